@@ -1,0 +1,1 @@
+"""What a block is: parameters, ports, specs and batches."""

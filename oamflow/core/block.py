@@ -1,0 +1,138 @@
+"""The classes that blocks are made from."""
+
+import hashlib
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any, ClassVar, TypeAlias
+
+import numpy as np
+
+from oamflow.core.parameters import validate
+from oamflow.core.stream import Array, Batch, Spec
+
+Output: TypeAlias = Array | Batch | Mapping[str, Array | Batch] | None
+
+
+@dataclass(frozen=True)
+class Port:
+    """An input or output, and the kinds of stream it carries: "image|ring", or "" for any."""
+
+    name: str
+    kind: str = ""
+    description: str = ""
+    optional: bool = False
+
+
+class Context:
+    """What a block knows of the run, as `self.context`.
+
+    `name` is the block's name in the flowgraph, `outputs` the output ports that are connected, and
+    `lost` the number of input frames that have been missing so far. `key` is 64 bits drawn from the
+    run's seed and the name, for counter-based random numbers.
+    """
+
+    def __init__(self, name: str, seed: int, outputs: Iterable[str]) -> None:
+        self.name = name
+        self.outputs = frozenset(outputs)
+        self.lost = 0
+        self.key = int.from_bytes(hashlib.blake2b(f"{seed}:{name}".encode(), digest_size=8).digest())
+        self._finished = False
+        self._warnings: list[str] = []
+
+    def rng(self, frame: int | None = None) -> np.random.Generator:
+        """Random numbers for one frame, or for the whole run, whatever the batching or placement."""
+        return np.random.default_rng([self.key, 0 if frame is None else int(frame) + 1])
+
+    def warn(self, message: str) -> None:
+        """Tell the user something, once. A block's first 20 warnings are kept."""
+        if message not in self._warnings and len(self._warnings) < 20:
+            self._warnings.append(message)
+
+    def finish(self) -> None:
+        """End this block's output after the present call, and take no more input."""
+        self._finished = True
+
+
+class Block:
+    """One step of a flowgraph. Annotated attributes are its parameters.
+
+    >>> from oamflow import Field
+    >>> class Gain(Block):
+    ...     "Scale every sample: y = factor · x."
+    ...     factor: float = Field(1.0, description="Linear gain.")
+    ...     def process(self, batch):
+    ...         return self.factor * batch.data
+    >>> Gain(factor="50%").factor
+    0.5
+    """
+
+    #: The first port of each is the default. `configure` and `process` get the first input by
+    #: position and the other connected ones by name.
+    inputs: ClassVar[tuple[Port, ...]] = (Port("in"),)
+    outputs: ClassVar[tuple[Port, ...]] = (Port("out"),)
+    #: Frames out for each frame in, or None if that varies. Unless it is 1, the output is numbered anew.
+    ratio: int | Fraction | None = 1
+    #: The most frames that one call takes or gives.
+    max_batch: int | None = None
+    context: Context
+
+    def __init__(self, /, **parameters: Any) -> None:
+        vars(self).update(validate(type(self), parameters))
+
+    def configure(self, *args: Any, **kwargs: Any) -> Spec | Mapping[str, Spec] | None:
+        """From the input specs, work out the output spec, or one for each port.
+
+        Raise ValueError to refuse. This runs when the flowgraph is checked and again when it starts,
+        so it must be quick and change nothing outside the block. By default the spec passes through.
+        """
+        return args[0] if args else None
+
+    def open(self) -> None:
+        """Take what the run needs: files, devices, tables."""
+
+    def process(self, *args: Any, **kwargs: Any) -> Output:
+        """Turn a `Batch` from each input into an array of frames, or one for each port.
+
+        An array keeps the input's numbers, times and tags. Return a `Batch` to choose them, as a
+        block that holds frames back or leaves some out does, or None for no frames.
+        """
+        raise NotImplementedError(f"{type(self).__name__} has no `process` method")
+
+    def flush(self) -> Output:
+        """Give any frames that were held back. Called when the input has ended."""
+        return None
+
+    def close(self) -> None:
+        """Let go of what `open` took. Called however the run ends."""
+
+    def result(self) -> Mapping[str, Any] | None:
+        """What the report holds under this block's name: plain data and arrays. Called after `close`."""
+        return None
+
+    @staticmethod
+    def summary(result: Mapping[str, Any]) -> str:
+        """The result as `oamflow run` prints it."""
+        return ", ".join(
+            f"{name} {value.dtype}{list(value.shape)}" if isinstance(value, np.ndarray) else f"{name} {value}"
+            for name, value in result.items()
+        )
+
+
+class Source(Block):
+    """A block that starts a stream. It has `read` in place of `process`.
+
+    A device that learns its spec by opening returns None from `configure`, and is asked again after `open`.
+    """
+
+    inputs: ClassVar[tuple[Port, ...]] = ()
+
+    def read(self, count: int) -> Output:
+        """Give about `count` frames, no frames if none is ready yet, or None at the end."""
+        raise NotImplementedError(f"{type(self).__name__} has no `read` method")
+
+
+class Sink(Block):
+    """A block that ends a stream."""
+
+    outputs: ClassVar[tuple[Port, ...]] = ()

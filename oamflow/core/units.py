@@ -1,0 +1,89 @@
+"""Quantities with units, such as `500 um`, and percentages."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Mapping
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import Annotated, Any, TypeAlias
+
+from pydantic_core import core_schema
+
+from oamflow.core.errors import brief
+
+_QUANTITY = re.compile(r"\s*([-+]?(?:\d{1,40}(?:\.\d{0,40})?|\.\d{1,40})(?:[eE][-+]?\d{1,3})?)\s*(\S*)\s*")
+
+
+@dataclass(frozen=True, eq=False)
+class Dimension:
+    """A kind of quantity. `units` gives each unit's size; a bare number is in the unit of size 1."""
+
+    name: str
+    example: str
+    units: Mapping[str, float]
+    shown: tuple[str, ...]
+    bare_below: float = math.inf
+
+    def parse(self, value: Any) -> Any:
+        """A number, or text with a unit, in the base unit.
+
+        >>> LENGTH.parse("500 µm")
+        0.0005
+        """
+        if isinstance(value, str):
+            match = _QUANTITY.fullmatch(unicodedata.normalize("NFKC", value).replace("μ", "u"))
+            if not match or (match[2] and match[2] not in self.units):
+                raise ValueError(
+                    f"{brief(value)} is not a valid {self.name}; write it like {self.example}, "
+                    f"in {', '.join(self.units)}"
+                )
+            if match[2]:
+                return float(Decimal(match[1]) * Decimal(str(self.units[match[2]])))
+            value = float(match[1])
+        if isinstance(value, int | float) and self.bare_below <= abs(value) < math.inf:
+            raise ValueError(f"{brief(value)} needs a unit; write it like {self.example}")
+        return value
+
+    def format(self, value: float) -> str:
+        """A value in the unit that suits it.
+
+        >>> LENGTH.format(5e-4), ANGLE.format(math.pi)
+        ('500 um', '180 deg')
+        """
+        unit = next((unit for unit in self.shown if abs(value) >= self.units[unit]), self.shown[-1])
+        return f"{value / self.units[unit]:.5g} {unit}" if value else "0"
+
+    def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> core_schema.CoreSchema:
+        return core_schema.no_info_before_validator_function(self.parse, handler(source))
+
+
+def percentage(text: str) -> float | str:
+    """The number that text such as "2%" stands for. Other text comes back as it is."""
+    match = _QUANTITY.fullmatch(text)
+    return float(Decimal(match[1]) / 100) if match and match[2] == "%" else text
+
+
+# A bare 500 or 0.5 was surely meant as micrometres or pixels, so only small lengths may go without a unit.
+LENGTH = Dimension(
+    "length",
+    "500 um",
+    {"nm": 1e-9, "um": 1e-6, "mm": 1e-3, "cm": 1e-2, "m": 1, "km": 1e3},
+    shown=("m", "mm", "um", "nm"),
+    bare_below=0.1,
+)
+ANGLE = Dimension("angle", "30 deg", {"rad": 1, "mrad": 1e-3, "deg": math.pi / 180, "°": math.pi / 180}, shown=("deg",))
+ATTENUATION = Dimension("attenuation", "3 dB", {"dB": 1}, shown=("dB",))
+FREQUENCY = Dimension("frequency", "30 Hz", {"Hz": 1, "kHz": 1e3, "MHz": 1e6}, shown=("MHz", "kHz", "Hz"))
+SIZE = Dimension(
+    "size",
+    "16 MiB",
+    {"B": 1, "kB": 1e3, "MB": 1e6, "GB": 1e9, "KiB": 2**10, "MiB": 2**20, "GiB": 2**30},
+    shown=("GiB", "MiB", "KiB", "B"),
+)
+
+Length: TypeAlias = Annotated[float, LENGTH]
+Angle: TypeAlias = Annotated[float, ANGLE]
+Attenuation: TypeAlias = Annotated[float, ATTENUATION]
+Frequency: TypeAlias = Annotated[float, FREQUENCY]
+Size: TypeAlias = Annotated[float, SIZE]

@@ -1,0 +1,1 @@
+"""From YAML or Python calls to a checked plan. Knows no socket."""

@@ -1,0 +1,76 @@
+"""A flowgraph as the user describes it, in YAML or in Python. `plan` checks it."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Self
+
+from oamflow.core.block import Block
+from oamflow.core.errors import FlowgraphError, brief, unknown
+from oamflow.graph.values import Setting
+
+NAME = re.compile(r"\w+(?:-\w+)*")
+
+
+@dataclass
+class Declaration:
+    """A block's or a connection's keys, not yet checked."""
+
+    settings: dict[str, Setting]
+    where: str = ""
+
+
+class Flowgraph:
+    """Blocks and their connections. Each method returns the flowgraph, so calls can be chained.
+
+    >>> graph = Flowgraph(seed=1).add("bits", "bit_source", text="hi").add("text", "text_sink")
+    >>> graph.connect("bits -> text")
+    <Flowgraph: bits, text>
+    """
+
+    def __init__(self, *, seed: int = 0) -> None:
+        self._label = ""
+        self._params = {"seed": Setting(seed)}
+        self._blocks: dict[str, Declaration] = {}
+        self._connections: list[Declaration] = []
+
+    def __repr__(self) -> str:
+        return f"<Flowgraph: {', '.join(self._blocks)}>"
+
+    def add(self, name: str, type: str | type[Block], /, **parameters: Any) -> Self:
+        """Add a block by its type name or class. Blocks given the same `process` name are fused."""
+        self._declare(name, Declaration(_settings({"type": type, **parameters})))
+        return self
+
+    def connect(self, path: str, /, **options: Any) -> Self:
+        """Connect blocks, as in "a -> b -> c.port". The options are `when_full` and `buffer`."""
+        self._connections.append(Declaration(_settings({"path": path, **options})))
+        return self
+
+    def set(self, name: str, value: Any, /) -> Self:
+        """Change one of the flowgraph's `params`, or a "block.parameter"."""
+        self._assign(name, Setting(value))
+        return self
+
+    def _declare(self, name: str, block: Declaration) -> None:
+        if not NAME.fullmatch(name):
+            raise FlowgraphError(f"{brief(name)} cannot name a block; use letters, digits, _ and -", block.where)
+        if name in self._blocks:
+            raise FlowgraphError(f"there is already a block named {name!r}", block.where)
+        self._blocks[name] = block
+
+    def _assign(self, name: str, setting: Setting) -> None:
+        block, dot, parameter = name.partition(".")
+        if dot and block in self._blocks:
+            self._blocks[block].settings[parameter] = setting
+        elif dot:
+            raise FlowgraphError(unknown("block", block, self._blocks), setting.where)
+        elif name in self._params:
+            self._params[name] = setting
+        else:
+            advice = "(a block's parameter is set as BLOCK.PARAMETER)"
+            raise FlowgraphError(f"{unknown('param', name, self._params)} {advice}", setting.where)
+
+
+def _settings(values: Mapping[str, Any]) -> dict[str, Setting]:
+    return {name: Setting(value) for name, value in values.items()}

@@ -1,0 +1,91 @@
+"""From a YAML file to a `Flowgraph`."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+from oamflow.core.errors import FlowgraphError, brief, unknown
+from oamflow.graph import document
+from oamflow.graph.flowgraph import Declaration, Flowgraph
+from oamflow.graph.shipped import shipped
+from oamflow.graph.text import read_text
+from oamflow.graph.values import Setting
+
+FORMAT_VERSION = 1
+_KEYS = ("version", "params", "blocks", "connections")
+
+
+def load(flowgraph: str | os.PathLike[str], /, **params: Any) -> Flowgraph:
+    """Read a flowgraph from a path or by its shipped name, with any of its `params` changed.
+
+    >>> load("hello", text="Hi", noise="1%")  # doctest: +ELLIPSIS
+    <Flowgraph: bits, mapper, ...>
+    """
+    path, label = _locate(os.fspath(flowgraph))
+    graph = _build(document.parse(read_text(path, label), label))
+    graph._label = label
+    for name, value in params.items():
+        graph.set(name, value)
+    return graph
+
+
+def _locate(name: str) -> tuple[Path, str]:
+    path, known = Path(name), shipped()
+    if name in known and not path.is_file():
+        return known[name], known[name].name
+    if not os.path.lexists(path):
+        nearby = [file.name for file in Path().glob("*.yaml")]
+        raise FlowgraphError(f"no such file, and {unknown('shipped flowgraph', name, [*known, *nearby])}", name)
+    return path, name
+
+
+def _build(root: document.Node) -> Flowgraph:
+    if not isinstance(root, document.Mapping):
+        raise FlowgraphError(f"not a flowgraph: expected the keys {', '.join(_KEYS)}", root.where)
+    _check_version(root)
+    for key in root.items:
+        if key not in _KEYS:
+            raise FlowgraphError(unknown("key", key, _KEYS), root.places[key])
+
+    graph = Flowgraph()
+    graph._params |= _settings(root.items.get("params"), "`params` is a mapping, such as {seed: 1}")
+    for name, block in _settings(root.items.get("blocks"), "`blocks` is a mapping of names to blocks").items():
+        settings = _settings(block.value, f"{name}: a block is a mapping, such as {{type: camera}}")
+        graph._declare(name, Declaration(settings, block.where))
+
+    connections = root.items.get("connections")
+    if isinstance(connections, document.Sequence):
+        graph._connections = [_connection(item) for item in connections.items]
+    elif connections and not _is_blank(connections):
+        raise FlowgraphError("`connections` is a list of lines such as `- a -> b`", connections.where)
+    return graph
+
+
+def _check_version(root: document.Mapping) -> None:
+    version = root.items.get("version")
+    if version is None:
+        raise FlowgraphError(f"the line `version: {FORMAT_VERSION}` is missing", root.where)
+    if not isinstance(version, document.Scalar):
+        raise FlowgraphError(f"`version` should be {FORMAT_VERSION}", version.where)
+    if version.text.strip() not in (f"{FORMAT_VERSION}", f"{FORMAT_VERSION}.0"):
+        raise FlowgraphError(
+            f"this oamflow reads flowgraph version {FORMAT_VERSION}, not {brief(version.value)}", version.where
+        )
+
+
+def _connection(node: document.Node) -> Declaration:
+    if isinstance(node, document.Scalar):
+        return Declaration({"path": Setting(node, node.where)}, node.where)
+    return Declaration(_settings(node, "a connection is `a -> b`, or a mapping with a `path`"), node.where)
+
+
+def _settings(node: document.Node | None, expected: str) -> dict[str, Setting]:
+    if node is None or _is_blank(node):
+        return {}
+    if not isinstance(node, document.Mapping):
+        raise FlowgraphError(expected, node.where)
+    return {key: Setting(value, node.places[key]) for key, value in node.items.items()}
+
+
+def _is_blank(node: document.Node) -> bool:
+    return isinstance(node, document.Scalar) and node.value is None

@@ -1,0 +1,119 @@
+"""Check a whole flowgraph, before any process starts."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+
+from pydantic import Field
+
+from oamflow.core.block import Block
+from oamflow.core.errors import FlowgraphError, explain
+from oamflow.core.parameters import validate
+from oamflow.core.stream import Spec
+from oamflow.graph.declarations import Recipe, read_arguments, read_block
+from oamflow.graph.flowgraph import Declaration, Flowgraph
+from oamflow.graph.specs import check_kind, configure
+from oamflow.graph.wiring import Edge, flow_order, read_edges
+
+MAX_BLOCKS = 256
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A flowgraph that is known to be sound. Blocks are in flow order."""
+
+    seed: int
+    blocks: dict[str, Recipe]
+    edges: list[Edge]
+    specs: dict[tuple[str, str], Spec]  # By block and output. Absent behind a device that is not open.
+
+    def build(self, name: str) -> Block:
+        """A fresh instance of one block."""
+        return self.blocks[name].build(self.seed, {edge.output for edge in self.edges if edge.source == name})
+
+    def feeds(self, name: str) -> list[Edge]:
+        """The edges into one block."""
+        return [edge for edge in self.edges if edge.target == name]
+
+    def spec(self, edge: Edge) -> Spec | None:
+        return self.specs.get((edge.source, edge.output))
+
+    def groups(self) -> list[list[str]]:
+        """The blocks of each process."""
+        groups: dict[tuple[bool, str], list[str]] = {}
+        for name, block in self.blocks.items():
+            groups.setdefault((bool(block.process), block.process or name), []).append(name)
+        return list(groups.values())
+
+
+@dataclass(frozen=True)
+class _Numbering:
+    """A stream has `ratio` frames for each frame of a source, or of the block `origin`."""
+
+    origin: str = ""
+    ratio: Fraction = Fraction(1)
+
+    def __str__(self) -> str:
+        return f"{self.ratio} for each frame of {self.origin or 'the source'}"
+
+
+class _Run:
+    seed: int = Field(ge=0)
+
+
+def check(graph: Flowgraph) -> dict[str, Spec]:
+    """Raise `FlowgraphError` at a flowgraph's first mistake, or give the spec of each "block.output"."""
+    return {f"{block}.{port}": spec for (block, port), spec in make_plan(graph).specs.items()}
+
+
+def make_plan(graph: Flowgraph) -> Plan:
+    """Check the declarations, the wiring and then each stream."""
+    params = graph._params
+    if not 0 < len(graph._blocks) <= MAX_BLOCKS:
+        message = f"a flowgraph needs 1 to {MAX_BLOCKS} `blocks`, and this has {len(graph._blocks)}"
+        raise FlowgraphError(message, graph._label and f"{graph._label}:1")
+    seed = validate(_Run, read_arguments(_Run, Declaration({"seed": params["seed"]}), params))["seed"]
+    blocks = {name: read_block(name, declaration, params) for name, declaration in graph._blocks.items()}
+    edges = read_edges(graph._connections, blocks, params)
+    plan = Plan(seed, {name: blocks[name] for name in flow_order(list(blocks), edges)}, edges, {})
+
+    numberings: dict[str, _Numbering] = {}
+    for name, recipe in plan.blocks.items():
+        feeds = plan.feeds(name)
+        for edge in feeds:
+            _check_edge(plan, edge)
+        inputs = {edge.input: spec for edge in feeds if (spec := plan.spec(edge))}
+        try:
+            block = plan.build(name)
+            numbering = _shared_numbering({edge.source: numberings[edge.source] for edge in feeds})
+            if len(inputs) == len(feeds):
+                plan.specs.update({(name, port): spec for port, spec in (configure(block, inputs) or {}).items()})
+            numberings[name] = _renumber(numbering, block)
+        except Exception as error:
+            raise FlowgraphError(f"{name}: {explain(error)}", recipe.where) from error
+    return plan
+
+
+def _check_edge(plan: Plan, edge: Edge) -> None:
+    output = next(port for port in plan.blocks[edge.source].cls.outputs if port.name == edge.output)
+    port = next(port for port in plan.blocks[edge.target].cls.inputs if port.name == edge.input)
+    spec = plan.spec(edge)
+    try:
+        check_kind(port, spec.kind if spec else output.kind)
+    except ValueError as error:
+        raise FlowgraphError(f"{edge.target}: {error} from {edge.source}", edge.where) from None
+
+
+def _shared_numbering(inputs: Mapping[str, _Numbering]) -> _Numbering:
+    if len(set(inputs.values())) > 1:
+        found = "; ".join(f"{source} gives {numbering}" for source, numbering in inputs.items())
+        raise ValueError(f"its inputs number their frames differently and cannot be paired: {found}")
+    return next(iter(inputs.values()), _Numbering())
+
+
+def _renumber(numbering: _Numbering, block: Block) -> _Numbering:
+    if block.ratio is None:
+        return _Numbering(block.context.name)
+    if not isinstance(block.ratio, int | Fraction) or block.ratio <= 0:
+        raise ValueError(f"`ratio` should be a positive int or Fraction, or None, not {block.ratio!r}")
+    return _Numbering(numbering.origin, numbering.ratio * block.ratio)

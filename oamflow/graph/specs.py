@@ -1,0 +1,37 @@
+"""Work out one block's output specs from its inputs."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from oamflow.core.block import Block, Port
+from oamflow.core.stream import Spec
+
+
+def check_kind(port: Port, kind: str) -> None:
+    """Refuse a stream that can be none of the kinds that a port takes."""
+    if port.kind and kind and not set(kind.split("|")) & set(port.kind.split("|")):
+        wanted, found = (kinds.replace("|", " or ") for kinds in (port.kind, kind))
+        raise ValueError(f"input {port.name!r} takes {wanted}, not {found}")
+
+
+def call_with_inputs(method: Callable[..., Any], block: Block, inputs: Mapping[str, Any]) -> Any:
+    """Pass the first input by position and the others by name."""
+    others = dict(inputs)
+    return method(others.pop(block.inputs[0].name), **others) if block.inputs else method()
+
+
+def configure(block: Block, inputs: Mapping[str, Spec]) -> dict[str, Spec] | None:
+    """The spec of each output, or None for a source that has to open first."""
+    for port in block.inputs:
+        if port.name in inputs:
+            check_kind(port, inputs[port.name].kind)
+    answer = call_with_inputs(block.configure, block, inputs)
+    if not block.outputs:
+        return {}
+    if answer is None and not block.inputs:
+        return None
+    specs = dict(answer) if isinstance(answer, Mapping) else {block.outputs[0].name: answer}
+    for name in block.context.outputs | specs.keys():
+        if not isinstance(specs.get(name), Spec):
+            raise ValueError(f"`configure` gave no Spec for output {name!r}")
+    return specs

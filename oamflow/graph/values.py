@@ -1,0 +1,85 @@
+"""From what was typed to a Python value: `$name`, `$$`, and reading by the parameter's type."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from oamflow.core.errors import FlowgraphError, brief, unknown
+from oamflow.graph import document
+
+_REFERENCE = re.compile(r"\$(?:(?P<dollar>\$)|(?P<bare>[^\W\d]\w*)|\{(?P<braced>[^\W\d]\w*)\})")
+
+
+@dataclass(frozen=True)
+class Typed:
+    """The VALUE of `--set NAME=VALUE`. A dollar in it is a dollar."""
+
+    text: str
+
+
+@dataclass(frozen=True)
+class Setting:
+    """A YAML node, a `Typed` or a Python value, and where it was given."""
+
+    value: Any
+    where: str = ""
+
+
+class Resolver:
+    """Reads one setting against the flowgraph's `params`."""
+
+    def __init__(self, params: Mapping[str, Setting]) -> None:
+        self._params = params
+        self._open: list[str] = []
+        self._values = self._characters = 0
+        self.used: dict[str, str] = {}  # The params that were read, and where each was given.
+
+    def resolve(self, value: Any, as_text: bool) -> Any:
+        """The Python value. With `as_text`, a scalar keeps its spelling: 1.10 stays "1.10"."""
+        self._values += 1
+        match value:
+            case Typed(text):
+                return text if as_text else _from_command_line(text)
+            case document.Sequence(items):
+                return [self.resolve(item, as_text) for item in items]
+            case document.Mapping(items):
+                return {key: self.resolve(item, as_text) for key, item in items.items()}
+            case document.Scalar():
+                return self._scalar(value, as_text)
+        return value
+
+    def _scalar(self, scalar: document.Scalar, as_text: bool) -> Any:
+        whole = _REFERENCE.fullmatch(scalar.text)
+        if whole and not whole["dollar"]:
+            return self._reference(whole, as_text, scalar.where)
+        if "$" in scalar.text:
+            return _REFERENCE.sub(lambda match: str(self._reference(match, True, scalar.where)), scalar.text)
+        return scalar.text if as_text and scalar.value is not None else scalar.value
+
+    def _reference(self, match: re.Match[str], as_text: bool, where: str) -> Any:
+        if match["dollar"]:
+            return "$"
+        name = match["bare"] or match["braced"]
+        if name not in self._params:
+            raise FlowgraphError(f"{unknown('param', name, self._params)} (write $$ for a dollar sign)", where)
+        if name in self._open or len(self._open) >= document.MAX_DEPTH:
+            raise FlowgraphError(f"${name} refers back to itself, or through too many other params", where)
+        self.used[name] = self._params[name].where
+        self._open.append(name)
+        value = self.resolve(self._params[name].value, as_text)
+        self._open.pop()
+        if isinstance(value, str) and match.group() != match.string:
+            self._characters += len(value)
+        if self._values > document.MAX_VALUES or self._characters > document.MAX_CHARACTERS:
+            raise FlowgraphError(f"${name} expands past the limit on a flowgraph's size", where)
+        return value
+
+
+def _from_command_line(text: str) -> Any:
+    if not text.lstrip().startswith(("[", "{")):
+        return document.Scalar(text.strip(), False, "").value
+    try:
+        return Resolver({}).resolve(document.parse(text, "--set"), as_text=False)
+    except FlowgraphError:
+        raise FlowgraphError(f"{brief(text)} is not a valid list or mapping", "--set") from None
