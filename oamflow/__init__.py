@@ -1,0 +1,41 @@
+"""Streaming flowgraphs for optical links over orbital-angular-momentum pair modes.
+
+The names below and `oamflow.testing.run_block` are the public API. Every other module is private.
+"""
+
+from importlib.metadata import version as _version
+
+from pydantic import Field
+
+from oamflow.core.block import Block, Port, Sink, Source
+from oamflow.core.errors import FlowgraphError
+from oamflow.core.stream import Array, Batch, Spec
+from oamflow.core.units import Angle, Length
+from oamflow.graph.flowgraph import Flowgraph
+from oamflow.graph.loader import load
+from oamflow.graph.plan import check
+from oamflow.runtime.launch import run
+from oamflow.runtime.report import Interrupted, Report, RunError
+
+__version__ = _version("oamflow")
+
+__all__ = [
+    "Angle",
+    "Array",
+    "Batch",
+    "Block",
+    "Field",
+    "Flowgraph",
+    "FlowgraphError",
+    "Interrupted",
+    "Length",
+    "Port",
+    "Report",
+    "RunError",
+    "Sink",
+    "Source",
+    "Spec",
+    "check",
+    "load",
+    "run",
+]

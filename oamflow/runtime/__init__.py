@@ -1,0 +1,1 @@
+"""Runs a plan: scheduling, transport and supervision. Knows no optics."""

@@ -1,0 +1,177 @@
+"""Call one block's methods, and turn whatever they return into numbered batches that fit its specs."""
+
+import math
+import time
+from collections.abc import Mapping
+from fractions import Fraction
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from oamflow.core.block import Block, Output, Source
+from oamflow.core.errors import unknown
+from oamflow.core.plain import plain
+from oamflow.core.stream import Array, Batch, Spec, runs
+from oamflow.graph.specs import call_with_inputs, configure
+
+Emitted: TypeAlias = list[tuple[str, Batch]]
+
+
+class Driver:
+    """One block's life: configure, open, process or read, flush, close."""
+
+    def __init__(self, block: Block) -> None:
+        self.block = block
+        self.specs: dict[str, Spec] = {}
+        self.frames_in = 0
+        self.result: dict[str, Any] | None = None
+        self._streams: dict[str, _Stream] = {}
+        self._expected = 0  # The number of the next input frame, if none is lost.
+        self._time = 0
+        self._open = False
+
+    @property
+    def frames_out(self) -> int:
+        return max((stream.frames for stream in self._streams.values()), default=0)
+
+    def configure(self, inputs: Mapping[str, Spec]) -> None:
+        specs = configure(self.block, inputs)
+        if specs is None:
+            self.open()
+            specs = configure(self.block, inputs)
+        if specs is None:
+            raise ValueError("`configure` gave no Spec, even after `open`")
+        self.specs = specs
+        self._streams = {port: _Stream(specs[port]) for port in self.block.context.outputs}
+
+    def open(self) -> None:
+        if not self._open:
+            self.block.open()
+            self._open = True
+
+    def read(self, count: int) -> Emitted:
+        assert isinstance(self.block, Source)
+        output = self.block.read(count)
+        if output is None:
+            self.block.context.finish()
+        self._time = time.time_ns()
+        return self._emit(output)
+
+    def process(self, inputs: Mapping[str, Batch]) -> Emitted:
+        """Process batches that carry the same numbers, one for each connected input."""
+        main = inputs[self.block.inputs[0].name]
+        if self.block.ratio == 1:
+            self._count(main)
+            return self._emit(call_with_inputs(self.block.process, self.block, inputs), like=main)
+        emitted: Emitted = []
+        for run in runs(main.seq):
+            if not self.block.context._finished:
+                self._count(main[run])
+                part = {port: batch[run] for port, batch in inputs.items()}
+                emitted += self._emit(call_with_inputs(self.block.process, self.block, part))
+        return emitted
+
+    def flush(self, end: int | None) -> Emitted:
+        """Finish. `end` is one past the input's last number, or None if the block stops short of that."""
+        if end is not None:
+            self.block.context.lost = end - self.frames_in
+        emitted = self._emit(self.block.flush())
+        if end is not None and self.block.ratio and (self.block.ratio == 1 or end > self._expected):
+            self._skip_to(end, self.block.ratio)
+        return emitted
+
+    def end(self, port: str) -> int:
+        """One past the last number of an output, counting frames that were lost at its tail."""
+        return self._streams[port].next
+
+    def close(self) -> None:
+        if self._open:
+            self._open = False
+            self.block.close()
+            self.result = plain(self.block.result(), arrays=True)
+
+    def _count(self, batch: Batch) -> None:
+        ratio = self.block.ratio
+        if ratio not in (1, None):
+            assert ratio
+            if batch.seq[0] > self._expected:
+                self._skip_to(int(batch.seq[0]), ratio)
+            for stream in self._streams.values():
+                for number, tag in batch.tags.items():
+                    stream.tags.setdefault(math.floor(number * ratio), {}).update(tag)
+        self.frames_in += len(batch)
+        self._expected = int(batch.seq[-1]) + 1
+        self._time = int(batch.time[-1])
+        self.block.context.lost = self._expected - self.frames_in
+
+    def _skip_to(self, number: int, ratio: int | Fraction) -> None:
+        """Leave a gap in the outputs for one in the input, so that what follows stays aligned."""
+        for stream in self._streams.values():
+            stream.next = max(stream.next, math.floor(number * ratio))
+
+    def _emit(self, output: Output, like: Batch | None = None) -> Emitted:
+        if output is None or not self.block.outputs:
+            return []
+        emitted = []
+        values = output if isinstance(output, Mapping) else {self.block.outputs[0].name: output}
+        for port, value in values.items():
+            if port not in self._streams:
+                if port not in (names := [declared.name for declared in self.block.outputs]):
+                    raise ValueError(f"it gave frames for an {unknown('output', port, names)}")
+            elif batch := self._streams[port].admit(value, like, self._time):
+                emitted.append((port, batch))
+        return emitted
+
+
+class _Stream:
+    """One connected output."""
+
+    def __init__(self, spec: Spec) -> None:
+        self.spec = spec
+        self.frames = 0
+        self.next = 0
+        self.tags: dict[int, dict[str, Any]] = {}  # For frames that are still to be numbered.
+
+    def admit(self, value: Array | Batch, like: Batch | None, now: int) -> Batch | None:
+        data = np.asarray(value.data if isinstance(value, Batch) else value)
+        if data.ndim and not len(data):
+            return None
+        data = self._fit(data)
+        if isinstance(value, Batch):
+            batch = self._checked(value.with_data(data))
+        elif like is None:
+            batch = self._number(data, now)
+        elif len(data) == len(like):
+            batch = like.with_data(data)
+        else:
+            raise ValueError(
+                f"it gave {len(data)} frames for {len(like)}; a block that changes their number "
+                "declares its `ratio`, or returns a Batch"
+            )
+        self.frames += len(batch)
+        self.next = int(batch.seq[-1]) + 1
+        return batch
+
+    def _fit(self, data: Array) -> Array:
+        spec = self.spec
+        if not data.ndim or data.shape[1:] != spec.shape or not np.can_cast(data.dtype, spec.dtype, "same_kind"):
+            raise ValueError(
+                f"it gave a {data.dtype} array of shape {data.shape}, which is not a batch of {spec}; "
+                "`configure` must return the spec of what the block gives"
+            )
+        return np.ascontiguousarray(data, spec.dtype)
+
+    def _number(self, data: Array, now: int) -> Batch:
+        stop = self.next + len(data)
+        due = {number: self.tags.pop(number) for number in list(self.tags) if number < stop}
+        tags = {number: tag for number, tag in due.items() if number >= self.next}
+        return Batch(data, np.arange(self.next, stop, dtype=np.int64), np.full(len(data), now, np.int64), tags)
+
+    def _checked(self, batch: Batch) -> Batch:
+        seq, times = np.array(batch.seq, np.int64), np.array(batch.time, np.int64)
+        if not seq.shape == times.shape == batch.data.shape[:1]:
+            raise ValueError("it gave a Batch whose data, seq and time differ in length")
+        if seq[0] < self.next or (seq[1:] <= seq[:-1]).any():
+            raise ValueError(f"it gave frame numbers that do not rise from {self.next}")
+        tags = {n: plain(batch.tags[n]) for n in seq.tolist() if n in batch.tags} if batch.tags else {}
+        return Batch(batch.data, seq, times, tags)

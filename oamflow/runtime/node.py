@@ -1,0 +1,164 @@
+"""One block between its queues: when it may run, and on how many frames."""
+
+import sys
+import time
+from collections import deque
+from typing import Any
+
+from oamflow.core.block import Block
+from oamflow.runtime import join
+from oamflow.runtime.driver import Driver, Emitted
+from oamflow.runtime.pace import Pace
+from oamflow.runtime.queue import FrameQueue
+
+# Waiting batches are merged up to this much work. More would bunch the frames and idle the next block.
+_MERGE_SECONDS = 0.01
+
+
+class Node:
+    """A block, its input queues by port, and the queues that each output feeds."""
+
+    def __init__(
+        self, block: Block, inputs: dict[str, FrameQueue], outputs: list[tuple[str, FrameQueue]], batch: int | None
+    ) -> None:
+        self.driver = Driver(block)
+        self.inputs = inputs
+        self.outputs = outputs
+        self.configured = self.done = self.stopping = self.polling = False
+        self._limit = batch or sys.maxsize
+        self._merge = 1
+        self._busy = 0.0
+        self._waiting: tuple[str, FrameQueue | None] = ("start", None)
+        # Nothing upstream holds back a source, or a block behind an edge that drops.
+        self._pace = Pace() if all(queue.drops for queue in inputs.values()) else None
+        self._lossless = [queue for _, queue in outputs if not queue.drops]
+        self._handled = self._settled = 0
+        # For each step not yet settled: frames handled, taken from each input, given to each output.
+        self._steps: deque[tuple[int, list[int], list[int]]] = deque()
+
+    def configure(self) -> None:
+        """Once the spec of every input is known, pass on those of the outputs."""
+        specs = {port: queue.spec for port, queue in self.inputs.items() if queue.spec}
+        if self.configured or len(specs) < len(self.inputs):
+            return
+        self.driver.configure(specs)
+        for port, queue in self.outputs:
+            queue.start(self.driver.specs[port])
+        queues = [*self.inputs.values(), *(queue for _, queue in self.outputs)]
+        self._limit = min(self._limit, *(queue.batch_limit for queue in queues))
+        self.configured = True
+
+    def stop(self) -> None:
+        """Ctrl-C: a source ends its stream, and everything else drains."""
+        self.stopping = not self.inputs
+        for queue in (*self.inputs.values(), *(queue for _, queue in self.outputs)):
+            queue.hurry()
+
+    def settle(self) -> None:
+        """Tell the inputs which of their frames have gone all the way to the sinks."""
+        while self._steps and all(
+            queue.closed or queue.settled >= given
+            for queue, given in zip(self._lossless, self._steps[0][2], strict=True)
+        ):
+            self._settled, taken, _ = self._steps.popleft()
+            for queue, count in zip(self.inputs.values(), taken, strict=True):
+                queue.settled = max(queue.settled, count)
+        if not all(queue.held for queue in self.inputs.values()):
+            # Frames that wait for a partner must not stop their source from sending it.
+            for queue in self.inputs.values():
+                if queue.held:
+                    queue.settled = queue.given
+
+    def step(self) -> bool:
+        """Do one piece of work if there is any. Say whether there was."""
+        self.polling = False
+        if self.done:
+            return False
+        if self.stopping or (self.outputs and all(queue.closed for _, queue in self.outputs)):
+            return self._finish(None)
+        if join.exhausted(self.inputs):
+            return self._run_out()
+        limit = self._allowance()
+        return limit > 0 and self._work(limit)
+
+    def _allowance(self) -> int:
+        for _, queue in self.outputs:
+            if queue.full:
+                return self._wait("room", queue)
+        for queue in self.inputs.values():
+            if not queue.held:
+                return self._wait("frames", queue)
+        limit = min(self._limit, self.driver.block.max_batch or self._limit)
+        if self._pace:
+            limit = min(limit, self._pace.allowance(self._handled, self._settled, time.monotonic()))
+        return limit or self._wait("sinks", None)
+
+    def _wait(self, reason: str, queue: FrameQueue | None) -> int:
+        self._waiting = reason, queue
+        return 0
+
+    def _work(self, limit: int) -> bool:
+        self._waiting = "busy", None
+        started = time.perf_counter()
+        if self.inputs:
+            batches = join.take_aligned(self.inputs, limit, self._merge)
+            count = len(next(iter(batches.values())))
+            emitted = self.driver.process(batches) if count else []
+        else:
+            emitted = self.driver.read(limit)
+            count = max((len(batch) for _, batch in emitted), default=0)
+        elapsed = time.perf_counter() - started
+        self._busy += elapsed
+        self._merge = int(count * _MERGE_SECONDS / (elapsed + 1e-7))
+        self._give(emitted)
+        if self.driver.block.context._finished:
+            return self._finish(None)
+        if not (self.inputs or count):
+            self.polling = True
+            return bool(self._wait("device", None))
+        self._handled += count
+        taken = [queue.taken for queue in self.inputs.values()]
+        self._steps.append((self._handled, taken, [queue.given for queue in self._lossless]))
+        return True
+
+    def _run_out(self) -> bool:
+        if (end := join.common_end(self.inputs)) is not None:
+            return self._finish(end)
+        unpaired = sum(queue.held for queue in self.inputs.values())
+        for queue in self.inputs.values():
+            queue.take(queue.held)
+            queue.settled = queue.taken
+            if queue.end is None:
+                self._wait("frames", queue)
+        return unpaired > 0
+
+    def _give(self, emitted: Emitted) -> None:
+        for port, batch in emitted:
+            for name, queue in self.outputs:
+                if name == port:
+                    queue.put(batch)
+
+    def _finish(self, end: int | None) -> bool:
+        self._waiting = "busy", None
+        self._give(self.driver.flush(end))
+        self.driver.close()
+        for port, queue in self.outputs:
+            queue.finish(self.driver.end(port))
+        for queue in self.inputs.values():
+            queue.close()
+        self.done = True
+        return True
+
+    def status(self) -> dict[str, Any]:
+        """Counters and state, as plain data. Safe to call from another thread."""
+        driver = self.driver
+        reason, queue = ("done", None) if self.done else self._waiting
+        return {
+            "frames": driver.frames_in if self.inputs else driver.frames_out,
+            "frames_out": driver.frames_out,
+            "lost": driver.block.context.lost,
+            "busy_seconds": self._busy,
+            "state": reason,
+            "edge": queue and queue.label,
+            "warnings": list(driver.block.context._warnings),
+        }

@@ -1,0 +1,33 @@
+"""Bound the frames in flight by time.
+
+A bound in bytes alone would let a bit source queue minutes of work ahead of a camera, and Ctrl-C
+would take minutes to drain it.
+"""
+
+from collections import deque
+
+SPAN = 0.5
+_MINIMUM = 2
+_BATCHES = 8
+
+
+class Pace:
+    """Allows as many frames in flight as reached the sinks in the last `SPAN` seconds.
+
+    The allowance starts small and doubles with each round trip until a block is the limit.
+    """
+
+    def __init__(self) -> None:
+        self._history: deque[tuple[float, int]] = deque()
+        self._before = 0
+
+    def allowance(self, sent: int, settled: int, now: float) -> int:
+        """The size of the next batch, or 0 to wait."""
+        history = self._history
+        if not history or now - history[-1][0] > SPAN / 50:
+            history.append((now, settled))
+        while now - history[0][0] > SPAN:
+            self._before = history.popleft()[1]
+        window = _MINIMUM + settled - self._before
+        batch = max(1, window // _BATCHES)  # Several in flight, so that the blocks work side by side.
+        return batch if sent - settled + batch <= window else 0

@@ -1,0 +1,106 @@
+"""The frames waiting on one edge."""
+
+import math
+from collections import deque
+from collections.abc import Callable
+
+from oamflow.core.stream import Batch, Spec, read_only
+
+BATCH_BYTES = 2**20
+EDGE_BYTES = 8 * 2**20
+# A join's shorter branch has to hold whatever the longer one is still working on or has left out.
+JOIN_BYTES = 64 * 2**20
+_NUMBER_AND_TIME = 16
+
+
+class FrameQueue:
+    """A queue bounded in bytes. Between processes each end has one, and `transport` keeps them in step.
+
+    Frames are `given` by the producer, `taken` by the consumer, and `settled` once all that came
+    of them has reached the sinks.
+    """
+
+    def __init__(self, label: str, size: float, drops: bool) -> None:
+        self.label = label
+        self.size = size
+        self.drops = drops
+        self.spec: Spec | None = None
+        self.capacity = self.batch_limit = 1  # In frames, once the spec is known.
+        self.given = self.taken = self.settled = self.dropped = self.held = 0
+        self.seen = 0  # One past the highest number so far.
+        self.end: int | None = None
+        self.closed = False
+        self.on_change: Callable[[], None] = lambda: None
+        self._batches: deque[Batch] = deque()
+
+    @property
+    def full(self) -> bool:
+        """Whether the producer has to wait. An empty queue takes a frame of any size."""
+        return self.given - self.taken >= self.capacity and not (self.drops or self.closed)
+
+    def start(self, spec: Spec) -> None:
+        cost = spec.frame_bytes + _NUMBER_AND_TIME
+        self.spec = spec
+        self.capacity = math.ceil(self.size / cost)
+        self.batch_limit = max(1, min(BATCH_BYTES // cost, self.capacity // 2))
+        self.on_change()
+
+    def put(self, batch: Batch) -> None:
+        if self.closed:
+            return
+        self._batches.append(batch)
+        self.given += len(batch)
+        self.held += len(batch)
+        self.seen = int(batch.seq[-1]) + 1
+        self.on_change()
+        self._drop_oldest()
+        if self._batches and (last := self._batches[-1]).data.flags.writeable:
+            # Its block may fill the same array again.
+            self._batches[-1] = read_only(last.with_data(last.data.copy()))
+
+    def finish(self, end: int) -> None:
+        self.end = end
+        self.on_change()
+
+    def close(self) -> None:
+        """The consumer wants no more."""
+        self.closed = True
+        self.remove(self.held)
+
+    def hurry(self) -> None:
+        """From now on, an edge that may drop keeps only its newest frame."""
+        if self.drops:
+            self.capacity = 1
+            self._drop_oldest()
+
+    def peek(self, limit: int, merge: int = 0) -> Batch:
+        """Up to `limit` frames: the oldest batch, and those behind it while all come to at most `merge`."""
+        batches = iter(self._batches)
+        found = [next(batches)]
+        count = len(found[0])
+        if count > limit:
+            return read_only(found[0][:limit])
+        for batch in batches:
+            count += len(batch)
+            if count > min(limit, merge):
+                break
+            found.append(batch)
+        return read_only(Batch.concatenate(found)) if len(found) > 1 else found[0]
+
+    def remove(self, count: int) -> None:
+        self.held -= count
+        while count:
+            batch = self._batches.popleft()
+            if len(batch) > count:
+                self._batches.appendleft(batch[count:])
+                return
+            count -= len(batch)
+
+    def take(self, count: int) -> None:
+        self.remove(count)
+        self.taken += count
+
+    def _drop_oldest(self) -> None:
+        if self.drops and self.held > self.capacity:
+            self.dropped += self.held - self.capacity
+            self.take(self.held - self.capacity)

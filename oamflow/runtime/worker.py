@@ -1,0 +1,150 @@
+"""A worker process: the engine and its sockets on the main thread, the supervisor's pipe on another."""
+
+import os
+import queue
+import shutil
+import signal
+import sys
+import threading
+import time
+import traceback
+from collections.abc import Sequence
+from dataclasses import dataclass
+from multiprocessing.connection import Connection
+from typing import Any
+
+from oamflow.core.errors import explain
+from oamflow.graph.plan import Plan
+from oamflow.runtime.control import Channel
+from oamflow.runtime.engine import POLL_SECONDS, Engine
+from oamflow.runtime.monitor import HEARTBEAT_SECONDS
+from oamflow.runtime.report import Failure
+from oamflow.runtime.transport import Transport
+
+GRACE_SECONDS = 2.0  # For blocks to close when a run is cut short.
+
+
+@dataclass(frozen=True)
+class Job:
+    """What one worker runs."""
+
+    plan: Plan
+    names: list[str]
+    batch: int | None
+    folder: str | None  # For socket files, or None for TCP.
+    supervisor: int
+
+
+def main(job: Job, connection: Connection, inherited: Sequence[Connection]) -> None:
+    """The process's entry point."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # The terminal signals everyone; the supervisor decides.
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    for other in inherited:  # Or the pipes would outlive a supervisor that is killed.
+        other.close()
+    channel = Channel(connection)
+    worker = None
+    try:
+        worker = _Worker(job, channel)
+        worker.run()
+    except Failure as error:
+        channel.send("failed", [str(error), error.details])
+    except BaseException as error:
+        channel.send("failed", [f"{', '.join(job.names)}: {explain(error)}", traceback.format_exc()])
+    finally:
+        if worker:
+            worker.finish()
+        sys.stdout.flush()
+        sys.stderr.flush()
+        os._exit(0)  # Whatever threads a block has left running.
+
+
+class _Worker:
+    def __init__(self, job: Job, channel: Channel) -> None:
+        self._job = job
+        self._channel = channel
+        self._engine = Engine(job.plan, job.names, job.batch)
+        edges, queues = job.plan.edges, self._engine.queues
+        self._transport = Transport(
+            incoming={index: queues[index] for index in queues if edges[index].source not in job.names},
+            outgoing={index: queues[index] for index in queues if edges[index].target not in job.names},
+        )
+        self._commands: queue.SimpleQueue[tuple[str, Any]] = queue.SimpleQueue()
+        self._connected = self._going = self._exiting = self._idle = self._finished = False
+
+    def run(self) -> None:
+        """The handshake, the stream, and then a wait for everyone else to finish."""
+        threading.Thread(target=self._listen, daemon=True).start()
+        self._channel.send("bound", self._transport.bind(self._job.folder))
+        while not (self._connected and self._engine.prepare(lambda: self._exiting)):
+            if not self._exchange(None):
+                return
+        self._channel.send("ready")
+        while not self._going:
+            if not self._exchange(None):
+                return
+        self._stream()
+        self.finish()
+        while self._exchange(None):
+            pass
+
+    def finish(self) -> None:
+        """Close the blocks and hand in their results, once."""
+        if not self._finished:
+            self._finished = True
+            self._engine.close()
+            self._report()
+            self._channel.send("done", self._engine.results())
+
+    def _stream(self) -> None:
+        engine, transport = self._engine, self._transport
+        while True:
+            engine.settle()
+            transport.acknowledge()
+            if engine.done and transport.delivered:
+                return
+            worked = engine.step()
+            if not self._exchange(0 if worked else POLL_SECONDS if engine.polling else None):
+                return
+
+    def _exchange(self, seconds: float | None) -> bool:
+        """Take in messages and commands, waiting up to `seconds` for one. Say whether to go on."""
+        if self._exiting:
+            return False
+        self._idle = self._going and seconds is None
+        sockets = self._transport.wait(seconds)
+        self._idle = False
+        self._transport.receive(sockets)
+        while not self._commands.empty():
+            name, value = self._commands.get()
+            if name == "connect":
+                self._transport.connect(dict(value))
+                self._connected = True
+            elif name == "go":
+                self._going = True
+            elif name == "stop":
+                self._engine.stop()
+        return not self._exiting
+
+    def _listen(self) -> None:
+        """Relay commands and send heartbeats, however long a block keeps the main thread."""
+        name = ""
+        while name != "gone" and os.getppid() == self._job.supervisor:
+            if not self._channel.connection.poll(HEARTBEAT_SECONDS):
+                self._report()
+                continue
+            name, value = self._channel.receive()
+            self._exiting |= name == "exit"
+            self._commands.put((name, value))
+            self._transport.wake()
+        # The supervisor was killed, so nobody else will clean up.
+        self._exiting = True
+        self._transport.wake()
+        if self._job.folder:
+            shutil.rmtree(self._job.folder, ignore_errors=True)
+        time.sleep(GRACE_SECONDS)
+        os._exit(1)
+
+    def _report(self) -> None:
+        with self._channel.lock:  # So that an older status cannot overtake the last one.
+            status = {"idle": self._idle, "messages": self._transport.messages(), **self._engine.status()}
+            self._channel.send("status", status)

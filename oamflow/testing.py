@@ -1,0 +1,100 @@
+"""Test a block without the runtime."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from oamflow.core.block import Block
+from oamflow.core.stream import Array, Batch, Spec, blank_batch, read_only
+from oamflow.graph.declarations import Recipe
+from oamflow.graph.registry import block_class
+from oamflow.runtime.driver import Driver, Emitted
+
+__all__ = ["Outcome", "run_block"]
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What a block gave: the spec and all the frames of one output, its result and its warnings."""
+
+    spec: Spec | None
+    batch: Batch | None
+    result: dict[str, Any] | None
+    warnings: list[str]
+
+    @property
+    def data(self) -> Array:
+        """The output's frames."""
+        assert self.batch is not None, "a sink has no output"
+        return self.batch.data
+
+
+def run_block(
+    type: str | type[Block],
+    /,
+    *inputs: tuple[Spec, Array | Batch] | Outcome,
+    parameters: Mapping[str, Any] | None = None,
+    output: str | None = None,
+    seed: int = 0,
+) -> Outcome:
+    """Run a block on whole inputs, then a fresh one frame by frame, and assert that they agree.
+
+    Each input is a spec with its frames, or another block's outcome, in the order of the ports.
+    A source has to end by itself. `output` names a port other than the first.
+
+    >>> bits = run_block("bit_source", parameters={"text": "A", "bits_per_frame": 4})
+    >>> run_block("pam_mapper", bits).data
+    array([[0.5, 1.5, 0.5, 0.5],
+           [0.5, 0.5, 0.5, 1.5]], dtype=float32)
+    """
+    cls = block_class(type) if isinstance(type, str) else type
+    recipe = Recipe("block", cls.__name__, cls, dict(parameters or {}), None, "")
+    streams = {port.name: _stream(given) for port, given in zip(cls.inputs[: len(inputs)], inputs, strict=True)}
+    port = output or next((port.name for port in cls.outputs), None)
+    whole, single = (
+        _run(Driver(recipe.build(seed, {port} if port else set())), streams, port, size) for size in (2**12, 1)
+    )
+    np.testing.assert_equal(_content(single), _content(whole), err_msg="frame by frame differs from whole")
+    return whole
+
+
+def _stream(given: tuple[Spec, Array | Batch] | Outcome) -> tuple[Spec, Batch]:
+    spec, frames = (given.spec, given.batch) if isinstance(given, Outcome) else given
+    assert spec is not None and frames is not None, "a sink has no output"
+    if not isinstance(frames, Batch):
+        frames = Batch(frames, np.arange(len(frames)), np.zeros(len(frames), np.int64))
+    data = np.array(frames.data, spec.dtype, order="C")
+    assert data.shape[1:] == spec.shape, f"an array of shape {data.shape} is not a batch of {spec}"
+    return spec, read_only(Batch(data, frames.seq.copy(), frames.time.copy(), frames.tags))
+
+
+def _run(driver: Driver, streams: dict[str, tuple[Spec, Batch]], port: str | None, size: int) -> Outcome:
+    context, batches = driver.block.context, []
+
+    def keep(emitted: Emitted) -> None:
+        batches.extend(batch.with_data(batch.data.copy()) for _, batch in emitted)
+
+    driver.configure({name: spec for name, (spec, _) in streams.items()})
+    driver.open()
+    try:
+        size = min(size, driver.block.max_batch or size)
+        seq = next((batch.seq for _, batch in streams.values()), None)
+        while seq is None and not context._finished:
+            keep(driver.read(size))
+        for start in range(0, 0 if seq is None else len(seq), size):
+            if not context._finished:
+                keep(driver.process({name: batch[start : start + size] for name, (_, batch) in streams.items()}))
+        keep(driver.flush(None))
+    finally:
+        driver.close()
+    spec = driver.specs[port] if port else None
+    batch = Batch.concatenate(batches or [blank_batch(spec)[:0]]) if spec else None
+    return Outcome(spec, batch, driver.result, context._warnings)
+
+
+def _content(outcome: Outcome) -> dict[str, Any]:
+    batch = outcome.batch
+    frames = {} if batch is None else {"data": batch.data, "seq": batch.seq, "tags": dict(batch.tags)}
+    return {**frames, "result": outcome.result}
