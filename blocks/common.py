@@ -1,0 +1,64 @@
+"""Parameter types and checks that several blocks share."""
+
+from typing import Annotated, Literal, TypeAlias
+
+import numpy as np
+from pydantic import AfterValidator
+
+from oamflow import Array, Spec
+
+MAX_MODE = 4096
+
+
+def _check_modes(modes: int | list[int]) -> int | list[int]:
+    numbers = [modes] if isinstance(modes, int) else modes
+    if not numbers or min(numbers) < 1 or max(numbers) > MAX_MODE:
+        raise ValueError(f"pair modes run from 1 to {MAX_MODE}")
+    if sorted(set(numbers)) != numbers:
+        raise ValueError("list each pair mode once, from the lowest up")
+    return modes
+
+
+Modes: TypeAlias = Annotated[int | list[int], AfterValidator(_check_modes)]
+Order: TypeAlias = Literal[2, 4, 8, 16]
+Labels: TypeAlias = Literal["gray", "natural"]
+Spacing: TypeAlias = Literal["centered", "zero_to_one"]
+
+
+def mode_numbers(modes: int | list[int]) -> Array:
+    """A count N stands for the modes 1 to N."""
+    _check_modes(modes)
+    return np.arange(1, modes + 1) if isinstance(modes, int) else np.array(modes)
+
+
+def one_each(name: str, values: list[float], count: int, things: str) -> Array:
+    """A parameter that lists one value for each of `count` things."""
+    if len(values) != count:
+        raise ValueError(f"`{name}` lists {len(values)} values for {count} {things}")
+    return np.array(values)
+
+
+def drawn_or_listed(name: str, value: float | list[float], count: int, things: str, rng: np.random.Generator) -> Array:
+    """An error for each of `count` things: as listed, or drawn with a standard deviation."""
+    draws: Array = rng.standard_normal(count)  # Drawn either way, so that the next parameter's stay the same.
+    if isinstance(value, list):
+        return one_each(name, value, count, things)
+    if value < 0:
+        raise ValueError(f"`{name}` is a standard deviation, and cannot be negative")
+    return value * draws
+
+
+def width(spec: Spec) -> int:
+    """The length of a frame that has to be one row of values."""
+    if len(spec.shape) != 1:
+        raise ValueError(f"a frame of {spec.kind} is one row of values, not {spec}")
+    return spec.shape[0]
+
+
+def pam_levels(order: int, levels: Spacing, center: float, spread: float) -> Array:
+    """Evenly spaced levels over center ± spread, or from 0 to 1."""
+    if levels == "zero_to_one":
+        return np.linspace(0, 1, order)
+    if spread > center:
+        raise ValueError(f"the levels {center:g} ± {spread:g} go below zero, and a power cannot")
+    return np.linspace(center - spread, center + spread, order)

@@ -1,0 +1,1 @@
+"""From counts to bits. These blocks see only counts and nominal values."""

@@ -1,0 +1,126 @@
+import math
+from dataclasses import asdict
+from typing import Literal
+
+import numpy as np
+import scipy.fft
+
+from oamflow import Array, Batch, Block, Field, Length, Port, Spec
+from oamflow.core.stream import blank_batch
+from oamflow.core.units import LENGTH
+from oamflow.dsp.aperture import META_KEY, Aperture
+from oamflow.dsp.integrate import Annulus
+from oamflow.dsp.restore import Subtract, restore
+from oamflow.dsp.scan import MARGIN, CircularScan
+from oamflow.optics import beams
+from oamflow_blocks.common import width
+
+
+class Restorer(Block):
+    """Restore orthogonality: subtract an offset at each radius, and give the profile round the ring.
+
+    An image is integrated along the radius or scanned along one circle. Ring frames are taken as they
+    come, and only `subtract` applies to them. The profile is in counts, with sample 0 at azimuth 0.
+    """
+
+    inputs = (Port("in", "image|ring"),)
+    outputs = (
+        Port("out", "profile"),
+        Port("image", "image", "the restored image (the paper's Fig. 1d), zero outside the annulus"),
+    )
+
+    method: Literal["integrate", "scan"] = Field("integrate", description="Radial integration or circular scan.")
+    subtract: Subtract = Field("mean", description="Half the maximum centres the profile only if the phases match.")
+    center: tuple[float, float] | None = Field(None, description="[x, y] in pixels. By default the frame's middle.")
+    inner: Length | None = Field(None, ge=0, description="Where the annulus starts. By default at 1% of the light.")
+    outer: Length | None = Field(None, gt=0, description="Where it ends. The same, or at the frame's edge.")
+    radius: Length | None = Field(None, gt=0, description="Of the scan. By default the beam's ring.")
+    interpolation: Literal["cubic", "nearest"] = Field("cubic", description="Of the scan; the paper's is `nearest`.")
+    samples: int | None = Field(None, ge=4, le=2**18, description="In the profile. By default one a pixel, or more.")
+    pitch: Length | None = Field(None, gt=0, description="The side of a pixel. By default the sensor's nominal one.")
+
+    def configure(self, spec: Spec) -> dict[str, Spec]:
+        if spec.dtype.kind not in "iuf" or spec.dtype == np.float16:
+            raise ValueError(f"counts should be integers, float32 or float64, not {spec.dtype}")
+        self._spec, self._black = spec, spec.meta.get("black_level", 0.0)
+        self._aperture = aperture = self._on_ring(spec) if spec.kind == "ring" else self._on_image(spec)
+        return {
+            "out": spec.derive("profile", np.float32, (aperture.samples,), **{META_KEY: asdict(aperture)}),
+            "image": spec.derive(spec.kind, np.float32, spec.shape, black_level=0.0),
+        }
+
+    def open(self) -> None:
+        aperture, shape = self._aperture, self._spec.shape
+        if aperture.method in ("cubic", "nearest"):
+            radius, cubic = aperture.outer / aperture.pitch, aperture.method == "cubic"
+            self._scan = CircularScan(shape, self._center, radius, aperture.samples, cubic)
+        if aperture.method == "integrate" or "image" in self.context.outputs:
+            inner, outer = (radius / aperture.pitch for radius in self._radii)
+            self._annulus = Annulus(shape, self._center, inner, outer, aperture.samples)
+        self.process(blank_batch(self._spec))
+
+    def process(self, batch: Batch) -> dict[str, Array]:
+        if self._aperture.method == "integrate":
+            out = {"out": self._annulus.integrate(batch.data, self.subtract, self._black)}
+        else:
+            samples = batch.data if self._spec.kind == "ring" else self._scan(batch.data)
+            out = {"out": restore(samples, self.subtract, self._black)}
+        if "image" in self.context.outputs:
+            out["image"] = self._annulus.restore(batch.data, self.subtract, self._black)
+        return out
+
+    def _on_ring(self, spec: Spec) -> Aperture:
+        if "image" in self.context.outputs:
+            raise ValueError("ring frames have no restored `image`; their restored values are on `out`")
+        geometry = {"inner": 0.0, "outer": 0.0, "fill": 0.0, "arc": 2 * math.pi}
+        return Aperture("detectors", width(spec), **{key: spec.meta.get(key, geometry[key]) for key in geometry})
+
+    def _on_image(self, spec: Spec) -> Aperture:
+        if len(spec.shape) != 2:
+            raise ValueError(f"an image has two axes, not {spec}")
+        if not (pitch := self.pitch or spec.meta.get("pitch")):
+            raise ValueError("these images have no nominal pitch; give `pitch`")
+        rows, columns = spec.shape
+        x, y = self._center = self.center or ((columns - 1) / 2, (rows - 1) / 2)
+        reach = (min(x, y, columns - 1 - x, rows - 1 - y) + 0.5) * pitch
+        if reach < 3 * pitch:
+            raise ValueError(f"the centre ({x:g}, {y:g}) is not well inside a frame of {columns} × {rows} pixels")
+
+        modes, lit, ring = np.array(spec.meta.get("modes", [1])), (0.0, reach), None
+        if "beam" in spec.meta:
+            beam = beams.from_meta(spec.meta["beam"])
+            ring = float(np.median(beam.ring_radius(modes)))
+            lit = (
+                beams.annulus(beam, modes, beams.LIT)
+                if "modes" in spec.meta or spec.meta["beam"]["type"] == "pv"
+                else lit
+            )
+        inner, outer = self._radii = lit[0] if self.inner is None else self.inner, self.outer or min(lit[1], reach)
+        if self.method == "integrate" or "image" in self.context.outputs:
+            _check_inside("the annulus", max(inner, outer), reach)
+            if outer - inner < 1.999 * pitch:
+                raise ValueError(
+                    "`outer` must lie at least two pixels beyond `inner`; for one circle use `method: scan`"
+                )
+        if self.method == "integrate":
+            samples = self.samples or _fast(max(math.pi * (inner + outer) / pitch, 12 * modes.max()))
+            return Aperture("integrate", samples, inner, outer, pitch)
+
+        if not (radius := self.radius or ring):
+            raise ValueError("these images have no nominal beam; give the scan's `radius`")
+        _check_inside("the scan", radius + MARGIN * pitch, reach)
+        return Aperture(
+            self.interpolation, self.samples or _fast(2 * math.pi * radius / pitch + 1), radius, radius, pitch
+        )
+
+
+def _fast(samples: float) -> int:
+    return int(scipy.fft.next_fast_len(math.ceil(samples), real=True))
+
+
+def _check_inside(what: str, radius: float, reach: float) -> None:
+    if radius > reach * (1 + 1e-9):
+        raise ValueError(
+            f"{what} needs {LENGTH.format(radius)} round the centre, but the frame ends at "
+            f"{LENGTH.format(reach)}; use a larger sensor or a smaller radius"
+        )

@@ -1,0 +1,67 @@
+from typing import Literal
+
+import numpy as np
+from pydantic import PositiveFloat
+
+from oamflow import Array, Batch, Block, Field, Port, Spec
+from oamflow.dsp.gain import find_gain
+from oamflow.dsp.pam import Pam
+from oamflow_blocks.common import Labels, Order, Spacing, pam_levels, width
+
+
+class Slicer(Block):
+    """Decide each mode's nearest level, from its magnitude alone, and give that level's bits.
+
+    What is not set follows the stream's nominal values, which are the mapper's, or else the mapper's defaults.
+    """
+
+    inputs = (Port("in", "amplitudes"),)
+    outputs = (Port("out", "bits"),)
+
+    order: Order | None = Field(None, description="The number of levels.")
+    levels: Spacing = Field("centered", description="Spread evenly over `center` ± `range`, or from 0 to 1.")
+    center: float | None = Field(None, gt=0, description="The middle of the levels.")
+    range: float | None = Field(None, gt=0, description="From the middle to the outermost level.")
+    labels: Labels | None = Field(None, description="How the levels are labelled.")
+    gain: PositiveFloat | Literal["auto"] = Field(
+        1.0, description="Received amplitude over sent, or `auto` to find it from the data."
+    )
+    window: int = Field(32, ge=1, le=2**16, description="Frames that `auto` holds back and fits together.")
+
+    def configure(self, spec: Spec) -> Spec:
+        if self.levels == "zero_to_one" and (self.center or self.range):
+            raise ValueError("`center` and `range` do not apply to `levels: zero_to_one`")
+        sent = spec.meta.get("levels", [0.5, 1.5])
+        center, spread = self.center or (sent[-1] + sent[0]) / 2, self.range or (sent[-1] - sent[0]) / 2
+        labels = self.labels or spec.meta.get("labels", "gray")
+        if not self.order and len(sent) not in (2, 4, 8, 16):
+            raise ValueError(f"the stream's {len(sent)} nominal levels are not a PAM; give `order`")
+        self._pam = Pam(pam_levels(self.order or len(sent), self.levels, center, spread), labels == "gray")
+        self._held: list[Batch] = []
+        self._recent = np.empty((0, width(spec)), np.float32)
+        self._gain, self._settled = 1.0, False
+        return spec.derive("bits", np.uint8, (width(spec) * self._pam.bits,), levels=self._pam.levels, labels=labels)
+
+    def process(self, batch: Batch) -> Array | Batch | None:
+        values = np.abs(batch.data) if np.iscomplexobj(batch.data) else batch.data
+        if self.gain != "auto":
+            return self._pam.decide(values, self.gain)
+        self._held.append(batch.with_data(values))
+        if sum(map(len, self._held)) < self.window:
+            return None
+        held = Batch.concatenate(self._held)
+        whole = len(held) - len(held) % self.window
+        self._held = [held[whole:]]
+        return Batch.concatenate([self._fit(held[i : i + self.window]) for i in range(0, whole, self.window)])
+
+    def flush(self) -> Batch | None:
+        return self._fit(Batch.concatenate(self._held)) if sum(map(len, self._held)) else None
+
+    def _fit(self, batch: Batch) -> Batch:
+        """Slice one window. A short last one borrows from the window before it."""
+        self._recent = np.concatenate([self._recent, batch.data])[-self.window :]
+        self._gain, settled = find_gain(self._recent, self._pam.levels, self._gain)
+        self._settled |= settled
+        if not self._settled:
+            self.context.warn("the data shows too few levels to fix the gain; the one nearest to nominal is used")
+        return batch.with_data(self._pam.decide(batch.data, self._gain))

@@ -1,0 +1,74 @@
+from collections.abc import Iterator
+
+import numpy as np
+
+from oamflow import Array, Batch, Block, Field, Length, Port, Spec
+from oamflow.core.stream import blank_batch
+from oamflow.optics.grid import GridToPixels
+from oamflow.optics.light import Design, is_compact, unpack
+from oamflow.optics.readout import Readout, read_out
+from oamflow.optics.render import Renderer, check_resolved
+from oamflow_blocks.sensors.electronics import SATURATED, count_range, nominal
+
+
+class Camera(Block):
+    """A simulated camera, centred on the optical axis. Each pixel averages the light over its area."""
+
+    inputs = (Port("in", "light"),)
+    outputs = (Port("out", "image"),)
+
+    size: int | tuple[int, int] = Field(1200, description="In pixels: one number, or [width, height].")
+    pitch: Length = Field(1e-6, gt=0, description="The side of a pixel.")
+    bits: int = Field(12, ge=1, le=16, description="Bit depth.")
+    exposure: float = Field(
+        0.8, gt=0, description="How far from black to saturation the brightest frame that can be sent reaches."
+    )
+    black_level: float | None = Field(None, ge=0, description="Counts in the dark. By default 1/16 of the range.")
+    saturation: int | None = Field(None, ge=1, description="Counts at a full well. By default the highest code.")
+    noise: float = Field(
+        0.0, ge=0, description="White noise on each pixel: its standard deviation over the clean frame's peak."
+    )
+    shot_noise: bool = Field(False, description="Count electrons, with Poisson statistics.")
+    read_noise: float = Field(0.0, ge=0, description="Standard deviation, in electrons.")
+    full_well: float = Field(10_000.0, gt=0, description="Electrons at saturation.")
+
+    def configure(self, spec: Spec) -> Spec:
+        width, height = (self.size, self.size) if isinstance(self.size, int) else self.size
+        image = spec.derive("image", np.uint16, (height, width), pitch=self.pitch)
+        self._light, self._shape = spec, image.shape
+        self._design = Design.of(spec, min(width, height) * self.pitch / 2)
+        if is_compact(spec):
+            check_resolved(self._design.beam, self.pitch)
+        self._peak = self._design.peak()
+        black, top = count_range(self.bits, self.black_level, self.saturation)
+        electron = (top - black) / self.full_well
+        gain = self.exposure * (top - black) / self._peak
+        self._readout = Readout(gain, black, top, self.noise, self.read_noise * electron, self.shot_noise * electron)
+        return image.derive("image", image.dtype, image.shape, **nominal(self._design, self._readout))
+
+    def open(self) -> None:
+        if is_compact(self._light):
+            self._renderer = Renderer(self._design.beam, self._design.modes, self._shape, self.pitch, average=True)
+        else:
+            self._resample = GridToPixels(self._light.shape, self._light.meta["pitch"], self._shape, self.pitch)
+        self.process(blank_batch(self._light))
+
+    def process(self, batch: Batch) -> Array:
+        images = np.empty((len(batch), *self._shape), np.uint16)
+        key = np.uint64(self.context.key)
+        for i, (clean, peak, background) in enumerate(self._clean(batch.data)):
+            if self._readout.saturates(peak + background):
+                self.context.warn(SATURATED)
+            levels = np.array([background]), np.array([peak])
+            read_out(clean.reshape(1, -1), *levels, batch.seq[i : i + 1], key, self._readout, images[i].reshape(1, -1))
+        images.flags.writeable = False  # So that it is handed on without a copy.
+        return images
+
+    def _clean(self, light: Array) -> Iterator[tuple[Array, float, float]]:
+        """Each frame's intensity on the pixels, its peak, and the background that is still to be added."""
+        if is_compact(self._light):
+            for amplitudes, phases, offset, background in zip(*unpack(light), strict=True):
+                yield *self._renderer.render(amplitudes, phases, offset), float(background) * self._peak
+        else:
+            for clean in map(self._resample, light):
+                yield clean, float(clean.max()), 0.0

@@ -1,0 +1,103 @@
+import math
+
+import numpy as np
+
+from oamflow import Angle, Array, Batch, Block, Field, Length, Port, Spec
+from oamflow.core.stream import blank_batch
+from oamflow.core.units import LENGTH
+from oamflow.optics.beams import LIT, annulus
+from oamflow.optics.grid import GridToRing
+from oamflow.optics.light import REFERENCE_REACH, Design, is_compact, unpack
+from oamflow.optics.readout import Readout, read_out
+from oamflow.optics.ring import Ring, RingSampler
+from oamflow_blocks.common import drawn_or_listed
+from oamflow_blocks.sensors.electronics import SATURATED, count_range, nominal
+
+
+class RingArray(Block):
+    """A simulated circular array of photodetectors, in place of a camera.
+
+    Detector k is a sector centred on the azimuth k · arc / detectors, and averages the light over
+    its area. The receiver is not told of the gain errors, offset errors or dead detectors.
+    """
+
+    inputs = (Port("in", "light"),)
+    outputs = (Port("out", "ring"),)
+
+    detectors: int = Field(4096, ge=1, le=2**16, description="How many there are.")
+    radius: Length | None = Field(None, gt=0, description="To their middles. By default that of the lit annulus.")
+    length: Length | None = Field(None, ge=0, description="Their radial size. By default that of the lit annulus.")
+    fill: float = Field(0.9, ge=0, le=1, description="The share of its pitch that each covers; 0 is a line.")
+    arc: Angle = Field(2 * math.pi, gt=0, le=6.2832, description="The angle over which they are spread.")
+    gain_error: float | list[float] = Field(
+        0.0, description="Relative: a standard deviation, drawn once a run, or a list with one for each."
+    )
+    offset_error: float | list[float] = Field(0.0, description="The same for their offsets, in counts.")
+    dead: list[int] = Field([], description="The detectors, counted from 0, that see no light.")
+    noise: float = Field(
+        0.0, ge=0, description="White noise on each: its standard deviation over the clean frame's peak."
+    )
+    bits: int = Field(16, ge=1, le=24, description="The converter's bit depth.")
+    exposure: float = Field(
+        0.8, gt=0, description="How far from black to saturation the brightest frame that can be sent reaches."
+    )
+    black_level: float | None = Field(None, ge=0, description="Counts in the dark. By default 1/16 of the range.")
+
+    def configure(self, spec: Spec) -> Spec:
+        self._light = spec
+        self._design, self._ring = design, ring = self._fit(spec)
+        weights = ring.weights(design.beam, design.modes)
+        if (weights / design.beam.peak_intensity(design.modes)).max() < 1e-6:
+            where = LENGTH.format(design.beam.ring_radius(design.modes)[-1])
+            raise ValueError(f"the detectors get no light at this `radius`; the beam's ring is at {where}")
+        black, top = count_range(self.bits, self.black_level)
+        self._readout = Readout(self.exposure * (top - black) / design.peak(weights), black, top, self.noise)
+        self._draw_faults()
+        geometry = {"inner": ring.inner, "outer": ring.outer, "fill": ring.fill, "arc": ring.arc}
+        return spec.derive("ring", np.int32, (ring.count,), **geometry, **nominal(design, self._readout))
+
+    def open(self) -> None:
+        self._peak = self._design.peak()
+        if is_compact(self._light):
+            self._sampler = RingSampler(self._ring, self._design.beam, self._design.modes)
+        else:
+            self._resample = GridToRing(self._light.shape, self._light.meta["pitch"], self._ring)
+        self.process(blank_batch(self._light))
+
+    def process(self, batch: Batch) -> Array:
+        if is_compact(self._light):
+            pairs = unpack(batch.data)
+            light = self._sampler.sample(pairs)
+            light += (pairs.backgrounds * self._peak)[:, None]
+        else:
+            light = np.stack([self._resample(frame) for frame in batch.data])
+        peaks = light.max(axis=1).astype(np.float64)
+        light *= self._gains
+        light += self._offsets
+        if self._readout.saturates(light.max()):
+            self.context.warn(SATURATED)
+        counts = np.empty(light.shape, np.int32)
+        read_out(light, np.zeros(len(batch)), peaks, batch.seq, np.uint64(self.context.key), self._readout, counts)
+        return counts
+
+    def _fit(self, spec: Spec) -> tuple[Design, Ring]:
+        """The beam and the detectors, each fitted to the other where it was left open."""
+        reach = REFERENCE_REACH
+        if self.radius:
+            reach = self.radius + (self.radius if self.length is None else self.length / 2)
+        design = Design.of(spec, reach)
+        inner, outer = annulus(design.beam, design.modes, LIT)
+        radius = self.radius or (inner + outer) / 2
+        length = min(outer - inner, 2 * radius) if self.length is None else self.length
+        if length > 2 * radius:
+            raise ValueError("detectors of this `length` would cross the centre; it can be twice the `radius` at most")
+        return design, Ring(self.detectors, radius - length / 2, radius + length / 2, self.fill, self.arc)
+
+    def _draw_faults(self) -> None:
+        count, rng = self.detectors, self.context.rng()
+        if wrong := [index for index in self.dead if not 0 <= index < count]:
+            raise ValueError(f"`dead` names detector {wrong[0]}, but they run from 0 to {count - 1}")
+        gains = 1 + drawn_or_listed("gain_error", self.gain_error, count, "detectors", rng)
+        gains[self.dead] = 0
+        offsets = drawn_or_listed("offset_error", self.offset_error, count, "detectors", rng)
+        self._gains, self._offsets = gains.astype(np.float32), (offsets / self._readout.gain).astype(np.float32)

@@ -1,0 +1,1 @@
+"""From bits to the light at the detection plane."""

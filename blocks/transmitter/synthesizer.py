@@ -1,0 +1,86 @@
+from typing import Any, Literal
+
+import numpy as np
+
+from oamflow import Angle, Array, Batch, Block, Field, Length, Port, Spec
+from oamflow.optics import beams
+from oamflow.optics.light import Design, compact_shape, unpack
+from oamflow.optics.render import Renderer, check_resolved
+from oamflow_blocks.common import Modes, mode_numbers, one_each, width
+
+
+class Synthesizer(Block):
+    """Put each amplitude on a pair mode: I = Σ A u_p(r) cos²(pφ + Δφ/2).
+
+    The pairs are mutually incoherent. A complex amplitude's angle adds to its pair's phase.
+    """
+
+    inputs = (Port("in", "amplitudes"),)
+    outputs = (
+        Port("out", "light", "exact and compact; a sensor evaluates it only where it has pixels"),
+        Port("intensity", "light", "the same light sampled on a grid, for pictures and your own blocks"),
+    )
+
+    beam: Literal["pv", "lg"] = Field("pv", description="Perfect vortex or Laguerre-Gauss.")
+    modes: Modes | None = Field(None, description="A count or a list. By default 1, 2, ... for each amplitude.")
+    phases: Literal["matched", "quadratic", "random"] | list[Angle] = Field(
+        "matched", description="Each pair's Δφ: all zero; πp²/P, which nearly halves the peak; seeded; or a list."
+    )
+    radius: Length = Field(500e-6, gt=0, description="Perfect vortex: the ring's radius.")
+    width: Length = Field(20e-6, gt=0, description="Perfect vortex: from the ring to 1/e² of its intensity.")
+    waist: Length | None = Field(
+        None, gt=0, description="Laguerre-Gauss: w₀. By default the highest mode just fits the sensor."
+    )
+    z: Length = Field(0.0, description="Laguerre-Gauss: from the waist to the detection plane.")
+    wavelength: Length = Field(633e-9, gt=0, description="Laguerre-Gauss: sets how the beam widens with z.")
+    grid_size: int = Field(1200, ge=4, description="Samples along each side of `intensity`.")
+    grid_pitch: Length = Field(1e-6, gt=0, description="Their spacing.")
+
+    def configure(self, spec: Spec) -> dict[str, Spec]:
+        modes = mode_numbers(self.modes or width(spec))
+        if len(modes) != width(spec):
+            raise ValueError(f"`modes` names {len(modes)} pair modes, but a frame has {width(spec)} amplitudes")
+        self._phases = np.mod(self._pair_phases(modes), 2 * np.pi).astype(np.float32)
+        self._shape = compact_shape(len(modes))
+        light = spec.derive("light", np.float32, self._shape, beam=self._beam(), modes=modes, phases=self._phases)
+        if "intensity" not in self.context.outputs:
+            return {"out": light}
+        self._design = Design.of(light, self.grid_size * self.grid_pitch / 2)
+        check_resolved(self._design.beam, self.grid_pitch)
+        beam, shape = beams.to_meta(self._design.beam), (self.grid_size, self.grid_size)
+        return {"out": light, "intensity": light.derive("light", np.float32, shape, beam=beam, pitch=self.grid_pitch)}
+
+    def open(self) -> None:
+        if "intensity" in self.context.outputs:
+            shape = (self.grid_size, self.grid_size)
+            self._renderer = Renderer(self._design.beam, self._design.modes, shape, self.grid_pitch, average=False)
+
+    def process(self, batch: Batch) -> dict[str, Array]:
+        light = np.zeros((len(batch), *self._shape), np.float32)
+        pairs, data = unpack(light), batch.data
+        pairs.amplitudes[:] = np.abs(data) if np.iscomplexobj(data) else data
+        pairs.phases[:] = self._phases + np.angle(data) if np.iscomplexobj(data) else self._phases
+        if not (np.isfinite(light).all() and pairs.amplitudes.min() >= 0):
+            raise ValueError("an amplitude is negative or not finite, and a power cannot be")
+        if "intensity" not in self.context.outputs:
+            return {"out": light}
+        frames = [self._renderer.render(*frame)[0].copy() for frame in zip(*pairs[:3], strict=True)]
+        return {"out": light, "intensity": np.stack(frames)}
+
+    def _pair_phases(self, modes: Array) -> Array:
+        if isinstance(self.phases, list):
+            return one_each("phases", self.phases, len(modes), "modes")
+        if self.phases == "random":
+            return self.context.rng().uniform(0, 2 * np.pi, len(modes))
+        return np.pi * modes**2 / modes[-1] if self.phases == "quadratic" else np.zeros(len(modes))
+
+    def _beam(self) -> dict[str, Any]:
+        if self.beam == "pv":
+            if self.waist or self.z:
+                raise ValueError("`waist` and `z` belong to `beam: lg`; a perfect vortex has `radius` and `width`")
+            if self.width > self.radius:
+                raise ValueError("the ring's `width` is greater than its `radius`")
+            return beams.to_meta(beams.PerfectVortex(self.radius, self.width))
+        if self.z and not self.waist:
+            raise ValueError("`z` needs a `waist`")
+        return {"type": "lg", "waist": self.waist, "z": self.z, "wavelength": self.wavelength}

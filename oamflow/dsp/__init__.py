@@ -1,0 +1,1 @@
+"""Mapping, restoring, demultiplexing and counting errors, as functions of arrays."""

@@ -1,0 +1,118 @@
+"""How a profile was sampled, and so how strongly it shows each pair mode and which it can separate."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from oamflow.core.stream import Array
+from oamflow.core.units import LENGTH
+from oamflow.dsp.integrate import window
+from oamflow.dsp.interpolation import cubic_response
+from oamflow.optics.beams import Beam
+
+META_KEY = "_aperture"
+_FAINTEST = 0.01  # Of a mode's peak intensity, somewhere on the aperture.
+
+
+@dataclass(frozen=True)
+class Aperture:
+    """Evenly spaced samples over an `arc`, each a mean between two radii. Lengths are in metres."""
+
+    method: Literal["detectors", "integrate", "cubic", "nearest"]
+    samples: int
+    inner: float
+    outer: float
+    pitch: float = 0.0  # Of the pixels.
+    fill: float = 0.0  # Of the detectors.
+    arc: float = 2 * math.pi
+
+    def bins(self, modes: Array) -> Array:
+        """Where the Fourier transform has each mode: pair p makes 2p fringes a turn."""
+        return modes * round(self.arc / math.pi)
+
+    def response(self, beam: Beam | None, modes: Array) -> Array:
+        """The fringe height of each mode for unit amplitude: Eq. 17's weight, times every roll-off."""
+        r, weights = self._radii(beam)
+        light = beam.intensity(modes, r) if beam else np.ones((len(r), len(modes)))
+        cycles = self.bins(modes) / self.samples
+        if self.method == "detectors":
+            return np.asarray(weights @ light * np.sinc(self.fill * cycles))
+        if beam:  # A pixel also averages along the radius.
+            light = sum(beam.intensity(modes, abs(r + side * self.pitch / math.sqrt(12))) for side in (-1, 1)) / 2
+        fringes = modes * self.pitch / (np.pi * r[:, None])  # A pixel.
+        return np.asarray(
+            weights @ (light * self._pixel_roll_off(fringes)) * np.sinc(cycles) ** (4 * (self.method == "integrate"))
+        )
+
+    def check(self, beam: Beam | None, modes: Array, sent: Array) -> None:
+        """Refuse `modes` that cannot be told apart, from each other or from the other modes `sent`."""
+        if not any(math.isclose(self.arc, arc, rel_tol=1e-5) for arc in (math.pi, 2 * math.pi)):
+            raise ValueError(
+                f"the pair modes are not orthogonal over an arc of {math.degrees(self.arc):g} deg, "
+                "so one Fourier transform cannot separate them; use 360 deg or 180 deg"
+            )
+        if self.pitch:
+            self._check_pixels(beam, modes)
+        self._check_samples(modes, sent)
+        if beam:
+            brightest = beam.intensity(modes, self._radii(beam)[0]).max(axis=0)
+            if len(dark := modes[brightest < _FAINTEST * beam.peak_intensity(modes)]):
+                radii = " to ".join(dict.fromkeys(map(LENGTH.format, (self.inner, self.outer))))
+                raise ValueError(
+                    f"{len(dark)} of the pair modes put almost no light at {radii} from the centre, which is all "
+                    f"that is read; mode {dark[-1]} lies at {LENGTH.format(beam.ring_radius(dark)[-1])}"
+                )
+
+    def _check_pixels(self, beam: Beam | None, modes: Array) -> None:
+        """The paper's bound, p ≤ πr/2δ: four pixels a mode round the circle where the mode is read."""
+        every = np.arange(1, modes[-1] + 1)
+        r = np.clip(beam.ring_radius(every), self.inner, self.outer) if beam else np.full(len(every), self.outer)
+        if (limit := np.count_nonzero(every <= np.pi * r / (2 * self.pitch))) < modes[-1]:
+            raise ValueError(
+                f"pixels of {LENGTH.format(self.pitch)} cannot separate {_name(modes)} at a radius of "
+                f"{LENGTH.format(r[-1])}; use smaller pixels or a larger beam, or lower `modes` to {limit}"
+            )
+
+    def _check_samples(self, modes: Array, sent: Array) -> None:
+        """At exactly two samples a fringe, the amplitude would depend on the phase."""
+        what = "detectors" if self.method == "detectors" else "samples in the restorer"
+        each = 2 * round(self.arc / math.pi)
+        if self.samples <= each * modes[-1]:
+            raise ValueError(
+                f"{self.samples} {what} cannot separate {_name(modes)}; "
+                f"use at least {each * modes[-1] + 1}, or lower `modes` to {(self.samples - 1) // each}"
+            )
+        others = np.setdiff1d(sent, modes)
+        folded = np.minimum(self.bins(others) % self.samples, -self.bins(others) % self.samples)
+        if len(aliased := others[np.isin(folded, self.bins(modes))]):
+            raise ValueError(
+                f"with {self.samples} {what}, mode {aliased[0]} of the beam looks the same as one of `modes`; "
+                f"use at least {each * sent.max() + 1}"
+            )
+
+    def _radii(self, beam: Beam | None) -> tuple[Array, Array]:
+        """Radii across the aperture, and each one's share of its area."""
+        span = self.outer - self.inner
+        if not span:
+            return np.array([self.outer]), np.ones(1)
+        count = int(np.clip(16 * span / beam.width, 256, 4096)) if beam else 256
+        r = self.inner + span * (np.arange(count) + 0.5) / count
+        area = r * window(r / self.pitch, self.inner / self.pitch, self.outer / self.pitch) if self.pitch else r
+        return r, area / area.sum()
+
+    def _pixel_roll_off(self, frequency: Array) -> Array:
+        """What a square pixel and the interpolation leave of a fringe, on average over its direction."""
+        total = np.zeros(frequency.shape)
+        for direction in (np.pi / 16, 3 * np.pi / 16):
+            x, y = frequency * np.cos(direction), frequency * np.sin(direction)
+            box = np.sinc(x) * np.sinc(y)
+            if self.method == "cubic":
+                box *= cubic_response(x) * cubic_response(y)
+            total += box**2 if self.method == "nearest" else box
+        return total / 2
+
+
+def _name(modes: Array) -> str:
+    return f"{len(modes)} pair modes" if modes[-1] == len(modes) > 1 else f"pair mode {modes[-1]}"

@@ -1,0 +1,59 @@
+"""Count bit, symbol and frame errors."""
+
+from typing import Any
+
+import numpy as np
+from scipy.special import betaincinv
+
+from oamflow.core.stream import Array
+
+
+def confidence_interval(errors: int, trials: int, confidence: float) -> list[float]:
+    """Clopper and Pearson's exact interval for an error ratio.
+
+    >>> np.round(confidence_interval(0, 1000, 0.95), 5)
+    array([0.     , 0.00368])
+    """
+    tail = (1 - confidence) / 2
+    low = betaincinv(errors, trials - errors + 1, tail) if errors else 0.0
+    high = betaincinv(errors + 1, trials - errors, 1 - tail) if errors < trials else 1.0
+    return [float(low), float(high)]
+
+
+class ErrorCounts:
+    """Running totals for frames of one symbol a mode."""
+
+    def __init__(self, modes: int, bits_per_symbol: int) -> None:
+        self.frames = 0
+        self._shape = (modes, bits_per_symbol)
+        self._frame_errors = 0
+        self._bit_errors, self._symbol_errors = np.zeros((2, modes), np.int64)
+
+    def add(self, wrong: Array) -> None:
+        """Count a [frame, bit] array that is true at each wrong bit."""
+        self.frames += len(wrong)
+        spoiled = wrong[wrong.any(axis=1)].reshape(-1, *self._shape)
+        self._frame_errors += len(spoiled)
+        self._bit_errors += spoiled.sum(axis=(0, 2))
+        self._symbol_errors += spoiled.any(axis=2).sum(axis=0)
+
+    def totals(self, confidence: float) -> dict[str, Any]:
+        """Counts and ratios. A ratio of nothing is None."""
+        modes, depth = self._shape
+        frames, symbols, bits = self.frames, self.frames * modes, self.frames * modes * depth
+        errors, symbol_errors = int(self._bit_errors.sum()), int(self._symbol_errors.sum())
+        return {
+            "frames": frames,
+            "bits": bits,
+            "errors": errors,
+            "ber": errors / bits if frames else None,
+            "ber_interval": confidence_interval(errors, bits, confidence),
+            "confidence": confidence,
+            "symbols": symbols,
+            "symbol_errors": symbol_errors,
+            "ser": symbol_errors / symbols if frames else None,
+            "frame_errors": self._frame_errors,
+            "fer": self._frame_errors / frames if frames else None,
+            "errors_by_mode": self._bit_errors.tolist(),
+            "symbol_errors_by_mode": self._symbol_errors.tolist(),
+        }

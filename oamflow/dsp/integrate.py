@@ -1,0 +1,138 @@
+"""Radial integration (Eq. 14) of an image that is restored at each radius.
+
+Adding each pixel to its nearest angular bin would let the bins' unequal counts leak the offset, 128
+times one mode's swing, into the modes. Here a pixel keeps its exact angle: it is spread over four
+bins by a cubic B-spline, whose known roll-off the demultiplexer divides out.
+"""
+
+import numpy as np
+
+from oamflow.core.stream import Array
+from oamflow.dsp.kernel import kernel
+from oamflow.dsp.restore import Subtract
+
+f32 = np.float32
+
+
+def window(r: Array, inner: float, outer: float) -> Array:
+    """A pixel's weight by its radius. The edges fade over two pixels, since hard ones would be jagged."""
+    depth = np.minimum(outer - r, r - inner) if inner else outer - r
+    weight: Array = np.clip(depth / min(2.0, (outer - inner) / 2), 0, 1)
+    return weight
+
+
+class Annulus:
+    """The pixels between two radii, in order of azimuth. Lengths are in pixels."""
+
+    def __init__(
+        self, shape: tuple[int, ...], center: tuple[float, float], inner: float, outer: float, samples: int
+    ) -> None:
+        x, y = np.arange(shape[1]) - center[0], np.arange(shape[0]) - center[1]
+        squared = x**2 + y[:, None] ** 2
+        pixels = np.flatnonzero((squared >= inner**2) & (squared < outer**2))
+        turns = np.arctan2(y[pixels // shape[1]], x[pixels % shape[1]]) / (2 * np.pi)
+        below, fraction = np.divmod(turns * samples, 1)
+        bins = (below.astype(np.int64) % samples).astype(np.min_scalar_type(samples))
+        order = np.argsort(bins, kind="stable")
+        r = np.sqrt(squared.ravel()[pixels[order]])
+        weights = window(r, inner, outer)
+
+        self._pixels = pixels[order].astype(np.uint32)
+        self._starts = np.searchsorted(bins[order], np.arange(samples + 1)).astype(np.uint32)
+        self._fractions = fraction[order].astype(f32)
+        self._weights = (weights * samples / weights.sum()).astype(f32)
+        # The offset is known on rings one pixel apart. A pixel lies `outward` of the way to the next.
+        ring, outward = np.divmod(r - inner, 1)
+        self._rings, self._outward = ring.astype(np.uint32), outward.astype(f32)
+        self._areas = self._by_ring(weights / weights.sum())
+        self._norms = (1 / np.maximum(self._by_ring(np.ones(len(r))), 1e-9)).astype(f32)
+        self._values = np.empty(len(r), f32)
+
+    def integrate(self, images: Array, subtract: Subtract, black: float) -> Array:
+        """[frame, y, x] to [frame, azimuth]: the mean over radius, by area, of the restored image."""
+        profiles = np.empty((len(images), len(self._starts) - 1), f32)
+        means = np.empty((len(images), len(self._norms)), f32)
+        _integrate(
+            _flat(images),
+            (self._pixels, self._rings, self._outward, self._norms),
+            (self._starts, self._fractions, self._weights),
+            self._values,
+            means,
+            profiles,
+        )
+        if subtract == "half_max":
+            # The two restorations differ by a function of radius alone, which integrates to a constant.
+            profiles += ((means - self._half_maxima(images, black)) * self._areas).sum(axis=1)[:, None]
+        return profiles
+
+    def restore(self, images: Array, subtract: Subtract, black: float) -> Array:
+        """The restored images (Fig. 1d), zero outside the annulus."""
+        restored = np.zeros(images.shape, f32)
+        for image, out in zip(_flat(images), _flat(restored), strict=True):
+            values = image[self._pixels]
+            if subtract == "mean":
+                offsets = self._by_ring(values) * self._norms
+            else:
+                offsets = self._half_maxima(image[None, None], black)[0]
+            out[self._pixels] = values - np.interp(self._rings + self._outward, np.arange(len(offsets)), offsets)
+        return restored
+
+    def _by_ring(self, values: Array) -> Array:
+        """Sum a value of each pixel, shared between the two rings beside it."""
+        count = int(self._rings.max()) + 2
+        outer = values * self._outward
+        return np.bincount(self._rings, values - outer, count) + np.bincount(self._rings + 1, outer, count)
+
+    def _half_maxima(self, images: Array, black: float) -> Array:
+        maxima = np.full((len(images), len(self._norms)), -np.inf, f32)
+        _maxima(_flat(images), self._pixels, self._rings, self._outward, maxima)
+        for row in maxima:  # A ring at the very edge may be nearest to no pixel.
+            known = np.flatnonzero(row > -np.inf)
+            row[:] = np.interp(np.arange(len(row)), known, row[known])
+        return (maxima + f32(black)) / 2
+
+
+def _flat(images: Array) -> Array:
+    return images.reshape(len(images), images.shape[1] * images.shape[2])
+
+
+@kernel
+def _integrate(
+    images: Array, radial: tuple[Array, ...], angular: tuple[Array, ...], values: Array, means: Array, out: Array
+) -> None:
+    pixels, rings, outward, norms = radial
+    starts, fractions, weights = angular
+    one, samples = np.uint32(1), out.shape[1]
+    sums = np.empty((len(norms), 2))
+    for frame in range(len(images)):
+        image, mean, profile = images[frame], means[frame], out[frame]
+        sums[:] = 0
+        for i in range(len(pixels)):
+            values[i] = value = f32(image[pixels[i]])
+            sums[rings[i], 0] += value
+            sums[rings[i], 1] += value * outward[i]
+        for ring in range(len(mean)):
+            mean[ring] = norms[ring] * (sums[ring, 0] - sums[ring, 1] + (sums[ring - 1, 1] if ring else 0))
+
+        profile[:] = 0
+        for k in range(samples):
+            m0 = m1 = m2 = m3 = f32(0)  # Moments of the position in the bin.
+            for i in range(np.uint64(starts[k]), np.uint64(starts[k + 1])):
+                below, t = mean[rings[i]], fractions[i]
+                value = weights[i] * (values[i] - below - outward[i] * (mean[rings[i] + one] - below))
+                m0 += value
+                m1 += value * t
+                m2 += value * t * t
+                m3 += value * t * t * t
+            profile[k - 1] += (m0 - 3 * m1 + 3 * m2 - m3) / 6
+            profile[k] += (4 * m0 - 6 * m2 + 3 * m3) / 6
+            profile[k + 1 - samples] += (m0 + 3 * m1 + 3 * m2 - 3 * m3) / 6
+            profile[k + 2 - samples] += m3 / 6
+
+
+@kernel
+def _maxima(images: Array, pixels: Array, rings: Array, outward: Array, out: Array) -> None:
+    for frame in range(len(images)):
+        for i in range(len(pixels)):
+            nearest = rings[i] + (outward[i] > 0.5)
+            out[frame, nearest] = max(out[frame, nearest], f32(images[frame, pixels[i]]))

@@ -1,0 +1,50 @@
+"""Bytes to frames of bits and back, most significant bit first."""
+
+from typing import BinaryIO
+
+import numpy as np
+
+from oamflow.core.stream import Array, Batch
+
+# The tag on a message's last frame: how many of that frame's bits belong to the message.
+LENGTH_TAG = "payload_bits"
+
+
+class Framer:
+    """Cuts a file into frames, reading only as far ahead as it must to recognise the last."""
+
+    def __init__(self, file: BinaryIO, width: int) -> None:
+        self._file = file
+        self._width = width
+        self._bits = np.empty(0, np.uint8)
+
+    def read(self, count: int) -> tuple[Array, int | None]:
+        """Up to `count` frames. At the end of the file, also how many bits of the last are not padding."""
+        wanted = count * self._width
+        fresh = self._file.read(max(0, (wanted - len(self._bits)) // 8 + 1))
+        bits = np.concatenate([self._bits, np.unpackbits(np.frombuffer(fresh, np.uint8))])
+        bits, self._bits = bits[:wanted], bits[wanted:]
+        padding = -len(bits) % self._width
+        frames = np.concatenate([bits, np.zeros(padding, np.uint8)]).reshape(-1, self._width)
+        return frames, None if len(self._bits) else self._width - padding
+
+
+class Deframer:
+    """Packs frames into bytes. Padding goes, and a lost frame becomes zeros so that the rest keeps its place."""
+
+    def __init__(self) -> None:
+        self._next = 0
+        self._bits = np.empty(0, np.uint8)
+
+    def pack(self, batch: Batch) -> bytes:
+        """The whole bytes that this batch completes."""
+        first, self._next = self._next, int(batch.seq[-1]) + 1
+        frames = np.zeros((self._next - first, batch.data[0].size), np.uint8)
+        frames[batch.seq - first] = batch.data.reshape(len(batch), -1)
+        keep = np.ones(frames.shape, bool)
+        for number, tag in batch.tags.items():
+            keep[number - first, tag.get(LENGTH_TAG, frames.shape[1]) :] = False
+        bits = np.concatenate([self._bits, frames[keep]])
+        whole = len(bits) - len(bits) % 8
+        self._bits = bits[whole:]
+        return np.packbits(bits[:whole]).tobytes()

@@ -1,0 +1,1 @@
+"""Beams and detectors, as functions of arrays."""

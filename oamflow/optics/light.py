@@ -1,0 +1,84 @@
+"""The `light` stream, and the nominal transmitter that its spec describes.
+
+A frame of light is either compact and exact, or an intensity sampled on a grid. The compact layout
+is private: each pair's amplitude, each pair's phase, the beam's x and y, and the background.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import scipy.fft
+
+from oamflow.core.stream import Array, Spec
+from oamflow.optics import beams
+
+REFERENCE_REACH = 600e-6  # Half the reference camera.
+_TOP_LEVEL = 1.5  # Where the spec names no levels.
+
+
+class Pairs(NamedTuple):
+    """Views of a batch of compact light, each with the frame as its first axis."""
+
+    amplitudes: Array
+    phases: Array
+    offsets: Array
+    backgrounds: Array
+
+
+def compact_shape(modes: int) -> tuple[int]:
+    return (2 * modes + 3,)
+
+
+def is_compact(spec: Spec) -> bool:
+    return len(spec.shape) == 1
+
+
+def unpack(light: Array) -> Pairs:
+    """The background is a fraction of the design's peak, which only the sensor may be able to work out."""
+    modes = (light.shape[1] - 3) // 2
+    return Pairs(light[:, :modes], light[:, modes:-3], light[:, -3:-1], light[:, -1])
+
+
+def ring_values(amplitudes: Array, phases: Array, bins: Array, samples: int, contrast: Array | int = 1) -> Array:
+    """Σ (A/2)(1 + contrast · cos(2pφ + Δφ)) at evenly spaced angles, over which mode p makes `bins` fringes."""
+    spectrum = np.zeros((*amplitudes.shape[:-1], samples // 2 + 1), np.complex64)
+    spectrum[..., 0] = amplitudes.sum(axis=-1) / 2
+    spectrum.real[..., bins] = amplitudes * contrast * np.cos(phases) / 4
+    spectrum.imag[..., bins] = amplitudes * contrast * np.sin(phases) / 4
+    values: Array = scipy.fft.irfft(spectrum, samples, norm="forward")
+    return values
+
+
+@dataclass(frozen=True)
+class Design:
+    """The transmitter as it was designed. It knows nothing of the data or the channel."""
+
+    beam: beams.Beam
+    modes: Array
+    phases: Array
+    top_level: float
+
+    @classmethod
+    def of(cls, spec: Spec, reach: float = REFERENCE_REACH) -> "Design":
+        """Read a light stream's nominal values. A waist that was left open is fitted within `reach`."""
+        meta = spec.meta
+        modes, beam = np.array(meta.get("modes", [])), dict(meta.get("beam", {}))
+        sampled = len(spec.shape) == 2 and "pitch" in meta
+        if not (len(modes) and beam and (sampled or spec.shape == compact_shape(len(modes)))):
+            raise ValueError("light is a 2-D intensity with a nominal `beam`, `modes` and `pitch`, or a synthesizer's")
+        if beam["type"] == "lg" and not beam.get("waist"):
+            beam["waist"] = beams.fitting_waist(modes.max(), reach)
+        phases = np.array(meta.get("phases", np.zeros(len(modes))))
+        return cls(beams.from_meta(beam), modes, phases, max(meta.get("levels", [_TOP_LEVEL])))
+
+    def peak(self, weights: Array | None = None) -> float:
+        """The highest intensity that any data can give: that with every pair at its top level.
+
+        `weights` are each mode's mean u_p(r) on a detector, to get that detector's highest reading.
+        """
+        if weights is None:
+            rings = self.beam.ring_radius(self.modes)
+            weights = self.beam.intensity(self.modes, np.unique(rings[np.linspace(0, len(rings) - 1, 48, dtype=int)]))
+        samples = scipy.fft.next_fast_len(16 * int(self.modes.max()), real=True)
+        return self.top_level * float(ring_values(weights, self.phases, self.modes, samples).max())

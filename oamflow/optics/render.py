@@ -1,0 +1,141 @@
+"""From compact light to an intensity on pixels.
+
+Each frame is first made on a polar table, a row at a time by an inverse Fourier transform, and each
+lit pixel then interpolates the table. The cost grows with the pixels, not with pixels × modes.
+"""
+
+import math
+
+import numpy as np
+import scipy.fft
+
+from oamflow.core.stream import Array
+from oamflow.core.units import LENGTH
+from oamflow.dsp.kernel import kernel
+from oamflow.optics.beams import DARK, Beam, PerfectVortex, annulus
+from oamflow.optics.quadrature import gauss
+
+# A square pixel looks the same after a quarter turn, so it moves a little of mode p to p ± 2 and p ± 4.
+_SIDEBANDS = np.arange(-2, 3)
+_TABLE_SIZE = 2**20  # Entries, beyond which the fringes are sampled less finely.
+
+
+class Renderer:
+    """Draws Σ A u_p(r) cos²(pφ + Δφ/2), averaged over each pixel or, without `average`, at its centre."""
+
+    def __init__(self, beam: Beam, modes: Array, shape: tuple[int, ...], pitch: float, *, average: bool) -> None:
+        self._beam, self._shape, self._pitch = beam, shape, pitch
+        inner, outer = annulus(beam, modes, DARK)
+        self._inner, self._outer = max(0.0, inner - pitch), outer + pitch
+        self._step = _row_step(beam, pitch)
+        radii = self._inner + self._step * np.arange(math.ceil((self._outer - self._inner) / self._step) + 2)
+        oversampling = int(np.clip(_TABLE_SIZE / (len(radii) * modes.max()), 16, 64))
+        self._columns = scipy.fft.next_fast_len(max(256, oversampling * int(modes.max())), real=True)
+
+        offsets, fringes = _pixel_response(beam, modes, radii, pitch if average else 0.0)
+        self._harmonics = np.stack(np.broadcast_arrays(2 * _SIDEBANDS[:, None], modes + 2 * _SIDEBANDS[:, None]))
+        # Linear interpolation along a row will lower each harmonic by sinc², so raise it by as much.
+        weights = np.stack([offsets, fringes]) / np.sinc(self._harmonics / self._columns)[:, :, None] ** 2
+        self._weights = np.ascontiguousarray(weights / beam.envelope(radii)[:, None], np.float32)
+        self._spectrum = np.zeros((len(radii), self._columns // 2 + 1), np.complex64)
+        self._frame = np.zeros(shape, np.float32)
+        self._aim(0.0, 0.0)
+
+    def render(self, amplitudes: Array, phases: Array, offset: Array) -> tuple[Array, float]:
+        """One frame, good until the next call, and its peak."""
+        if (aim := (float(offset[0]), float(offset[1]))) != self._offset:
+            self._aim(*aim)
+        phasors = np.stack([amplitudes, amplitudes * np.exp(1j * phases)]).astype(np.complex64)
+        _fill_spectrum(phasors, self._harmonics, self._weights, self._spectrum)
+        table = scipy.fft.irfft(self._spectrum, self._columns, norm="forward")
+        return self._frame, float(_interpolate(table, *self._geometry, self._frame.reshape(-1)))
+
+    def _aim(self, x0: float, y0: float) -> None:
+        """Find each lit pixel's place in the table, for a beam this far from the middle of the frame."""
+        height, width = self._shape
+        x = (np.arange(width) - (width - 1) / 2) * self._pitch - x0
+        y = (np.arange(height) - (height - 1) / 2) * self._pitch - y0
+        squared = x**2 + y[:, None] ** 2
+        pixels = np.flatnonzero((squared >= self._inner**2) & (squared < self._outer**2))
+        r = np.sqrt(squared.ravel()[pixels])
+        row, down = np.divmod(np.maximum(r - self._inner, 0) / self._step, 1)
+        # Every pair repeats after half a turn, and so the table holds only that.
+        column, across = np.divmod(np.arctan2(y[pixels // width], x[pixels % width]) / np.pi * self._columns, 1)
+        self._geometry = (
+            *(index.astype(np.uint32) for index in (pixels, row, column % self._columns)),
+            *(share.astype(np.float32) for share in (down, across, self._beam.envelope(r))),
+        )
+        self._offset = (x0, y0)
+        self._frame[:] = 0
+
+
+def check_resolved(beam: Beam, pitch: float) -> None:
+    """Refuse a beam that is too fine to draw."""
+    if beam.width < pitch:
+        raise ValueError(
+            f"the beam's rings, of width {LENGTH.format(beam.width)}, are narrower than the pitch of "
+            f"{LENGTH.format(pitch)}; use a larger beam or a finer pitch"
+        )
+
+
+def _row_step(beam: Beam, pitch: float) -> float:
+    """The table holds the intensity over the envelope. For a perfect vortex that hardly changes with r."""
+    if isinstance(beam, PerfectVortex):
+        return min(beam.radius / 64, beam.width / 2, beam.width**2 / (40 * pitch))
+    return beam.width / 22
+
+
+def _pixel_response(beam: Beam, modes: Array, radii: Array, pitch: float) -> tuple[Array, Array]:
+    """A pixel's mean of each mode's offset and of its fringes, as [sideband, radius, mode].
+
+    A pixel at azimuth φ is a square turned by -φ against the local radius. Its mean is found by
+    quadrature for a few φ, and written as a Fourier series in 4φ.
+    """
+    fastest = max(float((2 * modes / beam.ring_radius(modes)).max()), 2 / beam.width)
+    nodes, weights = gauss(fastest * pitch, most=8)
+    square, shares = pitch * (nodes + 1j * nodes[:, None]).ravel(), np.outer(weights, weights).ravel()
+    turns = np.pi / 2 * np.arange(len(_SIDEBANDS)) / len(_SIDEBANDS)
+    offsets = np.zeros((len(turns), len(radii), len(modes)), np.float32)
+    fringes = np.zeros(offsets.shape, np.complex64)
+    for index, turn in enumerate(turns):
+        for point, share in zip(square * np.exp(-1j * turn), shares, strict=True):
+            light = (share * beam.intensity(modes, np.abs(radii + point))).astype(np.float32)
+            shift = np.outer(2 * np.angle(radii + point), modes).astype(np.float32)
+            offsets[index] += light
+            fringes[index].real += light * np.cos(shift)
+            fringes[index].imag += light * np.sin(shift)
+    series = np.exp(-4j * np.outer(_SIDEBANDS, turns)) / len(turns)
+    return np.einsum("st,trm->srm", series, offsets).real, np.einsum("st,trm->srm", series, fringes).real
+
+
+@kernel
+def _fill_spectrum(phasors: Array, harmonics: Array, weights: Array, spectrum: Array) -> None:
+    """cos²(x/2) = ½ + ½ cos x: add both terms of every mode, and their sidebands, to each row."""
+    used = harmonics.max() + 1
+    for row in range(len(spectrum)):
+        line = spectrum[row]
+        line[:used] = 0
+        for term in range(2):
+            for band in range(harmonics.shape[1]):
+                for mode in range(harmonics.shape[2]):
+                    harmonic = harmonics[term, band, mode]
+                    value = phasors[term, mode] * (weights[term, band, row, mode] * np.float32(0.25))
+                    if harmonic >= 0:
+                        line[harmonic] += value
+                    if harmonic <= 0:
+                        line[-harmonic] += value.conjugate()
+
+
+@kernel
+def _interpolate(
+    table: Array, pixels: Array, rows: Array, columns: Array, down: Array, across: Array, envelope: Array, out: Array
+) -> np.float32:
+    one, last, peak = np.uint32(1), np.uint32(table.shape[1] - 1), np.float32(0)
+    for i in range(len(pixels)):
+        row, left = rows[i], columns[i]
+        right = np.uint32(left + one) if left < last else np.uint32(0)
+        near = table[row, left] + across[i] * (table[row, right] - table[row, left])
+        far = table[row + one, left] + across[i] * (table[row + one, right] - table[row + one, left])
+        out[pixels[i]] = value = max(envelope[i] * (near + down[i] * (far - near)), np.float32(0))
+        peak = max(peak, value)
+    return peak

@@ -1,0 +1,114 @@
+"""A circular array of photodetectors, and the mean intensity on each."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from oamflow.core.stream import Array
+from oamflow.dsp.kernel import kernel
+from oamflow.optics.beams import Beam
+from oamflow.optics.light import Pairs, ring_values
+from oamflow.optics.quadrature import gauss
+
+
+@dataclass(frozen=True)
+class Ring:
+    """Detector k is the sector between two radii, centred on the azimuth k · arc / count."""
+
+    count: int
+    inner: float
+    outer: float
+    fill: float
+    arc: float
+
+    @property
+    def angles(self) -> Array:
+        return self.arc * np.arange(self.count) / self.count
+
+    @property
+    def span(self) -> float:
+        """The angle that one detector covers."""
+        return self.fill * self.arc / self.count
+
+    def radii(self, phase: float) -> tuple[Array, Array]:
+        """Radii along a detector, for light that turns by `phase` along it, and their shares of its area."""
+        nodes, weights = gauss(phase, most=256)
+        r = self.inner + (self.outer - self.inner) * (nodes + 0.5)
+        return r, weights * r / (weights @ r)
+
+    def points(self, radial: float, azimuthal: float) -> tuple[Array, Array]:
+        """Points x + iy on detector 0 and their shares, for so many radians of phase along and across it."""
+        (r, along), (nodes, across) = self.radii(radial), gauss(azimuthal, most=64)
+        return np.outer(r, np.exp(1j * self.span * nodes)).ravel(), np.outer(along, across).ravel()
+
+    def weights(self, beam: Beam, modes: Array) -> Array:
+        """The mean of each mode's u_p(r) on a detector, for a centred beam."""
+        r, shares = self.radii(6 * (self.outer - self.inner) / beam.width)
+        return np.asarray(shares @ beam.intensity(modes, r))
+
+
+class RingSampler:
+    """Evaluates compact light on the detectors alone."""
+
+    def __init__(self, ring: Ring, beam: Beam, modes: Array) -> None:
+        self._ring, self._beam, self._modes = ring, beam, modes
+        self._weights = ring.weights(beam, modes).astype(np.float32)
+        self._contrast = np.sinc(modes * ring.span / np.pi).astype(np.float32)
+        self._regular = math.isclose(ring.arc, 2 * math.pi) and ring.count > 4 * modes.max()
+        self._matrix: tuple[complex, Array] | None = None
+
+    def sample(self, light: Pairs) -> Array:
+        """[frame, detector], without the background."""
+        offsets = light.offsets[:, 0] + 1j * light.offsets[:, 1]
+        out = np.empty((len(offsets), self._ring.count), np.float32)
+        for offset in np.unique(offsets).tolist():
+            these = offsets == offset
+            amplitudes, phases = light.amplitudes[these], light.phases[these]
+            if self._regular and not offset:  # One inverse Fourier transform will do.
+                out[these] = ring_values(
+                    amplitudes * self._weights, phases, 2 * self._modes, out.shape[1], self._contrast
+                )
+            else:
+                terms = np.concatenate([amplitudes, amplitudes * np.cos(phases), amplitudes * np.sin(phases)], axis=1)
+                out[these] = _combine(terms, self._response(offset))
+        return out
+
+    def _response(self, offset: complex) -> Array:
+        """What each detector gets from each mode's A, A cos Δφ and A sin Δφ, as [term, detector]."""
+        if self._matrix is None or self._matrix[0] != offset:
+            self._matrix = offset, self._integrate(offset)
+        return self._matrix[1]
+
+    def _integrate(self, offset: complex) -> Array:
+        ring, beam, modes = self._ring, self._beam, self._modes
+        length, away = ring.outer - ring.inner, abs(offset)
+        shear = float((2 * modes / beam.ring_radius(modes) ** 2).max()) * away * min(length, 4 * beam.width)
+        points, shares = ring.points(
+            radial=6 * length / beam.width + shear, azimuthal=ring.span * (2 * modes.max() + 6 * away / beam.width)
+        )
+        turned = np.exp(1j * ring.angles)
+        means, fringes = np.zeros((ring.count, len(modes))), np.zeros((ring.count, len(modes)), np.complex64)
+        for point, share in zip(points, shares, strict=True):
+            seen = point - offset / turned  # From the beam's centre, with each detector turned to azimuth 0.
+            light = (share * beam.intensity(modes, np.abs(seen))).astype(np.float32)
+            shift = np.outer(2 * np.angle(seen).astype(np.float32), modes.astype(np.float32))
+            means += light
+            fringes.real += light * np.cos(shift)
+            fringes.imag += light * np.sin(shift)
+        fringes *= np.exp(2j * np.outer(ring.angles, modes))
+        return np.ascontiguousarray(np.concatenate([means, fringes.real, -fringes.imag], axis=1).T / 2, np.float32)
+
+
+@kernel
+def _combine(terms: Array, response: Array) -> Array:
+    """terms @ response, summed in an order that does not depend on the batch, as BLAS's does."""
+    out = np.zeros((len(terms), response.shape[1]), np.float32)
+    for start in range(0, response.shape[1], 512):
+        for frame in range(len(terms)):
+            total = out[frame, start : start + 512]
+            for term in range(len(response)):
+                factor, row = terms[frame, term], response[term, start : start + 512]
+                for i in range(len(total)):
+                    total[i] += factor * row[i]
+    return out
