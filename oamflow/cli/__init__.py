@@ -1,0 +1,43 @@
+"""The command line, one file a command."""
+
+import io
+import sys
+from typing import Annotated
+
+import typer
+
+import oamflow
+from oamflow.cli import blocks, check, graph, init, run
+from oamflow.cli.common import BAD_INPUT, INTERRUPTED, complain
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+for command in (run.run, check.check, graph.graph, blocks.blocks, init.init):
+    app.command()(command)
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        print(f"oamflow {oamflow.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Streaming flowgraphs for optical links over OAM pair modes. Try: oamflow run hello"""
+
+
+def main() -> None:
+    """The `oamflow` command."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # For consoles that cannot show every character.
+    try:
+        app(prog_name="oamflow")
+    except oamflow.FlowgraphError as error:
+        complain(str(error))
+        sys.exit(BAD_INPUT)
+    except KeyboardInterrupt:
+        sys.exit(INTERRUPTED)

@@ -1,0 +1,41 @@
+"""`oamflow blocks`."""
+
+import textwrap
+from typing import Annotated
+
+import typer
+
+from oamflow import FlowgraphError
+from oamflow.cli.common import complain
+from oamflow.core.errors import explain
+from oamflow.graph.reference import Page, describe, to_markdown
+from oamflow.graph.registry import block_class, block_types
+
+
+def blocks(
+    name: Annotated[str | None, typer.Argument(metavar="[TYPE]", help="Describe this type.")] = None,
+    markdown: Annotated[bool, typer.Option("--markdown", help="Print the reference as Markdown.")] = False,
+) -> None:
+    """List the block types, or describe one."""
+    pages = []
+    for each in [name] if name else block_types():
+        try:
+            pages.append(describe(each, block_class(each)))
+        except Exception as error:
+            if name:
+                raise FlowgraphError(explain(error)) from None
+            complain(f"warning: {explain(error)}")
+    if markdown:
+        print(to_markdown(pages))
+    elif name:
+        print(_as_text(pages[0]))
+    else:
+        indent = max(len(page.name) for page in pages) + 2
+        print("\n".join(page.name.ljust(indent) + page.text.partition("\n")[0] for page in pages))
+
+
+def _as_text(page: Page) -> str:
+    lines = [f"{page.name}: {page.text}", "", *page.ports]
+    for name, kind, default, meaning in page.parameters:
+        lines += ["", f"{name}: {kind} [{default}]", textwrap.indent(textwrap.fill(meaning, 92), "    ")]
+    return "\n".join(lines)

@@ -1,0 +1,56 @@
+"""What the commands share: their arguments, exit statuses and way of printing."""
+
+import sys
+import unicodedata
+from typing import Annotated, TypeAlias
+
+import typer
+
+from oamflow import FlowgraphError, load
+from oamflow.core.errors import brief
+from oamflow.graph.plan import Plan, make_plan
+from oamflow.graph.values import Setting, Typed
+
+FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+
+FlowgraphArgument: TypeAlias = Annotated[
+    str, typer.Argument(metavar="FLOWGRAPH", help="A YAML file, or a shipped name such as hello.")
+]
+SetOption: TypeAlias = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="NAME=VALUE", help="Change one of `params`, or a BLOCK.PARAMETER. Repeatable."),
+]
+
+
+def load_plan(flowgraph: str, settings: list[str] | None) -> Plan:
+    """Read a flowgraph, apply each --set, and check it."""
+    graph = load(flowgraph)
+    for setting in settings or []:
+        name, equals, value = setting.partition("=")
+        if not equals:
+            raise FlowgraphError(f"expected NAME=VALUE, not {brief(setting)}", "--set")
+        graph._assign(name.strip(), Setting(Typed(value), f"--set {name}"))
+    return make_plan(graph)
+
+
+def printable(text: str) -> str:
+    r"""Text with its control characters spelled out, so that it cannot drive the terminal.
+
+    >>> print(printable("a\x1b[2Jb"))
+    a\x1b[2Jb
+    """
+    return "".join(
+        repr(char)[1:-1] if unicodedata.category(char) == "Cc" and char not in "\n\t" else char for char in text
+    )
+
+
+def complain(message: str) -> None:
+    print(printable(message), file=sys.stderr)
+
+
+def count(number: int, noun: str) -> str:
+    """
+    >>> count(1, "block"), count(1200, "process")
+    ('1 block', '1,200 processes')
+    """
+    return f"{number:,} {noun}{'' if number == 1 else 'es' if noun.endswith('s') else 's'}"

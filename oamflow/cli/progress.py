@@ -1,0 +1,67 @@
+"""Warnings and live progress, on standard error."""
+
+import contextlib
+import logging
+import sys
+from collections import deque
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from oamflow.cli.common import complain
+from oamflow.runtime.monitor import Progress
+
+
+class _Warnings(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        complain(f"warning: {record.getMessage()}")
+
+
+@contextlib.contextmanager
+def watching() -> Iterator[Progress | None]:
+    """Print warnings as they come and, on a terminal, keep a table of the blocks up to date."""
+    log, handler = logging.getLogger("oamflow"), _Warnings()
+    display = _Display() if sys.stderr.isatty() else None
+    log.addHandler(handler)
+    try:
+        yield display and display.update
+    finally:
+        log.removeHandler(handler)
+        if display:
+            display.stop()
+
+
+class _Display:
+    def __init__(self) -> None:
+        from rich.console import Console  # Only a terminal pays for the import.
+        from rich.live import Live
+
+        # It starts at the first update, once the workers are forked, so that they inherit none of it.
+        console = Console(stderr=True, markup=False, highlight=False, emoji=False)
+        self._live = Live(console=console, auto_refresh=False, transient=True, redirect_stdout=False)
+        self._recent: deque[tuple[float, Mapping[str, Mapping[str, Any]]]] = deque(maxlen=15)
+
+    def update(self, blocks: Mapping[str, Mapping[str, Any]], seconds: float) -> None:
+        self._live.start()
+        starting = "starting (the first run also compiles its kernels)"
+        self._live.update(self._table(blocks, seconds) if seconds else starting, refresh=True)
+
+    def stop(self) -> None:
+        self._live.stop()
+
+    def _table(self, blocks: Mapping[str, Mapping[str, Any]], seconds: float) -> Any:
+        from rich.table import Table
+
+        then, before = self._recent[0] if self._recent else (0.0, {})
+        self._recent.append((seconds, blocks))
+        table = Table("block", "type", box=None, caption=f"{seconds:.0f} s; Ctrl-C stops", caption_justify="left")
+        for heading in ("frames", "frames/s", "busy", "lost"):
+            table.add_column(heading, justify="right", min_width=5)
+        for name, now in blocks.items():
+            rate, busy = (
+                (now[key] - before.get(name, {}).get(key, 0)) / max(seconds - then, 1e-3)
+                for key in ("frames", "busy_seconds")
+            )
+            table.add_row(
+                name, now["type"], f"{now['frames']:,}", f"{rate:,.0f}", f"{min(busy, 1):.0%}", f"{now['lost']:,}"
+            )
+        return table

@@ -1,0 +1,124 @@
+"""`oamflow run`."""
+
+import contextlib
+import json
+import math
+import os
+import sys
+from collections.abc import Iterator
+from enum import StrEnum
+from typing import Annotated, Any
+
+import numpy as np
+import typer
+
+from oamflow import FlowgraphError, Interrupted, Report, RunError
+from oamflow.cli.common import (
+    FAILED,
+    INTERRUPTED,
+    FlowgraphArgument,
+    SetOption,
+    complain,
+    count,
+    load_plan,
+    printable,
+)
+from oamflow.cli.progress import watching
+from oamflow.graph.plan import Plan
+from oamflow.runtime.launch import execute
+
+
+class Transport(StrEnum):
+    ipc = "ipc"
+    tcp = "tcp"
+
+
+def run(
+    flowgraph: FlowgraphArgument,
+    settings: SetOption = None,
+    single_process: Annotated[bool, typer.Option("--single-process", help="Run every block in this process.")] = False,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the report as one JSON object.")] = False,
+    transport: Annotated[Transport, typer.Option(help="Between processes; tcp is on loopback.")] = Transport.ipc,
+    batch: Annotated[
+        int | None, typer.Option(min=1, metavar="N", help="Give a block at most N frames at once.")
+    ] = None,
+) -> None:
+    """Run a flowgraph and print its results. Ctrl-C drains it; a second one stops at once."""
+    try:
+        with _stdout_to_stderr() if as_json else contextlib.nullcontext(), watching() as progress:
+            plan = load_plan(flowgraph, settings)
+            report = execute(plan, single_process, transport.value, batch, progress)
+    except (RunError, Interrupted) as early:
+        report = early.report
+    except FlowgraphError as error:
+        if as_json:
+            print(json.dumps({"status": "invalid", "error": str(error)}))
+        raise
+
+    if as_json:
+        print(json.dumps(_jsonable(vars(report))))
+    elif any(block["frames"] for block in report.blocks.values()) or report.status == "ok":
+        print(_table(plan, report), flush=True)
+    if report.status != "ok":
+        complain(report.error or "interrupted")
+        raise typer.Exit(FAILED if report.error else INTERRUPTED)
+
+
+@contextlib.contextmanager
+def _stdout_to_stderr() -> Iterator[None]:
+    """Keep what blocks and their drivers print out of the JSON."""
+    saved = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        yield
+    finally:
+        sys.stdout.flush()
+        os.dup2(saved, 1)
+        os.close(saved)
+
+
+def _table(plan: Plan, report: Report) -> str:
+    rows = [(name, plan.blocks[name].cls.summary(result)) for name, result in report.results.items()]
+    rows += [
+        (name, f"{count(block['dropped'], 'frame')} dropped")
+        for name, block in report.blocks.items()
+        if block["dropped"]
+    ]
+    rows.append(("rate", _rate(plan, report)))
+    indent = max(len(name) for name, _ in rows) + 2
+    return "\n".join(name.ljust(indent) + printable(text) for name, text in rows)
+
+
+def _rate(plan: Plan, report: Report) -> str:
+    """The rate into the sink that took the most bits, or else the most frames."""
+
+    def taken(name: str) -> tuple[int, int]:
+        spec, frames = plan.spec(plan.feeds(name)[0]), report.blocks[name]["frames"]
+        return frames * math.prod(spec.shape) if spec and spec.kind == "bits" else 0, frames
+
+    bits, frames = max(map(taken, plan.blocks.keys() - {edge.source for edge in plan.edges}))
+    seconds = max(report.stream_seconds, 1e-9)
+    rates = [f"{frames / seconds:,.{1 if frames < 100 * seconds else 0}f} frames/s"]
+    if bits:
+        rates.append(
+            f"{bits / seconds / 1e6:,.2f} Mbit/s" if bits >= 1e6 * seconds else f"{bits / seconds / 1e3:.3g} kbit/s"
+        )
+    return (
+        f"{', '.join(rates)}: {count(frames, 'frame')} in {seconds:.3g} s, "
+        f"after {report.seconds - seconds:.2g} s to start {count(report.processes, 'process')}"
+    )
+
+
+def _jsonable(value: Any) -> Any:
+    """Arrays become lists, complex numbers [re, im], bytes hexadecimal, and NaN or infinity null."""
+    if isinstance(value, np.ndarray):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: _jsonable(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_jsonable(item) for item in value]
+    if isinstance(value, complex):
+        return _jsonable([value.real, value.imag])
+    if isinstance(value, bytes):
+        return value.hex()
+    return None if isinstance(value, float) and not math.isfinite(value) else value
