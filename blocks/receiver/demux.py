@@ -4,7 +4,7 @@ from oamflow import Array, Batch, Block, Field, Port, Spec
 from oamflow.dsp.aperture import META_KEY, Aperture
 from oamflow.dsp.demux import demultiplex
 from oamflow.optics import beams
-from oamflow_blocks.common import Modes, mode_numbers, width
+from ..common import Modes, mode_numbers, width
 
 
 class Demux(Block):

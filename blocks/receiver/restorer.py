@@ -13,7 +13,7 @@ from oamflow.dsp.integrate import Annulus
 from oamflow.dsp.restore import Subtract, restore
 from oamflow.dsp.scan import MARGIN, CircularScan
 from oamflow.optics import beams
-from oamflow_blocks.common import width
+from ..common import width
 
 
 class Restorer(Block):

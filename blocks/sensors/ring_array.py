@@ -10,8 +10,8 @@ from oamflow.optics.grid import GridToRing
 from oamflow.optics.light import REFERENCE_REACH, Design, is_compact, unpack
 from oamflow.optics.readout import Readout, read_out
 from oamflow.optics.ring import Ring, RingSampler
-from oamflow_blocks.common import drawn_or_listed
-from oamflow_blocks.sensors.electronics import SATURATED, count_range, nominal
+from ..common import drawn_or_listed
+from .electronics import SATURATED, count_range, nominal
 
 
 class RingArray(Block):

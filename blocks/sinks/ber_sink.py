@@ -5,7 +5,7 @@ from oamflow import Batch, Field, Port, Sink, Spec
 from oamflow.dsp.error_counts import ErrorCounts
 from oamflow.dsp.prbs import TAPS
 from oamflow.dsp.prbs_lock import Tester
-from oamflow_blocks.common import width
+from ..common import width
 
 
 class BerSink(Sink):

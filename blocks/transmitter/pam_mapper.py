@@ -2,7 +2,7 @@ import numpy as np
 
 from oamflow import Array, Batch, Block, Field, Port, Spec
 from oamflow.dsp.pam import Pam
-from oamflow_blocks.common import Labels, Order, Spacing, pam_levels, width
+from ..common import Labels, Order, Spacing, pam_levels, width
 
 
 class PamMapper(Block):

@@ -8,8 +8,8 @@ import numpy as np
 
 from oamflow.core.stream import Array
 from oamflow.core.units import LENGTH
-from oamflow.dsp.integrate import window
 from oamflow.dsp.interpolation import cubic_response
+from oamflow.dsp.zones import Zones
 from oamflow.optics.beams import Beam
 
 META_KEY = "_aperture"
@@ -41,10 +41,10 @@ class Aperture:
             return np.asarray(weights @ light * np.sinc(self.fill * cycles))
         if beam:  # A pixel also averages along the radius.
             light = sum(beam.intensity(modes, abs(r + side * self.pitch / math.sqrt(12))) for side in (-1, 1)) / 2
-        fringes = modes * self.pitch / (np.pi * r[:, None])  # A pixel.
-        return np.asarray(
-            weights @ (light * self._pixel_roll_off(fringes)) * np.sinc(cycles) ** (4 * (self.method == "integrate"))
-        )
+        light = light * self._pixel_roll_off(modes * self.pitch / (np.pi * r[:, None]))
+        if self.method == "integrate":
+            light *= self._zones.weights(r / self.pitch, self.bins(modes)) * np.sinc(cycles) ** 4
+        return np.asarray(weights @ light)
 
     def check(self, beam: Beam | None, modes: Array, sent: Array) -> None:
         """Refuse `modes` that cannot be told apart, from each other or from the other modes `sent`."""
@@ -92,6 +92,10 @@ class Aperture:
                 f"use at least {each * sent.max() + 1}"
             )
 
+    @property
+    def _zones(self) -> Zones:
+        return Zones(self.inner / self.pitch, self.outer / self.pitch)
+
     def _radii(self, beam: Beam | None) -> tuple[Array, Array]:
         """Radii across the aperture, and each one's share of its area."""
         span = self.outer - self.inner
@@ -99,11 +103,11 @@ class Aperture:
             return np.array([self.outer]), np.ones(1)
         count = int(np.clip(16 * span / beam.width, 256, 4096)) if beam else 256
         r = self.inner + span * (np.arange(count) + 0.5) / count
-        area = r * window(r / self.pitch, self.inner / self.pitch, self.outer / self.pitch) if self.pitch else r
+        area = r * self._zones.window(r / self.pitch) if self.pitch else r
         return r, area / area.sum()
 
     def _pixel_roll_off(self, frequency: Array) -> Array:
-        """What a square pixel and the interpolation leave of a fringe, on average over its direction."""
+        """What a pixel and the interpolation leave of so many fringes a pixel, averaged over their direction."""
         total = np.zeros(frequency.shape)
         for direction in (np.pi / 16, 3 * np.pi / 16):
             x, y = frequency * np.cos(direction), frequency * np.sin(direction)

@@ -5,24 +5,21 @@ times one mode's swing, into the modes. Here a pixel keeps its exact angle: it i
 bins by a cubic B-spline, whose known roll-off the demultiplexer divides out.
 """
 
+import math
+
 import numpy as np
+import scipy.fft
 
 from oamflow.core.stream import Array
 from oamflow.dsp.kernel import kernel
 from oamflow.dsp.restore import Subtract
+from oamflow.dsp.zones import Zones
 
 f32 = np.float32
 
 
-def window(r: Array, inner: float, outer: float) -> Array:
-    """A pixel's weight by its radius. The edges fade over two pixels, since hard ones would be jagged."""
-    depth = np.minimum(outer - r, r - inner) if inner else outer - r
-    weight: Array = np.clip(depth / min(2.0, (outer - inner) / 2), 0, 1)
-    return weight
-
-
 class Annulus:
-    """The pixels between two radii, in order of azimuth. Lengths are in pixels."""
+    """The pixels between two radii, by zone and then by azimuth. Lengths are in pixels."""
 
     def __init__(
         self, shape: tuple[int, ...], center: tuple[float, float], inner: float, outer: float, samples: int
@@ -30,15 +27,24 @@ class Annulus:
         x, y = np.arange(shape[1]) - center[0], np.arange(shape[0]) - center[1]
         squared = x**2 + y[:, None] ** 2
         pixels = np.flatnonzero((squared >= inner**2) & (squared < outer**2))
+        r = np.sqrt(squared.ravel()[pixels])
+        zones = Zones(inner, outer)
+        zone, inward = zones.split(r)
+        shared = inward > 0  # These pixels are listed twice, once in each zone.
+        pixels, r = np.concatenate([pixels, pixels[shared]]), np.concatenate([r, r[shared]])
+        zone = np.concatenate([zone, zone[shared] + 1])
+        weights = zones.window(r) * np.concatenate([1 - inward, inward[shared]])
+
         turns = np.arctan2(y[pixels // shape[1]], x[pixels % shape[1]]) / (2 * np.pi)
         below, fraction = np.divmod(turns * samples, 1)
-        bins = (below.astype(np.int64) % samples).astype(np.min_scalar_type(samples))
+        self._bins = (len(zones.highest), samples)
+        bins = (zone * samples + below.astype(np.int64) % samples).astype(np.min_scalar_type(math.prod(self._bins)))
         order = np.argsort(bins, kind="stable")
-        r = np.sqrt(squared.ravel()[pixels[order]])
-        weights = window(r, inner, outer)
+        r, weights = r[order], weights[order]
 
+        self._kept = np.arange(samples // 2 + 1) <= zones.highest[:, None]
         self._pixels = pixels[order].astype(np.uint32)
-        self._starts = np.searchsorted(bins[order], np.arange(samples + 1)).astype(np.uint32)
+        self._starts = np.searchsorted(bins[order], np.arange(math.prod(self._bins) + 1)).astype(np.uint32)
         self._fractions = fraction[order].astype(f32)
         self._weights = (weights * samples / weights.sum()).astype(f32)
         # The offset is known on rings one pixel apart. A pixel lies `outward` of the way to the next.
@@ -50,7 +56,7 @@ class Annulus:
 
     def integrate(self, images: Array, subtract: Subtract, black: float) -> Array:
         """[frame, y, x] to [frame, azimuth]: the mean over radius, by area, of the restored image."""
-        profiles = np.empty((len(images), len(self._starts) - 1), f32)
+        zones = np.zeros((len(images), *self._bins), f32)
         means = np.empty((len(images), len(self._norms)), f32)
         _integrate(
             _flat(images),
@@ -58,8 +64,11 @@ class Annulus:
             (self._starts, self._fractions, self._weights),
             self._values,
             means,
-            profiles,
+            zones,
         )
+        profiles = zones[:, 0]
+        if len(self._kept) > 1:
+            profiles = scipy.fft.irfft((scipy.fft.rfft(zones) * self._kept).sum(axis=1), self._bins[1])
         if subtract == "half_max":
             # The two restorations differ by a function of radius alone, which integrates to a constant.
             profiles += ((means - self._half_maxima(images, black)) * self._areas).sum(axis=1)[:, None]
@@ -102,10 +111,10 @@ def _integrate(
 ) -> None:
     pixels, rings, outward, norms = radial
     starts, fractions, weights = angular
-    one, samples = np.uint32(1), out.shape[1]
+    one, samples = np.uint32(1), out.shape[2]
     sums = np.empty((len(norms), 2))
     for frame in range(len(images)):
-        image, mean, profile = images[frame], means[frame], out[frame]
+        image, mean = images[frame], means[frame]
         sums[:] = 0
         for i in range(len(pixels)):
             values[i] = value = f32(image[pixels[i]])
@@ -114,10 +123,10 @@ def _integrate(
         for ring in range(len(mean)):
             mean[ring] = norms[ring] * (sums[ring, 0] - sums[ring, 1] + (sums[ring - 1, 1] if ring else 0))
 
-        profile[:] = 0
-        for k in range(samples):
+        for index in range(len(starts) - 1):
+            profile, k = out[frame, index // samples], index % samples
             m0 = m1 = m2 = m3 = f32(0)  # Moments of the position in the bin.
-            for i in range(np.uint64(starts[k]), np.uint64(starts[k + 1])):
+            for i in range(np.uint64(starts[index]), np.uint64(starts[index + 1])):
                 below, t = mean[rings[i]], fractions[i]
                 value = weights[i] * (values[i] - below - outward[i] * (mean[rings[i] + one] - below))
                 m0 += value
