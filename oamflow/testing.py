@@ -71,7 +71,8 @@ def _stream(given: tuple[Spec, Array | Batch] | Outcome) -> tuple[Spec, Batch]:
 
 
 def _run(driver: Driver, streams: dict[str, tuple[Spec, Batch]], port: str | None, size: int) -> Outcome:
-    context, batches = driver.block.context, []
+    context = driver.block.context
+    batches: list[Batch] = []
 
     def keep(emitted: Emitted) -> None:
         batches.extend(batch.with_data(batch.data.copy()) for _, batch in emitted)

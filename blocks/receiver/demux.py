@@ -4,6 +4,7 @@ from oamflow import Array, Batch, Block, Field, Port, Spec
 from oamflow.dsp.aperture import META_KEY, Aperture
 from oamflow.dsp.demux import demultiplex
 from oamflow.optics import beams
+
 from ..common import Modes, mode_numbers, width
 
 

@@ -13,6 +13,7 @@ from oamflow.dsp.integrate import Annulus
 from oamflow.dsp.restore import Subtract, restore
 from oamflow.dsp.scan import MARGIN, CircularScan
 from oamflow.optics import beams
+
 from ..common import width
 
 

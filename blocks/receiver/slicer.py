@@ -6,6 +6,7 @@ from pydantic import PositiveFloat
 from oamflow import Array, Batch, Block, Field, Port, Spec
 from oamflow.dsp.gain import find_gain
 from oamflow.dsp.pam import Pam
+
 from ..common import Labels, Order, Spacing, pam_levels, width
 
 

@@ -8,6 +8,7 @@ from oamflow.optics.grid import GridToPixels
 from oamflow.optics.light import Design, is_compact, unpack
 from oamflow.optics.readout import Readout, read_out
 from oamflow.optics.render import Renderer, check_resolved
+
 from .electronics import SATURATED, count_range, nominal
 
 

@@ -10,6 +10,7 @@ from oamflow.optics.grid import GridToRing
 from oamflow.optics.light import REFERENCE_REACH, Design, is_compact, unpack
 from oamflow.optics.readout import Readout, read_out
 from oamflow.optics.ring import Ring, RingSampler
+
 from ..common import drawn_or_listed
 from .electronics import SATURATED, count_range, nominal
 

@@ -5,6 +5,7 @@ from oamflow import Batch, Field, Port, Sink, Spec
 from oamflow.dsp.error_counts import ErrorCounts
 from oamflow.dsp.prbs import TAPS
 from oamflow.dsp.prbs_lock import Tester
+
 from ..common import width
 
 

@@ -4,6 +4,7 @@ from oamflow import Angle, Array, Batch, Block, Field, Length, Port, Spec
 from oamflow.core.units import Attenuation
 from oamflow.optics.grid import move
 from oamflow.optics.light import Design, is_compact, unpack
+
 from ..common import drawn_or_listed
 
 

@@ -2,6 +2,7 @@ import numpy as np
 
 from oamflow import Array, Batch, Block, Field, Port, Spec
 from oamflow.dsp.pam import Pam
+
 from ..common import Labels, Order, Spacing, pam_levels, width
 
 

@@ -6,6 +6,7 @@ from oamflow import Angle, Array, Batch, Block, Field, Length, Port, Spec
 from oamflow.optics import beams
 from oamflow.optics.light import Design, compact_shape, unpack
 from oamflow.optics.render import Renderer, check_resolved
+
 from ..common import Modes, mode_numbers, one_each, width
 
 

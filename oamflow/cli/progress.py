@@ -11,19 +11,20 @@ from oamflow.cli.common import complain
 from oamflow.runtime.monitor import Progress
 
 
-class _Warnings(logging.Handler):
+class _Notices(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        complain(f"warning: {record.getMessage()}")
+        complain("warning: " * (record.levelno >= logging.WARNING) + record.getMessage())
 
 
 @contextlib.contextmanager
 def watching() -> Iterator[Progress | None]:
     """Print warnings as they come and, on a terminal, keep a table of the blocks up to date."""
-    log, handler = logging.getLogger("oamflow"), _Warnings()
+    log, handler = logging.getLogger("oamflow"), _Notices()
     display = _Display() if sys.stderr.isatty() else None
     log.addHandler(handler)
+    log.setLevel(logging.INFO)
     try:
-        yield display and display.update
+        yield display.update if display else None
     finally:
         log.removeHandler(handler)
         if display:

@@ -63,13 +63,13 @@ def _parts(hint: Any) -> Iterator[Any]:
             yield from _parts(arg)
 
 
-@functools.cache
 def parameters(cls: type) -> dict[str, Parameter]:
     """The parameters of a class, in the order of their declaration."""
     fields = _model(cls).model_fields
     return {name: Parameter(hint, fields[name]) for name, hint in _hints(cls).items()}
 
 
+@functools.cache
 def _hints(cls: type) -> dict[str, Any]:
     return {
         name: hint

@@ -40,7 +40,8 @@ class Aperture:
         if self.method == "detectors":
             return np.asarray(weights @ light * np.sinc(self.fill * cycles))
         if beam:  # A pixel also averages along the radius.
-            light = sum(beam.intensity(modes, abs(r + side * self.pitch / math.sqrt(12))) for side in (-1, 1)) / 2
+            step = self.pitch / math.sqrt(12)
+            light = (beam.intensity(modes, r + step) + beam.intensity(modes, abs(r - step))) / 2
         light = light * self._pixel_roll_off(modes * self.pitch / (np.pi * r[:, None]))
         if self.method == "integrate":
             light *= self._zones.weights(r / self.pitch, self.bins(modes)) * np.sinc(cycles) ** 4

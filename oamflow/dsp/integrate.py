@@ -6,12 +6,13 @@ bins by a cubic B-spline, whose known roll-off the demultiplexer divides out.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 import scipy.fft
 
 from oamflow.core.stream import Array
-from oamflow.dsp.kernel import kernel
+from oamflow.dsp.kernel import inline, kernel
 from oamflow.dsp.restore import Subtract
 from oamflow.dsp.zones import Zones
 
@@ -71,7 +72,7 @@ class Annulus:
             profiles = scipy.fft.irfft((scipy.fft.rfft(zones) * self._kept).sum(axis=1), self._bins[1])
         if subtract == "half_max":
             # The two restorations differ by a function of radius alone, which integrates to a constant.
-            profiles += ((means - self._half_maxima(images, black)) * self._areas).sum(axis=1)[:, None]
+            profiles += ((means - self._half_maxima(_flat(images), means, black)) * self._areas).sum(axis=1)[:, None]
         return profiles
 
     def restore(self, images: Array, subtract: Subtract, black: float) -> Array:
@@ -79,11 +80,10 @@ class Annulus:
         restored = np.zeros(images.shape, f32)
         for image, out in zip(_flat(images), _flat(restored), strict=True):
             values = image[self._pixels]
-            if subtract == "mean":
-                offsets = self._by_ring(values) * self._norms
-            else:
-                offsets = self._half_maxima(image[None, None], black)[0]
-            out[self._pixels] = values - np.interp(self._rings + self._outward, np.arange(len(offsets)), offsets)
+            offsets = (self._by_ring(values) * self._norms).astype(f32)
+            if subtract == "half_max":
+                offsets = self._half_maxima(image[None], offsets[None], black)[0]
+            out[self._pixels] = values - np.polyval(_curve(offsets)[self._rings].T, self._outward)
         return restored
 
     def _by_ring(self, values: Array) -> Array:
@@ -92,17 +92,34 @@ class Annulus:
         outer = values * self._outward
         return np.bincount(self._rings, values - outer, count) + np.bincount(self._rings + 1, outer, count)
 
-    def _half_maxima(self, images: Array, black: float) -> Array:
-        maxima = np.full((len(images), len(self._norms)), -np.inf, f32)
-        _maxima(_flat(images), self._pixels, self._rings, self._outward, maxima)
-        for row in maxima:  # A ring at the very edge may be nearest to no pixel.
-            known = np.flatnonzero(row > -np.inf)
-            row[:] = np.interp(np.arange(len(row)), known, row[known])
-        return (maxima + f32(black)) / 2
+    def _half_maxima(self, images: Array, means: Array, black: float) -> Array:
+        """Each ring's maximum is its mean plus the most that a pixel stands above the mean at its own radius."""
+        excess = np.zeros_like(means)
+        _excess(images, self._pixels, self._rings, self._outward, means, excess)
+        return np.asarray((means + excess + f32(black)) / 2)
 
 
 def _flat(images: Array) -> Array:
     return images.reshape(len(images), images.shape[1] * images.shape[2])
+
+
+@kernel
+def _curve(offsets: Array) -> Array:
+    """A parabola from each ring's offset to the next, highest power first.
+
+    Straight lines would leave a ripple with a period of one pixel, which beats with the pixel grid.
+    """
+    last = len(offsets) - 1
+    curve = np.empty((last, 3), f32)
+    for k in range(last):
+        bend = (offsets[k - 1] - offsets[k] - offsets[k + 1] + offsets[k + 2]) / 4 if 0 < k < last - 1 else 0.0
+        curve[k, 0], curve[k, 1], curve[k, 2] = bend, offsets[k + 1] - offsets[k] - bend, offsets[k]
+    return curve
+
+
+@inline
+def _between(curve: Array, ring: int, outward: float) -> Any:
+    return (curve[ring, 0] * outward + curve[ring, 1]) * outward + curve[ring, 2]
 
 
 @kernel
@@ -111,7 +128,7 @@ def _integrate(
 ) -> None:
     pixels, rings, outward, norms = radial
     starts, fractions, weights = angular
-    one, samples = np.uint32(1), out.shape[2]
+    samples = out.shape[2]
     sums = np.empty((len(norms), 2))
     for frame in range(len(images)):
         image, mean = images[frame], means[frame]
@@ -123,12 +140,12 @@ def _integrate(
         for ring in range(len(mean)):
             mean[ring] = norms[ring] * (sums[ring, 0] - sums[ring, 1] + (sums[ring - 1, 1] if ring else 0))
 
+        curve = _curve(mean)
         for index in range(len(starts) - 1):
             profile, k = out[frame, index // samples], index % samples
             m0 = m1 = m2 = m3 = f32(0)  # Moments of the position in the bin.
             for i in range(np.uint64(starts[index]), np.uint64(starts[index + 1])):
-                below, t = mean[rings[i]], fractions[i]
-                value = weights[i] * (values[i] - below - outward[i] * (mean[rings[i] + one] - below))
+                value, t = weights[i] * (values[i] - _between(curve, rings[i], outward[i])), fractions[i]
                 m0 += value
                 m1 += value * t
                 m2 += value * t * t
@@ -140,8 +157,10 @@ def _integrate(
 
 
 @kernel
-def _maxima(images: Array, pixels: Array, rings: Array, outward: Array, out: Array) -> None:
+def _excess(images: Array, pixels: Array, rings: Array, outward: Array, means: Array, out: Array) -> None:
     for frame in range(len(images)):
+        curve = _curve(means[frame])
         for i in range(len(pixels)):
-            nearest = rings[i] + (outward[i] > 0.5)
-            out[frame, nearest] = max(out[frame, nearest], f32(images[frame, pixels[i]]))
+            above = f32(images[frame, pixels[i]]) - _between(curve, rings[i], outward[i])
+            nearest = np.int64(rings[i]) + (outward[i] > 0.5)
+            out[frame, nearest] = max(out[frame, nearest], above)

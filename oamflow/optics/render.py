@@ -17,7 +17,7 @@ from oamflow.optics.quadrature import gauss
 
 # A square pixel looks the same after a quarter turn, so it moves a little of mode p to p ± 2 and p ± 4.
 _SIDEBANDS = np.arange(-2, 3)
-_TABLE_SIZE = 2**20  # Entries, beyond which the fringes are sampled less finely.
+_COLUMNS_A_FRINGE = 16
 
 
 class Renderer:
@@ -29,14 +29,15 @@ class Renderer:
         self._inner, self._outer = max(0.0, inner - pitch), outer + pitch
         self._step = _row_step(beam, pitch)
         radii = self._inner + self._step * np.arange(math.ceil((self._outer - self._inner) / self._step) + 2)
-        oversampling = int(np.clip(_TABLE_SIZE / (len(radii) * modes.max()), 16, 64))
-        self._columns = scipy.fft.next_fast_len(max(256, oversampling * int(modes.max())), real=True)
+        self._columns = scipy.fft.next_fast_len(max(1024, _COLUMNS_A_FRINGE * int(modes.max())), real=True)
 
         offsets, fringes = _pixel_response(beam, modes, radii, pitch if average else 0.0)
         self._harmonics = np.stack(np.broadcast_arrays(2 * _SIDEBANDS[:, None], modes + 2 * _SIDEBANDS[:, None]))
-        # Linear interpolation along a row will lower each harmonic by sinc², so raise it by as much.
-        weights = np.stack([offsets, fringes]) / np.sinc(self._harmonics / self._columns)[:, :, None] ** 2
-        self._weights = np.ascontiguousarray(weights / beam.envelope(radii)[:, None], np.float32)
+        # A quadratic B-spline along each row will lower each harmonic by sinc³, so raise it by as much.
+        weights = np.stack([offsets, fringes]) / np.sinc(self._harmonics / self._columns)[:, :, None] ** 3
+        weights /= beam.envelope(radii)[:, None]
+        weights[:, :, 1:-1] -= np.diff(weights, 2, axis=2) / 12  # Likewise for straight lines between rows.
+        self._weights = np.ascontiguousarray(weights, np.float32)
         self._spectrum = np.zeros((len(radii), self._columns // 2 + 1), np.complex64)
         self._frame = np.zeros(shape, np.float32)
         self._aim(0.0, 0.0)
@@ -48,7 +49,7 @@ class Renderer:
         phasors = np.stack([amplitudes, amplitudes * np.exp(1j * phases)]).astype(np.complex64)
         _fill_spectrum(phasors, self._harmonics, self._weights, self._spectrum)
         table = scipy.fft.irfft(self._spectrum, self._columns, norm="forward")
-        return self._frame, float(_interpolate(table, *self._geometry, self._frame.reshape(-1)))
+        return self._frame, float(_interpolate(table, self._geometry, self._frame.reshape(-1)))
 
     def _aim(self, x0: float, y0: float) -> None:
         """Find each lit pixel's place in the table, for a beam this far from the middle of the frame."""
@@ -60,7 +61,8 @@ class Renderer:
         r = np.sqrt(squared.ravel()[pixels])
         row, down = np.divmod(np.maximum(r - self._inner, 0) / self._step, 1)
         # Every pair repeats after half a turn, and so the table holds only that.
-        column, across = np.divmod(np.arctan2(y[pixels // width], x[pixels % width]) / np.pi * self._columns, 1)
+        turns = np.arctan2(y[pixels // width], x[pixels % width]) / np.pi
+        column, across = np.divmod(turns * self._columns + 0.5, 1)
         self._geometry = (
             *(index.astype(np.uint32) for index in (pixels, row, column % self._columns)),
             *(share.astype(np.float32) for share in (down, across, self._beam.envelope(r))),
@@ -82,7 +84,7 @@ def _row_step(beam: Beam, pitch: float) -> float:
     """The table holds the intensity over the envelope. For a perfect vortex that hardly changes with r."""
     if isinstance(beam, PerfectVortex):
         return min(beam.radius / 64, beam.width / 2, beam.width**2 / (40 * pitch))
-    return beam.width / 22
+    return beam.width / 24
 
 
 def _pixel_response(beam: Beam, modes: Array, radii: Array, pitch: float) -> tuple[Array, Array]:
@@ -127,15 +129,16 @@ def _fill_spectrum(phasors: Array, harmonics: Array, weights: Array, spectrum: A
 
 
 @kernel
-def _interpolate(
-    table: Array, pixels: Array, rows: Array, columns: Array, down: Array, across: Array, envelope: Array, out: Array
-) -> np.float32:
-    one, last, peak = np.uint32(1), np.uint32(table.shape[1] - 1), np.float32(0)
+def _interpolate(table: Array, geometry: tuple[Array, ...], out: Array) -> np.float32:
+    pixels, rows, columns, down, across, envelope = geometry
+    one, last, half, peak = np.uint32(1), np.uint32(table.shape[1] - 1), np.float32(0.5), np.float32(0)
     for i in range(len(pixels)):
-        row, left = rows[i], columns[i]
-        right = np.uint32(left + one) if left < last else np.uint32(0)
-        near = table[row, left] + across[i] * (table[row, right] - table[row, left])
-        far = table[row + one, left] + across[i] * (table[row + one, right] - table[row + one, left])
+        row, column, t, rest = rows[i], columns[i], across[i], np.float32(1) - across[i]
+        left = np.uint32(column - one) if column else last
+        right = np.uint32(column + one) if column < last else np.uint32(0)
+        a, b, c = half * rest * rest, half + t * rest, half * t * t
+        near = a * table[row, left] + b * table[row, column] + c * table[row, right]
+        far = a * table[row + one, left] + b * table[row + one, column] + c * table[row + one, right]
         out[pixels[i]] = value = max(envelope[i] * (near + down[i] * (far - near)), np.float32(0))
         peak = max(peak, value)
     return peak

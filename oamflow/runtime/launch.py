@@ -48,7 +48,8 @@ def execute(
     plan: Plan, single_process: bool, transport: str, batch: int | None, progress: Progress | None = None
 ) -> Report:
     """`run`, for a plan."""
-    monitor, interrupts = Monitor(plan, progress), Interrupts()
+    interrupts = Interrupts()
+    monitor = Monitor(plan, interrupts, progress)
     try:
         with interrupts.caught():
             if single_process:

@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping
 from typing import Any, TypeAlias
 
 from oamflow.graph.plan import Plan
+from oamflow.runtime.interrupts import Interrupts
 from oamflow.runtime.report import Report
 
 HEARTBEAT_SECONDS = 0.1
@@ -22,9 +23,10 @@ _log = logging.getLogger("oamflow")
 class Monitor:
     """The latest that is known of a run."""
 
-    def __init__(self, plan: Plan, progress: Progress | None) -> None:
+    def __init__(self, plan: Plan, interrupts: Interrupts, progress: Progress | None) -> None:
         self.results: dict[str, Any] = {}
         self._plan = plan
+        self._interrupts = interrupts
         self._progress = progress
         self._workers: dict[int, dict[str, Any]] = {}
         self._pids: dict[str, int] = {}
@@ -34,7 +36,7 @@ class Monitor:
         self._started: float | None = None
         self._ended: float | None = None
         self._frames = 0
-        self._quiet = False
+        self._quiet = self._draining = False
 
     def add(self, pid: int, names: list[str]) -> None:
         self._pids |= dict.fromkeys(names, pid)
@@ -63,6 +65,9 @@ class Monitor:
         if now - self._shown < HEARTBEAT_SECONDS:
             return
         self._shown = now
+        if self._interrupts.count and not self._draining:
+            self._draining = True
+            _log.info("finishing the frames in flight; press Ctrl-C again to stop at once")
         blocks = self._blocks()
         if (frames := sum(block["frames"] for block in blocks.values())) != self._frames:
             self._frames, self._moved, self._quiet = frames, now, False
@@ -123,17 +128,18 @@ class Monitor:
     def _waits(self) -> str:
         waits = []
         for name, status in self._statuses().items():
-            edge = status.get("edge") or ""
+            state, edge = status.get("state", ("", ""))
             source, _, target = edge.partition(" -> ")
             phrases = {
                 "busy": "is busy",
                 "device": "has no frames to give",
                 "frames": f"waits for frames from {source}",
                 "room": f"waits for {target} to make room",
+                "turn": "waits for its turn in its process",
                 "sinks": "waits for its last frames to reach the sinks",
             }
-            if status.get("state") in phrases:
-                waits.append(f"{name} {phrases[status['state']]}")
+            if state in phrases:
+                waits.append(f"{name} {phrases[state]}")
         return "; ".join(waits)
 
     def _warn(self, message: str) -> None:

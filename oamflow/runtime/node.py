@@ -28,7 +28,7 @@ class Node:
         self._limit = batch or sys.maxsize
         self._merge = 1
         self._busy = 0.0
-        self._waiting: tuple[str, FrameQueue | None] = ("start", None)
+        self._working = False
         # Nothing upstream holds back a source, or a block behind an edge that drops.
         self._pace = Pace() if all(queue.drops for queue in inputs.values()) else None
         self._lossless = [queue for _, queue in outputs if not queue.drops]
@@ -78,27 +78,25 @@ class Node:
             return self._finish(None)
         if join.exhausted(self.inputs):
             return self._run_out()
-        limit = self._allowance()
-        return limit > 0 and self._work(limit)
-
-    def _allowance(self) -> int:
-        for _, queue in self.outputs:
-            if queue.full:
-                return self._wait("room", queue)
-        for queue in self.inputs.values():
-            if not queue.held:
-                return self._wait("frames", queue)
+        if self._obstacle():
+            return False
         limit = min(self._limit, self.driver.block.max_batch or self._limit)
         if self._pace:
             limit = min(limit, self._pace.allowance(self._handled, self._settled, time.monotonic()))
-        return limit or self._wait("sinks", None)
+        return limit > 0 and self._work(limit)
 
-    def _wait(self, reason: str, queue: FrameQueue | None) -> int:
-        self._waiting = reason, queue
-        return 0
+    def _obstacle(self) -> tuple[str, str] | None:
+        """The edge on which the block has to wait, and for what."""
+        for _, queue in self.outputs:
+            if queue.full:
+                return "room", queue.label
+        for queue in self.inputs.values():
+            if not queue.held and queue.end is None:
+                return "frames", queue.label
+        return None
 
     def _work(self, limit: int) -> bool:
-        self._waiting = "busy", None
+        self._working = True
         started = time.perf_counter()
         if self.inputs:
             batches = join.take_aligned(self.inputs, limit, self._merge)
@@ -108,6 +106,7 @@ class Node:
             emitted = self.driver.read(limit)
             count = max((len(batch) for _, batch in emitted), default=0)
         elapsed = time.perf_counter() - started
+        self._working = False
         self._busy += elapsed
         self._merge = int(count * _MERGE_SECONDS / (elapsed + 1e-7))
         self._give(emitted)
@@ -115,7 +114,7 @@ class Node:
             return self._finish(None)
         if not (self.inputs or count):
             self.polling = True
-            return bool(self._wait("device", None))
+            return False
         self._handled += count
         taken = [queue.taken for queue in self.inputs.values()]
         self._steps.append((self._handled, taken, [queue.given for queue in self._lossless]))
@@ -128,8 +127,6 @@ class Node:
         for queue in self.inputs.values():
             queue.take(queue.held)
             queue.settled = queue.taken
-            if queue.end is None:
-                self._wait("frames", queue)
         return unpaired > 0
 
     def _give(self, emitted: Emitted) -> None:
@@ -139,7 +136,7 @@ class Node:
                     queue.put(batch)
 
     def _finish(self, end: int | None) -> bool:
-        self._waiting = "busy", None
+        self._working = True
         self._give(self.driver.flush(end))
         self.driver.close()
         for port, queue in self.outputs:
@@ -152,13 +149,16 @@ class Node:
     def status(self) -> dict[str, Any]:
         """Counters and state, as plain data. Safe to call from another thread."""
         driver = self.driver
-        reason, queue = ("done", None) if self.done else self._waiting
         return {
             "frames": driver.frames_in if self.inputs else driver.frames_out,
             "frames_out": driver.frames_out,
             "lost": driver.block.context.lost,
             "busy_seconds": self._busy,
-            "state": reason,
-            "edge": queue and queue.label,
+            "state": self._state(),
             "warnings": list(driver.block.context._warnings),
         }
+
+    def _state(self) -> tuple[str, str]:
+        if self.done or self._working or self.polling:
+            return "done" if self.done else "busy" if self._working else "device", ""
+        return self._obstacle() or ("sinks" if self._pace else "turn", "")
