@@ -1,0 +1,139 @@
+"""Failures and Ctrl-C, on real processes. The timeouts are the limits that the docs promise."""
+
+import json
+import os
+import signal
+import socket
+from pathlib import Path
+
+import psutil
+import pytest
+
+import oamflow
+from helpers import chain
+from toy_blocks import Count, Fail, Witness
+
+pytestmark = pytest.mark.skipif(os.name != "posix", reason="uses POSIX signals")
+
+PROMPTLY = 5
+
+
+def start(shell, block, *flags):
+    """An endless run, once `block` has said that it is running; its workers; and the block's process id."""
+    name = shell.write(
+        [
+            "source: {type: count}",
+            "a: {type: slow}",
+            "b: {type: slow}",
+            f"middle: {block}",
+            "sink: {type: null_sink}",
+            "witness: {type: witness, path: closed.txt}",
+        ],
+        "source -> a -> b -> middle -> sink",
+        "source -> witness",
+    )
+    process = shell.start("run", name, "--json", *flags)
+    word, pid = process.stderr.readline().split()
+    assert word == "running"
+    return process, process.children(recursive=True), int(pid)
+
+
+def finish(shell, process, workers):
+    """Wait for the pipes to close, as they do when the last process has gone, and look for leftovers."""
+    out, err = process.communicate(timeout=PROMPTLY)
+    for worker in psutil.wait_procs(workers, timeout=0.5)[1]:
+        assert worker.status() == psutil.STATUS_ZOMBIE  # An orphan that init has not collected.
+    assert not list(shell.tmp.iterdir())
+    assert "Traceback" not in err
+    return process.returncode, out and json.loads(out), err
+
+
+@pytest.mark.parametrize("when", ["open", "process", "flush", "close", "exit"])
+def test_a_block_that_raises_fails_the_run_by_name_and_the_others_are_closed(single, when, tmp_path):
+    graph = chain(source=(Count, {"frames": 100}), witness=(Witness, {"path": tmp_path / "closed"}))
+    graph.add("pass", "throttle", rate=1e9).add("culprit", Fail, when=when, frame=50)
+    before = psutil.Process().children()
+    with pytest.raises(
+        oamflow.RunError, match=r"^culprit: (RuntimeError: boom|SystemExit).*toy_blocks.py:\d+"
+    ) as caught:
+        oamflow.run(graph.connect("source -> pass -> culprit"), single_process=single)
+    assert caught.value.report.status == "failed"
+    assert "toy_blocks.py" in caught.value.__notes__[0]
+    assert (tmp_path / "closed").exists()
+    assert psutil.Process().children() == before
+
+
+def test_a_failure_gives_status_1_and_clean_json_though_another_block_is_stuck(shell):
+    blocks = ["a: {type: count}", "stuck: {type: slow, seconds: 600, announce: 0}", "culprit: {type: fail, frame: 1}"]
+    process = shell.start("run", shell.write(blocks, "a -> stuck", "a -> culprit"), "--json")
+    assert process.stderr.readline()
+    status, report, err = finish(shell, process, process.children())
+    assert (status, report["status"]) == (1, "failed")
+    assert "culprit: RuntimeError: boom" in err
+
+
+@pytest.mark.parametrize("block", ["{type: slow, announce: 100}", "{type: hang}"], ids=["running", "starting"])
+def test_a_killed_block_ends_the_run_by_name(shell, block):
+    process, workers, pid = start(shell, block)
+    os.kill(pid, signal.SIGKILL)
+    status, report, err = finish(shell, process, workers)
+    assert status == 1
+    assert report["error"].startswith("middle: its process was killed by signal 9")
+    assert report["error"] in err
+
+
+@pytest.mark.parametrize("flags", [[], ["--single-process"], ["--transport", "tcp"]], ids=str)
+@pytest.mark.parametrize("seconds", [0, 0.2])
+def test_ctrl_c_drains_and_reports(shell, flags, seconds):
+    process, workers, _ = start(
+        shell, f"{{type: slow, seconds: {seconds}, announce: {4 if seconds else 9000}}}", *flags
+    )
+    os.killpg(process.pid, signal.SIGINT)
+    status, report, _ = finish(shell, process, workers)
+    assert (status, report["status"]) == (130, "interrupted")
+    assert report["results"]["sink"]["frames"] == report["blocks"]["source"]["frames"] > 4
+
+
+@pytest.mark.parametrize("flags", [[], ["--single-process"]], ids=str)
+def test_a_second_ctrl_c_stops_at_once(shell, flags):
+    process, workers, _ = start(shell, "{type: slow, seconds: 600, announce: 0}", *flags)
+    os.killpg(process.pid, signal.SIGINT)
+    assert "Ctrl-C again" in process.stderr.readline()
+    os.killpg(process.pid, signal.SIGINT)
+    status, report, _ = finish(shell, process, workers)
+    assert (status, report["status"]) == (130, "interrupted")
+
+
+def test_ctrl_c_while_starting(shell):
+    process, workers, _ = start(shell, "{type: hang}")
+    os.killpg(process.pid, signal.SIGINT)
+    assert finish(shell, process, workers)[0] == 130
+
+
+@pytest.mark.parametrize("method", ["fork", "spawn"])
+@pytest.mark.parametrize(
+    "block", ["{type: slow, seconds: 600, announce: 0}", "{type: hang}"], ids=["running", "starting"]
+)
+def test_a_killed_supervisor_leaves_nothing_behind(shell, block, method):
+    shell.env["OAMFLOW_START_METHOD"] = method
+    process, workers, _ = start(shell, block)
+    assert len(workers) >= 6
+    process.kill()
+    finish(shell, process, workers)
+    if "slow" in block:
+        assert (shell.cwd / "closed.txt").exists()
+
+
+@pytest.mark.parametrize("transport", ["ipc", "tcp"])
+def test_edges_use_the_transport_asked_for_even_with_a_long_tmpdir(shell, transport):
+    (long := shell.tmp.parent / ("x" * 120)).mkdir()
+    shell.env["TMPDIR"], shell.tmp = str(long), long
+    process, workers, pid = start(shell, "{type: slow, announce: 100}", "--transport", transport)
+    sockets = [each for each in psutil.Process(pid).net_connections("all") if each.laddr]
+    if transport == "tcp":
+        assert {each.laddr.ip for each in sockets} == {"127.0.0.1"}
+    else:
+        assert {each.family for each in sockets} == {socket.AF_UNIX}
+        assert not any(Path(each.laddr).parent.exists() for each in sockets)
+    os.killpg(process.pid, signal.SIGINT)
+    assert finish(shell, process, workers)[0] == 130

@@ -1,0 +1,152 @@
+"""Blocks that exercise the runtime, written as a user would write them."""
+
+import os
+import sys
+import time
+from fractions import Fraction
+from pathlib import Path
+
+import numpy as np
+
+from oamflow import Batch, Block, Port, Sink, Source, Spec
+
+
+class Count(Source):
+    """Frame n is filled with n, in a buffer that is used again, as a driver's is."""
+
+    frames: int = 2**62
+    width: int = 1
+
+    def configure(self):
+        return Spec("samples", np.int64, (self.width,))
+
+    def open(self):
+        self.sent, self.buffer = 0, np.empty((64, self.width), np.int64)
+
+    def read(self, count):
+        count = min(count, self.frames - self.sent, len(self.buffer))
+        self.buffer[:count] = np.arange(self.sent, self.sent + count)[:, None]
+        self.sent += count
+        return self.buffer[:count] if count else None
+
+
+class Device(Count):
+    """Knows its spec only once it is open, and often has nothing ready."""
+
+    ready = False
+
+    def configure(self):
+        return super().configure() if hasattr(self, "buffer") else None
+
+    def read(self, count):
+        self.ready = not self.ready
+        return super().read(count) if self.ready else self.buffer[:0]
+
+
+class Skip(Block):
+    """Loses the frames with these numbers."""
+
+    numbers: list[int]
+
+    def process(self, batch):
+        return batch[~np.isin(batch.seq, self.numbers)]
+
+
+class Hoard(Block):
+    """Gives nothing until its input ends."""
+
+    def open(self):
+        self.held = []
+
+    def process(self, batch):
+        self.held.append(batch)
+
+    def flush(self):
+        return Batch.concatenate(self.held)
+
+
+class Repeat(Block):
+    ratio = 3
+
+    def process(self, batch):
+        return batch.data.repeat(3, axis=0)
+
+
+class Decimate(Block):
+    ratio = Fraction(1, 3)
+
+    def process(self, batch):
+        return batch.data[batch.seq % 3 == 0]
+
+
+class Odd(Block):
+    ratio = None
+
+    def process(self, batch):
+        return batch.data[batch.data[:, 0] % 2 == 1]
+
+
+class Subtract(Block):
+    inputs = (Port("in"), Port("other"))
+
+    def process(self, batch, other):
+        return batch.data - other.data
+
+
+class Slow(Block):
+    """Takes `seconds` a frame, and says so on standard error when it reaches frame `announce`."""
+
+    seconds: float = 0.0
+    announce: int = -1
+
+    def process(self, batch):
+        if self.announce in batch.seq:
+            print(f"running {os.getpid()}", file=sys.stderr, flush=True)
+        time.sleep(self.seconds * len(batch))
+        return batch.data
+
+
+class Fail(Block):
+    when: str = "process"
+    frame: int = 0
+
+    def open(self):
+        self.maybe("open")
+
+    def process(self, batch):
+        if self.frame in batch.seq:
+            self.maybe("process")
+            if self.when == "exit":
+                sys.exit(0)
+        return batch.data
+
+    def flush(self):
+        self.maybe("flush")
+
+    def close(self):
+        self.maybe("close")
+
+    def maybe(self, now):
+        if now == self.when:
+            print("about to fail")
+            raise RuntimeError(f"boom in {now}")
+
+
+class Hang(Block):
+    """Never finishes opening."""
+
+    def open(self):
+        print(f"running {os.getpid()}", file=sys.stderr, flush=True)
+        time.sleep(600)
+
+
+class Witness(Sink):
+    """Leaves a file when it is closed."""
+
+    path: Path
+
+    def process(self, batch):
+        pass
+
+    def close(self):
+        self.path.write_text("closed")

@@ -1,0 +1,30 @@
+"""Imports point one way."""
+
+import ast
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+FORBIDDEN = {
+    "oamflow/core": ["graph", "runtime", "optics", "dsp", "cli"],
+    "oamflow/graph": ["runtime", "optics", "dsp", "cli"],
+    "oamflow/runtime": ["optics", "dsp", "cli"],
+    "oamflow/optics": ["graph", "runtime", "cli"],
+    "oamflow/dsp": ["graph", "runtime", "cli"],
+    "oamflow/cli": ["optics", "dsp"],
+    "blocks": ["graph", "runtime", "cli"],
+    "blocks/receiver": ["optics.light", "optics.render", "optics.ring", "optics.readout", "dsp.random"],
+}
+
+
+@pytest.mark.parametrize("folder", FORBIDDEN)
+def test_imports(folder):
+    nodes = [node for path in (ROOT / folder).rglob("*.py") for node in ast.walk(ast.parse(path.read_bytes()))]
+    imported = {alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names}
+    imported |= {
+        f"{node.module}.{alias.name}" for node in nodes if isinstance(node, ast.ImportFrom) for alias in node.names
+    }
+    banned = ["pickle", "oamflow_blocks", *(f"oamflow.{layer}." for layer in FORBIDDEN[folder])]
+    assert imported
+    assert not [name for name in imported if name.startswith((*banned, *["zmq"] * ("runtime" not in folder)))]
