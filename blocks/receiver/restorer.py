@@ -88,14 +88,9 @@ class Restorer(Block):
             raise ValueError(f"the centre ({x:g}, {y:g}) is not well inside a frame of {columns} × {rows} pixels")
 
         modes, lit, ring = np.array(spec.meta.get("modes", [1])), (0.0, reach), None
-        if "beam" in spec.meta:
-            beam = beams.from_meta(spec.meta["beam"])
-            ring = float(np.median(beam.ring_radius(modes)))
-            lit = (
-                beams.annulus(beam, modes, beams.LIT)
-                if "modes" in spec.meta or spec.meta["beam"]["type"] == "pv"
-                else lit
-            )
+        beam = beams.from_meta(spec.meta["beam"]) if "beam" in spec.meta else None
+        if isinstance(beam, beams.PerfectVortex) or (beam and "modes" in spec.meta):
+            lit, ring = beams.annulus(beam, modes, beams.LIT), float(np.median(beam.ring_radius(modes)))
         inner, outer = self._radii = lit[0] if self.inner is None else self.inner, self.outer or min(lit[1], reach)
         if self.method == "integrate" or "image" in self.context.outputs:
             _check_inside("the annulus", max(inner, outer), reach)

@@ -22,9 +22,9 @@ class BitSource(Source):
     outputs = (Port("out", "bits"),)
 
     text: str | None = Field(None, description="A message, sent as UTF-8.")
-    file: Path | None = Field(None, description="A file to send.")
+    file: Path | None = Field(None, description="A file to send, in place of any text.")
     pattern: Literal["random", "prbs7", "prbs15", "prbs23", "prbs31"] | None = Field(
-        None, description="A test pattern. With no text or file, `random`, which follows the seed."
+        None, description="A test pattern, in place of any text. With no text or file it is `random`."
     )
     bits_per_frame: int = Field(128, ge=1, description="Modes × bits a symbol.")
     frames: NonNegativeInt | Literal["endless"] | None = Field(
@@ -32,9 +32,8 @@ class BitSource(Source):
     )
 
     def configure(self) -> Spec:
-        given = [name for name in ("text", "file", "pattern") if getattr(self, name) is not None]
-        if len(given) > 1:
-            raise ValueError(f"`{given[0]}` and `{given[1]}` are both given; choose one")
+        if self.file and self.pattern:
+            raise ValueError("`file` and `pattern` are both given; choose one")
         if self.file and (self.file.is_dir() or not self.file.exists()):
             raise ValueError(f"{self.file} is a folder" if self.file.is_dir() else f"there is no file {self.file}")
         return Spec("bits", np.uint8, (self.bits_per_frame,))
@@ -43,7 +42,7 @@ class BitSource(Source):
         self._sent = 0
         self._message: BinaryIO | None = None
         self._prbs = Prbs(int(self.pattern[4:])) if self.pattern and self.pattern != "random" else None
-        if self.file or self.text is not None:
+        if self.file or (self.text is not None and not self.pattern):
             text = (self.text or "").encode(errors="surrogateescape")
             self._message = self.file.open("rb") if self.file else io.BytesIO(text)
             self._framer = Framer(self._message, self.bits_per_frame)

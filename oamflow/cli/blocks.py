@@ -37,5 +37,5 @@ def blocks(
 def _as_text(page: Page) -> str:
     lines = [f"{page.name}: {page.text}", "", *page.ports]
     for name, kind, default, meaning in page.parameters:
-        lines += ["", f"{name}: {kind} [{default}]", textwrap.indent(textwrap.fill(meaning, 92), "    ")]
+        lines += ["", f"{name} = {default}  ({kind})", textwrap.indent(textwrap.fill(meaning, 92), "    ")]
     return "\n".join(lines)

@@ -54,6 +54,10 @@ def run(
         if as_json:
             print(json.dumps({"status": "invalid", "error": str(error)}))
         raise
+    except KeyboardInterrupt:  # While the flowgraph was being checked.
+        if as_json:
+            print(json.dumps({"status": "interrupted", "error": None}))
+        raise typer.Exit(INTERRUPTED) from None
 
     if as_json:
         print(json.dumps(_jsonable(vars(report))))
@@ -105,7 +109,7 @@ def _rate(plan: Plan, report: Report) -> str:
         )
     return (
         f"{', '.join(rates)}: {count(frames, 'frame')} in {seconds:.3g} s, "
-        f"after {report.seconds - seconds:.2g} s to start {count(report.processes, 'process')}"
+        f"plus {report.seconds - seconds:.2g} s to start and stop {count(report.processes, 'process')}"
     )
 
 

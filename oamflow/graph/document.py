@@ -7,7 +7,7 @@ enforced before the work it guards against is done.
 import re
 import warnings
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
 from ruamel.yaml import YAML, events
@@ -71,6 +71,9 @@ def parse(text: str, label: str) -> Node:
         cause = error.problem
         if "\\t" in str(cause):
             cause = "YAML does not allow tabs here; use spaces"
+        elif (pasted := text.rfind("\N{NO-BREAK SPACE}", 0, mark.index)) >= 0:
+            line = text.count("\n", 0, pasted) + 1
+            cause = f"{cause}; line {line} has a no-break space, which is not a space to YAML"
         elif error.context and error.context_mark and error.context_mark.line != mark.line:
             cause = f"{cause} ({error.context} that starts on line {error.context_mark.line + 1})"
         raise FlowgraphError(f"not valid YAML: {cause}", f"{label}:{mark.line + 1}") from None
@@ -150,6 +153,8 @@ class _Builder:
 def _mapping(children: list[Node], where: str) -> Mapping:
     mapping = Mapping({}, {}, where)
     for key, value in zip(children[::2], children[1::2], strict=True):
+        if isinstance(value, Scalar) and not value.text:  # The parser puts a blank where the next token is.
+            value = replace(value, where=key.where)
         if not isinstance(key, Scalar):
             raise FlowgraphError("a key must be a name", key.where)
         if key.text in mapping.items:

@@ -50,6 +50,8 @@ class Resolver:
         return value
 
     def _scalar(self, scalar: document.Scalar, as_text: bool) -> Any:
+        if not (scalar.text or scalar.quoted):
+            raise FlowgraphError('a value is missing; write "" for empty text, or null to leave it unset', scalar.where)
         whole = _REFERENCE.fullmatch(scalar.text)
         if whole and not whole["dollar"]:
             return self._reference(whole, as_text, scalar.where)

@@ -28,7 +28,7 @@ class Driver:
         self._streams: dict[str, _Stream] = {}
         self._expected = 0  # The number of the next input frame, if none is lost.
         self._time = 0
-        self._open = False
+        self.opened = self._closed = False
 
     @property
     def frames_out(self) -> int:
@@ -45,9 +45,9 @@ class Driver:
         self._streams = {port: _Stream(specs[port]) for port in self.block.context.outputs}
 
     def open(self) -> None:
-        if not self._open:
+        if not self.opened:
             self.block.open()
-            self._open = True
+            self.opened = True
 
     def read(self, count: int) -> Emitted:
         assert isinstance(self.block, Source)
@@ -85,8 +85,8 @@ class Driver:
         return self._streams[port].next
 
     def close(self) -> None:
-        if self._open:
-            self._open = False
+        if self.opened and not self._closed:
+            self._closed = True
             self.block.close()
             self.result = plain(self.block.result(), arrays=True)
 

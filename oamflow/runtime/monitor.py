@@ -69,11 +69,12 @@ class Monitor:
             self._draining = True
             _log.info("finishing the frames in flight; press Ctrl-C again to stop at once")
         blocks = self._blocks()
+        patience = QUIET_SECONDS if self._started else 4 * QUIET_SECONDS  # Opening may compile kernels.
         if (frames := sum(block["frames"] for block in blocks.values())) != self._frames:
             self._frames, self._moved, self._quiet = frames, now, False
-        elif self._started and now - self._moved > QUIET_SECONDS and not self._quiet:
+        elif now - self._moved > patience and not self._quiet:
             self._quiet = True
-            self._warn(f"no frame has moved for {QUIET_SECONDS:g} s: {self._waits()}")
+            self._warn(f"no frame has moved for {patience:g} s: {self._waits()}")
         if self._progress:
             self._progress(blocks, self._stream_seconds())
 
@@ -131,6 +132,7 @@ class Monitor:
             state, edge = status.get("state", ("", ""))
             source, _, target = edge.partition(" -> ")
             phrases = {
+                "opening": "has not finished opening",
                 "busy": "is busy",
                 "device": "has no frames to give",
                 "frames": f"waits for frames from {source}",

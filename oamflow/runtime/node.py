@@ -161,4 +161,6 @@ class Node:
     def _state(self) -> tuple[str, str]:
         if self.done or self._working or self.polling:
             return "done" if self.done else "busy" if self._working else "device", ""
+        if not self.driver.opened and all(queue.spec for queue in self.inputs.values()):
+            return "opening", ""
         return self._obstacle() or ("sinks" if self._pace else "turn", "")

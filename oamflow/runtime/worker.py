@@ -13,6 +13,8 @@ from dataclasses import dataclass
 from multiprocessing.connection import Connection
 from typing import Any
 
+import numpy as np
+
 from oamflow.core.errors import explain
 from oamflow.graph.plan import Plan
 from oamflow.runtime.control import Channel
@@ -41,6 +43,8 @@ def main(job: Job, connection: Connection, inherited: Sequence[Connection]) -> N
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
     for other in inherited:  # Or the pipes would outlive a supervisor that is killed.
         other.close()
+    # Freeing one large block teaches glibc to keep smaller ones, and not fault in new pages for each message.
+    np.empty(30 * 2**20, np.uint8)
     channel = Channel(connection)
     worker = None
     try:

@@ -62,7 +62,7 @@ def test_the_shipped_settings_deliver_any_file(name, size, tmp_path):
     """All ones is the worst case: the brightest frame, and so the most noise."""
     content = b"\xff" * size + bytes(size) + np.random.default_rng(0).bytes(size + 7)
     (tmp_path / "in").write_bytes(content)
-    graph = oamflow.load(name, text=None).set("bits.file", tmp_path / "in")
+    graph = oamflow.load(name).set("bits.file", tmp_path / "in")
     report = run(graph.add("file", "file_sink", path=tmp_path / "out").connect("slicer -> file"))
     assert (tmp_path / "out").read_bytes() == content
     assert not report.warnings

@@ -98,7 +98,7 @@ def test_blocks_lists_plug_ins_and_survives_a_broken_one(shell):
     assert done.returncode == 0
     assert {"camera", "ring_array", "hoard"} <= {line.split()[0] for line in done.stdout.splitlines()}
     assert "'broken'" in done.stderr
-    assert "pitch: length, > 0 [1 um]" in shell("blocks", "camera").stdout
+    assert "pitch = 1 um  (length, > 0)" in shell("blocks", "camera").stdout
 
 
 def test_version(shell):

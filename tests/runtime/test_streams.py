@@ -27,7 +27,7 @@ def values(report, sink="sink"):
     ids=["camera", "ring"],
 )
 @pytest.mark.parametrize("beam", [{"radius": "50 um", "width": "6 um"}, {"beam": "lg"}], ids=["pv", "lg"])
-def test_the_result_is_the_same_bit_for_bit_however_it_is_run(sensor, beam, monkeypatch):
+def test_the_result_is_the_same_bit_for_bit_however_it_is_run(sensor, beam):
     def results(seed=1, fused=(), **options):
         graph = link(
             bits={"frames": 150, "bits_per_frame": 38},
@@ -107,6 +107,16 @@ def test_a_quiet_stream_says_who_waits_for_whom_and_goes_on(single, monkeypatch)
     report = run(chain(a=(Count, {"frames": 1}), b=(Slow, {"seconds": 1.5}), sink="array_sink"), single_process=single)
     assert any("b is busy; sink waits for frames from b" in warning for warning in report.warnings)
     assert values(report) == [0]
+
+
+def test_a_block_that_is_slow_to_open_is_named(single, monkeypatch):
+    class Late(Slow):
+        def open(self):
+            time.sleep(1.5)
+
+    monkeypatch.setattr("oamflow.runtime.monitor.QUIET_SECONDS", 0.1)
+    report = run(chain(a=(Count, {"frames": 1}), b=Late), single_process=single)
+    assert any("b has not finished opening" in warning for warning in report.warnings)
 
 
 @settings(max_examples=25)
