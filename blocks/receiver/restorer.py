@@ -27,17 +27,23 @@ class Restorer(Block):
     inputs = (Port("in", "image|ring"),)
     outputs = (
         Port("out", "profile"),
-        Port("image", "image", "the restored image (the paper's Fig. 1d), zero outside the annulus"),
+        Port("image", "image", "the restored image of the paper's Fig. 1d, zero outside the annulus"),
     )
 
     method: Literal["integrate", "scan"] = Field("integrate", description="Radial integration or circular scan.")
     subtract: Subtract = Field("mean", description="Half the maximum centres the profile only if the phases match.")
     center: tuple[float, float] | None = Field(None, description="[x, y] in pixels. By default the frame's middle.")
-    inner: Length | None = Field(None, ge=0, description="Where the annulus starts. By default at 1% of the light.")
-    outer: Length | None = Field(None, gt=0, description="Where it ends. The same, or at the frame's edge.")
-    radius: Length | None = Field(None, gt=0, description="Of the scan. By default the beam's ring.")
-    interpolation: Literal["cubic", "nearest"] = Field("cubic", description="Of the scan; the paper's is `nearest`.")
-    samples: int | None = Field(None, ge=4, le=2**18, description="In the profile. By default one a pixel, or more.")
+    inner: Length | None = Field(None, ge=0, description="Where the annulus starts. By default at 1% of the peak.")
+    outer: Length | None = Field(
+        None, gt=0, description="Where it ends. By default at 1% of the peak, or at the frame's edge."
+    )
+    radius: Length | None = Field(None, gt=0, description="The scan's radius. By default that of the beam's ring.")
+    interpolation: Literal["cubic", "nearest"] = Field(
+        "cubic", description="How the scan reads between pixels. The paper uses `nearest`."
+    )
+    samples: int | None = Field(
+        None, ge=4, le=2**18, description="The profile's length. By default at least one a pixel round the ring."
+    )
     pitch: Length | None = Field(None, gt=0, description="The side of a pixel. By default the sensor's nominal one.")
 
     def configure(self, spec: Spec) -> dict[str, Spec]:

@@ -26,8 +26,12 @@ class RingArray(Block):
     outputs = (Port("out", "ring"),)
 
     detectors: int = Field(4096, ge=1, le=2**16, description="How many there are.")
-    radius: Length | None = Field(None, gt=0, description="To their middles. By default that of the lit annulus.")
-    length: Length | None = Field(None, ge=0, description="Their radial size. By default that of the lit annulus.")
+    radius: Length | None = Field(
+        None, gt=0, description="From the axis to their middles. By default the middle of the lit annulus."
+    )
+    length: Length | None = Field(
+        None, ge=0, description="Their size along the radius. By default they span the lit annulus."
+    )
     fill: float = Field(0.9, ge=0, le=1, description="The share of its pitch that each covers; 0 is a line.")
     arc: Angle = Field(2 * math.pi, gt=0, le=6.2832, description="The angle over which they are spread.")
     gain_error: float | list[float] = Field(

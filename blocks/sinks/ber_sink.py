@@ -23,7 +23,7 @@ class BerSink(Sink):
     pattern: Literal["auto", "prbs7", "prbs15", "prbs23", "prbs31"] = Field(
         "auto", description="What to lock on to, in either polarity, when there is no reference."
     )
-    confidence: float = Field(0.95, gt=0, lt=1, description="Of the interval.")
+    confidence: float = Field(0.95, gt=0, lt=1, description="The confidence level of `ber_interval`.")
 
     def configure(self, spec: Spec, reference: Spec | None = None) -> None:
         if reference and width(reference) != width(spec):

@@ -28,7 +28,8 @@ class BitSource(Source):
     )
     bits_per_frame: int = Field(128, ge=1, description="Modes × bits a symbol.")
     frames: NonNegativeInt | Literal["endless"] | None = Field(
-        None, description="By default a message is sent once and a pattern is endless. A message repeats to fill it."
+        None,
+        description="How many to send; a message is repeated or cut to fit. By default a message goes once, a pattern endlessly.",
     )
 
     def configure(self) -> Spec:

@@ -14,7 +14,7 @@ class Channel(Block):
     inputs = (Port("in", "light"),)
     outputs = (Port("out", "light"),)
 
-    loss: Attenuation = Field(0.0, ge=0, description="Of power.")
+    loss: Attenuation = Field(0.0, ge=0, description="The loss of power, in dB.")
     background: float = Field(
         0.0, ge=0, description="Even stray light, as a fraction of the peak of the brightest frame that can be sent."
     )

@@ -62,7 +62,7 @@ class Hoard(Block):
         self.held.append(batch)
 
     def flush(self):
-        return Batch.concatenate(self.held)
+        return Batch.concatenate(self.held) if self.held else None
 
 
 class Repeat(Block):
