@@ -16,6 +16,8 @@ from oamflow.optics import beams
 
 from ..common import width
 
+_SAMPLES_A_MODE = 12  # Enough that the spline's own aliases stay negligible.
+
 
 class Restorer(Block):
     """Restore orthogonality: subtract an offset at each radius, and give the profile round the ring.
@@ -92,28 +94,40 @@ class Restorer(Block):
         reach = (min(x, y, columns - 1 - x, rows - 1 - y) + 0.5) * pitch
         if reach < 3 * pitch:
             raise ValueError(f"the centre ({x:g}, {y:g}) is not well inside a frame of {columns} × {rows} pixels")
-
-        modes, lit, ring = np.array(spec.meta.get("modes", [1])), (0.0, reach), None
-        beam = beams.from_meta(spec.meta["beam"]) if "beam" in spec.meta else None
-        if isinstance(beam, beams.PerfectVortex) or (beam and "modes" in spec.meta):
-            lit, ring = beams.annulus(beam, modes, beams.LIT), float(np.median(beam.ring_radius(modes)))
-        inner, outer = self._radii = lit[0] if self.inner is None else self.inner, self.outer or min(lit[1], reach)
         if self.method == "integrate" or "image" in self.context.outputs:
-            _check_inside("the annulus", max(inner, outer), reach)
-            if outer - inner < 1.999 * pitch:
-                raise ValueError(
-                    "`outer` must lie at least two pixels beyond `inner`; for one circle use `method: scan`"
-                )
-        if self.method == "integrate":
-            samples = self.samples or _fast(max(math.pi * (inner + outer) / pitch, 12 * modes.max()))
-            return Aperture("integrate", samples, inner, outer, pitch)
+            self._radii = self._fit_annulus(pitch, reach)
+        return self._integration(pitch) if self.method == "integrate" else self._circle(pitch, reach)
 
-        if not (radius := self.radius or ring):
+    def _fit_annulus(self, pitch: float, reach: float) -> tuple[float, float]:
+        inner, outer = _lit(self._spec, beams.LIT) or (0.0, reach)
+        inner, outer = inner if self.inner is None else self.inner, self.outer or min(outer, reach)
+        _check_inside("the annulus", max(inner, outer), reach)
+        if outer - inner < 1.999 * pitch:
+            raise ValueError("`outer` must lie at least two pixels beyond `inner`; for one circle use `method: scan`")
+        return inner, outer
+
+    def _integration(self, pitch: float) -> Aperture:
+        if self.radius or self.interpolation == "nearest":
+            raise ValueError("`radius` and `interpolation` belong to `method: scan`")
+        inner, outer = self._radii
+        highest = max(self._spec.meta.get("modes", [math.pi * outer / (2 * pitch)]))
+        samples = self.samples or _fast(max(math.pi * (inner + outer) / pitch, _SAMPLES_A_MODE * highest))
+        return Aperture("integrate", samples, inner, outer, pitch)
+
+    def _circle(self, pitch: float, reach: float) -> Aperture:
+        if not (radius := self.radius or sum(_lit(self._spec, 0) or ()) / 2):
             raise ValueError("these images have no nominal beam; give the scan's `radius`")
         _check_inside("the scan", radius + MARGIN * pitch, reach)
-        return Aperture(
-            self.interpolation, self.samples or _fast(2 * math.pi * radius / pitch + 1), radius, radius, pitch
-        )
+        samples = self.samples or _fast(2 * math.pi * radius / pitch + 1)
+        return Aperture(self.interpolation, samples, radius, radius, pitch)
+
+
+def _lit(spec: Spec, margin: float) -> tuple[float, float] | None:
+    """The radii between which the nominal beam lies, if the spec tells."""
+    beam = beams.from_meta(spec.meta["beam"]) if "beam" in spec.meta else None
+    if beam and (isinstance(beam, beams.PerfectVortex) or "modes" in spec.meta):
+        return beams.annulus(beam, np.array(spec.meta.get("modes", [1])), margin)
+    return None
 
 
 def _fast(samples: float) -> int:

@@ -29,7 +29,7 @@ class BitSource(Source):
     bits_per_frame: int = Field(128, ge=1, description="Modes × bits a symbol.")
     frames: NonNegativeInt | Literal["endless"] | None = Field(
         None,
-        description="How many to send; a message is repeated or cut to fit. By default a message goes once, a pattern endlessly.",
+        description="A message is repeated or cut to this many. By default it goes once, and a pattern endlessly.",
     )
 
     def configure(self) -> Spec:

@@ -58,6 +58,13 @@ def test_the_receiver_decodes_frames_that_the_simulator_did_not_make(method):
     assert np.abs(got[0] - sent * np.exp(1j * phases)).max() < 0.01
 
 
+def test_a_bare_image_decodes_in_counts_averaged_over_the_annulus():
+    x, y = pixels((90, 90), split=4)
+    image = binned(intensity(lambda p, r: 1, [200], [1.0], x, y, modes=[5]), 4)
+    profile = through("restorer", (Spec("image", "f4", image.shape), image[None]), pitch=UM, inner="20 um")
+    assert through("demux", profile, modes=[4, 5]).data[0] == pytest.approx([0, 200 * np.exp(1j)], abs=0.5)
+
+
 def test_bare_ring_samples_decode_in_counts():
     phi = 2 * np.pi * np.arange(64) / 64
     profile = through("restorer", (Spec("ring", "f8", (64,)), np.array([7 + 300 * np.cos(3 * phi + 0.2) ** 2])))
@@ -186,6 +193,7 @@ def test_the_slicer_says_when_the_data_cannot_fix_the_gain():
         ({"sensor.type": "camera", "sensor.pitch": "10 um"}, "lower `modes` to 78"),
         ({"sensor.type": "camera", "restorer.method": "scan", "restorer.samples": 512}, "512 samples in the restorer"),
         ({"sensor.type": "camera", "restorer.method": "scan", "synth.beam": "lg"}, "put almost no light"),
+        ({"sensor.type": "camera", "restorer.radius": "500 um"}, "belong to `method: scan`"),
         ({"sensor.type": "camera", "restorer.center": [100, 100]}, "the frame ends at 100.5 um"),
     ],
 )
