@@ -26,8 +26,9 @@ class Pace:
         history = self._history
         if not history or now - history[-1][0] > SPAN / 50:
             history.append((now, settled))
+        history[-1] = history[-1][0], settled
         while now - history[0][0] > SPAN:
             self._before = history.popleft()[1]
-        window = _MINIMUM + settled - self._before
+        window = max(_MINIMUM, settled - self._before + 1)
         batch = max(1, window // _BATCHES)  # Several in flight, so that the blocks work side by side.
         return batch if sent - settled + batch <= window else 0

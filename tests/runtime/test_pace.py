@@ -9,6 +9,6 @@ def test_the_backlog_is_bounded_in_time_and_the_sink_is_kept_busy(rate):
     for tick in range(10_000):
         while batch := pace.allowance(sent, int(settled), tick * step):
             sent += batch
-        assert sent - settled <= 3 + 1.1 * SPAN * rate
+        assert sent - settled <= 2 + 1.1 * SPAN * rate
         settled = min(sent, settled + rate * step)
     assert settled > 0.99 * 10 * rate
