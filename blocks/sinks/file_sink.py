@@ -1,3 +1,4 @@
+import contextlib
 import os
 import secrets
 from collections.abc import Mapping
@@ -38,8 +39,9 @@ class FileSink(Sink):
         self._file = self.path.open("wb") if self._device else self._writing.open("xb")
 
     def process(self, batch: Batch) -> None:
-        self._bytes += self._file.write(self._deframer.pack(batch) if self._deframer else batch.data.data)
+        written = self._file.write(self._deframer.pack(batch) if self._deframer else batch.data.data)
         self._file.flush()
+        self._bytes += written
 
     def flush(self) -> None:
         self._file.close()
@@ -49,10 +51,11 @@ class FileSink(Sink):
         self._ended = True
 
     def close(self) -> None:
-        self._file.close()
+        with contextlib.suppress(OSError):  # A full disk has already failed the run.
+            self._file.close()
         if self._ended or self._device:
             return
-        if self._bytes:
+        if self._writing.stat().st_size:
             self.context.warn(f"the stream did not end; what arrived is in {self._writing}")
         else:
             self._writing.unlink()

@@ -4,7 +4,7 @@ import numpy as np
 
 from oamflow.core.stream import Array
 
-# PRBS n has the polynomial x^n + x^m + 1 of ITU-T O.150: bit k is the sum of bits k - n and k - m.
+# PRBS n has the usual polynomial x^n + x^m + 1, not inverted: bit k is the sum of bits k - n and k - m.
 TAPS = {7: 6, 15: 14, 23: 18, 31: 28}
 
 

@@ -69,11 +69,11 @@ class Engine:
 
     def close(self) -> None:
         """Close the blocks that an early end left open."""
-        for name, node in self._nodes.items():
+        for node in self._nodes.values():
             try:
-                _blaming(name, node.driver.close)
-            except Failure as error:
-                node.driver.block.context.warn(f"while closing: {error}")
+                node.driver.close()
+            except (Exception, SystemExit) as error:
+                node.driver.block.context.warn(f"while closing: {explain(error)}")
 
     def results(self) -> dict[str, Any]:
         return {name: node.driver.result for name, node in self._nodes.items() if node.driver.result is not None}

@@ -1,5 +1,7 @@
 """Texts and files, from the source to the sinks."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from hypothesis import example, given, settings
@@ -94,6 +96,13 @@ def test_a_failed_run_keeps_the_old_file_and_what_arrived(tmp_path):
     (partial,) = tmp_path.glob("*.partial")
     assert (path.read_bytes(), np.fromfile(partial, np.int64).tolist()) == (b"old", [0, 1, 2])
     assert str(partial) in caught.value.report.warnings[0]
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs /dev/full")
+def test_a_full_disk_fails_the_run(single):
+    with pytest.raises(oamflow.RunError, match="file: No space left") as caught:
+        run(chain(source=Count, file=("file_sink", {"path": "/dev/full"})), single_process=single)
+    assert (caught.value.report.results["file"]["bytes"], caught.value.report.warnings) == (0, [])
 
 
 def test_arrays_go_in_and_come_out(single):
