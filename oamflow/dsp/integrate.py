@@ -13,6 +13,7 @@ import scipy.fft
 
 from oamflow.core.stream import Array
 from oamflow.dsp.kernel import inline, kernel
+from oamflow.dsp.polar import pixels_between
 from oamflow.dsp.restore import Subtract
 from oamflow.dsp.zones import Zones
 
@@ -26,18 +27,15 @@ class Annulus:
         self, shape: tuple[int, ...], center: tuple[float, float], inner: float, outer: float, samples: int
     ) -> None:
         x, y = np.arange(shape[1]) - center[0], np.arange(shape[0]) - center[1]
-        squared = x**2 + y[:, None] ** 2
-        pixels = np.flatnonzero((squared >= inner**2) & (squared < outer**2))
-        r = np.sqrt(squared.ravel()[pixels])
+        pixels, r, azimuth = pixels_between(x, y, inner, outer)
         zones = Zones(inner, outer)
         zone, inward = zones.split(r)
         shared = inward > 0  # These pixels are listed twice, once in each zone.
-        pixels, r = np.concatenate([pixels, pixels[shared]]), np.concatenate([r, r[shared]])
+        pixels, r, azimuth = (np.concatenate([each, each[shared]]) for each in (pixels, r, azimuth))
         zone = np.concatenate([zone, zone[shared] + 1])
         weights = zones.window(r) * np.concatenate([1 - inward, inward[shared]])
 
-        turns = np.arctan2(y[pixels // shape[1]], x[pixels % shape[1]]) / (2 * np.pi)
-        below, fraction = np.divmod(turns * samples, 1)
+        below, fraction = np.divmod(azimuth / (2 * np.pi) * samples, 1)
         self._bins = (len(zones.highest), samples)
         bins = (zone * samples + below.astype(np.int64) % samples).astype(np.min_scalar_type(math.prod(self._bins)))
         order = np.argsort(bins, kind="stable")

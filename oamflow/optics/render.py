@@ -12,8 +12,9 @@ import scipy.fft
 from oamflow.core.stream import Array
 from oamflow.core.units import LENGTH
 from oamflow.dsp.kernel import kernel
+from oamflow.dsp.polar import pixels_between
 from oamflow.optics.beams import DARK, Beam, PerfectVortex, annulus
-from oamflow.optics.quadrature import gauss
+from oamflow.optics.quadrature import gauss, pair_means
 
 # A square pixel looks the same after a quarter turn, so it moves a little of mode p to p ± 2 and p ± 4.
 _SIDEBANDS = np.arange(-2, 3)
@@ -56,13 +57,10 @@ class Renderer:
         height, width = self._shape
         x = (np.arange(width) - (width - 1) / 2) * self._pitch - x0
         y = (np.arange(height) - (height - 1) / 2) * self._pitch - y0
-        squared = x**2 + y[:, None] ** 2
-        pixels = np.flatnonzero((squared >= self._inner**2) & (squared < self._outer**2))
-        r = np.sqrt(squared.ravel()[pixels])
+        pixels, r, azimuth = pixels_between(x, y, self._inner, self._outer)
         row, down = np.divmod(np.maximum(r - self._inner, 0) / self._step, 1)
         # Every pair repeats after half a turn, and so the table holds only that.
-        turns = np.arctan2(y[pixels // width], x[pixels % width]) / np.pi
-        column, across = np.divmod(turns * self._columns + 0.5, 1)
+        column, across = np.divmod(azimuth / np.pi * self._columns + 0.5, 1)
         self._geometry = (
             *(index.astype(np.uint32) for index in (pixels, row, column % self._columns)),
             *(share.astype(np.float32) for share in (down, across, self._beam.envelope(r))),
@@ -97,15 +95,9 @@ def _pixel_response(beam: Beam, modes: Array, radii: Array, pitch: float) -> tup
     nodes, weights = gauss(fastest * pitch, most=8)
     square, shares = pitch * (nodes + 1j * nodes[:, None]).ravel(), np.outer(weights, weights).ravel()
     turns = np.pi / 2 * np.arange(len(_SIDEBANDS)) / len(_SIDEBANDS)
-    offsets = np.zeros((len(turns), len(radii), len(modes)), np.float32)
-    fringes = np.zeros(offsets.shape, np.complex64)
-    for index, turn in enumerate(turns):
-        for point, share in zip(square * np.exp(-1j * turn), shares, strict=True):
-            light = (share * beam.intensity(modes, np.abs(radii + point))).astype(np.float32)
-            shift = np.outer(2 * np.angle(radii + point), modes).astype(np.float32)
-            offsets[index] += light
-            fringes[index].real += light * np.cos(shift)
-            fringes[index].imag += light * np.sin(shift)
+    offsets, fringes = zip(
+        *(pair_means(beam, modes, radii, square * np.exp(-1j * turn), shares) for turn in turns), strict=True
+    )
     series = np.exp(-4j * np.outer(_SIDEBANDS, turns)) / len(turns)
     return np.einsum("st,trm->srm", series, offsets).real, np.einsum("st,trm->srm", series, fringes).real
 

@@ -9,7 +9,7 @@ from oamflow.core.stream import Array
 from oamflow.dsp.kernel import kernel
 from oamflow.optics.beams import Beam
 from oamflow.optics.light import Pairs, ring_values
-from oamflow.optics.quadrature import gauss
+from oamflow.optics.quadrature import gauss, pair_means
 
 
 @dataclass(frozen=True)
@@ -87,22 +87,15 @@ class RingSampler:
         points, shares = ring.points(
             radial=6 * length / beam.width + shear, azimuthal=ring.span * (2 * modes.max() + 6 * away / beam.width)
         )
-        turned = np.exp(1j * ring.angles)
-        means, fringes = np.zeros((ring.count, len(modes))), np.zeros((ring.count, len(modes)), np.complex64)
-        for point, share in zip(points, shares, strict=True):
-            seen = point - offset / turned  # From the beam's centre, with each detector turned to azimuth 0.
-            light = (share * beam.intensity(modes, np.abs(seen))).astype(np.float32)
-            shift = np.outer(2 * np.angle(seen).astype(np.float32), modes.astype(np.float32))
-            means += light
-            fringes.real += light * np.cos(shift)
-            fringes.imag += light * np.sin(shift)
+        # The optical axis as seen from the beam's centre, with each detector turned to azimuth 0.
+        means, fringes = pair_means(beam, modes, -offset / np.exp(1j * ring.angles), points, shares)
         fringes *= np.exp(2j * np.outer(ring.angles, modes))
         return np.ascontiguousarray(np.concatenate([means, fringes.real, -fringes.imag], axis=1).T / 2, np.float32)
 
 
 @kernel
 def _combine(terms: Array, response: Array) -> Array:
-    """terms @ response, summed in an order that does not depend on the batch, as BLAS's does."""
+    """terms @ response, in a fixed order. BLAS would sum in one that changes with the batch."""
     out = np.zeros((len(terms), response.shape[1]), np.float32)
     for start in range(0, response.shape[1], 512):
         for frame in range(len(terms)):

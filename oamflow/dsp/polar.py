@@ -1,0 +1,12 @@
+"""Pixels in polar coordinates."""
+
+import numpy as np
+
+from oamflow.core.stream import Array
+
+
+def pixels_between(x: Array, y: Array, inner: float, outer: float) -> tuple[Array, Array, Array]:
+    """The flat index, radius and azimuth of each pixel in an annulus, for columns at `x` and rows at `y`."""
+    squared = x**2 + y[:, None] ** 2
+    pixels = np.flatnonzero((squared >= inner**2) & (squared < outer**2))
+    return pixels, np.sqrt(squared.ravel()[pixels]), np.arctan2(y[pixels // len(x)], x[pixels % len(x)])
