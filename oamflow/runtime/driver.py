@@ -92,8 +92,7 @@ class Driver:
 
     def _count(self, batch: Batch) -> None:
         ratio = self.block.ratio
-        if ratio not in (1, None):
-            assert ratio
+        if ratio and ratio != 1:
             if batch.seq[0] > self._expected:
                 self._skip_to(int(batch.seq[0]), ratio)
             for stream in self._streams.values():

@@ -73,19 +73,19 @@ class FrameQueue:
             self.capacity = 1
             self._drop_oldest()
 
-    def peek(self, limit: int, merge: int = 0) -> Batch:
+    def peek(self, limit: int, merge: int) -> Batch:
         """Up to `limit` frames: the oldest batch, and those behind it while all come to at most `merge`."""
         batches = iter(self._batches)
         found = [next(batches)]
         count = len(found[0])
         if count > limit:
-            return read_only(found[0][:limit])
+            return found[0][:limit]
         for batch in batches:
             count += len(batch)
             if count > min(limit, merge):
                 break
             found.append(batch)
-        return read_only(Batch.concatenate(found)) if len(found) > 1 else found[0]
+        return Batch.concatenate(found)
 
     def remove(self, count: int) -> None:
         self.held -= count
