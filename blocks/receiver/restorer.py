@@ -6,6 +6,7 @@ import numpy as np
 import scipy.fft
 
 from oamflow import Array, Batch, Block, Field, Length, Port, Spec
+from oamflow.core.reuse import reuse
 from oamflow.core.stream import blank_batch
 from oamflow.core.units import LENGTH
 from oamflow.dsp.aperture import META_KEY, Aperture
@@ -46,6 +47,7 @@ class Restorer(Block):
     samples: int | None = Field(
         None, ge=4, le=2**18, description="The profile's length. By default at least one a pixel round the ring."
     )
+    samples_per_mode: float = Field(0.0, ge=0, le=64, description="Lengthen it to this many times the highest mode.")
     pitch: Length | None = Field(None, gt=0, description="The side of a pixel. By default the sensor's nominal one.")
 
     def configure(self, spec: Spec) -> dict[str, Spec]:
@@ -65,7 +67,7 @@ class Restorer(Block):
             self._scan = CircularScan(shape, self._center, radius, aperture.samples, cubic)
         if aperture.method == "integrate" or "image" in self.context.outputs:
             inner, outer = (radius / aperture.pitch for radius in self._radii)
-            self._annulus = Annulus(shape, self._center, inner, outer, aperture.samples)
+            self._annulus = reuse(Annulus, shape, self._center, inner, outer, aperture.samples)
         self.process(blank_batch(self._spec))
 
     def process(self, batch: Batch) -> dict[str, Array]:
@@ -112,14 +114,19 @@ class Restorer(Block):
         inner, outer = self._radii
         highest = max(self._spec.meta.get("modes", [math.pi * outer / (2 * pitch)]))
         samples = self.samples or _fast(max(math.pi * (inner + outer) / pitch, _SAMPLES_A_MODE * highest))
-        return Aperture("integrate", samples, inner, outer, pitch)
+        return Aperture("integrate", self._lengthened(samples), inner, outer, pitch)
 
     def _circle(self, pitch: float, reach: float) -> Aperture:
         if not (radius := self.radius or sum(_lit(self._spec, 0) or ()) / 2):
             raise ValueError("these images have no nominal beam; give the scan's `radius`")
         _check_inside("the scan", radius + MARGIN * pitch, reach)
         samples = self.samples or _fast(2 * math.pi * radius / pitch + 1)
-        return Aperture(self.interpolation, samples, radius, radius, pitch)
+        return Aperture(self.interpolation, self._lengthened(samples), radius, radius, pitch)
+
+    def _lengthened(self, samples: int) -> int:
+        if self.samples_per_mode and "modes" not in self._spec.meta:
+            raise ValueError("these images have no nominal modes for `samples_per_mode`; give `samples`")
+        return max(samples, math.ceil(self.samples_per_mode * int(max(self._spec.meta.get("modes", [0])))))
 
 
 def _lit(spec: Spec, margin: float) -> tuple[float, float] | None:

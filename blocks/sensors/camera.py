@@ -1,11 +1,15 @@
+import math
 from collections.abc import Iterator
 
 import numpy as np
 
 from oamflow import Array, Batch, Block, Field, Length, Port, Spec
+from oamflow.core.reuse import reuse
 from oamflow.core.stream import blank_batch
 from oamflow.optics.grid import GridToPixels
-from oamflow.optics.light import Design, is_compact, unpack
+from oamflow.optics.light import Design, each_frame, is_compact
+from oamflow.optics.pattern import Pattern
+from oamflow.optics.raster import Raster, fine_pitch
 from oamflow.optics.readout import Readout, read_out
 from oamflow.optics.render import Renderer, check_resolved
 
@@ -35,8 +39,7 @@ class Camera(Block):
 
     def configure(self, spec: Spec) -> Spec:
         width, height = (self.size, self.size) if isinstance(self.size, int) else self.size
-        image = spec.derive("image", np.uint16, (height, width), pitch=self.pitch)
-        self._light, self._shape = spec, image.shape
+        self._light, self._shape = spec, Spec("image", np.uint16, (height, width)).shape
         self._design = Design.of(spec, min(width, height) * self.pitch / 2)
         if is_compact(spec):
             check_resolved(self._design.beam, self.pitch)
@@ -45,13 +48,20 @@ class Camera(Block):
         electron = (top - black) / self.full_well
         gain = self.exposure * (top - black) / self._peak
         self._readout = Readout(gain, black, top, self.noise, self.read_noise * electron, self.shot_noise * electron)
-        return image.derive("image", image.dtype, image.shape, **nominal(self._design, self._readout))
+        return Spec("image", np.uint16, self._shape, nominal(spec, self._design, self._readout) | {"pitch": self.pitch})
 
     def open(self) -> None:
-        if is_compact(self._light):
-            self._renderer = Renderer(self._design.beam, self._design.modes, self._shape, self.pitch, average=True)
+        design = self._design
+        if not is_compact(self._light):
+            self._resample = reuse(GridToPixels, self._light.shape, self._light.meta["pitch"], self._shape, self.pitch)
+        elif design.coherent:
+            spacing = fine_pitch(design)
+            grid = tuple(math.ceil(pixels * self.pitch / spacing) + 20 for pixels in self._shape)
+            self._pattern = Pattern.in_clear_air(design.beam, design.modes, coherent=True)
+            self._raster = Raster(design, grid, spacing)
+            self._resample = GridToPixels(grid, spacing, self._shape, self.pitch)
         else:
-            self._resample = GridToPixels(self._light.shape, self._light.meta["pitch"], self._shape, self.pitch)
+            self._renderer = reuse(Renderer, design.beam, design.modes, self._shape, self.pitch)
         self.process(blank_batch(self._light))
 
     def process(self, batch: Batch) -> Array:
@@ -67,9 +77,10 @@ class Camera(Block):
 
     def _clean(self, light: Array) -> Iterator[tuple[Array, float, float]]:
         """Each frame's intensity on the pixels, its peak, and the background that is still to be added."""
-        if is_compact(self._light):
-            for amplitudes, phases, offset, background in zip(*unpack(light), strict=True):
+        if is_compact(self._light) and not self._design.coherent:
+            for amplitudes, phases, _, offset, background in each_frame(light):
                 yield *self._renderer.render(amplitudes, phases, offset), float(background) * self._peak
-        else:
-            for clean in map(self._resample, light):
-                yield clean, float(clean.max()), 0.0
+            return
+        grids = (self._raster.draw(self._pattern, f) for f in each_frame(light)) if is_compact(self._light) else light
+        for clean in map(self._resample, grids):
+            yield clean, float(clean.max()), 0.0

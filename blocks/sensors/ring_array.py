@@ -3,13 +3,14 @@ import math
 import numpy as np
 
 from oamflow import Angle, Array, Batch, Block, Field, Length, Port, Spec
+from oamflow.core.reuse import reuse
 from oamflow.core.stream import blank_batch
 from oamflow.core.units import LENGTH
 from oamflow.optics.beams import LIT, annulus
 from oamflow.optics.grid import GridToRing
-from oamflow.optics.light import REFERENCE_REACH, Design, is_compact, unpack
+from oamflow.optics.light import MOVING, REFERENCE_REACH, Design, is_compact, unpack
 from oamflow.optics.readout import Readout, read_out
-from oamflow.optics.ring import Ring, RingSampler
+from oamflow.optics.ring import PointSampler, Ring, RingSampler
 
 from ..common import drawn_or_listed
 from .electronics import SATURATED, count_range, nominal
@@ -59,14 +60,18 @@ class RingArray(Block):
         self._readout = Readout(self.exposure * (top - black) / design.peak(weights), black, top, self.noise)
         self._draw_faults()
         geometry = {"inner": ring.inner, "outer": ring.outer, "fill": ring.fill, "arc": ring.arc}
-        return spec.derive("ring", np.int32, (ring.count,), **geometry, **nominal(design, self._readout))
+        return Spec("ring", np.int32, (ring.count,), nominal(spec, design, self._readout) | geometry)
 
     def open(self) -> None:
-        self._peak = self._design.peak()
-        if is_compact(self._light):
-            self._sampler = RingSampler(self._ring, self._design.beam, self._design.modes)
+        design, light = self._design, self._light
+        self._peak = design.peak()
+        self._sampler: PointSampler | RingSampler
+        if not is_compact(light):
+            self._resample = reuse(GridToRing, light.shape, light.meta["pitch"], self._ring)
+        elif design.coherent or light.meta.get(MOVING):
+            self._sampler = PointSampler(self._ring, design.beam, design.modes, design.coherent)
         else:
-            self._resample = GridToRing(self._light.shape, self._light.meta["pitch"], self._ring)
+            self._sampler = RingSampler(self._ring, design.beam, design.modes)
         self.process(blank_batch(self._light))
 
     def process(self, batch: Batch) -> Array:

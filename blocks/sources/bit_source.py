@@ -11,6 +11,8 @@ from oamflow.dsp.payload import LENGTH_TAG, Framer
 from oamflow.dsp.prbs import Prbs
 from oamflow.dsp.random import random_bits
 
+from ..common import Order
+
 
 class BitSource(Source):
     """Bits from a text, a file, or a test pattern.
@@ -26,7 +28,9 @@ class BitSource(Source):
     pattern: Literal["random", "prbs7", "prbs15", "prbs23", "prbs31"] | None = Field(
         None, description="A test pattern, in place of any text. With no text or file it is `random`."
     )
-    bits_per_frame: int = Field(128, ge=1, description="Modes × bits a symbol.")
+    bits_per_frame: int | None = Field(None, ge=1, description="By default `modes` × log₂ `order`.")
+    modes: int = Field(128, ge=1, description="The symbols in a frame, one a pair mode.")
+    order: Order = Field(2, description="The number of levels that a symbol has.")
     frames: NonNegativeInt | Literal["endless"] | None = Field(
         None,
         description="A message is repeated or cut to this many. By default it goes once, and a pattern endlessly.",
@@ -37,7 +41,11 @@ class BitSource(Source):
             raise ValueError("`file` and `pattern` are both given; choose one")
         if self.file and (self.file.is_dir() or not self.file.exists()):
             raise ValueError(f"{self.file} is a folder" if self.file.is_dir() else f"there is no file {self.file}")
-        return Spec("bits", np.uint8, (self.bits_per_frame,))
+        self._width = self.modes * (self.order.bit_length() - 1)
+        if self.bits_per_frame and (self.modes, self.order) != (128, 2) and self.bits_per_frame != self._width:
+            raise ValueError("give `bits_per_frame`, or `modes` and `order`, but not both")
+        self._width = self.bits_per_frame or self._width
+        return Spec("bits", np.uint8, (self._width,))
 
     def open(self) -> None:
         self._sent = 0
@@ -46,7 +54,7 @@ class BitSource(Source):
         if self.file or (self.text is not None and not self.pattern):
             text = (self.text or "").encode(errors="surrogateescape")
             self._message = self.file.open("rb") if self.file else io.BytesIO(text)
-            self._framer = Framer(self._message, self.bits_per_frame)
+            self._framer = Framer(self._message, self._width)
         else:
             self._pattern(0)
 
@@ -64,7 +72,7 @@ class BitSource(Source):
             self._message.close()
 
     def _pattern(self, count: int) -> Array:
-        width = self.bits_per_frame
+        width = self._width
         if self._prbs:
             return self._prbs.bits(self._sent * width, count * width).reshape(count, width)
         bits = np.empty((count, width), np.uint8)

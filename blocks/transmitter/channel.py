@@ -2,14 +2,20 @@ import numpy as np
 
 from oamflow import Angle, Array, Batch, Block, Field, Length, Port, Spec
 from oamflow.core.units import Attenuation
+from oamflow.dsp.smooth_noise import in_time
+from oamflow.optics.beams import LIT, annulus
 from oamflow.optics.grid import move
-from oamflow.optics.light import Design, is_compact, unpack
+from oamflow.optics.light import MOVING, Design, is_compact, unpack
 
 from ..common import drawn_or_listed
+from .sampled import CUT
 
 
 class Channel(Block):
-    """What happens to the light on its way. The receiver is told none of it."""
+    """What happens to the light on its way. The receiver is told none of it.
+
+    The centre, the rotation and the loss each have a fixed part, a steady drift, and a random wander.
+    """
 
     inputs = (Port("in", "light"),)
     outputs = (Port("out", "light"),)
@@ -21,35 +27,67 @@ class Channel(Block):
     phase_error: Angle | list[Angle] = Field(
         0.0, description="Added to each pair's Δφ: a standard deviation, drawn once a run, or a list."
     )
+    phase_jitter: Angle = Field(0.0, ge=0, description="The same standard deviation, drawn anew for each frame.")
     rotation: Angle = Field(0.0, description="About the optical axis, from x towards y.")
     offset: tuple[Length, Length] = Field((0.0, 0.0), description="The beam's shift in x and y, after the rotation.")
+    drift: tuple[Length, Length] = Field((0.0, 0.0), description="What each frame adds to `offset`.")
+    rotation_drift: Angle = Field(0.0, description="What each frame adds to `rotation`.")
+    loss_drift: Attenuation = Field(0.0, ge=0, description="What each frame adds to `loss`.")
+    wander: Length = Field(0.0, ge=0, description="The standard deviation of the beam's x and of its y.")
+    rotation_wander: Angle = Field(0.0, ge=0, description="That of its rotation.")
+    loss_wander: Attenuation = Field(0.0, ge=0, description="That of its loss, in dB.")
+    correlation: float = Field(
+        10.0, ge=0, description="Frames over which a wander's correlation falls to 1/e; 0 draws each frame anew."
+    )
 
     def configure(self, spec: Spec) -> Spec:
         self._spec, self._design = spec, Design.of(spec)
-        modes = self._design.modes
-        errors = drawn_or_listed("phase_error", self.phase_error, len(modes), "modes", self.context.rng())
-        if errors.any() and not is_compact(spec):
-            raise ValueError("a sampled intensity has no pair phases; apply `phase_error` to the synthesizer's `out`")
-        self._phases = np.mod(errors - 2 * modes * self.rotation, 2 * np.pi).astype(np.float32)
-        self._transmission = 10 ** (-self.loss / 10)
+        self._errors = drawn_or_listed(
+            "phase_error", self.phase_error, len(self._design.modes), "modes", self.context.rng()
+        )
+        if (self._errors.any() or self.phase_jitter) and not is_compact(spec):
+            raise ValueError("a sampled intensity has no pair phases; put phase errors before what samples the light")
         self._stray = 0.0 if is_compact(spec) else self.background * self._design.peak()
+        self._turns = bool(self.rotation_drift or self.rotation_wander)
+        if is_compact(spec) and (self.wander or any(self.drift) or (self._turns and MOVING in spec.meta)):
+            return spec.derive(spec.kind, spec.dtype, spec.shape, **{MOVING: True})
+        if is_compact(spec) and any(self.offset) and MOVING not in spec.meta:
+            return spec.derive(spec.kind, spec.dtype, spec.shape, **{MOVING: False})
         return spec
 
     def process(self, batch: Batch) -> Array:
-        return self._on_pairs(batch.data) if is_compact(self._spec) else self._on_grid(batch.data)
-
-    def _on_pairs(self, light: Array) -> Array:
-        light = light.copy()
-        amplitudes, phases, offsets, backgrounds = unpack(light)
-        amplitudes *= self._transmission
-        phases += self._phases
-        backgrounds[:] = backgrounds * self._transmission + self.background
-        (x, y), cos, sin = offsets.T.copy(), np.cos(self.rotation), np.sin(self.rotation)
-        offsets[:, 0], offsets[:, 1] = x * cos - y * sin + self.offset[0], x * sin + y * cos + self.offset[1]
+        offsets, rotations, transmissions = self._state(batch.seq)
+        if not is_compact(self._spec):
+            return self._on_grid(batch.data, offsets, rotations, transmissions)
+        light = batch.data.copy()
+        pairs, turned = unpack(light), np.outer(rotations if self._turns else self.rotation, self._design.modes)
+        pairs.amplitudes[:] *= transmissions[:, None]
+        pairs.backgrounds[:] = pairs.backgrounds * transmissions + self.background
+        pairs.phases[:] += np.mod(self._errors - 2 * turned, 2 * np.pi).astype(np.float32)
+        pairs.carriers[:] += np.mod(turned, 2 * np.pi).astype(np.float32)
+        if self.phase_jitter:
+            pairs.phases[:] += self.phase_jitter * in_time(self.context.key ^ 1, batch.seq, len(self._errors))
+        centres = (pairs.offsets[:, 0] + 1j * pairs.offsets[:, 1]) * np.exp(1j * rotations) + offsets
+        pairs.offsets[:, 0], pairs.offsets[:, 1] = centres.real, centres.imag
         return light
 
-    def _on_grid(self, light: Array) -> Array:
-        if self.rotation or any(self.offset):
-            shift = np.array(self.offset) / self._spec.meta["pitch"]
-            light = np.stack([move(frame, self.rotation, shift) for frame in light])
-        return light * self._transmission + self._stray
+    def _state(self, seq: Array) -> tuple[Array, Array, Array]:
+        """Each frame's offset x + iy, rotation and transmission."""
+        spreads = np.array([self.wander, self.wander, self.rotation_wander, self.loss_wander])
+        state = np.outer(seq, [*self.drift, self.rotation_drift, self.loss_drift])
+        state += [*self.offset, self.rotation, self.loss]
+        if spreads.any():
+            state += spreads * in_time(self.context.key, seq, len(spreads), self.correlation)
+        x, y, rotations, losses = state.T
+        return x + 1j * y, rotations, (10 ** (-losses / 10)).astype(np.float32)
+
+    def _on_grid(self, light: Array, offsets: Array, rotations: Array, transmissions: Array) -> Array:
+        if offsets.any() or rotations.any():
+            pitch, shifts = self._spec.meta["pitch"], np.stack([offsets.real, offsets.imag], axis=1)
+            if (
+                np.abs(shifts).max() + annulus(self._design.beam, self._design.modes, LIT)[1]
+                > min(light.shape[1:]) * pitch / 2
+            ):
+                self.context.warn(f"{CUT} where the light is sampled")
+            light = np.stack(list(map(move, light, rotations, shifts / pitch)))
+        return np.asarray(light * transmissions[:, None, None] + self._stray)

@@ -4,8 +4,10 @@ import numpy as np
 
 from oamflow import Angle, Array, Batch, Block, Field, Length, Port, Spec
 from oamflow.optics import beams
-from oamflow.optics.light import Design, compact_shape, unpack
-from oamflow.optics.render import Renderer, check_resolved
+from oamflow.optics.light import Design, compact_shape, each_frame, unpack
+from oamflow.optics.pattern import Pattern
+from oamflow.optics.raster import Raster
+from oamflow.optics.render import check_resolved
 
 from ..common import Modes, mode_numbers, one_each, width
 
@@ -13,7 +15,8 @@ from ..common import Modes, mode_numbers, one_each, width
 class Synthesizer(Block):
     """Put each amplitude on a pair mode: I = Σ A u_p(r) cos²(pφ + Δφ/2).
 
-    The pairs are mutually incoherent. A complex amplitude's angle adds to its pair's phase.
+    The pairs are mutually incoherent, unless `coherent` is set. A complex amplitude's angle adds to its
+    pair's phase.
     """
 
     inputs = (Port("in", "amplitudes"),)
@@ -27,13 +30,16 @@ class Synthesizer(Block):
     phases: Literal["matched", "quadratic", "random"] | list[Angle] = Field(
         "matched", description="Each pair's Δφ: all zero; πp²/P, which nearly halves the peak; seeded; or a list."
     )
+    coherent: bool = Field(
+        False, description="All pairs from one laser: their fields add, with random phases between them in each frame."
+    )
     radius: Length = Field(500e-6, gt=0, description="Perfect vortex: the ring's radius.")
     width: Length = Field(20e-6, gt=0, description="Perfect vortex: from the ring to 1/e² of its intensity.")
     waist: Length | None = Field(
         None, gt=0, description="Laguerre-Gauss: w₀. By default the highest mode just fits the sensor."
     )
     z: Length = Field(0.0, description="Laguerre-Gauss: from the waist to the detection plane.")
-    wavelength: Length = Field(633e-9, gt=0, description="Laguerre-Gauss: sets how the beam widens with z.")
+    wavelength: Length = Field(633e-9, gt=0, description="It matters to `z` and to turbulence.")
     grid_size: int = Field(1200, ge=4, description="Samples along each side of `intensity`.")
     grid_pitch: Length = Field(1e-6, gt=0, description="Their spacing.")
 
@@ -43,7 +49,8 @@ class Synthesizer(Block):
             raise ValueError(f"`modes` names {len(modes)} pair modes, but a frame has {width(spec)} amplitudes")
         self._phases = np.mod(self._pair_phases(modes), 2 * np.pi).astype(np.float32)
         self._shape = compact_shape(len(modes))
-        light = spec.derive("light", np.float32, self._shape, beam=self._beam(), modes=modes, phases=self._phases)
+        laser = {"wavelength": self.wavelength, "coherent": self.coherent}
+        light = spec.derive("light", "f4", self._shape, beam=self._beam(), modes=modes, phases=self._phases, **laser)
         if "intensity" not in self.context.outputs:
             return {"out": light}
         self._design = Design.of(light, self.grid_size * self.grid_pitch / 2)
@@ -53,19 +60,21 @@ class Synthesizer(Block):
 
     def open(self) -> None:
         if "intensity" in self.context.outputs:
-            shape = (self.grid_size, self.grid_size)
-            self._renderer = Renderer(self._design.beam, self._design.modes, shape, self.grid_pitch, average=False)
+            self._pattern = Pattern.in_clear_air(self._design.beam, self._design.modes, self.coherent)
+            self._raster = Raster(self._design, (self.grid_size, self.grid_size), self.grid_pitch)
 
     def process(self, batch: Batch) -> dict[str, Array]:
         light = np.zeros((len(batch), *self._shape), np.float32)
         pairs, data = unpack(light), batch.data
         pairs.amplitudes[:] = np.abs(data) if np.iscomplexobj(data) else data
         pairs.phases[:] = self._phases + np.angle(data) if np.iscomplexobj(data) else self._phases
+        if self.coherent:
+            pairs.carriers[:] = [self.context.rng(n).uniform(0, 2 * np.pi, data.shape[1]) for n in batch.seq]
         if not (np.isfinite(light).all() and pairs.amplitudes.min() >= 0):
             raise ValueError("an amplitude is negative or not finite, and a power cannot be")
         if "intensity" not in self.context.outputs:
             return {"out": light}
-        frames = [self._renderer.render(*frame)[0].copy() for frame in zip(*pairs[:3], strict=True)]
+        frames = [self._raster.draw(self._pattern, frame) for frame in each_frame(light)]
         return {"out": light, "intensity": np.stack(frames)}
 
     def _pair_phases(self, modes: Array) -> Array:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -12,6 +12,7 @@ from oamflow.core.stream import Array
 
 # Distances from a mode's ring, in units of the beam's `width`.
 LIT = 1.5  # The intensity has fallen to 1%.
+FAINT = 2.15  # To 1e-4.
 DARK = 2.8  # It has fallen below a 16-bit count.
 
 
@@ -35,6 +36,32 @@ class PerfectVortex:
 
     def peak_intensity(self, modes: Array) -> Array:
         return np.ones(len(modes))
+
+    def field(self, modes: Array, r: Array) -> Array:
+        """The radial part of the charge ±p's field, as [..., mode]."""
+        return np.sqrt(self.intensity(modes, r))
+
+    def bandwidth(self, modes: Array) -> float:
+        """The fields' highest spatial frequency, in radians a metre."""
+        inner = max(self.radius - FAINT * self.width, self.width / 4)
+        return math.hypot(modes.max() / inner, 2 * FAINT / self.width)
+
+    def radial_bandwidth(self, modes: Array, distance: float, wavelength: float) -> float:
+        """The part of that along the radius, a distance upstream."""
+        skew = distance * self.bandwidth(modes) * wavelength / (2 * math.pi * self.radius)
+        return 2 * FAINT / self.width + self.bandwidth(modes) * skew / math.hypot(1, skew)
+
+    def fringes(self, modes: Array) -> float:
+        """The highest spatial frequency of their intensity."""
+        return 2 * self.bandwidth(modes)
+
+    def annulus_before(self, modes: Array, distance: float, wavelength: float) -> tuple[float, float]:
+        """Where the fields were, a distance upstream. The ring spreads as a Gaussian beam, and its rays are skew."""
+        k, inner = 2 * math.pi / wavelength, max(self.radius - DARK * self.width, self.width / 4)
+        margin = DARK * math.hypot(self.width, 2 * distance / (k * self.width))
+        least = distance * modes.min() / (k * (self.radius + margin))
+        most = distance * math.tan(math.asin(min(0.9, modes.max() / (k * inner))))
+        return max(0.0, math.hypot(self.radius, least) - margin), math.hypot(self.radius, most) + margin
 
 
 @dataclass(frozen=True)
@@ -70,6 +97,25 @@ class LaguerreGauss:
 
     def peak_intensity(self, modes: Array) -> Array:
         return self._intensity(modes, modes)
+
+    def field(self, modes: Array, r: Array) -> Array:
+        """With the wavefront's curvature. The Gouy phase is left to the pair's carrier."""
+        bend = self.z * self.wavelength / (math.pi * self.waist**2) * (r / self.spot) ** 2
+        return np.asarray(np.sqrt(self.intensity(modes, r)) * np.exp(1j * bend)[..., None])
+
+    def bandwidth(self, modes: Array) -> float:
+        """A mode's spectrum is the same mode, of waist 2/w₀."""
+        return 2 / self.waist * (math.sqrt(modes.max() / 2) + FAINT)
+
+    def radial_bandwidth(self, modes: Array, distance: float, wavelength: float) -> float:
+        skew = abs(self.z - distance) * wavelength / (math.pi * self.waist**2)
+        return (2 * FAINT * math.sqrt(2) / self.waist + self.bandwidth(modes) * skew) / math.hypot(1, skew)
+
+    def fringes(self, modes: Array) -> float:
+        return 2 * self.bandwidth(modes) * self.waist / self.spot
+
+    def annulus_before(self, modes: Array, distance: float, wavelength: float) -> tuple[float, float]:
+        return annulus(replace(self, z=self.z - distance), modes, DARK + 0.5)
 
     def _intensity(self, modes: Array, squared: Array) -> Array:
         """In logarithms, because 171! is already too large for a float."""

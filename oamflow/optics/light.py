@@ -1,9 +1,10 @@
 """The `light` stream, and the nominal transmitter that its spec describes.
 
 A frame of light is either compact and exact, or an intensity sampled on a grid. The compact layout
-is private: each pair's amplitude, each pair's phase, the beam's x and y, and the background.
+is private: each pair's amplitude, phase and carrier phase, the beam's x and y, and the background.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -14,6 +15,8 @@ from oamflow.core.stream import Array, Spec
 from oamflow.optics import beams
 
 REFERENCE_REACH = 600e-6  # Half the reference camera.
+MOVING = "_moving"  # In the spec of light that may be off the axis: whether it moves. Sensors drop it.
+_COHERENT_HEADROOM = 4  # Random carriers make brighter spots than matched incoherent pairs.
 _TOP_LEVEL = 1.5  # Where the spec names no levels.
 
 
@@ -22,12 +25,13 @@ class Pairs(NamedTuple):
 
     amplitudes: Array
     phases: Array
+    carriers: Array  # The phase of each pair's charge -p. It shows only if the pairs are coherent.
     offsets: Array
     backgrounds: Array
 
 
 def compact_shape(modes: int) -> tuple[int]:
-    return (2 * modes + 3,)
+    return (3 * modes + 3,)
 
 
 def is_compact(spec: Spec) -> bool:
@@ -36,8 +40,13 @@ def is_compact(spec: Spec) -> bool:
 
 def unpack(light: Array) -> Pairs:
     """The background is a fraction of the design's peak, which only the sensor may be able to work out."""
-    modes = (light.shape[1] - 3) // 2
-    return Pairs(light[:, :modes], light[:, modes:-3], light[:, -3:-1], light[:, -1])
+    n = light.shape[1] // 3 - 1
+    return Pairs(light[:, :n], light[:, n : 2 * n], light[:, 2 * n : -3], light[:, -3:-1], light[:, -1])
+
+
+def each_frame(light: Array) -> Iterator[Pairs]:
+    """The same for one frame at a time, without that axis."""
+    return map(Pairs._make, zip(*unpack(light), strict=True))
 
 
 def ring_values(amplitudes: Array, phases: Array, bins: Array, samples: int, contrast: Array | int = 1) -> Array:
@@ -58,6 +67,8 @@ class Design:
     modes: Array
     phases: Array
     top_level: float
+    wavelength: float
+    coherent: bool
 
     @classmethod
     def of(cls, spec: Spec, reach: float = REFERENCE_REACH) -> "Design":
@@ -70,7 +81,8 @@ class Design:
         if beam["type"] == "lg" and not beam.get("waist"):
             beam["waist"] = beams.fitting_waist(modes.max(), reach)
         phases = np.array(meta.get("phases", np.zeros(len(modes))))
-        return cls(beams.from_meta(beam), modes, phases, max(meta.get("levels", [_TOP_LEVEL])))
+        top, wavelength = max(meta.get("levels", [_TOP_LEVEL])), meta.get("wavelength", 633e-9)
+        return cls(beams.from_meta(beam), modes, phases, top, wavelength, meta.get("coherent", False))
 
     def peak(self, weights: Array | None = None) -> float:
         """The highest intensity that any data can give: that with every pair at its top level.
@@ -81,4 +93,5 @@ class Design:
             rings = self.beam.ring_radius(self.modes)
             weights = self.beam.intensity(self.modes, np.unique(rings[np.linspace(0, len(rings) - 1, 48, dtype=int)]))
         samples = scipy.fft.next_fast_len(16 * int(self.modes.max()), real=True)
-        return self.top_level * float(ring_values(weights, self.phases, self.modes, samples).max())
+        top = self.top_level * (min(len(self.modes), _COHERENT_HEADROOM) if self.coherent else 1)
+        return top * float(ring_values(weights, self.phases, self.modes, samples).max())

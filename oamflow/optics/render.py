@@ -22,9 +22,9 @@ _COLUMNS_A_FRINGE = 16
 
 
 class Renderer:
-    """Draws Σ A u_p(r) cos²(pφ + Δφ/2), averaged over each pixel or, without `average`, at its centre."""
+    """Draws Σ A u_p(r) cos²(pφ + Δφ/2), averaged over each pixel."""
 
-    def __init__(self, beam: Beam, modes: Array, shape: tuple[int, ...], pitch: float, *, average: bool) -> None:
+    def __init__(self, beam: Beam, modes: Array, shape: tuple[int, ...], pitch: float) -> None:
         self._beam, self._shape, self._pitch = beam, shape, pitch
         inner, outer = annulus(beam, modes, DARK)
         self._inner, self._outer = max(0.0, inner - pitch), outer + pitch
@@ -32,7 +32,7 @@ class Renderer:
         radii = self._inner + self._step * np.arange(math.ceil((self._outer - self._inner) / self._step) + 2)
         self._columns = scipy.fft.next_fast_len(max(1024, _COLUMNS_A_FRINGE * int(modes.max())), real=True)
 
-        offsets, fringes = _pixel_response(beam, modes, radii, pitch if average else 0.0)
+        offsets, fringes = _pixel_response(beam, modes, radii, pitch)
         self._harmonics = np.stack(np.broadcast_arrays(2 * _SIDEBANDS[:, None], modes + 2 * _SIDEBANDS[:, None]))
         # A quadratic B-spline along each row will lower each harmonic by sinc³, so raise it by as much.
         weights = np.stack([offsets, fringes]) / np.sinc(self._harmonics / self._columns)[:, :, None] ** 3

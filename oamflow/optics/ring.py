@@ -8,7 +8,9 @@ import numpy as np
 from oamflow.core.stream import Array
 from oamflow.dsp.kernel import kernel
 from oamflow.optics.beams import Beam
+from oamflow.optics.circles import Places, evaluate, locate
 from oamflow.optics.light import Pairs, ring_values
+from oamflow.optics.pattern import Pattern
 from oamflow.optics.quadrature import gauss, pair_means
 
 
@@ -42,6 +44,12 @@ class Ring:
         (r, along), (nodes, across) = self.radii(radial), gauss(azimuthal, most=64)
         return np.outer(r, np.exp(1j * self.span * nodes)).ravel(), np.outer(along, across).ravel()
 
+    def points_for(self, beam: Beam, modes: Array, away: float) -> tuple[Array, Array]:
+        """Enough of them for a beam that is so far off the axis."""
+        length = self.outer - self.inner
+        shear = float((2 * modes / beam.ring_radius(modes) ** 2).max()) * away * min(length, 4 * beam.width)
+        return self.points(6 * length / beam.width + shear, self.span * (2 * modes.max() + 6 * away / beam.width))
+
     def weights(self, beam: Beam, modes: Array) -> Array:
         """The mean of each mode's u_p(r) on a detector, for a centred beam."""
         r, shares = self.radii(6 * (self.outer - self.inner) / beam.width)
@@ -49,7 +57,7 @@ class Ring:
 
 
 class RingSampler:
-    """Evaluates compact light on the detectors alone."""
+    """Evaluates compact light on the detectors alone. Each new offset costs far more than a frame."""
 
     def __init__(self, ring: Ring, beam: Beam, modes: Array) -> None:
         self._ring, self._beam, self._modes = ring, beam, modes
@@ -82,15 +90,36 @@ class RingSampler:
 
     def _integrate(self, offset: complex) -> Array:
         ring, beam, modes = self._ring, self._beam, self._modes
-        length, away = ring.outer - ring.inner, abs(offset)
-        shear = float((2 * modes / beam.ring_radius(modes) ** 2).max()) * away * min(length, 4 * beam.width)
-        points, shares = ring.points(
-            radial=6 * length / beam.width + shear, azimuthal=ring.span * (2 * modes.max() + 6 * away / beam.width)
-        )
+        points, shares = ring.points_for(beam, modes, abs(offset))
         # The optical axis as seen from the beam's centre, with each detector turned to azimuth 0.
         means, fringes = pair_means(beam, modes, -offset / np.exp(1j * ring.angles), points, shares)
         fringes *= np.exp(2j * np.outer(ring.angles, modes))
         return np.ascontiguousarray(np.concatenate([means, fringes.real, -fringes.imag], axis=1).T / 2, np.float32)
+
+
+class PointSampler:
+    """The same for a beam that moves, or for coherent pairs: each frame is read at points on each detector."""
+
+    def __init__(self, ring: Ring, beam: Beam, modes: Array, coherent: bool) -> None:
+        self._ring, self._beam, self._modes = ring, beam, modes
+        self._pattern = Pattern.in_clear_air(beam, modes, coherent)
+        self._aim(0)
+
+    def sample(self, light: Pairs) -> Array:
+        out = np.empty((len(light.offsets), self._ring.count), np.float32)
+        for means, frame in zip(out, map(Pairs._make, zip(*light, strict=True)), strict=True):
+            if (offset := complex(*frame.offsets)) != self._offset:
+                self._aim(offset)
+            values = np.zeros((len(means), len(self._shares)), np.float32)
+            evaluate(self._pattern.circles, self._pattern.series(frame), self._places, values.reshape(-1))
+            means[:] = (values * self._shares).sum(axis=1)
+        return out
+
+    def _aim(self, offset: complex) -> None:
+        points, shares = self._ring.points_for(self._beam, self._modes, abs(offset))
+        points = np.outer(np.exp(1j * self._ring.angles), points) - offset
+        self._offset, self._shares = offset, shares.astype(np.float32)
+        self._places: Places = locate(self._pattern.circles, points.real.copy(), points.imag.copy())
 
 
 @kernel

@@ -1,0 +1,26 @@
+import numpy as np
+
+from oamflow import Array, Batch, Block, Field, Port, Spec
+from oamflow.dsp.smooth_noise import in_time
+
+from ..common import width
+
+
+class ProfileNoise(Block):
+    """Add white noise to a restored profile, as the paper's radial results suggest that it did.
+
+    A real sensor has its noise on the pixels, where integration averages it. The clean peak is taken as
+    twice the restored profile's maximum, which it is for matched phases or `subtract: half_max`.
+    """
+
+    inputs = (Port("in", "profile"),)
+    outputs = (Port("out", "profile"),)
+
+    noise: float = Field(0.0, ge=0, description="Its standard deviation over the clean profile's peak.")
+
+    def configure(self, spec: Spec) -> Spec:
+        return spec.derive("profile", np.float32, (width(spec),))
+
+    def process(self, batch: Batch) -> Array:
+        peaks = 2 * batch.data.max(axis=1, keepdims=True)
+        return np.asarray(batch.data + self.noise * peaks * in_time(self.context.key, batch.seq, batch.data.shape[1]))

@@ -1,0 +1,73 @@
+import math
+from typing import Literal
+
+import numpy as np
+from pydantic import PositiveInt
+
+from oamflow import Array, Batch, Block, Field, Length, Port, Spec
+from oamflow.core.units import LENGTH
+from oamflow.optics.light import Design, each_frame, is_compact
+from oamflow.optics.pattern import Pattern
+from oamflow.optics.raster import Raster, grid_spec
+from oamflow.optics.speckle import FINEST_GRAIN, speckle_mask
+
+from .sampled import CUT, GridPitch, GridSize
+
+
+class Speckle(Block):
+    """Multiply the intensity by a mask of unit mean. The light leaves sampled on a grid.
+
+    The mask is 1 + contrast · (|g|² − 1), where g is a correlated complex Gaussian field. It stays on
+    the optical axis when the beam moves. With no contrast the light passes as it is.
+    """
+
+    inputs = (Port("in", "light"),)
+    outputs = (Port("out", "light"), Port("mask", "mask", "the mask, on the light's grid"))
+
+    contrast: float = Field(0.0, ge=0, le=1, description="The mask's standard deviation over its mean.")
+    grain: Length = Field(30e-6, gt=0, description="The full width at half maximum of its autocovariance.")
+    every: PositiveInt | Literal["never"] = Field(1, description="Frames from one new mask to the next.")
+    grid_size: GridSize = None
+    grid_pitch: GridPitch = None
+
+    def configure(self, spec: Spec) -> dict[str, Spec]:
+        self._design, self._compact = Design.of(spec), is_compact(spec)
+        if not self.contrast:
+            return {"out": spec, "mask": Spec("mask", np.float32, (1, 1), {"pitch": 1.0})}
+        if self._compact:
+            spec = grid_spec(spec, self._design, FINEST_GRAIN * math.pi / self.grain, self.grid_size, self.grid_pitch)
+        elif self.grid_size or self.grid_pitch:
+            raise ValueError(
+                "the light is already sampled; give `grid_size` and `grid_pitch` to the block that does it"
+            )
+        self._shape, self._pitch = spec.shape, spec.meta["pitch"]
+        if self.grain < FINEST_GRAIN * self._pitch:
+            raise ValueError(
+                f"the light's grid of {LENGTH.format(self._pitch)} under-samples a `grain` of "
+                f"{LENGTH.format(self.grain)}; it needs a `grid_pitch` of "
+                f"{LENGTH.format(self.grain / FINEST_GRAIN)} or less"
+            )
+        return {"out": spec, "mask": Spec("mask", np.float32, self._shape, {"pitch": self._pitch})}
+
+    def open(self) -> None:
+        self._drawn = -1
+        if self.contrast and self._compact:
+            self._pattern = Pattern.in_clear_air(self._design.beam, self._design.modes, self._design.coherent)
+            self._raster = Raster(self._design, self._shape, self._pitch)
+
+    def process(self, batch: Batch) -> dict[str, Array]:
+        if not self.contrast:
+            return {"out": batch.data, "mask": np.ones((len(batch), 1, 1))}
+        masks = np.stack([self._mask(number) for number in batch.seq.tolist()])
+        return {"out": masks * (self._sampled(batch.data) if self._compact else batch.data), "mask": masks}
+
+    def _mask(self, number: int) -> Array:
+        if (wanted := 0 if self.every == "never" else number // self.every) != self._drawn:
+            rng, grain = self.context.rng(wanted), self.grain / self._pitch
+            self._drawn, self._held = wanted, speckle_mask(rng, self._shape, grain, self.contrast)
+        return self._held
+
+    def _sampled(self, light: Array) -> Array:
+        if any(map(self._raster.cuts, each_frame(light))):
+            self.context.warn(CUT)
+        return np.stack([self._raster.draw(self._pattern, frame) for frame in each_frame(light)])

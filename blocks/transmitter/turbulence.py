@@ -1,0 +1,130 @@
+import math
+from typing import Literal
+
+import numpy as np
+from pydantic import PositiveInt
+from threadpoolctl import threadpool_limits
+
+from oamflow import Array, Batch, Block, Field, Length, Port, Spec
+from oamflow.core.reuse import reuse
+from oamflow.core.units import LENGTH, SIZE, Size
+from oamflow.optics.beams import LIT, annulus
+from oamflow.optics.light import Design, each_frame, is_compact
+from oamflow.optics.pattern import Pattern
+from oamflow.optics.raster import Raster, grid_spec
+from oamflow.optics.scatter import Layout, Scatterer
+from oamflow.optics.screen import Screens, Spectrum
+
+from .sampled import CUT, GridPitch, GridSize
+
+# Shares of the light that a screen's sampling may lose: by default, with no warning, and at all.
+_LOST, _LOST_QUIETLY, _LOST_AT_MOST = 3e-4, 3e-3, 0.05
+
+
+class Turbulence(Block):
+    """One phase screen, a `distance` before the detection plane. The light leaves sampled on a grid.
+
+    Each pair's field is propagated back to the screen, takes its phase, and is propagated forward again.
+    The spectrum is von Kármán's, or Kolmogorov's with `outer_scale: null` and `inner_scale: 0`. With no
+    strength the light passes as it is. Put `channel` before this block and `speckle` after it.
+    """
+
+    inputs = (Port("in", "light"),)
+    outputs = (Port("out", "light"), Port("screen", "phase", "the screen round the beam's centre, in radians"))
+
+    strehl: float = Field(
+        1.0, gt=0, le=1, description="The strength: the phase's expected variance over the beam's disc is 1/SR − 1."
+    )
+    r0: Length | None = Field(None, gt=0, description="Fried's parameter, in place of `strehl`.")
+    outer_scale: Length | None = Field(200e-6, gt=0, description="L₀, or null for none.")
+    inner_scale: Length = Field(10e-6, ge=0, description="l₀.")
+    distance: Length = Field(1e-3, ge=0, description="From the screen to the detection plane.")
+    wind: tuple[Length, Length] = Field((0.0, 0.0), description="Frozen flow: how far the screen moves in a frame.")
+    every: PositiveInt | Literal["never"] | None = Field(
+        None, description="Frames from one new screen to the next. By default 1, or `never` with a wind."
+    )
+    finest: Length | None = Field(
+        None, gt=0, description="The screen's shortest period. By default under 0.03% of the light is lost."
+    )
+    grid_size: GridSize = None
+    grid_pitch: GridPitch = None
+    memory: Size = Field(2**31, gt=0, description="Settings that would need more are refused.")
+
+    def configure(self, spec: Spec) -> dict[str, Spec]:
+        self._design = design = Design.of(spec)
+        self._calm = self.strehl == 1 and not self.r0
+        if self.r0 and self.strehl < 1:
+            raise ValueError("`strehl` and `r0` both set the strength; choose one")
+        if self._calm:
+            return {"out": spec, "screen": Spec("phase", np.float32, (1, 1), {"pitch": 1.0})}
+        if not is_compact(spec):
+            raise ValueError(
+                "a sampled intensity has no fields to disturb; put this block before what samples the light"
+            )
+
+        radius = annulus(design.beam, design.modes, LIT)[1]
+        spectrum = Spectrum(self.r0 or radius, self.outer_scale or math.inf, self.inner_scale)
+        spectrum = spectrum if self.r0 else spectrum.with_strehl(self.strehl, radius)
+        cutoff = self._cutoff(spectrum, radius)
+        self._optics = design.beam, design.modes, self.distance, design.wavelength, 2 * math.pi * cutoff
+        layout = Layout.of(*self._optics)
+        if layout.memory > self.memory:
+            raise ValueError(
+                f"sampling this turbulence properly needs {SIZE.format(float(f'{layout.memory:.2g}'))}; use a larger "
+                "`inner_scale`, a shorter `distance` or fewer modes, or raise `finest` or `memory`"
+            )
+        self._circles = layout.path.end
+        self._screens = screens = Screens(spectrum, 1.02 * layout.path.start.outer, cutoff)
+        self._grid = grid_spec(spec, design, 2 * math.pi * cutoff, self.grid_size, self.grid_pitch)
+        screen = Spec("phase", np.float32, screens.shape, {"pitch": screens.pitch, "r0": spectrum.r0})
+        return {"out": self._grid, "screen": screen}
+
+    def open(self) -> None:
+        self._met: tuple[int, complex] | None = None
+        self._pattern: Pattern | None = None
+        if not self._calm:
+            with threadpool_limits(1):
+                self._scatterer = reuse(Scatterer, *self._optics)
+            self._raster = Raster(self._design, self._grid.shape, self._grid.meta["pitch"])
+
+    def process(self, batch: Batch) -> dict[str, Array]:
+        if self._calm:
+            return {"out": batch.data, "screen": np.zeros((len(batch), 1, 1))}
+        images, screens = [], []
+        for number, frame in zip(batch.seq.tolist(), each_frame(batch.data), strict=True):
+            images.append(self._raster.draw(self._behind_screen(number, complex(*frame.offsets)), frame))
+            screens += [self._phase] * ("screen" in self.context.outputs)
+            if self._raster.cuts(frame):
+                self.context.warn(CUT)
+        return {"out": np.stack(images), "screen": np.array(screens)}
+
+    def _behind_screen(self, number: int, offset: complex) -> Pattern:
+        """The pairs of one frame. They are kept for as long as the beam meets the same part of the same screen."""
+        wind = complex(*self.wind)
+        every = self.every or ("never" if wind else 1)
+        screen, age = (0, number) if every == "never" else divmod(number, every)
+        if (meets := (screen, offset - age * wind)) != self._met or not self._pattern:
+            self._met, self._pattern = meets, None  # The old one's memory goes first.
+            with threadpool_limits(1):  # Threads would fight the other blocks, and could reorder sums.
+                self._phase = self._screens.phase([self.context.key, screen], meets[1], wind)
+                envelopes = self._scatterer.envelopes(self._phase, self._screens.pitch)
+                self._pattern = Pattern(self._design.modes, self._circles, envelopes, self._design.coherent)
+        return self._pattern
+
+    def _cutoff(self, spectrum: Spectrum, radius: float) -> float:
+        """The screen's highest frequency. It is at least enough for some ripples across the beam."""
+        frequencies, lost = spectrum.scattered(radius)
+        needed = max(float(frequencies[lost > _LOST].max(initial=0)), 4 / radius)
+        if not self.finest:
+            return needed
+        cutoff = max(1 / self.finest, 4 / radius)
+        share = float(np.interp(cutoff, frequencies, lost))
+        problem = (
+            f"`finest` under-samples the screen, which loses about {share:.1%} of the light's scattering; "
+            f"use {LENGTH.format(float(f'{1 / needed:.2g}'))}, or leave it unset"
+        )
+        if share > _LOST_AT_MOST:
+            raise ValueError(problem)
+        if share > _LOST_QUIETLY:
+            self.context.warn(problem)
+        return cutoff

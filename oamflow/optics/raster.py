@@ -1,0 +1,65 @@
+"""From compact light to an intensity on a grid, for the impairments and sensors that need one."""
+
+import math
+
+import numpy as np
+
+from oamflow.core.stream import Array, Spec
+from oamflow.core.units import LENGTH
+from oamflow.optics import beams
+from oamflow.optics.circles import Circles, Places, evaluate, locate
+from oamflow.optics.light import MOVING, Design, Pairs
+from oamflow.optics.pattern import Pattern
+
+_MAX_SIZE = 4096
+_ROOM = 1.15  # The default grid's reach over the beam's, for a beam that moves.
+
+
+def fine_pitch(design: Design, ripple: float = 0.0) -> float:
+    """A pitch for the beam's fringes, with `ripple` radians a metre more from an impairment."""
+    fringes = design.beam.fringes(design.modes)
+    return math.pi / max(1.35 * fringes, fringes + ripple)
+
+
+def grid_spec(light: Spec, design: Design, ripple: float, size: int | None, pitch: float | None) -> Spec:
+    """The spec of compact light once it is sampled. What is left open is fitted to the beam."""
+    fine = fine_pitch(design, ripple)
+    if pitch and pitch > 1.2 * fine:
+        raise ValueError(
+            f"a `grid_pitch` of {LENGTH.format(pitch)} under-samples this light; "
+            f"use {LENGTH.format(float(f'{fine:.2g}'))} or less, or leave it unset"
+        )
+    pitch = pitch or fine
+    needed = 2 * math.ceil(_ROOM * beams.annulus(design.beam, design.modes, beams.DARK)[1] / pitch)
+    if not size and needed > _MAX_SIZE:
+        raise ValueError(
+            f"this light needs a grid of {needed:,} samples of {LENGTH.format(pitch)} a side, over the default "
+            f"limit of {_MAX_SIZE:,}; use fewer modes or a coarser impairment, or give `grid_size`"
+        )
+    meta = {key: value for key, value in light.meta.items() if key != MOVING}
+    return Spec("light", np.float32, (size or needed,) * 2, meta | {"beam": beams.to_meta(design.beam), "pitch": pitch})
+
+
+class Raster:
+    """Samples patterns at the points of a grid that is centred on the optical axis."""
+
+    def __init__(self, design: Design, shape: tuple[int, ...], pitch: float) -> None:
+        self._shape, self._peak = shape, design.peak()
+        self._y, self._x = ((np.arange(size) - (size - 1) / 2) * pitch for size in shape)
+        self._room = min(shape) * pitch / 2 - beams.annulus(design.beam, design.modes, beams.LIT)[1]
+        self._aim: tuple[Circles, float, float] | None = None
+        self._places: Places
+
+    def cuts(self, frame: Pairs) -> bool:
+        """Whether some of the beam falls beyond the grid."""
+        return bool(np.abs(frame.offsets).max() > self._room)
+
+    def draw(self, pattern: Pattern, frame: Pairs) -> Array:
+        x, y = frame.offsets.tolist()
+        if (aim := (pattern.circles, x, y)) != self._aim:
+            self._aim, self._places = aim, locate(pattern.circles, self._x - x, self._y[:, None] - y)
+        image = np.zeros(self._shape, np.float32)
+        evaluate(pattern.circles, pattern.series(frame), self._places, image.reshape(-1))
+        if frame.backgrounds:
+            image += frame.backgrounds * self._peak
+        return image

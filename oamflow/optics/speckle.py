@@ -1,0 +1,25 @@
+"""Speckle: a mask of unit mean that multiplies the intensity."""
+
+import math
+
+import numpy as np
+
+from oamflow.core.stream import Array
+from oamflow.dsp.separable import Taps, apply_taps
+from oamflow.dsp.smooth_noise import gaussian_taps, lattice
+
+FINEST_GRAIN = 3.0  # In samples.
+
+
+def speckle_mask(rng: np.random.Generator, shape: tuple[int, ...], grain: float, contrast: float) -> Array:
+    """1 + contrast · (|g|² - 1) for a complex Gaussian field g, which is the same on any grid about the axis.
+
+    |g|² has mean and standard deviation 1. Its autocovariance is a Gaussian whose full width at half
+    maximum is `grain` samples.
+    """
+    step = grain / math.sqrt(8 * math.log(2))
+    reach = math.ceil(max(shape) / 2 / step) + 5
+    white = lattice(rng, reach)
+    taps: list[Taps] = [gaussian_taps((np.arange(size) - (size - 1) / 2) / step + reach) for size in shape]
+    power = apply_taps(white.real, *taps) ** 2 + apply_taps(white.imag, *taps) ** 2
+    return np.asarray(1 - contrast + contrast / 2 * power)

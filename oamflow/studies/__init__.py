@@ -1,0 +1,1 @@
+"""Many runs of a flowgraph: sweeps, and the paper."""

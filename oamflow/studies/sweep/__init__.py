@@ -1,0 +1,1 @@
+"""Run a flowgraph over a grid of its parameters."""
