@@ -18,8 +18,8 @@ blocks:
   channel:    {type: channel}
   turbulence: {type: turbulence, strehl: $strehl, every: 10}
   speckle:    {type: speckle, contrast: $contrast, grain: 30 um}
-  # The exposure and black level leave room for 10% noise, which is then not clipped.
-  sensor:     {type: camera, pitch: 1 um, bits: 12, noise: $noise, exposure: 0.5, black_level: 768}
+  # The exposure and black level leave room for speckle and for 10% noise, which are then not clipped.
+  sensor:     {type: camera, pitch: 1 um, bits: 12, noise: $noise, exposure: 0.25, black_level: 512}
   restorer:
     type: restorer
     method: scan

@@ -18,7 +18,7 @@ blocks:
   channel:    {type: channel}
   turbulence: {type: turbulence, strehl: $strehl, every: 10}
   speckle:    {type: speckle, contrast: $contrast, grain: 30 um}
-  sensor:     {type: camera, pitch: 1 um, bits: 12, exposure: 0.5, black_level: 768}
+  sensor:     {type: camera, pitch: 1 um, bits: 12, exposure: 0.25, black_level: 512}
   restorer:
     type: restorer
     method: integrate

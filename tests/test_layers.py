@@ -7,13 +7,14 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 FORBIDDEN = {
-    "oamflow/core": ["graph", "runtime", "optics", "dsp", "cli"],
-    "oamflow/graph": ["runtime", "optics", "dsp", "cli"],
-    "oamflow/runtime": ["optics", "dsp", "cli"],
-    "oamflow/optics": ["graph", "runtime", "cli"],
-    "oamflow/dsp": ["graph", "runtime", "cli"],
+    "oamflow/core": ["graph", "runtime", "optics", "dsp", "studies", "cli"],
+    "oamflow/graph": ["runtime", "optics", "dsp", "studies", "cli"],
+    "oamflow/runtime": ["optics", "dsp", "studies", "cli"],
+    "oamflow/optics": ["graph", "runtime", "studies", "cli"],
+    "oamflow/dsp": ["graph", "runtime", "studies", "cli"],
+    "oamflow/studies": ["optics", "cli"],
     "oamflow/cli": ["optics", "dsp"],
-    "blocks": ["graph", "runtime", "cli"],
+    "blocks": ["graph", "runtime", "studies", "cli"],
     "blocks/receiver": ["optics.light", "optics.render", "optics.ring", "optics.readout", "dsp.random"],
 }
 

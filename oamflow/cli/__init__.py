@@ -7,11 +7,12 @@ from typing import Annotated
 import typer
 
 import oamflow
-from oamflow.cli import blocks, check, graph, init, run
-from oamflow.cli.common import BAD_INPUT, INTERRUPTED, complain
+from oamflow.cli import blocks, check, graph, init, paper, run, sweep
+from oamflow.cli.common import BAD_INPUT, FAILED, INTERRUPTED, complain
+from oamflow.core.errors import explain
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
-for command in (run.run, check.check, graph.graph, blocks.blocks, init.init):
+for command in (run.run, sweep.sweep, paper.paper, check.check, graph.graph, blocks.blocks, init.init):
     app.command()(command)
 
 
@@ -39,5 +40,8 @@ def main() -> None:
     except oamflow.FlowgraphError as error:
         complain(str(error))
         sys.exit(BAD_INPUT)
+    except OSError as error:  # Such as a full disk.
+        complain(explain(error))
+        sys.exit(FAILED)
     except KeyboardInterrupt:
         sys.exit(INTERRUPTED)

@@ -1,7 +1,10 @@
 """What the commands share: their arguments, exit statuses and way of printing."""
 
+import contextlib
+import json
 import sys
 import unicodedata
+from collections.abc import Iterator, Sequence
 from typing import Annotated, TypeAlias
 
 import typer
@@ -9,7 +12,6 @@ import typer
 from oamflow import FlowgraphError, load
 from oamflow.core.errors import brief
 from oamflow.graph.plan import Plan, make_plan
-from oamflow.graph.values import Setting, Typed
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
@@ -20,17 +22,42 @@ SetOption: TypeAlias = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="NAME=VALUE", help="Change one of `params`, or a BLOCK.PARAMETER. Repeatable."),
 ]
+JobsOption: TypeAlias = Annotated[
+    int | None, typer.Option(min=1, max=1024, metavar="N", help="Trials at once. By default one a core.")
+]
 
 
 def load_plan(flowgraph: str, settings: list[str] | None) -> Plan:
     """Read a flowgraph, apply each --set, and check it."""
-    graph = load(flowgraph)
+    return make_plan(load(flowgraph)._typed(assignments(settings), "--set"))
+
+
+def assignments(settings: list[str] | None) -> dict[str, str]:
+    """Each --set by its name."""
+    texts = {}
     for setting in settings or []:
         name, equals, value = setting.partition("=")
         if not equals:
             raise FlowgraphError(f"expected NAME=VALUE, not {brief(setting)}", "--set")
-        graph._assign(name.strip(), Setting(Typed(value), f"--set {name}"))
-    return make_plan(graph)
+        texts[name.strip()] = value
+    return texts
+
+
+@contextlib.contextmanager
+def json_on_error(as_json: bool) -> Iterator[None]:
+    """With --json there is one object on standard output, even when nothing could be started."""
+    try:
+        yield
+    except FlowgraphError as error:
+        if as_json:
+            print(json.dumps({"status": "invalid", "error": str(error)}))
+        raise
+
+
+def aligned(rows: Sequence[Sequence[str]]) -> str:
+    """Rows of text as a table."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
 
 
 def printable(text: str) -> str:

@@ -2,9 +2,11 @@
 
 import contextlib
 import logging
+import math
 import sys
+import time
 from collections import deque
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 from oamflow.cli.common import complain
@@ -29,6 +31,32 @@ def watching() -> Iterator[Progress | None]:
         log.removeHandler(handler)
         if display:
             display.stop()
+
+
+@contextlib.contextmanager
+def counting() -> Iterator[Callable[[int, int], None]]:
+    """Show how many trials are done: as a bar on a terminal, or else as a line every ten seconds."""
+    terminal, started, shown = sys.stderr.isatty(), time.monotonic(), -math.inf
+    resumed: int | None = None
+
+    def update(done: int, total: int) -> None:
+        nonlocal resumed, shown
+        resumed, now = done if resumed is None else resumed, time.monotonic()
+        if now - shown < (0.1 if terminal else 10):
+            return
+        shown, line = now, f"{done:,} of {total:,} trials"
+        if resumed < done < total:
+            seconds = (now - started) * (total - done) / (done - resumed)
+            line += f", about {seconds:.0f} s left" if seconds < 100 else f", about {seconds / 60:.0f} min left"
+        if terminal:
+            line = f"\r{('#' * (30 * done // total)).ljust(30, '.')} {line}\x1b[K"
+        print(line, end="" if terminal else "\n", file=sys.stderr, flush=True)
+
+    try:
+        yield update
+    finally:
+        if terminal:
+            print("\r\x1b[K", end="", file=sys.stderr, flush=True)
 
 
 class _Display:

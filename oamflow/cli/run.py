@@ -12,7 +12,7 @@ from typing import Annotated, Any
 import numpy as np
 import typer
 
-from oamflow import FlowgraphError, Interrupted, Report, RunError
+from oamflow import Interrupted, Report, RunError
 from oamflow.cli.common import (
     FAILED,
     INTERRUPTED,
@@ -20,6 +20,7 @@ from oamflow.cli.common import (
     SetOption,
     complain,
     count,
+    json_on_error,
     load_plan,
     printable,
 )
@@ -45,15 +46,12 @@ def run(
 ) -> None:
     """Run a flowgraph and print its results. Ctrl-C drains it; a second one stops at once."""
     try:
-        with _stdout_to_stderr() if as_json else contextlib.nullcontext(), watching() as progress:
+        quiet = _stdout_to_stderr() if as_json else contextlib.nullcontext()
+        with json_on_error(as_json), quiet, watching() as progress:
             plan = load_plan(flowgraph, settings)
             report = execute(plan, single_process, transport.value, batch, progress)
     except (RunError, Interrupted) as early:
         report = early.report
-    except FlowgraphError as error:
-        if as_json:
-            print(json.dumps({"status": "invalid", "error": str(error)}))
-        raise
     except KeyboardInterrupt:  # While the flowgraph was being checked.
         if as_json:
             print(json.dumps({"status": "interrupted", "error": None}))

@@ -32,15 +32,15 @@ class Dimension:
         0.0005
         """
         if isinstance(value, str):
-            match = _QUANTITY.fullmatch(unicodedata.normalize("NFKC", value).replace("μ", "u"))
-            if not match or (match[2] and match[2] not in self.units):
+            found = quantity(value)
+            if not found or (found[1] and found[1] not in self.units):
                 raise ValueError(
                     f"{brief(value)} is not a valid {self.name}; write it like {self.example}, "
                     f"in {', '.join(self.units)}"
                 )
-            if match[2]:
-                return float(Decimal(match[1]) * Decimal(str(self.units[match[2]])))
-            value = float(match[1])
+            if found[1]:
+                return float(found[0] * Decimal(str(self.units[found[1]])))
+            value = float(found[0])
         if isinstance(value, int | float) and self.bare_below <= abs(value) < math.inf:
             raise ValueError(f"{brief(value)} needs a unit; write it like {self.example}")
         return value
@@ -56,6 +56,12 @@ class Dimension:
 
     def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> core_schema.CoreSchema:
         return core_schema.no_info_before_validator_function(self.parse, handler(source))
+
+
+def quantity(text: str) -> tuple[Decimal, str] | None:
+    """A number and the word after it, if that is all the text is."""
+    match = _QUANTITY.fullmatch(unicodedata.normalize("NFKC", text).replace("μ", "u"))
+    return (Decimal(match[1]), match[2]) if match else None
 
 
 def percentage(text: str) -> float | str:
@@ -81,6 +87,7 @@ SIZE = Dimension(
     {"B": 1, "kB": 1e3, "MB": 1e6, "GB": 1e9, "KiB": 2**10, "MiB": 2**20, "GiB": 2**30},
     shown=("GiB", "MiB", "KiB", "B"),
 )
+DIMENSIONS = (LENGTH, ANGLE, ATTENUATION, FREQUENCY, SIZE)
 
 Length: TypeAlias = Annotated[float, LENGTH]
 Angle: TypeAlias = Annotated[float, ANGLE]

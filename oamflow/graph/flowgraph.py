@@ -1,5 +1,6 @@
 """A flowgraph as the user describes it, in YAML or in Python. `plan` checks it."""
 
+import copy
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -7,7 +8,7 @@ from typing import Any, Self
 
 from oamflow.core.block import Block
 from oamflow.core.errors import FlowgraphError, brief, unknown
-from oamflow.graph.values import Setting
+from oamflow.graph.values import Setting, Typed
 
 NAME = re.compile(r"\w+(?:-\w+)*")
 
@@ -51,6 +52,15 @@ class Flowgraph:
         """Change one of the flowgraph's `params`, or a "block.parameter"."""
         self._assign(name, Setting(value))
         return self
+
+    def _typed(self, texts: Mapping[str, str], option: str) -> Self:
+        """A copy with the values that a command's option gave."""
+        graph = copy.copy(self)
+        graph._params, graph._connections = dict(self._params), list(self._connections)
+        graph._blocks = {name: Declaration(dict(each.settings), each.where) for name, each in self._blocks.items()}
+        for name, text in texts.items():
+            graph._assign(name, Setting(Typed(text), f"{option} {name}"))
+        return graph
 
     def _declare(self, name: str, block: Declaration) -> None:
         if not NAME.fullmatch(name):

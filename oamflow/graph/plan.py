@@ -66,8 +66,8 @@ def check(graph: Flowgraph) -> dict[str, Spec]:
     return {f"{block}.{port}": spec for (block, port), spec in make_plan(graph).specs.items()}
 
 
-def make_plan(graph: Flowgraph) -> Plan:
-    """Check the declarations, the wiring and then each stream."""
+def outline(graph: Flowgraph) -> Plan:
+    """Check the declarations and the wiring. The plan has no specs yet."""
     params = graph._params
     if not 0 < len(graph._blocks) <= MAX_BLOCKS:
         message = f"a flowgraph needs 1 to {MAX_BLOCKS} `blocks`, and this has {len(graph._blocks)}"
@@ -75,8 +75,12 @@ def make_plan(graph: Flowgraph) -> Plan:
     seed = validate(_Run, read_arguments(_Run, Declaration({"seed": params["seed"]}), params))["seed"]
     blocks = {name: read_block(name, declaration, params) for name, declaration in graph._blocks.items()}
     edges = read_edges(graph._connections, blocks, params)
-    plan = Plan(seed, {name: blocks[name] for name in flow_order(list(blocks), edges)}, edges, {})
+    return Plan(seed, {name: blocks[name] for name in flow_order(list(blocks), edges)}, edges, {})
 
+
+def make_plan(graph: Flowgraph) -> Plan:
+    """Check the outline, and then each stream."""
+    plan = outline(graph)
     numberings: dict[str, _Numbering] = {}
     for name, recipe in plan.blocks.items():
         feeds = plan.feeds(name)

@@ -25,6 +25,11 @@ def read_text(path: Path, label: str) -> str:
         raise FlowgraphError(f"cannot be read: {error.strerror}", label) from None
     if len(raw) > MAX_FILE_BYTES:
         raise FlowgraphError(f"is larger than {MAX_FILE_BYTES // 2**20} MiB, the limit for a flowgraph", label)
+    return decode(raw, label)
+
+
+def decode(raw: bytes, label: str) -> str:
+    """The same from its bytes."""
     encoding = _encoding(raw)
     try:
         text = raw.decode(encoding)

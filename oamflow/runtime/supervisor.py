@@ -119,7 +119,7 @@ class Supervisor:
         elif name == "failed":
             self._failure = self._failure or Failure(*value)
         elif name == "gone":
-            self._failure = self._failure or Failure(f"{', '.join(child.names)}: its process {_fate(child.process)}")
+            self._failure = self._failure or Failure(f"{', '.join(child.names)}: its process {fate(child.process)}")
 
     def _shut_down(self) -> None:
         try:
@@ -142,11 +142,16 @@ class Supervisor:
             shutil.rmtree(self._folder, ignore_errors=True)
 
 
-def _start_method(plan: Plan) -> str:
+def start_method() -> str:
     """Fork where it is safe: nothing is imported twice, and a notebook's own blocks come along."""
     method = os.environ.get("OAMFLOW_START_METHOD") or ("fork" if sys.platform == "linux" else "spawn")
     if method not in {"fork", "spawn"} & set(multiprocessing.get_all_start_methods()):
         raise FlowgraphError(f"{method!r} is not available; use fork or spawn", "OAMFLOW_START_METHOD")
+    return method
+
+
+def _start_method(plan: Plan) -> str:
+    method = start_method()
     for name, recipe in plan.blocks.items():
         importable = hasattr(sys.modules.get(recipe.cls.__module__), "__file__")
         if method == "spawn" and ("<locals>" in recipe.cls.__qualname__ or not importable):
@@ -171,7 +176,8 @@ def _socket_folder() -> str | None:
     return None
 
 
-def _fate(process: Any) -> str:
+def fate(process: Any) -> str:
+    """How a process ended."""
     process.join(1)
     code = process.exitcode
     if code is None:

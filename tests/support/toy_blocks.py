@@ -150,3 +150,32 @@ class Witness(Sink):
 
     def close(self):
         self.path.write_text("closed")
+
+
+class Dice(Source):
+    """Each run notes itself in `log`, meets its `fate`, and reports `level` plus one seeded draw."""
+
+    level: float = 0.0
+    fate: str = "fine"
+    log: Path = Path("runs.log")
+
+    def configure(self):
+        if self.fate == "refuse":
+            raise ValueError("=no such luck")
+        return Spec("samples", np.int64, (1,))
+
+    def read(self, count):
+        self.draw = self.context.rng().normal()
+        if self.fate == "wait" and not Path("go").exists():
+            print(f"running {os.getpid()}", file=sys.stderr, flush=True)
+            time.sleep(600)
+        if self.fate == "raise":
+            raise RuntimeError("boom")
+        if self.fate == "die":
+            os.kill(os.getpid(), 9)
+        print("chatter")
+        with self.log.open("a") as file:
+            file.write(f"{self.level} {self.fate} {self.draw}\n")
+
+    def result(self):
+        return {"value": self.level + getattr(self, "draw", 0)}

@@ -1,0 +1,91 @@
+"""`oamflow paper`."""
+
+import json
+import re
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from oamflow import FlowgraphError, RunError
+from oamflow.cli.common import FAILED, INTERRUPTED, JobsOption, aligned, complain, json_on_error
+from oamflow.cli.progress import counting
+from oamflow.core.errors import brief
+
+if TYPE_CHECKING:
+    from oamflow.studies.paper.study import Findings
+    from oamflow.studies.sweep.summary import Summary
+
+
+def paper(
+    quick: Annotated[bool, typer.Option("--quick", help="Fewer trials: about a minute on two cores.")] = False,
+    figures: Annotated[str, typer.Option(metavar="LIST", help="Which to draw. The table comes with 4.")] = "1,2,3,4,5",
+    seed: Annotated[int, typer.Option(min=0, max=2**48, metavar="N", help="Seeds every run.")] = 1,
+    output: Annotated[
+        Path | None, typer.Option(metavar="FOLDER", help="By default oamflow-paper, or oamflow-paper-quick.")
+    ] = None,
+    jobs: JobsOption = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print paper.json in place of the tables.")] = False,
+) -> None:
+    """Draw the paper's Figures 1 to 5, and print its values and claims beside ours. Run it again to resume."""
+    # Only this command pays for these imports.
+    from oamflow.studies.paper.experiments import FULL, QUICK
+    from oamflow.studies.paper.study import reproduce
+
+    folder = output or Path("oamflow-paper" + "-quick" * quick)
+    with json_on_error(as_json):
+        if not re.fullmatch(r" *[1-5] *(, *[1-5] *)*", figures):
+            raise FlowgraphError(f"expected numbers from 1 to 5, such as 1,4, not {brief(figures)}", "--figures")
+        try:
+            with counting() as progress:
+                wanted = set(map(int, figures.split(",")))
+                findings = reproduce(wanted, QUICK if quick else FULL, seed, folder, jobs, progress)
+        except (KeyboardInterrupt, RunError) as early:
+            error = str(early) if isinstance(early, RunError) else None
+            if as_json:
+                print(json.dumps({"status": "failed" if error else "interrupted", "error": error}))
+            complain(f"{error or 'interrupted'}; the finished trials are in {folder}, and the same command resumes")
+            raise typer.Exit(FAILED if error else INTERRUPTED) from None
+    if text := json.dumps(findings.document()) if as_json else "\n\n".join(_sections(findings)):
+        print(text, flush=True)
+    complain(f"wrote {', '.join(findings.figures)}, their PDFs and paper.json in {folder}")
+    for failure in findings.failures:
+        complain(f"failed: {failure}")
+    raise typer.Exit(FAILED if findings.failures else 0)
+
+
+def _sections(findings: "Findings") -> list[str]:
+    sections = []
+    if findings.effort.name == "quick":
+        sections.append("This is a quick run, with fewer trials than the paper's 20, so its figures are rougher.")
+    if findings.table:
+        rows = [["BER in %, 128 modes", "", "published", "fitted", "95% interval", "agrees", "default receiver"]]
+        rows += [
+            [
+                row.published.condition,
+                row.published.link,
+                f"{row.published.percent:g}",
+                _percent(row.fitted.mean),
+                f"{_percent(row.fitted.ci_low)} to {_percent(row.fitted.ci_high)}",
+                "yes" if row.agrees else "NO",
+                _rate(row.default),
+            ]
+            for row in findings.table
+        ]
+        sections += [
+            aligned(rows),
+            "Fitted: the receivers of paper_pv and paper_radial, whose sample counts were fitted to the published\n"
+            "values. Default: oamflow's own receiver, with the same noise level on the pixels.",
+        ]
+    claims = [
+        f"{'holds' if each.holds else 'FAILS'}  {each.statement}\n       {each.finding}" for each in findings.claims
+    ]
+    return sections + ["\n".join(claims)] * bool(claims)
+
+
+def _percent(ratio: float | None) -> str:
+    return "-" if ratio is None else f"{100 * ratio:.{3 if ratio >= 0.1 else 2}g}"
+
+
+def _rate(summary: "Summary") -> str:
+    return _percent(summary.mean) + (f" (under {_percent(summary.ci_high)})" if summary.mean == 0 else "")

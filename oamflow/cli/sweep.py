@@ -1,0 +1,109 @@
+"""`oamflow sweep`."""
+
+import json
+import re
+from collections import Counter
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from oamflow import load
+from oamflow.cli.common import (
+    FAILED,
+    INTERRUPTED,
+    FlowgraphArgument,
+    JobsOption,
+    SetOption,
+    aligned,
+    assignments,
+    complain,
+    count,
+    json_on_error,
+    printable,
+)
+from oamflow.cli.progress import counting
+
+if TYPE_CHECKING:
+    from oamflow.studies.sweep.design import Sweep
+
+
+def sweep(
+    flowgraph: FlowgraphArgument,
+    over: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME=VALUES",
+            help="An axis of the grid: noise=0,2%,5%, or a range noise=0:10%:2% or modes=8:512:x2. Repeatable.",
+        ),
+    ] = None,
+    settings: SetOption = None,
+    trials: Annotated[int, typer.Option(min=1, metavar="N", help="Runs of each point, each with its own seed.")] = 10,
+    errors: Annotated[
+        int | None, typer.Option(min=1, metavar="N", help="Stop a point's trials early, once it has N errors.")
+    ] = None,
+    measure: Annotated[
+        str | None, typer.Option(metavar="SINK.FIELD", help="What to average and draw. By default the BER.")
+    ] = None,
+    output: Annotated[
+        Path | None, typer.Option(metavar="FOLDER", help="By default named after the flowgraph and the axes.")
+    ] = None,
+    jobs: JobsOption = None,
+    timeout: Annotated[
+        float | None, typer.Option(min=0.001, metavar="SECONDS", help="Fail a trial that takes longer.")
+    ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print sweep.json in place of the table.")] = False,
+) -> None:
+    """Run a flowgraph over a grid of its parameters, and write tables and pictures. Run it again to resume."""
+    # Only this command pays for these imports.
+    from oamflow.studies.sweep import plots, tables
+    from oamflow.studies.sweep.axes import parse_axis
+    from oamflow.studies.sweep.design import Sweep
+    from oamflow.studies.sweep.schedule import run_sweeps
+
+    with json_on_error(as_json):
+        axes = [parse_axis(text) for text in over or []]
+        name = "-".join([Path(flowgraph).stem, *([axis.name for axis in axes] or ["trials"])])
+        folder = output or Path(re.sub(r"[^\w.-]", "_", name))
+        study = Sweep(flowgraph, load(flowgraph), axes, trials, folder, assignments(settings), errors, measure)
+        try:
+            with counting() as progress:
+                run_sweeps([study], progress, jobs, timeout)
+            pictures = plots.draw(study)
+        except KeyboardInterrupt:
+            pictures = None
+    statuses = Counter(map(study.status, study.points))
+    print(json.dumps(tables.document(study)) if as_json else printable(_table(study)), flush=True)
+    if pictures is None:
+        complain(f"interrupted; the finished trials are in {folder}, and the same command resumes")
+        raise typer.Exit(INTERRUPTED)
+    files = ["points.csv", "trials.csv", "sweep.json", *(f"{picture}.png" for picture in pictures)]
+    complain(f"wrote {', '.join(files)} in {folder}")
+    for status, words in (("invalid", "could not be run"), ("failed", "failed")):
+        if statuses[status]:
+            complain(f"{count(statuses[status], 'point')} of {len(study.points):,} {words}")
+    raise typer.Exit(FAILED if statuses["failed"] else 0)
+
+
+def _table(study: "Sweep") -> str:
+    from oamflow.studies.sweep.summary import CONFIDENCE, summarize
+
+    def number(value: float | None) -> str:
+        return "" if value is None else f"{value:.3g}" if abs(value) < 1000 else f"{value:,.0f}"
+
+    rows = [
+        [
+            *(axis.name for axis in study.axes),
+            "trials",
+            study.measure or "mean",
+            "std",
+            f"{CONFIDENCE:.0%} interval",
+            "",
+        ]
+    ]
+    for point in study.points:
+        each = summarize(study, point)
+        interval = "" if each.ci_low is None else f"{number(each.ci_low)} to {number(each.ci_high)}"
+        remark = ": ".join(filter(None, [each.status * (each.status != "ok"), each.message]))
+        rows.append([*point.settings.values(), str(each.trials), number(each.mean), number(each.std), interval, remark])
+    return aligned(rows)

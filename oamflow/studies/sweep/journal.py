@@ -1,0 +1,117 @@
+"""Each finished trial as a line of JSON, from which a sweep resumes."""
+
+import contextlib
+import json
+import os
+import sys
+from collections.abc import Iterator
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any, TextIO
+
+from pydantic import TypeAdapter, ValidationError
+
+from oamflow.core.errors import FlowgraphError, brief
+from oamflow.graph.text import decode
+from oamflow.studies.sweep.design import Point, Sweep, Trial
+from oamflow.studies.sweep.files import replacing
+
+NAME = "journal.jsonl"
+_HEADER = {"format": "oamflow sweep journal", "version": 1}
+_ADVICE = "give another --output, or delete the folder to start again"
+_RECORD = TypeAdapter(tuple[dict[str, str], str, Trial])
+
+
+class Journal:
+    def __init__(self, file: TextIO) -> None:
+        self._file = file
+
+    def write(self, point: Point, trial: Trial) -> None:
+        self._file.write(
+            json.dumps({"point": point.settings, "fingerprint": point.fingerprint, **asdict(trial)}) + "\n"
+        )
+        self._file.flush()
+
+
+@contextlib.contextmanager
+def resuming(sweep: Sweep) -> Iterator[Journal]:
+    """Take a sweep's folder, and give its points the trials that are already there."""
+    path = sweep.folder / NAME
+    with contextlib.ExitStack() as stack:
+        try:
+            sweep.folder.mkdir(parents=True, exist_ok=True)
+            _lock(sweep.folder, stack)
+            if not path.exists() and any(not entry.name.startswith(".") for entry in sweep.folder.iterdir()):
+                raise FlowgraphError("holds other files, and no sweep; give a new --output", str(sweep.folder))
+            lines = _whole_lines(path) if path.exists() else []
+            _restore(sweep, lines, path)
+            with replacing(path) as fresh:  # Without a torn last line, and in one encoding.
+                fresh.write_text("\n".join([*(lines or [json.dumps(_HEADER)]), ""]), "utf-8")
+            file = stack.enter_context(path.open("a", encoding="utf-8"))
+        except OSError as error:
+            problem = "is a file, not a folder" if isinstance(error, FileExistsError) else error.strerror
+            raise FlowgraphError(str(problem), str(error.filename or sweep.folder)) from None
+        yield Journal(file)
+
+
+def _lock(folder: Path, stack: contextlib.ExitStack) -> None:
+    if sys.platform != "win32":
+        import fcntl
+
+        handle = os.open(folder, os.O_RDONLY)
+        stack.callback(os.close, handle)
+        try:
+            fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise FlowgraphError("another sweep is running in this folder", str(folder)) from None
+        except OSError:
+            pass  # Some network file systems have no locks.
+
+
+def _whole_lines(path: Path) -> list[str]:
+    """All but a last record that a kill cut short."""
+    lines = decode(path.read_bytes(), str(path)).split("\n")
+    if not lines[-1].strip() or (len(lines) > 1 and _parse(lines[-1]) is None):
+        lines.pop()
+    return lines
+
+
+def _restore(sweep: Sweep, lines: list[str], path: Path) -> None:
+    header = _parse(lines[0]) if lines else _HEADER
+    if not header or header.get("format") != _HEADER["format"]:
+        raise FlowgraphError(f"is not a sweep's journal; {_ADVICE}", str(path))
+    if header.get("version") != _HEADER["version"]:
+        raise FlowgraphError(f"this oamflow reads journal version 1, not {brief(header.get('version'))}", str(path))
+    known: dict[str, list[Trial]] = {}
+    for number, line in enumerate(lines[1:], 2):
+        if not line.strip():
+            continue
+        record = _parse(line) or {}
+        try:
+            settings, fingerprint, trial = _RECORD.validate_python(
+                (record.get("point"), record.get("fingerprint"), record)
+            )
+        except ValidationError:
+            raise FlowgraphError("this line is damaged; delete it to run its trial again", f"{path}:{number}") from None
+        if fingerprint not in known and not _belongs(sweep, settings, fingerprint):
+            raise FlowgraphError(f"holds a sweep of another flowgraph, seed or settings; {_ADVICE}", str(sweep.folder))
+        known.setdefault(fingerprint, []).append(trial)
+    for point in sweep.points:
+        for trial in known.get(point.fingerprint, []):
+            sweep.add(point, trial)
+
+
+def _belongs(sweep: Sweep, settings: dict[str, str], fingerprint: str) -> bool:
+    """Whether a point means now what it meant then. It need not be on the grid any more."""
+    try:
+        return set(settings) == {axis.name for axis in sweep.axes} and sweep.identify(settings)[1] == fingerprint
+    except FlowgraphError:
+        return False
+
+
+def _parse(line: str) -> dict[str, Any] | None:
+    try:
+        value = json.loads(line)
+    except (ValueError, RecursionError):
+        return None
+    return value if isinstance(value, dict) else None

@@ -1,0 +1,149 @@
+"""A sweep as curves and as a heat map: the first axis across, the second as the curves or rows, the rest as panels."""
+
+import itertools
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm, Normalize
+from matplotlib.figure import Figure
+
+from oamflow.core.stream import Array
+from oamflow.studies.drawing import colours, literal, picture
+from oamflow.studies.sweep.axes import Axis
+from oamflow.studies.sweep.design import Sweep
+from oamflow.studies.sweep.summary import CONFIDENCE, summarize
+
+MAX_PANELS = 36
+_MOST_LABELS = 16
+
+
+def draw(sweep: Sweep) -> list[str]:
+    """Draw what suits the sweep, and give the pictures' names."""
+    grid = _Grid(sweep)
+    names = ["curves", "heatmap"][: len(sweep.axes)]
+    if grid.mean.shape[2] > MAX_PANELS or np.isnan(grid.mean).all():
+        names = []
+    for name, painter in {"curves": _curves, "heatmap": _heat_map}.items():
+        if name in names:
+            with picture(sweep.folder / name, 1.6 + 4.2 * grid.columns, 0.7 + 3.2 * grid.rows) as figure:
+                figure.suptitle(grid.title)
+                painter(figure, grid)
+        else:  # An earlier run's would not match the tables.
+            for suffix in (".png", ".pdf"):
+                (sweep.folder / name).with_suffix(suffix).unlink(missing_ok=True)
+    return names
+
+
+class _Grid:
+    """The summaries as arrays of [first axis, second axis, panel]."""
+
+    def __init__(self, sweep: Sweep) -> None:
+        self.axes = sweep.axes
+        shape = (*[*(len(axis.texts) for axis in sweep.axes), 1, 1][:2], -1)
+        summaries = [summarize(sweep, point) for point in sweep.points]
+        self.status = np.array([each.status for each in summaries]).reshape(shape)
+        self.mean, self.low, self.high = (
+            np.array([getattr(each, key) for each in summaries], float).reshape(shape)
+            for key in ("mean", "ci_low", "ci_high")
+        )
+        self.ber = any(each.bits for each in summaries)
+        self.measure = "Bit error ratio" if self.ber else literal(str(sweep.measure))
+        positive = self.mean[self.mean > 0]
+        self.log = (
+            len(positive) > 1 and positive.max() > 30 * positive.min() and (self.ber or not (self.mean <= 0).any())
+        )
+        self.columns = math.ceil(math.sqrt(self.mean.shape[2]))
+        self.rows = math.ceil(self.mean.shape[2] / self.columns)
+        trials = f"{'up to ' * bool(sweep.target)}{sweep.trials} trial{'s' * (sweep.trials > 1)}"
+        self.title = f"{literal(sweep.name)}: mean of {trials}"
+
+    def panels(self, figure: Figure) -> Iterator[tuple[int, Axes]]:
+        rest = [[f"{literal(axis.name)} = {literal(text, 20)}" for text in axis.texts] for axis in self.axes[2:]]
+        for index, title in enumerate(itertools.product(*rest)):
+            yield index, figure.add_subplot(self.rows, self.columns, index + 1, title=", ".join(title))
+
+
+def _curves(figure: Figure, grid: _Grid) -> None:
+    across, series = grid.axes[0], grid.axes[1] if len(grid.axes) > 1 else None
+    x = np.array(across.shown or range(len(across.texts)), float)
+    order, palette = np.argsort(x), colours(grid.mean.shape[1])
+    legend: dict[str, Any] = {}
+    for panel, axes in grid.panels(figure):
+        if panel:
+            axes.sharey(figure.axes[0])
+        for i, colour in enumerate(palette):
+            mean, low, high, status = (each[order, i, panel] for each in (grid.mean, grid.low, grid.high, grid.status))
+            none = (mean == 0) & grid.log
+            style = "o-" if across.numbers else "o"
+            bars = np.maximum([mean - low, high - mean], 0)
+            axes.errorbar(
+                x[order], np.where(none, np.nan, mean), bars, fmt=style, color=colour, elinewidth=0.8, capsize=2
+            )
+            if series and not i % math.ceil(len(palette) / _MOST_LABELS):
+                legend[_ticks(series)[i]] = axes.containers[-1][0]
+            if none.any():
+                (marks,) = axes.plot(x[order][none], high[none], "v", color=colour, mfc="none", ms=5)
+                legend.setdefault("no errors:\nupper limit", marks)
+            if (missing := np.isnan(mean) & (status != "unfinished")).any():
+                on_the_axis: dict[str, Any] = {"transform": axes.get_xaxis_transform(), "clip_on": False, "zorder": 3}
+                (marks,) = axes.plot(x[order][missing], np.zeros(missing.sum()), "x", c=colour, ms=6, **on_the_axis)
+                legend.setdefault("no result", marks)
+        axes.set(xlabel=_label(across), ylabel=f"{grid.measure}, with {CONFIDENCE:.0%} interval")
+        axes.set_yscale("log" if grid.log else "linear")
+        _scale_across(axes, across, x)
+        axes.grid(True)
+    if legend:
+        labels = sorted(legend, key=lambda label: label in ("no errors:\nupper limit", "no result"))
+        title = _label(series) if series else None
+        figure.legend([legend[label] for label in labels], labels, title=title, loc="outside right center")
+
+
+def _scale_across(axes: Axes, axis: Axis, x: Array) -> None:
+    """Logarithmic where that spaces the values more evenly."""
+    steps = np.sort(x)
+    spread = len(x) > 3 and steps[0] > 0 and steps[-1] >= 8 * steps[0]
+    if logarithmic := spread and _unevenness(np.log(steps)) < _unevenness(steps):
+        axes.set_xscale("log")
+        axes.tick_params(axis="x", which="minor", bottom=False, labelbottom=False)
+    if not axis.numbers or (logarithmic and len(x) <= 10):
+        axes.set_xticks(x, _ticks(axis))
+    axes.update_datalim([(steps[0], 1), (steps[-1], 1)], updatey=False)
+    axes.autoscale_view()
+
+
+def _unevenness(values: Array) -> float:
+    return float(np.diff(values).std() / np.diff(values).mean())
+
+
+def _heat_map(figure: Figure, grid: _Grid) -> None:
+    """On a logarithmic scale zero is black. A point with no result is grey."""
+    zeros = grid.log & (grid.mean == 0)
+    norm = (LogNorm if grid.log else Normalize)(lowest := np.nanmin(grid.mean[~zeros]), np.nanmax(grid.mean))
+    shown, palette = np.where(zeros, lowest / 10, grid.mean), colormaps["viridis"].with_extremes(under="black")
+    shades = np.asarray(norm(shown.ravel())).reshape(shown.shape)
+    for panel, axes in grid.panels(figure):
+        image = axes.imshow(shown[..., panel].T, palette, norm, origin="lower", aspect="auto", interpolation="nearest")
+        for (x, y), mean in np.ndenumerate(grid.mean[..., panel]) if max(shown.shape[:2]) <= 12 else ():
+            missing = str(grid.status[x, y, panel]).replace("ok", "no value").replace("unfinished", "")
+            text = missing if np.isnan(mean) else f"{mean:.2g}" if abs(mean) < 100 else f"{mean:,.0f}"
+            dark = not np.isnan(mean) and shades[x, y, panel] < 0.55
+            size = min(8, 52 / shown.shape[0])
+            axes.text(x, y, text, ha="center", va="center", size=size, color="white" if dark else "black")
+        for side, axis in zip((axes.xaxis, axes.yaxis), grid.axes, strict=False):
+            every = math.ceil(len(axis.texts) / 12)
+            side.set_ticks(range(0, len(axis.texts), every), _ticks(axis)[::every])
+            side.set_label_text(_label(axis))
+        axes.set_facecolor("0.93")
+    figure.colorbar(image, ax=figure.axes, label=grid.measure, extend="min" if zeros.any() else "neither")
+
+
+def _label(axis: Axis) -> str:
+    return literal(axis.name) + (f" ({axis.unit.replace('um', 'µm')})" if axis.unit else "")
+
+
+def _ticks(axis: Axis) -> list[str]:
+    return [f"{number:.10g}" for number in axis.shown] or [literal(text, 20) for text in axis.texts]
