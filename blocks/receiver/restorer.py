@@ -6,8 +6,7 @@ import numpy as np
 import scipy.fft
 
 from oamflow import Array, Batch, Block, Field, Length, Port, Spec
-from oamflow.core.reuse import reuse
-from oamflow.core.stream import blank_batch
+from oamflow.core.reuse import reuse, warm_up
 from oamflow.core.units import LENGTH
 from oamflow.dsp.aperture import META_KEY, Aperture
 from oamflow.dsp.integrate import Annulus
@@ -68,7 +67,7 @@ class Restorer(Block):
         if aperture.method == "integrate" or "image" in self.context.outputs:
             inner, outer = (radius / aperture.pitch for radius in self._radii)
             self._annulus = reuse(Annulus, shape, self._center, inner, outer, aperture.samples)
-        self.process(blank_batch(self._spec))
+        warm_up(self, self._spec)
 
     def process(self, batch: Batch) -> dict[str, Array]:
         if self._aperture.method == "integrate":

@@ -4,8 +4,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from oamflow import Array, Batch, Block, Field, Length, Port, Spec
-from oamflow.core.reuse import reuse
-from oamflow.core.stream import blank_batch
+from oamflow.core.reuse import reuse, warm_up
 from oamflow.optics.grid import GridToPixels
 from oamflow.optics.light import Design, each_frame, is_compact
 from oamflow.optics.pattern import Pattern
@@ -62,7 +61,7 @@ class Camera(Block):
             self._resample = GridToPixels(grid, spacing, self._shape, self.pitch)
         else:
             self._renderer = reuse(Renderer, design.beam, design.modes, self._shape, self.pitch)
-        self.process(blank_batch(self._light))
+        warm_up(self, self._light)
 
     def process(self, batch: Batch) -> Array:
         images = np.empty((len(batch), *self._shape), np.uint16)

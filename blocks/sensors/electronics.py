@@ -4,7 +4,7 @@ from typing import Any
 
 from oamflow import Spec
 from oamflow.optics import beams
-from oamflow.optics.light import MOVING, Design
+from oamflow.optics.light import OFF_AXIS, Design
 from oamflow.optics.readout import Readout
 
 SATURATED = "the light saturates the sensor; lower `exposure`"
@@ -24,7 +24,7 @@ def count_range(bits: int, black_level: float | None, saturation: int | None = N
 def nominal(light: Spec, design: Design, readout: Readout) -> dict[str, Any]:
     """What a bench would know of its transmitter and sensor, and nothing that tells of the channel."""
     return {
-        **{key: value for key, value in light.meta.items() if key not in (MOVING, "pitch")},
+        **{key: value for key, value in light.meta.items() if key not in (OFF_AXIS, "pitch")},
         "beam": beams.to_meta(design.beam),
         "gain": readout.gain,
         "black_level": readout.black,

@@ -3,12 +3,11 @@ import math
 import numpy as np
 
 from oamflow import Angle, Array, Batch, Block, Field, Length, Port, Spec
-from oamflow.core.reuse import reuse
-from oamflow.core.stream import blank_batch
+from oamflow.core.reuse import reuse, warm_up
 from oamflow.core.units import LENGTH
 from oamflow.optics.beams import LIT, annulus
 from oamflow.optics.grid import GridToRing
-from oamflow.optics.light import MOVING, REFERENCE_REACH, Design, is_compact, unpack
+from oamflow.optics.light import OFF_AXIS, REFERENCE_REACH, Design, is_compact, unpack
 from oamflow.optics.readout import Readout, read_out
 from oamflow.optics.ring import PointSampler, Ring, RingSampler
 
@@ -68,11 +67,11 @@ class RingArray(Block):
         self._sampler: PointSampler | RingSampler
         if not is_compact(light):
             self._resample = reuse(GridToRing, light.shape, light.meta["pitch"], self._ring)
-        elif design.coherent or light.meta.get(MOVING):
+        elif design.coherent or light.meta.get(OFF_AXIS) == "moving":
             self._sampler = PointSampler(self._ring, design.beam, design.modes, design.coherent)
         else:
             self._sampler = RingSampler(self._ring, design.beam, design.modes)
-        self.process(blank_batch(self._light))
+        warm_up(self, self._light)
 
     def process(self, batch: Batch) -> Array:
         if is_compact(self._light):

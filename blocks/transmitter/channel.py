@@ -5,7 +5,7 @@ from oamflow.core.units import Attenuation
 from oamflow.dsp.smooth_noise import in_time
 from oamflow.optics.beams import LIT, annulus
 from oamflow.optics.grid import move
-from oamflow.optics.light import MOVING, Design, is_compact, unpack
+from oamflow.optics.light import OFF_AXIS, Design, is_compact, unpack
 
 from ..common import drawn_or_listed
 from .sampled import CUT
@@ -49,10 +49,11 @@ class Channel(Block):
             raise ValueError("a sampled intensity has no pair phases; put phase errors before what samples the light")
         self._stray = 0.0 if is_compact(spec) else self.background * self._design.peak()
         self._turns = bool(self.rotation_drift or self.rotation_wander)
-        if is_compact(spec) and (self.wander or any(self.drift) or (self._turns and MOVING in spec.meta)):
-            return spec.derive(spec.kind, spec.dtype, spec.shape, **{MOVING: True})
-        if is_compact(spec) and any(self.offset) and MOVING not in spec.meta:
-            return spec.derive(spec.kind, spec.dtype, spec.shape, **{MOVING: False})
+        off_axis = spec.meta.get(OFF_AXIS)
+        if self.wander or any(self.drift) or (self._turns and off_axis):
+            off_axis = "moving"
+        if is_compact(spec) and (off_axis or any(self.offset)):
+            return spec.derive(spec.kind, spec.dtype, spec.shape, **{OFF_AXIS: off_axis or "fixed"})
         return spec
 
     def process(self, batch: Batch) -> Array:

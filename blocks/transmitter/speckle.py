@@ -43,9 +43,9 @@ class Speckle(Block):
         self._shape, self._pitch = spec.shape, spec.meta["pitch"]
         if self.grain < FINEST_GRAIN * self._pitch:
             raise ValueError(
-                f"the light's grid of {LENGTH.format(self._pitch)} under-samples a `grain` of "
+                f"the light's grid of {LENGTH.format(self._pitch, 2)} under-samples a `grain` of "
                 f"{LENGTH.format(self.grain)}; it needs a `grid_pitch` of "
-                f"{LENGTH.format(self.grain / FINEST_GRAIN)} or less"
+                f"{LENGTH.format(self.grain / FINEST_GRAIN, 2)} or less, in the block that samples the light"
             )
         return {"out": spec, "mask": Spec("mask", np.float32, self._shape, {"pitch": self._pitch})}
 

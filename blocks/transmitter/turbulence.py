@@ -18,7 +18,7 @@ from oamflow.optics.screen import Screens, Spectrum
 from .sampled import CUT, GridPitch, GridSize
 
 # Shares of the light that a screen's sampling may lose: by default, with no warning, and at all.
-_LOST, _LOST_QUIETLY, _LOST_AT_MOST = 3e-4, 3e-3, 0.05
+_LOST, _LOST_QUIETLY, _LOST_AT_MOST = 2e-4, 3e-3, 0.05
 
 
 class Turbulence(Block):
@@ -44,7 +44,7 @@ class Turbulence(Block):
         None, description="Frames from one new screen to the next. By default 1, or `never` with a wind."
     )
     finest: Length | None = Field(
-        None, gt=0, description="The screen's shortest period. By default under 0.03% of the light is lost."
+        None, gt=0, description="The screen's shortest period. By default under 0.02% of the light is lost."
     )
     grid_size: GridSize = None
     grid_pitch: GridPitch = None
@@ -70,7 +70,7 @@ class Turbulence(Block):
         layout = Layout.of(*self._optics)
         if layout.memory > self.memory:
             raise ValueError(
-                f"sampling this turbulence properly needs {SIZE.format(float(f'{layout.memory:.2g}'))}; use a larger "
+                f"sampling this turbulence properly needs {SIZE.format(layout.memory, 2)}; use a larger "
                 "`inner_scale`, a shorter `distance` or fewer modes, or raise `finest` or `memory`"
             )
         self._circles = layout.path.end
@@ -121,7 +121,7 @@ class Turbulence(Block):
         share = float(np.interp(cutoff, frequencies, lost))
         problem = (
             f"`finest` under-samples the screen, which loses about {share:.1%} of the light's scattering; "
-            f"use {LENGTH.format(float(f'{1 / needed:.2g}'))}, or leave it unset"
+            f"use {LENGTH.format(1 / needed, 2)}, or leave it unset"
         )
         if share > _LOST_AT_MOST:
             raise ValueError(problem)

@@ -5,6 +5,9 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from oamflow.core.block import Block
+from oamflow.core.stream import Spec, blank_batch
+
 T = TypeVar("T")
 
 _kept: dict[Any, tuple[list[Hashable], Any]] | None = None
@@ -14,6 +17,12 @@ def keep_between_runs() -> None:
     """Turn `reuse` on. Only for a process whose blocks all run in one thread, since they may then share."""
     global _kept
     _kept = {}
+
+
+def warm_up(block: Block, spec: Spec) -> None:
+    """Load a block's kernels before the stream starts. Among many short runs that would only waste a frame each."""
+    if _kept is None:
+        block.process(blank_batch(spec))
 
 
 def reuse(make: Callable[..., T], *args: Any) -> T:

@@ -45,14 +45,14 @@ class Dimension:
             raise ValueError(f"{brief(value)} needs a unit; write it like {self.example}")
         return value
 
-    def format(self, value: float) -> str:
+    def format(self, value: float, digits: int = 5) -> str:
         """A value in the unit that suits it.
 
         >>> LENGTH.format(5e-4), ANGLE.format(math.pi)
         ('500 um', '180 deg')
         """
         unit = next((unit for unit in self.shown if abs(value) >= self.units[unit]), self.shown[-1])
-        return f"{value / self.units[unit]:.5g} {unit}" if value else "0"
+        return f"{float(f'{value / self.units[unit]:.{digits}g}'):g} {unit}" if value else "0"
 
     def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> core_schema.CoreSchema:
         return core_schema.no_info_before_validator_function(self.parse, handler(source))

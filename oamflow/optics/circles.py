@@ -63,10 +63,16 @@ def locate(circles: Circles, x: Array, y: Array) -> Places:
     return Places(index.astype(np.uint32), rows.astype(f32), turns.astype(f32))
 
 
+def table_columns(least: int) -> int:
+    """A length that transforms quickly. Rows a multiple of 256 long would fight for the same cache lines."""
+    columns = int(scipy.fft.next_fast_len(max(1024, least), real=True))
+    return columns if columns % 256 else table_columns(columns + 1)
+
+
 def evaluate(circles: Circles, series: Array, places: Places, out: Array) -> None:
     """Write into the flat array `out`, by cubic B-splines. `series` is [harmonic from 0, circle]."""
     harmonics = np.arange(len(series))
-    columns = scipy.fft.next_fast_len(max(1024, 6 * len(series)), real=True)
+    columns = table_columns(6 * len(series))
     half_turn = (1 - 2 * (harmonics % 2)).astype(f32)  # The table starts at the azimuth -π.
     rows = np.zeros((len(circles) + 2 * _PAD, len(series)), np.complex64)
     rows[_PAD:-_PAD] = series.T * (half_turn / np.sinc(harmonics / columns) ** 4).astype(f32)

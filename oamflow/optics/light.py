@@ -15,7 +15,7 @@ from oamflow.core.stream import Array, Spec
 from oamflow.optics import beams
 
 REFERENCE_REACH = 600e-6  # Half the reference camera.
-MOVING = "_moving"  # In the spec of light that may be off the axis: whether it moves. Sensors drop it.
+OFF_AXIS = "_off_axis"  # In a spec: "fixed" or "moving". It chooses a sensor's method, and the sensor drops it.
 _COHERENT_HEADROOM = 4  # Random carriers make brighter spots than matched incoherent pairs.
 _TOP_LEVEL = 1.5  # Where the spec names no levels.
 

@@ -8,7 +8,7 @@ from oamflow.core.stream import Array, Spec
 from oamflow.core.units import LENGTH
 from oamflow.optics import beams
 from oamflow.optics.circles import Circles, Places, evaluate, locate
-from oamflow.optics.light import MOVING, Design, Pairs
+from oamflow.optics.light import OFF_AXIS, Design, Pairs
 from oamflow.optics.pattern import Pattern
 
 _MAX_SIZE = 4096
@@ -27,7 +27,7 @@ def grid_spec(light: Spec, design: Design, ripple: float, size: int | None, pitc
     if pitch and pitch > 1.2 * fine:
         raise ValueError(
             f"a `grid_pitch` of {LENGTH.format(pitch)} under-samples this light; "
-            f"use {LENGTH.format(float(f'{fine:.2g}'))} or less, or leave it unset"
+            f"use {LENGTH.format(fine, 2)} or less, or leave it unset"
         )
     pitch = pitch or fine
     needed = 2 * math.ceil(_ROOM * beams.annulus(design.beam, design.modes, beams.DARK)[1] / pitch)
@@ -36,7 +36,7 @@ def grid_spec(light: Spec, design: Design, ripple: float, size: int | None, pitc
             f"this light needs a grid of {needed:,} samples of {LENGTH.format(pitch)} a side, over the default "
             f"limit of {_MAX_SIZE:,}; use fewer modes or a coarser impairment, or give `grid_size`"
         )
-    meta = {key: value for key, value in light.meta.items() if key != MOVING}
+    meta = {key: value for key, value in light.meta.items() if key != OFF_AXIS}
     return Spec("light", np.float32, (size or needed,) * 2, meta | {"beam": beams.to_meta(design.beam), "pitch": pitch})
 
 

@@ -14,6 +14,7 @@ from oamflow.core.units import LENGTH
 from oamflow.dsp.kernel import kernel
 from oamflow.dsp.polar import pixels_between
 from oamflow.optics.beams import DARK, Beam, PerfectVortex, annulus
+from oamflow.optics.circles import table_columns
 from oamflow.optics.quadrature import gauss, pair_means
 
 # A square pixel looks the same after a quarter turn, so it moves a little of mode p to p ± 2 and p ± 4.
@@ -30,7 +31,7 @@ class Renderer:
         self._inner, self._outer = max(0.0, inner - pitch), outer + pitch
         self._step = _row_step(beam, pitch)
         radii = self._inner + self._step * np.arange(math.ceil((self._outer - self._inner) / self._step) + 2)
-        self._columns = scipy.fft.next_fast_len(max(1024, _COLUMNS_A_FRINGE * int(modes.max())), real=True)
+        self._columns = table_columns(_COLUMNS_A_FRINGE * int(modes.max()))
 
         offsets, fringes = _pixel_response(beam, modes, radii, pitch)
         self._harmonics = np.stack(np.broadcast_arrays(2 * _SIDEBANDS[:, None], modes + 2 * _SIDEBANDS[:, None]))
@@ -50,14 +51,15 @@ class Renderer:
         phasors = np.stack([amplitudes, amplitudes * np.exp(1j * phases)]).astype(np.complex64)
         _fill_spectrum(phasors, self._harmonics, self._weights, self._spectrum)
         table = scipy.fft.irfft(self._spectrum, self._columns, norm="forward")
-        return self._frame, float(_interpolate(table, self._geometry, self._frame.reshape(-1)))
+        return self._frame, float(_interpolate(table, self._geometry, not any(aim), self._frame.reshape(-1)))
 
     def _aim(self, x0: float, y0: float) -> None:
         """Find each lit pixel's place in the table, for a beam this far from the middle of the frame."""
         height, width = self._shape
         x = (np.arange(width) - (width - 1) / 2) * self._pitch - x0
         y = (np.arange(height) - (height - 1) / 2) * self._pitch - y0
-        pixels, r, azimuth = pixels_between(x, y, self._inner, self._outer)
+        drawn = height if x0 or y0 else (height + 1) // 2  # A centred beam's other half is this one turned round.
+        pixels, r, azimuth = pixels_between(x, y[:drawn], self._inner, self._outer)
         row, down = np.divmod(np.maximum(r - self._inner, 0) / self._step, 1)
         # Every pair repeats after half a turn, and so the table holds only that.
         column, across = np.divmod(azimuth / np.pi * self._columns + 0.5, 1)
@@ -121,7 +123,7 @@ def _fill_spectrum(phasors: Array, harmonics: Array, weights: Array, spectrum: A
 
 
 @kernel
-def _interpolate(table: Array, geometry: tuple[Array, ...], out: Array) -> np.float32:
+def _interpolate(table: Array, geometry: tuple[Array, ...], centred: bool, out: Array) -> np.float32:
     pixels, rows, columns, down, across, envelope = geometry
     one, last, half, peak = np.uint32(1), np.uint32(table.shape[1] - 1), np.float32(0.5), np.float32(0)
     for i in range(len(pixels)):
@@ -132,5 +134,7 @@ def _interpolate(table: Array, geometry: tuple[Array, ...], out: Array) -> np.fl
         near = a * table[row, left] + b * table[row, column] + c * table[row, right]
         far = a * table[row + one, left] + b * table[row + one, column] + c * table[row + one, right]
         out[pixels[i]] = value = max(envelope[i] * (near + down[i] * (far - near)), np.float32(0))
+        if centred:
+            out[np.uint64(len(out) - 1) - pixels[i]] = value
         peak = max(peak, value)
     return peak

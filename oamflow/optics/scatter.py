@@ -46,7 +46,7 @@ class Layout:
         band = beam.bandwidth(modes) + ripple
         if EDGE * band > _STEEPEST * 2 * math.pi / wavelength:
             raise ValueError(
-                f"this light would vary over {LENGTH.format(float(f'{2 * math.pi / band:.2g}'))}, too near its "
+                f"this light would vary over {LENGTH.format(2 * math.pi / band, 2)}, too near its "
                 f"wavelength of {LENGTH.format(wavelength)} to be propagated; use fewer modes, a larger beam, "
                 "weaker turbulence or a larger `inner_scale`"
             )
@@ -67,9 +67,9 @@ class Layout:
     @property
     def memory(self) -> int:
         """The bytes of the matrices, and of every pair's envelopes."""
-        matrices = sum(len(start) * len(end) * harmonics for start, end, harmonics in self.path.tiles())
         envelopes = sum((pairs.stop - pairs.start) * len(end) * 4 * spread for pairs, _, end, spread in self.groups)
-        return 8 * (matrices + envelopes)
+        tiles = self.path.tiles() if envelopes < 2**36 else []  # Or just counting them would take minutes.
+        return 8 * (envelopes + sum(len(start) * len(end) * harmonics for start, end, harmonics in tiles))
 
 
 class Scatterer:

@@ -49,11 +49,11 @@ class Spectrum:
     def scattered(self, radius: float) -> tuple[Array, Array]:
         """Frequencies, and about what share of a beam's power the screen sends beyond each.
 
-        Finer ripples scatter as much as their variance, and coarser ones as far as their slope tilts.
+        Ripples finer than f scatter as much as their variance. The slopes of the coarser ones then spread it.
         """
         f, powers = self._bands(radius)
-        finer, slopes = np.cumsum(powers[::-1])[::-1], np.cumsum(powers * f**2)
-        return f, np.minimum(finer + np.exp(-(f**2) / np.maximum(slopes, 1e-300)), 1)
+        shares, slopes = np.clip(np.cumsum(powers[::-1])[::-1], 1e-9, 1), np.cumsum(powers * f**2)
+        return np.sqrt(f**2 - slopes * np.log(shares)), shares
 
     def _bands(self, radius: float) -> tuple[Array, Array]:
         """Frequencies on a logarithmic scale, and the variance round each."""

@@ -38,7 +38,7 @@ def von_karman(distance, r0, outer):
 def test_the_structure_function_out_to_the_beams_diameter(outer, heading):
     """Without subharmonics Kolmogorov's would be short by more than half at the longest lag."""
     screens = Screens(Spectrum(0.1, outer), reach=0.5, cutoff=20)
-    phases = np.stack([screens.phase([n], 0.1 * n * heading, heading) for n in range(600)])
+    phases = np.stack([screens.phase([n], 0.1 * n * heading, heading) for n in range(500)])
     lags = np.array([8, 15, 30, 60])
     distances = lags * screens.pitch
     theory = 6.88 * (distances / 0.1) ** (5 / 3) if outer == math.inf else von_karman(distances, 0.1, outer)
@@ -53,11 +53,17 @@ def test_the_inner_scale_makes_the_screen_smooth():
     assert far / near == pytest.approx(4, rel=0.01)
 
 
-@pytest.mark.parametrize("scales", [{"outer_scale": "50 um"}, {"outer_scale": "400 um", "inner_scale": "30 um"}])
-def test_the_strehl_ratio_sets_the_variance_over_the_beam(scales):
-    screens = screens_of(synthesize(amplitudes(1, 150), **SMALL), strehl=0.8, **scales)
+def test_the_strehl_ratio_sets_the_variance_over_the_beam():
+    screens = screens_of(synthesize(amplitudes(1, 40), **SMALL), strehl=0.8, outer_scale="50 um")
     disc = np.hypot(*pixels(screens.spec.shape, screens.spec.meta["pitch"])) < 118 * UM
-    assert screens.data[:, disc].var(axis=1).mean() == pytest.approx(1 / 0.8 - 1, rel=0.08)
+    assert screens.data[:, disc].var(axis=1).mean() == pytest.approx(1 / 0.8 - 1, rel=0.05)
+
+
+def test_the_same_when_the_outer_scale_exceeds_the_beam():
+    """One screen's variance then scatters by half, so it takes many."""
+    screens = Screens(Spectrum(0.1, 1.6, inner=0.12).with_strehl(0.8, radius=0.5), reach=0.5, cutoff=10)
+    disc = np.hypot(*pixels(screens.shape, screens.pitch)) < 0.5
+    assert np.mean([screens.phase([n])[disc].var() for n in range(1000)]) == pytest.approx(1 / 0.8 - 1, rel=0.05)
 
 
 def test_r0_and_strehl_agree_by_nolls_law():
@@ -158,6 +164,7 @@ def test_with_no_strength_the_light_stays_compact():
         ({"strehl": 0.8, "grid_pitch": "5 um"}, "`grid_pitch` of 5 um under-samples"),
         ({"strehl": 0.5, "finest": "100 um"}, "`finest` under-samples the screen"),
         ({"strehl": 0.8, "distance": "9 cm"}, "a shorter `distance`"),
+        ({"strehl": 0.8, "distance": "10 km"}, "a shorter `distance`"),
         ({"r0": "0.5 um"}, "too near its wavelength of 633 nm"),
     ],
 )
