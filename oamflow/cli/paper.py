@@ -48,7 +48,7 @@ def paper(
             raise typer.Exit(FAILED if error else INTERRUPTED) from None
     if text := json.dumps(findings.document()) if as_json else "\n\n".join(_sections(findings)):
         print(text, flush=True)
-    complain(f"wrote {', '.join(findings.figures)}, their PDFs and paper.json in {folder}")
+    complain(f"wrote paper.json and {', '.join(findings.figures)} (also as PDF) in {folder}")
     for failure in findings.failures:
         complain(f"failed: {failure}")
     raise typer.Exit(FAILED if findings.failures else 0)

@@ -34,7 +34,7 @@ class Parameter:
     hint: Any
     field: FieldInfo
 
-    @property
+    @functools.cached_property
     def parts(self) -> set[Any]:
         """The plain types and dimensions that the annotation is built from."""
         return set(_parts(self.hint))
@@ -63,13 +63,17 @@ def _parts(hint: Any) -> Iterator[Any]:
             yield from _parts(arg)
 
 
-def parameters(cls: type) -> dict[str, Parameter]:
+def parameters(cls: type) -> Mapping[str, Parameter]:
     """The parameters of a class, in the order of their declaration."""
+    return _parameters(cls)
+
+
+@functools.cache
+def _parameters(cls: type) -> Mapping[str, Parameter]:
     fields = _model(cls).model_fields
     return {name: Parameter(hint, fields[name]) for name, hint in _hints(cls).items()}
 
 
-@functools.cache
 def _hints(cls: type) -> dict[str, Any]:
     return {
         name: hint

@@ -21,11 +21,16 @@ def load(flowgraph: str | os.PathLike[str], /, **params: Any) -> Flowgraph:
     >>> load("hello", text="Hi", noise="1%")  # doctest: +ELLIPSIS
     <Flowgraph: bits, mapper, ...>
     """
-    path, label = _locate(os.fspath(flowgraph))
-    graph = _build(document.parse(read_text(path, label), label))
-    graph._label = label
+    graph = read(*_locate(os.fspath(flowgraph)))
     for name, value in params.items():
         graph.set(name, value)
+    return graph
+
+
+def read(path: Path, label: str) -> Flowgraph:
+    """One file, which messages will call `label`."""
+    graph = _build(document.parse(read_text(path, label), label))
+    graph._label = label
     return graph
 
 

@@ -110,6 +110,7 @@ def test_a_sweep_can_be_given_more_values_and_trials(tmp_path, resave):
         (str, "modes=128", RING, "another flowgraph, seed or settings"),
         (lambda text: text.replace('"seed"', "seed", 1), "noise=1%", RING, "journal.jsonl:2: this line is damaged"),
         (lambda text: text.replace('"version": 1', '"version": 2'), "noise=1%", RING, "version 1, not 2"),
+        (lambda text: text.replace('ber": 0.0', 'ber": NaN', 1), "noise=1%", RING, "this line is damaged"),
         (lambda text: "notes\n", "noise=1%", RING, "not a sweep's journal"),
     ],
 )

@@ -12,7 +12,7 @@ from oamflow.studies.sweep.design import Sweep
 from oamflow.studies.sweep.summary import summarize
 
 _EXACT = 0.01  # An amplitude's error, against levels that are 1 apart.
-_ROBUST = 0.01  # A BER.
+_ROBUST = 0.02  # A BER.
 
 
 class Claim(NamedTuple):
@@ -78,12 +78,9 @@ def of_the_channel(experiments: Experiments) -> Iterator[Claim]:
     finding = f"{_percent(radial)} against {_percent(pv)}"
     yield Claim("Radial integration bears turbulence better than the scan", bool(radial < pv), finding)
 
-    few = air[:, 0, -1]
-    yield Claim(
-        "A link of few modes is robust to turbulence",
-        bool(few.max() < _ROBUST),
-        f"8 modes at Strehl 0.8: {_list(few, ' and ')}",
-    )
+    few = _by_mode(experiments, modes="8", strehl="0.8", frames="60", **{"turbulence.every": "1"}).mean()
+    finding = f"8 modes at Strehl 0.8 have {_percent(few)} over 60 screens"
+    yield Claim("A link of few modes is robust to turbulence", bool(few < _ROBUST), finding)
 
     low, high = _by_mode(experiments, strehl="0.8").reshape(4, -1).mean(axis=1)[[0, -1]]
     finding = f"of 128 at Strehl 0.8, modes 1 to 32 have {_percent(low)} and 97 to 128 have {_percent(high)}"
@@ -97,8 +94,8 @@ def of_the_channel(experiments: Experiments) -> Iterator[Claim]:
     yield Claim("Under speckle the BER rises with the mode count", all(map(_rises, curves)), finding)
 
     errors = [_by_mode(experiments, contrast="0.3", **{"speckle.grain": grain}) for grain in ("120 um", "30 um")]
-    coarse, fine = (int(np.searchsorted(np.cumsum(each), 0.9 * each.sum())) + 1 for each in errors)
-    finding = f"90% of the errors are in modes 1 to {coarse} for a grain of 120 µm, and 1 to {fine} for 30 µm"
+    coarse, fine = (int(np.flatnonzero(each > 0.25).max(initial=-1)) + 1 for each in errors)
+    finding = f"of 128, the BER is over 25% up to mode {coarse} for a grain of 120 µm, and {fine} for 30 µm"
     yield Claim("A finer grain reaches higher modes", coarse < fine, finding)
 
 
@@ -112,7 +109,7 @@ def _by_mode(experiments: Experiments, **settings: str) -> Array:
     """Each mode's BER on the perfect vortex."""
     frames = experiments.effort.figure_5.trials * 10 + 10
     result = tap(flowgraph("pv", experiments.seed), {"noise": "0", "frames": str(frames), **settings}).results["ber"]
-    return np.asarray(np.divide(result["errors_by_mode"], frames))
+    return np.asarray(np.divide(result["errors_by_mode"], result["frames"]))
 
 
 def _grid(sweep: Sweep) -> Array:

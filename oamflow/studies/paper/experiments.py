@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from oamflow.graph.flowgraph import Flowgraph
-from oamflow.graph.loader import load
+from oamflow.graph.loader import read
 from oamflow.graph.shipped import shipped
 from oamflow.studies.sweep.axes import parse_axis
 from oamflow.studies.sweep.design import Point, Sweep
@@ -48,16 +48,15 @@ class Effort:
 
 
 FULL = Effort(
-    "full", {"pv": Size(20, 80), "radial": Size(20, 20)}, Size(20, 10), Size(20, 4), Size(20, 10), Size(4, 10)
+    "full", {"pv": Size(20, 80), "radial": Size(20, 20)}, Size(20, 10), Size(20, 2), Size(20, 10), Size(4, 10)
 )
-QUICK = Effort("quick", {"pv": Size(5, 80), "radial": Size(5, 20)}, Size(2, 10), Size(2, 2), Size(1, 5), Size(1, 10))
+QUICK = Effort("quick", {"pv": Size(5, 80), "radial": Size(8, 20)}, Size(2, 10), Size(2, 2), Size(1, 5), Size(1, 10))
 
 
 def flowgraph(link: str, seed: int) -> Flowgraph:
     """The shipped one, whatever files lie in the current folder."""
-    graph = load(shipped()[f"paper_{link}"], seed=seed)
-    graph._label = f"paper_{link}.yaml"
-    return graph
+    path = shipped()[f"paper_{link}"]
+    return read(path, path.name).set("seed", seed)
 
 
 class Experiments:

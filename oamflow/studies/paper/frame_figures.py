@@ -52,7 +52,7 @@ def message_frame(stem: Path, link: str, noises: tuple[str, str], seed: int) -> 
             _profile(above, run, profile)
             title(above, letter, f"Restored profile, {noise} noise")
             _spectrum(below, run)
-            errors, text = run.results["ber"]["errors"], literal(run.results["text"]["text"])
+            errors, text = run.results["ber"]["errors"], literal(run.results["text"]["text"].replace("\ufffd", "?"))
             title(below, f"{letter}1", f"Fourier transform: {errors} of 128 bits wrong\nreceived “{text}”")
         samples = runs[0].frames[profile].shape[1]
         fit = (

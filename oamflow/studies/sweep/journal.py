@@ -9,7 +9,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any, TextIO
 
-from pydantic import TypeAdapter, ValidationError
+from pydantic import ConfigDict, TypeAdapter, ValidationError
 
 from oamflow.core.errors import FlowgraphError, brief
 from oamflow.graph.text import decode
@@ -19,7 +19,7 @@ from oamflow.studies.sweep.files import replacing
 NAME = "journal.jsonl"
 _HEADER = {"format": "oamflow sweep journal", "version": 1}
 _ADVICE = "give another --output, or delete the folder to start again"
-_RECORD = TypeAdapter(tuple[dict[str, str], str, Trial])
+_RECORD = TypeAdapter(tuple[dict[str, str], str, Trial], config=ConfigDict(allow_inf_nan=False))
 
 
 class Journal:
