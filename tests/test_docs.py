@@ -38,7 +38,7 @@ def test_the_flowgraph_example(tmp_path):
     assert (result["bits"], result["errors"]) == (12_800, 0)
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/flowgraphs.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/flowgraphs.md", "docs/sweeps.md", "docs/channel.md"])
 def test_the_commands(shell, page):
     (shell.cwd / "in.jpg").write_bytes(picture := bytes(range(256)) * 9)
     for line in re.findall(r"^oamflow (.*)", examples(page, "sh"), re.MULTILINE):

@@ -38,9 +38,7 @@ def of_the_method(experiments: Experiments) -> Iterator[Claim]:
 
     grids = [_grid(experiments.sweeps[f"figure4-{link}-noise"]) for link in LINKS]
     rising = all(_rises(grid.mean(axis=axis)) for grid in grids for axis in (0, 1))
-    finding = (
-        f"averaged over modes, the scan's goes from {_list(grids[0].mean(axis=0)[[0, -1]], ' to ')} with 0 to 10% noise"
-    )
+    finding = f"averaged over modes, the scan's BER goes from {_list(grids[0].mean(axis=0)[[0, -1]], ' to ')} with 0 to 10% noise"
     yield Claim("The BER rises with noise and with the mode count", rising, finding)
 
     # Errors are too rare here to be counted, so the amplitudes tell.
@@ -88,9 +86,10 @@ def of_the_channel(experiments: Experiments) -> Iterator[Claim]:
 
     curves, counts = speckle[:, :, -1], experiments.sweeps["figure5-pv-contrast"].axes[0].texts
     peaks = [
-        f"{_percent(curve.max())} at {counts[curve.argmax()]} modes, {_percent(curve[-1])} at 512" for curve in curves
+        f"{_percent(curve.max())} with {counts[curve.argmax()]} modes ({_percent(curve[-1])} with 512)"
+        for curve in curves
     ]
-    finding = f"at contrast 0.30 the scan's peaks at {peaks[0]}; radial {peaks[1]}"
+    finding = f"at contrast 0.30 the scan's BER peaks at {peaks[0]}; radial {peaks[1]}"
     yield Claim("Under speckle the BER rises with the mode count", all(map(_rises, curves)), finding)
 
     errors = [_by_mode(experiments, contrast="0.3", **{"speckle.grain": grain}) for grain in ("120 um", "30 um")]
