@@ -3,9 +3,9 @@ import numpy as np
 from oamflow import Angle, Array, Batch, Block, Field, Length, Port, Spec
 from oamflow.core.units import Attenuation
 from oamflow.dsp.smooth_noise import in_time
-from oamflow.optics.beams import LIT, annulus
 from oamflow.optics.grid import move
 from oamflow.optics.light import OFF_AXIS, Design, is_compact, unpack
+from oamflow.optics.raster import room
 
 from ..common import drawn_or_listed
 from .sampled import CUT
@@ -85,10 +85,7 @@ class Channel(Block):
     def _on_grid(self, light: Array, offsets: Array, rotations: Array, transmissions: Array) -> Array:
         if offsets.any() or rotations.any():
             pitch, shifts = self._spec.meta["pitch"], np.stack([offsets.real, offsets.imag], axis=1)
-            if (
-                np.abs(shifts).max() + annulus(self._design.beam, self._design.modes, LIT)[1]
-                > min(light.shape[1:]) * pitch / 2
-            ):
+            if np.abs(shifts).max() > room(self._design, self._spec.shape, pitch):
                 self.context.warn(f"{CUT} where the light is sampled")
             light = np.stack(list(map(move, light, rotations, shifts / pitch)))
         return np.asarray(light * transmissions[:, None, None] + self._stray)

@@ -40,13 +40,18 @@ def grid_spec(light: Spec, design: Design, ripple: float, size: int | None, pitc
     return Spec("light", np.float32, (size or needed,) * 2, meta | {"beam": beams.to_meta(design.beam), "pitch": pitch})
 
 
+def room(design: Design, shape: tuple[int, ...], pitch: float) -> float:
+    """How far the beam can move along an axis before a grid cuts it."""
+    return min(shape) * pitch / 2 - beams.annulus(design.beam, design.modes, beams.LIT)[1]
+
+
 class Raster:
     """Samples patterns at the points of a grid that is centred on the optical axis."""
 
     def __init__(self, design: Design, shape: tuple[int, ...], pitch: float) -> None:
         self._shape, self._peak = shape, design.peak()
         self._y, self._x = ((np.arange(size) - (size - 1) / 2) * pitch for size in shape)
-        self._room = min(shape) * pitch / 2 - beams.annulus(design.beam, design.modes, beams.LIT)[1]
+        self._room = room(design, shape, pitch)
         self._aim: tuple[Circles, float, float] | None = None
         self._places: Places
 

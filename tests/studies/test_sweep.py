@@ -2,6 +2,8 @@
 
 import csv
 import json
+import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -161,3 +163,14 @@ def test_pictures_are_drawn_whatever_the_labels_zeros_and_gaps(tmp_path, axes, n
         red, green, blue, _ = np.moveaxis(imread(tmp_path / f"{name}.png"), 2, 0)
         assert ((red != green) | (green != blue)).sum() > 100  # The data alone is in colour.
         assert (tmp_path / f"{name}.pdf").read_bytes().startswith(b"%PDF")
+
+
+def test_a_stored_journal_of_version_1_resumes(tmp_path):
+    stored = Path(__file__).parent / "version_1"
+    lines = Path(shutil.copy(stored / "journal.jsonl", tmp_path)).read_text().splitlines()
+    study = sweep(tmp_path, "noise=5%,10%", trials=3, flowgraph=str(stored / "link.yaml"), settings={})
+    assert study.resumed == 4
+    for record in map(json.loads, lines[1:]):
+        (point,) = (each for each in study.points if each.settings == record["point"])
+        assert point.counted[record["number"]].measures == record["measures"]
+        assert point.seed_of(record["number"]) == record["seed"]

@@ -29,7 +29,7 @@ def of_the_method(experiments: Experiments) -> Iterator[Claim]:
     yield Claim("A phase error leaves the amplitudes unchanged", worst < _EXACT, finding)
 
     sweep = experiments.sweeps["table-pv-noise"]
-    spoiled = np.mean([trial.measures["ber.fer"] or 0 for trial in sweep.counted(sweep.points[0])[0]])
+    spoiled = np.mean([trial.measures["ber.fer"] or 0 for trial in sweep.points[0].counted])
     yield Claim(
         "The scan decodes 128 modes at 2% noise without error",
         bool(spoiled == 0),
@@ -38,7 +38,8 @@ def of_the_method(experiments: Experiments) -> Iterator[Claim]:
 
     grids = [_grid(experiments.sweeps[f"figure4-{link}-noise"]) for link in LINKS]
     rising = all(_rises(grid.mean(axis=axis)) for grid in grids for axis in (0, 1))
-    finding = f"averaged over modes, the scan's BER goes from {_list(grids[0].mean(axis=0)[[0, -1]], ' to ')} with 0 to 10% noise"
+    ends = _list(grids[0].mean(axis=0)[[0, -1]], " to ")
+    finding = f"averaged over modes, the scan's BER goes from {ends} with 0 to 10% noise"
     yield Claim("The BER rises with noise and with the mode count", rising, finding)
 
     # Errors are too rare here to be counted, so the amplitudes tell.

@@ -37,6 +37,8 @@ class Point:
     seed: int = 0
     fingerprint: str = ""
     trials: dict[int, Trial] = field(default_factory=dict)
+    counted: list[Trial] = field(default_factory=list)  # Those that make its result.
+    errors: float = 0  # In them.
     problem: tuple[str, str] | None = None  # "invalid" or "failed", and why.
 
     def seed_of(self, trial: int) -> int:
@@ -82,9 +84,8 @@ class Sweep:
     def identify(self, settings: Mapping[str, str]) -> tuple[int, str]:
         """A point's seed, and a digest of all that was said about it."""
         plan = outline(self.graph_at(settings))
-        return plan.seed, hashlib.sha256(json.dumps(export(plan, defaults=False), sort_keys=True).encode()).hexdigest()[
-            :24
-        ]
+        text = json.dumps(export(plan, defaults=False), sort_keys=True)
+        return plan.seed, hashlib.sha256(text.encode()).hexdigest()[:24]
 
     def check(self) -> None:
         """Raise `FlowgraphError` if an axis is idle, or if no point at all can be run."""
@@ -102,32 +103,31 @@ class Sweep:
         raise errors[0]
 
     def add(self, point: Point, trial: Trial) -> None:
-        """Keep a trial. Only the first result can show whether there is such a measure as was asked for."""
+        """Keep a trial. Trials count in the order of their numbers, whatever the order of work."""
+        if not self._measured:
+            self._choose_measure(trial)
         point.trials[trial.number] = trial
-        if self._measured:
-            return
-        self._measured = True
+        while not self._complete(point) and len(point.counted) in point.trials:
+            point.counted.append(point.trials[len(point.counted)])
+            point.errors += self.count(point.counted[-1], "errors") or 0
+
+    def count(self, trial: Trial, what: str) -> float | None:
+        """Another field of the sink that the measure is from."""
+        return trial.measures.get(f"{str(self.measure).partition('.')[0]}.{what}")
+
+    def status(self, point: Point) -> str:
+        return "ok" if self._complete(point) else point.problem[0] if point.problem else "unfinished"
+
+    def _complete(self, point: Point) -> bool:
+        enough = self.target is not None and point.errors >= self.target
+        return len(point.counted) >= (min(self.trials, _FEWEST_TRIALS) if enough else self.trials)
+
+    def _choose_measure(self, trial: Trial) -> None:
+        """Only a result can show what there is to measure."""
         names = list(trial.measures)
         self.measure = self.measure or next((name for name in names if name.endswith(".ber")), names[0])
         if self.measure not in names:
             raise FlowgraphError(unknown("measure", self.measure, names), "--measure")
         if self.target and self.count(trial, "errors") is None:
             raise FlowgraphError(f"{self.measure} is not from a sink that counts `errors`", "--errors")
-
-    def count(self, trial: Trial, what: str) -> float | None:
-        """Another field of the sink that the measure is from."""
-        return trial.measures.get(f"{str(self.measure).partition('.')[0]}.{what}")
-
-    def counted(self, point: Point) -> tuple[list[Trial], bool]:
-        """The trials that make a point's result, and whether that is all. They do not depend on the order of work."""
-        trials: list[Trial] = []
-        errors = 0.0
-        while len(trials) < self.trials and len(trials) in point.trials:
-            trials.append(point.trials[len(trials)])
-            errors += self.count(trials[-1], "errors") or 0
-            if self.target and errors >= self.target and len(trials) >= _FEWEST_TRIALS:
-                return trials, True
-        return trials, len(trials) == self.trials
-
-    def status(self, point: Point) -> str:
-        return "ok" if self.counted(point)[1] else point.problem[0] if point.problem else "unfinished"
+        self._measured = True

@@ -39,17 +39,15 @@ def run_sweeps(
         try:
             _work(sweeps, workers, journals, _Queue(sweeps, family), progress)
         except KeyboardInterrupt:
-            _finish(sweeps, workers)
+            _write_tables(sweeps)
             raise
-        else:
-            _finish(sweeps, workers)
         finally:
-            _finish([], workers)
+            for worker in workers:
+                worker.stop()
+        _write_tables(sweeps)
 
 
-def _finish(sweeps: Sequence[Sweep], workers: Sequence[pool.Worker]) -> None:
-    for worker in workers:
-        worker.stop()
+def _write_tables(sweeps: Sequence[Sweep]) -> None:
     for sweep in sweeps:
         tables.write(sweep)
 
@@ -119,4 +117,4 @@ def _record(task: _Task, status: str, value: Any, record: journal.Journal) -> No
 
 def _settled(sweep: Sweep, point: Point) -> int:
     """A point's trials that are done, or will not be needed."""
-    return len(sweep.counted(point)[0]) if sweep.status(point) == "unfinished" else sweep.trials
+    return len(point.counted) if sweep.status(point) == "unfinished" else sweep.trials

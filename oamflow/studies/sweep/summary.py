@@ -30,7 +30,7 @@ class Summary:
 
 def summarize(sweep: Sweep, point: Point) -> Summary:
     """A point that failed has no figures, since the trials that survived are not a fair sample."""
-    status, trials = sweep.status(point), sweep.counted(point)[0]
+    status, trials = sweep.status(point), point.counted
     if point.problem and status != "ok":
         return Summary(status, len(trials), message=point.problem[1])
     message = "; ".join(dict.fromkeys(warning for trial in trials for warning in trial.warnings))

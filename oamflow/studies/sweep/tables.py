@@ -23,7 +23,7 @@ def write(sweep: Sweep) -> None:
             for point in sweep.points
         ),
     )
-    trials = [(point, trial) for point in sweep.points for trial in sweep.counted(point)[0]]
+    trials = [(point, trial) for point in sweep.points for trial in point.counted]
     measures = list(dict.fromkeys(name for _, trial in trials for name in trial.measures))
     write_csv(
         sweep.folder / "trials.csv",
@@ -63,7 +63,7 @@ def document(sweep: Sweep) -> dict[str, Any]:
 
 def _point(sweep: Sweep, point: Point) -> dict[str, Any]:
     resolved = export(outline(sweep.graph_at(point.settings)), defaults=True) if point.fingerprint else None
-    runs = [asdict(trial) for trial in sweep.counted(point)[0]]
+    runs = [asdict(trial) for trial in point.counted]
     return {"values": values_at(sweep, point), **asdict(summarize(sweep, point)), "runs": runs, "resolved": resolved}
 
 
