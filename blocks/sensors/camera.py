@@ -6,8 +6,7 @@ import numpy as np
 from oamflow import Array, Batch, Block, Field, Length, Port, Spec
 from oamflow.core.reuse import reuse, warm_up
 from oamflow.optics.grid import GridToPixels
-from oamflow.optics.light import Design, each_frame, is_compact
-from oamflow.optics.pattern import Pattern
+from oamflow.optics.light import Design, is_compact, unpack
 from oamflow.optics.raster import Raster, fine_pitch
 from oamflow.optics.readout import Readout, read_out
 from oamflow.optics.render import Renderer, check_resolved
@@ -56,7 +55,6 @@ class Camera(Block):
         elif design.coherent:
             spacing = fine_pitch(design)
             grid = tuple(math.ceil(pixels * self.pitch / spacing) + 20 for pixels in self._shape)
-            self._pattern = Pattern.in_clear_air(design.beam, design.modes, coherent=True)
             self._raster = Raster(design, grid, spacing)
             self._resample = GridToPixels(grid, spacing, self._shape, self.pitch)
         else:
@@ -77,9 +75,9 @@ class Camera(Block):
     def _clean(self, light: Array) -> Iterator[tuple[Array, float, float]]:
         """Each frame's intensity on the pixels, its peak, and the background that is still to be added."""
         if is_compact(self._light) and not self._design.coherent:
-            for amplitudes, phases, _, offset, background in each_frame(light):
+            for amplitudes, phases, _, offset, background in unpack(light).frames():
                 yield *self._renderer.render(amplitudes, phases, offset), float(background) * self._peak
             return
-        grids = (self._raster.draw(self._pattern, f) for f in each_frame(light)) if is_compact(self._light) else light
+        grids = map(self._raster.draw, unpack(light).frames()) if is_compact(self._light) else light
         for clean in map(self._resample, grids):
             yield clean, float(clean.max()), 0.0

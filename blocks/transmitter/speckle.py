@@ -6,8 +6,7 @@ from pydantic import PositiveInt
 
 from oamflow import Array, Batch, Block, Field, Length, Port, Spec
 from oamflow.core.units import LENGTH
-from oamflow.optics.light import Design, each_frame, is_compact
-from oamflow.optics.pattern import Pattern
+from oamflow.optics.light import Design, is_compact, unpack
 from oamflow.optics.raster import Raster, grid_spec
 from oamflow.optics.speckle import FINEST_GRAIN, speckle_mask
 
@@ -52,7 +51,6 @@ class Speckle(Block):
     def open(self) -> None:
         self._drawn = -1
         if self.contrast and self._compact:
-            self._pattern = Pattern.in_clear_air(self._design.beam, self._design.modes, self._design.coherent)
             self._raster = Raster(self._design, self._shape, self._pitch)
 
     def process(self, batch: Batch) -> dict[str, Array]:
@@ -68,6 +66,6 @@ class Speckle(Block):
         return self._held
 
     def _sampled(self, light: Array) -> Array:
-        if any(map(self._raster.cuts, each_frame(light))):
+        if any(map(self._raster.cuts, unpack(light).frames())):
             self.context.warn(CUT)
-        return np.stack([self._raster.draw(self._pattern, frame) for frame in each_frame(light)])
+        return np.stack([self._raster.draw(frame) for frame in unpack(light).frames()])

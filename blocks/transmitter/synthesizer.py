@@ -4,8 +4,7 @@ import numpy as np
 
 from oamflow import Angle, Array, Batch, Block, Field, Length, Port, Spec
 from oamflow.optics import beams
-from oamflow.optics.light import Design, compact_shape, each_frame, unpack
-from oamflow.optics.pattern import Pattern
+from oamflow.optics.light import Design, compact_shape, unpack
 from oamflow.optics.raster import Raster
 from oamflow.optics.render import check_resolved
 
@@ -60,7 +59,6 @@ class Synthesizer(Block):
 
     def open(self) -> None:
         if "intensity" in self.context.outputs:
-            self._pattern = Pattern.in_clear_air(self._design.beam, self._design.modes, self.coherent)
             self._raster = Raster(self._design, (self.grid_size, self.grid_size), self.grid_pitch)
 
     def process(self, batch: Batch) -> dict[str, Array]:
@@ -74,7 +72,7 @@ class Synthesizer(Block):
             raise ValueError("an amplitude is negative or not finite, and a power cannot be")
         if "intensity" not in self.context.outputs:
             return {"out": light}
-        frames = [self._raster.draw(self._pattern, frame) for frame in each_frame(light)]
+        frames = [self._raster.draw(frame) for frame in pairs.frames()]
         return {"out": light, "intensity": np.stack(frames)}
 
     def _pair_phases(self, modes: Array) -> Array:

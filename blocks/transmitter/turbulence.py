@@ -9,7 +9,7 @@ from oamflow import Array, Batch, Block, Field, Length, Port, Spec
 from oamflow.core.reuse import reuse
 from oamflow.core.units import LENGTH, SIZE, Size
 from oamflow.optics.beams import LIT, annulus
-from oamflow.optics.light import Design, each_frame, is_compact
+from oamflow.optics.light import Design, is_compact, unpack
 from oamflow.optics.pattern import Pattern
 from oamflow.optics.raster import Raster, grid_spec
 from oamflow.optics.scatter import Layout, Scatterer
@@ -91,8 +91,8 @@ class Turbulence(Block):
         if self._calm:
             return {"out": batch.data, "screen": np.zeros((len(batch), 1, 1))}
         images, screens = [], []
-        for number, frame in zip(batch.seq.tolist(), each_frame(batch.data), strict=True):
-            images.append(self._raster.draw(self._behind_screen(number, complex(*frame.offsets)), frame))
+        for number, frame in zip(batch.seq.tolist(), unpack(batch.data).frames(), strict=True):
+            images.append(self._raster.draw(frame, self._behind_screen(number, complex(*frame.offsets))))
             screens += [self._phase] * ("screen" in self.context.outputs)
             if self._raster.cuts(frame):
                 self.context.warn(CUT)

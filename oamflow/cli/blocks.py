@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from oamflow import FlowgraphError
-from oamflow.cli.common import complain
+from oamflow.cli.common import aligned, complain
 from oamflow.core.errors import explain
 from oamflow.graph.reference import Page, describe, to_markdown
 from oamflow.graph.registry import block_class, block_types
@@ -30,8 +30,7 @@ def blocks(
     elif name:
         print(_as_text(pages[0]))
     else:
-        indent = max(len(page.name) for page in pages) + 2
-        print("\n".join(page.name.ljust(indent) + page.text.partition("\n")[0] for page in pages))
+        print(aligned([(page.name, page.text.partition("\n")[0]) for page in pages]))
 
 
 def _as_text(page: Page) -> str:

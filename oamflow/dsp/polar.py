@@ -5,6 +5,11 @@ import numpy as np
 from oamflow.core.stream import Array
 
 
+def from_middle(count: int) -> Array:
+    """Each sample's place on an axis, measured from its middle."""
+    return np.arange(count) - (count - 1) / 2
+
+
 def pixels_between(x: Array, y: Array, inner: float, outer: float) -> tuple[Array, Array, Array]:
     """The flat index, radius and azimuth of each pixel in an annulus, for columns at `x` and rows at `y`."""
     squared = x**2 + y[:, None] ** 2

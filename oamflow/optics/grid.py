@@ -12,6 +12,7 @@ import scipy.sparse
 
 from oamflow.core.stream import Array
 from oamflow.dsp.interpolation import SINC_REACH, spline_taps, windowed_sinc
+from oamflow.dsp.polar import from_middle
 from oamflow.dsp.separable import Taps, apply_taps
 from oamflow.optics.quadrature import gauss
 from oamflow.optics.ring import Ring
@@ -23,7 +24,7 @@ class GridToPixels:
     def __init__(self, grid: tuple[int, ...], spacing: float, shape: tuple[int, ...], pitch: float) -> None:
         side = pitch / spacing
         self._taps = [
-            _mean(_centred(pixels) * side, side, samples) for samples, pixels in zip(grid, shape, strict=True)
+            _mean(from_middle(pixels) * side, side, samples) for samples, pixels in zip(grid, shape, strict=True)
         ]
 
     def __call__(self, intensity: Array) -> Array:
@@ -54,12 +55,8 @@ def move(intensity: Array, rotation: float, shift: Array) -> Array:
     """Turn a grid's light about its middle, then shift it by (x, y) samples."""
     if rotation:
         intensity = scipy.ndimage.rotate(intensity, -math.degrees(rotation), reshape=False, order=5)
-    taps = [_mean(_centred(size) - by, 0, size) for size, by in zip(intensity.shape, shift[::-1], strict=True)]
+    taps = [_mean(from_middle(size) - by, 0, size) for size, by in zip(intensity.shape, shift[::-1], strict=True)]
     return np.asarray(np.maximum(apply_taps(intensity, *taps), 0))
-
-
-def _centred(count: int) -> Array:
-    return np.arange(count) - (count - 1) / 2
 
 
 def _mean(centres: Array, side: float, samples: int) -> Taps:

@@ -29,6 +29,10 @@ class Pairs(NamedTuple):
     offsets: Array
     backgrounds: Array
 
+    def frames(self) -> Iterator["Pairs"]:
+        """The same for one frame at a time, without that axis."""
+        return map(Pairs._make, zip(*self, strict=True))
+
 
 def compact_shape(modes: int) -> tuple[int]:
     return (3 * modes + 3,)
@@ -42,11 +46,6 @@ def unpack(light: Array) -> Pairs:
     """The background is a fraction of the design's peak, which only the sensor may be able to work out."""
     n = light.shape[1] // 3 - 1
     return Pairs(light[:, :n], light[:, n : 2 * n], light[:, 2 * n : -3], light[:, -3:-1], light[:, -1])
-
-
-def each_frame(light: Array) -> Iterator[Pairs]:
-    """The same for one frame at a time, without that axis."""
-    return map(Pairs._make, zip(*unpack(light), strict=True))
 
 
 def ring_values(amplitudes: Array, phases: Array, bins: Array, samples: int, contrast: Array | int = 1) -> Array:
@@ -86,6 +85,8 @@ class Design:
 
     def peak(self, weights: Array | None = None) -> float:
         """The highest intensity that any data can give: that with every pair at its top level.
+
+        For coherent pairs it is only a generous allowance.
 
         `weights` are each mode's mean u_p(r) on a detector, to get that detector's highest reading.
         """

@@ -29,7 +29,7 @@ class Pattern:
     """All that the frames of one beam, behind one screen, have in common."""
 
     def __init__(self, modes: Array, circles: Circles, envelopes: Iterable[Envelopes], coherent: bool) -> None:
-        self.circles, self._modes, self._coherent = circles, modes, coherent
+        self.circles, self._coherent = circles, coherent
         self._terms = [each if coherent else each._replace(series=_intensities(each.series)) for each in envelopes]
         self._shifts = np.outer([1, -1] if coherent else [0, 2], modes)
         self._highest = max(int(self._shifts[:, pairs].max()) + each.shape[2] // 2 for pairs, _, each in self._terms)

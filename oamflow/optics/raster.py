@@ -1,11 +1,13 @@
 """From compact light to an intensity on a grid, for the impairments and sensors that need one."""
 
+import functools
 import math
 
 import numpy as np
 
 from oamflow.core.stream import Array, Spec
 from oamflow.core.units import LENGTH
+from oamflow.dsp.polar import from_middle
 from oamflow.optics import beams
 from oamflow.optics.circles import Circles, Places, evaluate, locate
 from oamflow.optics.light import OFF_AXIS, Design, Pairs
@@ -49,8 +51,8 @@ class Raster:
     """Samples patterns at the points of a grid that is centred on the optical axis."""
 
     def __init__(self, design: Design, shape: tuple[int, ...], pitch: float) -> None:
-        self._shape, self._peak = shape, design.peak()
-        self._y, self._x = ((np.arange(size) - (size - 1) / 2) * pitch for size in shape)
+        self._design, self._shape, self._peak = design, shape, design.peak()
+        self._y, self._x = (from_middle(size) * pitch for size in shape)
         self._room = room(design, shape, pitch)
         self._aim: tuple[Circles, float, float] | None = None
         self._places: Places
@@ -59,7 +61,13 @@ class Raster:
         """Whether some of the beam falls beyond the grid."""
         return bool(np.abs(frame.offsets).max() > self._room)
 
-    def draw(self, pattern: Pattern, frame: Pairs) -> Array:
+    @functools.cached_property
+    def _clear_air(self) -> Pattern:
+        return Pattern.in_clear_air(self._design.beam, self._design.modes, self._design.coherent)
+
+    def draw(self, frame: Pairs, pattern: Pattern | None = None) -> Array:
+        """One frame, in clear air unless a pattern is given."""
+        pattern = pattern or self._clear_air
         x, y = frame.offsets.tolist()
         if (aim := (pattern.circles, x, y)) != self._aim:
             self._aim, self._places = aim, locate(pattern.circles, self._x - x, self._y[:, None] - y)

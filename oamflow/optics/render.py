@@ -12,7 +12,7 @@ import scipy.fft
 from oamflow.core.stream import Array
 from oamflow.core.units import LENGTH
 from oamflow.dsp.kernel import kernel
-from oamflow.dsp.polar import pixels_between
+from oamflow.dsp.polar import from_middle, pixels_between
 from oamflow.optics.beams import DARK, Beam, PerfectVortex, annulus
 from oamflow.optics.circles import table_columns
 from oamflow.optics.quadrature import gauss, pair_means
@@ -56,8 +56,8 @@ class Renderer:
     def _aim(self, x0: float, y0: float) -> None:
         """Find each lit pixel's place in the table, for a beam this far from the middle of the frame."""
         height, width = self._shape
-        x = (np.arange(width) - (width - 1) / 2) * self._pitch - x0
-        y = (np.arange(height) - (height - 1) / 2) * self._pitch - y0
+        x = from_middle(width) * self._pitch - x0
+        y = from_middle(height) * self._pitch - y0
         drawn = height if x0 or y0 else (height + 1) // 2  # A centred beam's other half is this one turned round.
         pixels, r, azimuth = pixels_between(x, y[:drawn], self._inner, self._outer)
         row, down = np.divmod(np.maximum(r - self._inner, 0) / self._step, 1)

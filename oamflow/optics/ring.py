@@ -107,7 +107,7 @@ class PointSampler:
 
     def sample(self, light: Pairs) -> Array:
         out = np.empty((len(light.offsets), self._ring.count), np.float32)
-        for means, frame in zip(out, map(Pairs._make, zip(*light, strict=True)), strict=True):
+        for means, frame in zip(out, light.frames(), strict=True):
             if (offset := complex(*frame.offsets)) != self._offset:
                 self._aim(offset)
             values = np.zeros((len(means), len(self._shares)), np.float32)

@@ -102,11 +102,17 @@ class Screens:
 
     def _subharmonics(self, rng: np.random.Generator, x: Array, y: Array) -> Array:
         """The nine cells round zero frequency are each cut in nine, and the middle nine of those again."""
-        spacings = 1 / (self._period * 3.0 ** np.arange(1, _LEVELS + 1))
-        waves = np.stack([lattice(rng, 4) * np.sqrt(self._cells(spacing)) for spacing in spacings])
+        spacings, amplitudes = self._levels
+        waves = np.stack([lattice(rng, 4) * level for level in amplitudes])
         across, down = (np.exp(2j * np.pi * spacings[:, None, None] * np.outer(_NEAR, at)) for at in (x, y))
         total = np.tensordot(down, waves @ across, ([0, 1], [0, 1]))
         return np.asarray((total - waves.sum()).real)  # Without their value at the origin, which may be vast.
+
+    @functools.cached_property
+    def _levels(self) -> tuple[Array, list[Array]]:
+        """Each level's spacing in frequency, and its waves' amplitudes."""
+        spacings = 1 / (self._period * 3.0 ** np.arange(1, _LEVELS + 1))
+        return spacings, [np.sqrt(self._cells(spacing)) for spacing in spacings]
 
     @functools.cached_property
     def _amplitudes(self) -> Array:

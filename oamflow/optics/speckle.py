@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from oamflow.core.stream import Array
-from oamflow.dsp.separable import Taps, apply_taps
+from oamflow.dsp.polar import from_middle
+from oamflow.dsp.separable import apply_taps
 from oamflow.dsp.smooth_noise import gaussian_taps, lattice
 
 FINEST_GRAIN = 3.0  # In samples.
@@ -20,6 +21,6 @@ def speckle_mask(rng: np.random.Generator, shape: tuple[int, ...], grain: float,
     step = grain / math.sqrt(8 * math.log(2))
     reach = math.ceil(max(shape) / 2 / step) + 5
     white = lattice(rng, reach)
-    taps: list[Taps] = [gaussian_taps((np.arange(size) - (size - 1) / 2) / step + reach) for size in shape]
+    taps = [gaussian_taps(from_middle(size) / step + reach) for size in shape]
     power = apply_taps(white.real, *taps) ** 2 + apply_taps(white.imag, *taps) ** 2
     return np.asarray(1 - contrast + contrast / 2 * power)

@@ -6,13 +6,12 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from oamflow.core.stream import Array
 from oamflow.studies.drawing import colours, picture
 from oamflow.studies.paper.experiments import LINKS, Experiments, Size, flowgraph
 from oamflow.studies.paper.panels import RED, WIDTH, show, title
 from oamflow.studies.paper.published import PUBLISHED
 from oamflow.studies.paper.taps import tap
-from oamflow.studies.sweep.design import Sweep
-from oamflow.studies.sweep.summary import summarize
 
 _PANELS_4 = {
     "noise": ("Noise (% of the peak)", "2-PAM ±0.5", range(0, 11, 2)),
@@ -28,9 +27,9 @@ def operating_limits(stem: Path, experiments: Experiments) -> None:
         rows = figure.subplots(2, 3, sharey=True, sharex="col")
         for row, letter, link in zip(rows, "ab", LINKS, strict=True):
             for number, (axes, (name, (label, fixed, ticks))) in enumerate(zip(row, _PANELS_4.items(), strict=True), 1):
-                sweep = experiments.sweeps[f"figure4-{link}-{name}"]
-                modes, across = sweep.axes
-                for count, colour, curve in zip(modes.texts, colours(7), _percent(sweep), strict=True):
+                key = f"figure4-{link}-{name}"
+                (modes, across), curves = experiments.sweeps[key].axes, np.moveaxis(experiments.grid(key), 1, 0)
+                for count, colour, curve in zip(modes.texts, colours(7), curves, strict=True):
                     _curve(axes, across.shown, curve, color=colour, label=count)
                 stated = [each for each in PUBLISHED if (each.link, each.parameter) == (link, name)]
                 x = [across.shown[across.values.index(each.value)] for each in stated]
@@ -58,11 +57,9 @@ def turbulence_and_speckle(stem: Path, experiments: Experiments) -> None:
         for row, letter, name in zip(rows, "ab", ("strehl", "contrast"), strict=True):
             row[1].sharey(row[0])
             for number, (axes, link) in enumerate(zip(row, LINKS, strict=False), 1):
-                sweep = experiments.sweeps[f"figure5-{link}-{name}"]
-                modes, strengths = sweep.axes
-                for value, colour, curve in zip(
-                    strengths.numbers, colours(3)[::-1], _percent(sweep).swapaxes(0, 1), strict=True
-                ):
+                key = f"figure5-{link}-{name}"
+                (modes, strengths), curves = experiments.sweeps[key].axes, np.moveaxis(experiments.grid(key), 2, 0)
+                for value, colour, curve in zip(strengths.numbers, colours(3)[::-1], curves, strict=True):
                     _curve(axes, modes.shown, curve, color=colour, label=f"{value:.2f}")
                 axes.set_xscale("log", base=2)
                 axes.set_xticks(modes.shown, modes.texts, size=8)
@@ -100,14 +97,8 @@ def turbulence_and_speckle(stem: Path, experiments: Experiments) -> None:
         figure.supxlabel(conditions + _footnote(experiments, experiments.effort.figure_5), size=8, color="0.3")
 
 
-def _percent(sweep: Sweep) -> Any:
-    """The mean and the standard deviation, as [modes, second axis, 2]."""
-    summaries = [summarize(sweep, point) for point in sweep.points]
-    return 100 * np.array([(each.mean, each.std) for each in summaries], float).reshape(len(sweep.axes[0].texts), -1, 2)
-
-
-def _curve(axes: Axes, x: list[float], curve: Any, **style: Any) -> None:
-    mean, std = curve.T
+def _curve(axes: Axes, x: list[float], curve: Array, **style: Any) -> None:
+    mean, std = 100 * curve
     axes.plot(x, mean, "o-", markersize=2.8, **style)
     axes.fill_between(x, np.maximum(mean - std, 0), mean + std, color=style["color"], alpha=0.18, linewidth=0)
     axes.grid(True)

@@ -8,8 +8,6 @@ import numpy as np
 from oamflow.core.stream import Array
 from oamflow.studies.paper.experiments import DEFAULT_RECEIVER, LINKS, Experiments, flowgraph
 from oamflow.studies.paper.taps import tap
-from oamflow.studies.sweep.design import Sweep
-from oamflow.studies.sweep.summary import summarize
 
 _EXACT = 0.01  # An amplitude's error, against levels that are 1 apart.
 _ROBUST = 0.02  # A BER.
@@ -36,7 +34,7 @@ def of_the_method(experiments: Experiments) -> Iterator[Claim]:
         f"{spoiled:.0%} of frames have an error",
     )
 
-    grids = [_grid(experiments.sweeps[f"figure4-{link}-noise"]) for link in LINKS]
+    grids = [experiments.grid(f"figure4-{link}-noise")[0] for link in LINKS]
     rising = all(_rises(grid.mean(axis=axis)) for grid in grids for axis in (0, 1))
     ends = _list(grids[0].mean(axis=0)[[0, -1]], " to ")
     finding = f"averaged over modes, the scan's BER goes from {ends} with 0 to 10% noise"
@@ -64,8 +62,7 @@ def of_the_method(experiments: Experiments) -> Iterator[Claim]:
 def of_the_channel(experiments: Experiments) -> Iterator[Claim]:
     """Those that go with Figure 5. A rate is the mean over the mode counts, unless it names one."""
     air, speckle = (
-        np.array([_grid(experiments.sweeps[f"figure5-{link}-{name}"]) for link in LINKS])
-        for name in ("strehl", "contrast")
+        np.array([experiments.grid(f"figure5-{link}-{name}")[0] for link in LINKS]) for name in ("strehl", "contrast")
     )
     for statement, grids in (("as the Strehl ratio falls", air), ("with speckle contrast", speckle)):
         pv, radial = grids.mean(axis=1)
@@ -110,13 +107,6 @@ def _by_mode(experiments: Experiments, **settings: str) -> Array:
     frames = experiments.effort.figure_5.trials * 10 + 10
     result = tap(flowgraph("pv", experiments.seed), {"noise": "0", "frames": str(frames), **settings}).results["ber"]
     return np.asarray(np.divide(result["errors_by_mode"], result["frames"]))
-
-
-def _grid(sweep: Sweep) -> Array:
-    """The BER as [modes, second axis]."""
-    return np.array([summarize(sweep, point).mean for point in sweep.points], float).reshape(
-        len(sweep.axes[0].texts), -1
-    )
 
 
 def _rises(values: Array) -> bool:

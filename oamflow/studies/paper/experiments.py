@@ -5,6 +5,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
+from oamflow.core.stream import Array
 from oamflow.graph.flowgraph import Flowgraph
 from oamflow.graph.loader import read
 from oamflow.graph.shipped import shipped
@@ -83,6 +86,12 @@ class Experiments:
         sweep = self.sweeps[name]
         index = tuple(axis.values.index(value) for axis, value in zip(sweep.axes, values, strict=True))
         return summarize(sweep, next(point for point in sweep.points if point.index == index))
+
+    def grid(self, name: str) -> Array:
+        """A figure's sweep: the BER's mean and standard deviation, as [2, modes, second axis]."""
+        sweep = self.sweeps[name]
+        figures = [(each.mean, each.std) for each in (summarize(sweep, point) for point in sweep.points)]
+        return np.array(figures, float).T.reshape(2, len(sweep.axes[0].texts), -1)
 
     @staticmethod
     def family(sweep: Sweep, point: Point) -> Hashable:

@@ -1,6 +1,5 @@
 """Run the experiments, draw the figures, and write the comparison."""
 
-import json
 from collections.abc import Callable, Collection
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -12,7 +11,7 @@ from oamflow.studies.paper import ber_figures, claims, frame_figures
 from oamflow.studies.paper.claims import Claim
 from oamflow.studies.paper.experiments import Effort, Experiments
 from oamflow.studies.paper.published import Comparison, compare
-from oamflow.studies.sweep.files import replacing
+from oamflow.studies.sweep.files import holds_files, write_json
 from oamflow.studies.sweep.schedule import Progress, run_sweeps
 
 FORMAT_VERSION = 1
@@ -87,8 +86,7 @@ def reproduce(
         [claim for number, check in checks.items() if number in figures for claim in check(experiments)],
         failures,
     )
-    with replacing(folder / "paper.json") as fresh:
-        fresh.write_text(json.dumps(findings.document(), indent=1) + "\n", "utf-8")
+    write_json(folder / "paper.json", findings.document())
     return findings
 
 
@@ -96,7 +94,7 @@ def _claim_folder(folder: Path) -> None:
     """Someone's own figure1.pdf must not be overwritten, so the folder is new or bears our mark."""
     mark = folder / "sweeps" / ".oamflow"
     try:
-        if folder.exists() and not mark.exists() and any(not entry.name.startswith(".") for entry in folder.iterdir()):
+        if not mark.exists() and holds_files(folder):
             raise FlowgraphError("holds other files; give a new --output", str(folder))
         mark.parent.mkdir(parents=True, exist_ok=True)
         mark.touch()

@@ -2,6 +2,7 @@
 
 import contextlib
 import csv
+import json
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -16,6 +17,16 @@ def replacing(path: Path) -> Iterator[Path]:
         fresh.replace(path)
     finally:
         fresh.unlink(missing_ok=True)
+
+
+def holds_files(folder: Path) -> bool:
+    """Hidden ones, such as a file manager leaves, do not count."""
+    return folder.exists() and any(not entry.name.startswith(".") for entry in folder.iterdir())
+
+
+def write_json(path: Path, document: Any) -> None:
+    with replacing(path) as fresh:
+        fresh.write_text(json.dumps(document, indent=1) + "\n", "utf-8")
 
 
 def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:

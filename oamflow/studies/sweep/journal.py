@@ -14,7 +14,7 @@ from pydantic import ConfigDict, TypeAdapter, ValidationError
 from oamflow.core.errors import FlowgraphError, brief
 from oamflow.graph.text import decode
 from oamflow.studies.sweep.design import Point, Sweep, Trial
-from oamflow.studies.sweep.files import replacing
+from oamflow.studies.sweep.files import holds_files, replacing
 
 NAME = "journal.jsonl"
 _HEADER = {"format": "oamflow sweep journal", "version": 1}
@@ -41,7 +41,7 @@ def resuming(sweep: Sweep) -> Iterator[Journal]:
         try:
             sweep.folder.mkdir(parents=True, exist_ok=True)
             _lock(sweep.folder, stack)
-            if not path.exists() and any(not entry.name.startswith(".") for entry in sweep.folder.iterdir()):
+            if not path.exists() and holds_files(sweep.folder):
                 raise FlowgraphError("holds other files, and no sweep; give a new --output", str(sweep.folder))
             lines = _whole_lines(path) if path.exists() else []
             _restore(sweep, lines, path)

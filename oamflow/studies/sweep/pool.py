@@ -52,17 +52,21 @@ class Worker:
         self.channel.send("run", [graph, settings, seed])
 
     def outcome(self) -> tuple[str, Any] | None:
-        """ "ok" with the measures and warnings, "invalid" or "failed" with a message, or None so far."""
-        alive = self._process.is_alive()
-        status, value = self.channel.receive() if self.channel.connection.poll() else ("" if alive else "gone", None)
-        if status == "gone":
-            value = f"its process {fate(self._process)}"
-        elif not status and time.monotonic() > self._deadline:
-            value = f"it had not ended after the --timeout of {self._timeout:g} s"
+        """The trial's status, with its measures and warnings or with a message. None while it runs."""
+        alive = self._process.is_alive()  # Asked first, so that a last message is not missed.
+        if self.channel.connection.poll():
+            status, value = self.channel.receive()
+            if status != "gone":
+                return status, value
+            alive = False
+        if alive and time.monotonic() <= self._deadline:
+            return None
+        if alive:
+            cause = f"it had not ended after the --timeout of {self._timeout:g} s"
         else:
-            return (status, value) if status else None
+            cause = f"its process {fate(self._process)}"
         self.stop()
-        return "failed", value
+        return "failed", cause
 
     def stop(self) -> None:
         if self._process and self._process.pid:

@@ -1,6 +1,5 @@
 """A sweep's results as tidy CSV, and as JSON with all that is needed to repeat them."""
 
-import json
 from dataclasses import asdict, astuple, fields
 from typing import Any
 
@@ -8,7 +7,7 @@ import oamflow
 from oamflow.graph.export import export
 from oamflow.graph.plan import outline
 from oamflow.studies.sweep.design import Point, Sweep
-from oamflow.studies.sweep.files import replacing, write_csv
+from oamflow.studies.sweep.files import write_csv, write_json
 from oamflow.studies.sweep.summary import CONFIDENCE, Summary, summarize
 
 FORMAT_VERSION = 1
@@ -33,8 +32,7 @@ def write(sweep: Sweep) -> None:
             for point, trial in trials
         ),
     )
-    with replacing(sweep.folder / "sweep.json") as fresh:
-        fresh.write_text(json.dumps(document(sweep), indent=1) + "\n", "utf-8")
+    write_json(sweep.folder / "sweep.json", document(sweep))
 
 
 def values_at(sweep: Sweep, point: Point) -> dict[str, int | float | str]:
