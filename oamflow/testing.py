@@ -90,6 +90,8 @@ def _run(driver: Driver, streams: dict[str, tuple[Spec, Batch]], port: str | Non
         keep(driver.flush(None))
     finally:
         driver.close()
+    if context._failure:
+        raise ValueError(context._failure)
     spec = driver.specs[port] if port else None
     batch = Batch.concatenate(batches or [blank_batch(spec)[:0]]) if spec else None
     return Outcome(spec, batch, driver.result, context._warnings)

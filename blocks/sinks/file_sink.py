@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from oamflow import Batch, Field, Sink, Spec
+from oamflow.core.files import check_writable
 from oamflow.dsp.payload import Deframer
 
 
@@ -23,12 +24,7 @@ class FileSink(Sink):
 
     def configure(self, spec: Spec) -> None:
         self._deframer = Deframer() if spec.kind == "bits" else None
-        if self.path.is_dir():
-            raise ValueError(f"{self.path} is a folder")
-        if not self.path.parent.is_dir():
-            raise ValueError(f"there is no folder {self.path.parent}")
-        if self.path.is_file() and not self.overwrite:
-            raise ValueError(f"{self.path} exists; choose another `path`, or set `overwrite: true`")
+        check_writable(self.path, self.overwrite)
 
     def open(self) -> None:
         self._bytes, self._ended = 0, False

@@ -38,6 +38,7 @@ class Context:
         self.lost = 0
         self.key = int.from_bytes(hashlib.blake2b(f"{seed}:{name}".encode(), digest_size=8).digest())
         self._finished = False
+        self._failure: str | None = None
         self._warnings: list[str] = []
 
     def rng(self, frame: int | None = None) -> np.random.Generator:
@@ -52,6 +53,10 @@ class Context:
     def finish(self) -> None:
         """End this block's output after the present call, and take no more input."""
         self._finished = True
+
+    def fail(self, message: str) -> None:
+        """`finish`, and fail the run once the frames already given have reached the sinks."""
+        self._finished, self._failure = True, message
 
 
 class Block:

@@ -1,19 +1,11 @@
 """Read a text file however an editor saved it."""
 
-import codecs
 from pathlib import Path
 
+from oamflow.core.encoding import encoding_of
 from oamflow.core.errors import FlowgraphError
 
 MAX_FILE_BYTES = 2**20
-
-# UTF-32 comes first: its little-endian mark begins like UTF-16's.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 
 
 def read_text(path: Path, label: str) -> str:
@@ -30,7 +22,7 @@ def read_text(path: Path, label: str) -> str:
 
 def decode(raw: bytes, label: str) -> str:
     """The same from its bytes."""
-    encoding = _encoding(raw)
+    encoding = encoding_of(raw)
     try:
         text = raw.decode(encoding)
     except UnicodeDecodeError as error:
@@ -40,16 +32,3 @@ def decode(raw: bytes, label: str) -> str:
             f"{label}:{line}",
         ) from None
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
-
-
-def _encoding(raw: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if raw.startswith(mark):
-            return encoding
-    # Without a mark, YAML tells by the zero bytes of the first character.
-    zeros = tuple(byte == 0 for byte in raw[:4])
-    if zeros in ((True, True, True, False), (False, True, True, True)):
-        return "utf-32-be" if zeros[0] else "utf-32-le"
-    if any(zeros[:2]):
-        return "utf-16-be" if zeros[0] else "utf-16-le"
-    return "utf-8"

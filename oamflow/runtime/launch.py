@@ -56,6 +56,8 @@ def execute(
                 run_inline(plan, monitor, interrupts, batch)
             else:
                 Supervisor(plan, monitor, interrupts).run(transport, batch)
+        if message := monitor.failure():
+            raise Failure(message)
     except KeyboardInterrupt:
         interrupts.count += 1
     except Failure as failure:

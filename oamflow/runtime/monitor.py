@@ -91,6 +91,10 @@ class Monitor:
             "can queue; give the full connection a larger `buffer`"
         )
 
+    def failure(self) -> str:
+        """What blocks gave as their reason to end the stream and fail."""
+        return "; ".join(f"{name}: {each['failure']}" for name, each in self._statuses().items() if each.get("failure"))
+
     def report(self, status: str, error: str | None = None) -> Report:
         self.end()
         return Report(

@@ -156,6 +156,7 @@ class Node:
             "busy_seconds": self._busy,
             "state": self._state(),
             "warnings": list(driver.block.context._warnings),
+            "failure": driver.block.context._failure,
         }
 
     def _state(self) -> tuple[str, str]:

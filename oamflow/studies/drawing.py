@@ -2,7 +2,7 @@
 
 import contextlib
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +10,7 @@ import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
 
-from oamflow.studies.sweep.files import replacing
+from oamflow.core.files import replacing
 
 _STYLE: dict[Any, Any] = {
     "font.size": 9,
@@ -31,13 +31,13 @@ _STYLE: dict[Any, Any] = {
 
 
 @contextlib.contextmanager
-def picture(stem: Path, width: float, height: float) -> Iterator[Figure]:
-    """A figure of so many inches, which is then saved as PNG and PDF."""
+def picture(stem: Path, width: float, height: float, suffixes: Sequence[str] = (".png", ".pdf")) -> Iterator[Figure]:
+    """A figure of so many inches, which is then saved under each suffix."""
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure = Figure((width, height), layout="constrained")
         yield figure
-        for suffix in (".png", ".pdf"):
+        for suffix in suffixes:
             with replacing(stem.with_suffix(suffix)) as fresh:
                 figure.savefig(fresh, dpi=200)
             figure.set_layout_engine("none")  # Once is enough.

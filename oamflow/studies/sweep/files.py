@@ -1,22 +1,12 @@
 """Write results so that a kill leaves no half file, and a spreadsheet runs no formula."""
 
-import contextlib
 import csv
 import json
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-
-@contextlib.contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """A path to write to, which takes the place of `path` once it is whole."""
-    fresh = path.with_name(f".{path.name}")
-    try:
-        yield fresh
-        fresh.replace(path)
-    finally:
-        fresh.unlink(missing_ok=True)
+from oamflow.core.files import replacing
 
 
 def holds_files(folder: Path) -> bool:
@@ -31,8 +21,9 @@ def write_json(path: Path, document: Any) -> None:
 
 def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     with replacing(path) as fresh, fresh.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file:
-        csv.writer(file).writerows([_cell(value) for value in row] for row in (header, *rows))
+        csv.writer(file).writerows([cell(value) for value in row] for row in (header, *rows))
 
 
-def _cell(value: Any) -> Any:
+def cell(value: Any) -> Any:
+    """A value for a CSV file, in which text stays text."""
     return f"'{value}" if isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r")) else value

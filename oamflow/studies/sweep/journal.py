@@ -12,9 +12,10 @@ from typing import Any, TextIO
 from pydantic import ConfigDict, TypeAdapter, ValidationError
 
 from oamflow.core.errors import FlowgraphError, brief
+from oamflow.core.files import replacing
 from oamflow.graph.text import decode
 from oamflow.studies.sweep.design import Point, Sweep, Trial
-from oamflow.studies.sweep.files import holds_files, replacing
+from oamflow.studies.sweep.files import holds_files
 
 NAME = "journal.jsonl"
 _HEADER = {"format": "oamflow sweep journal", "version": 1}
