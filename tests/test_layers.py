@@ -7,11 +7,12 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 FORBIDDEN = {
-    "oamflow/core": ["graph", "runtime", "optics", "dsp", "studies", "cli"],
-    "oamflow/graph": ["runtime", "optics", "dsp", "studies", "cli"],
-    "oamflow/runtime": ["optics", "dsp", "studies", "cli"],
-    "oamflow/optics": ["graph", "runtime", "studies", "cli"],
-    "oamflow/dsp": ["graph", "runtime", "studies", "cli"],
+    "oamflow/core": ["graph", "runtime", "optics", "dsp", "formats", "studies", "cli"],
+    "oamflow/graph": ["runtime", "optics", "dsp", "formats", "studies", "cli"],
+    "oamflow/runtime": ["optics", "dsp", "formats", "studies", "cli"],
+    "oamflow/optics": ["graph", "runtime", "formats", "studies", "cli"],
+    "oamflow/dsp": ["graph", "runtime", "formats", "studies", "cli"],
+    "oamflow/formats": ["graph", "runtime", "optics", "studies", "cli"],
     "oamflow/studies": ["optics", "cli"],
     "oamflow/cli": ["optics", "dsp"],
     "blocks": ["graph", "runtime", "studies", "cli"],

@@ -1,7 +1,11 @@
+from dataclasses import replace
+
 import numpy as np
 
 from oamflow import Array, Batch, Block, Field, Port, Spec
 from oamflow.dsp.aperture import META_KEY, Aperture
+from oamflow.dsp.calibration.faults import unresolved
+from oamflow.dsp.calibration.geometry import AIM_TAG, COUNTS_KEY, Aim
 from oamflow.dsp.demux import demultiplex
 from oamflow.optics import beams
 
@@ -13,6 +17,9 @@ class Demux(Block):
 
     The nominal gain, each mode's radial weight (Eq. 17 to 19) and the roll-off of the pixels or
     detectors are divided out. Modes that the sensor cannot separate are refused.
+
+    Behind a `calibration`, A is the pair's total counts, and a mode that the beam's pixels turn out not
+    to resolve is given as 0, with a warning.
     """
 
     inputs = (Port("in", "profile"),)
@@ -29,12 +36,30 @@ class Demux(Block):
         self._beam = beams.from_meta(meta["beam"]) if "beam" in meta and self._aperture.outer else None
         self._aperture.check(self._beam, modes, sent=np.array(meta.get("modes", modes)))
         self._gain = meta.get("gain", 1.0)
-        symbols = {key: meta[key] for key in ("levels", "labels") if key in meta}
+        self._in_counts = COUNTS_KEY in meta
+        symbols = {key: meta[key] for key in ("levels", "labels", COUNTS_KEY) if key in meta}
         return Spec("amplitudes", np.complex64, (len(modes),), {**symbols, "modes": modes})
 
     def open(self) -> None:
         self._bins = self._aperture.bins(self._modes)
-        self._response = self._gain * self._aperture.response(self._beam, self._modes)
+        self._aim: Aim | None = None
+        if self._in_counts:
+            self._response = self._aperture.response_to_counts(None, self._modes)
+        else:
+            self._response = self._gain * self._aperture.response(self._beam, self._modes)
 
-    def process(self, batch: Batch) -> Array:
-        return demultiplex(batch.data, self._bins, self._response)
+    def process(self, batch: Batch) -> Array | Batch:
+        if not (self._in_counts and self._aperture.method == "integrate"):
+            return demultiplex(batch.data, self._bins, self._response)
+        return Batch.concatenate([self._as_aimed(batch[i : i + 1]) for i in range(len(batch))])
+
+    def _as_aimed(self, frame: Batch) -> Batch:
+        """Demultiplex a calibrated image's profile, with the response of the beam in its tag."""
+        ((number, tag),) = frame.tags.items()
+        if AIM_TAG in tag and (aim := Aim.from_tag(tag[AIM_TAG])) != self._aim:
+            aperture = replace(self._aperture, inner=aim.inner, outer=aim.outer, pitch=1.0)
+            self._aim, self._response = aim, aperture.response_to_counts(aim.beam, self._modes)
+        if len(lost := self._modes[np.isinf(self._response)]):
+            self.context.warn(warning := unresolved(lost[0], lost[-1]))
+            tag = {**tag, "warnings": [*tag["warnings"], warning]}
+        return Batch(demultiplex(frame.data, self._bins, self._response), frame.seq, frame.time, {number: tag})

@@ -1,6 +1,7 @@
 import math
+from collections.abc import Mapping
 from dataclasses import asdict
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import scipy.fft
@@ -9,7 +10,10 @@ from oamflow import Array, Batch, Block, Field, Length, Port, Spec
 from oamflow.core.reuse import reuse, warm_up
 from oamflow.core.units import LENGTH
 from oamflow.dsp.aperture import META_KEY, Aperture
+from oamflow.dsp.calibration.geometry import AIM_TAG, COUNTS_KEY, Aim
+from oamflow.dsp.follow import MovingAnnulus
 from oamflow.dsp.integrate import Annulus
+from oamflow.dsp.oval import Oval
 from oamflow.dsp.restore import Subtract, restore
 from oamflow.dsp.scan import MARGIN, CircularScan
 from oamflow.optics import beams
@@ -17,6 +21,7 @@ from oamflow.optics import beams
 from ..common import width
 
 _SAMPLES_A_MODE = 12  # Enough that the spline's own aliases stay negligible.
+_USUAL = {"method": "integrate", "subtract": "mean", "interpolation": "cubic"}
 
 
 class Restorer(Block):
@@ -24,6 +29,9 @@ class Restorer(Block):
 
     An image is integrated along the radius or scanned along one circle. Ring frames are taken as they
     come, and only `subtract` applies to them. The profile is in counts, with sample 0 at azimuth 0.
+
+    Behind a `calibration`, each image is integrated about the centre and the oval that were found for it,
+    and only `samples` and `samples_per_mode` apply.
     """
 
     inputs = (Port("in", "image|ring"),)
@@ -53,7 +61,9 @@ class Restorer(Block):
         if spec.dtype.kind not in "iuf" or spec.dtype == np.float16:
             raise ValueError(f"counts should be integers, float32 or float64, not {spec.dtype}")
         self._spec, self._black = spec, spec.meta.get("black_level", 0.0)
-        self._aperture = aperture = self._on_ring(spec) if spec.kind == "ring" else self._on_image(spec)
+        self._calibrated = spec.kind == "image" and COUNTS_KEY in spec.meta
+        choose = self._on_ring if spec.kind == "ring" else self._on_calibrated if self._calibrated else self._on_image
+        self._aperture = aperture = choose(spec)
         return {
             "out": spec.derive("profile", np.float32, (aperture.samples,), **{META_KEY: asdict(aperture)}),
             "image": spec.derive(spec.kind, np.float32, spec.shape, black_level=0.0),
@@ -61,6 +71,9 @@ class Restorer(Block):
 
     def open(self) -> None:
         aperture, shape = self._aperture, self._spec.shape
+        self._aim: Aim | None = None
+        if self._calibrated:
+            return
         if aperture.method in ("cubic", "nearest"):
             radius, cubic = aperture.outer / aperture.pitch, aperture.method == "cubic"
             self._scan = CircularScan(shape, self._center, radius, aperture.samples, cubic)
@@ -70,6 +83,10 @@ class Restorer(Block):
         warm_up(self, self._spec)
 
     def process(self, batch: Batch) -> dict[str, Array]:
+        if self._calibrated:
+            return {
+                "out": np.stack([self._as_aimed(*each) for each in zip(batch.data, batch.tags.values(), strict=True)])
+            }
         if self._aperture.method == "integrate":
             out = {"out": self._annulus.integrate(batch.data, self.subtract, self._black)}
         else:
@@ -78,6 +95,25 @@ class Restorer(Block):
         if "image" in self.context.outputs:
             out["image"] = self._annulus.restore(batch.data, self.subtract, self._black)
         return out
+
+    def _as_aimed(self, image: Array, tag: Mapping[str, Any]) -> Array:
+        if AIM_TAG not in tag:  # No beam has been seen yet.
+            return np.zeros(self._aperture.samples, np.float32)
+        if (aim := Aim.from_tag(tag[AIM_TAG])) != self._aim:
+            self._aim, self._moving = aim, MovingAnnulus(aim.inner, aim.outer, self._aperture.samples)
+        center = complex(*tag["center"]) - complex(*self._spec.meta[COUNTS_KEY]["origin"])
+        return self._moving.integrate(image, Oval(center, aim.stretch))
+
+    def _on_calibrated(self, spec: Spec) -> Aperture:
+        given = [name for name in ("center", "inner", "outer", "radius", "pitch") if getattr(self, name) is not None]
+        given += [name for name, usual in _USUAL.items() if getattr(self, name) != usual]
+        if given or "image" in self.context.outputs:
+            raise ValueError(
+                f"`{[*given, 'image'][0]}` does not apply behind a `calibration`, which finds the geometry"
+            )
+        highest = max(spec.meta.get("modes", [math.pi * max(spec.shape) / 4]))
+        samples = self._lengthened(self.samples or 2 * _fast(max(_SAMPLES_A_MODE * highest / 2, 256)))
+        return Aperture("integrate", samples + samples % 2, 0.0, 0.0)
 
     def _on_ring(self, spec: Spec) -> Aperture:
         if "image" in self.context.outputs:

@@ -4,6 +4,7 @@ import numpy as np
 from pydantic import PositiveFloat
 
 from oamflow import Array, Batch, Block, Field, Port, Spec
+from oamflow.dsp.calibration.geometry import COUNTS_KEY
 from oamflow.dsp.gain import find_gain
 from oamflow.dsp.pam import Pam
 
@@ -24,8 +25,10 @@ class Slicer(Block):
     center: float | None = Field(None, gt=0, description="The middle of the levels.")
     range: float | None = Field(None, gt=0, description="From the middle to the outermost level.")
     labels: Labels | None = Field(None, description="How the levels are labelled.")
-    gain: PositiveFloat | Literal["auto"] = Field(
-        1.0, description="Received amplitude over sent, or `auto` to find it from the data."
+    gain: PositiveFloat | Literal["auto"] | None = Field(
+        None,
+        description="Received amplitude over sent, or `auto` to find it from the data. "
+        "By default 1, or `auto` behind a `calibration`.",
     )
     window: int = Field(32, ge=1, le=2**16, description="Frames that `auto` holds back and fits together.")
 
@@ -40,13 +43,14 @@ class Slicer(Block):
         self._pam = Pam(pam_levels(self.order or len(sent), self.levels, center, spread), labels == "gray")
         self._held: list[Batch] = []
         self._recent = np.empty((0, width(spec)), np.float32)
-        self._gain, self._settled = 1.0, False
+        self._auto = self.gain == "auto" or (self.gain is None and COUNTS_KEY in spec.meta)
+        self._gain, self._settled = self.gain if isinstance(self.gain, float) else 1.0, False
         return spec.derive("bits", np.uint8, (width(spec) * self._pam.bits,), levels=self._pam.levels, labels=labels)
 
     def process(self, batch: Batch) -> Array | Batch | None:
         values = np.abs(batch.data) if np.iscomplexobj(batch.data) else batch.data
-        if self.gain != "auto":
-            return self._pam.decide(values, self.gain)
+        if not self._auto:
+            return self._pam.decide(values, self._gain)
         self._held.append(batch.with_data(values))
         if sum(map(len, self._held)) < self.window:
             return None

@@ -10,7 +10,7 @@ from oamflow.core.stream import Array
 from oamflow.core.units import LENGTH
 from oamflow.dsp.interpolation import cubic_response
 from oamflow.dsp.zones import Zones
-from oamflow.optics.beams import Beam
+from oamflow.optics.beams import DARK, Beam, annulus
 
 META_KEY = "_aperture"
 _FAINTEST = 0.01  # Of a mode's peak intensity, somewhere on the aperture.
@@ -46,6 +46,17 @@ class Aperture:
         if self.method == "integrate":
             light *= self._zones.weights(r / self.pitch, self.bins(modes)) * np.sinc(cycles) ** 4
         return np.asarray(weights @ light)
+
+    def response_to_counts(self, beam: Beam | None, modes: Array) -> Array:
+        """The same for one count in all, on pixels of pitch 1. It is infinite for a mode that they cannot resolve."""
+        if not beam:
+            return np.asarray(np.sinc(self.fill * self.bins(modes) / self.samples) * 2 / self.samples)
+        r = np.linspace(*annulus(beam, modes, DARK + 1), 4096)
+        light = beam.intensity(modes, r) * (np.pi * r * (r[1] - r[0]))[:, None]
+        counts = light.sum(axis=0)
+        held = self._zones.window(r) @ light > counts / 2
+        resolved = held & (modes <= np.pi / 2 * (r @ light) / counts)
+        return np.where(resolved, self.response(beam, modes) / counts, np.inf)
 
     def check(self, beam: Beam | None, modes: Array, sent: Array) -> None:
         """Refuse `modes` that cannot be told apart, from each other or from the other modes `sent`."""

@@ -81,7 +81,7 @@ class Annulus:
             offsets = (self._by_ring(values) * self._norms).astype(f32)
             if subtract == "half_max":
                 offsets = self._half_maxima(image[None], offsets[None], black)[0]
-            out[self._pixels] = values - np.polyval(_curve(offsets)[self._rings].T, self._outward)
+            out[self._pixels] = values - np.polyval(offset_curve(offsets)[self._rings].T, self._outward)
         return restored
 
     def _by_ring(self, values: Array) -> Array:
@@ -102,7 +102,7 @@ def _flat(images: Array) -> Array:
 
 
 @kernel
-def _curve(offsets: Array) -> Array:
+def offset_curve(offsets: Array) -> Array:
     """A parabola from each ring's offset to the next, highest power first.
 
     Straight lines would leave a ripple with a period of one pixel, which beats with the pixel grid.
@@ -116,7 +116,7 @@ def _curve(offsets: Array) -> Array:
 
 
 @inline
-def _between(curve: Array, ring: int, outward: float) -> Any:
+def between_rings(curve: Array, ring: Any, outward: Any) -> Any:
     return (curve[ring, 0] * outward + curve[ring, 1]) * outward + curve[ring, 2]
 
 
@@ -138,12 +138,12 @@ def _integrate(
         for ring in range(len(mean)):
             mean[ring] = norms[ring] * (sums[ring, 0] - sums[ring, 1] + (sums[ring - 1, 1] if ring else 0))
 
-        curve = _curve(mean)
+        curve = offset_curve(mean)
         for index in range(len(starts) - 1):
             profile, k = out[frame, index // samples], index % samples
             m0 = m1 = m2 = m3 = f32(0)  # Moments of the position in the bin.
             for i in range(np.uint64(starts[index]), np.uint64(starts[index + 1])):
-                value, t = weights[i] * (values[i] - _between(curve, rings[i], outward[i])), fractions[i]
+                value, t = weights[i] * (values[i] - between_rings(curve, rings[i], outward[i])), fractions[i]
                 m0 += value
                 m1 += value * t
                 m2 += value * t * t
@@ -157,8 +157,8 @@ def _integrate(
 @kernel
 def _excess(images: Array, pixels: Array, rings: Array, outward: Array, means: Array, out: Array) -> None:
     for frame in range(len(images)):
-        curve = _curve(means[frame])
+        curve = offset_curve(means[frame])
         for i in range(len(pixels)):
-            above = f32(images[frame, pixels[i]]) - _between(curve, rings[i], outward[i])
+            above = f32(images[frame, pixels[i]]) - between_rings(curve, rings[i], outward[i])
             nearest = np.int64(rings[i]) + (outward[i] > 0.5)
             out[frame, nearest] = max(out[frame, nearest], above)

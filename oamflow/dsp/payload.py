@@ -36,6 +36,10 @@ class Deframer:
         self._next = 0
         self._bits = np.empty(0, np.uint8)
 
+    def restart(self) -> None:
+        """Go on with a stream whose numbers begin again."""
+        self._next = 0
+
     def pack(self, batch: Batch) -> bytes:
         """The whole bytes that this batch completes."""
         first, self._next = self._next, int(batch.seq[-1]) + 1

@@ -1,9 +1,10 @@
 """Ways to build links, and the optics stated plainly, with none of the product's code."""
 
 import numpy as np
+import pytest
 from scipy import stats
 
-from oamflow import Flowgraph, Spec
+from oamflow import Flowgraph, RunError, Spec, run
 from oamflow.testing import run_block
 
 UM = 1e-6
@@ -80,3 +81,16 @@ def binned(image, split):
 def signal(outcome):
     """A sensor's counts as intensity."""
     return (outcome.data - outcome.spec.meta["black_level"]) / outcome.spec.meta["gain"]
+
+
+def read(path, **parameters):
+    """A recording, through the block, both whole and frame by frame."""
+    return run_block("recording_source", parameters={"path": path, **parameters})
+
+
+def read_until_error(path, **parameters):
+    """The frames that reach a sink, and the error that follows them."""
+    graph = chain(source=("recording_source", {"path": path, **parameters}), sink="array_sink")
+    with pytest.raises(RunError) as caught:
+        run(graph, single_process=True)
+    return caught.value.report.results["sink"]["data"], str(caught.value)

@@ -1,0 +1,175 @@
+import math
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pydantic import NonNegativeInt
+
+from oamflow import Batch, Block, Field, Port, Spec
+from oamflow.core.files import check_writable
+from oamflow.core.plain import short_floats
+from oamflow.dsp.calibration import faults
+from oamflow.dsp.calibration.beam_fit import BeamType
+from oamflow.dsp.calibration.camera import CameraCalibrator, Setup
+from oamflow.dsp.calibration.detectors import RingCalibrator
+from oamflow.dsp.calibration.findings import CameraFindings, RingFindings, summarize
+from oamflow.dsp.calibration.geometry import COUNTS_KEY
+from oamflow.formats import calibration_file
+
+from ..common import Modes, mode_numbers, width
+from .references import References, check_saved, gather, reading_for
+
+_SMALLEST = 8
+_REPLACED = ("beam", "gain", "saturation", "pitch")  # Nominal values that no longer hold behind this block.
+
+
+class Calibration(Block):
+    """Find from the counts alone what the restorer needs, and take the sensor's faults out.
+
+    In each image it finds the background and the centre, and masks hot pixels; from the first it learns the
+    beam's size and ellipticity. An image's tags give its `center`, the `counts` in its beam, and any
+    `warnings`. For a ring array it evens out the detectors and stands in for dead ones. Behind it, an
+    amplitude is the pair's total counts. Its result has the fields of a calibration file.
+    """
+
+    inputs = (Port("in", "image|ring"),)
+    outputs = (Port("out", "image|ring"),)
+
+    file: Path | None = Field(
+        None, description="A saved calibration, in place of learning. Other parameters override it."
+    )
+    dark: Path | None = Field(None, description="A recording with no light.")
+    flat: Path | None = Field(None, description="A recording with even light.")
+    modes: Modes | None = Field(None, description="The modes to make room for. By default the nominal ones.")
+    beam: BeamType | None = Field(None, description="By default the nominal one, or else whichever fits better.")
+    waist: float | None = Field(None, ge=0.5, le=1e5, description="A Laguerre-Gauss beam's, in pixels, if it is known.")
+    center: tuple[float, float] | None = Field(None, description="[x, y] in the whole frame, in place of tracking.")
+    track: bool = Field(True, description="Find the centre in each frame, and not just once.")
+    roi: tuple[NonNegativeInt, NonNegativeInt, NonNegativeInt, NonNegativeInt] | None = Field(
+        None, description="[x0, y0, x1, y1]: look only here. It excludes x1 and y1."
+    )
+    frames: int | None = Field(
+        None, ge=1, le=4096, description="How many to learn from. By default 1 image, or 32 ring frames, held back."
+    )
+    save: Path | None = Field(None, description="Where to write the calibration, when the stream ends.")
+    overwrite: bool = Field(False, description="Let `save` replace a file.")
+
+    def configure(self, spec: Spec) -> Spec:
+        if spec.dtype.kind not in "iuf":
+            raise ValueError(f"counts should be real numbers, not {spec.dtype}")
+        self._spec, self._saved = spec, calibration_file.load(self.file) if self.file else None
+        if self.file and self._saved:
+            check_saved(self.file, self._saved, spec)
+        for path in filter(None, (self.dark, self.flat)):
+            reading_for(path, spec)
+        if self.save:
+            check_writable(self.save, self.overwrite)
+            check_writable(calibration_file.maps_beside(self.save), self.overwrite)
+        meta = {key: value for key, value in spec.meta.items() if key not in _REPLACED}
+        meta |= {"modes": mode_numbers(self.modes)} if self.modes else {}
+        self._modes = np.array(meta["modes"]) if "modes" in meta else None
+        if spec.kind == "ring":
+            if given := [name for name in ("waist", "center", "roi") if getattr(self, name)]:
+                raise ValueError(f"`{given[0]}` is for images, and these are ring frames")
+            return Spec("ring", np.float32, (width(spec),), meta | {"black_level": 0, COUNTS_KEY: {}})
+        left, top, right, bottom = self._region(spec)
+        meta |= {"black_level": 0, COUNTS_KEY: {"origin": [left, top]}}
+        return Spec("image", np.float32, (bottom - top, right - left), meta)
+
+    def open(self) -> None:
+        self._known = known = gather(self._spec, self._saved, self.dark, self.flat, self.context.warn)
+        self._calibrator = self._for_ring(known) if self._spec.kind == "ring" else self._for_camera(known)
+        self._held: list[Batch] | None = [] if self._spec.kind == "ring" and not self.file else None
+
+    def process(self, batch: Batch) -> Batch | None:
+        if self._held is None:
+            return self._calibrate(batch)
+        self._held.append(batch)
+        return self._release() if sum(map(len, self._held)) >= (self.frames or 32) else None
+
+    def flush(self) -> Batch | None:
+        rest = self._release() if self._held else None
+        if self.save and (findings := self._calibrator.findings()):
+            maps = {"dark": self._known.dark, "gains": self._known.gains} if self._spec.kind == "image" else {}
+            measured = {name: each for name, each in maps.items() if each is not None}
+            calibration_file.save(self.save, calibration_file.Saved(findings, measured))
+        elif self.save:
+            self.context.fail(f"no beam was found, so {self.save} is not written")
+        return rest
+
+    def result(self) -> dict[str, Any]:
+        findings = self._calibrator.findings()
+        return findings.model_dump(exclude_none=True) if findings else {}
+
+    @staticmethod
+    def summary(result: Mapping[str, Any]) -> str:
+        return summarize(result)
+
+    def _release(self) -> Batch:
+        assert self._held and isinstance(self._calibrator, RingCalibrator)
+        batch, self._held = Batch.concatenate(self._held), None
+        self._calibrator.learn(batch.data[: self.frames or 32])
+        if self._calibrator.findings().dead:
+            self.context.warn(faults.DEAD)
+        return self._calibrate(batch)
+
+    def _calibrate(self, batch: Batch) -> Batch:
+        data, found = self._calibrator(batch.data)
+        tags = dict(batch.tags)
+        for index, tag in found.items():
+            number = int(batch.seq[index])
+            tags[number] = {**tags.get(number, {}), **tag}
+            for warning in tag["warnings"]:
+                self.context.warn(warning)
+        data.flags.writeable = False  # So that it is handed on without a copy.
+        return Batch(data, batch.seq, batch.time, tags)
+
+    def _region(self, spec: Spec) -> tuple[int, int, int, int]:
+        if len(spec.shape) != 2:
+            raise ValueError(f"an image has two axes, not {spec}")
+        if self.waist and self.beam == "pv":
+            raise ValueError("a perfect vortex has no `waist`; set `beam` to lg")
+        rows, columns = spec.shape
+        self._roi = self.roi or getattr(self._saved and self._saved.findings, "roi", None)
+        left, top, right, bottom = self._roi or (0, 0, columns, rows)
+        if right > columns or bottom > rows:
+            raise ValueError(f"`roi` reaches to ({right}, {bottom}), beyond a frame of {columns} × {rows} pixels")
+        if min(right - left, bottom - top) < _SMALLEST:
+            what = "`roi` is x0, y0, x1, y1, and" if self._roi else "an image"
+            raise ValueError(
+                f"{what} must be at least {_SMALLEST} pixels each way, not {right - left} × {bottom - top}"
+            )
+        if self.center and not (left <= self.center[0] <= right - 1 and top <= self.center[1] <= bottom - 1):
+            raise ValueError(f"`center` lies outside the pixels from ({left}, {top}) to ({right - 1}, {bottom - 1})")
+        return left, top, right, bottom
+
+    def _for_camera(self, known: References) -> CameraCalibrator:
+        meta, saved = self._spec.meta, self._saved.findings if self._saved else None
+        assert saved is None or isinstance(saved, CameraFindings)
+        center = self.center or (saved.center if saved else None)
+        setup = Setup(
+            size=(self._spec.shape[1], self._spec.shape[0]),
+            roi=self._roi,
+            dark=known.dark,
+            gains=known.gains,
+            bad=[(x, y) for y, x in np.argwhere(known.bad).tolist()],
+            ceiling=meta.get("saturation"),
+            modes=self._modes,
+            beam=self.beam or meta.get("beam", {}).get("type"),
+            waist=self.waist,
+            center=complex(*center) if center else None,
+            track=self.track and not self.center,
+            frames=self.frames or 1,
+            saved=None if self.waist or (saved and self.beam not in (None, saved.beam)) else saved,
+        )
+        return CameraCalibrator(setup)
+
+    def _for_ring(self, known: References) -> RingCalibrator:
+        meta, (count,) = self._spec.meta, self._spec.shape
+        offsets = np.full(count, meta.get("black_level", 0.0)) if known.dark is None else known.dark
+        gains = np.ones(count) if known.gains is None else known.gains
+        dead = np.flatnonzero(known.bad).tolist()
+        findings = RingFindings(detectors=count, dead=dead, gains=short_floats(gains), offsets=short_floats(offsets))
+        full = math.isclose(meta.get("arc", math.tau), math.tau, rel_tol=1e-5)
+        return RingCalibrator(findings, full, known.dark is not None or "black_level" in meta, meta.get("saturation"))

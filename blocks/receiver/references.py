@@ -1,0 +1,84 @@
+"""From a calibration's file, and its dark and flat frames, to what is known before the stream starts."""
+
+import contextlib
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from oamflow import Array, Spec
+from oamflow.dsp.calibration.findings import CameraFindings, RingFindings
+from oamflow.dsp.calibration.pixels import faulty_in_dark, relative_gains
+from oamflow.formats.calibration_file import Saved
+from oamflow.formats.frames import Reading, dimensions
+from oamflow.formats.recording import READING_KEY, mean_frame, read_recording
+
+
+@dataclass(frozen=True)
+class References:
+    """Each pixel's or detector's dark level and gain, where they are known, and a mask of the faulty ones."""
+
+    dark: Array | None
+    gains: Array | None
+    bad: Array
+
+
+def gather(
+    spec: Spec, saved: Saved | None, dark: Path | None, flat: Path | None, warn: Callable[[str], None]
+) -> References:
+    """Dark and flat frames take the place of what was saved."""
+    offsets, gains, bad = None, None, np.zeros(spec.shape, bool)
+    if saved and isinstance(ring := saved.findings, RingFindings):
+        offsets, gains, bad[ring.dead] = (
+            np.array(ring.offsets) if any(ring.offsets) else None,
+            np.array(ring.gains),
+            True,
+        )
+    elif saved and isinstance(camera := saved.findings, CameraFindings):
+        offsets, gains = saved.maps.get("dark"), saved.maps.get("gains")
+        bad[[y for _, y in camera.hot_pixels], [x for x, _ in camera.hot_pixels]] = True
+    if dark:
+        offsets = mean_frame(dark, reading_for(dark, spec)).astype(np.float32)
+        bad |= ~np.isfinite(offsets)
+        offsets[~np.isfinite(offsets)] = 0
+        if spec.kind == "image":
+            bad |= faulty_in_dark(offsets)
+    if flat:
+        if offsets is None and "black_level" not in spec.meta:
+            warn("with no `dark` frames, the `flat` ones are taken to have a dark level of zero")
+        lit = mean_frame(flat, reading_for(flat, spec)) - (
+            spec.meta.get("black_level", 0) if offsets is None else offsets
+        )
+        gains, dead = relative_gains(np.nan_to_num(lit, posinf=0, neginf=0))
+        bad |= dead
+        if offsets is None and "black_level" in spec.meta:
+            offsets = np.full(spec.shape, spec.meta["black_level"], np.float32)
+    return References(offsets, gains, bad)
+
+
+def reading_for(path: Path, spec: Spec) -> Reading:
+    """Read dark or flat frames by their content, or failing that, as the stream's own recording is read."""
+    problem = None
+    attempts: list[dict[str, Any]] = [{}, spec.meta.get(READING_KEY, {})]
+    for answers in attempts:
+        reading = Reading(**{**answers, "kind": spec.kind})
+        try:
+            with contextlib.closing(read_recording(path, reading)) as chunks:
+                shape = next(chunks).data.shape[1:]
+        except ValueError as error:
+            problem = str(error)
+            continue
+        if shape == spec.shape:
+            return reading
+        problem = f"{path} has frames of {dimensions(shape[::-1])}, and the stream's are {dimensions(spec.shape[::-1])}"
+    raise ValueError(problem)
+
+
+def check_saved(path: Path, saved: Saved, spec: Spec) -> None:
+    findings = saved.findings
+    shape = (findings.detectors,) if isinstance(findings, RingFindings) else findings.size[::-1]
+    if shape != spec.shape or any(each.shape != shape for each in saved.maps.values()):
+        sensor = f"a ring of {shape[0]} detectors" if len(shape) == 1 else f"images of {dimensions(shape[::-1])}"
+        raise ValueError(f"{path} is a calibration for {sensor}, and these frames are {dimensions(spec.shape[::-1])}")

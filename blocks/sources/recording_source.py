@@ -1,0 +1,72 @@
+import time
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+from pydantic import PositiveInt
+
+from oamflow import Batch, Field, Source, Spec
+from oamflow.formats.frames import Colour, Frames, Kind, Reading
+from oamflow.formats.recording import READING_KEY, read_recording, spec_of
+
+_ANSWERS = {"kind", "dataset", "frame_axis", "colour", "decimal", "raw", "size", "detectors", "skip"}
+
+
+class RecordingSource(Source):
+    """Frames from a file, a folder or a pattern, in natural order, with their counts unchanged.
+
+    The format is told from the content. A truncated file gives its whole frames, and then fails the
+    run. The first frame from each file has the tag `file`.
+    """
+
+    path: Path = Field(description="A file, a folder, or a pattern such as `run/frame*.png`.")
+    pace: Literal["fast", "recorded"] = Field("fast", description="As fast as they are taken, or at their own times.")
+    kind: Kind | None = Field(None, description="Whether a matrix is one image or a ring frame in each row.")
+    dataset: str | None = Field(None, description="Which array of an HDF5, MATLAB or .npz file.")
+    frame_axis: Literal["first", "last"] | None = Field(
+        None, description="The axis of an array that counts its frames. By default last for MATLAB's images."
+    )
+    colour: Colour | None = Field(None, description="By default the channel with the most contrast.")
+    decimal: Literal["point", "comma"] | None = Field(None, description="A CSV file's decimal mark.")
+    raw: str | None = Field(None, description="The samples of a file with no header, such as `int16` or `Mono12p`.")
+    size: tuple[PositiveInt, PositiveInt] | None = Field(None, description="[width, height] of raw images.")
+    detectors: PositiveInt | None = Field(None, description="The channels of raw ring frames.")
+    skip: int = Field(0, ge=0, le=2**62, description="The bytes before a raw file's first frame.")
+
+    def configure(self) -> Spec:
+        if not self.raw and (self.size or self.detectors or self.skip):
+            raise ValueError("`size`, `detectors` and `skip` describe a raw file; give its sample type as `raw`")
+        answers = {name: getattr(self, name) for name in sorted(_ANSWERS) if getattr(self, name)}
+        self._chunks = read_recording(self.path, Reading(**answers, note=self.context.warn))
+        self._frames, self._given = next(self._chunks), 0
+        self._start: float | None = None
+        if self.pace == "recorded" and self._frames.seconds is None:
+            raise ValueError(f"{self.path} holds no times; leave `pace` out, and put a `throttle` behind this block")
+        spec = spec_of(self._frames)
+        return spec.derive(spec.kind, spec.dtype, spec.shape, **{READING_KEY: answers} if answers else {})
+
+    def read(self, count: int) -> Batch | None:
+        if self._given == len(self._frames.data):
+            try:
+                self._frames, self._given = next(self._chunks), 0
+            except StopIteration:
+                return None
+            except ValueError as error:
+                self.context.fail(str(error))
+                return None
+        frames = self._frames
+        assert frames.seq is not None
+        which = slice(self._given, min(self._given + count, self._due(frames)))
+        self._given, seq = which.stop, frames.seq[which]
+        return Batch(frames.data[which], seq, np.full(len(seq), time.time_ns()), frames.tags)
+
+    def close(self) -> None:
+        self._chunks.close()
+
+    def _due(self, frames: Frames) -> int:
+        """How many of these frames may have gone by now."""
+        if self.pace == "fast" or frames.seconds is None:
+            return len(frames.data)
+        self._start = self._start or time.monotonic()
+        due = np.searchsorted(frames.seconds, time.monotonic() - self._start, side="right")
+        return max(self._given, int(due))

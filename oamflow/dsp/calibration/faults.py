@@ -1,0 +1,15 @@
+"""What calibration warns of. Each message is a fixed name, a colon, and what it means."""
+
+SATURATION = "saturation: the brightest counts are clipped, which mixes the modes; lower the exposure"
+NO_BEAM = "no beam: nothing stands out from the background"
+CUT = "ring cut by the frame's edge: what is missing is taken from the opposite side, where that is in the frame"
+SEVERAL = "more than one beam: the strongest is read; `roi` or `center` chooses another"
+INVERTED = "dark petals on a bright ground: the frame is read as a negative"
+CHANGED = "beam changed: its light has left the annulus that was calibrated"
+NOT_NUMBERS = "missing values: counts that are NaN or infinite are filled in from others"
+DEAD = "dead detectors: each is replaced by the one opposite, or else by its neighbours"
+
+
+def unresolved(lowest: int, highest: int) -> str:
+    modes = f"mode {lowest} is" if lowest == highest else f"modes {lowest} to {highest} are"
+    return f"unresolved modes: {modes} too fine for the pixels or outside the frame, and given as 0"

@@ -1,0 +1,96 @@
+"""Faults of single pixels: hot, dead, and saturated."""
+
+import numpy as np
+from scipy import ndimage
+
+from oamflow.core.stream import Array
+from oamflow.dsp.kernel import kernel
+
+_AROUND = np.array([(dy, dx) for dy in (-1, 0, 1) for dx in (-1, 0, 1) if dy or dx])
+# The highest code of a converter, in the bottom of a word or in the top of sixteen bits.
+FULL_SCALES = sorted(
+    {2**bits - 1 for bits in (*range(8, 17), 23, 24, 31)} | {2**16 - 2 ** (16 - bits) for bits in (8, 10, 12, 14)}
+)
+
+
+def spread(values: Array) -> float:
+    """A standard deviation about zero that outliers do not move."""
+    return 1.4826 * float(np.median(np.abs(values))) if values.size else 0.0
+
+
+def pixel_noise(image: Array) -> float:
+    """From the differences between neighbours, in a sample of the rows."""
+    return spread(np.diff(image[:: max(1, image.size // 2**14)])) / 2**0.5
+
+
+def find_spikes(image: Array, noise: float, quantum: float) -> Array:
+    """The flat indices of pixels, alone or in twos, that stand far above all round them."""
+    least = max(8 * noise, 4 * quantum, 0.02 * float(np.ptp(image[::2, ::2])))
+    found = np.empty(max(4, image.size // 200), np.int64)
+    count = _spikes(image, least, found)
+    return found[: count if count <= len(found) else 0]  # So many are the signal, as when photons are counted.
+
+
+def faulty_in_dark(dark: Array) -> Array:
+    """A mask. Subtracting a hot pixel's mean leaves its noise, and its change with temperature."""
+    excess = dark - ndimage.median_filter(dark, 3, mode="mirror")
+    return np.asarray(excess > max(10 * pixel_noise(dark), 0.25 * abs(float(np.median(dark))), 1e-3 * np.ptp(dark)))
+
+
+def relative_gains(flat: Array) -> tuple[Array, Array]:
+    """From even light above the dark level: each element's gain, and a mask of those too weak to correct."""
+    if not (typical := float(np.median(flat))) > 5 * spread(np.diff(flat)) / np.sqrt(2):
+        raise ValueError("the `flat` frames are not evenly lit above the dark level")
+    dead = ~(flat > 0.2 * typical)
+    return np.where(dead, 1, flat / typical).astype(np.float32), dead
+
+
+def fill_in(image: Array, bad: Array) -> None:
+    """Give the pixels at these flat indices the median of their good neighbours."""
+    if not len(bad):
+        return
+    image.flat[bad] = np.nan
+    y, x = np.divmod(bad[:, None], image.shape[1])
+    around = image[np.clip(y + _AROUND[:, 0], 0, len(image) - 1), np.clip(x + _AROUND[:, 1], 0, image.shape[1] - 1)]
+    around, good = np.sort(around), np.isfinite(around).sum(axis=1)
+    values = (around[np.arange(len(bad)), (good - 1) // 2] + around[np.arange(len(bad)), good // 2]) / 2
+    if not good.all():  # The inside of a large hole, which is most likely a mask over the background.
+        rest = image[np.isfinite(image)]
+        values[good == 0] = np.median(rest) if rest.size else 0
+    image.flat[bad] = values
+
+
+def is_saturated(counts: Array, ceiling: float | None) -> bool:
+    """Whether neighbouring pixels pile up at the highest count. The type does not tell where that is."""
+    top = counts.max()
+    at_top = counts == top
+    piled = np.count_nonzero(at_top[1:] & at_top[:-1]) + np.count_nonzero(at_top[:, 1:] & at_top[:, :-1])
+    if piled < 2:
+        return False
+    step = max((float(top) - float(counts.min())) / 200, 1 if counts.dtype.kind in "iu" else 0)
+    clipped = np.count_nonzero(at_top)
+    below = np.count_nonzero(counts >= float(top) - step) - clipped
+    if top in FULL_SCALES or (ceiling and top >= ceiling):
+        return bool(clipped > below)
+    return bool(piled >= 8 and clipped > 4 * below and len(np.unique(counts[::2, ::2])) > 16)
+
+
+@kernel
+def _spikes(image: Array, least: float, found: Array) -> int:
+    height, width, count = image.shape[0], image.shape[1], 0
+    for y in range(height):
+        row, above, below = image[y], image[abs(y - 1)], image[y + 1 if y + 1 < height else y - 1]
+        for x in range(width):
+            if row[x] - min(above[x], below[x]) <= least:
+                continue
+            first = second = -np.inf
+            lowest = np.inf
+            for dy, dx in ((-1, -1), (-1, 0), (-1, 1), (0, -1), (0, 1), (1, -1), (1, 0), (1, 1)):
+                if 0 <= y + dy < height and 0 <= x + dx < width:
+                    value = image[y + dy, x + dx]
+                    first, second, lowest = max(first, value), max(second, min(first, value)), min(lowest, value)
+            if row[x] - second > max(least, 2 * (second - lowest)):
+                if count < len(found):
+                    found[count] = y * width + x
+                count += 1
+    return count

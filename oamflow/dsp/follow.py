@@ -1,0 +1,105 @@
+"""Radial integration about a centre that moves, so that nothing can be prepared for each pixel.
+
+It gives what `Annulus` does. Every pair pattern is the same after half a turn, so where the frame cuts
+the annulus, the pixel opposite stands in for one that is missing.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+import scipy.fft
+
+from oamflow.core.stream import Array
+from oamflow.dsp.integrate import between_rings, offset_curve
+from oamflow.dsp.kernel import inline, kernel
+from oamflow.dsp.oval import Oval, place
+from oamflow.dsp.zones import Zones
+
+f32 = np.float32
+_STEPS = 16  # Entries a pixel in the tables by radius.
+
+
+class MovingAnnulus:
+    """The pixels between two radii, wherever they are. Lengths are in pixels, and `samples` is even."""
+
+    def __init__(self, inner: float, outer: float, samples: int) -> None:
+        self._radii, self._samples = (inner, outer), samples
+        zones = Zones(inner, outer)
+        r = (np.arange(math.ceil(outer + 1) * _STEPS) + 0.5) / _STEPS
+        zone, inward = zones.split(r)
+        window = zones.window(r)
+        weights = window * samples / (2 * np.pi * (window @ r) / _STEPS)
+        self._tables = zone.astype(np.uint32), (weights * (1 - inward)).astype(f32), (weights * inward).astype(f32)
+        self._kept = np.arange(samples // 2 + 1) <= np.minimum(zones.highest, np.pi * outer)[:, None]
+
+    def integrate(self, image: Array, oval: Oval) -> Array:
+        """[y, x] to [azimuth]: the mean over radius, by area, of the image less its mean at each radius."""
+        spans, terms = oval.walk(image.shape, *self._radii)
+        moments = np.zeros((len(self._kept) + 1, self._samples, 4), f32)
+        _integrate(image, spans, terms, f32(self._radii[0]), self._tables, moments)
+        spline = np.array([[1, -3, 3, -1], [4, 0, -6, 3], [1, 3, 3, -3], [0, 0, 0, 1]], f32) / 6
+        zones = sum(np.roll((moments[:-1] * taps).sum(axis=2), k - 1, axis=1) for k, taps in enumerate(spline))
+        return np.asarray(scipy.fft.irfft((scipy.fft.rfft(zones) * self._kept).sum(axis=0), self._samples))
+
+
+@inline
+def _turns(u: Any, v: Any) -> Any:
+    """atan2(v, u)/2π, from 0 to 1, by Abramowitz and Stegun 4.4.49. Unlike the library's, it vectorises."""
+    t = min(abs(u), abs(v)) / max(abs(u), abs(v), f32(1e-20))
+    s, series = t * t, f32(0.0028662257)
+    series = ((series * s - f32(0.0161657367)) * s + f32(0.0429096138)) * s - f32(0.0752896400)
+    series = (((series * s + f32(0.1065626393)) * s - f32(0.1420889944)) * s + f32(0.1999355085)) * s
+    turns = t * ((series - f32(0.3333314528)) * s + f32(1)) * f32(0.5 / np.pi)
+    turns = f32(0.25) - turns if abs(v) > abs(u) else turns
+    turns = f32(0.5) - turns if u < 0 else turns
+    return f32(1) - turns if v < 0 else turns
+
+
+@kernel
+def _row(terms: Array, y: int, first: int, r: Array, turns: Array, paired: Array) -> None:
+    for i in range(len(r)):
+        u, v, paired[i] = place(terms, first + i, y)
+        r[i], turns[i] = np.sqrt(u * u + v * v), _turns(u, v)
+
+
+@inline
+def _add(bins: Array, value: float, t: float) -> None:
+    bins[0] += value
+    bins[1] += value * t
+    bins[2] += value * t * t
+    bins[3] += value * t * t * t
+
+
+@kernel
+def _integrate(image: Array, spans: Array, terms: Array, inner: Any, tables: tuple[Array, ...], out: Array) -> None:
+    zones, own, inward = tables
+    samples = out.shape[1]
+    r, turns, paired = np.empty(image.shape[1], f32), np.empty(image.shape[1], f32), np.empty(image.shape[1], f32)
+    sums = np.zeros((len(zones) // _STEPS + 2, 2))
+    for y, first, last in spans:
+        _row(terms, y, first, r[: last - first], turns, paired)
+        for i in range(last - first):
+            depth = max(r[i] - inner, f32(0))
+            ring, weight, value = np.uint32(depth), f32(2) - paired[i], image[y, first + i]
+            outward = weight * (depth - f32(ring))
+            sums[ring, 0] += (weight - outward) * value
+            sums[ring, 1] += weight - outward
+            sums[ring + 1, 0] += outward * value
+            sums[ring + 1, 1] += outward
+    rings = max(2, int(np.sum(np.cumsum(sums[::-1, 1]) > 0)))
+    curve = offset_curve((sums[: rings + 1, 0] / np.maximum(sums[: rings + 1, 1], 1e-9)).astype(f32))
+
+    for y, first, last in spans:
+        _row(terms, y, first, r[: last - first], turns, paired)
+        for i in range(last - first):
+            depth, entry, position = max(r[i] - inner, f32(0)), np.uint32(r[i] * _STEPS), turns[i] * f32(samples)
+            ring, k = np.uint32(depth), min(np.uint32(position), np.uint32(samples - 1))
+            value, t = image[y, first + i] - between_rings(curve, ring, depth - f32(ring)), position - f32(k)
+            _add(out[zones[entry], k], own[entry] * value, t)
+            if inward[entry] > 0:
+                _add(out[zones[entry] + 1, k], inward[entry] * value, t)
+            if paired[i] < 1:
+                opposite, value = (k + samples // 2) % samples, value * (f32(1) - paired[i])
+                _add(out[zones[entry], opposite], own[entry] * value, t)
+                _add(out[zones[entry] + 1, opposite], inward[entry] * value, t)

@@ -1,0 +1,86 @@
+"""What every reader takes, gives and raises."""
+
+import importlib
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from oamflow.core.stream import MAX_FRAME_BYTES, Array, Spec
+
+CHUNK_BYTES = 8 * 2**20
+
+Kind: TypeAlias = Literal["image", "ring"]
+Colour: TypeAlias = Literal["red", "green", "blue", "mean"]
+
+
+class Unreadable(ValueError):
+    """What is wrong with a file, worded to follow its name."""
+
+
+@dataclass(frozen=True)
+class Reading:
+    """The user's answers to what a file may leave open. `recording_source` describes them."""
+
+    kind: Kind | None = None
+    dataset: str | None = None
+    frame_axis: Literal["first", "last"] | None = None
+    colour: Colour | None = None
+    decimal: Literal["point", "comma"] | None = None
+    raw: str | None = None
+    size: Sequence[int] | None = None
+    detectors: int | None = None
+    skip: int = 0
+    note: Callable[[str], None] = lambda _: None  # Told of whatever was assumed, changed or left out.
+    recorded: Spec | None = None  # From the journal, if oamflow wrote the file.
+
+
+@dataclass(frozen=True)
+class Frames:
+    """Successive frames. From a reader, images may still have a last axis of colours."""
+
+    kind: str
+    data: Array
+    seconds: Array | None = None  # When each was taken, from any origin.
+    meta: Mapping[str, Any] = field(default_factory=dict)
+    seq: Array | None = None
+    tags: Mapping[int, Mapping[str, Any]] = field(default_factory=dict)
+
+
+def check_frame(shape: Sequence[int], dtype: DTypeLike) -> int:
+    """The bytes in a frame that a header describes. Call it before taking memory for one."""
+    if np.dtype(dtype).kind not in "biufc":
+        raise Unreadable(f"holds {np.dtype(dtype)}, not numbers")
+    size = math.prod(map(int, shape)) * np.dtype(dtype).itemsize
+    if min(shape, default=1) < 1:
+        raise Unreadable(f"holds no frames: its header gives the size {dimensions(shape)}")
+    if size > MAX_FRAME_BYTES:
+        raise Unreadable(
+            f"claims frames of {dimensions(shape)} values, {size / 2**20:,.0f} MiB each; "
+            f"the limit is {MAX_FRAME_BYTES // 2**20} MiB"
+        )
+    return size
+
+
+def cut_short(whole: int, claimed: int | None = None) -> Unreadable:
+    """
+    >>> print(cut_short(1, 5))
+    is truncated: it has 1 whole frame of the 5 that its header claims
+    """
+    rest = f" of the {claimed:,} that its header claims" if claimed else ", and then breaks off"
+    return Unreadable(f"is truncated: it has {whole:,} whole frame{'s' * (whole != 1)}{rest}")
+
+
+def dimensions(shape: Sequence[int]) -> str:
+    return " × ".join(map(str, shape))
+
+
+def extra(name: str, module: str) -> Any:
+    """Import the library of one of oamflow's extras."""
+    try:
+        return importlib.import_module(module)
+    except ImportError:
+        raise Unreadable(f"needs oamflow's [{name}] extra; install it with: python -m pip install {module}") from None

@@ -1,0 +1,95 @@
+"""The journal beside a recording: what its format cannot hold of a stream. It is JSON lines, and only grows.
+
+The first line is the spec. Each other is a run of frames with no gap: its first number, its length, the
+times of its first and last frames, and its tags. A line is written after its frames.
+"""
+
+import json
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from oamflow.core.errors import brief
+from oamflow.core.stream import Array, Batch, Spec, runs
+from oamflow.formats.frames import Frames, Reading, Unreadable
+
+VERSION = 1
+SUFFIX = ".oamflow.jsonl"
+
+
+def beside(recording: Path) -> Path:
+    return recording.with_name(recording.name + SUFFIX)
+
+
+def describe(spec: Spec) -> dict[str, Any]:
+    return {"version": VERSION, "kind": spec.kind, "dtype": spec.dtype.name, "shape": spec.shape, "meta": spec.meta}
+
+
+def described(fields: Mapping[str, Any]) -> Spec:
+    if fields["version"] != VERSION:
+        raise Unreadable(f"was recorded in version {brief(fields['version'])}; this oamflow reads version {VERSION}")
+    return Spec(fields["kind"], fields["dtype"], fields["shape"], fields["meta"])
+
+
+def to_json(value: Any, indent: int | None = None) -> bytes:
+    return json.dumps(value, indent=indent, default=lambda data: {"$bytes": data.hex()}).encode() + b"\n"
+
+
+def entries(batch: Batch) -> bytes:
+    """The lines for a batch."""
+    return b"".join(
+        to_json({"seq": int(run.seq[0]), "count": len(run), "time": run.time[[0, -1]].tolist(), "tags": dict(run.tags)})
+        for run in map(batch.__getitem__, runs(batch.seq))
+    )
+
+
+def read_spec(journal: Path) -> Spec:
+    for line in _lines(journal):
+        return described(line)
+    raise Unreadable(f"has an empty journal, {journal.name}; remove that to read the frames alone")
+
+
+def replay(chunks: Iterator[Frames], journal: Path, spec: Spec, reading: Reading) -> Iterator[Frames]:
+    """Give a file's frames their spec, numbers, times and tags back."""
+    lines = _lines(journal)
+    next(lines)
+    rest: Array = np.empty(0)
+    start = None
+    for line in lines:
+        first, count, (began, ended) = line["seq"], line["count"], line["time"]
+        start, done = began if start is None else start, 0
+        while done < count:
+            if not len(rest):
+                if (chunk := next(chunks, None)) is None:
+                    raise Unreadable(f"is truncated: it ends before frame {first + done:,}, which its journal lists")
+                rest = _checked(chunk, spec, journal)
+            data, rest = rest[: count - done], rest[count - done :]
+            places = done + np.arange(len(data))
+            seconds = (began - start + (ended - began) * (places / max(count - 1, 1))) / 1e9
+            tags = {int(n): tag for n, tag in line["tags"].items() if 0 <= int(n) - first - done < len(data)}
+            yield Frames(spec.kind, data, seconds, spec.meta, first + places, tags)
+            done += len(data)
+    if len(rest) or next(chunks, None):
+        reading.note("frames after the journal's last entry are left out, since the run was killed while writing them")
+
+
+def _checked(chunk: Frames, spec: Spec, journal: Path) -> Array:
+    if chunk.data.shape[1:] != spec.shape or chunk.data.dtype.name != spec.dtype.name:
+        raise Unreadable(f"no longer holds the {spec} of {journal.name}; remove that to read the frames alone")
+    return chunk.data
+
+
+def _lines(journal: Path) -> Iterator[Any]:
+    with journal.open("rb") as file:
+        for number, line in enumerate(file, 1):
+            try:
+                yield json.loads(line, object_hook=_with_bytes)
+            except ValueError:
+                if line.endswith(b"\n") and line.strip():  # A kill may cut the last line.
+                    raise Unreadable(f"has a damaged journal: {journal.name}:{number}") from None
+
+
+def _with_bytes(fields: dict[str, Any]) -> Any:
+    return bytes.fromhex(fields["$bytes"]) if fields.keys() == {"$bytes"} else fields

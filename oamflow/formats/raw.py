@@ -1,0 +1,92 @@
+"""Samples that lie one after another: a raw file, and the body of most other formats."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from oamflow.core.errors import unknown
+from oamflow.core.stream import Array
+from oamflow.formats.frames import CHUNK_BYTES, Frames, Reading, Unreadable, check_frame, cut_short
+
+
+@dataclass(frozen=True)
+class Sample:
+    """How one number is stored. Where that is not a NumPy type, `unpack` reads groups of three bytes."""
+
+    dtype: np.dtype[Any]
+    bits: int
+    unpack: Callable[[Array, Array, Array], Array] | None = None
+
+    @staticmethod
+    def of(dtype: DTypeLike) -> "Sample":
+        return Sample(np.dtype(dtype), 8 * np.dtype(dtype).itemsize)
+
+    def decode(self, rows: Array, count: int) -> Array:
+        """[frame, byte] to [frame, sample].
+
+        >>> [SAMPLES[name].decode(np.uint8([[0x21, 0x43, 0x65]]), 2).tolist() for name in ("mono12p", "mono12packed")]
+        [[[801, 1620]], [[531, 1620]]]
+        """
+        if not self.unpack:
+            return rows.view(self.dtype)
+        rows = np.pad(rows, [(0, 0), (0, -rows.shape[1] % 3)])
+        return self.unpack(*(rows[:, i::3].astype(self.dtype) for i in range(3))).reshape(len(rows), -1)[:, :count]
+
+
+_PLAIN = ("uint8", "int8", "uint16", "int16", "uint32", "int32", "float32", "float64")
+SAMPLES = {
+    **{name: Sample.of(np.dtype(name).newbyteorder("<")) for name in _PLAIN},
+    **{f"{name}be": Sample.of(np.dtype(name).newbyteorder(">")) for name in _PLAIN[2:]},
+    "int24": Sample(np.dtype(np.int32), 24, lambda a, b, c: (a << 8 | b << 16 | c << 24) >> 8),
+    "int24be": Sample(np.dtype(np.int32), 24, lambda a, b, c: (c << 8 | b << 16 | a << 24) >> 8),
+    "mono8": Sample.of("u1"),
+    **{f"mono{bits}": Sample.of("<u2") for bits in (10, 12, 14, 16)},
+    "mono12p": Sample(np.dtype(np.uint16), 12, lambda a, b, c: np.dstack([a | (b & 15) << 8, b >> 4 | c << 4])),
+    "mono12packed": Sample(np.dtype(np.uint16), 12, lambda a, b, c: np.dstack([a << 4 | b & 15, b >> 4 | c << 4])),
+}
+
+
+def read(path: Path, reading: Reading) -> Iterator[Frames]:
+    name = str(reading.raw).lower()
+    if name not in SAMPLES:
+        raise Unreadable(f"`raw`: {unknown('sample type', name, SAMPLES)}")
+    if bool(reading.size) == bool(reading.detectors):
+        raise Unreadable("has no header, so `raw` needs either `size`, for images, or `detectors`, for a ring")
+    shape = reading.size[::-1] if reading.size else [reading.detectors or 0]
+    with path.open("rb") as file:
+        file.seek(reading.skip)
+        try:
+            for data in stored(file, SAMPLES[name], shape):
+                yield Frames("image" if reading.size else "ring", data)
+        except Unreadable as error:
+            raise Unreadable(f"{error}; check `raw`, `skip` and `{'size' if reading.size else 'detectors'}`") from None
+
+
+def stored(file: IO[bytes], sample: Sample, shape: Sequence[int], claimed: int | None = None) -> Iterator[Array]:
+    """Frames from the file's position on: as many as `claimed`, or else to its end."""
+    check_frame(shape, sample.dtype)
+    size, done = -(-math.prod(shape) * sample.bits // 8), 0
+    while done != claimed:
+        wanted = min(max(1, CHUNK_BYTES // size), claimed - done if claimed else CHUNK_BYTES)
+        chunk = file.read(wanted * size)
+        if whole := len(chunk) // size:
+            rows = np.frombuffer(chunk, np.uint8, whole * size).reshape(whole, size)
+            yield sample.decode(rows, math.prod(shape)).reshape(whole, *shape)
+        done += whole
+        if whole < wanted:
+            if claimed or len(chunk) % size:
+                raise cut_short(done, claimed)
+            return
+
+
+def ring_frames(chunks: Iterator[Array], rate: float | None) -> Iterator[Frames]:
+    """The frames of a digitiser that took `rate` of them a second."""
+    done = 0
+    for data in chunks:
+        yield Frames("ring", data, (done + np.arange(len(data))) / rate if rate else None)
+        done += len(data)

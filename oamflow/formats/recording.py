@@ -1,0 +1,100 @@
+"""A file, a folder or a pattern as one stream of like frames."""
+
+import importlib
+from collections.abc import Generator, Iterator
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from oamflow.core.stream import Array, Spec
+from oamflow.formats import journal
+from oamflow.formats.colour import Monochrome
+from oamflow.formats.frames import Frames, Reading, Unreadable
+from oamflow.formats.identify import files_of, reader_of
+
+FILE_TAG = "file"  # On the first frame from each file.
+READING_KEY = "_reading"  # The user's answers, for the dark and flat frames that go with a recording.
+
+
+def read_recording(path: Path, reading: Reading) -> Generator[Frames, None, None]:
+    """Numbered frames. Where a file is cut short or damaged, ValueError follows those that are whole."""
+    spec, monochrome = None, Monochrome(reading)
+    first, clock = 0, 0.0  # The number and the time at which the next file starts.
+    for file in files_of(path, reading):
+        end, origin, last = first, None, None
+        try:
+            for frames in _frames(file, reading, monochrome):
+                spec = spec or spec_of(frames)
+                data = _fitted(frames, spec, reading)
+                seq = end + np.arange(len(data)) if frames.seq is None else first + frames.seq
+                tags = {first + number: tag for number, tag in frames.tags.items()}
+                if end == first:
+                    tags[int(seq[0])] = {**tags.get(int(seq[0]), {}), FILE_TAG: str(file)}
+                if (seconds := frames.seconds) is not None:
+                    origin = seconds[0] if origin is None else origin
+                    seconds = clock + (seconds - origin)
+                    last = float(seconds[-1])
+                end = int(seq[-1]) + 1
+                yield Frames(spec.kind, data, seconds, spec.meta, seq, tags)
+            if end == first:
+                raise Unreadable("holds no frames")
+        except Exception as error:  # Each library has its own ways to fail on a damaged file.
+            raise ValueError(f"{file}: {_cause(error)}") from error
+        if last is not None:
+            clock = last + (last - clock) / max(end - first - 1, 1)
+        first = end
+
+
+def spec_of(frames: Frames) -> Spec:
+    dtype = frames.data.dtype
+    if frames.kind in ("image", "ring") and dtype.name in ("bool", "float16"):  # Which kernels do not take.
+        dtype = np.dtype(np.uint8 if dtype.name == "bool" else np.float32)
+    return Spec(frames.kind, dtype, frames.data.shape[1:], frames.meta)
+
+
+def mean_frame(path: Path, reading: Reading) -> Array:
+    """The mean of a recording."""
+    total, count = np.zeros(()), 0
+    for frames in read_recording(path, reading):
+        total, count = total + frames.data.sum(axis=0, dtype=np.float64), count + len(frames.data)
+    return total / count
+
+
+def _frames(file: Path, reading: Reading, monochrome: Monochrome) -> Iterator[Frames]:
+    if not file.stat().st_size:
+        raise Unreadable("is empty")
+    if not (name := "raw.read" if reading.raw else reader_of(file)):
+        raise Unreadable(
+            "is in no format that oamflow knows; if it is raw samples, set `raw` and `size` or `detectors`"
+        )
+    module, function = name.split(".")
+    reader = getattr(importlib.import_module(f"oamflow.formats.{module}"), function)
+    if (beside := journal.beside(file)).is_file():
+        spec = journal.read_spec(beside)
+        yield from journal.replay(reader(file, replace(reading, recorded=spec)), beside, spec, reading)
+        return
+    for frames in reader(file, reading):
+        coloured = frames.kind == "image" and frames.data.ndim == 4
+        yield replace(frames, data=monochrome(frames.data)) if coloured else frames
+
+
+def _fitted(frames: Frames, spec: Spec, reading: Reading) -> Array:
+    if reading.kind and frames.kind != reading.kind:
+        raise Unreadable(f"holds {frames.kind} frames, but `kind` is {reading.kind}")
+    same = (frames.kind, frames.data.shape[1:]) == (spec.kind, spec.shape)
+    if not (same and np.can_cast(frames.data.dtype, spec.dtype)):
+        raise Unreadable(
+            f"has a frame of {spec_of(frames)} after frames of {spec}; those of one recording must be alike"
+        )
+    if spec_of(replace(frames, meta={})).dtype != spec.dtype:
+        reading.note(f"frames of {frames.data.dtype.name} follow frames of {spec.dtype}, and keep their counts")
+    return np.ascontiguousarray(frames.data, spec.dtype)
+
+
+def _cause(error: Exception) -> str:
+    if isinstance(error, Unreadable):
+        return str(error)
+    if isinstance(error, PermissionError | FileNotFoundError) and error.strerror:
+        return f"cannot be read: {error.strerror}"
+    return f"is truncated or damaged ({str(error) or type(error).__name__})"

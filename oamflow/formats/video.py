@@ -1,0 +1,65 @@
+"""Video, through PyAV. Brightness is taken from the decoder's own plane, since a conversion rescales it."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from oamflow.core.stream import Array
+from oamflow.formats.frames import Frames, Reading, Unreadable, check_frame, cut_short, extra
+
+_FULL_RANGE = 2
+
+
+def read(path: Path, reading: Reading) -> Iterator[Frames]:
+    av = extra("video", "av")
+    # An open file, and no protocols, so that FFmpeg follows no name or address in it.
+    with path.open("rb") as file, av.open(file, options={"protocol_whitelist": "none"}) as container:
+        if not container.streams.video:
+            raise Unreadable("has no video track")
+        stream, done, last = container.streams.video[0], 0, None
+        if len(container.streams.video) > 1:
+            reading.note("only the first video track is read")
+        check_frame((stream.height, stream.width), np.uint32)
+        period = 1 / float(stream.guessed_rate or np.inf)
+        packets = 0
+        for packet in container.demux(stream):
+            packets += bool(packet.size)
+            for frame in stream.decode(None if packet.is_corrupt else packet):
+                if frame.is_corrupt:
+                    raise Unreadable(f"is damaged at frame {done}")
+                if None not in (last, frame.time) and frame.time - last > 1.9 * period > 0:
+                    reading.note("the times have gaps, so frames may have been dropped while recording")
+                last, done = frame.time, done + 1
+                yield Frames("image", _pixels(frame, reading)[None], None if last is None else np.array([last]))
+            if packet.is_corrupt:
+                raise cut_short(done, stream.frames)
+        if _ends_early(container, stream, packets, last, period):
+            raise cut_short(done, stream.frames)
+
+
+def _ends_early(container: Any, stream: Any, packets: int, last: float | None, period: float) -> bool:
+    """FFmpeg takes most truncations for the end. The header's count or duration tells."""
+    if stream.frames:  # AVI counts dropped frames too, so see whether the last one came.
+        return bool(packets < stream.frames and (last is None or last < (stream.frames - 1.5) * period))
+    if last is None or not container.duration or len(container.streams) > 1:
+        return False
+    return bool(last - (container.start_time or 0) / 1e6 < container.duration / 1e6 - 1.6 * period)
+
+
+def _pixels(frame: Any, reading: Reading) -> Array:
+    name, bits = frame.format.name, frame.format.components[0].bits
+    luma = name.startswith(("yuv", "nv")) and frame.format.is_planar and not reading.colour
+    if name.startswith(("gbrp", "grayf")):
+        return np.asarray(frame.to_ndarray())
+    if not (luma or name.startswith("gray")):
+        if bits not in (8, 16):
+            reading.note(f"{name} is rescaled to {8 if bits < 8 else 16} bits a colour")
+        return np.asarray(frame.to_ndarray(format="rgb48le" if bits > 8 else "rgb24"))
+    dtype = np.dtype(f"{'>' if frame.format.is_big_endian else '<'}u{1 + (bits > 8)}")
+    image = np.frombuffer(frame.planes[0], dtype).reshape(frame.height, -1)[:, : frame.width].copy()
+    if not luma or name.startswith("yuvj") or frame.color_range == _FULL_RANGE:
+        return image
+    reading.note("the video stores brightness in the television range, which is stretched back without clipping")
+    return np.asarray((image.astype(np.float32) - (16 << bits - 8)) * np.float32((2**bits - 1) / (219 << bits - 8)))

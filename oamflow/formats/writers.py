@@ -1,0 +1,109 @@
+"""Write a stream so that its files can be read after every batch, and so after a kill."""
+
+import contextlib
+import io
+import struct
+from pathlib import Path
+from typing import IO
+
+import numpy as np
+
+from oamflow.core.stream import Array, Batch, Spec
+from oamflow.formats import journal, sigmf
+
+_NPY_HEADER = 512  # Room for any shape, so that the header can be rewritten in place.
+
+
+class Writer:
+    """A recording and its journal. None of its files may exist yet."""
+
+    def __init__(self, path: Path, spec: Spec) -> None:
+        self.frames = 0
+        self._spec = spec
+        with contextlib.ExitStack() as stack:
+            *self._files, self._journal = (stack.enter_context(each.open("xb")) for each in self.files(path))
+            _put(self._journal, journal.to_json(journal.describe(spec)))
+            self._start()
+            self._open = stack.pop_all()
+
+    @staticmethod
+    def files(path: Path) -> list[Path]:
+        """The one to name when replaying comes first, and the journal last."""
+        return [path, journal.beside(path)]
+
+    def write(self, batch: Batch) -> None:
+        self._append(batch.data.astype(batch.data.dtype.newbyteorder("<"), copy=False))
+        self.frames += len(batch)
+        _put(self._journal, journal.entries(batch))
+
+    def close(self) -> None:
+        self._open.close()
+
+    def _start(self) -> None:
+        raise NotImplementedError
+
+    def _append(self, frames: Array) -> None:
+        raise NotImplementedError
+
+
+class Npy(Writer):
+    """The header counts only frames that are already on disk."""
+
+    def _start(self) -> None:
+        self._count(0)
+
+    def _append(self, frames: Array) -> None:
+        self._files[0].seek(0, io.SEEK_END)
+        _put(self._files[0], frames.data)
+        self._count(self.frames + len(frames))
+
+    def _count(self, frames: int) -> None:
+        fields = {"descr": self._spec.dtype.newbyteorder("<").str, "fortran_order": False}
+        text = repr(fields | {"shape": (frames, *self._spec.shape)}).ljust(_NPY_HEADER - 11) + "\n"
+        self._files[0].seek(0)
+        _put(self._files[0], np.lib.format.magic(1, 0) + struct.pack("<H", len(text)) + text.encode())
+
+
+class Sigmf(Writer):
+    """The data file grows by whole frames before they are written, since other readers refuse a part of one."""
+
+    @staticmethod
+    def files(path: Path) -> list[Path]:
+        return [meta := path.with_suffix(sigmf.META), path.with_suffix(sigmf.DATA), journal.beside(meta)]
+
+    def _start(self) -> None:
+        _put(self._files[0], journal.to_json(sigmf.metadata(self._spec), indent=1))
+
+    def _append(self, frames: Array) -> None:
+        self._files[1].truncate(self._files[1].tell() + frames.nbytes)
+        _put(self._files[1], frames.data)
+
+
+class Tiff(Writer):
+    """BigTIFF, since a stream soon passes 4 GiB. A page is linked in only after it is written."""
+
+    def _start(self) -> None:
+        import tifffile
+
+        self._tiff = tifffile.TiffWriter(self._files[0], bigtiff=True, byteorder="<")
+
+    def _append(self, frames: Array) -> None:
+        for frame in frames:
+            self._tiff.write(frame, photometric="minisblack", metadata=None, software="oamflow")
+        self._files[0].flush()
+
+
+_BY_SUFFIX: dict[str, type[Writer]] = {".npy": Npy, ".tif": Tiff, ".tiff": Tiff, sigmf.META: Sigmf, sigmf.DATA: Sigmf}
+
+
+def writer_for(path: Path, spec: Spec) -> type[Writer]:
+    if not (writer := _BY_SUFFIX.get(path.suffix.lower())):
+        raise ValueError(f"{path.name} names no format; end it in .npy, .tif or {sigmf.META}")
+    if writer is Tiff and (spec.kind != "image" or len(spec.shape) != 2):
+        raise ValueError(f"TIFF holds images, not {spec}; use .npy or {sigmf.META}")
+    return writer
+
+
+def _put(file: IO[bytes], data: bytes | memoryview) -> None:
+    file.write(data)
+    file.flush()
