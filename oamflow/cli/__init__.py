@@ -7,13 +7,13 @@ from typing import Annotated
 import typer
 
 import oamflow
-from oamflow.cli import blocks, check, graph, init, paper, run, sweep
+from oamflow.cli import blocks, calibrate, check, demux, graph, init, paper, run, sweep
 from oamflow.cli.common import BAD_INPUT, FAILED, INTERRUPTED, complain
 from oamflow.core.errors import explain
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
-for command in (run.run, sweep.sweep, paper.paper, check.check, graph.graph, blocks.blocks, init.init):
-    app.command()(command)
+for module in (run, demux, calibrate, sweep, paper, check, graph, blocks, init):
+    app.command()(getattr(module, module.__name__.rpartition(".")[2]))
 
 
 def _version(asked: bool) -> None:

@@ -14,15 +14,22 @@ from oamflow.runtime.monitor import Progress
 
 
 class _Notices(logging.Handler):
+    def __init__(self, reword: Callable[[str], str]) -> None:
+        super().__init__()
+        self._reword = reword
+
     def emit(self, record: logging.LogRecord) -> None:
-        complain("warning: " * (record.levelno >= logging.WARNING) + record.getMessage())
+        if record.levelno < logging.WARNING:
+            complain(record.getMessage())
+        elif message := self._reword(record.getMessage()):
+            complain(f"warning: {message}")
 
 
 @contextlib.contextmanager
-def watching() -> Iterator[Progress | None]:
+def watching(reword: Callable[[str], str] = str, live: bool = True) -> Iterator[Progress | None]:
     """Print warnings as they come and, on a terminal, keep a table of the blocks up to date."""
-    log, handler = logging.getLogger("oamflow"), _Notices()
-    display = _Display() if sys.stderr.isatty() else None
+    log, handler = logging.getLogger("oamflow"), _Notices(reword)
+    display = _Display() if live and sys.stderr.isatty() else None
     log.addHandler(handler)
     log.setLevel(logging.INFO)
     try:

@@ -1,0 +1,62 @@
+"""`oamflow calibrate`."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from oamflow import FlowgraphError, RunError, run
+from oamflow.cli import recordings as shared
+from oamflow.cli.common import FAILED, complain, json_on_error, printable
+from oamflow.cli.progress import watching
+
+
+def calibrate(
+    context: typer.Context,
+    file: Annotated[str, typer.Argument(metavar="FILE", help="A recording of the beam: a file, folder or pattern.")],
+    output: Annotated[Path, typer.Option(metavar="FILE", help="Where to save it.")] = Path("calibration.json"),
+    frames: Annotated[int, typer.Option(min=1, max=4096, metavar="N", help="Learn from the first N.")] = 32,
+    dark: shared.Dark = None,
+    flat: shared.Flat = None,
+    beam: shared.Beam = None,
+    waist: shared.Waist = None,
+    center: shared.Center = "auto",
+    roi: shared.Roi = None,
+    as_json: shared.Json = False,
+    overwrite: shared.Overwrite = False,
+    kind: shared.Kind = None,
+    dataset: shared.Dataset = None,
+    frame_axis: shared.FrameAxis = None,
+    colour: shared.Colour = None,
+    decimal: shared.Decimal = None,
+    raw: shared.Raw = None,
+    size: shared.Size = None,
+    detectors: shared.Detectors = None,
+    skip: shared.Skip = None,
+) -> None:
+    """Measure a sensor and its beam, and save that for `oamflow demux` and for flowgraphs."""
+    from oamflow.graph.registry import block_class
+    from oamflow.studies.spectra.receiver import calibrating
+
+    with json_on_error(as_json), watching(lambda message: shared.reword(message, file)):
+        shared.check_output(output, overwrite, "--output")
+        source, calibration = shared.parameters(context.params)
+        graph = calibrating({"path": file, **source}, {**calibration, "save": output, "overwrite": overwrite}, frames)
+        graph.add("end", "null_sink").connect("calibration -> end")
+        try:
+            report = run(graph, single_process=True)
+        except FlowgraphError as error:
+            raise FlowgraphError(shared.reword(str(error), file)) from None
+        except RunError as error:
+            report = error.report
+
+    found, problem = report.results.get("calibration", {}), report.error and shared.reword(report.error, file)
+    if as_json:
+        warnings = [shared.reword(warning, file) for warning in report.warnings]
+        print(json.dumps({"status": report.status, "error": problem, "calibration": found, "warnings": warnings}))
+    elif found:
+        print(printable(f"{file}: {block_class('calibration').summary(found)}\nsaved as {output}"))
+    if problem:
+        complain(problem)
+        raise typer.Exit(FAILED)

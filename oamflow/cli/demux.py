@@ -1,0 +1,63 @@
+"""`oamflow demux`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from oamflow import FlowgraphError
+from oamflow.cli import recordings as shared
+from oamflow.cli.common import json_on_error
+
+_PICTURES = (".png", ".pdf", ".svg", ".jpg")
+
+
+def demux(
+    context: typer.Context,
+    files: Annotated[
+        list[str], typer.Argument(metavar="FILE...", help="Recordings: each a file, a folder or a quoted pattern.")
+    ],
+    modes: Annotated[int, typer.Option(metavar="N", help="Give the pairs from 1 to N.")],
+    beam: shared.Beam = None,
+    waist: shared.Waist = None,
+    center: shared.Center = "auto",
+    roi: shared.Roi = None,
+    pam: Annotated[int | None, typer.Option(metavar="M", help="Decode data with M levels over 1 ± 0.5.")] = None,
+    output: Annotated[Path | None, typer.Option(metavar="FILE", help="Where the data goes.")] = None,
+    as_json: shared.Json = False,
+    csv: Annotated[Path | None, typer.Option(metavar="FILE", help="Write a row for each frame.")] = None,
+    plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw each recording: PNG, PDF or SVG.")] = None,
+    overwrite: shared.Overwrite = False,
+    calibration: Annotated[Path | None, typer.Option(metavar="FILE", help="One that `calibrate` saved.")] = None,
+    dark: shared.Dark = None,
+    flat: shared.Flat = None,
+    kind: shared.Kind = None,
+    dataset: shared.Dataset = None,
+    frame_axis: shared.FrameAxis = None,
+    colour: shared.Colour = None,
+    decimal: shared.Decimal = None,
+    raw: shared.Raw = None,
+    size: shared.Size = None,
+    detectors: shared.Detectors = None,
+    skip: shared.Skip = None,
+) -> None:
+    """Find the pair-mode spectrum of recordings, and their data. Each FILE is calibrated by itself."""
+    from oamflow.cli.spectra import analyse
+
+    with json_on_error(as_json):
+        source, settings = shared.parameters(context.params)
+        _check_outputs(pam, output, csv, plot, overwrite)
+    settings["file"] = calibration
+    raise typer.Exit(analyse(files, source, settings, pam=pam, output=output, csv=csv, plot=plot, as_json=as_json))
+
+
+def _check_outputs(pam: int | None, output: Path | None, csv: Path | None, plot: Path | None, overwrite: bool) -> None:
+    if (pam is None) != (output is None):
+        raise FlowgraphError("--pam M and --output FILE go together: they decode the data and write it")
+    if plot and plot.suffix.lower() not in _PICTURES:
+        raise FlowgraphError(f"{plot.name} should end in {', '.join(_PICTURES)}", "--plot")
+    paths = {flag: path for flag, path in (("--output", output), ("--csv", csv), ("--plot", plot)) if path}
+    if len({path.resolve() for path in paths.values()}) < len(paths):
+        raise FlowgraphError(f"{' and '.join(paths)} need files of their own")
+    for flag, path in paths.items():
+        shared.check_output(path, overwrite, flag)

@@ -1,0 +1,83 @@
+"""The options that `demux` and `calibrate` share, as the parameters of the blocks behind them."""
+
+import math
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, TypeAlias
+
+import typer
+
+from oamflow import FlowgraphError
+from oamflow.core.errors import brief
+from oamflow.core.files import check_writable
+
+
+def _option(metavar: str, text: str) -> Any:
+    return typer.Option(metavar=metavar, help=text, show_default=False)
+
+
+Beam: TypeAlias = Annotated[str | None, _option("pv|lg", "Perfect vortex or Laguerre-Gauss; by default as it looks.")]
+Waist: TypeAlias = Annotated[float | None, _option("PIXELS", "A Laguerre-Gauss beam's waist; by default fitted.")]
+Center: TypeAlias = Annotated[str, _option("auto|X,Y", "Found in each frame, or fixed here.")]
+Roi: TypeAlias = Annotated[str | None, _option("X0,Y0,X1,Y1", "Look only here. X1 and Y1 are excluded.")]
+Dark: TypeAlias = Annotated[Path | None, _option("FILE", "A recording with no light.")]
+Flat: TypeAlias = Annotated[Path | None, _option("FILE", "A recording with even light.")]
+Kind: TypeAlias = Annotated[str | None, _option("image|ring", "A matrix is one image, or a ring frame in each row.")]
+Dataset: TypeAlias = Annotated[str | None, _option("NAME", "Which array of an HDF5, MATLAB or .npz file.")]
+FrameAxis: TypeAlias = Annotated[str | None, _option("first|last", "The axis of an array that counts its frames.")]
+Colour: TypeAlias = Annotated[str | None, _option("CHANNEL", "red, green, blue or mean; by default the clearest.")]
+Decimal: TypeAlias = Annotated[str | None, _option("point|comma", "A CSV file's decimal mark.")]
+Raw: TypeAlias = Annotated[str | None, _option("TYPE", "The samples of a file with no header: int16, Mono12p...")]
+Size: TypeAlias = Annotated[str | None, _option("WIDTHxHEIGHT", "Of raw images.")]
+Detectors: TypeAlias = Annotated[int | None, _option("N", "The channels of raw ring frames.")]
+Skip: TypeAlias = Annotated[int | None, _option("BYTES", "Before a raw file's first frame.")]
+Overwrite: TypeAlias = Annotated[bool, typer.Option("--overwrite", help="Replace files that exist.")]
+Json: TypeAlias = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
+
+_SOURCE = ("kind", "dataset", "frame_axis", "colour", "decimal", "raw", "size", "detectors", "skip")
+_CALIBRATION = ("modes", "beam", "waist", "center", "roi", "dark", "flat", "frames")
+_FLAGS = {name: f"--{name.replace('_', '-')}" for name in (*_SOURCE, *_CALIBRATION, "overwrite")} | {"order": "--pam"}
+
+
+def parameters(options: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Those of `recording_source` and of `calibration`."""
+    given = {name: value for name, value in options.items() if value is not None}
+    if given.get("center", "").lower() == "auto":
+        del given["center"]
+    for name, form in (("center", "X,Y"), ("roi", "X0,Y0,X1,Y1"), ("size", "WIDTHxHEIGHT")):
+        if name in given:
+            given[name] = _numbers(given[name], form, _FLAGS[name])
+    source, calibration = ({name: given[name] for name in names if name in given} for names in (_SOURCE, _CALIBRATION))
+    return source, calibration
+
+
+def check_output(path: Path, overwrite: bool, flag: str) -> None:
+    try:
+        check_writable(path, overwrite)
+    except ValueError as error:
+        raise FlowgraphError(_with_flags(str(error)), flag) from None
+
+
+def reword(message: str, file: str) -> str:
+    """A block's message as the command's: about the file and the flags.
+
+    >>> reword("source: a.npy: set `frame_axis`", "a.npy"), reword("calibration: no beam", "a.npy")
+    ('a.npy: set --frame-axis', 'a.npy: no beam')
+    """
+    message = _with_flags(re.sub(r"^(?:source|calibration|restorer|demux|slicer|spectra|bits): ", "", message))
+    return message if str(Path(file)) in message or message.startswith("--") else f"{file}: {message}"
+
+
+def _with_flags(message: str) -> str:
+    return re.sub(r"`(\w+)`", lambda match: _FLAGS.get(match[1], match[0]), message)
+
+
+def _numbers(text: str, form: str, flag: str) -> list[float]:
+    try:
+        numbers = [float(part) for part in re.split(r"[,x×]", text.lower())]
+    except ValueError:
+        numbers = []
+    if len(numbers) != len(re.split("[,x]", form)) or not all(map(math.isfinite, numbers)):
+        raise FlowgraphError(f"expected {form}, not {brief(text)}", flag)
+    return numbers

@@ -1,0 +1,118 @@
+"""The work of `oamflow demux`, apart from its flags so that other commands do not pay for its imports."""
+
+import contextlib
+import functools
+import sys
+from collections import Counter
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from oamflow import Flowgraph, FlowgraphError, Interrupted, RunError
+from oamflow.cli import recordings as shared
+from oamflow.cli.common import BAD_INPUT, FAILED, INTERRUPTED, aligned, complain, count, printable
+from oamflow.cli.progress import watching
+from oamflow.graph.plan import make_plan
+from oamflow.graph.registry import block_class
+from oamflow.runtime.launch import execute
+from oamflow.studies.spectra.digest import FRAME_HEADINGS, Digest
+from oamflow.studies.spectra.outputs import CsvFrames, DataFile, JsonFrames
+from oamflow.studies.spectra.receiver import add_decoder, add_receiver, calibrating
+
+_PLOTTED, _REPEATS = 8, 3
+_STATUSES = {0: "ok", FAILED: "failed", BAD_INPUT: "invalid", INTERRUPTED: "interrupted"}
+
+
+def analyse(
+    files: list[str],
+    source: dict[str, Any],
+    settings: dict[str, Any],
+    *,
+    pam: int | None,
+    output: Path | None,
+    csv: Path | None,
+    plot: Path | None,
+    as_json: bool,
+) -> int:
+    """Give the exit status."""
+    batch = _Batch(live=not as_json)
+    printer = JsonFrames(sys.stdout) if as_json else None
+    with contextlib.ExitStack() as stack:
+        takers = [each for each in (printer, csv and CsvFrames(csv, stack)) if callable(each)]
+        data = DataFile(output, stack) if output else None
+        for file in files:
+            graph, digest = calibrating({"path": file, **source}, settings), Digest()
+            add_receiver(graph, [digest, *takers])
+            if pam is not None and data:
+                data.deframer.restart()
+                add_decoder(graph, pam, data)
+            batch.run(file, graph, digest)
+            if batch.status == INTERRUPTED or (batch.status and data):  # Later bits would be out of place.
+                break
+
+    if printer:
+        error = "; ".join(batch.errors) or None
+        printer.end({"status": _STATUSES[batch.status], "error": error, "warnings": batch.warnings})
+    elif batch.done:
+        print(printable(_tables(batch.done) + (f"\n\n{count(data.bytes, 'byte')} for {output}" if data else "")))
+    if plot and batch.done:
+        from oamflow.studies.spectra.plot import draw
+
+        draw(plot, [digest.example for _, digest, _ in batch.done if digest.example])
+        if len(batch.done) > _PLOTTED:
+            complain(f"warning: {plot} shows the first {_PLOTTED} recordings")
+    return batch.status
+
+
+@dataclass
+class _Batch:
+    """Runs recording after recording. One that is bad is reported, and does not stop the others."""
+
+    live: bool
+    status: int = 0
+    done: list[tuple[str, Digest, dict[str, Any]]] = field(default_factory=list)  # With what calibration found.
+    errors: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    _said: Counter[str] = field(default_factory=Counter)
+
+    def run(self, file: str, graph: Flowgraph, digest: Digest) -> None:
+        try:
+            with watching(functools.partial(self._warn, file), self.live) as progress:
+                report = execute(make_plan(graph), True, "ipc", None, progress)
+        except FlowgraphError as error:
+            self._fail(BAD_INPUT, shared.reword(str(error), file))
+            return
+        except (RunError, Interrupted) as early:
+            report = early.report
+            self._fail(FAILED if report.error else INTERRUPTED, shared.reword(report.error or "interrupted", file))
+        except KeyboardInterrupt:
+            self._fail(INTERRUPTED, "interrupted")
+            return
+        if len(self.done) >= _PLOTTED:
+            digest.example = None
+        if digest.count:
+            self.done.append((file, digest, report.results.get("calibration", {})))
+
+    def _warn(self, file: str, message: str) -> str:
+        self.warnings.append(reworded := shared.reword(message, file))
+        self._said[message] += 1
+        repeats = self._said[message]
+        return "" if repeats > _REPEATS else reworded + " (not repeated for later files)" * (repeats == _REPEATS)
+
+    def _fail(self, status: int, message: str) -> None:
+        self.status = max(self.status, status)
+        if message not in self.errors:
+            self.errors.append(message)
+            complain(message)
+
+
+def _tables(done: list[tuple[str, Digest, dict[str, Any]]]) -> str:
+    frames = aligned([FRAME_HEADINGS, *(row for _, digest, _ in done for row in digest.frame_rows())])
+    if len(done) > 1:
+        return frames
+    file, digest, found = done[0]
+    parts = [f"{file}: {count(digest.count, 'frame')}, {block_class('calibration').summary(found)}", frames]
+    if rows := digest.mode_rows():
+        weaker = f"\nand {count(digest.modes_left_out, 'weaker mode')}; --csv and --json give all"
+        parts.append(aligned(rows) + weaker * (digest.modes_left_out > 0))
+    return "\n\n".join(parts)
