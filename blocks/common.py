@@ -1,11 +1,12 @@
 """Parameter types and checks that several blocks share."""
 
-from typing import Annotated, Literal, TypeAlias
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, TypeAlias
 
 import numpy as np
 from pydantic import AfterValidator
 
-from oamflow import Array, Spec
+from oamflow import Array, Batch, Spec
 
 MAX_MODE = 4096
 
@@ -53,6 +54,14 @@ def width(spec: Spec) -> int:
     if len(spec.shape) != 1:
         raise ValueError(f"a frame of {spec.kind} is one row of values, not {spec}")
     return spec.shape[0]
+
+
+def calibration_tags(batch: Batch) -> list[Mapping[str, Any]]:
+    """What `calibration` found in each image."""
+    tags = [batch.tags.get(number, {}) for number in batch.seq.tolist()]
+    if not all("center" in tag for tag in tags):
+        raise ValueError("these frames have lost the tags that `calibration` gave them")
+    return tags
 
 
 def pam_levels(order: int, levels: Spacing, center: float, spread: float) -> Array:

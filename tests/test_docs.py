@@ -44,3 +44,12 @@ def test_the_commands(shell, page):
     for line in re.findall(r"^oamflow (.*)", examples(page, "sh"), re.MULTILINE):
         assert shell(*shlex.split(line, comments=True)).returncode == 0, line
         assert "out.jpg" not in line or (shell.cwd / "out.jpg").read_bytes() == picture
+        assert "message.txt" not in line or (shell.cwd / "message.txt").read_text().startswith("Real frames")
+
+
+def test_the_recording_and_calibration_examples(shell):
+    for page in ("docs/recordings.md", "docs/calibration.md"):
+        for line in re.findall(r"^oamflow (.*)", examples(page, "sh"), re.MULTILINE):
+            assert shell(*shlex.split(line, comments=True)).returncode == 0, line
+    (shell.cwd / "receive.yaml").write_text(examples("docs/calibration.md", "yaml"))
+    assert "Real frames are never centred" in shell("run", "receive.yaml").stdout

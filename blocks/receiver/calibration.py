@@ -11,7 +11,7 @@ from oamflow.core.files import check_writable
 from oamflow.core.plain import short_floats
 from oamflow.dsp.calibration import faults
 from oamflow.dsp.calibration.beam_fit import BeamType
-from oamflow.dsp.calibration.camera import CameraCalibrator, Setup
+from oamflow.dsp.calibration.camera import CameraCalibrator, Setup, load_kernels
 from oamflow.dsp.calibration.detectors import RingCalibrator
 from oamflow.dsp.calibration.findings import CameraFindings, RingFindings, summarize
 from oamflow.dsp.calibration.geometry import COUNTS_KEY
@@ -21,7 +21,7 @@ from ..common import Modes, mode_numbers, width
 from .references import References, check_saved, gather, reading_for
 
 _SMALLEST = 8
-_REPLACED = ("beam", "gain", "saturation", "pitch")  # Nominal values that no longer hold behind this block.
+_REPLACED = ("gain", "saturation", "pitch")  # Nominal values that no longer hold behind this block.
 
 
 class Calibration(Block):
@@ -74,6 +74,7 @@ class Calibration(Block):
                 raise ValueError(f"`{given[0]}` is for images, and these are ring frames")
             return Spec("ring", np.float32, (width(spec),), meta | {"black_level": 0, COUNTS_KEY: {}})
         left, top, right, bottom = self._region(spec)
+        meta.pop("beam", None)
         meta |= {"black_level": 0, COUNTS_KEY: {"origin": [left, top]}}
         return Spec("image", np.float32, (bottom - top, right - left), meta)
 
@@ -163,6 +164,7 @@ class Calibration(Block):
             frames=self.frames or 1,
             saved=None if self.waist or (saved and self.beam not in (None, saved.beam)) else saved,
         )
+        load_kernels()
         return CameraCalibrator(setup)
 
     def _for_ring(self, known: References) -> RingCalibrator:

@@ -9,7 +9,7 @@ from oamflow.dsp.calibration.geometry import AIM_TAG, COUNTS_KEY, Aim
 from oamflow.dsp.demux import demultiplex
 from oamflow.optics import beams
 
-from ..common import Modes, mode_numbers, width
+from ..common import Modes, calibration_tags, mode_numbers, width
 
 
 class Demux(Block):
@@ -43,10 +43,12 @@ class Demux(Block):
     def open(self) -> None:
         self._bins = self._aperture.bins(self._modes)
         self._aim: Aim | None = None
-        if self._in_counts:
-            self._response = self._aperture.response_to_counts(None, self._modes)
-        else:
+        if not self._in_counts:
             self._response = self._gain * self._aperture.response(self._beam, self._modes)
+        elif self._aperture.method == "detectors":
+            self._response = self._aperture.response_to_sum(self._beam, self._modes)
+        else:
+            self._response = np.ones(len(self._modes))  # Until a beam is seen, the profiles are zero.
 
     def process(self, batch: Batch) -> Array | Batch:
         if not (self._in_counts and self._aperture.method == "integrate"):
@@ -55,11 +57,13 @@ class Demux(Block):
 
     def _as_aimed(self, frame: Batch) -> Batch:
         """Demultiplex a calibrated image's profile, with the response of the beam in its tag."""
-        ((number, tag),) = frame.tags.items()
+        (tag,) = calibration_tags(frame)
         if AIM_TAG in tag and (aim := Aim.from_tag(tag[AIM_TAG])) != self._aim:
             aperture = replace(self._aperture, inner=aim.inner, outer=aim.outer, pitch=1.0)
             self._aim, self._response = aim, aperture.response_to_counts(aim.beam, self._modes)
         if len(lost := self._modes[np.isinf(self._response)]):
             self.context.warn(warning := unresolved(lost[0], lost[-1]))
             tag = {**tag, "warnings": [*tag["warnings"], warning]}
-        return Batch(demultiplex(frame.data, self._bins, self._response), frame.seq, frame.time, {number: tag})
+        return Batch(
+            demultiplex(frame.data, self._bins, self._response), frame.seq, frame.time, {int(frame.seq[0]): tag}
+        )

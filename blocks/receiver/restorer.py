@@ -11,14 +11,14 @@ from oamflow.core.reuse import reuse, warm_up
 from oamflow.core.units import LENGTH
 from oamflow.dsp.aperture import META_KEY, Aperture
 from oamflow.dsp.calibration.geometry import AIM_TAG, COUNTS_KEY, Aim
-from oamflow.dsp.follow import MovingAnnulus
+from oamflow.dsp.follow import MovingAnnulus, load_kernel
 from oamflow.dsp.integrate import Annulus
 from oamflow.dsp.oval import Oval
 from oamflow.dsp.restore import Subtract, restore
 from oamflow.dsp.scan import MARGIN, CircularScan
 from oamflow.optics import beams
 
-from ..common import width
+from ..common import calibration_tags, width
 
 _SAMPLES_A_MODE = 12  # Enough that the spline's own aliases stay negligible.
 _USUAL = {"method": "integrate", "subtract": "mean", "interpolation": "cubic"}
@@ -73,6 +73,7 @@ class Restorer(Block):
         aperture, shape = self._aperture, self._spec.shape
         self._aim: Aim | None = None
         if self._calibrated:
+            load_kernel()
             return
         if aperture.method in ("cubic", "nearest"):
             radius, cubic = aperture.outer / aperture.pitch, aperture.method == "cubic"
@@ -84,9 +85,7 @@ class Restorer(Block):
 
     def process(self, batch: Batch) -> dict[str, Array]:
         if self._calibrated:
-            return {
-                "out": np.stack([self._as_aimed(*each) for each in zip(batch.data, batch.tags.values(), strict=True)])
-            }
+            return {"out": np.stack(list(map(self._as_aimed, batch.data, calibration_tags(batch))))}
         if self._aperture.method == "integrate":
             out = {"out": self._annulus.integrate(batch.data, self.subtract, self._black)}
         else:

@@ -15,7 +15,7 @@ _PICTURES = (".png", ".pdf", ".svg", ".jpg")
 def demux(
     context: typer.Context,
     files: Annotated[
-        list[str], typer.Argument(metavar="FILE...", help="Recordings: each a file, a folder or a quoted pattern.")
+        list[str], typer.Argument(metavar="FILE", help="Recordings: each a file, a folder or a quoted pattern.")
     ],
     modes: Annotated[int, typer.Option(metavar="N", help="Give the pairs from 1 to N.")],
     beam: shared.Beam = None,

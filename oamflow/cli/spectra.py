@@ -50,6 +50,8 @@ def analyse(
             if batch.status == INTERRUPTED or (batch.status and data):  # Later bits would be out of place.
                 break
 
+    if data and data.deframer.spare_bits:
+        complain(f"warning: the last {count(data.deframer.spare_bits, 'bit')} made no whole byte for {output}")
     if printer:
         error = "; ".join(batch.errors) or None
         printer.end({"status": _STATUSES[batch.status], "error": error, "warnings": batch.warnings})

@@ -47,10 +47,14 @@ class Aperture:
             light *= self._zones.weights(r / self.pitch, self.bins(modes)) * np.sinc(cycles) ** 4
         return np.asarray(weights @ light)
 
-    def response_to_counts(self, beam: Beam | None, modes: Array) -> Array:
+    def response_to_sum(self, beam: Beam | None, modes: Array) -> Array:
+        """The same for one count over all the detectors, if they saw each mode as well as they see the best."""
+        response = self.response(beam, modes)
+        best = (response / np.sinc(self.fill * self.bins(modes) / self.samples)).max()
+        return np.asarray(response / best * 2 / self.samples)
+
+    def response_to_counts(self, beam: Beam, modes: Array) -> Array:
         """The same for one count in all, on pixels of pitch 1. It is infinite for a mode that they cannot resolve."""
-        if not beam:
-            return np.asarray(np.sinc(self.fill * self.bins(modes) / self.samples) * 2 / self.samples)
         r = np.linspace(*annulus(beam, modes, DARK + 1), 4096)
         light = beam.intensity(modes, r) * (np.pi * r * (r[1] - r[0]))[:, None]
         counts = light.sum(axis=0)

@@ -4,6 +4,7 @@ It gives what `Annulus` does. Every pair pattern is the same after half a turn, 
 the annulus, the pixel opposite stands in for one that is missing.
 """
 
+import functools
 import math
 from typing import Any
 
@@ -41,6 +42,14 @@ class MovingAnnulus:
         spline = np.array([[1, -3, 3, -1], [4, 0, -6, 3], [1, 3, 3, -3], [0, 0, 0, 1]], f32) / 6
         zones = sum(np.roll((moments[:-1] * taps).sum(axis=2), k - 1, axis=1) for k, taps in enumerate(spline))
         return np.asarray(scipy.fft.irfft((scipy.fft.rfft(zones) * self._kept).sum(axis=0), self._samples))
+
+
+@functools.cache
+def load_kernel() -> None:
+    """Compile it, or load it, before a stream starts."""
+    image = np.zeros((8, 8), f32)
+    image.flags.writeable = False  # As a stream's are.
+    MovingAnnulus(0, 4, 8).integrate(image, Oval(4 + 4j))
 
 
 @inline

@@ -36,6 +36,11 @@ class Deframer:
         self._next = 0
         self._bits = np.empty(0, np.uint8)
 
+    @property
+    def spare_bits(self) -> int:
+        """Those that have not yet made a whole byte."""
+        return len(self._bits)
+
     def restart(self) -> None:
         """Go on with a stream whose numbers begin again."""
         self._next = 0

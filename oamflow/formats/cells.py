@@ -13,7 +13,7 @@ from oamflow.core.stream import Array
 from oamflow.formats.frames import Reading, Unreadable
 
 _DELIMITERS = (";", "\t", ",", "|", None)  # In order of preference. None is any white space.
-_NUMBER = re.compile(r"[-+]?(?:\d[\d.,]*|[.,]\d+)(?:[eE][-+]?\d+)?")
+_NUMBER = re.compile(r"[-+]?(?:(?:\d[\d.,]*|[.,]\d+)(?:e[-+]?\d+)?|nan|inf(?:inity)?)", re.IGNORECASE)
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(?:[.,]\d{3})+")
 _TIDY = str.maketrans({"−": "-", "–": "-"} | dict.fromkeys("'’\"\xa0\u202f\u2009"))
 _LONGEST_LINE = 2**24
@@ -32,6 +32,10 @@ def lines_of(path: Path) -> Iterator[str]:
 
 def is_number(cell: str) -> bool:
     return bool(_NUMBER.fullmatch(cell.translate(_TIDY).strip()))
+
+
+def is_missing(cell: str) -> bool:
+    return bool(re.fullmatch(r"|n/?a|null|-|#.*", cell.strip(), re.IGNORECASE))
 
 
 def is_comment(cells: Sequence[str]) -> bool:

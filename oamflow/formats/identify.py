@@ -42,7 +42,7 @@ def reader_of(path: Path) -> str | None:
 def files_of(path: Path, reading: Reading) -> list[Path]:
     """In natural order, with a word about any that are left out."""
     if path.is_file():
-        return [_entry(path)]
+        return [path if reading.raw else _entry(path)]
     if path.is_dir():
         found = [each for each in path.iterdir() if not each.name.startswith(".")]
     elif path.exists():

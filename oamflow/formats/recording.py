@@ -49,7 +49,7 @@ def read_recording(path: Path, reading: Reading) -> Generator[Frames, None, None
 def spec_of(frames: Frames) -> Spec:
     dtype = frames.data.dtype
     if frames.kind in ("image", "ring") and dtype.name in ("bool", "float16"):  # Which kernels do not take.
-        dtype = np.dtype(np.uint8 if dtype.name == "bool" else np.float32)
+        dtype = np.dtype(np.float32)
     return Spec(frames.kind, dtype, frames.data.shape[1:], frames.meta)
 
 
@@ -85,7 +85,8 @@ def _fitted(frames: Frames, spec: Spec, reading: Reading) -> Array:
     same = (frames.kind, frames.data.shape[1:]) == (spec.kind, spec.shape)
     if not (same and np.can_cast(frames.data.dtype, spec.dtype)):
         raise Unreadable(
-            f"has a frame of {spec_of(frames)} after frames of {spec}; those of one recording must be alike"
+            f"has a frame of {spec_of(frames)} after frames of {spec}; those of one recording "
+            "must be alike, so name the files one by one, or by a pattern"
         )
     if spec_of(replace(frames, meta={})).dtype != spec.dtype:
         reading.note(f"frames of {frames.data.dtype.name} follow frames of {spec.dtype}, and keep their counts")

@@ -10,7 +10,7 @@ import numpy as np
 
 from oamflow.core.errors import brief
 from oamflow.core.stream import Array
-from oamflow.formats.cells import is_comment, is_number, lines_of
+from oamflow.formats.cells import is_comment, is_missing, is_number, lines_of
 from oamflow.formats.frames import CHUNK_BYTES, Frames, Reading, Unreadable, check_frame, cut_short
 from oamflow.formats.guess import image_or_ring, rows_to_judge
 from oamflow.formats.table_layout import Layout, find_layout
@@ -24,7 +24,7 @@ class _Row(NamedTuple):
 
 def read(path: Path, reading: Reading) -> Iterator[Frames]:
     layout = find_layout(path, reading)
-    columns = layout.width - layout.labels
+    columns = layout.values.stop - layout.values.start
     rows = _rows(path, layout, reading)
     first, problem = _take(rows, rows_to_judge(columns))
     if not first:
@@ -83,17 +83,17 @@ def _rows(path: Path, layout: Layout, reading: Reading) -> Iterator[_Row]:
     dialect = layout.dialect
     lines = itertools.islice(enumerate(map(dialect.split, lines_of(path)), 1), layout.start, None)
     rows = ((number, cells) for number, cells in lines if cells and not is_comment(cells))
-    dated = None  # Whether the rows begin with digits. A line of totals does not.
+    named = None  # Whether the rows begin with a word. If the first does not, one that does is a footer.
     for done, (number, cells) in enumerate(rows):
-        digits = bool(re.match(r"\W*(?:\d|nan|inf)", cells[0], re.IGNORECASE))
-        dated = digits if dated is None else dated
+        word = not (is_number(cells[0]) or is_missing(cells[0]) or re.match(r"\W*\d", cells[0]))
+        named = word if named is None else named
         try:
-            if len(cells) != layout.width or (dated and not digits):
+            if len(cells) != layout.width or word > named:
                 raise ValueError
-            values = dialect.numbers(cells[layout.labels :])
+            values = dialect.numbers(cells[layout.values])
         except ValueError:
             last = not any(len(later) == layout.width and is_number(later[0]) for _, later in rows)
-            if last and done and dated and not digits:
+            if last and word > named:
                 reading.note(f"the text after the table is left out, from {brief(cells[0])} on")
                 return
             if last and len(cells) < layout.width:
@@ -106,9 +106,9 @@ def _rows(path: Path, layout: Layout, reading: Reading) -> Iterator[_Row]:
 def _fault(cells: list[str], layout: Layout) -> str:
     if len(cells) != layout.width:
         return f"there are {len(cells)} values, where the other rows have {layout.width}"
-    for column, cell in enumerate(cells):
+    for column, cell in enumerate(cells[layout.values], layout.values.start):
         try:
-            layout.dialect.numbers([cell] if column >= layout.labels else ["0"])
+            layout.dialect.numbers([cell])
         except ValueError:
             return f"{brief(cell)} in column {column + 1} is not a number"
     return f"it begins with {brief(cells[0])}, unlike the other rows"

@@ -9,7 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
-from oamflow.formats.cells import Dialect, find_dialect, is_comment, is_number, lines_of
+from oamflow.core.errors import brief
+from oamflow.formats.cells import Dialect, find_dialect, is_comment, is_missing, is_number, lines_of
 from oamflow.formats.frames import Reading, Unreadable
 
 _TIME = re.compile(r"(?:.*\b)?(?:time\w*|t|x-axis|seconds?|zeit|temps|tiempo|tempo)(?:[\W_].*)?", re.IGNORECASE)
@@ -24,49 +25,70 @@ class Layout:
     dialect: Dialect
     start: int  # The first line of data, counted from 0.
     width: int
-    labels: int  # Columns before the data.
-    time: int | None  # Which of them is the time.
-    unit: float
+    values: slice  # The columns that are not labels.
+    time: int | None  # The column that is.
+    unit: float  # In seconds.
 
 
 def find_layout(path: Path, reading: Reading) -> Layout:
     lines = _sample(path)
     dialect = find_dialect(lines, reading)
     rows = [dialect.split(line) for line in lines]
+    start, data = _data_rows(rows, reading)
+    width = len(rows[data[0]])
+    headers = [row for row in rows[:start] if len(row) >= width][-3:]
+    if headers and len(headers[0]) > width:
+        reading.note(f"the column {brief(headers[0][width].strip())} has no values, and is left out")
+    body = [rows[i] for i in data]
+
+    def role(column: int) -> str | None:
+        names = [row[column].strip("#% ") for row in headers]
+        return _role(dialect, body, column, names, reading)
+
+    roles = {0: role(0), width - 1: role(width - 1)}
+    roles[1] = roles[0] and role(1)
+    time = next((column for column in sorted(roles, reverse=True) if roles[column] == "time"), None)
+    units = [] if time is None else [found[1] for row in headers if (found := _UNIT.search(row[time].lower()))]
+    values = slice(bool(roles[0]) + bool(roles[1]), width - bool(roles[width - 1]))
+    return Layout(dialect, start, width, values, time, _SECONDS.get(units[-1], 1e-6) if units else 1.0)
+
+
+def _data_rows(rows: list[list[str]], reading: Reading) -> tuple[int, list[int]]:
+    """Where the data starts, and which rows are well formed."""
     numeric = [i for i, row in enumerate(rows) if len(row) > 4 and not is_comment(row) and _mostly_numbers(row)]
     if not numeric:
         raise Unreadable("is text, but holds no table of numbers with a column for each pixel or detector")
     width = Counter(len(rows[i]) for i in numeric).most_common(1)[0][0]
     data = [i for i in numeric if len(rows[i]) == width]
     # Oscilloscopes list each channel's settings behind a name, and some number their channels in the header.
-    plain = [i for i in data if is_number(rows[i][0])]
-    data = plain or [i for i in data if re.search(r"\d", rows[i][0])] or data
+    data = [i for i in data if is_number(rows[i][0])] or [i for i in data if re.search(r"\d", rows[i][0])] or data
     if len(data) > 1 and _counts_columns(rows[data[0]]):
-        data.pop(0)
         reading.note("the first row counts the columns, and is read as their names")
-    # A first row of the wrong length is to be reported, and not taken for the preamble.
-    odd = [i for i in numeric if i < data[0] and width / 2 < len(rows[i]) != width and is_number(rows[i][0])]
-    headers = [row for row in rows[: data[0]] if len(row) >= width][-3:]
-    body = [rows[i] for i in data]
-
-    labels, time = 0, None
-    for column in range(2):
-        names = [row[column].strip("#% ") for row in headers]
-        steps = _steps(dialect, body, column)
-        timed = any(map(_TIME.fullmatch, names))
-        indexed = any(map(_INDEX.fullmatch, names)) and not any(row[column + 1].strip() == "" for row in headers)
-        counts = steps is not None and _steps(dialect, body, column + 2) is None
-        if not (timed or counts or not is_number(body[0][column]) or (indexed and (steps or len(body) < 3))):
+        return data[1], data[1:]
+    # A first row that is damaged is to be reported, and not taken for the preamble.
+    start = data[0]
+    while start - 1 in numeric and len(before := rows[start - 1]) > width / 2 and not _counts_columns(before[1:]):
+        if not (is_number(before[0]) or is_missing(before[0]) or re.search(r"\d", before[0])):
+            reading.note(f"the row that begins with {brief(before[0])} is taken for a heading")
             break
-        if timed or (counts and steps != 1):
-            time = column
-        elif not headers:
-            reading.note(f"column {column + 1} is read as labels, not as counts")
-        if time == column and not timed:
-            reading.note(f"column {column + 1} rises evenly, and is read as the time")
-        labels += 1
-    units = [] if time is None else [found[1] for row in headers if (found := _UNIT.search(row[time].lower()))]
-    return Layout(dialect, min(data[:1] + odd), width, labels, time, _SECONDS.get(units[-1], 1e-6) if units else 1.0)
+        start -= 1
+    return start, data
+
+
+def _role(dialect: Dialect, body: list[list[str]], column: int, names: list[str], reading: Reading) -> str | None:
+    """Whether a column at either end is the "time", another "label", or neither."""
+    if any(map(_TIME.fullmatch, names)):
+        return "time"
+    cells = [row[column].strip() for row in body]
+    if not any(map(is_number, cells)) and not all(map(is_missing, cells)):
+        return "label"
+    step = _step(dialect, cells)
+    if any(map(_INDEX.fullmatch, names)) and (step or len(body) < 3) and column < 2:
+        return "label" if step in (1, None) else "time"
+    if step is None or _step(dialect, [row[len(row) // 2] for row in body]):  # All rise, in a sloping background.
+        return None
+    reading.note(f"column {column + 1} rises evenly, and is read as {'an index' if step == 1 else 'the time'}")
+    return "label" if step == 1 else "time"
 
 
 def _sample(path: Path) -> list[str]:
@@ -88,10 +110,10 @@ def _counts_columns(row: Sequence[str]) -> bool:
     return any(cells == [str(first + i) for i in range(len(cells))] for first in (0, 1))
 
 
-def _steps(dialect: Dialect, rows: list[list[str]], column: int) -> float | None:
+def _step(dialect: Dialect, cells: list[str]) -> float | None:
     """A column's step, if it rises evenly."""
     try:
-        steps = np.diff(dialect.numbers([row[column] for row in rows]))
+        steps = np.diff(dialect.numbers(list(filter(is_number, cells))))
     except ValueError:
         return None
     even = len(steps) > 1 and steps.min() > 0 and np.ptp(steps) <= (0.5 if len(steps) > 8 else 1e-3) * steps.mean()

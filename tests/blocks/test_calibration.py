@@ -9,7 +9,8 @@ import pytest
 from PIL import Image
 
 import oamflow
-from helpers import chain, through
+from helpers import amplitudes, chain, synthesize, through
+from helpers import receive as receive_from
 from oamflow import Spec
 from oamflow.dsp.follow import MovingAnnulus
 from oamflow.dsp.integrate import Annulus
@@ -266,6 +267,12 @@ def test_the_dark_fringes_of_one_pair_are_not_dead_detectors(rng, detectors, noi
     assert calibrate(counts(light, rng, noise=noise)).result["dead"] == []
 
 
+@pytest.mark.parametrize(("detectors", "modes"), [(513, 128), (4096, 512)])
+def test_nor_are_the_dips_beside_the_spike_of_matched_phases(rng, detectors, modes):
+    light = ring_frames(detectors, rng.choice([0.5, 1.5], (32, modes)), np.zeros(modes))
+    assert calibrate(counts(light, rng, noise=0.002)).result["dead"] == []
+
+
 def test_a_saturated_ring(rng):
     light = ring_frames(64, np.array([[1.0, 0], [1, 0.5], [1, 0]]), [0, 0])
     assert list(calibrate(counts(light, rng, peak=4400)).batch.tags) == [1]
@@ -279,6 +286,13 @@ def test_in_a_flowgraph_it_stands_between_any_sensor_and_the_restorer(sensor, si
     graph = chain(**blocks, restorer="restorer", demux="demux", slicer="slicer", ber="ber_sink")
     result = oamflow.run(graph.connect("bits -> ber.reference"), single_process=single).results["ber"]
     assert (result["bits"], result["errors"]) == (512, 0)
+
+
+def test_a_nominal_beam_still_weights_the_modes_on_a_narrow_ring():
+    sent = amplitudes(8)
+    ring = through("ring_array", synthesize(sent, beam="lg", waist="100 um"), radius="150 um", length="20 um")
+    pairs = np.abs(receive_from(through("calibration", ring)))
+    np.testing.assert_allclose(pairs / pairs.mean(), sent / sent.mean(), rtol=0.01)
 
 
 @pytest.mark.parametrize("radii", [(0, 90), (55, 80)])

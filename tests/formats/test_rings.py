@@ -64,6 +64,10 @@ TABLES = {
     "pandas, no index": header("0", names=map(str, range(1, 24))) + table(VOLTS),
     "index and time": "Frame," + header("Time (s)") + table(VOLTS, first=lambda i: f"{i},{i / 500}"),
     "a footer, and gaps": header("t") + timed().replace("\n", "\n\n") + header("Total", names=["1"] * 24),
+    "time last": ",".join([*NAMES, "Time"]) + "\n" + table(np.c_[VOLTS, np.arange(12)]),
+    "remarks last": header("t") + timed().replace("\n", ",checked\n"),
+    "a first time that is missing": header("t") + timed().replace("-0.0100", "#N/A"),
+    "a last time that is NaN": header("t") + timed().replace("0.0120", "NaN"),
     "typographic minus": table(VOLTS).replace("-", "−"),
 }
 
@@ -108,6 +112,13 @@ def test_a_bad_row_is_reported_by_its_line(path, row, cell, message):
             read(path)
         error = str(caught.value)
     assert f"line {row + 2}: " in error and message in error
+
+
+@pytest.mark.parametrize("cell", ["", "n/a", "#VALUE!"])
+def test_a_bad_first_cell_does_not_turn_its_row_into_a_heading(path, cell):
+    path.write_text(cell + table(VOLTS).removeprefix(str(VOLTS[0, 0])))
+    with pytest.raises(ValueError, match=r"line 1: .* in column 1 is not a number"):
+        read(path)
 
 
 def test_a_truncated_table(path):

@@ -13,7 +13,7 @@ _POWERS = np.array([(0, 0), (0, 1), (1, 0), (0, 2), (1, 1), (2, 0)])  # Of y and
 def binned(image: Array, step: int) -> Array:
     """The mean of each cell of step × step pixels. Those at the far edges may be smaller."""
     cells = np.zeros((-(-image.shape[0] // step), -(-image.shape[1] // step)))
-    _bin(image, step, cells)
+    _bin(np.ascontiguousarray(image), step, cells)
     return cells
 
 
@@ -21,7 +21,7 @@ def fit_background(cells: Array, step: int, shape: tuple[int, ...]) -> tuple[Arr
     """A surface's coefficients, and a mask of the cells that show only it.
 
     A plane through the frame's border is safe for any beam. A curved surface through the whole frame
-    is taken where it fits the border as well, and most of the inside too.
+    can swallow a beam's skirts, so it is taken only where it fits the border better, and most of the inside too.
     """
     y, x = (_axis(length, step) for length in shape)
     terms = (y[:, None, _POWERS[:, 0]] * x[None, :, _POWERS[:, 1]]).reshape(-1, len(_POWERS))
@@ -37,7 +37,7 @@ def fit_background(cells: Array, step: int, shape: tuple[int, ...]) -> tuple[Arr
     fit = np.append(fit, np.zeros(3))
     some = slice(None, None, 3 if len(values) > 3000 and cells.shape[1] % 3 else 1)
     curved, inside = _robust(terms[some], values[some], fit)
-    if max(inside, spread(seen - terms[border] @ curved)) <= 1.3 * noise:
+    if inside <= 1.3 * noise and spread(seen - terms[border] @ curved) < 0.85 * noise:
         fit, noise = curved, inside
     return fit, np.abs(values - terms @ fit).reshape(cells.shape) <= 4 * noise
 

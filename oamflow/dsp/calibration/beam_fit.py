@@ -95,7 +95,7 @@ class _Pairs:
         self._r = r = np.linspace(inner, outer, int(np.clip(2 * (outer - inner), 16, 192)) + 1)[1:]
         samples = scipy.fft.next_fast_len(math.ceil(2 * math.pi * outer) + 8, real=True)
         points = oval.to_frame(r[:, None] * np.exp(2j * np.pi * np.arange(samples) / samples))
-        harmonics = scipy.fft.rfft(ndimage.map_coordinates(image, [points.imag, points.real], order=1)) / samples
+        harmonics = scipy.fft.rfft(ndimage.map_coordinates(image, [points.imag, points.real], np.float64, 1)) / samples
         harmonics[np.arange(harmonics.shape[1]) > np.pi * r[:, None]] = 0
         power = r @ np.abs(harmonics) ** 2
         self._modes = np.argsort(-power[2::2])[:_STRONGEST] + 1

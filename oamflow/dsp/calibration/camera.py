@@ -1,6 +1,7 @@
 """Calibrate a camera's frames as they come: clean each one, find its beam, and learn the beam's shape."""
 
 import cmath
+import functools
 import math
 from collections import Counter
 from dataclasses import dataclass, field
@@ -152,6 +153,12 @@ class CameraCalibrator:
         width, height = self._extent
         reach = min(center.real, center.imag, width - 1 - center.real, height - 1 - center.imag) - 0.5
         self._shape, self._aim = shape, shape.aim(self._setup.modes, reach / math.exp(abs(shape.stretch)))
+
+
+@functools.cache
+def load_kernels() -> None:
+    """Compile them, or load them, before a stream starts."""
+    CameraCalibrator(Setup((16, 16), beam="pv"))(np.pad(np.ones((1, 4, 4)), [(0, 0), (6, 6), (6, 6)]))
 
 
 def _typical(fits: list[Shape]) -> Shape:

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import scipy.fft
 
 from oamflow.core.stream import Array
 from oamflow.dsp.calibration import faults
@@ -17,28 +18,24 @@ class RingCalibrator:
         self._known = known
         self._gains, self._offsets = np.array(known.gains, np.float32), np.array(known.offsets, np.float32)
         self._dead = np.isin(np.arange(known.detectors), known.dead)
-        self._opposed = full and known.detectors % 2 == 0
-        self._dark, self._ceiling, self._highest = dark, ceiling, -np.inf
+        self._full, self._dark, self._ceiling, self._highest = full, dark, ceiling, -np.inf
 
     def learn(self, counts: Array) -> None:
-        """Find dead detectors from data: they stay at the bottom, or stuck, while their like see light."""
+        """Find dead detectors from data. A dark fringe has a twin opposite, and belongs to a pattern as strong."""
         light = (counts.astype(np.float32) - self._offsets) / self._gains
-        self._dead |= ~np.isfinite(light).any(axis=0)
+        dead = self._dead | ~np.isfinite(light).any(axis=0)
         light = np.nan_to_num(light, posinf=0, neginf=0)
         mean, swing = light.mean(axis=0), np.ptp(light, axis=0)
-        floor = min(mean.min(), 0) if self._dark else mean.min()
-        # Next-door detectors see the same light only where the pattern is bright throughout, or finely sampled.
-        beside = np.minimum(np.roll(mean, 1), np.roll(mean, -1))
-        like = np.roll(mean, len(mean) // 2) if self._opposed else beside
-        dark = (like - mean > 8 * spread(like - mean)) & (mean - floor < 0.2 * (like - floor))
-        dark &= like - floor > 0.1 * (np.median(mean) - floor) + 1e-4 * np.ptp(mean)
         lowest, typical = np.percentile(mean, [5, 50])
-        dark |= typical - mean > 10 * (typical - lowest) + 0.5 * abs(typical - floor) + 1e-6 * abs(typical)
-        stuck = (swing == 0) & (np.minimum(np.roll(swing, 1), np.roll(swing, -1)) > 0) & (np.median(swing) > 4)
-        if self._opposed:
-            stuck &= np.roll(swing, len(mean) // 2) > 4
-        found = self._dead | dark | (stuck & (len(counts) >= 8))
-        self._dead = found if found.mean() <= 0.25 else self._dead & (not self._dead.all())
+        dead |= typical - mean > max(10 * (typical - lowest), 0.5 * (mean.max() - typical), 1e-4 * abs(typical))
+        if self._full:
+            floor, twin = min(mean.min(), 0) if self._dark else mean.min(), _half_turn(mean)
+            clear = max(8 * spread(twin - mean), 0.3 * (typical - floor), 0.02 * np.ptp(mean), 1e-4 * abs(typical))
+            dead |= (twin - mean > clear) & (mean - floor < 0.2 * (twin - floor))
+            if len(counts) >= 8:  # Stuck.
+                dead |= (swing == 0) & (np.ptp(_half_turn(light), axis=0) > max(4, np.median(swing) / 2))
+        if dead.mean() <= 0.25:  # More is no ring of pairs at all.
+            self._dead = dead
 
     def __call__(self, counts: Array) -> tuple[Array, dict[int, dict[str, Any]]]:
         """[frame, detector] above the offsets, at one gain; and by their index, tags for those with a warning."""
@@ -59,20 +56,17 @@ class RingCalibrator:
         return self._known.model_copy(update={"dead": np.flatnonzero(self._dead).tolist()})
 
     def _replace(self, light: Array, dead: Array) -> None:
-        """The pattern repeats after half a turn, so the detector opposite is an exact stand-in."""
-        count, good = len(dead), ~dead
-        if self._opposed:
-            twins = np.flatnonzero(dead & np.roll(good, count // 2))
-            light[:, twins] = light[:, (twins + count // 2) % count]
-            good[twins] = True
-        if not good.any():
-            light[:] = 0
-        elif len(rest := np.flatnonzero(~good)):
-            live = np.flatnonzero(good)
-            after = np.searchsorted(live, rest)
-            left, right = live[after - 1], live[after % len(live)]
-            share = ((rest - left) % count / ((right - left - 1) % count + 1)).astype(np.float32)
-            light[:, rest] = light[:, left] * (1 - share) + light[:, right] * share
+        """By the light opposite, and where that is missing too, by the neighbours."""
+        count, live, gaps = len(dead), np.flatnonzero(~dead), np.flatnonzero(dead)
+        if not (len(live) and len(gaps)):
+            light[:, gaps] = 0
+            return
+        after = np.searchsorted(live, gaps)
+        left, right = live[after - 1], live[after % len(live)]
+        share = ((gaps - left) % count / ((right - left - 1) % count + 1)).astype(np.float32)
+        light[:, gaps] = light[:, left] * (1 - share) + light[:, right] * share
+        if self._full:
+            light[:, gaps] = _half_turn(light)[:, gaps]
 
     def _saturated(self, counts: Array) -> Array:
         live = counts[:, ~self._dead] if self._dead.any() else counts
@@ -84,3 +78,13 @@ class RingCalibrator:
         suspect = (tops == highest) & np.isin(tops, FULL_SCALES)
         suspect[suspect] = (live[suspect] == tops[suspect, None]).sum(axis=1) > 1
         return np.asarray(suspect)
+
+
+def _half_turn(light: Array) -> Array:
+    """The light opposite each detector, which pairs make the same. On an odd ring that lies between two."""
+    count = light.shape[-1]
+    if count % 2 == 0:
+        return np.roll(light, count // 2, axis=-1)
+    harmonics = scipy.fft.rfft(light)
+    harmonics[..., 1::2] *= -1
+    return np.asarray(scipy.fft.irfft(harmonics, count))
