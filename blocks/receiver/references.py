@@ -31,11 +31,8 @@ def gather(
     """Dark and flat frames take the place of what was saved."""
     offsets, gains, bad = None, None, np.zeros(spec.shape, bool)
     if saved and isinstance(ring := saved.findings, RingFindings):
-        offsets, gains, bad[ring.dead] = (
-            np.array(ring.offsets) if any(ring.offsets) else None,
-            np.array(ring.gains),
-            True,
-        )
+        offsets, gains = np.array(ring.offsets) if any(ring.offsets) else None, np.array(ring.gains)
+        bad[ring.dead] = True
     elif saved and isinstance(camera := saved.findings, CameraFindings):
         offsets, gains = saved.maps.get("dark"), saved.maps.get("gains")
         bad[[y for _, y in camera.hot_pixels], [x for x, _ in camera.hot_pixels]] = True
@@ -46,15 +43,13 @@ def gather(
         if spec.kind == "image":
             bad |= faulty_in_dark(offsets)
     if flat:
-        if offsets is None and "black_level" not in spec.meta:
-            warn("with no `dark` frames, the `flat` ones are taken to have a dark level of zero")
-        lit = mean_frame(flat, reading_for(flat, spec)) - (
-            spec.meta.get("black_level", 0) if offsets is None else offsets
-        )
-        gains, dead = relative_gains(np.nan_to_num(lit, posinf=0, neginf=0))
-        bad |= dead
         if offsets is None and "black_level" in spec.meta:
             offsets = np.full(spec.shape, spec.meta["black_level"], np.float32)
+        elif offsets is None:
+            warn("with no `dark` frames, the `flat` ones are taken to have a dark level of zero")
+        lit = mean_frame(flat, reading_for(flat, spec)) - (0 if offsets is None else offsets)
+        gains, dead = relative_gains(np.nan_to_num(lit, posinf=0, neginf=0))
+        bad |= dead
     return References(offsets, gains, bad)
 
 

@@ -75,6 +75,7 @@ def _layout(stack: Stack, reading: Reading, matlab: bool) -> tuple[str, int | No
     axes = [axis for axis, length in enumerate(stack.shape) if length > 1]
     sizes = [stack.shape[axis] for axis in axes]
     if len(axes) == 1:
+        reading.note("the array is one row, and is read as one ring frame")
         return "ring", None
     if len(axes) == 2:
         kind = reading.kind or ("image" if len(stack.shape) > 2 else _judge(stack, reading))

@@ -56,9 +56,12 @@ def replay(chunks: Iterator[Frames], journal: Path, spec: Spec, reading: Reading
     lines = _lines(journal)
     next(lines)
     rest: Array = np.empty(0)
-    start = None
+    start, expected = None, 0
     for line in lines:
         first, count, (began, ended) = line["seq"], line["count"], line["time"]
+        if first != expected:
+            reading.note("frames were lost before they were recorded, and their numbers are left as gaps")
+        expected = first + count
         start, done = began if start is None else start, 0
         while done < count:
             if not len(rest):

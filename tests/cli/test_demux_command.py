@@ -86,12 +86,14 @@ def test_the_json(command):
     assert (status, report, err) == (0, {"status": "ok", "error": None, "warnings": []}, "")
 
 
-def test_every_format_gives_the_same_answer(command):
-    np.save("b.npy", FRAME)
-    np.savetxt("c.csv", FRAME, "%d", ";")
-    scipy.io.savemat("d.mat", {"I": FRAME.astype(float)})
-    Image.fromarray(FRAME).save("e.png")
-    FRAME.tofile("f.raw")
+@pytest.mark.parametrize("image", [FRAME, counts(LIGHT, RNG, peak=30, black=0, noise=0.006)], ids=["bright", "dim"])
+def test_every_format_gives_the_same_answer(command, image):
+    tifffile.imwrite("a.tif", image)
+    np.save("b.npy", image)
+    np.savetxt("c.csv", image, "%d", ";")
+    scipy.io.savemat("d.mat", {"I": image.astype(float)})
+    Image.fromarray(image).save("e.png")
+    image.tofile("f.raw")
     frames = command("demux a.tif b.npy c.csv d.mat e.png --modes 8 --json")[1]["frames"]
     frames += command("demux f.raw --raw mono12 --size 150x120 --modes 8 --json")[1]["frames"]
     assert [frame.pop("file")[0] for frame in frames] == list("abcdef") and frames == [frames[0]] * 6

@@ -62,7 +62,7 @@ def test_any_stream_keeps_its_spec_gaps_and_tags(tmp_path, suffix, dtype, shape)
     assert replay.spec == spec and replay.batch.tags == {0: {"file": str(path)}, **tags}
     np.testing.assert_array_equal(replay.data, data)
     np.testing.assert_array_equal(replay.batch.seq, batch.seq)
-    assert len(by_others(path)) == 5
+    assert len(by_others(path)) == 5 and "gaps" in replay.warnings[0]
 
 
 @pytest.mark.parametrize("suffix", SUFFIXES)

@@ -4,7 +4,7 @@ import cmath
 import functools
 import math
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,7 @@ from oamflow.dsp.calibration import faults
 from oamflow.dsp.calibration.beam_fit import BeamType, fit_shape
 from oamflow.dsp.calibration.findings import CameraFindings
 from oamflow.dsp.calibration.geometry import AIM_TAG, Aim, Shape, laguerre_gauss
-from oamflow.dsp.calibration.pixels import fill_in, find_spikes, is_saturated, pixel_noise
+from oamflow.dsp.calibration.pixels import count_step, fill_in, find_spikes, is_saturated, pixel_noise
 from oamflow.dsp.calibration.rings import Rings, centered
 from oamflow.dsp.calibration.survey import survey, window
 from oamflow.dsp.calibration.view import Sighting
@@ -66,7 +66,7 @@ class CameraCalibrator:
 
     def _calibrate(self, counts: Array, image: Array) -> dict[str, Any]:
         setup = self._setup
-        quantum = 1.0 if counts.dtype.kind in "iu" else 0.0
+        quantum = count_step(counts)
         warnings = self._correct(counts, image)
         noise = max(pixel_noise(image), 0.3 * quantum)
         fill_in(image, spikes := find_spikes(image, noise, quantum))
@@ -84,7 +84,7 @@ class CameraCalibrator:
                 self._first = (len(self._fits) > 1 and self._first) or (self._center or 0j, seen.background)
             total = float(rings.counts.sum())
             near = counts[window(image.shape, beam.center, beam.outer)]
-            if faults.INVERTED not in warnings and is_saturated(near, setup.ceiling):
+            if faults.INVERTED not in warnings and is_saturated(near, setup.ceiling, quantum):
                 warnings.append(faults.SATURATION)
         tag: dict[str, Any] = {"center": None, "counts": total, "warnings": warnings}
         if self._aim and self._center is not None:
@@ -98,14 +98,10 @@ class CameraCalibrator:
             return None
         beam, (stretch, angle) = self._shape.beam, cmath.polar(self._shape.stretch)
         center, background = self._first[0] + self._origin, self._first[1]
-        sizes = (
-            {"radius": beam.radius, "width": beam.width} if isinstance(beam, PerfectVortex) else {"waist": beam.waist}
-        )
-        # A spike in one frame may be a cosmic ray.
-        steady = [
-            divmod(index, self._extent[0]) for index, n in self._spikes.items() if n > max(1, len(self._fits) / 2)
-        ]
-        hot = {*self._setup.bad, *((x + int(self._origin.real), y + int(self._origin.imag)) for y, x in steady)}
+        sizes = asdict(beam) if isinstance(beam, PerfectVortex) else {"waist": beam.waist}
+        often = max(1, len(self._fits) / 2)  # A spike in one frame may be a cosmic ray.
+        steady = [divmod(index, self._extent[0]) for index, count in self._spikes.items() if count > often]
+        hot = {*self._setup.bad, *((x + self._region[1].start, y + self._region[0].start) for y, x in steady)}
         return CameraFindings(
             size=self._setup.size,
             roi=self._setup.roi,
@@ -169,13 +165,12 @@ def _typical(fits: list[Shape]) -> Shape:
     light = min(fit.light[0] for fit in fits), max(fit.light[1] for fit in fits)
     if len(waists) > len(vortices):
         return Shape(laguerre_gauss(float(np.median(waists))), stretch, light)
-    return Shape(
-        PerfectVortex(*np.median([(each.radius, each.width) for each in vortices], axis=0).tolist()), stretch, light
-    )
+    radius, width = np.median([(each.radius, each.width) for each in vortices], axis=0).tolist()
+    return Shape(PerfectVortex(radius, width), stretch, light)
 
 
 def _shape_of(saved: CameraFindings) -> Shape:
-    beam = (
-        PerfectVortex(saved.radius or 0, saved.width or 0) if saved.beam == "pv" else laguerre_gauss(saved.waist or 0)
-    )
-    return Shape(beam, cmath.rect(math.log1p(saved.ellipticity) / 2, 2 * math.radians(saved.orientation)), saved.light)
+    stretch = cmath.rect(math.log1p(saved.ellipticity) / 2, 2 * math.radians(saved.orientation))
+    if saved.beam == "lg":
+        return Shape(laguerre_gauss(saved.waist or 0), stretch, saved.light)
+    return Shape(PerfectVortex(saved.radius or 0, saved.width or 0), stretch, saved.light)

@@ -18,6 +18,14 @@ def spread(values: Array) -> float:
     return 1.4826 * float(np.median(np.abs(values))) if values.size else 0.0
 
 
+def count_step(counts: Array) -> float:
+    """1 for whole counts, also where a file stores them as floats, or else 0."""
+    if counts.dtype.kind != "f":
+        return 1.0
+    rows = counts[:: max(1, counts.size // 2**16)]
+    return float(np.array_equal(rows, np.rint(rows)) and rows.max() > 1)
+
+
 def pixel_noise(image: Array) -> float:
     """From the differences between neighbours, in a sample of the rows."""
     return spread(np.diff(image[:: max(1, image.size // 2**14)])) / 2**0.5
@@ -60,14 +68,14 @@ def fill_in(image: Array, bad: Array) -> None:
     image.flat[bad] = values
 
 
-def is_saturated(counts: Array, ceiling: float | None) -> bool:
+def is_saturated(counts: Array, ceiling: float | None, quantum: float) -> bool:
     """Whether neighbouring pixels pile up at the highest count. The type does not tell where that is."""
     top = counts.max()
     at_top = counts == top
     piled = np.count_nonzero(at_top[1:] & at_top[:-1]) + np.count_nonzero(at_top[:, 1:] & at_top[:, :-1])
     if piled < 2:
         return False
-    step = max((float(top) - float(counts.min())) / 200, 1 if counts.dtype.kind in "iu" else 0)
+    step = max((float(top) - float(counts.min())) / 200, quantum)
     clipped = np.count_nonzero(at_top)
     below = np.count_nonzero(counts >= float(top) - step) - clipped
     if top in FULL_SCALES or (ceiling and top >= ceiling):

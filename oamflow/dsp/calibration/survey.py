@@ -33,11 +33,11 @@ def survey(image: Array, quantum: float, last: complex | None, fixed: bool) -> S
     several = any(view.shows_others(sighting) for view in views)
     # A pair is dark on its axis. A plain spot beside or under one is stray light, or a modulator's zero order.
     for rest in whole.alternatives(sighting, several) if sighting.plain and not fixed else ():
-        if (second := whole.find(last, fixed, rest)) and not (other := _close_in(image, whole, second, last, fixed))[
-            0
-        ].plain:
-            sighting, views = other
-            break
+        if second := whole.find(last, fixed, rest):
+            other, its_views = _close_in(image, whole, second, last, fixed)
+            if not other.plain:
+                sighting, views = other, its_views
+                break
 
     pedestal = float(views[-1].fit[0]) if len(views) > 1 else 0.0
     if pedestal:
@@ -78,12 +78,8 @@ def window(shape: tuple[int, ...], center: complex, half: float) -> tuple[slice,
 def _is_cut(image: Array, beam: Sighting, view: View) -> bool:
     """Whether the beam is still bright where the frame ends."""
     y, x = np.arange(len(image)), np.arange(image.shape[1])
-    for places, values in (
-        (x, image[0]),
-        (x + 1j * y[-1], image[-1]),
-        (1j * y, image[:, 0]),
-        (x[-1] + 1j * y, image[:, -1]),
-    ):
+    borders = (x, image[0]), (x + 1j * y[-1], image[-1]), (1j * y, image[:, 0]), (x[-1] + 1j * y, image[:, -1])
+    for places, values in borders:
         edge = ndimage.uniform_filter1d(values, max(3, 2 * view.step))[np.abs(places - beam.center) < beam.outer]
         if edge.max(initial=0) > max(0.2 * view.level, 6 * view.noise * math.sqrt(view.step)):
             return True

@@ -73,9 +73,8 @@ class View:
         flux = np.cumsum(np.bincount(r.ravel(), (paired if paired.any() else lit).ravel()))
         inner, outer = np.searchsorted(flux, np.array([0.002, 0.998]) * flux[-1]).tolist()
         plain = bool(lit[r == r.min()].max() > 0.8 * np.minimum(lit, opposite)[r <= outer].max())
-        return Sighting(
-            self._origin + center * self.step, max(inner - 1, 0) * self.step, (outer + 2) * self.step, plain
-        )
+        radii = max(inner - 1, 0) * self.step, (outer + 2) * self.step
+        return Sighting(self._origin + center * self.step, *radii, plain)
 
     def shows_others(self, beam: Sighting) -> bool:
         beyond = self._beyond(beam)
