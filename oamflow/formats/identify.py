@@ -36,7 +36,9 @@ def reader_of(path: Path) -> str | None:
     text = head.decode(encoding_of(head), "ignore").lstrip("\ufeff")
     if not text.strip() or re.search(r"[\0-\x08\x0e-\x19]", text):
         return None
-    return "sigmf.read" if re.match(r'\s*\{\s*"(?:global|captures|annotations)"', text) else TABLE
+    if json := re.match(r'\s*\{\s*"(\w*)', text):
+        return "sigmf.read" if json[1] in ("global", "captures", "annotations") else None
+    return TABLE
 
 
 def files_of(path: Path, reading: Reading) -> list[Path]:

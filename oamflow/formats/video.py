@@ -21,7 +21,7 @@ def read(path: Path, reading: Reading) -> Iterator[Frames]:
         stream, done, last = container.streams.video[0], 0, None
         if len(container.streams.video) > 1:
             reading.note("only the first video track is read")
-        check_frame((stream.height, stream.width), np.uint32)
+        check_frame((stream.codec_context.height, stream.codec_context.width), np.uint32)
         period = 1 / float(stream.guessed_rate or np.inf)
         packets = 0
         for packet in container.demux(stream):

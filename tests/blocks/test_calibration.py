@@ -67,7 +67,9 @@ def test_128_modes_at_two_percent_noise(rng, oval, drift, matched, frames):
 def test_without_tracking_a_drift_does_spoil_the_data(rng):
     sent = rng.choice([0.5, 1.5], (2, 128))
     light = [vortex_frame((600, 640), (300 + 4 * i, 300), 250, 12, each, np.zeros(128)) for i, each in enumerate(sent)]
-    wrong = through("slicer", receive(counts(light, rng), 128, track=False)[0]).data != (sent > 1)
+    pairs, _ = receive(counts(light, rng), 128, track=False)
+    wrong = through("slicer", pairs).data != (sent > 1)
+    assert named(pairs)[0] == [] and "off centre" in named(pairs)[1]
     assert wrong.sum(axis=1)[0] == 0 and wrong.sum(axis=1)[1] > 10
 
 
@@ -169,6 +171,12 @@ def test_no_beam(rng, dtype):
     frames[:, 40, 50] = 255
     pairs, found = receive(frames, 4)
     assert named(pairs) == [["no beam"]] * 5 and found == {} and not pairs.data.any()
+
+
+@pytest.mark.parametrize("center", [(103, 96.7), (140, 60), (330, 190)])
+def test_a_wrong_centre_is_kept_with_a_word(rng, center):
+    (tag,) = calibrate([counts(BEAM, rng)], center=center).batch.tags.values()
+    assert tag["center"] == list(center) and any(warning.startswith("off centre") for warning in tag["warnings"])
 
 
 def test_a_ring_cut_on_one_side_still_decodes(rng):

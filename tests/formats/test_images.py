@@ -48,7 +48,8 @@ def matlab73(path, array):
 def video(path, frames, container, codec, pixels, given=None):
     with av.open(str(path), "w", container) as file:
         stream = file.add_stream(codec, 25)
-        stream.width, stream.height, stream.pix_fmt = frames.shape[2], frames.shape[1], pixels
+        encoder = stream.codec_context
+        encoder.width, encoder.height, encoder.pix_fmt = frames.shape[2], frames.shape[1], pixels
         for frame in frames:
             file.mux(stream.encode(av.VideoFrame.from_ndarray(frame, given or pixels)))
         file.mux(stream.encode())

@@ -77,7 +77,7 @@ class CameraCalibrator:
         if beam := seen.sighting:
             rings = self._follow(image, beam, fixed)
             changed = self._aim is not None and rings.share_between(self._aim.inner, self._aim.outer) < 0.95
-            warnings += [faults.CHANGED] * changed
+            warnings += [faults.CHANGED] * changed + [faults.OFF_CENTRE] * (fixed and rings.off_centre())
             if not setup.saved and (changed or len(self._fits) < setup.frames):
                 self._learn(image, beam, noise, fixed, afresh=changed)
                 self._spikes.update(spikes.tolist())

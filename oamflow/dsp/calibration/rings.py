@@ -84,6 +84,11 @@ class Rings:
         step = complex((even * pull - uneven * pull.conjugate()) / (even**2 - abs(uneven) ** 2))
         return step * min(1, 3 * scale / (abs(step) or 1))
 
+    def off_centre(self) -> bool:
+        """By over a pixel, or so far that the light is all on one side. Pair 1's harmonic is half its counts."""
+        lopsided = max(abs(self.first.sum()), abs(self.second.sum())) > 0.7 * self.counts.sum()
+        return bool(lopsided or abs(self.shift()) > 1)
+
     def stretch(self, pair: Sequence[Array]) -> tuple[complex, float]:
         """A step to the oval, and its error for unit noise. `pair` spans the profiles that pair 1 could have."""
         oval = self.r * self.slope()
