@@ -66,6 +66,7 @@ class Calibration(Block):
         if self.save:
             check_writable(self.save, self.overwrite)
             check_writable(calibration_file.maps_beside(self.save), self.overwrite)
+        self._learning = self.frames or (32 if spec.kind == "ring" else 1)
         meta = {key: value for key, value in spec.meta.items() if key not in _REPLACED}
         meta |= {"modes": mode_numbers(self.modes)} if self.modes else {}
         self._modes = np.array(meta["modes"]) if "modes" in meta else None
@@ -87,7 +88,7 @@ class Calibration(Block):
         if self._held is None:
             return self._calibrate(batch)
         self._held.append(batch)
-        return self._release() if sum(map(len, self._held)) >= (self.frames or 32) else None
+        return self._release() if sum(map(len, self._held)) >= self._learning else None
 
     def flush(self) -> Batch | None:
         rest = self._release() if self._held else None
@@ -110,7 +111,7 @@ class Calibration(Block):
     def _release(self) -> Batch:
         assert self._held and isinstance(self._calibrator, RingCalibrator)
         batch, self._held = Batch.concatenate(self._held), None
-        self._calibrator.learn(batch.data[: self.frames or 32])
+        self._calibrator.learn(batch.data[: self._learning])
         if self._calibrator.findings().dead:
             self.context.warn(faults.DEAD)
         return self._calibrate(batch)
@@ -150,18 +151,17 @@ class Calibration(Block):
         assert saved is None or isinstance(saved, CameraFindings)
         center = self.center or (saved.center if saved else None)
         setup = Setup(
-            size=(self._spec.shape[1], self._spec.shape[0]),
             roi=self._roi,
             dark=known.dark,
             gains=known.gains,
-            bad=[(x, y) for y, x in np.argwhere(known.bad).tolist()],
+            bad=known.bad,
             ceiling=meta.get("saturation"),
             modes=self._modes,
             beam=self.beam or meta.get("beam", {}).get("type"),
             waist=self.waist,
             center=complex(*center) if center else None,
             track=self.track and not self.center,
-            frames=self.frames or 1,
+            frames=self._learning,
             saved=None if self.waist or (saved and self.beam not in (None, saved.beam)) else saved,
         )
         load_kernels()

@@ -6,10 +6,8 @@ import numpy as np
 from pydantic import PositiveInt
 
 from oamflow import Batch, Field, Source, Spec
-from oamflow.formats.frames import Colour, Frames, Kind, Reading
+from oamflow.formats.frames import ANSWERS, Colour, Frames, Kind, Reading
 from oamflow.formats.recording import READING_KEY, read_recording, spec_of
-
-_ANSWERS = {"kind", "dataset", "frame_axis", "colour", "decimal", "raw", "size", "detectors", "skip"}
 
 
 class RecordingSource(Source):
@@ -36,7 +34,7 @@ class RecordingSource(Source):
     def configure(self) -> Spec:
         if not self.raw and (self.size or self.detectors or self.skip):
             raise ValueError("`size`, `detectors` and `skip` describe a raw file; give its sample type as `raw`")
-        answers = {name: getattr(self, name) for name in sorted(_ANSWERS) if getattr(self, name)}
+        answers = {name: getattr(self, name) for name in ANSWERS if getattr(self, name)}
         self._chunks = read_recording(self.path, Reading(**answers, note=self.context.warn))
         self._frames, self._given = next(self._chunks), 0
         self._start: float | None = None

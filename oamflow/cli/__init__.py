@@ -12,8 +12,18 @@ from oamflow.cli.common import BAD_INPUT, FAILED, INTERRUPTED, complain
 from oamflow.core.errors import explain
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
-for module in (run, demux, calibrate, sweep, paper, check, graph, blocks, init):
-    app.command()(getattr(module, module.__name__.rpartition(".")[2]))
+for command in (
+    run.run,
+    demux.demux,
+    calibrate.calibrate,
+    sweep.sweep,
+    paper.paper,
+    check.check,
+    graph.graph,
+    blocks.blocks,
+    init.init,
+):
+    app.command()(command)
 
 
 def _version(asked: bool) -> None:

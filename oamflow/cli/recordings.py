@@ -11,6 +11,7 @@ import typer
 from oamflow import FlowgraphError
 from oamflow.core.errors import brief
 from oamflow.core.files import check_writable
+from oamflow.formats.frames import ANSWERS
 
 
 def _option(metavar: str, text: str) -> Any:
@@ -35,9 +36,8 @@ Skip: TypeAlias = Annotated[int | None, _option("BYTES", "Before a raw file's fi
 Overwrite: TypeAlias = Annotated[bool, typer.Option("--overwrite", help="Replace files that exist.")]
 Json: TypeAlias = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 
-_SOURCE = ("kind", "dataset", "frame_axis", "colour", "decimal", "raw", "size", "detectors", "skip")
 _CALIBRATION = ("modes", "beam", "waist", "center", "roi", "dark", "flat", "frames")
-_FLAGS = {name: f"--{name.replace('_', '-')}" for name in (*_SOURCE, *_CALIBRATION, "overwrite")} | {"order": "--pam"}
+_FLAGS = {name: f"--{name.replace('_', '-')}" for name in (*ANSWERS, *_CALIBRATION, "overwrite")} | {"order": "--pam"}
 
 
 def parameters(options: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -48,7 +48,7 @@ def parameters(options: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, An
     for name, form in (("center", "X,Y"), ("roi", "X0,Y0,X1,Y1"), ("size", "WIDTHxHEIGHT")):
         if name in given:
             given[name] = _numbers(given[name], form, _FLAGS[name])
-    source, calibration = ({name: given[name] for name in names if name in given} for names in (_SOURCE, _CALIBRATION))
+    source, calibration = ({name: given[name] for name in names if name in given} for names in (ANSWERS, _CALIBRATION))
     return source, calibration
 
 

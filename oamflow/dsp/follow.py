@@ -9,10 +9,9 @@ import math
 from typing import Any
 
 import numpy as np
-import scipy.fft
 
 from oamflow.core.stream import Array
-from oamflow.dsp.integrate import between_rings, offset_curve
+from oamflow.dsp.integrate import add_spline, between_rings, join_zones, offset_curve
 from oamflow.dsp.kernel import inline, kernel
 from oamflow.dsp.oval import Oval, place
 from oamflow.dsp.zones import Zones
@@ -39,9 +38,7 @@ class MovingAnnulus:
         spans, terms = oval.walk(image.shape, *self._radii)
         moments = np.zeros((len(self._kept) + 1, self._samples, 4), f32)
         _integrate(image, spans, terms, f32(self._radii[0]), self._tables, moments)
-        spline = np.array([[1, -3, 3, -1], [4, 0, -6, 3], [1, 3, 3, -3], [0, 0, 0, 1]], f32) / 6
-        zones = sum(np.roll((moments[:-1] * taps).sum(axis=2), k - 1, axis=1) for k, taps in enumerate(spline))
-        return np.asarray(scipy.fft.irfft((scipy.fft.rfft(zones) * self._kept).sum(axis=0), self._samples))
+        return join_zones(_splines(moments[:-1]), self._kept)
 
 
 @functools.cache
@@ -70,6 +67,15 @@ def _row(terms: Array, y: int, first: int, r: Array, turns: Array, paired: Array
     for i in range(len(r)):
         u, v, paired[i] = place(terms, first + i, y)
         r[i], turns[i] = np.sqrt(u * u + v * v), _turns(u, v)
+
+
+@kernel
+def _splines(moments: Array) -> Array:
+    zones = np.zeros(moments.shape[:2], f32)
+    for zone, k in np.ndindex(zones.shape):
+        m0, m1, m2, m3 = moments[zone, k]
+        add_spline(zones[zone], k, m0, m1, m2, m3)
+    return zones
 
 
 @inline

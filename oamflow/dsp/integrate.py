@@ -65,9 +65,7 @@ class Annulus:
             means,
             zones,
         )
-        profiles = zones[:, 0]
-        if len(self._kept) > 1:
-            profiles = scipy.fft.irfft((scipy.fft.rfft(zones) * self._kept).sum(axis=1), self._bins[1])
+        profiles = join_zones(zones, self._kept) if len(self._kept) > 1 else zones[:, 0]
         if subtract == "half_max":
             # The two restorations differ by a function of radius alone, which integrates to a constant.
             profiles += ((means - self._half_maxima(_flat(images), means, black)) * self._areas).sum(axis=1)[:, None]
@@ -97,6 +95,11 @@ class Annulus:
         return np.asarray((means + excess + f32(black)) / 2)
 
 
+def join_zones(zones: Array, kept: Array) -> Array:
+    """[..., zone, azimuth] to [..., azimuth], with only the harmonics that are `kept` of each zone."""
+    return np.asarray(scipy.fft.irfft((scipy.fft.rfft(zones) * kept).sum(axis=-2), zones.shape[-1]))
+
+
 def _flat(images: Array) -> Array:
     return images.reshape(len(images), images.shape[1] * images.shape[2])
 
@@ -118,6 +121,15 @@ def offset_curve(offsets: Array) -> Array:
 @inline
 def between_rings(curve: Array, ring: Any, outward: Any) -> Any:
     return (curve[ring, 0] * outward + curve[ring, 1]) * outward + curve[ring, 2]
+
+
+@inline
+def add_spline(profile: Array, k: int, m0: Any, m1: Any, m2: Any, m3: Any) -> None:
+    """Spread bin k's pixels over four samples, given the moments of their positions in the bin."""
+    profile[k - 1] += (m0 - 3 * m1 + 3 * m2 - m3) / 6
+    profile[k] += (4 * m0 - 6 * m2 + 3 * m3) / 6
+    profile[k + 1 - len(profile)] += (m0 + 3 * m1 + 3 * m2 - 3 * m3) / 6
+    profile[k + 2 - len(profile)] += m3 / 6
 
 
 @kernel
@@ -148,10 +160,7 @@ def _integrate(
                 m1 += value * t
                 m2 += value * t * t
                 m3 += value * t * t * t
-            profile[k - 1] += (m0 - 3 * m1 + 3 * m2 - m3) / 6
-            profile[k] += (4 * m0 - 6 * m2 + 3 * m3) / 6
-            profile[k + 1 - samples] += (m0 + 3 * m1 + 3 * m2 - 3 * m3) / 6
-            profile[k + 2 - samples] += m3 / 6
+            add_spline(profile, k, m0, m1, m2, m3)
 
 
 @kernel

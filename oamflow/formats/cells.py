@@ -98,9 +98,7 @@ def _decimal(cells: list[str], delimiter: str | None) -> str:
             return "," if "." in cell else "."
     if not marked or (delimiter == "," and "." in marked[0]):
         return "."
-    if (
-        len(bare := [cell.lstrip("+-") for cell in cells if cell.lstrip("+-").isdigit()]) > 0
-        and max(map(len, bare)) < 4
-    ):
+    bare = [len(digits) for cell in cells if (digits := cell.lstrip("+-")).isdigit()]
+    if bare and max(bare) < 4:
         raise Unreadable(f"has numbers such as {marked[0]}, which could be thousands; set `decimal` to point or comma")
     return "," if "," in marked[0] else "."

@@ -3,7 +3,7 @@
 import importlib
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
@@ -36,6 +36,10 @@ class Reading:
     skip: int = 0
     note: Callable[[str], None] = lambda _: None  # Told of whatever was assumed, changed or left out.
     recorded: Spec | None = None  # From the journal, if oamflow wrote the file.
+
+
+# Those that `recording_source` has as parameters, and the commands as flags.
+ANSWERS = tuple(each.name for each in fields(Reading) if each.name not in ("note", "recorded"))
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ import importlib
 from collections.abc import Generator, Iterator
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -47,10 +48,14 @@ def read_recording(path: Path, reading: Reading) -> Generator[Frames, None, None
 
 
 def spec_of(frames: Frames) -> Spec:
+    return Spec(frames.kind, _dtype(frames), frames.data.shape[1:], frames.meta)
+
+
+def _dtype(frames: Frames) -> np.dtype[Any]:
     dtype = frames.data.dtype
     if frames.kind in ("image", "ring") and dtype.name in ("bool", "float16"):  # Which kernels do not take.
-        dtype = np.dtype(np.float32)
-    return Spec(frames.kind, dtype, frames.data.shape[1:], frames.meta)
+        return np.dtype(np.float32)
+    return dtype.newbyteorder("=")
 
 
 def mean_frame(path: Path, reading: Reading) -> Array:
@@ -88,7 +93,7 @@ def _fitted(frames: Frames, spec: Spec, reading: Reading) -> Array:
             f"has a frame of {spec_of(frames)} after frames of {spec}; those of one recording "
             "must be alike, so name the files one by one, or by a pattern"
         )
-    if spec_of(replace(frames, meta={})).dtype != spec.dtype:
+    if _dtype(frames) != spec.dtype:
         reading.note(f"frames of {frames.data.dtype.name} follow frames of {spec.dtype}, and keep their counts")
     return np.ascontiguousarray(frames.data, spec.dtype)
 

@@ -40,9 +40,8 @@ def fit_shape(
         oval, rings = look(Oval(oval.center, oval.stretch + step))
         if abs(step) * band[1] < 0.003 or abs(oval.stretch) > _MOST_STRETCH:
             break
-    if (
-        math.isinf(error) or not 3 * error * noise < abs(oval.stretch) <= _MOST_STRETCH
-    ):  # Lost in the noise, or no ring at all.
+    # An oval that is lost in the noise, or that is no ring at all, is not believed.
+    if math.isinf(error) or not 3 * error * noise < abs(oval.stretch) <= _MOST_STRETCH:
         oval, rings = circle
     else:
         beam = _fit_beam(image, oval, rings, wanted, waist)
@@ -63,8 +62,9 @@ def _fit_beam(image: Array, oval: Oval, rings: Rings, wanted: BeamType | None, w
     vortex = _fit_vortex(rings)
     if wanted == "pv":
         return vortex
-    pairs = _Pairs(image, oval, rings.light())
-    waists = np.geomspace(0.7, 2 * rings.light()[1] + 2, 64)
+    light = rings.light()
+    pairs = _Pairs(image, oval, light)
+    waists = np.geomspace(0.7, 2 * light[1] + 2, 64)
     best = int(np.argmax([pairs.explained(laguerre_gauss(each)) for each in waists]))
     bounds = waists[max(best - 1, 0)], waists[min(best + 1, len(waists) - 1)]
     found = optimize.minimize_scalar(lambda each: -pairs.explained(laguerre_gauss(each)), bounds=bounds)

@@ -4,7 +4,7 @@ import cmath
 import functools
 import math
 from collections import Counter
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
@@ -26,11 +26,10 @@ from oamflow.optics.beams import PerfectVortex
 class Setup:
     """What is known beforehand. Places and maps are those of the whole frame."""
 
-    size: tuple[int, int]
+    bad: Array  # A mask of the faulty pixels.
     roi: tuple[int, int, int, int] | None = None
     dark: Array | None = None
     gains: Array | None = None
-    bad: list[tuple[int, int]] = field(default_factory=list)
     ceiling: float | None = None
     modes: Array | None = None
     beam: BeamType | None = None
@@ -40,6 +39,10 @@ class Setup:
     frames: int = 1  # To learn the shape from.
     saved: CameraFindings | None = None  # In place of learning it.
 
+    @property
+    def size(self) -> tuple[int, int]:
+        return self.bad.shape[1], self.bad.shape[0]
+
 
 class CameraCalibrator:
     def __init__(self, setup: Setup) -> None:
@@ -47,8 +50,7 @@ class CameraCalibrator:
         left, top, right, bottom = setup.roi or (0, 0, *setup.size)
         self._region, self._origin = (slice(top, bottom), slice(left, right)), complex(left, top)
         self._extent = right - left, bottom - top
-        inside = [(x, y) for x, y in setup.bad if left <= x < right and top <= y < bottom]
-        self._bad = np.array([(y - top) * (right - left) + x - left for x, y in inside], np.int64)
+        self._bad = np.flatnonzero(setup.bad[self._region])
         self._center = None if setup.center is None else setup.center - self._origin
         self._fits: list[Shape] = []
         self._spikes: Counter[int] = Counter()
@@ -100,8 +102,8 @@ class CameraCalibrator:
         center, background = self._first[0] + self._origin, self._first[1]
         sizes = asdict(beam) if isinstance(beam, PerfectVortex) else {"waist": beam.waist}
         often = max(1, len(self._fits) / 2)  # A spike in one frame may be a cosmic ray.
-        steady = [divmod(index, self._extent[0]) for index, count in self._spikes.items() if count > often]
-        hot = {*self._setup.bad, *((x + self._region[1].start, y + self._region[0].start) for y, x in steady)}
+        hot = self._setup.bad.copy()
+        hot[self._region].flat[[index for index, count in self._spikes.items() if count > often]] = True
         return CameraFindings(
             size=self._setup.size,
             roi=self._setup.roi,
@@ -112,7 +114,7 @@ class CameraCalibrator:
             light=self._shape.light,
             ellipticity=round(math.expm1(2 * stretch), 6),
             orientation=round(math.degrees(angle / 2), 3),
-            hot_pixels=sorted(hot),
+            hot_pixels=[(x, y) for x, y in np.argwhere(hot.T).tolist()],
         )
 
     def _correct(self, counts: Array, image: Array) -> list[str]:
@@ -154,7 +156,7 @@ class CameraCalibrator:
 @functools.cache
 def load_kernels() -> None:
     """Compile them, or load them, before a stream starts."""
-    CameraCalibrator(Setup((16, 16), beam="pv"))(np.pad(np.ones((1, 4, 4)), [(0, 0), (6, 6), (6, 6)]))
+    CameraCalibrator(Setup(np.zeros((16, 16), bool), beam="pv"))(np.pad(np.ones((1, 4, 4)), [(0, 0), (6, 6), (6, 6)]))
 
 
 def _typical(fits: list[Shape]) -> Shape:

@@ -71,13 +71,14 @@ class Rings:
         """
         r, second, scale = self.r, self.second / np.maximum(self.area, 0.5), self.scale
         turn = 2 * self._smooth(second) * r / (r**2 + scale**2)
-        a, b, c = self.slope(), self._smooth(second, 1) + turn, (self._smooth(second, 1) - turn).conj()
+        rise = self._smooth(second, 1)
+        a, b, c = self.slope(), rise + turn, (rise - turn).conj()
         pull = a @ self.first + b @ self.first.conj() + c @ self.third
         # How the pull changes with a step, and with its conjugate, by parts.
         even = (
-            _spread(a, 1) @ self.counts + _spread(b, -1) @ self.second.conj() + _spread(c, 3) @ self.second
+            _ladder(a, 1) @ self.counts + _ladder(b, -1) @ self.second.conj() + _ladder(c, 3) @ self.second
         ).real / 2
-        uneven = (_spread(a, -1) @ self.second + _spread(b, 1) @ self.counts) / 2
+        uneven = (_ladder(a, -1) @ self.second + _ladder(b, 1) @ self.counts) / 2
         if not even < 0:
             return 0j
         uneven *= min(1, -0.8 * even / (abs(uneven) or 1))
@@ -109,8 +110,8 @@ class Rings:
         )
 
 
-def _spread(profile: Array, order: int) -> Array:
-    """f′ + order · f/r."""
+def _ladder(profile: Array, order: int) -> Array:
+    """f′ + order · f/r, which is what a derivative in x ± iy makes of one harmonic's radial part."""
     slope = np.gradient(profile)
     return np.asarray(slope + order * np.append(slope[0], profile[1:] / np.arange(1, len(profile))))
 
