@@ -8,6 +8,7 @@ from importlib.metadata import version as _version
 from pydantic import Field
 
 from oamflow.core.block import Block, Port, Sink, Source
+from oamflow.core.device import Device
 from oamflow.core.errors import FlowgraphError
 from oamflow.core.stream import Array, Batch, Spec
 from oamflow.core.units import Angle, Length
@@ -24,6 +25,7 @@ __all__ = [
     "Array",
     "Batch",
     "Block",
+    "Device",
     "Field",
     "Flowgraph",
     "FlowgraphError",

@@ -37,6 +37,7 @@ class Context:
         self.outputs = frozenset(outputs)
         self.lost = 0
         self.key = int.from_bytes(hashlib.blake2b(f"{seed}:{name}".encode(), digest_size=8).digest())
+        self._given = 0  # By a device.
         self._finished = False
         self._failure: str | None = None
         self._warnings: list[str] = []

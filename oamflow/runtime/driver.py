@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from oamflow.core.block import Block, Output, Source
+from oamflow.core.device import Device
 from oamflow.core.errors import unknown
 from oamflow.core.plain import plain
 from oamflow.core.stream import Array, Batch, Spec, runs
@@ -42,7 +43,8 @@ class Driver:
         if specs is None:
             raise ValueError("`configure` gave no Spec, even after `open`")
         self.specs = specs
-        self._streams = {port: _Stream(specs[port]) for port in self.block.context.outputs}
+        limit = self.block.frames if isinstance(self.block, Device) else None
+        self._streams = {port: _Stream(specs[port], limit) for port in self.block.context.outputs}
 
     def open(self) -> None:
         if not self.opened:
@@ -55,7 +57,10 @@ class Driver:
         if output is None:
             self.block.context.finish()
         self._time = time.time_ns()
-        return self._emit(output)
+        emitted = self._emit(output)
+        if any(stream.next == stream.limit for stream in self._streams.values()):
+            self.block.context.finish()
+        return emitted
 
     def process(self, inputs: Mapping[str, Batch]) -> Emitted:
         """Process batches that carry the same numbers, one for each connected input."""
@@ -119,14 +124,18 @@ class Driver:
                     raise ValueError(f"it gave frames for an {unknown('output', port, names)}")
             elif batch := self._streams[port].admit(value, like, self._time):
                 emitted.append((port, batch))
+        if isinstance(self.block, Device):
+            self.block.context._given = self.frames_out
+            self.block.context.lost = max(stream.next - stream.frames for stream in self._streams.values())
         return emitted
 
 
 class _Stream:
     """One connected output."""
 
-    def __init__(self, spec: Spec) -> None:
+    def __init__(self, spec: Spec, limit: int | None) -> None:
         self.spec = spec
+        self.limit = limit  # The number at which it ends.
         self.frames = 0
         self.next = 0
         self.tags: dict[int, dict[str, Any]] = {}  # For frames that are still to be numbered.
@@ -147,8 +156,10 @@ class _Stream:
                 f"it gave {len(data)} frames for {len(like)}; a block that changes their number "
                 "declares its `ratio`, or returns a Batch"
             )
-        self.frames += len(batch)
         self.next = int(batch.seq[-1]) + 1
+        if self.limit and self.next > self.limit:
+            self.next, batch = self.limit, batch[batch.seq < self.limit]
+        self.frames += len(batch)
         return batch
 
     def _fit(self, data: Array) -> Array:

@@ -10,8 +10,6 @@ from oamflow.runtime.node import Node
 from oamflow.runtime.queue import EDGE_BYTES, JOIN_BYTES, FrameQueue
 from oamflow.runtime.report import Failure
 
-POLL_SECONDS = 0.001  # Before a source that had nothing is asked again.
-
 T = TypeVar("T")
 
 
@@ -52,7 +50,7 @@ class Engine:
             _blaming(name, node.configure)
         for name, node in self._nodes.items():
             if node.configured and not cancelled():
-                _blaming(name, node.driver.open)
+                _blaming(name, node.open)
         return all(node.configured for node in self._nodes.values()) and not cancelled()
 
     def settle(self) -> None:
@@ -71,7 +69,7 @@ class Engine:
         """Close the blocks that an early end left open."""
         for node in self._nodes.values():
             try:
-                node.driver.close()
+                node.close()
             except (Exception, SystemExit) as error:
                 node.driver.block.context.warn(f"while closing: {explain(error)}")
 

@@ -5,7 +5,8 @@ import threading
 import time
 
 from oamflow.graph.plan import Plan
-from oamflow.runtime.engine import POLL_SECONDS, Engine
+from oamflow.runtime.capture import POLL_SECONDS
+from oamflow.runtime.engine import Engine
 from oamflow.runtime.interrupts import Interrupts
 from oamflow.runtime.monitor import HEARTBEAT_SECONDS, Monitor
 from oamflow.runtime.report import Failure

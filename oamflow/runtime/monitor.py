@@ -125,7 +125,7 @@ class Monitor:
                 "type": self._plan.blocks[name].type_name,
                 "pid": self._pids.get(name),
                 **{key: status.get(key, 0) for key in ("frames", "frames_out", "lost", "busy_seconds")},
-                "dropped": dropped[name],
+                "dropped": dropped[name] + status.get("dropped", 0),
             }
             for name, status in self._statuses().items()
         }

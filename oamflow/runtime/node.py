@@ -6,7 +6,9 @@ from collections import deque
 from typing import Any
 
 from oamflow.core.block import Block
+from oamflow.core.device import Device
 from oamflow.runtime import join
+from oamflow.runtime.capture import Capture
 from oamflow.runtime.driver import Driver, Emitted
 from oamflow.runtime.pace import Pace
 from oamflow.runtime.queue import FrameQueue
@@ -26,6 +28,7 @@ class Node:
         self.outputs = outputs
         self.configured = self.done = self.stopping = self.polling = False
         self._limit = batch or sys.maxsize
+        self._capture: Capture | None = None
         self._merge = 1
         self._busy = 0.0
         self._working = False
@@ -48,9 +51,23 @@ class Node:
         self._limit = min(self._limit, *(queue.batch_limit for queue in queues))
         self.configured = True
 
+    def open(self) -> None:
+        self.driver.open()
+        if isinstance(device := self.driver.block, Device) and not self._capture:
+            self._capture = Capture(self.driver, device)
+            if not device._starts_on_read:
+                self._capture.start()
+
+    def close(self) -> None:
+        if self._capture:
+            self._capture.stop()
+        self.driver.close()
+
     def stop(self) -> None:
-        """Ctrl-C: a source ends its stream, and everything else drains."""
-        self.stopping = not self.inputs
+        """Ctrl-C: a source ends its stream, and everything else drains, as does a device's buffer."""
+        if self._capture:
+            self._capture.stop()
+        self.stopping = not (self.inputs or self._capture)
         for queue in (*self.inputs.values(), *(queue for _, queue in self.outputs)):
             queue.hurry()
 
@@ -103,14 +120,14 @@ class Node:
             count = len(next(iter(batches.values())))
             emitted = self.driver.process(batches) if count else []
         else:
-            emitted = self.driver.read(limit)
+            emitted = self._capture.take(limit) if self._capture else self.driver.read(limit)
             count = max((len(batch) for _, batch in emitted), default=0)
         elapsed = time.perf_counter() - started
         self._working = False
         self._busy += elapsed
         self._merge = int(count * _MERGE_SECONDS / (elapsed + 1e-7))
         self._give(emitted)
-        if self.driver.block.context._finished:
+        if self._capture.drained if self._capture else self.driver.block.context._finished:
             return self._finish(None)
         if not (self.inputs or count):
             self.polling = True
@@ -137,6 +154,8 @@ class Node:
 
     def _finish(self, end: int | None) -> bool:
         self._working = True
+        if self._capture:
+            self._capture.stop()
         self._give(self.driver.flush(end))
         self.driver.close()
         for port, queue in self.outputs:
@@ -153,6 +172,7 @@ class Node:
             "frames": driver.frames_in if self.inputs else driver.frames_out,
             "frames_out": driver.frames_out,
             "lost": driver.block.context.lost,
+            "dropped": self._capture.dropped if self._capture else 0,
             "busy_seconds": self._busy,
             "state": self._state(),
             "warnings": list(driver.block.context._warnings),

@@ -17,8 +17,9 @@ import numpy as np
 
 from oamflow.core.errors import explain
 from oamflow.graph.plan import Plan
+from oamflow.runtime.capture import POLL_SECONDS
 from oamflow.runtime.control import Channel
-from oamflow.runtime.engine import POLL_SECONDS, Engine
+from oamflow.runtime.engine import Engine
 from oamflow.runtime.monitor import HEARTBEAT_SECONDS
 from oamflow.runtime.report import Failure
 from oamflow.runtime.transport import Transport

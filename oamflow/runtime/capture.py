@@ -1,0 +1,124 @@
+"""Read a device on a thread of its own, so that slow blocks cost counted frames and never stall it."""
+
+import threading
+import time
+
+from oamflow.core.device import Device
+from oamflow.core.errors import explain
+from oamflow.core.units import DURATION, SIZE
+from oamflow.runtime.driver import Driver, Emitted
+from oamflow.runtime.queue import FrameQueue
+
+POLL_SECONDS = 0.001  # Before a source that had nothing is asked again.
+_PATIENCE_SECONDS = 1.0  # For a `read` to return once it is no longer wanted.
+
+
+class Capture:
+    """A device's buffer, filled by its thread and emptied by its node."""
+
+    def __init__(self, driver: Driver, device: Device) -> None:
+        self._driver, self._device = driver, device
+        self._queues = {
+            port: FrameQueue(port, device.buffer, device.when_full == "drop") for port in device.context.outputs
+        }
+        for port, queue in self._queues.items():
+            queue.start(driver.specs[port])
+        self._changed = threading.Condition()
+        self._thread = threading.Thread(target=self._run, daemon=True)
+        self._stopping = self._over = False
+        self._error: BaseException | None = None
+        self._heard: float | None = None  # When frames last came. The clock starts with the stream.
+
+    @property
+    def dropped(self) -> int:
+        return max(queue.dropped for queue in self._queues.values())
+
+    @property
+    def drained(self) -> bool:
+        with self._changed:
+            return self._over and not self._error and not any(queue.held for queue in self._queues.values())
+
+    def start(self) -> None:
+        if not (self._thread.ident or self._stopping):
+            self._thread.start()
+
+    def stop(self) -> None:
+        """Read no more. What is in the buffer can still be taken."""
+        with self._changed:
+            if self._stopping:
+                return
+            self._stopping = True
+            self._changed.notify()
+        if self._thread.ident:
+            self._thread.join(_PATIENCE_SECONDS)
+        with self._changed:
+            self._over = True
+
+    def take(self, limit: int) -> Emitted:
+        """Up to `limit` frames from each output."""
+        self.start()
+        self._watch()
+        emitted = []
+        with self._changed:
+            for port, queue in self._queues.items():
+                if queue.held:
+                    emitted.append((port, batch := queue.peek(limit, limit)))
+                    queue.take(len(batch))
+            self._changed.notify()
+        return emitted
+
+    def _watch(self) -> None:
+        device, now = self._device, time.monotonic()
+        with self._changed:
+            if self._heard is None or any(queue.held for queue in self._queues.values()):
+                self._heard = now
+        if device.timeout and now - self._heard > device.timeout and not self._over:
+            self.stop()
+            message = f"no frame came within the `timeout` of {DURATION.format(device.timeout)}"
+            self._error = self._error or TimeoutError(0, ": ".join(filter(None, [message, device._silence()])))
+        if self._over and self._error:
+            error, self._error = self._error, None
+            if not self._driver.frames_out:  # Nothing is to be kept, so the sinks leave no empty files.
+                raise error
+            device.context.fail(f"{explain(error)} (after frame {self._driver.frames_out:,})")
+
+    def _run(self) -> None:
+        device = self._device
+        count = min(device.max_batch or queue.batch_limit for queue in self._queues.values())
+        try:
+            while not (self._stopping or device.context._finished):
+                if emitted := self._driver.read(count):
+                    self._keep(emitted)
+                else:
+                    time.sleep(POLL_SECONDS)
+            self._check_count()
+        except (Exception, SystemExit) as error:
+            if not self._stopping:
+                self._error = error
+        finally:
+            with self._changed:
+                self._over = True
+
+    def _keep(self, emitted: Emitted) -> None:
+        device, size = self._device, SIZE.format(self._device.buffer)
+        with self._changed:
+            if self._over:  # This `read` was given up on.
+                return
+            for port, batch in emitted:
+                self._queues[port].put(batch)
+            if device.context.lost:
+                device.context.warn("frames were lost before they arrived; each leaves a gap in the numbers")
+            if self.dropped:
+                device.context.warn(f"overrun: the blocks behind are too slow, and the `buffer` of {size} drops frames")
+            while not self._stopping and any(queue.full for queue in self._queues.values()):
+                device.context.warn(
+                    f"the blocks behind are too slow, and the `buffer` of {size} is full; "
+                    "a sender that cannot wait is losing frames"
+                )
+                self._changed.wait()
+
+    def _check_count(self) -> None:
+        wanted, context = self._device.frames, self._device.context
+        reached = max(map(self._driver.end, self._queues))
+        if wanted and reached < wanted and not (self._stopping or context._failure):
+            raise ValueError(f"the stream ended short of the {wanted:,} `frames`")
