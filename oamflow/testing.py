@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from oamflow.core.block import Block
 from oamflow.core.stream import Array, Batch, Spec, blank_batch, read_only
 from oamflow.graph.declarations import Recipe
-from oamflow.graph.registry import block_class
+from oamflow.graph.registry import BlockType, block_class
 from oamflow.runtime.driver import Driver, Emitted
 
 __all__ = ["Outcome", "run_block"]
@@ -32,7 +31,7 @@ class Outcome:
 
 
 def run_block(
-    type: str | type[Block],
+    type: BlockType,
     /,
     *inputs: tuple[Spec, Array | Batch] | Outcome,
     parameters: Mapping[str, Any] | None = None,
@@ -49,8 +48,8 @@ def run_block(
     array([[0.5, 1.5, 0.5, 0.5],
            [0.5, 0.5, 0.5, 1.5]], dtype=float32)
     """
-    cls = block_class(type) if isinstance(type, str) else type
-    recipe = Recipe("block", cls.__name__, cls, dict(parameters or {}), None, "")
+    cls = block_class(type)
+    recipe = Recipe("block", type, cls, dict(parameters or {}), None, "")
     streams = {port.name: _stream(given) for port, given in zip(cls.inputs[: len(inputs)], inputs, strict=True)}
     port = output or next((port.name for port in cls.outputs), None)
     whole, single = (

@@ -1,15 +1,16 @@
 """Check one declaration by itself: a block's type, placement and parameters."""
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from oamflow.core.block import Block, Context
 from oamflow.core.errors import FlowgraphError, brief, explain
 from oamflow.core.parameters import RESERVED, ParameterError, parameters, validate
 from oamflow.graph.flowgraph import Declaration
-from oamflow.graph.registry import block_class
-from oamflow.graph.values import Resolver, Setting
+from oamflow.graph.registry import BlockType, block_class
+from oamflow.graph.values import Resolver
 
 
 @dataclass(frozen=True)
@@ -17,11 +18,23 @@ class Recipe:
     """All that a process needs to make one block."""
 
     name: str
-    type_name: str
+    kind: BlockType
     cls: type[Block]
     arguments: dict[str, Any]
     process: str | None
     where: str
+    folders: Sequence[Path] = ()
+
+    @property
+    def type_name(self) -> str:
+        return self.kind if isinstance(self.kind, str) else self.cls.__name__
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A spawned worker finds the class anew, since one from a file or a function has no importable name."""
+        return {**vars(self), "cls": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, cls=block_class(state["kind"], state["folders"]))
 
     def build(self, seed: int, outputs: set[str]) -> Block:
         block = self.cls(**self.arguments)
@@ -29,16 +42,16 @@ class Recipe:
         return block
 
 
-def read_block(name: str, declaration: Declaration, params: Mapping[str, Setting]) -> Recipe:
+def read_block(name: str, declaration: Declaration) -> Recipe:
     """A block's recipe, or the first mistake in its declaration."""
     settings = declaration.settings
-    reserved = {key: Resolver(params).resolve(settings[key].value, True) for key in RESERVED if key in settings}
+    reserved = {key: Resolver().resolve(settings[key].value, True) for key in RESERVED if key in settings}
 
     def mistake(key: str, message: str) -> FlowgraphError:
         return FlowgraphError(f"{name}: {message}", settings[key].where if key in settings else declaration.where)
 
     kind = reserved.get("type")
-    if not (isinstance(kind, str) or (isinstance(kind, type) and issubclass(kind, Block))):
+    if not (isinstance(kind, str) or callable(kind)):
         raise mistake("type", "a block needs a `type`; `oamflow blocks` lists them")
     if not isinstance(reserved.get("process"), str | None):
         raise mistake("process", f"`process` should be a name, not {brief(reserved['process'])}")
@@ -47,23 +60,20 @@ def read_block(name: str, declaration: Declaration, params: Mapping[str, Setting
     if reserved.get("host") is not None:
         raise mistake("host", "this oamflow runs on one host; remove `host`")
     try:
-        cls = block_class(kind) if isinstance(kind, str) else kind
+        cls = block_class(kind, declaration.folders())
         parameters(cls)
     except Exception as error:
         raise mistake("type", explain(error)) from error
 
     own = Declaration({key: settings[key] for key in settings if key not in RESERVED}, declaration.where)
-    arguments = read_arguments(cls, own, params, f"{name}: ")
-    type_name = kind if isinstance(kind, str) else cls.__name__
-    return Recipe(name, type_name, cls, arguments, reserved.get("process"), declaration.where)
+    arguments = read_arguments(cls, own, f"{name}: ")
+    return Recipe(name, kind, cls, arguments, reserved.get("process"), declaration.where, declaration.folders())
 
 
-def read_arguments(
-    cls: type, declaration: Declaration, params: Mapping[str, Setting], prefix: str = ""
-) -> dict[str, Any]:
-    """A declaration's values, each read as its parameter's type and known to be valid for `cls`."""
+def read_arguments(cls: type, declaration: Declaration, prefix: str = "") -> dict[str, Any]:
+    """A declaration's `Scoped` values, each read as its parameter's type and known to be valid for `cls`."""
     declared = parameters(cls)
-    resolvers = {key: Resolver(params) for key in declaration.settings}
+    resolvers = {key: Resolver() for key in declaration.settings}
     arguments = {
         key: resolvers[key].resolve(setting.value, declared[key].is_text) if key in declared else None
         for key, setting in declaration.settings.items()

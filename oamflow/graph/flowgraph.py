@@ -2,15 +2,15 @@
 
 import copy
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any, Self
 
-from oamflow.core.block import Block
 from oamflow.core.errors import FlowgraphError, brief, unknown
 from oamflow.graph.values import Setting, Typed
 
-NAME = re.compile(r"\w+(?:-\w+)*")
+NAME = re.compile(r"\w+(?:[-/]\w+)*")
 
 
 @dataclass
@@ -19,6 +19,11 @@ class Declaration:
 
     settings: dict[str, Setting]
     where: str = ""
+    folder: Path | None = None  # That of its flowgraph's file.
+
+    def folders(self) -> list[Path]:
+        """Where to look for a file that its `type` names."""
+        return list(dict.fromkeys(filter(None, [self.folder, Path.cwd()])))
 
 
 class Flowgraph:
@@ -34,12 +39,14 @@ class Flowgraph:
         self._params = {"seed": Setting(seed)}
         self._blocks: dict[str, Declaration] = {}
         self._connections: list[Declaration] = []
+        self._inputs: dict[str, list[Setting]] = {}
+        self._outputs: dict[str, list[Setting]] = {}
 
     def __repr__(self) -> str:
         return f"<Flowgraph: {', '.join(self._blocks)}>"
 
-    def add(self, name: str, type: str | type[Block], /, **parameters: Any) -> Self:
-        """Add a block by its type name or class. Blocks given the same `process` name are fused."""
+    def add(self, name: str, type: str | Callable[..., Any], /, **parameters: Any) -> Self:
+        """Add a block by its type name, class or function. Blocks given the same `process` name are fused."""
         self._declare(name, Declaration(_settings({"type": type, **parameters})))
         return self
 
@@ -57,7 +64,7 @@ class Flowgraph:
         """A copy with the values that a command's option gave."""
         graph = copy.copy(self)
         graph._params, graph._connections = dict(self._params), list(self._connections)
-        graph._blocks = {name: Declaration(dict(each.settings), each.where) for name, each in self._blocks.items()}
+        graph._blocks = {name: replace(each, settings=dict(each.settings)) for name, each in self._blocks.items()}
         for name, text in texts.items():
             graph._assign(name, Setting(Typed(text), f"{option} {name}"))
         return graph
@@ -71,6 +78,8 @@ class Flowgraph:
 
     def _assign(self, name: str, setting: Setting) -> None:
         block, dot, parameter = name.partition(".")
+        if dot and block not in self._blocks and "/" in block:  # A block inside another.
+            block, _, parameter = name.partition("/")
         if dot and block in self._blocks:
             self._blocks[block].settings[parameter] = setting
         elif dot:

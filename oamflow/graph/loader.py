@@ -6,13 +6,14 @@ from typing import Any
 
 from oamflow.core.errors import FlowgraphError, brief, unknown
 from oamflow.graph import document
-from oamflow.graph.flowgraph import Declaration, Flowgraph
+from oamflow.graph.flowgraph import NAME, Declaration, Flowgraph
 from oamflow.graph.shipped import shipped
 from oamflow.graph.text import read_text
 from oamflow.graph.values import Setting
 
 FORMAT_VERSION = 1
 _KEYS = ("version", "params", "blocks", "connections")
+_PORT_KEYS = ("inputs", "outputs")
 
 
 def load(flowgraph: str | os.PathLike[str], /, **params: Any) -> Flowgraph:
@@ -29,7 +30,7 @@ def load(flowgraph: str | os.PathLike[str], /, **params: Any) -> Flowgraph:
 
 def read(path: Path, label: str) -> Flowgraph:
     """One file, which messages will call `label`."""
-    graph = _build(document.parse(read_text(path, label), label))
+    graph = _build(document.parse(read_text(path, label), label), path.resolve().parent)
     graph._label = label
     return graph
 
@@ -44,19 +45,20 @@ def _locate(name: str) -> tuple[Path, str]:
     return path, name
 
 
-def _build(root: document.Node) -> Flowgraph:
+def _build(root: document.Node, folder: Path) -> Flowgraph:
     if not isinstance(root, document.Mapping):
         raise FlowgraphError(f"not a flowgraph: expected the keys {', '.join(_KEYS)}", root.where)
     _check_version(root)
     for key in root.items:
-        if key not in _KEYS:
-            raise FlowgraphError(unknown("key", key, _KEYS), root.places[key])
+        if key not in (*_KEYS, *_PORT_KEYS):
+            raise FlowgraphError(unknown("key", key, (*_KEYS, *_PORT_KEYS)), root.places[key])
 
     graph = Flowgraph()
     graph._params |= _settings(root.items.get("params"), "`params` is a mapping, such as {seed: 1}")
     for name, block in _settings(root.items.get("blocks"), "`blocks` is a mapping of names to blocks").items():
         settings = _settings(block.value, f"{name}: a block is a mapping, such as {{type: camera}}")
-        graph._declare(name, Declaration(settings, block.where))
+        graph._declare(name, Declaration(settings, block.where, folder))
+    graph._inputs, graph._outputs = (_ports(root.items.get(key), key) for key in _PORT_KEYS)
 
     connections = root.items.get("connections")
     if isinstance(connections, document.Sequence):
@@ -82,6 +84,19 @@ def _connection(node: document.Node) -> Declaration:
     if isinstance(node, document.Scalar):
         return Declaration({"path": Setting(node, node.where)}, node.where)
     return Declaration(_settings(node, "a connection is `a -> b`, or a mapping with a `path`"), node.where)
+
+
+def _ports(node: document.Node | None, key: str) -> dict[str, list[Setting]]:
+    expected = f"`{key}` is a mapping of port names to blocks, such as {{{key.removesuffix('puts')}: demux}}"
+    ports = {}
+    for name, setting in _settings(node, expected).items():
+        ends = setting.value.items if isinstance(setting.value, document.Sequence) else [setting.value]
+        ports[name] = [Setting(end.text, setting.where) for end in ends if isinstance(end, document.Scalar)]
+        if not (NAME.fullmatch(name) and ends and len(ports[name]) == len(ends)):
+            raise FlowgraphError(expected, setting.where)
+        if key == "outputs" and len(ends) > 1:
+            raise FlowgraphError(f"the output {name!r} can come from one block only", setting.where)
+    return ports
 
 
 def _settings(node: document.Node | None, expected: str) -> dict[str, Setting]:

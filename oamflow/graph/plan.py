@@ -12,10 +12,10 @@ from oamflow.core.parameters import validate
 from oamflow.core.stream import Spec
 from oamflow.graph.declarations import Recipe, read_arguments, read_block
 from oamflow.graph.flowgraph import Declaration, Flowgraph
+from oamflow.graph.nesting import flatten
 from oamflow.graph.specs import check_kind, configure
+from oamflow.graph.values import Scoped
 from oamflow.graph.wiring import Edge, flow_order, read_edges
-
-MAX_BLOCKS = 256
 
 
 @dataclass(frozen=True)
@@ -68,13 +68,11 @@ def check(graph: Flowgraph) -> dict[str, Spec]:
 
 def outline(graph: Flowgraph) -> Plan:
     """Check the declarations and the wiring. The plan has no specs yet."""
-    params = graph._params
-    if not 0 < len(graph._blocks) <= MAX_BLOCKS:
-        message = f"a flowgraph needs 1 to {MAX_BLOCKS} `blocks`, and this has {len(graph._blocks)}"
-        raise FlowgraphError(message, graph._label and f"{graph._label}:1")
-    seed = validate(_Run, read_arguments(_Run, Declaration({"seed": params["seed"]}), params))["seed"]
-    blocks = {name: read_block(name, declaration, params) for name, declaration in graph._blocks.items()}
-    edges = read_edges(graph._connections, blocks, params)
+    flat = flatten(graph)
+    given = Scoped.setting(graph._params["seed"], graph._params)
+    seed = validate(_Run, read_arguments(_Run, Declaration({"seed": given})))["seed"]
+    blocks = {name: read_block(name, declaration) for name, declaration in flat.blocks.items()}
+    edges = read_edges(flat, blocks, bool(graph._inputs))
     return Plan(seed, {name: blocks[name] for name in flow_order(list(blocks), edges)}, edges, {})
 
 

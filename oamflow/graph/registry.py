@@ -1,12 +1,19 @@
 """Block types by name. Built-in blocks and plug-ins register in one entry-point group."""
 
 import functools
+from collections.abc import Callable, Sequence
 from importlib.metadata import EntryPoint, entry_points
+from pathlib import Path
+from typing import Any, TypeAlias
 
 from oamflow.core.block import Block
-from oamflow.core.errors import explain, unknown
+from oamflow.core.errors import brief, explain, unknown
+from oamflow.core.functions import as_block
+from oamflow.graph.user_code import Reference
 
 GROUP = "oamflow.blocks"
+
+BlockType: TypeAlias = str | Callable[..., Any]
 
 
 @functools.cache
@@ -21,15 +28,26 @@ def block_types() -> list[str]:
     return sorted(_entries())
 
 
-def block_class(name: str) -> type[Block]:
+def block_class(kind: BlockType, folders: Sequence[Path] = ()) -> type[Block]:
+    """The class for an installed name, `file.py:Name`, `module:Name`, a class or a function."""
+    if not isinstance(kind, str):
+        if cls := as_block(kind):
+            return cls
+        raise ValueError(f"{brief(kind)} is not a subclass of oamflow.Block, a function or a generator")
+    if kind.endswith(".py"):
+        raise ValueError(f"say which block of the file, as in {kind}:MyBlock")
+    return Reference(kind, folders or [Path.cwd()]).load() if ":" in kind else _installed(kind)
+
+
+def _installed(name: str) -> type[Block]:
     """Import one type and no other, so that a broken plug-in troubles only its users."""
     if name not in _entries():
         raise ValueError(unknown("block type", name, block_types()))
     entry = _entries()[name]
     try:
-        cls = entry.load()
+        cls = as_block(entry.load())
     except (Exception, SystemExit) as error:
         raise ValueError(f"block type {name!r} ({entry.value}) failed to load: {explain(error)}") from error
-    if not (isinstance(cls, type) and issubclass(cls, Block)):
-        raise ValueError(f"block type {name!r} ({entry.value}) is not a subclass of oamflow.Block")
+    if not cls:
+        raise ValueError(f"block type {name!r} ({entry.value}) is not a subclass of oamflow.Block, or a function")
     return cls

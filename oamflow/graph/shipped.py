@@ -4,6 +4,10 @@ from importlib.resources import files
 from pathlib import Path
 
 
+def shipped_folder() -> Path:
+    return Path(str(files("oamflow_flowgraphs")))
+
+
 def shipped() -> dict[str, Path]:
     """Each shipped flowgraph's file, by name."""
-    return {path.stem: path for path in sorted(Path(str(files("oamflow_flowgraphs"))).glob("*.yaml"))}
+    return {path.stem: path for path in sorted(shipped_folder().glob("*.yaml"))}

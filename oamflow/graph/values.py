@@ -26,11 +26,23 @@ class Setting:
     where: str = ""
 
 
-class Resolver:
-    """Reads one setting against the flowgraph's `params`."""
+@dataclass(frozen=True, eq=False)
+class Scoped:
+    """A value, and the `params` that its `$name`s refer to wherever it is passed."""
 
-    def __init__(self, params: Mapping[str, Setting]) -> None:
-        self._params = params
+    value: Any
+    params: Mapping[str, Setting]
+
+    @staticmethod
+    def setting(setting: Setting, params: Mapping[str, Setting]) -> Setting:
+        return Setting(Scoped(setting.value, params), setting.where)
+
+
+class Resolver:
+    """Reads one setting."""
+
+    def __init__(self) -> None:
+        self._params: Mapping[str, Setting] = {}
         self._open: list[str] = []
         self._values = self._characters = 0
         self.used: dict[str, str] = {}  # The params that were read, and where each was given.
@@ -39,6 +51,10 @@ class Resolver:
         """The Python value. With `as_text`, a scalar keeps its spelling: 1.10 stays "1.10"."""
         self._values += 1
         match value:
+            case Scoped(inner, params):
+                outer, self._params, self._open = (self._params, self._open), params, []
+                value = self.resolve(inner, as_text)
+                self._params, self._open = outer
             case Typed(text):
                 return text if as_text else _from_command_line(text)
             case document.Sequence(items):
@@ -82,6 +98,6 @@ def _from_command_line(text: str) -> Any:
     if not text.lstrip().startswith(("[", "{")):
         return document.Scalar(text.strip(), False, "").value
     try:
-        return Resolver({}).resolve(document.parse(text, "--set"), as_text=False)
+        return Resolver().resolve(document.parse(text, "--set"), as_text=False)
     except FlowgraphError:
         raise FlowgraphError(f"{brief(text)} is not a valid list or mapping", "--set") from None

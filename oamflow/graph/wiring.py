@@ -4,7 +4,7 @@ import graphlib
 import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, TypeAlias
 
 from pydantic import Field
 
@@ -12,7 +12,8 @@ from oamflow.core.errors import FlowgraphError, brief, unknown
 from oamflow.core.parameters import validate
 from oamflow.core.units import Size
 from oamflow.graph.declarations import Recipe, read_arguments
-from oamflow.graph.flowgraph import NAME, Declaration
+from oamflow.graph.flowgraph import NAME
+from oamflow.graph.nesting import Flat, Nest
 from oamflow.graph.values import Setting
 
 
@@ -36,29 +37,30 @@ class Edge:
     where: str
 
 
-def read_edges(
-    connections: Sequence[Declaration], blocks: Mapping[str, Recipe], params: Mapping[str, Setting]
-) -> list[Edge]:
+End: TypeAlias = tuple[str, str]  # A block and one of its ports.
+Side: TypeAlias = Literal["inputs", "outputs"]
+
+
+def read_edges(flat: Flat, blocks: Mapping[str, Recipe], has_inputs: bool) -> list[Edge]:
     """Every edge, with each input fed once and no required input left open."""
-    edges: dict[tuple[str, str], Edge] = {}
-    for connection in connections:
-        options = validate(_Connection, read_arguments(_Connection, connection, params, "connection: "))
+    ports = _Ports(blocks, flat.nests)
+    edges: dict[End, Edge] = {}
+    for prefix, connection in flat.connections:
+        options = validate(_Connection, read_arguments(_Connection, connection, "connection: "))
         drops, where = options["when_full"] == "drop", connection.where
         try:
-            hops = _hops(options["path"], blocks)
+            hops = ports.hops(options["path"], prefix)
         except ValueError as error:
             raise FlowgraphError(str(error), where) from None
-        for source, output, target, port, label in hops:
+        for start, (target, port), label in hops:
             if earlier := edges.get((target, port)):
                 raise FlowgraphError(f"{target}: input {port!r} is already fed by {earlier.source}", where)
-            edges[target, port] = Edge(source, output, target, port, drops, options["buffer"], label, where)
+            edges[target, port] = Edge(*start, target, port, drops, options["buffer"], label, where)
 
     for name, block in blocks.items():
         for index, needed in enumerate(block.cls.inputs):
             if (name, needed.name) not in edges and (index == 0 or not needed.optional):
-                end = f"{name}.{needed.name}" if index else name
-                message = f"{name}: input {needed.name!r} is not connected; add `... -> {end}` to the connections"
-                raise FlowgraphError(message, block.where)
+                raise ports.unconnected((name, needed.name), has_inputs)
     feeding = {edge.source for edge in edges.values()}
     for name, block in blocks.items():
         if not block.cls.inputs and name not in feeding:
@@ -66,35 +68,72 @@ def read_edges(
     return list(edges.values())
 
 
-def _hops(path: str, blocks: Mapping[str, Recipe]) -> list[tuple[str, str, str, str, str]]:
-    """Each arrow as source, output, target, input and label."""
-    stops = [stop.strip() for stop in path.split("->")]
-    if len(stops) < 2 or not all(NAME.fullmatch(part) for stop in stops for part in stop.split(".", 1)):
-        raise ValueError(f"cannot read the connection {brief(path)}; write it like `a -> b -> c.port`")
-    ports = [_ports(stop, i > 0, i < len(stops) - 1, blocks) for i, stop in enumerate(stops)]
-    return [
-        (source, output, target, port, f"{left} -> {right}")
-        for (left, (source, _, output)), (right, (target, port, _)) in itertools.pairwise(
-            zip(stops, ports, strict=True)
-        )
-    ]
+class _Ports:
+    """What the names in a path stand for. The port of a nested flowgraph stands for ports of blocks inside it."""
+
+    def __init__(self, blocks: Mapping[str, Recipe], nests: Mapping[str, Nest]) -> None:
+        self._ends: dict[Side, dict[str, dict[str, list[End]]]] = {"inputs": {}, "outputs": {}}
+        self._places = {name: each.where for group in (nests, blocks) for name, each in group.items()}
+        for side, ends in self._ends.items():
+            for name, block in blocks.items():
+                ends[name] = {port.name: [(name, port.name)] for port in getattr(block.cls, side)}
+        for name, nest in reversed(list(nests.items())):  # The innermost first.
+            for side, ends in self._ends.items():
+                ends[name] = {port: self._inside(name, stops, side) for port, stops in getattr(nest, side).items()}
+
+    def hops(self, path: str, prefix: str) -> list[tuple[End, End, str]]:
+        """Each arrow's two ends and its label."""
+        stops = [stop.strip() for stop in path.split("->")]
+        if len(stops) < 2 or not all(NAME.fullmatch(part) for stop in stops for part in stop.split(".", 1)):
+            raise ValueError(f"cannot read the connection {brief(path)}; write it like `a -> b -> c.port`")
+        stops = [prefix + stop for stop in stops]
+        ends = [self._stop(stop, i > 0, i < len(stops) - 1) for i, stop in enumerate(stops)]
+        return [
+            (start, end, f"{_label(left, start)} -> {_label(right, end)}")
+            for (left, (_, starts)), (right, (targets, _)) in itertools.pairwise(zip(stops, ends, strict=True))
+            for start, end in itertools.product(starts, targets)
+        ]
+
+    def unconnected(self, end: End, has_inputs: bool) -> FlowgraphError:
+        """The error for an open input, by the outermost name that it has."""
+        inputs = self._ends["inputs"]
+        name, port = [(name, port) for name in inputs for port in inputs[name] if end in inputs[name][port]][-1]
+        advice = f"add `... -> {name if port == next(iter(inputs[name])) else f'{name}.{port}'}` to the connections"
+        if has_inputs:
+            advice = "a flowgraph that has `inputs` does not run by itself; give its file as a block's `type`"
+        return FlowgraphError(f"{name}: input {port!r} is not connected; {advice}", self._places[name])
+
+    def _inside(self, nest: str, stops: list[Setting], side: Side) -> list[End]:
+        takes = side == "inputs"
+        try:
+            ends = [end for stop in stops for end in self._stop(f"{nest}/{stop.value}", takes, not takes)[not takes]]
+        except ValueError as error:
+            raise FlowgraphError(f"`{side}`: {error}", stops[0].where) from None
+        return list(dict.fromkeys(ends))
+
+    def _stop(self, stop: str, takes: bool, gives: bool) -> tuple[list[End], list[End]]:
+        """The inputs and outputs that `block` or `block.port` stands for at one place in a path."""
+        name, _, port = stop.partition(".")
+        if name not in self._ends["inputs"]:
+            raise ValueError(unknown("block", name, self._ends["inputs"]))
+        inputs = self._ends["inputs"][name] if takes else {"": []}
+        outputs = self._ends["outputs"][name] if gives else {"": []}
+        nested = any(other.startswith(f"{name}/") for other in self._places)
+        if nested and not (inputs and outputs):
+            raise ValueError(f"{name}: its flowgraph names no `{'outputs' if inputs else 'inputs'}`")
+        if not inputs:
+            raise ValueError(f"{name} is a source: nothing can flow into it")
+        if not outputs:
+            raise ValueError(f"{name} is a sink: nothing flows out of it")
+        if port and port not in inputs | outputs:
+            what = "port" if takes and gives else "input port" if takes else "output port"
+            raise ValueError(f"{name}: {unknown(what, port, filter(None, inputs | outputs))}")
+        return inputs.get(port) or next(iter(inputs.values())), outputs.get(port) or next(iter(outputs.values()))
 
 
-def _ports(stop: str, takes: bool, gives: bool, blocks: Mapping[str, Recipe]) -> tuple[str, str, str]:
-    """The block, input and output that `block` or `block.port` stands for at one place in a path."""
-    name, _, port = stop.partition(".")
-    if name not in blocks:
-        raise ValueError(unknown("block", name, blocks))
-    inputs = [p.name for p in blocks[name].cls.inputs] if takes else [""]
-    outputs = [p.name for p in blocks[name].cls.outputs] if gives else [""]
-    if not inputs:
-        raise ValueError(f"{name} is a source: nothing can flow into it")
-    if not outputs:
-        raise ValueError(f"{name} is a sink: nothing flows out of it")
-    if port and port not in inputs + outputs:
-        what = "port" if takes and gives else "input port" if takes else "output port"
-        raise ValueError(f"{name}: {unknown(what, port, filter(None, inputs + outputs))}")
-    return name, port if port in inputs else inputs[0], port if port in outputs else outputs[0]
+def _label(stop: str, end: End) -> str:
+    """As it was written, or for a nested flowgraph, the block inside."""
+    return stop if stop.partition(".")[0] == end[0] else end[0]
 
 
 def flow_order(names: Sequence[str], edges: Sequence[Edge]) -> list[str]:

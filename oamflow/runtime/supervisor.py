@@ -153,13 +153,16 @@ def start_method() -> str:
 def _start_method(plan: Plan) -> str:
     method = start_method()
     for name, recipe in plan.blocks.items():
-        importable = hasattr(sys.modules.get(recipe.cls.__module__), "__file__")
-        if method == "spawn" and ("<locals>" in recipe.cls.__qualname__ or not importable):
+        if method == "spawn" and not (isinstance(recipe.kind, str) or _importable(recipe.kind)):
             raise FlowgraphError(
                 f"{name}: a new process cannot import {recipe.type_name}; define it at the top level "
                 "of a module, or run with single_process=True"
             )
     return method
+
+
+def _importable(kind: Any) -> bool:
+    return "<" not in kind.__qualname__ and hasattr(sys.modules.get(kind.__module__), "__file__")
 
 
 def _socket_folder() -> str | None:

@@ -106,7 +106,7 @@ def test_limits(text_of, content, limit):
 )
 def test_what_another_library_writes_reads_back(tmp_path_factory, value):
     YAML(typ="safe", pure=True).dump({"key": value}, path := tmp_path_factory.getbasetemp() / "dumped.yaml")
-    assert Resolver({}).resolve(document.parse(path.read_text("utf-8"), "x"), as_text=False) == {"key": value}
+    assert Resolver().resolve(document.parse(path.read_text("utf-8"), "x"), as_text=False) == {"key": value}
 
 
 @given(st.data())

@@ -179,3 +179,8 @@ class Dice(Source):
 
     def result(self):
         return {"value": self.level + getattr(self, "draw", 0)}
+
+
+def double(frame):
+    """Twice each sample."""
+    return 2 * frame

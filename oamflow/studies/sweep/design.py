@@ -4,6 +4,7 @@ import hashlib
 import itertools
 import json
 import math
+import sys
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -82,9 +83,10 @@ class Sweep:
         return self.graph._typed(self.settings, "--set")._typed(settings, "--over")
 
     def identify(self, settings: Mapping[str, str]) -> tuple[int, str]:
-        """A point's seed, and a digest of all that was said about it."""
+        """A point's seed, and a digest of all that was said about it, and of the user's own blocks."""
         plan = outline(self.graph_at(settings))
         text = json.dumps(export(plan, defaults=False), sort_keys=True)
+        text += "".join(_code(recipe.cls) for recipe in plan.blocks.values() if ":" in recipe.type_name)
         return plan.seed, hashlib.sha256(text.encode()).hexdigest()[:24]
 
     def check(self) -> None:
@@ -131,3 +133,8 @@ class Sweep:
         if self.target and self.count(trial, "errors") is None:
             raise FlowgraphError(f"{self.measure} is not from a sink that counts `errors`", "--errors")
         self._measured = True
+
+
+def _code(cls: type) -> str:
+    path = getattr(sys.modules.get(cls.__module__), "__file__", None)
+    return hashlib.sha256(Path(path).read_bytes()).hexdigest() if path else ""

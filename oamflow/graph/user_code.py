@@ -1,0 +1,102 @@
+"""Import what `file.py:Name` or `module:Name` stands for."""
+
+import hashlib
+import importlib
+import inspect
+import site
+import sys
+import sysconfig
+import types
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from oamflow.core.block import Block
+from oamflow.core.errors import explain, unknown
+from oamflow.core.functions import as_block
+
+_loaded: dict[Path, tuple[bytes, types.ModuleType]] = {}
+
+
+@dataclass(frozen=True)
+class Reference:
+    """A block's place, as it was written, and the folders to look in. Any process can load it."""
+
+    text: str
+    folders: Sequence[Path]
+
+    def load(self) -> type[Block]:
+        place, _, name = self.text.rpartition(":")
+        if not (place and name.isidentifier()):
+            raise ValueError(f"cannot read the type {self.text!r}; write it like my_file.py:MyBlock")
+        module = _from_file(find(place, self.folders)) if place.endswith(".py") else self._imported(place)
+        if not hasattr(module, name):
+            own = [key for key, each in vars(module).items() if getattr(each, "__module__", "") == module.__name__]
+            raise ValueError(f"{place}: {unknown('block', name, own)}")
+        thing = getattr(module, name)
+        if not (cls := as_block(thing)):
+            raise ValueError(f"{self.text} is not a subclass of oamflow.Block, a function or a generator")
+        # Or a flowgraph could call any function of any library, with arguments of its choice.
+        if cls is not thing and _is_installed(Path(inspect.getfile(inspect.unwrap(thing)))):
+            raise ValueError(f"{self.text} is a library's function; call it from a function in a file of your own")
+        return cls
+
+    def _imported(self, name: str) -> types.ModuleType:
+        if not all(part.isidentifier() for part in name.split(".")):
+            raise ValueError(f"{name!r} is neither a module's name nor a file that ends in .py")
+        if name.partition(".")[0] in sys.stdlib_module_names:
+            raise ValueError(f"{name} is part of Python, and holds no blocks; name a file of yours as {name}.py")
+        for folder in self.folders:
+            _let_import_from(folder)
+        try:
+            return importlib.import_module(name)
+        except (Exception, SystemExit) as error:
+            if isinstance(error, ModuleNotFoundError) and f"{name}.".startswith(f"{error.name}."):
+                raise ValueError(f"there is no module {name}, installed or beside the flowgraph") from None
+            raise ValueError(f"{name} failed to load: {_why(error)}") from error
+
+
+def find(name: str, folders: Sequence[Path]) -> Path:
+    """A file in the first of the folders that has it."""
+    paths = [folder / Path(name).expanduser() for folder in folders]
+    if found := next((path for path in paths if path.is_file()), None):
+        return found.resolve()
+    raise ValueError(f"there is no file {' or '.join(dict.fromkeys(map(str, paths[:2])))}")
+
+
+def _from_file(path: Path) -> types.ModuleType:
+    """Run a file once, and again if it has changed, under a name that can clash with no other module's."""
+    source = path.read_bytes()
+    if path in _loaded and _loaded[path][0] == source:
+        return _loaded[path][1]
+    if source.startswith((b"\xff\xfe", b"\xfe\xff")) or b"\0" in source:
+        raise ValueError(f"{path.name} is not UTF-8 text, which is what Python reads; save it as UTF-8")
+    module = types.ModuleType(f"_oamflow_user_{hashlib.sha256(bytes(path)).hexdigest()[:12]}")
+    module.__file__ = str(path)
+    _let_import_from(path.parent)
+    sys.modules[module.__name__] = module
+    try:
+        exec(compile(source, path, "exec"), vars(module))
+    except (Exception, SystemExit) as error:
+        raise ValueError(f"{path.name} failed to load: {_why(error)}") from error
+    _loaded[path] = source, module
+    return module
+
+
+def _let_import_from(folder: Path) -> None:
+    """Last on the path, so that a user's file hides no library."""
+    if str(folder) not in sys.path:
+        sys.path.append(str(folder))
+    importlib.invalidate_caches()
+
+
+def _why(error: BaseException) -> str:
+    if isinstance(error, SyntaxError):
+        return f"{error.msg} ({Path(error.filename or '').name}:{error.lineno})"
+    return explain(error)
+
+
+def _is_installed(path: Path) -> bool:
+    roots = [*site.getsitepackages(), site.getusersitepackages(), sysconfig.get_path("stdlib")]
+    roots = [root for root in roots if root != sys.prefix]  # Windows lists it, and it may be a project's folder.
+    return not path.is_file() or any(path.resolve().is_relative_to(Path(root).resolve()) for root in roots)
