@@ -38,6 +38,7 @@ class Demux(Block):
         self._gain = meta.get("gain", 1.0)
         self._in_counts = COUNTS_KEY in meta
         symbols = {key: meta[key] for key in ("levels", "labels", COUNTS_KEY) if key in meta}
+        symbols |= {} if "gain" in meta else {COUNTS_KEY: meta.get(COUNTS_KEY, {})}
         return Spec("amplitudes", np.complex64, (len(modes),), {**symbols, "modes": modes})
 
     def open(self) -> None:

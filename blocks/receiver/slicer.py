@@ -28,7 +28,7 @@ class Slicer(Block):
     gain: PositiveFloat | Literal["auto"] | None = Field(
         None,
         description="Received amplitude over sent, or `auto` to find it from the data. "
-        "By default 1, or `auto` behind a `calibration`.",
+        "By default 1, or `auto` where the sensor has no nominal gain, as behind a `calibration`.",
     )
     window: int = Field(32, ge=1, le=2**16, description="Frames that `auto` holds back and fits together.")
 

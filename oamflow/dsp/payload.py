@@ -1,10 +1,11 @@
 """Bytes to frames of bits and back, most significant bit first."""
 
+from collections.abc import Iterator
 from typing import BinaryIO
 
 import numpy as np
 
-from oamflow.core.stream import Array, Batch
+from oamflow.core.stream import Array, Batch, runs
 
 # The tag on a message's last frame: how many of that frame's bits belong to the message.
 LENGTH_TAG = "payload_bits"
@@ -47,13 +48,22 @@ class Deframer:
 
     def pack(self, batch: Batch) -> bytes:
         """The whole bytes that this batch completes."""
-        first, self._next = self._next, int(batch.seq[-1]) + 1
-        frames = np.zeros((self._next - first, batch.data[0].size), np.uint8)
-        frames[batch.seq - first] = batch.data.reshape(len(batch), -1)
+        return b"".join(piece for run in runs(batch.seq) for piece in self._pieces(batch[run]))
+
+    def _pieces(self, batch: Batch) -> Iterator[bytes]:
+        """For frames with no gap between them. The gap before them may be a device's outage, of millions."""
+        frames, first = batch.data.reshape(len(batch), -1).astype(np.uint8, copy=False), int(batch.seq[0])
+        if gap := (first - self._next) * frames.shape[1]:
+            few = min(gap, 8 + gap % 8)
+            yield self._append(np.zeros(few, np.uint8)) + bytes((gap - few) // 8)
+        self._next = first + len(batch)
         keep = np.ones(frames.shape, bool)
         for number, tag in batch.tags.items():
             keep[number - first, tag.get(LENGTH_TAG, frames.shape[1]) :] = False
-        bits = np.concatenate([self._bits, frames[keep]])
+        yield self._append(frames[keep])
+
+    def _append(self, bits: Array) -> bytes:
+        bits = np.concatenate([self._bits, bits])
         whole = len(bits) - len(bits) % 8
         self._bits = bits[whole:]
         return np.packbits(bits[:whole]).tobytes()

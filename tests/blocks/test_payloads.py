@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 
 import oamflow
 from helpers import chain, through
-from oamflow import Spec, run
+from oamflow import Batch, Spec, run
+from oamflow.dsp.payload import Deframer
 from oamflow.testing import run_block
 from toy_blocks import Count, Fail, Skip
 
@@ -112,3 +113,11 @@ def test_arrays_go_in_and_come_out(single):
     assert data.flags.writeable
     with pytest.raises(oamflow.RunError, match="passed its `limit` of 100 B"):
         run(graph.set("sink.limit", 100), single_process=single)
+
+
+@pytest.mark.parametrize("gap", [1, 2, 5, 3_000_001])
+def test_a_gap_of_any_length_keeps_the_rest_in_place(gap):
+    seq = np.array([0, 1 + gap, *range(2 + gap, 9 + gap)])
+    bits = np.zeros((9 + gap, 3), np.uint8)
+    bits[seq] = [1, 0, 1]
+    assert Deframer().pack(Batch(bits[seq], seq, seq)) == np.packbits(bits.ravel()[: bits.size // 8 * 8]).tobytes()
