@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint docs clean
+.PHONY: run test lint cameras docs clean
 
 run: .venv/.run
 	@$(BIN)/oamflow run hello
@@ -13,6 +13,8 @@ lint: .venv/.lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+cameras: .venv/.basler .venv/.genicam
 
 docs: .venv/.run
 	$(BIN)/oamflow blocks --markdown > docs/blocks.md
@@ -28,6 +30,6 @@ $(BIN)/pip:
 	$(BIN)/python -m pip install --quiet --editable .
 	@touch $@
 
-.venv/.test .venv/.lint: .venv/.%: pyproject.toml | $(BIN)/pip
+.venv/.test .venv/.lint .venv/.basler .venv/.genicam: .venv/.%: pyproject.toml | $(BIN)/pip
 	$(BIN)/python -m pip install --quiet --editable '.[$*]'
 	@touch $@ .venv/.run

@@ -7,12 +7,13 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 FORBIDDEN = {
-    "oamflow/core": ["graph", "runtime", "optics", "dsp", "formats", "studies", "cli"],
-    "oamflow/graph": ["runtime", "optics", "dsp", "formats", "studies", "cli"],
-    "oamflow/runtime": ["optics", "dsp", "formats", "studies", "cli"],
-    "oamflow/optics": ["graph", "runtime", "formats", "studies", "cli"],
-    "oamflow/dsp": ["graph", "runtime", "formats", "studies", "cli"],
-    "oamflow/formats": ["graph", "runtime", "optics", "studies", "cli"],
+    "oamflow/core": ["graph", "runtime", "optics", "dsp", "formats", "devices", "studies", "cli"],
+    "oamflow/graph": ["runtime", "optics", "dsp", "formats", "devices", "studies", "cli"],
+    "oamflow/runtime": ["optics", "dsp", "formats", "devices", "studies", "cli"],
+    "oamflow/optics": ["graph", "runtime", "formats", "devices", "studies", "cli"],
+    "oamflow/dsp": ["graph", "runtime", "formats", "devices", "studies", "cli"],
+    "oamflow/formats": ["graph", "runtime", "optics", "devices", "studies", "cli"],
+    "oamflow/devices": ["graph", "runtime", "optics", "dsp", "studies", "cli"],
     "oamflow/studies": ["optics", "cli"],
     "oamflow/cli": ["optics", "dsp"],
     "blocks": ["graph", "runtime", "studies", "cli"],
@@ -29,4 +30,8 @@ def test_imports(folder):
     }
     banned = ["pickle", "oamflow_blocks", *(f"oamflow.{layer}." for layer in FORBIDDEN[folder])]
     assert imported
-    assert not [name for name in imported if name.startswith((*banned, *["zmq"] * ("runtime" not in folder)))]
+    assert not [
+        name
+        for name in imported
+        if name.startswith((*banned, *["zmq"] * (not folder.endswith(("runtime", "devices")))))
+    ]

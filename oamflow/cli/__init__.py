@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 import oamflow
-from oamflow.cli import blocks, calibrate, check, demux, graph, init, paper, run, sweep
+from oamflow.cli import blocks, calibrate, check, demux, devices, graph, init, new_block, paper, run, sweep
 from oamflow.cli.common import BAD_INPUT, FAILED, INTERRUPTED, complain
 from oamflow.core.errors import explain
 
@@ -21,7 +21,9 @@ for command in (
     check.check,
     graph.graph,
     blocks.blocks,
+    devices.devices,
     init.init,
+    new_block.new_block,
 ):
     app.command()(command)
 

@@ -1,0 +1,1 @@
+"""Blocks that join a flowgraph to a bench."""

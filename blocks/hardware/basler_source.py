@@ -1,0 +1,27 @@
+from typing import Literal
+
+from oamflow import Field, Spec
+from oamflow.devices.camera import Camera, require
+
+from .camera import CameraSource
+
+
+class BaslerSource(CameraSource):
+    """Images from a Basler camera, through pypylon. It needs the `basler` extra, and has met only Basler's emulator.
+
+    What is not set stays as the camera has it. Its result has `frames`, the `lost_frames` that are missing from
+    the camera's own ids, the `failed_frames` that came damaged, and the `device`.
+    """
+
+    interface: Literal["usb", "gige", "emulator"] | None = Field(
+        None, description="Where to look. By default on USB, and in the emulator if PYLON_CAMEMU is set."
+    )
+
+    def configure(self) -> Spec | None:
+        require("basler", "pypylon")
+        return super().configure()
+
+    def _connect(self) -> Camera:
+        from oamflow.devices.basler import Basler
+
+        return Basler(self.interface, self.device)

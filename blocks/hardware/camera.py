@@ -1,0 +1,116 @@
+"""What the camera sources share: all but the driver."""
+
+import time
+from typing import Any, Literal
+
+import numpy as np
+from pydantic import NonNegativeInt
+
+from oamflow import Array, Batch, Device, Field, Length, Port, Spec
+from oamflow.core.units import Attenuation, Duration, Frequency
+from oamflow.devices import settings
+from oamflow.devices.camera import Camera, set_feature, worded
+from oamflow.formats.counters import FrameIds
+
+from .common import arrived
+
+_RETRIGGER_SECONDS = 1.0  # A camera that was not ready ignores a software trigger.
+
+
+class CameraSource(Device):
+    outputs = (Port("out", "image"),)
+    _starts_on_read = True
+
+    device: str | None = Field(None, description="Its serial number, name or model. Needless if there is only one.")
+    exposure: Duration | None = Field(None, gt=0, description="The exposure time.")
+    gain: Attenuation | None = Field(None, description="The camera's gain.")
+    roi: tuple[NonNegativeInt, NonNegativeInt, NonNegativeInt, NonNegativeInt] | None = Field(
+        None, description="[x0, y0, x1, y1]: the region of the sensor to read. It excludes x1 and y1."
+    )
+    pixel_format: Literal["Mono8", "Mono10", "Mono12", "Mono12p", "Mono12Packed", "Mono14", "Mono16"] | None = Field(
+        None, description="Packed pixels are unpacked."
+    )
+    rate: Frequency | None = Field(None, gt=0, description="Frames a second.")
+    trigger: str | None = Field(
+        None, description="`Off`; an input such as `Line1`; or `Software`, for each frame once the last has come."
+    )
+    features: dict[str, bool | int | float | str] = Field(
+        {}, description="Other GenICam features by name, set in order before those above. A command is executed."
+    )
+    pitch: Length | None = Field(None, gt=0, description="The side of a pixel, for receivers that use lengths.")
+    meta: dict[str, Any] = Field({}, description="Other nominal values, such as `black_level` or `beam`.")
+
+    _spec: Spec | None = None
+
+    def _connect(self) -> Camera:
+        raise NotImplementedError
+
+    def configure(self) -> Spec | None:
+        if self.roi and (self.roi[2] <= self.roi[0] or self.roi[3] <= self.roi[1]):
+            raise ValueError("`roi` is x0, y0, x1, y1, and x1 and y1 must be the greater")
+        return self._spec
+
+    def open(self) -> None:
+        self._camera = camera = self._connect()
+        try:
+            with worded(camera.errors, f"{camera.attached} cannot be set up"):
+                self._spec = self._set_up(camera)
+        except BaseException:
+            camera.close()
+            raise
+        self._ids, self._failed, self._problem, self._started, self._triggered = FrameIds(), 0, "", False, -np.inf
+
+    def read(self, count: int) -> Array | Batch:
+        camera = self._camera
+        with worded(camera.errors, f"{camera.attached} has stopped; was it unplugged? Its driver says"):
+            if not self._started:
+                camera.start()
+                self._started = True
+            due = self._trigger == "Software" and time.monotonic() - self._triggered > _RETRIGGER_SECONDS
+            if due and camera.trigger():
+                self._triggered = time.monotonic()
+            grab = camera.grab(self._format)
+        if not grab:
+            return np.empty(0)
+        number, self._triggered, self._problem = self._ids.number(grab.frame_id), -np.inf, grab.problem
+        if grab.image is not None:
+            return arrived(grab.image[None], np.array([number]))
+        self._failed += 1
+        self.context.warn(f"a frame failed: {grab.problem}")
+        return np.empty(0)
+
+    def close(self) -> None:
+        self._camera.close()
+
+    def result(self) -> dict[str, Any]:
+        return super().result() | {"failed_frames": self._failed, "device": self._camera.attached.id}
+
+    def _set_up(self, camera: Camera) -> Spec:
+        settings.set_continuous(camera)
+        for name, value in self.features.items():
+            set_feature(camera, name, value)
+        self._format = settings.set_pixel_format(camera, self.pixel_format, self.context.warn)
+        if self.roi:
+            settings.set_region(camera, self.roi)
+        if self.exposure:
+            settings.set_exposure(camera, self.exposure)
+        if self.gain is not None:
+            settings.set_gain(camera, self.gain)
+        if self.rate:
+            settings.set_rate(camera, self.rate)
+        if self.trigger:
+            settings.set_trigger(camera, self.trigger)
+        self._trigger = settings.trigger_of(camera)
+        bits = int("".join(filter(str.isdigit, self._format)))
+        # Mono16 may hold fewer bits, at either end, so it does not tell the saturation level.
+        meta = {"saturation": 2**bits - 1 if bits < 16 else None, "pitch": self.pitch}
+        shape = int(camera.get("Height")), int(camera.get("Width"))
+        known = {key: value for key, value in meta.items() if value}
+        return Spec("image", np.uint8 if bits == 8 else np.uint16, shape, known | self.meta)
+
+    def _silence(self) -> str:
+        if self._problem:
+            return f"its frames fail: {self._problem}"
+        if self._trigger:
+            return f"{self._camera.attached} waits for a trigger on {self._trigger}"
+        return f"{self._camera.attached} is silent; check its cable, and that `exposure` and `rate` allow a frame"

@@ -1,0 +1,69 @@
+"""The parameters that describe a digitiser, for both ends of its link."""
+
+from typing import Literal
+
+from oamflow import Block, Field
+from oamflow.core.errors import brief
+from oamflow.devices.address import Address, parse
+from oamflow.devices.links import MAX_DATAGRAM_BYTES, SCHEMES
+from oamflow.formats.packets import Layout
+
+
+class Digitiser(Block):
+    address: str = Field(description="`HOST:PORT`, `udp://HOST:PORT`, `serial://PORT` or `pipe://PATH`.")
+    channels: int | None = Field(None, ge=1, le=2**16, description="The samples in a frame as it is sent.")
+    sample: Literal["int8", "uint8", "int16", "uint16", "int24", "int32", "uint32", "float32", "float64"] = Field(
+        "int16", description="The type of a sample."
+    )
+    byte_order: Literal["little", "big"] = Field("little", description="Of the samples and the counter.")
+    order: list[int] | Literal["forward", "reversed"] = Field(
+        "forward", description="The channel, from 0, of each detector round the ring. A list may leave some out."
+    )
+    frames_per_packet: int = Field(1, ge=1, description="The frames between one header and the next.")
+    sync: str | None = Field(None, description="The bytes that start each packet, in hexadecimal, such as `A5 5A`.")
+    header: int | None = Field(
+        None, ge=0, description="All the bytes before a packet's samples. By default the sync word and the counter."
+    )
+    trailer: int = Field(0, ge=0, description="The bytes after them.")
+    counter: Literal["uint8", "uint16", "uint32", "uint64"] | None = Field(
+        None, description="The type of a number in each packet that counts up."
+    )
+    counter_at: int | None = Field(
+        None, description="Its first byte in the packet; negative from the end. By default just after the sync word."
+    )
+    counter_step: int = Field(1, ge=1, description="How much it rises from one packet to the next.")
+    baud: int = Field(115_200, ge=1, le=2**31 - 1, description="A serial port's rate, with 8 data bits and no parity.")
+    listen: bool = Field(False, description="Over TCP, wait for the other end to connect.")
+
+    def _describe(self, channels: int) -> tuple[Address, Layout]:
+        address, sync = parse(self.address, SCHEMES), _hexadecimal(self.sync or "")
+        if not self.counter and (self.counter_at is not None or self.counter_step != 1):
+            raise ValueError("`counter_at` and `counter_step` describe a counter; give its type as `counter`")
+        if address.place == "*" and address.scheme == "tcp" and not self.listen:
+            raise ValueError("the host * can only be listened on; name the other end's host, or set `listen`")
+        width = int(self.counter.removeprefix("uint")) // 8 if self.counter else 0
+        at = len(sync) if self.counter_at is None else self.counter_at
+        orders = {"forward": None, "reversed": range(channels - 1, -1, -1)}
+        layout = Layout(
+            channels,
+            self.sample,
+            self.byte_order == "big",
+            orders[self.order] if isinstance(self.order, str) else self.order,
+            self.frames_per_packet,
+            sync,
+            len(sync) + width * (at == len(sync)) if self.header is None else self.header,
+            self.trailer,
+            width,
+            at,
+            self.counter_step,
+        )
+        if address.scheme == "udp" and layout.size > MAX_DATAGRAM_BYTES:
+            raise ValueError(f"a packet has {layout.size:,} bytes, and a datagram at most {MAX_DATAGRAM_BYTES:,}")
+        return address, layout
+
+
+def _hexadecimal(text: str) -> bytes:
+    try:
+        return bytes.fromhex(text.lower().replace("0x", "").replace(",", " "))
+    except ValueError:
+        raise ValueError(f"`sync` should be bytes in hexadecimal, such as A5 5A, not {brief(text)}") from None

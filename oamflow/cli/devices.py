@@ -1,0 +1,37 @@
+"""`oamflow devices`."""
+
+import json
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from oamflow.cli.common import aligned, complain, printable
+
+
+def devices(
+    network: Annotated[bool, typer.Option("--network", help="Also search the network for GigE cameras.")] = False,
+    producers: Annotated[
+        list[Path] | None,
+        typer.Option("--producer", metavar="FILE", exists=True, dir_okay=False, help="A GenTL .cti file. Repeatable."),
+    ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+) -> None:
+    """List the cameras and serial ports, each with the block that reads it."""
+    from oamflow.devices.survey import survey
+
+    notes: list[str] = []
+    found = list(survey(network, [path.absolute() for path in producers or []], notes.append))
+    if as_json:
+        print(json.dumps({"devices": list(map(asdict, found)), "notes": notes}))
+        return
+    rows = [(each.description, "{" + ", ".join(_setting(*item) for item in each.block.items()) + "}") for each in found]
+    print(printable(aligned(rows)) or "no device was found", flush=True)
+    for note in notes:
+        complain(f"note: {note}")
+
+
+def _setting(name: str, value: str) -> str:
+    """As a flowgraph takes it."""
+    return f"{name}: {value if value.isidentifier() else json.dumps(value.replace('$', '$$'), ensure_ascii=False)}"

@@ -1,0 +1,1 @@
+"""Talk to hardware and to other programs: links, cameras and ZeroMQ peers."""

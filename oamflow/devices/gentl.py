@@ -1,0 +1,163 @@
+"""Any camera that has a GenTL producer, through harvesters. Importing this module loads the driver."""
+
+import contextlib
+import logging
+import os
+import signal
+import threading
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from genicam import genapi, gentl
+from harvesters.core import Callback, Harvester, ImageAcquirer
+
+from oamflow.devices.camera import BUFFERS, GRAB_SECONDS, Attached, Camera, Grab, choose, pixels, worded
+
+PATH_VARIABLE = "GENICAM_GENTL64_PATH"
+_NETWORKED = ("GEV", "Mixed", "Ethernet")
+
+_quiet = logging.Logger("harvesters")  # It prints a traceback for each thing that a producer lacks.
+_quiet.addHandler(logging.NullHandler())
+
+
+def installed() -> list[Path]:
+    """The producers that vendors' installers have announced."""
+    folders = filter(None, os.environ.get(PATH_VARIABLE, "").split(os.pathsep))
+    return list(dict.fromkeys(path for folder in folders for path in sorted(Path(folder).glob("*.cti"))))
+
+
+def is_networked(path: Path) -> bool:
+    """Whether searching with a producer may broadcast. It raises ValueError if the file is no producer."""
+    with worded(GenTL.errors, f"{path} cannot be loaded as a GenTL producer"):
+        producer = gentl.GenTLProducer.create_producer()
+        producer.open(str(path))
+        try:
+            return producer.create_system().tl_type in _NETWORKED
+        finally:
+            producer.close()
+
+
+def attached(producer: Path) -> list[Attached]:
+    with contextlib.ExitStack() as stack:
+        return [each for each, _ in _search(stack.enter_context(Harvester(logger=_quiet)), [producer])]
+
+
+def _search(harvester: Any, producers: Sequence[Path]) -> list[tuple[Attached, Any]]:
+    for path in producers:
+        harvester.add_file(str(path))
+    with worded(GenTL.errors, "cannot search for cameras"):
+        harvester.update()
+    found = []
+    for info in harvester.device_info_list:
+        said = info.property_dict
+        via = said["parent"].parent.parent.path_name
+        found.append(
+            (
+                Attached(
+                    said["serial_number"] or said["id_"], said["model"] or "", said["user_defined_name"] or "", via
+                ),
+                info,
+            )
+        )
+    return found
+
+
+def _local_producers() -> list[Path]:
+    usable = []
+    for path in installed():
+        with contextlib.suppress(ValueError):  # `oamflow devices` reports a broken one.
+            usable += [] if is_networked(path) else [path]
+    if not usable:
+        raise ValueError(
+            f"{PATH_VARIABLE} lists no GenTL producer that stays off the network; "
+            "install the camera vendor's, and give its .cti file as `producer`"
+        )
+    return usable
+
+
+@contextlib.contextmanager
+def _keeping_ctrl_c() -> Iterator[None]:
+    """harvesters takes Ctrl-C over, to destroy the camera, and the run would not drain."""
+    handler = signal.getsignal(signal.SIGINT)
+    try:
+        yield
+    finally:
+        if handler is not None and threading.current_thread() is threading.main_thread():
+            signal.signal(signal.SIGINT, handler)
+
+
+class _Incomplete(Callback):  # type: ignore[misc]
+    """harvesters discards an incomplete buffer, and tells only this of it."""
+
+    happened = False
+
+    def emit(self, context: object = None) -> None:
+        self.happened = True
+
+
+class GenTL(Camera):
+    errors = (gentl.GenericException, genapi.GenericException)
+
+    def __init__(self, producer: Path | None, device: str | None) -> None:
+        if producer:
+            is_networked(producer)
+        producers = [producer] if producer else _local_producers()
+        self._harvester = Harvester(logger=_quiet)
+        try:
+            found = _search(self._harvester, producers)
+            where = f"through {', '.join(path.name for path in producers)}"
+            self.attached, info = found[choose([each for each, _ in found], device, where)]
+            problem = f"{self.attached} cannot be opened, perhaps because another program has it"
+            with worded(self.errors, problem), _keeping_ctrl_c():
+                self._acquirer = self._harvester.create(info)
+        except BaseException:
+            self._harvester.reset()
+            raise
+        self._nodes = {node.node.name: node for node in self._acquirer.remote_device.node_map.nodes}
+        self._incomplete = _Incomplete()
+        self._acquirer.add_callback(ImageAcquirer.Events.INCOMPLETE_BUFFER, self._incomplete)
+
+    def features(self) -> list[str]:
+        return [name for name, node in self._nodes.items() if node.node.is_feature()]
+
+    def writable(self, name: str) -> bool:
+        return bool(genapi.is_writable(self._nodes[name]))
+
+    def choices(self, name: str) -> Sequence[str]:
+        return tuple(getattr(self._nodes[name], "symbolics", ()))
+
+    def get(self, name: str) -> str:
+        return str(self._nodes[name].to_string())
+
+    def put(self, name: str, text: str) -> None:
+        node = self._nodes[name]
+        node.execute() if hasattr(node, "execute") else node.from_string(text)
+
+    def start(self) -> None:
+        self._size = int(self.get("Width")), int(self.get("Height"))
+        self._acquirer.num_buffers = max(BUFFERS, self._acquirer.min_num_buffers)
+        self._acquirer.start()
+
+    def grab(self, pixel_format: str) -> Grab | None:
+        self._incomplete.happened = False
+        buffer = self._acquirer.try_fetch(timeout=GRAB_SECONDS, is_raw=True)
+        if not buffer:
+            return Grab(None, None, "its buffer was incomplete") if self._incomplete.happened else None
+        try:
+            raw = memoryview(buffer.raw_buffer)[self._ask(buffer, "image_offset") or 0 :]
+            image = pixels(raw, pixel_format, *self._size, self._ask(buffer, "padding_x") or 0)
+            return Grab(self._ask(buffer, "frame_id"), image)
+        finally:
+            buffer.parent.queue_buffer(buffer)
+
+    def close(self) -> None:
+        self._nodes.clear()
+        with contextlib.suppress(*self.errors):  # It may have been unplugged.
+            self._harvester.reset()
+
+    def _ask(self, buffer: Any, what: str) -> int | None:
+        """A producer need not know."""
+        with contextlib.suppress(*self.errors):
+            return int(getattr(buffer, what))
+        return None

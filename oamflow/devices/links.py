@@ -1,0 +1,229 @@
+"""Bytes to and from a digitiser, over TCP, UDP, a serial port or a pipe."""
+
+import contextlib
+import errno
+import os
+import select
+import socket
+import stat
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+import serial
+
+from oamflow.devices.address import Address
+
+SCHEMES = ("tcp", "udp", "serial", "pipe")
+MAX_DATAGRAM_BYTES = 65_507
+WAIT_SECONDS = 0.05  # So long without a byte is a pause.
+_CHUNK_BYTES = 2**20
+_CONNECT_SECONDS = 5.0
+_KEEPALIVE = {"TCP_KEEPIDLE": 2, "TCP_KEEPINTVL": 1, "TCP_KEEPCNT": 3}  # A pulled cable shows within about 5 s.
+
+
+class Link:
+    """One end of a connection. Its methods raise OSError, and none waits long."""
+
+    def connect(self) -> bool:
+        """Try to reach the other end, or see whether it has called. Say whether it is there."""
+        return True
+
+    def receive(self) -> list[bytes] | None:
+        """What has come, nothing after `WAIT_SECONDS`, or None if the other end has closed."""
+        raise NotImplementedError
+
+    def send(self, data: memoryview) -> int:
+        """Send as much as there is room for within `WAIT_SECONDS`, and say how much."""
+        raise NotImplementedError
+
+    def hang_up(self) -> None:
+        """End this connection. `connect` may make another."""
+
+    def close(self) -> None:
+        self.hang_up()
+
+
+def make_link(address: Address, *, sending: bool, listen: bool, baud: int) -> Link:
+    with worded(address, "cannot listen"):
+        if address.scheme == "tcp":
+            return _Tcp(address, listen)
+        if address.scheme == "udp":
+            return _Udp(address, sending)
+    return _Serial(address, baud) if address.scheme == "serial" else _Pipe(address, sending)
+
+
+@contextlib.contextmanager
+def worded(address: Address, what: str) -> Iterator[None]:
+    """Give an OSError the address, and what was being done."""
+    try:
+        yield
+    except (OSError, UnicodeError) as error:
+        number = getattr(error, "errno", None)
+        cause = os.strerror(number) if number and number > 0 else getattr(error, "strerror", None) or str(error)
+        hints = {
+            errno.ECONNREFUSED: "; is the device on, and is that its port?",
+            errno.EADDRNOTAVAIL: "; to listen, give an address of this computer",
+            errno.EWOULDBLOCK: "; another program has it open",
+        }
+        raise OSError(number or 0, f"{address}: {what}: {cause}{hints.get(number or 0, '')}") from error
+
+
+def _resolve(address: Address, kind: socket.SocketKind) -> tuple[socket.AddressFamily, tuple[str, int]]:
+    """IPv4 if the host has it, since devices seldom have anything else."""
+    host = "0.0.0.0" if address.place == "*" else address.place
+    family, _, _, _, where = min(socket.getaddrinfo(host, address.port, type=kind), key=lambda each: each[0])
+    return family, where  # type: ignore[return-value]
+
+
+class _Tcp(Link):
+    def __init__(self, address: Address, listen: bool) -> None:
+        self._address = address
+        self._server = None
+        self._socket: socket.socket | None = None
+        if listen:
+            family, where = _resolve(address, socket.SOCK_STREAM)
+            self._server = socket.create_server(where, family=family, backlog=1)
+            self._server.settimeout(WAIT_SECONDS)
+
+    def connect(self) -> bool:
+        if not self._server:
+            self._socket = socket.create_connection((self._address.place, self._address.port or 0), _CONNECT_SECONDS)
+        else:
+            try:
+                self._socket, _ = self._server.accept()
+            except TimeoutError:
+                return False
+        self._socket.settimeout(WAIT_SECONDS)
+        self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
+        for name in filter(lambda name: hasattr(socket, name), _KEEPALIVE):
+            self._socket.setsockopt(socket.IPPROTO_TCP, getattr(socket, name), _KEEPALIVE[name])
+        return True
+
+    def receive(self) -> list[bytes] | None:
+        assert self._socket
+        with _patiently():
+            return [chunk] if (chunk := self._socket.recv(_CHUNK_BYTES)) else None
+        return []
+
+    def send(self, data: memoryview) -> int:
+        assert self._socket
+        with _patiently():
+            return self._socket.send(data)
+        return 0
+
+    def hang_up(self) -> None:
+        if self._socket:
+            # Closing on unread bytes would reset the connection, and lose the last that were sent.
+            with self._socket, contextlib.suppress(OSError):
+                self._socket.setblocking(False)
+                self._socket.recv(_CHUNK_BYTES)
+        self._socket = None
+
+    def close(self) -> None:
+        self.hang_up()
+        if self._server:
+            self._server.close()
+
+
+@contextlib.contextmanager
+def _patiently() -> Iterator[None]:
+    """Let a socket's own short timeout pass, but not the system's word that the peer is gone."""
+    try:
+        yield
+    except TimeoutError as error:
+        if error.errno:
+            raise
+
+
+class _Udp(Link):
+    def __init__(self, address: Address, sending: bool) -> None:
+        family, self._where = _resolve(address, socket.SOCK_DGRAM)
+        self._socket = socket.socket(family, socket.SOCK_DGRAM)
+        for option, size in ((socket.SO_SNDBUF, 2**17), (socket.SO_RCVBUF, 2**22), (socket.SO_RCVBUF, 2**26)):
+            with contextlib.suppress(OSError):  # Linux gives what it allows, and macOS refuses.
+                self._socket.setsockopt(socket.SOL_SOCKET, option, size)
+        if not sending:
+            try:
+                self._socket.bind(self._where)
+            except OSError:
+                self._socket.close()
+                raise
+
+    def receive(self) -> list[bytes]:
+        datagrams, size = [], 0
+        self._socket.settimeout(WAIT_SECONDS)
+        with contextlib.suppress(TimeoutError, BlockingIOError):
+            while size < _CHUNK_BYTES:
+                datagrams.append(self._socket.recv(2**16))
+                if not size:
+                    self._socket.setblocking(False)
+                size += len(datagrams[-1]) + 64
+        return datagrams
+
+    def send(self, data: memoryview) -> int:
+        return self._socket.sendto(data, self._where)
+
+    def close(self) -> None:
+        self._socket.close()
+
+
+class _Serial(Link):
+    def __init__(self, address: Address, baud: int) -> None:
+        self._port = serial.Serial(baudrate=baud, timeout=WAIT_SECONDS, exclusive=True)
+        self._port.port = address.place
+
+    def connect(self) -> bool:
+        self._port.open()
+        return True
+
+    def receive(self) -> list[bytes]:
+        try:
+            chunk = self._port.read(max(1, self._port.in_waiting))
+        except OSError as error:
+            raise OSError("the port is gone; was it unplugged?") from error
+        return [chunk] if chunk else []
+
+    def send(self, data: memoryview) -> int:
+        return self._port.write(data[:4096]) or 0
+
+    def hang_up(self) -> None:
+        self._port.close()
+
+
+class _Pipe(Link):
+    """A named pipe, a device file, or as "-", standard input. On Windows its calls wait without a limit."""
+
+    def __init__(self, address: Address, sending: bool) -> None:
+        self._path, self._sending = address.place, sending
+        self._file: int | None = None
+
+    def connect(self) -> bool:
+        if self._sending and stat.S_ISREG(Path(self._path).stat().st_mode):
+            raise OSError("it is an ordinary file, not a pipe; make one with mkfifo, or use a `file_sink`")
+        flags = getattr(os, "O_NONBLOCK", 0) | getattr(os, "O_BINARY", 0) | (os.O_WRONLY * self._sending)
+        try:
+            self._file = os.dup(0) if self._path == "-" else os.open(self._path, flags)
+        except OSError as error:
+            if error.errno != errno.ENXIO or not Path(self._path).is_fifo():
+                raise
+            time.sleep(WAIT_SECONDS)  # Nobody reads it yet.
+        return self._file is not None
+
+    def receive(self) -> list[bytes] | None:
+        assert self._file is not None
+        if os.name == "posix" and not select.select([self._file], [], [], WAIT_SECONDS)[0]:
+            return []
+        return [chunk] if (chunk := os.read(self._file, _CHUNK_BYTES)) else None
+
+    def send(self, data: memoryview) -> int:
+        assert self._file is not None
+        if os.name == "posix" and not select.select([], [self._file], [], WAIT_SECONDS)[1]:
+            return 0
+        return os.write(self._file, data)
+
+    def hang_up(self) -> None:
+        if self._file is not None:
+            os.close(self._file)
+        self._file = None

@@ -1,0 +1,15 @@
+"""Wait for the other end of a link, but not for ever."""
+
+import time
+from collections.abc import Callable
+
+from oamflow.core.units import DURATION
+
+
+def until(attempt: Callable[[], int], timeout: float | None, why: Callable[[], str]) -> int:
+    """Repeat an attempt, which itself waits a little, until it gives something other than 0."""
+    started = time.monotonic()
+    while not (answer := attempt()):
+        if timeout and time.monotonic() - started > timeout:
+            raise ValueError(f"nothing could be sent within the `timeout` of {DURATION.format(timeout)}: {why()}")
+    return answer

@@ -1,0 +1,220 @@
+"""The camera sources, against Basler's emulator and the GenTL simulator. No search touches the network."""
+
+import importlib.util
+import json
+import signal
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from PIL import Image
+
+import oamflow
+from bench import capture, needs_module
+from helpers import chain
+from oamflow.devices.survey import survey
+
+basler = needs_module("pypylon", "basler")
+gentl = needs_module("harvesters", "genicam")
+EMULATOR = {"interface": "emulator", "device": "0815-0000", "roi": [0, 0, 64, 48], "rate": 1000}
+
+
+@pytest.fixture(autouse=True)
+def two_emulated_cameras(monkeypatch):
+    monkeypatch.setenv("PYLON_CAMEMU", "2")
+    monkeypatch.delenv("GENICAM_GENTL64_PATH", raising=False)
+
+
+@pytest.fixture
+def viky():
+    producer = Path(importlib.util.find_spec("genicam").origin).with_name("viky.cti")
+    return {"producer": producer, "device": "1", "roi": [0, 0, 120, 100], "rate": 200, "pixel_format": "Mono8"}
+
+
+def spy(monkeypatch, cls, method, instead):
+    """Have `instead` called with the camera, how often that has been done, and the real method."""
+    real, calls = getattr(cls, method), []
+
+    def patched(camera, *args):
+        calls.append(None)
+        return instead(camera, len(calls), lambda: real(camera, *args))
+
+    monkeypatch.setattr(cls, method, patched)
+
+
+@basler
+def test_a_message_through_the_emulator_by_changing_one_block(shell):
+    text = "Twelve bits through the emulator"
+    small = "synth.radius: 80 um, synth.width: 10 um, sensor.size: 220"
+    rest = ["rx: {type: receiver.yaml, modes: 32}", "text: {type: text_sink}", "frames: {type: array_sink}"]
+
+    def run(sensor):
+        name = shell.write([f"sensor: {sensor}", *rest], "sensor -> rx -> text", "sensor -> frames")
+        results = json.loads(shell("run", name, "--json").stdout)["results"]
+        assert results["text"]["text"] == text
+        return np.array(results["frames"]["data"], np.uint16)
+
+    sent = run(f"{{type: simulator.yaml, text: {text}, modes: 32, {small}}}")
+    (shell.cwd / "frames").mkdir()
+    for number, frame in enumerate(sent):
+        Image.fromarray(frame << 4).save(shell.cwd / "frames" / f"{number:03}.png")
+    features = "{TestImageSelector: Off, ImageFileMode: On, ImageFilename: frames}"
+    camera = "interface: emulator, device: 0815-0001, pixel_format: Mono12, roi: [0, 0, 220, 220], frames: 8"
+    assert sent.max() > 2048 and (run(f"{{type: basler_source, {camera}, features: {features}}}") == sent).all()
+
+
+@basler
+def test_settings_reach_the_camera(monkeypatch):
+    from oamflow.devices.basler import Basler
+
+    names = ["ExposureTime", "Gain", "OffsetX", "OffsetY", "PixelFormat", "TriggerMode", "TriggerSource", "ReverseX"]
+    seen = []
+    spy(monkeypatch, Basler, "close", lambda camera, _, close: (seen.extend(map(camera.get, names)), close()))
+    settings = {"exposure": "250 us", "gain": "6 dB", "roi": [8, 16, 40, 36], "pixel_format": "Mono10", "frames": 3}
+    report = capture("basler_source", **EMULATOR | settings, trigger="software", features={"ReverseX": True})
+    assert report.results["sink"]["data"].shape == (3, 20, 32)
+    assert list(map(float, seen[:4])) == pytest.approx([250, 6, 8, 16], abs=0.05)
+    assert seen[4:] == ["Mono10", "On", "Software", "1"]
+
+
+@basler
+def test_failed_frames_are_counted_and_leave_gaps():
+    features = {"ForceFailedBufferCount": 3, "ForceFailedBuffer": True}
+    report = capture("basler_source", **EMULATOR, frames=40, features=features)
+    assert report.results["source"] == {"frames": 37, "lost_frames": 3, "failed_frames": 3, "device": "0815-0000"}
+    assert report.results["sink"]["seq"].tolist() == list(range(3, 40))
+    assert "incompletely grabbed" in report.warnings[0]
+
+
+@basler
+def test_a_slow_receiver_costs_counted_frames_and_never_the_drivers_buffers():
+    graph = chain(
+        source=("basler_source", EMULATOR | {"frames": 100, "buffer": 1}),
+        slow=("throttle", {"rate": 20}),
+        sink="array_sink",
+    )
+    report = oamflow.run(graph, single_process=True)
+    assert report.results["source"]["frames"] == 100
+    assert 0 < report.blocks["source"]["dropped"] == 100 - len(report.results["sink"]["seq"])
+
+
+@basler
+def test_unplugging_keeps_what_had_arrived(monkeypatch):
+    """The emulator cannot be unplugged, so from the sixth frame its driver's answers are made up."""
+    from pypylon import pylon
+
+    spy(monkeypatch, pylon.InstantCamera, "RetrieveResult", lambda _, n, real: real() if n < 6 else pylon.GrabResult())
+    monkeypatch.setattr(pylon.InstantCamera, "IsCameraDeviceRemoved", lambda _: True)
+    report = capture("basler_source", **EMULATOR)
+    assert "0815-0000 (Emulation) was unplugged" in report.error and len(report.results["sink"]["data"]) == 5
+
+
+@basler
+@pytest.mark.parametrize(
+    ("parameters", "cause"),
+    [
+        ({"device": None}, "there are several cameras; set `device` to one of 0815-0000 (Emulation), 0815-0001"),
+        ({"device": "12345"}, "there is no camera '12345'"),
+        ({"trigger": "Line1", "timeout": "100 ms"}, "waits for a trigger on Line1"),
+        ({"trigger": "Line9"}, "TriggerSource cannot be Line9; choose from Software, Line1"),
+        (
+            {"roi": [0, 0, 5000, 10]},
+            "Width cannot be set to 5000: Value = 5000 must be equal or smaller than Max = 4096.",
+        ),
+        ({"pixel_format": "Mono14"}, "has no Mono14; set `pixel_format` to Mono12 or"),
+        ({"features": {"Gama": 1}}, "unknown feature 'Gama'; did you mean 'Gamma'?"),
+    ],
+)
+def test_what_the_camera_cannot_do_is_named(parameters, cause):
+    assert cause in capture("basler_source", **EMULATOR | parameters).error
+
+
+@gentl
+def test_the_simulators_ball_arrives_and_ctrl_c_is_left_alone(viky, monkeypatch):
+    from oamflow.devices.gentl import GenTL
+
+    handlers = []
+    spy(monkeypatch, GenTL, "start", lambda _, n, start: (handlers.append(signal.getsignal(signal.SIGINT)), start()))
+    report = capture("genicam_source", **viky, frames=40, features={"BouncingBallSize": 10})
+    frames = report.results["sink"]["data"]
+    assert (frames.dtype, frames.shape[1:], report.results["source"]["device"]) == (np.uint8, (100, 120), "1")
+    assert len(frames) > 16 and len({frame.tobytes() for frame in frames}) > 16  # More than the driver has buffers.
+    for frame in frames:
+        y, x = np.nonzero(frame == 0)
+        assert (len(x), np.ptp(x), np.ptp(y)) == (100, 9, 9)
+    assert handlers[0].__module__.startswith("oamflow")
+
+
+@gentl
+def test_frames_that_the_camera_dropped_show_in_its_ids(viky, monkeypatch):
+    from oamflow.devices.gentl import GenTL
+
+    ids = []
+
+    def grab_and_lose_some(camera, n, grab):
+        found = grab()
+        ids.extend([found.frame_id] if found and n not in (3, 4) else [])
+        return None if n in (3, 4) else found
+
+    spy(monkeypatch, GenTL, "grab", grab_and_lose_some)
+    report = capture("genicam_source", **viky, frames=12)
+    seq = report.results["sink"]["seq"].tolist()
+    assert seq == [each - ids[0] for each in ids if each - ids[0] < 12]
+    assert report.results["source"]["lost_frames"] == 12 - len(seq) >= 2
+
+
+@gentl
+def test_an_incomplete_buffer_and_then_an_unplugging(viky, monkeypatch):
+    """The simulator has neither fault, so its driver's answers are made up."""
+    from genicam import gentl
+
+    def complete(_, n, real):
+        return real() and n != 3
+
+    def wait(_, n, real):
+        if len(completed) == 6:
+            raise gentl.IoException("the link is down")
+        real()
+        completed.append(None)
+
+    completed = []
+    spy(monkeypatch, gentl.Buffer, "is_complete", complete)
+    spy(monkeypatch, gentl.EventManagerNewBuffer, "update_event_data", wait)
+    report = capture("genicam_source", **viky)
+    assert "was it unplugged? Its driver says: the link is down" in report.error
+    assert (report.results["source"]["failed_frames"], report.results["sink"]["seq"].tolist()) == (1, [0, 1, 3, 4, 5])
+
+
+@gentl
+def test_producers_are_found_or_named_as_missing(viky, monkeypatch, tmp_path):
+    (broken := tmp_path / "broken.cti").write_text("no library")
+    assert "cannot be loaded as a GenTL producer" in capture("genicam_source", producer=broken).error
+    assert "GENICAM_GENTL64_PATH lists no GenTL producer" in capture("genicam_source").error
+    assert "Viky has no feature ExposureTime" in capture("genicam_source", **viky, exposure="1 ms").error
+    monkeypatch.setenv("GENICAM_GENTL64_PATH", f"{tmp_path}:{viky['producer'].parent}")
+    report = capture("genicam_source", device="2", frames=1)
+    assert (report.status, report.results["sink"]["data"].shape) == ("ok", (1, 400, 400))
+    assert "is now set to Mono8" in report.warnings[0]
+
+
+@basler
+@gentl
+def test_each_listed_camera_can_be_pasted_into_a_flowgraph(shell, viky):
+    shell.env |= {"PYLON_CAMEMU": "2", "GENICAM_GENTL64_PATH": str(viky["producer"].parent)}
+    blocks = [line[line.index("{") :] for line in shell("devices").stdout.splitlines() if "serial://" not in line]
+    assert len(blocks) == 5
+    lines = [f"c{i}: {block[:-1]}, frames: 2}}" for i, block in enumerate([blocks[1], blocks[4]])]
+    name = shell.write([*lines, "a: {type: null_sink}", "b: {type: null_sink}"], "c0 -> a", "c1 -> b")
+    results = json.loads(shell("run", name, "--json").stdout)["results"]
+    assert [results[each]["device"] for each in ("c0", "c1")] == ["0815-0001", "2"]
+
+
+def test_a_missing_driver_names_its_extra(monkeypatch):
+    for kind, module in (("basler", "pypylon"), ("genicam", "harvesters")):
+        monkeypatch.setitem(sys.modules, module, None)
+        with pytest.raises(oamflow.FlowgraphError, match=rf"\[{kind}\] extra.*pip install {module}"):
+            oamflow.check(chain(source=f"{kind}_source", sink="null_sink"))
+    notes = []
+    assert all(each.block["type"] == "digitiser_source" for each in survey(False, [], notes.append))
+    assert "pypylon" in notes[0] and "harvesters" in notes[1]
