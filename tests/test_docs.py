@@ -1,22 +1,30 @@
 """The docs' examples run, and the block reference is current."""
 
+import importlib.util
 import re
 import shlex
 from pathlib import Path
 
+import numpy as np
 import pytest
+from PIL import Image
 
 import oamflow
+from bench import ring_of
 from oamflow.graph.reference import describe, to_markdown
 from oamflow.graph.registry import block_class, block_types
 
 ROOT = Path(__file__).parents[1]
 
 
-def examples(page, language):
+def snippets(page, language):
     found = re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
     assert found
-    return "\n".join(found)
+    return found
+
+
+def examples(page, language):
+    return "\n".join(snippets(page, language))
 
 
 def test_the_block_reference_is_current():
@@ -27,7 +35,7 @@ def test_the_block_reference_is_current():
 
 
 def test_the_python_examples(capsys):
-    for page in ("README.md", "docs/python.md"):
+    for page in ("README.md", "docs/python.md", "docs/own-blocks.md"):
         exec(examples(page, "python"), {})
     assert capsys.readouterr().out.startswith("Junsu Kim Stream [")
 
@@ -38,7 +46,9 @@ def test_the_flowgraph_example(tmp_path):
     assert (result["bits"], result["errors"]) == (12_800, 0)
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/flowgraphs.md", "docs/sweeps.md", "docs/channel.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", *(f"docs/{name}.md" for name in ("flowgraphs", "sweeps", "channel", "own-blocks"))]
+)
 def test_the_commands(shell, page):
     (shell.cwd / "in.jpg").write_bytes(picture := bytes(range(256)) * 9)
     for line in re.findall(r"^oamflow (.*)", examples(page, "sh"), re.MULTILINE):
@@ -53,3 +63,46 @@ def test_the_recording_and_calibration_examples(shell):
             assert shell(*shlex.split(line, comments=True)).returncode == 0, line
     (shell.cwd / "receive.yaml").write_text(examples("docs/calibration.md", "yaml"))
     assert "Real frames are never centred" in shell("run", "receive.yaml").stdout
+
+
+VENDOR = """
+import numpy as np
+from pathlib import Path
+
+class open:
+    def __init__(self, slot):
+        self.frames = np.load(f"slot{slot}.npy")
+
+    def read(self, count):
+        frames, self.frames = self.frames[:count], self.frames[count:]
+        return frames
+
+    def close(self):
+        Path("closed").touch()
+"""
+
+
+def test_the_guide_from_a_vendors_read_to_a_running_source(shell):
+    text, code = "Thirty-two letters from a vendor", examples("docs/own-blocks.md", 'python title="card.py"')
+    np.save(shell.cwd / "slot2.npy", ring_of(text.encode(), 8, 64).astype(np.int16))
+    for name, content in {"acme.py": VENDOR, "card.py": code, "a.yaml": examples("docs/own-blocks.md", "yaml")}.items():
+        (shell.cwd / name).write_text(content)
+    assert text in shell("run", "a.yaml").stdout and (shell.cwd / "closed").exists()
+    assert len([line for line in code.splitlines() if line]) <= 15
+
+
+def test_the_hardware_examples(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    simulated, digitiser, emulator, holograms = snippets("docs/hardware.md", "yaml")
+
+    def load(text):
+        Path("link.yaml").write_text(text)
+        return oamflow.load("link.yaml")
+
+    assert oamflow.run(load(simulated), single_process=True).results["text"]["text"] == "Hello from the bench"
+    assert oamflow.run(load(holograms), single_process=True).results["slm"]["frames"] == 5
+    assert [Image.open(path).size for path in Path("holograms").glob("*.png")] == [(1272, 1024)] * 8
+    blocks = re.findall(r"`(\{type: (?:digitiser|gnuradio).*?\})`", (ROOT / "docs/hardware.md").read_text("utf-8"))
+    blocks += ["\n    " + each.replace("\n", "\n    ") for each in (digitiser, emulator)]
+    for block in blocks if importlib.util.find_spec("pypylon") else blocks[:-1]:  # Checked, and not run.
+        oamflow.check(load(f"version: 1\nblocks:\n  a: {block}\n  b: {{type: null_sink}}\nconnections: [a -> b]"))
