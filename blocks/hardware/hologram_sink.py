@@ -1,6 +1,7 @@
 import json
 import math
 from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any, Literal
 
@@ -16,6 +17,7 @@ from oamflow.optics.light import Design, is_compact, unpack
 
 FORMAT_VERSION = 1
 _MAX_PIXELS = 2**26
+_THREADS = 4
 
 
 class HologramSink(Sink):
@@ -79,7 +81,7 @@ class HologramSink(Sink):
 
     @staticmethod
     def summary(result: Mapping[str, Any]) -> str:
-        return f"{result['holograms']:,} holograms and a schedule of {result['frames']:,} frames in {result['folder']}"
+        return f"{result['folder']}: holograms {result['holograms']:,}, scheduled frames {result['frames']:,}"
 
     def _fit(self, design: Design) -> Panel:
         columns, rows = self.size
@@ -105,15 +107,18 @@ class HologramSink(Sink):
         return Panel((rows, columns), center, scale, self.period, self.angle, waist)
 
     def _write_holograms(self) -> None:
-        design, pairs = self._design, []
-        holograms = Holograms(design.beam, self._panel)
-        self.folder.mkdir(parents=True, exist_ok=True)
-        for mode, shift in zip(design.modes.tolist(), design.phases.tolist(), strict=True):
+        design, holograms = self._design, Holograms(self._design.beam, self._panel)
+
+        def write(mode: int, shift: float) -> dict[str, Any]:
             phase, light = holograms.phase(mode, shift)
             name = f"pair{mode:04}.{self.format}"
             image = Image.fromarray(grey_levels(phase, self.two_pi, self.sign == "delay"))
             image.save(self.folder / name, compress_level=1)
-            pairs.append({"mode": mode, "file": name, "phase": shift, "light_per_amplitude": light})
+            return {"mode": mode, "file": name, "phase": shift, "light_per_amplitude": light}
+
+        self.folder.mkdir(parents=True, exist_ok=True)
+        with ThreadPoolExecutor(_THREADS) as pool:
+            pairs = list(pool.map(write, design.modes.tolist(), design.phases.tolist()))
         (self.folder / "holograms.json").write_text(json.dumps(self._description(pairs), indent=2) + "\n")
 
     def _description(self, pairs: list[dict[str, Any]]) -> dict[str, Any]:

@@ -17,6 +17,8 @@ class RecordingSource(Source):
     run. The first frame from each file has the tag `file`.
     """
 
+    _replaces_sensor = True
+
     path: Path = Field(description="A file, a folder, or a pattern such as `run/frame*.png`.")
     pace: Literal["fast", "recorded"] = Field("fast", description="As fast as they are taken, or at their own times.")
     kind: Kind | None = Field(None, description="Whether a matrix is one image or a ring frame in each row.")

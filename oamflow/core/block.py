@@ -38,6 +38,7 @@ class Context:
         self.lost = 0
         self.key = int.from_bytes(hashlib.blake2b(f"{seed}:{name}".encode(), digest_size=8).digest())
         self._given = 0  # By a device.
+        self._nominal: Mapping[str, Any] = {}  # Of the light that is wired into a source.
         self._finished = False
         self._failure: str | None = None
         self._warnings: list[str] = []
@@ -82,6 +83,7 @@ class Block:
     #: The most frames that one call takes or gives.
     max_batch: int | None = None
     context: Context
+    _replaces_sensor: ClassVar[bool] = False  # Whether a source may have simulated light wired into it.
 
     def __init__(self, /, **parameters: Any) -> None:
         vars(self).update(validate(type(self), parameters))

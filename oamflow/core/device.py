@@ -23,6 +23,7 @@ class Device(Source):
         "drop", description="At a full `buffer`, drop the oldest frames and count them, or stop reading."
     )
 
+    _replaces_sensor = True
     # Whether the first `read` starts the hardware. If not, it is read from the moment that it is open.
     _starts_on_read: ClassVar[bool] = False
 

@@ -54,6 +54,8 @@ class _Apply(_Function):
 
 
 class _Generate(_Function, Source):
+    _replaces_sensor = True
+
     def configure(self) -> Spec | None:
         if not hasattr(self, "_first"):
             return None

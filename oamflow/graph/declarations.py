@@ -1,7 +1,7 @@
 """Check one declaration by itself: a block's type, placement and parameters."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +24,7 @@ class Recipe:
     process: str | None
     where: str
     folders: Sequence[Path] = ()
+    nominal: dict[str, Any] = field(default_factory=dict)
 
     @property
     def type_name(self) -> str:
@@ -39,6 +40,7 @@ class Recipe:
     def build(self, seed: int, outputs: set[str]) -> Block:
         block = self.cls(**self.arguments)
         block.context = Context(self.name, seed, outputs)
+        block.context._nominal = self.nominal
         return block
 
 

@@ -1,7 +1,7 @@
 """Check a whole flowgraph, before any process starts."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 from pydantic import Field
@@ -14,6 +14,7 @@ from oamflow.graph.declarations import Recipe, read_arguments, read_block
 from oamflow.graph.flowgraph import Declaration, Flowgraph
 from oamflow.graph.nesting import flatten
 from oamflow.graph.specs import check_kind, configure
+from oamflow.graph.stand_in import input_ports, nominal
 from oamflow.graph.values import Scoped
 from oamflow.graph.wiring import Edge, flow_order, read_edges
 
@@ -85,6 +86,9 @@ def make_plan(graph: Flowgraph) -> Plan:
         for edge in feeds:
             _check_edge(plan, edge)
         inputs = {edge.input: spec for edge in feeds if (spec := plan.spec(edge))}
+        if feeds and not recipe.cls.inputs:
+            plan.blocks[name] = replace(recipe, nominal=nominal(*inputs.values()) if inputs else {})
+            feeds, inputs = [], {}
         try:
             block = plan.build(name)
             numbering = _shared_numbering({edge.source: numberings[edge.source] for edge in feeds})
@@ -93,12 +97,23 @@ def make_plan(graph: Flowgraph) -> Plan:
             numberings[name] = _renumber(numbering, block)
         except Exception as error:
             raise FlowgraphError(f"{name}: {explain(error)}", recipe.where) from error
-    return plan
+    return _without_simulated_light(plan)
+
+
+def _without_simulated_light(plan: Plan) -> Plan:
+    """Leave out the edges into sources, and the blocks that lead nowhere else."""
+    blocks, edges = dict(plan.blocks), [edge for edge in plan.edges if plan.blocks[edge.target].cls.inputs]
+    feeding = {edge.source for edge in plan.edges}
+    for name in reversed(plan.blocks):
+        if name in feeding and not any(edge.source == name for edge in edges):
+            del blocks[name]
+            edges = [edge for edge in edges if edge.target != name]
+    return Plan(plan.seed, blocks, edges, {end: spec for end, spec in plan.specs.items() if end[0] in blocks})
 
 
 def _check_edge(plan: Plan, edge: Edge) -> None:
     output = next(port for port in plan.blocks[edge.source].cls.outputs if port.name == edge.output)
-    port = next(port for port in plan.blocks[edge.target].cls.inputs if port.name == edge.input)
+    port = next(port for port in input_ports(plan.blocks[edge.target].cls) if port.name == edge.input)
     spec = plan.spec(edge)
     try:
         check_kind(port, spec.kind if spec else output.kind)

@@ -34,4 +34,6 @@ def configure(block: Block, inputs: Mapping[str, Spec]) -> dict[str, Spec] | Non
     for name in block.context.outputs | specs.keys():
         if not isinstance(specs.get(name), Spec):
             raise ValueError(f"`configure` gave no Spec for output {name!r}")
+    if nominal := block.context._nominal:
+        return {port: Spec(each.kind, each.dtype, each.shape, {**nominal, **each.meta}) for port, each in specs.items()}
     return specs

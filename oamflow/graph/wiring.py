@@ -14,6 +14,7 @@ from oamflow.core.units import Size
 from oamflow.graph.declarations import Recipe, read_arguments
 from oamflow.graph.flowgraph import NAME
 from oamflow.graph.nesting import Flat, Nest
+from oamflow.graph.stand_in import input_ports
 from oamflow.graph.values import Setting
 
 
@@ -74,9 +75,9 @@ class _Ports:
     def __init__(self, blocks: Mapping[str, Recipe], nests: Mapping[str, Nest]) -> None:
         self._ends: dict[Side, dict[str, dict[str, list[End]]]] = {"inputs": {}, "outputs": {}}
         self._places = {name: each.where for group in (nests, blocks) for name, each in group.items()}
-        for side, ends in self._ends.items():
-            for name, block in blocks.items():
-                ends[name] = {port.name: [(name, port.name)] for port in getattr(block.cls, side)}
+        for name, block in blocks.items():
+            for ends, ports in zip(self._ends.values(), (input_ports(block.cls), block.cls.outputs), strict=True):
+                ends[name] = {port.name: [(name, port.name)] for port in ports}
         for name, nest in reversed(list(nests.items())):  # The innermost first.
             for side, ends in self._ends.items():
                 ends[name] = {port: self._inside(name, stops, side) for port, stops in getattr(nest, side).items()}

@@ -2,6 +2,7 @@
 
 import importlib.util
 import json
+import re
 import signal
 import sys
 from pathlib import Path
@@ -14,6 +15,7 @@ import oamflow
 from bench import capture, needs_module
 from helpers import chain
 from oamflow.devices.survey import survey
+from oamflow.graph.shipped import shipped
 
 basler = needs_module("pypylon", "basler")
 gentl = needs_module("harvesters", "genicam")
@@ -62,6 +64,21 @@ def test_a_message_through_the_emulator_by_changing_one_block(shell):
     features = "{TestImageSelector: Off, ImageFileMode: On, ImageFilename: frames}"
     camera = "interface: emulator, device: 0815-0001, pixel_format: Mono12, roi: [0, 0, 220, 220], frames: 8"
     assert sent.max() > 2048 and (run(f"{{type: basler_source, {camera}, features: {features}}}") == sent).all()
+
+
+@basler
+def test_hello_with_the_emulator_as_its_sensor(tmp_path):
+    hello = shipped()["hello"].read_text()
+    graph = oamflow.load("hello").add("frames", "array_sink").connect("sensor -> frames")
+    (frame,) = oamflow.run(graph, single_process=True).results["frames"]["data"]
+    Image.fromarray(frame << 4).save(tmp_path / "0.png", compress_level=1)
+    features = {"TestImageSelector": "Off", "ImageFileMode": "On", "ImageFilename": str(tmp_path / "0.png")}
+    camera = EMULATOR | {"roi": [0, 0, 1200, 1200], "pixel_format": "Mono12", "pitch": "1 um", "frames": 1}
+    block = json.dumps({"type": "basler_source", **camera, "features": features})
+    (path := tmp_path / "bench.yaml").write_text(re.sub(r"\{type: camera.*?\}", lambda _: block, hello))
+    report = oamflow.run(oamflow.load(path))
+    assert (report.results["text"]["text"], report.results["ber"]["errors"]) == ("Junsu Kim Stream", 0)
+    assert report.blocks["sensor"]["type"] == "basler_source"
 
 
 @basler
