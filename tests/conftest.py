@@ -20,13 +20,14 @@ def single(request):
 
 @pytest.fixture(scope="session")
 def plug_ins(tmp_path_factory):
-    """A folder that installs the toy blocks, and one broken type, as a plug-in would."""
+    """A folder that installs the toy blocks, and two broken types, as a plug-in would."""
     folder = tmp_path_factory.mktemp("plug-ins")
     (info := folder / "toys-1.dist-info").mkdir()
     (info / "METADATA").write_text("Metadata-Version: 2.1\nName: toys\nVersion: 1\n")
     names = [name for name, cls in vars(toy_blocks).items() if getattr(cls, "__module__", "") == "toy_blocks"]
     entries = [f"{name.lower()} = toy_blocks:{name}" for name in names]
-    (info / "entry_points.txt").write_text("\n".join(["[oamflow.blocks]", *entries, "broken = no_such_module:X"]))
+    entries += ["broken = no_such_module:X", "garbled = not a module!"]
+    (info / "entry_points.txt").write_text("\n".join(["[oamflow.blocks]", *entries]))
     return folder
 
 

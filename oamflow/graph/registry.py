@@ -19,7 +19,7 @@ BlockType: TypeAlias = str | Callable[..., Any]
 @functools.cache
 def _entries() -> dict[str, EntryPoint]:
     # Ours come last, so a plug-in cannot change what an existing flowgraph means.
-    found = sorted(entry_points(group=GROUP), key=lambda entry: entry.module.startswith("oamflow_blocks."))
+    found = sorted(entry_points(group=GROUP), key=lambda entry: entry.value.startswith("oamflow_blocks."))
     return {entry.name: entry for entry in found}
 
 

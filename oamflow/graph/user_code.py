@@ -14,6 +14,7 @@ from pathlib import Path
 from oamflow.core.block import Block
 from oamflow.core.errors import explain, unknown
 from oamflow.core.functions import as_block
+from oamflow.graph.text import decode
 
 _loaded: dict[Path, tuple[bytes, types.ModuleType]] = {}
 
@@ -69,14 +70,13 @@ def _from_file(path: Path) -> types.ModuleType:
     source = path.read_bytes()
     if path in _loaded and _loaded[path][0] == source:
         return _loaded[path][1]
-    if source.startswith((b"\xff\xfe", b"\xfe\xff")) or b"\0" in source:
-        raise ValueError(f"{path.name} is not UTF-8 text, which is what Python reads; save it as UTF-8")
+    code = decode(source, path.name) if b"\0" in source else source  # Python itself does not read UTF-16.
     module = types.ModuleType(f"_oamflow_user_{hashlib.sha256(bytes(path)).hexdigest()[:12]}")
     module.__file__ = str(path)
     _let_import_from(path.parent)
     sys.modules[module.__name__] = module
     try:
-        exec(compile(source, path, "exec"), vars(module))
+        exec(compile(code, path, "exec"), vars(module))
     except (Exception, SystemExit) as error:
         raise ValueError(f"{path.name} failed to load: {_why(error)}") from error
     _loaded[path] = source, module

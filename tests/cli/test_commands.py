@@ -97,7 +97,7 @@ def test_blocks_lists_plug_ins_and_survives_a_broken_one(shell):
     done = shell("blocks")
     assert done.returncode == 0
     assert {"camera", "ring_array", "hoard"} <= {line.split()[0] for line in done.stdout.splitlines()}
-    assert "'broken'" in done.stderr
+    assert "'broken'" in done.stderr and "'garbled'" in done.stderr
     assert "pitch = 1 um  (length, > 0)" in shell("blocks", "camera").stdout
 
 

@@ -64,9 +64,9 @@ def test_files_and_modules_beside_the_flowgraph(shell, method):
 
 
 def test_a_file_is_read_again_when_it_changes_and_hides_no_library(tmp_path):
-    for factor in (2, 3):
+    for factor, encoding in ((2, "utf-8"), (3, "utf-8"), (4, "utf-16-le")):
         (tmp_path / "json.py").write_bytes(
-            f"\ufeffimport json\r\ndef f(x): return json.loads('{factor}') * x\r\n".encode()
+            f"\ufeffimport json\r\ndef f(x): return json.loads('{factor}') * x\r\n".encode(encoding)
         )
         assert run_block("json.py:f", RING).data[0, 0] == factor
 
