@@ -7,7 +7,7 @@ run: .venv/.run
 	@$(BIN)/oamflow run hello
 
 test: .venv/.test
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
 lint: .venv/.lint
 	$(BIN)/ruff check .

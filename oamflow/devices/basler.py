@@ -18,7 +18,8 @@ _BRIEFLY = int(GRAB_SECONDS * 1000), pylon.TimeoutHandling_Return
 
 @functools.cache
 def _layer(interface: str) -> Any:
-    return pylon.TlFactory.GetInstance().CreateTl(_LAYERS[interface])
+    with contextlib.suppress(ValueError):  # This computer lacks what the layer needs.
+        return pylon.TlFactory.GetInstance().CreateTl(_LAYERS[interface])
 
 
 def _search(interfaces: Sequence[str]) -> list[tuple[Attached, Any]]:
