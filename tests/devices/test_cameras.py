@@ -171,13 +171,13 @@ def test_frames_that_the_camera_dropped_show_in_its_ids(viky, monkeypatch):
 
     def grab_and_lose_some(camera, n, grab):
         found = grab()
-        ids.extend([found.frame_id] if found and n not in (3, 4) else [])
-        return None if n in (3, 4) else found
+        ids.extend([found.frame_id] if found else [])
+        return None if len(ids) in (3, 4) else found
 
     spy(monkeypatch, GenTL, "grab", grab_and_lose_some)
     report = capture("genicam_source", **viky, frames=12)
     seq = report.results["sink"]["seq"].tolist()
-    assert seq == [each - ids[0] for each in ids if each - ids[0] < 12]
+    assert seq == [each - ids[0] for each in ids[:2] + ids[4:] if each - ids[0] < 12]
     assert report.results["source"]["lost_frames"] == 12 - len(seq) >= 2
 
 

@@ -141,7 +141,7 @@ def test_udp_counts_lost_repeated_and_reordered_packets():
 
     def send():
         with socket.socket(type=socket.SOCK_DGRAM) as sender:
-            for datagram in [*(built[n] for n in (0, 1, 1, 3, 2, 6, 7)), b"noise", built[8] + built[9]]:
+            for datagram in [built[0], built[1], built[1], built[3] + built[2], b"noise", *built[6:]]:
                 sender.sendto(datagram, ("127.0.0.1", port))
 
     graph = chain(

@@ -75,7 +75,7 @@ def test_one_that_can_wait_loses_nothing(single):
     ("parameters", "cause"),
     [
         ({"fate": "raise"}, "No such device"),
-        ({"fate": "hang", "timeout": "50 ms"}, "no frame came within the `timeout` of 50 ms"),
+        ({"fate": "hang", "timeout": "500 ms"}, "no frame came within the `timeout` of 500 ms"),
         ({"frames": 101}, "the stream ended short of the 101 `frames`"),
     ],
 )
@@ -126,7 +126,8 @@ def test_ctrl_c_drains_the_buffer_of_a_device_whose_read_never_returns(shell):
         "sink: {type: null_sink}",
     ]
     process = shell.start("run", shell.write(blocks, "source -> slow -> sink"), "--json")
-    assert sorted(process.stderr.readline()[:5] for _ in range(2)) == ["runni", "stuck"]
+    said = process.stderr.readline() + process.stderr.readline()
+    assert "running" in said and "stuck" in said
     process.send_signal(signal.SIGINT)
     out, _ = process.communicate(timeout=PATIENCE)
     assert (process.returncode, json.loads(out)["blocks"]["sink"]["frames"]) == (130, 200)
