@@ -32,7 +32,7 @@ class Digitiser(Block):
         None, description="Its first byte in the packet; negative from the end. By default just after the sync word."
     )
     counter_step: int = Field(1, ge=1, description="How much it rises from one packet to the next.")
-    baud: int = Field(115_200, ge=1, le=2**31 - 1, description="A serial port's rate, with 8 data bits and no parity.")
+    baud: int = Field(115_200, ge=1, le=10**9, description="A serial port's rate, with 8 data bits and no parity.")
     listen: bool = Field(False, description="Over TCP, wait for the other end to connect.")
 
     def _describe(self, channels: int) -> tuple[Address, Layout]:

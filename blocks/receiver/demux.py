@@ -37,8 +37,9 @@ class Demux(Block):
         self._aperture.check(self._beam, modes, sent=np.array(meta.get("modes", modes)))
         self._gain = meta.get("gain", 1.0)
         self._in_counts = COUNTS_KEY in meta
-        symbols = {key: meta[key] for key in ("levels", "labels", COUNTS_KEY) if key in meta}
-        symbols |= {} if "gain" in meta else {COUNTS_KEY: meta.get(COUNTS_KEY, {})}
+        symbols = {key: meta[key] for key in ("levels", "labels") if key in meta}
+        if self._in_counts or "gain" not in meta:  # The slicer has to find the gain.
+            symbols[COUNTS_KEY] = meta.get(COUNTS_KEY, {})
         return Spec("amplitudes", np.complex64, (len(modes),), {**symbols, "modes": modes})
 
     def open(self) -> None:

@@ -41,7 +41,7 @@ def describe(name: str, cls: type[Block]) -> Page:
         [*(_port("input", port) for port in cls.inputs), *(_port("output", port) for port in cls.outputs)],
         [
             (key, ", ".join([_type(each.hint), *_bounds(each)]), _default(each), each.field.description or "")
-            for key, each in parameters(cls).items()
+            for key, each in sorted(parameters(cls).items(), key=lambda item: not item[1].field.is_required())
         ],
     )
 

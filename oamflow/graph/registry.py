@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 from oamflow.core.block import Block
 from oamflow.core.errors import brief, explain, unknown
 from oamflow.core.functions import as_block
+from oamflow.graph.shipped import shipped
 from oamflow.graph.user_code import Reference
 
 GROUP = "oamflow.blocks"
@@ -41,6 +42,8 @@ def block_class(kind: BlockType, folders: Sequence[Path] = ()) -> type[Block]:
 
 def _installed(name: str) -> type[Block]:
     """Import one type and no other, so that a broken plug-in troubles only its users."""
+    if name not in _entries() and name in shipped():
+        raise ValueError(f"{name} is a flowgraph; as a block's type, write {name}.yaml")
     if name not in _entries():
         raise ValueError(unknown("block type", name, block_types()))
     entry = _entries()[name]

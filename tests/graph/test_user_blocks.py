@@ -140,6 +140,7 @@ def test_what_a_generator_gave_before_it_failed_is_kept(last, cause):
     ("code", "kind", "cause"),
     [
         ("", "other.py:f", "there is no file .*other.py"),
+        ("", "receiver", "write receiver.yaml"),
         ("", "mine.py", "say which block of the file"),
         ("def gain(x): pass", "mine.py:gian", "unknown block 'gian'; did you mean 'gain'"),
         ("\ndef f(:", "mine.py:f", r"mine.py failed to load: invalid syntax \(mine.py:2\)"),
