@@ -4,7 +4,7 @@ import contextlib
 import io
 import struct
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
 
@@ -85,12 +85,40 @@ class Tiff(Writer):
     def _start(self) -> None:
         import tifffile
 
-        self._tiff = tifffile.TiffWriter(self._files[0], bigtiff=True, byteorder="<")
+        self._file: Any = _LinkLast(self._files[0])
+        self._tiff = tifffile.TiffWriter(self._file, bigtiff=True, byteorder="<")
+        self._file.commit()
 
     def _append(self, frames: Array) -> None:
         for frame in frames:
             self._tiff.write(frame, photometric="minisblack", metadata=None, software="oamflow")
-        self._files[0].flush()
+            self._file.commit()
+
+
+class _LinkLast:
+    """A file in which changes to what was committed wait for the next commit. tifffile links a page in first."""
+
+    def __init__(self, file: IO[bytes]) -> None:
+        self._file, self._committed = file, 0
+        self._changes: list[tuple[int, bytes]] = []
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._file, name)
+
+    def write(self, data: bytes) -> int:
+        if self._file.tell() >= self._committed:
+            return self._file.write(data)
+        self._changes.append((self._file.tell(), bytes(data)))
+        self._file.seek(len(data), io.SEEK_CUR)
+        return len(data)
+
+    def commit(self) -> None:
+        self._file.flush()
+        for position, data in self._changes:
+            self._file.seek(position)
+            _put(self._file, data)
+        self._changes.clear()
+        self._committed = self._file.seek(0, io.SEEK_END)
 
 
 _BY_SUFFIX: dict[str, type[Writer]] = {".npy": Npy, ".tif": Tiff, ".tiff": Tiff, sigmf.META: Sigmf, sigmf.DATA: Sigmf}

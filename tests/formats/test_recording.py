@@ -1,5 +1,6 @@
 """Recording a stream, and replaying it."""
 
+import io
 import shutil
 import signal
 import time
@@ -169,3 +170,19 @@ def test_a_truncated_recording_is_drained_before_the_run_fails(tmp_path, single)
     with pytest.raises(oamflow.RunError, match=r"source: .*truncated") as caught:
         oamflow.run(graph, single_process=single)
     assert caught.value.report.results["text"]["text"] == "UUUU"
+
+
+def test_a_tiff_is_whole_while_a_page_is_half_written(tmp_path, monkeypatch):
+    path, pages, write_array = tmp_path / "run.tif", [], tifffile.FileHandle.write_array
+
+    def write_and_look(handle, *args, **options):
+        written = write_array(handle, *args, **options)
+        handle.flush()
+        with tifffile.TiffFile(io.BytesIO(path.read_bytes())) as so_far:
+            pages.append([page.shape for page in so_far.pages])
+        return written
+
+    monkeypatch.setattr(tifffile.FileHandle, "write_array", write_and_look)
+    source = "array_source", {"data": np.ones((3, 8, 8), np.uint16), "kind": "image"}
+    oamflow.run(chain(source=source, sink=("recording_sink", {"path": path})), single_process=True)
+    assert pages == [[], [(8, 8)], [(8, 8)] * 2]
