@@ -45,17 +45,17 @@ class Digitiser(Block):
         at = len(sync) if self.counter_at is None else self.counter_at
         orders = {"forward": None, "reversed": range(channels - 1, -1, -1)}
         layout = Layout(
-            channels,
-            self.sample,
-            self.byte_order == "big",
-            orders[self.order] if isinstance(self.order, str) else self.order,
-            self.frames_per_packet,
-            sync,
-            len(sync) + width * (at == len(sync)) if self.header is None else self.header,
-            self.trailer,
-            width,
-            at,
-            self.counter_step,
+            channels=channels,
+            sample=self.sample,
+            big_endian=self.byte_order == "big",
+            order=orders[self.order] if isinstance(self.order, str) else self.order,
+            frames=self.frames_per_packet,
+            sync=sync,
+            header=len(sync) + width * (at == len(sync)) if self.header is None else self.header,
+            trailer=self.trailer,
+            counter_bytes=width,
+            counter_at=at,
+            counter_step=self.counter_step,
         )
         if address.scheme == "udp" and layout.size > MAX_DATAGRAM_BYTES:
             raise ValueError(f"a packet has {layout.size:,} bytes, and a datagram at most {MAX_DATAGRAM_BYTES:,}")

@@ -11,6 +11,7 @@ from pydantic import PositiveInt
 
 from oamflow import Angle, Batch, Field, Length, Port, Sink, Spec
 from oamflow.core.units import LENGTH
+from oamflow.dsp.polar import edge_distance
 from oamflow.optics import beams
 from oamflow.optics.hologram import IRIS, Holograms, Panel, grey_levels
 from oamflow.optics.light import Design, is_compact, unpack
@@ -86,7 +87,7 @@ class HologramSink(Sink):
     def _fit(self, design: Design) -> Panel:
         columns, rows = self.size
         center = self.center or ((columns - 1) / 2, (rows - 1) / 2)
-        reach = Panel((rows, columns), center, 1, 1, 0).reach
+        reach = edge_distance((rows, columns), center)
         if reach < 8:
             raise ValueError(f"the beam's `center` is not well inside a panel of {columns} × {rows} pixels")
         outer = beams.annulus(design.beam, design.modes, beams.DARK)[1]

@@ -14,6 +14,7 @@ from oamflow.dsp.calibration.geometry import AIM_TAG, COUNTS_KEY, Aim
 from oamflow.dsp.follow import MovingAnnulus, load_kernel
 from oamflow.dsp.integrate import Annulus
 from oamflow.dsp.oval import Oval
+from oamflow.dsp.polar import edge_distance
 from oamflow.dsp.restore import Subtract, restore
 from oamflow.dsp.scan import MARGIN, CircularScan
 from oamflow.optics import beams
@@ -127,7 +128,7 @@ class Restorer(Block):
             raise ValueError("these images have no nominal pitch; give `pitch`")
         rows, columns = spec.shape
         x, y = self._center = self.center or ((columns - 1) / 2, (rows - 1) / 2)
-        reach = (min(x, y, columns - 1 - x, rows - 1 - y) + 0.5) * pitch
+        reach = edge_distance(spec.shape, self._center) * pitch
         if reach < 3 * pitch:
             raise ValueError(f"the centre ({x:g}, {y:g}) is not well inside a frame of {columns} × {rows} pixels")
         if self.method == "integrate" or "image" in self.context.outputs:

@@ -27,6 +27,11 @@ def unknown(what: str, name: str, known: Iterable[str]) -> str:
     return f"unknown {what} {brief(name)}; {advice}"
 
 
+def needs_extra(extra: str, module: str) -> str:
+    """Say what to install, worded to follow the name of what needs it."""
+    return f"needs oamflow's [{extra}] extra; install it with: python -m pip install {module}"
+
+
 def brief(value: object) -> str:
     """A value as a message quotes it: on one line, and short."""
     text = " ".join(repr(value).split())

@@ -53,9 +53,7 @@ class Basler(Camera):
             self._camera = pylon.InstantCamera(_layer(self.attached.via).CreateDevice(info))
             self._camera.Open()
         self._nodes = {node.GetNode().GetName(): node for node in self._camera.GetNodeMap().GetNodes()}
-
-    def features(self) -> list[str]:
-        return [name for name, node in self._nodes.items() if node.GetNode().IsFeature()]
+        self.features = [name for name, node in self._nodes.items() if node.GetNode().IsFeature()]
 
     def writable(self, name: str) -> bool:
         return bool(genicam.IsWritable(self._nodes[name]))

@@ -10,7 +10,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from oamflow.core.errors import unknown
+from oamflow.core.errors import needs_extra, unknown
 from oamflow.core.stream import Array
 from oamflow.formats.raw import SAMPLES
 
@@ -21,12 +21,12 @@ MONO = ("Mono12", "Mono12p", "Mono12Packed", "Mono14", "Mono16", "Mono10", "Mono
 
 @dataclass(frozen=True)
 class Attached:
-    """A device that was found. `via` is its interface or its producer."""
+    """A device that was found. `via` is its interface, if the driver has several."""
 
     id: str
     model: str
     name: str
-    via: str
+    via: str = ""
 
     def __str__(self) -> str:
         return f"{self.id} ({', '.join(filter(None, [self.model, self.name]))})"
@@ -46,10 +46,7 @@ class Camera(ABC):
 
     errors: ClassVar[tuple[type[Exception], ...]]  # Its driver's.
     attached: Attached
-
-    @abstractmethod
-    def features(self) -> list[str]:
-        """The names of all that it has."""
+    features: list[str]  # The names of all that it has.
 
     @abstractmethod
     def writable(self, name: str) -> bool: ...
@@ -84,7 +81,7 @@ class Camera(ABC):
 def require(extra: str, module: str) -> None:
     """Refuse to go on without a driver, and do not pay for importing it."""
     if not importlib.util.find_spec(module):
-        raise ValueError(f"it needs oamflow's [{extra}] extra; install it with: python -m pip install {module}")
+        raise ValueError(f"it {needs_extra(extra, module)}")
 
 
 def choose(found: Sequence[Attached], wanted: str | None, where: str) -> int:
@@ -110,8 +107,8 @@ def worded(errors: tuple[type[Exception], ...], what: str) -> Iterator[None]:
 
 def set_feature(camera: Camera, name: str, value: str | float) -> None:
     """Set a feature by its name. An enumeration's value may be in any case."""
-    if name not in camera.features():
-        raise ValueError(f"{camera.attached.model}: {unknown('feature', name, camera.features())}")
+    if name not in camera.features:
+        raise ValueError(f"{camera.attached.model}: {unknown('feature', name, camera.features)}")
     with worded(camera.errors, f"{name} cannot be set to {value}"):
         choices = {choice.lower(): choice for choice in camera.choices(name)}
         if choices and str(value).lower() not in choices:

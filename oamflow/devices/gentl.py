@@ -39,8 +39,8 @@ def is_networked(path: Path) -> bool:
 
 
 def attached(producer: Path) -> list[Attached]:
-    with contextlib.ExitStack() as stack:
-        return [each for each, _ in _search(stack.enter_context(Harvester(logger=_quiet)), [producer])]
+    with Harvester(logger=_quiet) as harvester:
+        return [each for each, _ in _search(harvester, [producer])]
 
 
 def _search(harvester: Any, producers: Sequence[Path]) -> list[tuple[Attached, Any]]:
@@ -51,15 +51,8 @@ def _search(harvester: Any, producers: Sequence[Path]) -> list[tuple[Attached, A
     found = []
     for info in harvester.device_info_list:
         said = info.property_dict
-        via = said["parent"].parent.parent.path_name
-        found.append(
-            (
-                Attached(
-                    said["serial_number"] or said["id_"], said["model"] or "", said["user_defined_name"] or "", via
-                ),
-                info,
-            )
-        )
+        serial = said["serial_number"] or said["id_"]
+        found.append((Attached(serial, said["model"] or "", said["user_defined_name"] or ""), info))
     return found
 
 
@@ -101,7 +94,7 @@ class GenTL(Camera):
 
     def __init__(self, producer: Path | None, device: str | None) -> None:
         if producer:
-            is_networked(producer)
+            is_networked(producer)  # For its error: harvesters passes over a broken file in silence.
         producers = [producer] if producer else _local_producers()
         self._harvester = Harvester(logger=_quiet)
         try:
@@ -117,9 +110,7 @@ class GenTL(Camera):
         self._nodes = {node.node.name: node for node in self._acquirer.remote_device.node_map.nodes}
         self._incomplete = _Incomplete()
         self._acquirer.add_callback(ImageAcquirer.Events.INCOMPLETE_BUFFER, self._incomplete)
-
-    def features(self) -> list[str]:
-        return [name for name, node in self._nodes.items() if node.node.is_feature()]
+        self.features = [name for name, node in self._nodes.items() if node.node.is_feature()]
 
     def writable(self, name: str) -> bool:
         return bool(genapi.is_writable(self._nodes[name]))

@@ -32,10 +32,10 @@ def set_region(camera: Camera, roi: Sequence[int]) -> None:
 
 
 def set_trigger(camera: Camera, source: str) -> None:
-    if source.lower() == "off" and "TriggerMode" not in camera.features():
+    if source.lower() == "off" and "TriggerMode" not in camera.features:
         return
     _first(camera, "trigger", "TriggerMode")
-    if "TriggerSelector" in camera.features() and "FrameStart" in camera.choices("TriggerSelector"):
+    if "TriggerSelector" in camera.features and "FrameStart" in camera.choices("TriggerSelector"):
         set_feature(camera, "TriggerSelector", "FrameStart")
     if source.lower() != "off":
         set_feature(camera, "TriggerSource", source)
@@ -44,7 +44,7 @@ def set_trigger(camera: Camera, source: str) -> None:
 
 def trigger_of(camera: Camera) -> str | None:
     """What the camera waits for before each frame, if anything."""
-    armed = {"TriggerMode", "TriggerSource"} <= set(camera.features()) and camera.get("TriggerMode") == "On"
+    armed = {"TriggerMode", "TriggerSource"} <= set(camera.features) and camera.get("TriggerMode") == "On"
     return camera.get("TriggerSource") if armed else None
 
 
@@ -68,13 +68,13 @@ def set_continuous(camera: Camera) -> None:
 
 
 def _if_writable(camera: Camera, name: str, value: str | int) -> None:
-    if name in camera.features() and camera.writable(name):
+    if name in camera.features and camera.writable(name):
         set_feature(camera, name, value)
 
 
 def _first(camera: Camera, parameter: str, *names: str) -> str:
     for name in names:
-        if name in camera.features():
+        if name in camera.features:
             return name
     raise ValueError(
         f"{camera.attached.model} has no feature {names[0]}; leave `{parameter}` out, "

@@ -1,7 +1,6 @@
 """From a device's own counter, which wraps and may restart, to frame numbers that only rise."""
 
 from collections import deque
-from collections.abc import Iterator
 
 import numpy as np
 
@@ -9,7 +8,7 @@ from oamflow.core.stream import Array
 from oamflow.formats.packets import Layout
 
 _MEMORY = 256  # How many packets back a late or repeated one is recognised.
-_LONGEST_GAP = 2**24  # In frames. A longer leap is taken for a restart.
+LONGEST_GAP = 2**24  # In frames. A longer leap is taken for a restart.
 
 
 class Sequencer:
@@ -52,10 +51,10 @@ class Sequencer:
         if ended:
             self._drop_stray()
 
-    def take(self) -> Iterator[tuple[int, Array]]:
+    def take(self) -> list[tuple[int, Array]]:
         """Runs of packets that are now in order, each with the number of its first."""
         ready, self._ready = self._ready, []
-        return iter(ready)
+        return ready
 
     def _ahead(self, counter: int, base: int | None = None) -> int | None:
         """The steps from the expected counter, by the shorter way round. None if they are not whole."""
@@ -111,7 +110,7 @@ class Sequencer:
         self._stray = None
         self.give_up()
         ahead = self._ahead(first[0])
-        if ahead is not None and 0 <= ahead * self._layout.frames <= _LONGEST_GAP:
+        if ahead is not None and 0 <= ahead * self._layout.frames <= LONGEST_GAP:
             self._next += ahead
         else:
             self.restarts += 1
@@ -168,5 +167,5 @@ class FrameIds:
             if 0 < frame_id < self._id - self._LAST_SHORT // 2 and self._id <= self._LAST_SHORT:
                 step += self._LAST_SHORT
         self._id = self._id + 1 if frame_id is None and self._id is not None else frame_id
-        self._number += step if 0 < step <= _LONGEST_GAP else 1
+        self._number += step if 0 < step <= LONGEST_GAP else 1
         return self._number

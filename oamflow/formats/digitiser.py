@@ -71,7 +71,7 @@ class Decoder:
         return f"{self._received:,} bytes came, and a packet has {size:,}; {advice}"
 
     def _whole(self, datagrams: list[bytes]) -> list[Run]:
-        layout, runs = self._layout, []
+        layout = self._layout
         groups: list[tuple[int, list[bytes]]] = []  # Datagrams in a row, after so many missing packets.
         for datagram in filter(None, datagrams):
             ragged = len(datagram) % layout.size
@@ -85,6 +85,4 @@ class Decoder:
                 groups.append((self._missing if self._next or groups else 0, []))
             groups[-1][1].append(datagram)
             self._missing = 0
-        for missing, group in groups:
-            runs.append(Run(np.frombuffer(b"".join(group), np.uint8).reshape(-1, layout.size), missing))
-        return runs
+        return [Run(np.frombuffer(b"".join(group), np.uint8).reshape(-1, layout.size), gap) for gap, group in groups]

@@ -9,6 +9,7 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 from numpy.typing import DTypeLike
 
+from oamflow.core.errors import needs_extra
 from oamflow.core.stream import MAX_FRAME_BYTES, Array, Spec
 
 CHUNK_BYTES = 8 * 2**20
@@ -87,4 +88,4 @@ def extra(name: str, module: str) -> Any:
     try:
         return importlib.import_module(module)
     except ImportError:
-        raise Unreadable(f"needs oamflow's [{name}] extra; install it with: python -m pip install {module}") from None
+        raise Unreadable(needs_extra(name, module)) from None

@@ -11,10 +11,10 @@ import numpy as np
 
 from oamflow.core.stream import Array, Batch, runs
 from oamflow.formats import pmt
+from oamflow.formats.counters import LONGEST_GAP
 
 _HEADER = struct.Struct("<3sQQ")  # The mark, the index of the first item, and the number of tags.
 _MARK = b"\xf0\x5f\x01"
-_LONGEST_GAP = 2**24  # In frames. A longer leap is taken for a restart.
 _PDU_TAG = "packet_len"
 
 Tags: TypeAlias = dict[int, dict[str, Any]]
@@ -172,7 +172,7 @@ class Decoder:
         if expected is not None:
             reached = (expected - (len(self._spare) - self._skip) // form.item_bytes) // form.items
             gap = -(-index // form.items) - reached
-            restarted = index < expected or gap > _LONGEST_GAP
+            restarted = index < expected or gap > LONGEST_GAP
             self._number += 0 if restarted else gap
             self.restarts += restarted
         self._spare, self._tags, self._skip = b"", {}, -index % form.items * form.item_bytes

@@ -10,7 +10,7 @@ from oamflow.core.block import Block
 from oamflow.core.errors import brief, explain, unknown
 from oamflow.core.functions import as_block
 from oamflow.graph.shipped import shipped
-from oamflow.graph.user_code import Reference
+from oamflow.graph.user_code import load_block
 
 GROUP = "oamflow.blocks"
 
@@ -37,7 +37,7 @@ def block_class(kind: BlockType, folders: Sequence[Path] = ()) -> type[Block]:
         raise ValueError(f"{brief(kind)} is not a subclass of oamflow.Block, a function or a generator")
     if kind.endswith(".py"):
         raise ValueError(f"say which block of the file, as in {kind}:MyBlock")
-    return Reference(kind, folders or [Path.cwd()]).load() if ":" in kind else _installed(kind)
+    return load_block(kind, folders or [Path.cwd()]) if ":" in kind else _installed(kind)
 
 
 def _installed(name: str) -> type[Block]:

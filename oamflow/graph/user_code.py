@@ -8,7 +8,6 @@ import sys
 import sysconfig
 import types
 from collections.abc import Sequence
-from dataclasses import dataclass
 from pathlib import Path
 
 from oamflow.core.block import Block
@@ -19,42 +18,37 @@ from oamflow.graph.text import decode
 _loaded: dict[Path, tuple[bytes, types.ModuleType]] = {}
 
 
-@dataclass(frozen=True)
-class Reference:
-    """A block's place, as it was written, and the folders to look in. Any process can load it."""
+def load_block(text: str, folders: Sequence[Path]) -> type[Block]:
+    """The block at a place as it was written, looked for in these folders."""
+    place, _, name = text.rpartition(":")
+    if not (place and name.isidentifier()):
+        raise ValueError(f"cannot read the type {text!r}; write it like my_file.py:MyBlock")
+    module = _from_file(find(place, folders)) if place.endswith(".py") else _imported(place, folders)
+    if not hasattr(module, name):
+        own = [key for key, each in vars(module).items() if getattr(each, "__module__", "") == module.__name__]
+        raise ValueError(f"{place}: {unknown('block', name, own)}")
+    thing = getattr(module, name)
+    if not (cls := as_block(thing)):
+        raise ValueError(f"{text} is not a subclass of oamflow.Block, a function or a generator")
+    # Or a flowgraph could call any function of any library, with arguments of its choice.
+    if cls is not thing and _is_installed(Path(inspect.getfile(inspect.unwrap(thing)))):
+        raise ValueError(f"{text} is a library's function; call it from a function in a file of your own")
+    return cls
 
-    text: str
-    folders: Sequence[Path]
 
-    def load(self) -> type[Block]:
-        place, _, name = self.text.rpartition(":")
-        if not (place and name.isidentifier()):
-            raise ValueError(f"cannot read the type {self.text!r}; write it like my_file.py:MyBlock")
-        module = _from_file(find(place, self.folders)) if place.endswith(".py") else self._imported(place)
-        if not hasattr(module, name):
-            own = [key for key, each in vars(module).items() if getattr(each, "__module__", "") == module.__name__]
-            raise ValueError(f"{place}: {unknown('block', name, own)}")
-        thing = getattr(module, name)
-        if not (cls := as_block(thing)):
-            raise ValueError(f"{self.text} is not a subclass of oamflow.Block, a function or a generator")
-        # Or a flowgraph could call any function of any library, with arguments of its choice.
-        if cls is not thing and _is_installed(Path(inspect.getfile(inspect.unwrap(thing)))):
-            raise ValueError(f"{self.text} is a library's function; call it from a function in a file of your own")
-        return cls
-
-    def _imported(self, name: str) -> types.ModuleType:
-        if not all(part.isidentifier() for part in name.split(".")):
-            raise ValueError(f"{name!r} is neither a module's name nor a file that ends in .py")
-        if name.partition(".")[0] in sys.stdlib_module_names:
-            raise ValueError(f"{name} is part of Python, and holds no blocks; name a file of yours as {name}.py")
-        for folder in self.folders:
-            _let_import_from(folder)
-        try:
-            return importlib.import_module(name)
-        except (Exception, SystemExit) as error:
-            if isinstance(error, ModuleNotFoundError) and f"{name}.".startswith(f"{error.name}."):
-                raise ValueError(f"there is no module {name}, installed or beside the flowgraph") from None
-            raise ValueError(f"{name} failed to load: {_why(error)}") from error
+def _imported(name: str, folders: Sequence[Path]) -> types.ModuleType:
+    if not all(part.isidentifier() for part in name.split(".")):
+        raise ValueError(f"{name!r} is neither a module's name nor a file that ends in .py")
+    if name.partition(".")[0] in sys.stdlib_module_names:
+        raise ValueError(f"{name} is part of Python, and holds no blocks; name a file of yours as {name}.py")
+    for folder in folders:
+        _let_import_from(folder)
+    try:
+        return importlib.import_module(name)
+    except (Exception, SystemExit) as error:
+        if isinstance(error, ModuleNotFoundError) and f"{name}.".startswith(f"{error.name}."):
+            raise ValueError(f"there is no module {name}, installed or beside the flowgraph") from None
+        raise ValueError(f"{name} failed to load: {_why(error)}") from error
 
 
 def find(name: str, folders: Sequence[Path]) -> Path:

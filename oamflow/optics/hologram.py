@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from oamflow.core.stream import Array
+from oamflow.dsp.polar import edge_distance
 from oamflow.optics import beams
 
 # The radius of the iris round the first order, over that order's distance from the axis. The zeroth order has the
@@ -31,12 +32,6 @@ class Panel:
     angle: float
     waist: float = math.inf
 
-    @property
-    def reach(self) -> float:
-        """From the centre to the nearest edge."""
-        (rows, columns), (x, y) = self.shape, self.center
-        return min(x, y, columns - 1 - x, rows - 1 - y) + 0.5
-
 
 class Holograms:
     """The geometry that all pairs of one beam share."""
@@ -54,7 +49,7 @@ class Holograms:
         """
         panel, modes = self._panel, np.array([mode])
         inner, outer = (radius / panel.scale for radius in beams.annulus(self._beam, modes, beams.DARK + 0.5))
-        radii = np.arange(inner, min(outer, panel.reach), 1 / _RADII_A_PIXEL)
+        radii = np.arange(inner, min(outer, edge_distance(panel.shape, panel.center)), 1 / _RADII_A_PIXEL)
         radial = self._beam.field(modes, radii * panel.scale)[:, 0] * np.exp((radii / panel.waist) ** 2)
         peak = float(np.abs(radial).max())
         lit = (self._radius >= inner) & (self._radius <= radii[-1])
