@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, TypeAlias
 import numpy as np
 from pydantic import AfterValidator
 
-from oamflow import Array, Batch, Spec
+from oamflow import Array, Batch, Block, Spec
 
 MAX_MODE = 4096
 
@@ -54,6 +54,12 @@ def width(spec: Spec) -> int:
     if len(spec.shape) != 1:
         raise ValueError(f"a frame of {spec.kind} is one row of values, not {spec}")
     return spec.shape[0]
+
+
+def room_for(block: Block, count: int, spec: Spec) -> Array:
+    """An array for so many frames of a block's first output: in the edge's shared memory, if that can be had."""
+    frames = block.context._shared(count)
+    return np.empty((count, *spec.shape), spec.dtype) if frames is None else frames
 
 
 def calibration_tags(batch: Batch) -> list[Mapping[str, Any]]:

@@ -24,6 +24,7 @@ class Demux(Block):
 
     inputs = (Port("in", "profile"),)
     outputs = (Port("out", "amplitudes"),)
+    stateless = True
 
     modes: Modes | None = Field(None, description="A count or a list. By default the beam's nominal modes.")
 

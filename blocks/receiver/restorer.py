@@ -40,6 +40,7 @@ class Restorer(Block):
         Port("out", "profile"),
         Port("image", "image", "the restored image of the paper's Fig. 1d, zero outside the annulus"),
     )
+    stateless = True
 
     method: Literal["integrate", "scan"] = Field("integrate", description="Radial integration or circular scan.")
     subtract: Subtract = Field("mean", description="Half the maximum centres the profile only if the phases match.")

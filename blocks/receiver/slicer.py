@@ -44,6 +44,7 @@ class Slicer(Block):
         self._held: list[Batch] = []
         self._recent = np.empty((0, width(spec)), np.float32)
         self._auto = self.gain == "auto" or (self.gain is None and COUNTS_KEY in spec.meta)
+        self.stateless = not self._auto
         self._gain, self._settled = self.gain if isinstance(self.gain, float) else 1.0, False
         return spec.derive("bits", np.uint8, (width(spec) * self._pam.bits,), levels=self._pam.levels, labels=labels)
 

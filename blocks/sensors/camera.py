@@ -19,6 +19,7 @@ class Camera(Block):
 
     inputs = (Port("in", "light"),)
     outputs = (Port("out", "image"),)
+    stateless = True
 
     size: int | tuple[int, int] = Field(1200, description="In pixels: one number, or [width, height].")
     pitch: Length = Field(1e-6, gt=0, description="The side of a pixel.")

@@ -24,6 +24,7 @@ class RingArray(Block):
 
     inputs = (Port("in", "light"),)
     outputs = (Port("out", "ring"),)
+    stateless = True
 
     detectors: int = Field(4096, ge=1, le=2**16, description="How many there are.")
     radius: Length | None = Field(

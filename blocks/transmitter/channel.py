@@ -19,6 +19,7 @@ class Channel(Block):
 
     inputs = (Port("in", "light"),)
     outputs = (Port("out", "light"),)
+    stateless = True
 
     loss: Attenuation = Field(0.0, ge=0, description="The loss of power, in dB.")
     background: float = Field(

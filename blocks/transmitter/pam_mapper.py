@@ -11,6 +11,7 @@ class PamMapper(Block):
 
     inputs = (Port("in", "bits"),)
     outputs = (Port("out", "amplitudes"),)
+    stateless = True
 
     order: Order = Field(2, description="The number of levels.")
     levels: Spacing = Field("centered", description="Spread evenly over `center` ± `range`, or from 0 to 1.")

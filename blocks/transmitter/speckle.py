@@ -22,6 +22,7 @@ class Speckle(Block):
 
     inputs = (Port("in", "light"),)
     outputs = (Port("out", "light"), Port("mask", "mask", "the mask, on the light's grid"))
+    stateless = True
 
     contrast: float = Field(0.0, ge=0, le=1, description="The mask's standard deviation over its mean.")
     grain: Length = Field(30e-6, gt=0, description="The full width at half maximum of its autocovariance.")

@@ -23,6 +23,7 @@ class Synthesizer(Block):
         Port("out", "light", "exact and compact; a sensor evaluates it only where it has pixels"),
         Port("intensity", "light", "the same light sampled on a grid, for pictures and your own blocks"),
     )
+    stateless = True
 
     beam: Literal["pv", "lg"] = Field("pv", description="Perfect vortex or Laguerre-Gauss.")
     modes: Modes | None = Field(None, description="A count or a list. By default 1, 2, ... for each amplitude.")

@@ -31,6 +31,7 @@ class Turbulence(Block):
 
     inputs = (Port("in", "light"),)
     outputs = (Port("out", "light"), Port("screen", "phase", "the screen round the beam's centre, in radians"))
+    stateless = True
 
     strehl: float = Field(
         1.0, gt=0, le=1, description="The strength: the phase's expected variance over the beam's disc is 1/SR − 1."

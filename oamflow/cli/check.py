@@ -1,6 +1,7 @@
 """`oamflow check`."""
 
 from oamflow.cli.common import FlowgraphArgument, SetOption, aligned, count, load_plan, printable
+from oamflow.runtime.lanes import places
 
 
 def check(flowgraph: FlowgraphArgument, settings: SetOption = None) -> None:
@@ -8,4 +9,4 @@ def check(flowgraph: FlowgraphArgument, settings: SetOption = None) -> None:
     plan = load_plan(flowgraph, settings)
     rows = [(edge.label, str(plan.spec(edge) or "known once its device is open")) for edge in plan.edges]
     print(printable(aligned(rows)))
-    print(f"ok: {count(len(plan.blocks), 'block')} in {count(len(plan.groups()), 'process')}")
+    print(f"ok: {count(len(plan.blocks), 'block')} in {count(len(places(plan)), 'process')}")

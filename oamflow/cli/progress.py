@@ -98,6 +98,11 @@ class _Display:
                 for key in ("frames", "busy_seconds")
             )
             table.add_row(
-                name, now["type"], f"{now['frames']:,}", f"{rate:,.0f}", f"{min(busy, 1):.0%}", f"{now['lost']:,}"
+                name,
+                now["type"],
+                f"{now['frames']:,}",
+                f"{rate:,.0f}",
+                f"{min(busy / now['replicas'], 1):.0%}",
+                f"{now['lost']:,}",
             )
         return table

@@ -27,9 +27,11 @@ from oamflow.cli.common import (
 from oamflow.cli.progress import watching
 from oamflow.graph.plan import Plan
 from oamflow.runtime.launch import execute
+from oamflow.runtime.options import Options
 
 
 class Transport(StrEnum):
+    shm = "shm"
     ipc = "ipc"
     tcp = "tcp"
 
@@ -39,7 +41,9 @@ def run(
     settings: SetOption = None,
     single_process: Annotated[bool, typer.Option("--single-process", help="Run every block in this process.")] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print the report as one JSON object.")] = False,
-    transport: Annotated[Transport, typer.Option(help="Between processes; tcp is on loopback.")] = Transport.ipc,
+    transport: Annotated[
+        Transport, typer.Option(help="Between processes: shared memory, ipc sockets alone, or TCP on loopback.")
+    ] = Transport.shm,
     batch: Annotated[
         int | None, typer.Option(min=1, metavar="N", help="Give a block at most N frames at once.")
     ] = None,
@@ -49,7 +53,7 @@ def run(
         quiet = _stdout_to_stderr() if as_json else contextlib.nullcontext()
         with json_on_error(as_json), quiet, watching() as progress:
             plan = load_plan(flowgraph, settings)
-            report = execute(plan, single_process, transport.value, batch, progress)
+            report = execute(plan, Options(single_process, transport.value, batch), progress)
     except (RunError, Interrupted) as early:
         report = early.report
     except KeyboardInterrupt:  # While the flowgraph was being checked.

@@ -15,6 +15,7 @@ from oamflow.cli.progress import watching
 from oamflow.graph.plan import make_plan
 from oamflow.graph.registry import block_class
 from oamflow.runtime.launch import execute
+from oamflow.runtime.options import Options
 from oamflow.studies.spectra.digest import FRAME_HEADINGS, Digest
 from oamflow.studies.spectra.outputs import CsvFrames, DataFile, JsonFrames
 from oamflow.studies.spectra.receiver import add_decoder, add_receiver, calibrating
@@ -80,7 +81,7 @@ class _Batch:
     def run(self, file: str, graph: Flowgraph, digest: Digest) -> None:
         try:
             with watching(functools.partial(self._warn, file), self.live) as progress:
-                report = execute(make_plan(graph), True, "ipc", None, progress)
+                report = execute(make_plan(graph), Options(single_process=True), progress)
         except FlowgraphError as error:
             self._fail(BAD_INPUT, shared.reword(str(error), file))
             return

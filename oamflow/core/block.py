@@ -1,7 +1,7 @@
 """The classes that blocks are made from."""
 
 import hashlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any, ClassVar, TypeAlias
@@ -42,6 +42,8 @@ class Context:
         self._finished = False
         self._failure: str | None = None
         self._warnings: list[str] = []
+        # Room for so many frames of the first output, in shared memory. They go uncopied if they are made read-only.
+        self._shared: Callable[[int], Array | None] = lambda count: None
 
     def rng(self, frame: int | None = None) -> np.random.Generator:
         """Random numbers for one frame, or for the whole run, whatever the batching or placement."""
@@ -82,6 +84,8 @@ class Block:
     ratio: int | Fraction | None = 1
     #: The most frames that one call takes or gives.
     max_batch: int | None = None
+    #: Whether what it gives for a frame depends on that frame and its number alone. It may then have `replicas`.
+    stateless: bool = False
     context: Context
     _replaces_sensor: ClassVar[bool] = False  # Whether a source may have simulated light wired into it.
 

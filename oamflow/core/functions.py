@@ -34,6 +34,8 @@ class _Function(Block):
 
 
 class _Apply(_Function):
+    stateless = True
+
     def configure(self, spec: Spec) -> Spec | None:
         if not self.context.outputs:
             return spec

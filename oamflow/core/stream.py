@@ -110,8 +110,14 @@ def blank_batch(spec: Spec) -> Batch:
 def read_only(batch: Batch) -> Batch:
     """Lock a batch's arrays, which several blocks may share."""
     for array in (batch.data, batch.seq, batch.time):
-        array.flags.writeable = False
+        array.setflags(write=False)
     return batch
+
+
+def final(array: Array) -> Array:
+    """Promise that a block will not change what it gives, so that it is handed on without a copy."""
+    array.flags.writeable = False
+    return array
 
 
 def runs(seq: Array) -> list[slice]:

@@ -12,6 +12,8 @@ from oamflow.graph.flowgraph import Declaration
 from oamflow.graph.registry import BlockType, block_class
 from oamflow.graph.values import Resolver
 
+MAX_REPLICAS = 64
+
 
 @dataclass(frozen=True)
 class Recipe:
@@ -25,6 +27,7 @@ class Recipe:
     where: str
     folders: Sequence[Path] = ()
     nominal: dict[str, Any] = field(default_factory=dict)
+    replicas: int = 1
 
     @property
     def type_name(self) -> str:
@@ -36,6 +39,10 @@ class Recipe:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, cls=block_class(state["kind"], state["folders"]))
+
+    def bare(self) -> "Recipe":
+        """Its placement alone."""
+        return Recipe(self.name, Block, Block, {}, self.process, self.where, replicas=self.replicas)
 
     def build(self, seed: int, outputs: set[str]) -> Block:
         block = self.cls(**self.arguments)
@@ -57,8 +64,11 @@ def read_block(name: str, declaration: Declaration) -> Recipe:
         raise mistake("type", "a block needs a `type`; `oamflow blocks` lists them")
     if not isinstance(reserved.get("process"), str | None):
         raise mistake("process", f"`process` should be a name, not {brief(reserved['process'])}")
-    if reserved.get("replicas") not in (None, 1, "1"):
-        raise mistake("replicas", "this oamflow runs one copy of each block; remove `replicas`")
+    replicas = "1" if reserved.get("replicas") is None else str(reserved["replicas"]).strip()
+    if replicas not in map(str, range(1, MAX_REPLICAS + 1)):
+        raise mistake(
+            "replicas", f"`replicas` should be a whole number from 1 to {MAX_REPLICAS}, not {brief(replicas)}"
+        )
     if reserved.get("host") is not None:
         raise mistake("host", "this oamflow runs on one host; remove `host`")
     try:
@@ -69,7 +79,8 @@ def read_block(name: str, declaration: Declaration) -> Recipe:
 
     own = Declaration({key: settings[key] for key in settings if key not in RESERVED}, declaration.where)
     arguments = read_arguments(cls, own, f"{name}: ")
-    return Recipe(name, kind, cls, arguments, reserved.get("process"), declaration.where, declaration.folders())
+    process, folders = reserved.get("process"), declaration.folders()
+    return Recipe(name, kind, cls, arguments, process, declaration.where, folders, replicas=int(replicas))
 
 
 def read_arguments(cls: type, declaration: Declaration, prefix: str = "") -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 import re
 
+from oamflow.graph.declarations import Recipe
 from oamflow.graph.plan import Plan
 
 
@@ -11,7 +12,7 @@ def mermaid(plan: Plan) -> str:
     ids = {name: f"b{index}" for index, name in enumerate(plan.blocks)}
     lines = ["flowchart TD"]
     for index, group in enumerate(plan.groups()):
-        nodes = [f'{ids[name]}["{_text(name)}<br/>{_text(plan.blocks[name].type_name)}"]' for name in group]
+        nodes = [f'{ids[name]}["{_text(name)}<br/>{_kind(plan.blocks[name])}"]' for name in group]
         if process := plan.blocks[group[0]].process:
             nodes = [f'subgraph p{index}["{_text(process)}"]', *(f"    {node}" for node in nodes), "end"]
         lines += [f"    {node}" for node in nodes]
@@ -24,6 +25,10 @@ def mermaid(plan: Plan) -> str:
         arrow = "-.->" if edge.drops else "-->"
         lines.append(f'    {ids[edge.source]} {arrow}|"{"<br/>".join(map(_text, words))}"| {ids[edge.target]}')
     return "\n".join(lines)
+
+
+def _kind(recipe: Recipe) -> str:
+    return _text(recipe.type_name) + (f" × {recipe.replicas}" if recipe.replicas > 1 else "")
 
 
 def _text(text: str) -> str:

@@ -13,6 +13,7 @@ from oamflow.core.stream import Spec
 from oamflow.graph.declarations import Recipe, read_arguments, read_block
 from oamflow.graph.flowgraph import Declaration, Flowgraph
 from oamflow.graph.nesting import flatten
+from oamflow.graph.replicas import check_replicas, share_replicas
 from oamflow.graph.specs import check_kind, configure
 from oamflow.graph.stand_in import input_ports, nominal
 from oamflow.graph.values import Scoped
@@ -36,11 +37,20 @@ class Plan:
         """The edges into one block."""
         return [edge for edge in self.edges if edge.target == name]
 
+    def only(self, names: list[str]) -> "Plan":
+        """What one process needs. The other blocks are bare, so that a spawned one does not import them."""
+        blocks = {name: each if name in names else each.bare() for name, each in self.blocks.items()}
+        return replace(self, blocks=blocks)
+
+    @property
+    def replicas(self) -> dict[str, int]:
+        return {name: recipe.replicas for name, recipe in self.blocks.items()}
+
     def spec(self, edge: Edge) -> Spec | None:
         return self.specs.get((edge.source, edge.output))
 
     def groups(self) -> list[list[str]]:
-        """The blocks of each process."""
+        """The blocks of each process, whatever its replicas."""
         groups: dict[tuple[bool, str], list[str]] = {}
         for name, block in self.blocks.items():
             groups.setdefault((bool(block.process), block.process or name), []).append(name)
@@ -72,7 +82,7 @@ def outline(graph: Flowgraph) -> Plan:
     flat = flatten(graph)
     given = Scoped.setting(graph._params["seed"], graph._params)
     seed = validate(_Run, read_arguments(_Run, Declaration({"seed": given})))["seed"]
-    blocks = {name: read_block(name, declaration) for name, declaration in flat.blocks.items()}
+    blocks = share_replicas({name: read_block(name, declaration) for name, declaration in flat.blocks.items()})
     edges = read_edges(flat, blocks, bool(graph._inputs))
     return Plan(seed, {name: blocks[name] for name in flow_order(list(blocks), edges)}, edges, {})
 
@@ -94,6 +104,7 @@ def make_plan(graph: Flowgraph) -> Plan:
             numbering = _shared_numbering({edge.source: numberings[edge.source] for edge in feeds})
             if len(inputs) == len(feeds):
                 plan.specs.update({(name, port): spec for port, spec in (configure(block, inputs) or {}).items()})
+                check_replicas(recipe, block)
             numberings[name] = _renumber(numbering, block)
         except Exception as error:
             raise FlowgraphError(f"{name}: {explain(error)}", recipe.where) from error

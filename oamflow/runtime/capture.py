@@ -2,22 +2,24 @@
 
 import threading
 import time
+from collections.abc import Callable
 
 from oamflow.core.device import Device
 from oamflow.core.errors import explain
 from oamflow.core.units import DURATION, SIZE
 from oamflow.runtime.driver import Driver, Emitted
+from oamflow.runtime.idle import Backoff
 from oamflow.runtime.queue import FrameQueue
 
-POLL_SECONDS = 0.001  # Before a source that had nothing is asked again.
+WATCH_SECONDS = 0.1  # Between looks at a silent device's `timeout`.
 _PATIENCE_SECONDS = 1.0  # For a `read` to return once it is no longer wanted.
 
 
 class Capture:
-    """A device's buffer, filled by its thread and emptied by its node."""
+    """A device's buffer, filled by its thread and emptied by its node, which `wake` tells of news."""
 
-    def __init__(self, driver: Driver, device: Device) -> None:
-        self._driver, self._device = driver, device
+    def __init__(self, driver: Driver, device: Device, wake: Callable[[], None]) -> None:
+        self._driver, self._device, self._wake = driver, device, wake
         self._queues = {
             port: FrameQueue(port, device.buffer, device.when_full == "drop") for port in device.context.outputs
         }
@@ -85,12 +87,15 @@ class Capture:
     def _run(self) -> None:
         device = self._device
         count = min(device.max_batch or queue.batch_limit for queue in self._queues.values())
+        backoff = Backoff()
         try:
             while not (self._stopping or device.context._finished):
+                asked = time.monotonic()
                 if emitted := self._driver.read(count):
                     self._keep(emitted)
-                else:
-                    time.sleep(POLL_SECONDS)
+                    backoff.reset()
+                else:  # A `read` that has waited for the hardware need not wait again here.
+                    time.sleep(max(0, asked + backoff.pause() - time.monotonic()))
             self._check_count()
         except (Exception, SystemExit) as error:
             if not self._stopping:
@@ -98,12 +103,15 @@ class Capture:
         finally:
             with self._changed:
                 self._over = True
+            self._wake()
 
     def _keep(self, emitted: Emitted) -> None:
         device, size = self._device, SIZE.format(self._device.buffer)
         with self._changed:
             if self._over:  # This `read` was given up on.
                 return
+            if not any(queue.held for queue in self._queues.values()):
+                self._wake()
             for port, batch in emitted:
                 self._queues[port].put(batch)
             if device.context.lost:

@@ -6,64 +6,114 @@ from typing import Any, TypeVar
 
 from oamflow.core.errors import explain
 from oamflow.graph.plan import Plan
+from oamflow.graph.replicas import check_replicas
+from oamflow.runtime.lanes import Place, Share, lanes
 from oamflow.runtime.node import Node
+from oamflow.runtime.options import Options
 from oamflow.runtime.queue import EDGE_BYTES, JOIN_BYTES, FrameQueue
 from oamflow.runtime.report import Failure
+from oamflow.runtime.switch import Switch
 
 T = TypeVar("T")
 
 
 class Engine:
-    """Some of a plan's blocks, in flow order, and a queue for each edge that touches them."""
+    """Some of a plan's blocks, in flow order, and a queue for each edge that touches them.
 
-    def __init__(self, plan: Plan, names: list[str], batch: int | None) -> None:
-        self.queues = {
-            index: FrameQueue(
-                edge.label, edge.buffer or (JOIN_BYTES if len(plan.feeds(edge.target)) > 1 else EDGE_BYTES), edge.drops
-            )
+    The lanes from and to other processes are `incoming` and `outgoing`. Where an edge has several, a switch
+    stands between them and its block.
+    """
+
+    def __init__(self, plan: Plan, place: Place, options: Options) -> None:
+        self.incoming: dict[str, FrameQueue] = {}
+        self.outgoing: dict[str, FrameQueue] = {}
+        self._plan, self._place = plan, place
+        self._queues: list[tuple[int, FrameQueue]] = []  # With their edges' indices.
+        self._mergers: list[Switch] = []
+        self._dealers: list[Switch] = []
+        edges = [
+            (edge, self._wire(index))
             for index, edge in enumerate(plan.edges)
-            if edge.source in names or edge.target in names
-        }
-        edges = [(plan.edges[index], queue) for index, queue in self.queues.items()]
+            if edge.source in place.names or edge.target in place.names
+        ]
         self._nodes = {
             name: Node(
                 _blaming(name, plan.build, name),
                 {edge.input: queue for edge, queue in edges if edge.target == name},
                 [(edge.output, queue) for edge, queue in edges if edge.source == name],
-                batch,
+                options,
+                max(plan.replicas.values()),
             )
-            for name in names
+            for name in place.names
         }
+        self._turns: list[tuple[str, Node | Switch]] = [
+            *((place.names[0], switch) for switch in self._mergers),
+            *self._nodes.items(),
+            *((place.names[-1], switch) for switch in self._dealers),
+        ]
+
+    def _wire(self, index: int) -> FrameQueue:
+        """The queue that this process's blocks see of an edge."""
+        edge, (names, share) = self._plan.edges[index], self._place
+        if edge.source in names and edge.target in names:
+            return self._queue(index, share)
+        sends = edge.source in names
+        replicas = self._plan.replicas[edge.target if sends else edge.source]
+        ends = {lane.key: self._queue(index, lane.share) for lane in lanes(index, share, replicas)}
+        (self.outgoing if sends else self.incoming).update(ends)
+        if len(ends) == 1:
+            return next(iter(ends.values()))
+        queue = self._queue(index, share)
+        if sends:
+            self._dealers.append(Switch([queue], [*ends.values()]))
+        else:
+            self._mergers.append(Switch([*ends.values()], [queue]))
+        return queue
+
+    def _queue(self, index: int, share: Share) -> FrameQueue:
+        edge = self._plan.edges[index]
+        size = edge.buffer or (JOIN_BYTES if len(self._plan.feeds(edge.target)) > 1 else EDGE_BYTES)
+        self._queues.append((index, queue := FrameQueue(edge.label, size, edge.drops, share)))
+        return queue
 
     @property
     def done(self) -> bool:
-        return all(node.done for node in self._nodes.values())
+        return all(each.done for _, each in self._turns)
 
     @property
-    def polling(self) -> bool:
-        """Whether a source has nothing now, and may have later with no message to say so."""
-        return any(node.polling for node in self._nodes.values())
+    def patience(self) -> float | None:
+        """How long it may sleep when no block has work, or None for until a message comes."""
+        return min([node.patience for node in self._nodes.values() if node.patience is not None], default=None)
 
-    def prepare(self, cancelled: Callable[[], bool]) -> bool:
-        """Configure and open the blocks whose input specs have come. Say whether all are open."""
-        for name, node in self._nodes.items():
-            _blaming(name, node.configure)
+    def prepare(self, cancelled: Callable[[], bool], wake: Callable[[], None]) -> bool:
+        """Configure and open the blocks whose input specs have come. Say whether all are open.
+
+        A device's thread calls `wake` when it has frames.
+        """
+        for name, each in self._turns:
+            _blaming(name, each.configure)
         for name, node in self._nodes.items():
             if node.configured and not cancelled():
-                _blaming(name, node.open)
+                _blaming(name, check_replicas, self._plan.blocks[name], node.driver.block)  # Behind a device.
+                _blaming(name, node.open, wake)
         return all(node.configured for node in self._nodes.values()) and not cancelled()
 
     def settle(self) -> None:
-        for node in reversed(self._nodes.values()):
-            node.settle()
+        for _, each in reversed(self._turns):
+            each.settle()
 
     def step(self) -> bool:
         """Give each block one turn. Say whether any had work."""
-        return sum(_blaming(name, node.step) for name, node in self._nodes.items()) > 0
+        worked = False
+        for name, each in self._turns:
+            worked |= _blaming(name, each.step)
+        return worked
 
     def stop(self) -> None:
         for node in self._nodes.values():
             node.stop()
+        for _, queue in self._queues:
+            queue.hurry()
 
     def close(self) -> None:
         """Close the blocks that an early end left open."""
@@ -80,7 +130,7 @@ class Engine:
         """Plain data for `Monitor`. Safe to call from another thread."""
         return {
             "blocks": {name: node.status() for name, node in self._nodes.items()},
-            "dropped": [[index, queue.dropped] for index, queue in self.queues.items() if queue.dropped],
+            "dropped": [[index, queue.dropped] for index, queue in self._queues if queue.dropped],
         }
 
 

@@ -1,23 +1,22 @@
-"""Run every block in the calling thread, with no socket."""
+"""Run every block in the calling thread, with no socket and no replicas."""
 
 import os
 import threading
-import time
 
 from oamflow.graph.plan import Plan
-from oamflow.runtime.capture import POLL_SECONDS
 from oamflow.runtime.engine import Engine
-from oamflow.runtime.interrupts import Interrupts
+from oamflow.runtime.lanes import Place
 from oamflow.runtime.monitor import HEARTBEAT_SECONDS, Monitor
+from oamflow.runtime.options import Options
 from oamflow.runtime.report import Failure
 
 
-def run_inline(plan: Plan, monitor: Monitor, interrupts: Interrupts, batch: int | None) -> None:
+def run_inline(plan: Plan, monitor: Monitor, options: Options) -> None:
     """Return when the run is over. Raise `Failure` if it failed."""
     pid = os.getpid()
     monitor.add(pid, list(plan.blocks))
-    engine = Engine(plan, list(plan.blocks), batch)
-    over = threading.Event()
+    engine = Engine(plan, Place(list(plan.blocks)), options)
+    over, news = threading.Event(), threading.Event()
 
     def watch() -> None:
         while not over.wait(HEARTBEAT_SECONDS):
@@ -27,10 +26,10 @@ def run_inline(plan: Plan, monitor: Monitor, interrupts: Interrupts, batch: int 
     watcher = threading.Thread(target=watch, daemon=True)
     watcher.start()
     try:
-        if not engine.prepare(lambda: interrupts.count > 0):
+        if not engine.prepare(lambda: monitor.stopping, news.set):
             return
         monitor.start()
-        finished = _stream(engine, interrupts)
+        finished = _stream(engine, monitor, news)
     finally:
         monitor.end()
         over.set()
@@ -42,14 +41,15 @@ def run_inline(plan: Plan, monitor: Monitor, interrupts: Interrupts, batch: int 
         raise Failure(monitor.stall())
 
 
-def _stream(engine: Engine, interrupts: Interrupts) -> bool:
+def _stream(engine: Engine, monitor: Monitor, news: threading.Event) -> bool:
     """Say whether the stream ended, rather than stalled."""
     while not engine.done:
-        if interrupts.count:
+        if monitor.stopping:
             engine.stop()
         engine.settle()
         if not engine.step():
-            if not engine.polling:
+            if engine.patience is None:
                 return False
-            time.sleep(POLL_SECONDS)
+            news.wait(engine.patience)
+            news.clear()
     return True

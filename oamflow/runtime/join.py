@@ -11,10 +11,13 @@ from oamflow.runtime.queue import FrameQueue
 
 def take_aligned(queues: Mapping[str, FrameQueue], limit: int, merge: int) -> dict[str, Batch]:
     """Take the oldest frames from queues that all hold some, and keep those that every one has."""
+    if len(queues) == 1:
+        ((port, queue),) = queues.items()
+        queue.take(len(batch := queue.peek(limit, merge)))
+        return {port: read_only(batch)}
     heads = {port: queue.peek(limit, merge) for port, queue in queues.items()}
-    if len(heads) > 1:
-        last = min(batch.seq[-1] for batch in heads.values())
-        heads = {port: batch[: np.searchsorted(batch.seq, last, "right")] for port, batch in heads.items()}
+    last = min(batch.seq[-1] for batch in heads.values())
+    heads = {port: batch[: np.searchsorted(batch.seq, last, "right")] for port, batch in heads.items()}
     for port, batch in heads.items():
         queues[port].take(len(batch))
 
@@ -23,11 +26,6 @@ def take_aligned(queues: Mapping[str, FrameQueue], limit: int, merge: int) -> di
         common = functools.reduce(np.intersect1d, others, first)
         heads = {port: batch[np.isin(batch.seq, common)] for port, batch in heads.items()}
     return {port: read_only(batch) for port, batch in heads.items()}
-
-
-def exhausted(queues: Mapping[str, FrameQueue]) -> bool:
-    """Whether an input has run out, so that nothing in the others can find a partner."""
-    return any(queue.end is not None and not queue.held for queue in queues.values())
 
 
 def common_end(queues: Mapping[str, FrameQueue]) -> int | None:

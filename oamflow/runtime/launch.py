@@ -1,7 +1,5 @@
 """Check a flowgraph, run it, and report."""
 
-from typing import Literal
-
 from pydantic import Field
 
 from oamflow.core.parameters import validate
@@ -10,12 +8,14 @@ from oamflow.graph.plan import Plan, make_plan
 from oamflow.runtime.inline import run_inline
 from oamflow.runtime.interrupts import Interrupts
 from oamflow.runtime.monitor import Monitor, Progress
+from oamflow.runtime.options import Options, TransportName
 from oamflow.runtime.report import Failure, Interrupted, Report, RunError
 from oamflow.runtime.supervisor import Supervisor
+from oamflow.runtime.threads import one_thread
 
 
 class _Options:
-    transport: Literal["ipc", "tcp"]
+    transport: TransportName
     batch: int | None = Field(ge=1)
 
 
@@ -23,13 +23,14 @@ def run(
     graph: Flowgraph,
     *,
     single_process: bool = False,
-    transport: Literal["ipc", "tcp"] = "ipc",
+    transport: TransportName = "shm",
     batch: int | None = None,
 ) -> Report:
     """Run a flowgraph to its end. The options change its speed, and never its results.
 
     Each block has a process unless it is fused or `single_process` is set. `transport` falls back
-    to TCP on loopback where ipc is not to be had. `batch` caps the frames that a block gets at once.
+    from shared memory to ipc sockets, and from those to TCP on loopback, where they are not to be had.
+    `batch` caps the frames that a block gets at once.
 
     Raises `FlowgraphError` before anything starts, `RunError` if a block fails, and `Interrupted`
     after Ctrl-C has drained the stream.
@@ -41,21 +42,19 @@ def run(
     if not isinstance(graph, Flowgraph):
         raise TypeError(f"run takes a Flowgraph, such as oamflow.load('hello'), not a {type(graph).__name__}")
     options = validate(_Options, {"transport": transport, "batch": batch})
-    return execute(make_plan(graph), single_process, **options)
+    return execute(make_plan(graph), Options(single_process, **options))
 
 
-def execute(
-    plan: Plan, single_process: bool, transport: str, batch: int | None, progress: Progress | None = None
-) -> Report:
+def execute(plan: Plan, options: Options, progress: Progress | None = None) -> Report:
     """`run`, for a plan."""
     interrupts = Interrupts()
     monitor = Monitor(plan, interrupts, progress)
     try:
-        with interrupts.caught():
-            if single_process:
-                run_inline(plan, monitor, interrupts, batch)
+        with interrupts.caught(), one_thread():
+            if options.single_process:
+                run_inline(plan, monitor, options)
             else:
-                Supervisor(plan, monitor, interrupts).run(transport, batch)
+                Supervisor(plan, monitor, interrupts).run(options)
         if message := monitor.failure():
             raise Failure(message)
     except KeyboardInterrupt:

@@ -13,9 +13,11 @@ from oamflow.runtime.report import Report
 HEARTBEAT_SECONDS = 0.1
 QUIET_SECONDS = 5.0
 _DEADLOCK_HEARTBEATS = 5
+_COUNTERS = ("frames", "frames_out", "lost", "busy_seconds", "dropped")
 
 # Called a few times a second with each block's counters, and the seconds since the stream started.
-Progress: TypeAlias = Callable[[Mapping[str, Mapping[str, Any]], float], None]
+# If it returns true, the sources stop and the stream drains.
+Progress: TypeAlias = Callable[[Mapping[str, Mapping[str, Any]], float], bool | None]
 
 _log = logging.getLogger("oamflow")
 
@@ -29,17 +31,22 @@ class Monitor:
         self._interrupts = interrupts
         self._progress = progress
         self._workers: dict[int, dict[str, Any]] = {}
-        self._pids: dict[str, int] = {}
+        self._pids: dict[str, list[int]] = {name: [] for name in plan.blocks}  # One for each replica.
         self._still: dict[int, int] = {}  # Each worker's idle heartbeats since any message moved.
         self._warnings: list[str] = []
         self._created = self._moved = self._shown = time.monotonic()
         self._started: float | None = None
         self._ended: float | None = None
         self._frames = 0
-        self._quiet = self._draining = False
+        self._quiet = self._draining = self._enough = False
+
+    @property
+    def stopping(self) -> bool:
+        return self._enough or self._interrupts.count > 0
 
     def add(self, pid: int, names: list[str]) -> None:
-        self._pids |= dict.fromkeys(names, pid)
+        for name in names:
+            self._pids[name].append(pid)
         self._still[pid] = 0
 
     def start(self) -> None:
@@ -75,8 +82,8 @@ class Monitor:
         elif now - self._moved > patience and not self._quiet:
             self._quiet = True
             self._warn(f"no frame has moved for {patience:g} s: {self._waits()}")
-        if self._progress:
-            self._progress(blocks, self._stream_seconds())
+        if self._progress and self._progress(blocks, self._stream_seconds()):
+            self._enough = True
 
     def deadlocked(self) -> bool:
         """Whether every worker has long been asleep with no message on its way."""
@@ -93,7 +100,7 @@ class Monitor:
 
     def failure(self) -> str:
         """What blocks gave as their reason to end the stream and fail."""
-        return "; ".join(f"{name}: {each['failure']}" for name, each in self._statuses().items() if each.get("failure"))
+        return "; ".join(dict.fromkeys(f"{name}: {each['failure']}" for name, each in self._all() if each["failure"]))
 
     def report(self, status: str, error: str | None = None) -> Report:
         self.end()
@@ -111,29 +118,37 @@ class Monitor:
     def _stream_seconds(self) -> float:
         return (self._ended or time.monotonic()) - self._started if self._started else 0.0
 
-    def _statuses(self) -> dict[str, dict[str, Any]]:
-        found = {name: block for worker in self._workers.values() for name, block in worker["blocks"].items()}
-        return {name: found.get(name, {}) for name in self._plan.blocks}
+    def _statuses(self, name: str) -> dict[int, dict[str, Any]]:
+        """By process, of those of a block's replicas that have reported."""
+        return {pid: self._workers[pid]["blocks"][name] for pid in self._pids[name] if pid in self._workers}
+
+    def _all(self) -> list[tuple[str, dict[str, Any]]]:
+        return [(name, status) for name in self._pids for status in self._statuses(name).values()]
 
     def _blocks(self) -> dict[str, dict[str, Any]]:
         dropped: Counter[str] = Counter()
         for worker in self._workers.values():
             for index, count in worker["dropped"]:
                 dropped[self._plan.edges[index].target] += count
-        return {
-            name: {
+        blocks: dict[str, dict[str, Any]] = {}
+        for name, pids in self._pids.items():
+            statuses = self._statuses(name)
+            block: dict[str, Any] = {
                 "type": self._plan.blocks[name].type_name,
-                "pid": self._pids.get(name),
-                **{key: status.get(key, 0) for key in ("frames", "frames_out", "lost", "busy_seconds")},
-                "dropped": dropped[name] + status.get("dropped", 0),
+                "pid": pids[0] if pids else None,
+                "replicas": len(pids),
+                **{key: sum(status[key] for status in statuses.values()) for key in _COUNTERS},
             }
-            for name, status in self._statuses().items()
-        }
+            block["dropped"] += dropped[name]
+            if meters := {pid: status["meter"] for pid, status in statuses.items() if status["meter"]}:
+                block["meters"] = meters
+            blocks[name] = block
+        return blocks
 
     def _waits(self) -> str:
         waits = []
-        for name, status in self._statuses().items():
-            state, edge = status.get("state", ("", ""))
+        for name, status in self._all():
+            state, edge = status["state"]
             source, _, target = edge.partition(" -> ")
             phrases = {
                 "opening": "has not finished opening",
@@ -146,7 +161,7 @@ class Monitor:
             }
             if state in phrases:
                 waits.append(f"{name} {phrases[state]}")
-        return "; ".join(waits)
+        return "; ".join(dict.fromkeys(waits))
 
     def _warn(self, message: str) -> None:
         if message not in self._warnings:

@@ -2,14 +2,22 @@
 
 import sys
 import time
-from collections import deque
+from collections.abc import Callable
 from typing import Any
+
+import numpy as np
 
 from oamflow.core.block import Block
 from oamflow.core.device import Device
+from oamflow.core.stream import Array
 from oamflow.runtime import join
-from oamflow.runtime.capture import Capture
+from oamflow.runtime.capture import WATCH_SECONDS, Capture
 from oamflow.runtime.driver import Driver, Emitted
+from oamflow.runtime.idle import Backoff
+from oamflow.runtime.lanes import Share
+from oamflow.runtime.ledger import Ledger
+from oamflow.runtime.meter import Meter
+from oamflow.runtime.options import Options
 from oamflow.runtime.pace import Pace
 from oamflow.runtime.queue import FrameQueue
 
@@ -18,26 +26,37 @@ _MERGE_SECONDS = 0.01
 
 
 class Node:
-    """A block, its input queues by port, and the queues that each output feeds."""
+    """A block, its input queues by port, and the queues that each output feeds.
+
+    `widest` is the most replicas that any block of the run has, all of which a source has to keep busy.
+    """
 
     def __init__(
-        self, block: Block, inputs: dict[str, FrameQueue], outputs: list[tuple[str, FrameQueue]], batch: int | None
+        self,
+        block: Block,
+        inputs: dict[str, FrameQueue],
+        outputs: list[tuple[str, FrameQueue]],
+        options: Options,
+        widest: int,
     ) -> None:
         self.driver = Driver(block)
         self.inputs = inputs
         self.outputs = outputs
-        self.configured = self.done = self.stopping = self.polling = False
-        self._limit = batch or sys.maxsize
+        self.configured = self.done = self.stopping = False
+        self.patience: float | None = None  # How soon to ask again of a source that had nothing.
+        self._fed = [queue for _, queue in outputs]
+        self._share = next((queue.share for queue in inputs.values()), Share())
+        self._limit = options.batch or sys.maxsize
         self._capture: Capture | None = None
+        self._backoff = Backoff()
+        self._ledger = Ledger(inputs.values(), self._fed)
+        self._meter = Meter() if options.metered else None
         self._merge = 1
         self._busy = 0.0
         self._working = False
         # Nothing upstream holds back a source, or a block behind an edge that drops.
-        self._pace = Pace() if all(queue.drops for queue in inputs.values()) else None
-        self._lossless = [queue for _, queue in outputs if not queue.drops]
-        self._handled = self._settled = 0
-        # For each step not yet settled: frames handled, taken from each input, given to each output.
-        self._steps: deque[tuple[int, list[int], list[int]]] = deque()
+        paced = all(queue.drops for queue in inputs.values())
+        self._pace = Pace(2 * widest, 1 if options.one_by_one else sys.maxsize) if paced else None
 
     def configure(self) -> None:
         """Once the spec of every input is known, pass on those of the outputs."""
@@ -45,16 +64,18 @@ class Node:
         if self.configured or len(specs) < len(self.inputs):
             return
         self.driver.configure(specs)
+        block = self.driver.block
         for port, queue in self.outputs:
             queue.start(self.driver.specs[port])
-        queues = [*self.inputs.values(), *(queue for _, queue in self.outputs)]
-        self._limit = min(self._limit, *(queue.batch_limit for queue in queues))
+            if port == block.outputs[0].name:
+                block.context._shared = queue.shared
+        self._limit = min(self._limit, *(queue.batch_limit for queue in (*self.inputs.values(), *self._fed)))
         self.configured = True
 
-    def open(self) -> None:
+    def open(self, wake: Callable[[], None]) -> None:
         self.driver.open()
         if isinstance(device := self.driver.block, Device) and not self._capture:
-            self._capture = Capture(self.driver, device)
+            self._capture = Capture(self.driver, device, wake)
             if not device._starts_on_read:
                 self._capture.start()
 
@@ -68,19 +89,11 @@ class Node:
         if self._capture:
             self._capture.stop()
         self.stopping = not (self.inputs or self._capture)
-        for queue in (*self.inputs.values(), *(queue for _, queue in self.outputs)):
-            queue.hurry()
 
     def settle(self) -> None:
         """Tell the inputs which of their frames have gone all the way to the sinks."""
-        while self._steps and all(
-            queue.closed or queue.settled >= given
-            for queue, given in zip(self._lossless, self._steps[0][2], strict=True)
-        ):
-            self._settled, taken, _ = self._steps.popleft()
-            for queue, count in zip(self.inputs.values(), taken, strict=True):
-                queue.settled = max(queue.settled, count)
-        if not all(queue.held for queue in self.inputs.values()):
+        self._ledger.settle()
+        if len(self.inputs) > 1 and not all(queue.held for queue in self.inputs.values()):
             # Frames that wait for a partner must not stop their source from sending it.
             for queue in self.inputs.values():
                 if queue.held:
@@ -88,63 +101,70 @@ class Node:
 
     def step(self) -> bool:
         """Do one piece of work if there is any. Say whether there was."""
-        self.polling = False
+        self.patience = None
         if self.done:
             return False
-        if self.stopping or (self.outputs and all(queue.closed for _, queue in self.outputs)):
-            return self._finish(None)
-        if join.exhausted(self.inputs):
-            return self._run_out()
-        if self._obstacle():
-            return False
-        limit = min(self._limit, self.driver.block.max_batch or self._limit)
-        if self._pace:
-            limit = min(limit, self._pace.allowance(self._handled, self._settled, time.monotonic()))
-        return limit > 0 and self._work(limit)
+        worked = self._try()
+        if self._share.period > 1 and not self.done:  # The frames of the other replicas wait for this word.
+            reached = max(queue.next for queue in self.inputs.values())
+            worked |= any([queue.advance(reached) for queue in self._fed])  # noqa: C419
+        if self._meter:
+            self._meter.enter(self._waiting(worked))
+        return worked
 
-    def _obstacle(self) -> tuple[str, str] | None:
-        """The edge on which the block has to wait, and for what."""
-        for _, queue in self.outputs:
-            if queue.full:
-                return "room", queue.label
+    def _try(self) -> bool:
+        limit, wanted, ready = min(self._limit, self.driver.block.max_batch or self._limit), not self._fed, True
+        for queue in self._fed:
+            limit, wanted = min(limit, queue.room), wanted or not queue.closed
+        if self.stopping or not wanted:
+            return self._finish(None)
         for queue in self.inputs.values():
-            if not queue.held and queue.end is None:
-                return "frames", queue.label
-        return None
+            if not queue.held and queue.end is not None:
+                return self._run_out()
+            ready = ready and queue.held > 0
+        if ready and limit > 0 and self._pace:
+            limit = min(limit, self._pace.allowance(self._ledger.handled, self._ledger.settled, time.monotonic()))
+        return ready and limit > 0 and self._work(limit)
 
     def _work(self, limit: int) -> bool:
+        driver, meter = self.driver, self._meter
+        if meter:
+            meter.enter("working")
         self._working = True
         started = time.perf_counter()
         if self.inputs:
             batches = join.take_aligned(self.inputs, limit, self._merge)
-            count = len(next(iter(batches.values())))
-            emitted = self.driver.process(batches) if count else []
+            first = next(iter(batches.values()))
+            emitted = driver.process(batches) if (count := len(first.seq)) else []
+            if self._share.period > 1:
+                _check_numbers(emitted, first.seq)
+            if meter and count and not self._fed:
+                meter.arrived(first.time)
         else:
-            emitted = self._capture.take(limit) if self._capture else self.driver.read(limit)
-            count = max((len(batch) for _, batch in emitted), default=0)
+            emitted = self._capture.take(limit) if self._capture else driver.read(limit)
+            count = max([len(batch.seq) for _, batch in emitted]) if emitted else 0
         elapsed = time.perf_counter() - started
         self._working = False
+        if meter and count:
+            meter.count(count)
+            meter.enter("sending")
+        self._give(emitted)
         self._busy += elapsed
         self._merge = int(count * _MERGE_SECONDS / (elapsed + 1e-7))
-        self._give(emitted)
-        if self._capture.drained if self._capture else self.driver.block.context._finished:
+        if self._capture.drained if self._capture else driver.block.context._finished:
             return self._finish(None)
         if not (self.inputs or count):
-            self.polling = True
+            self.patience = WATCH_SECONDS if self._capture else self._backoff.pause()
             return False
-        self._handled += count
-        taken = [queue.taken for queue in self.inputs.values()]
-        self._steps.append((self._handled, taken, [queue.given for queue in self._lossless]))
+        self._backoff.reset()
+        self._ledger.record(count)
         return True
 
     def _run_out(self) -> bool:
+        """An input has ended, so nothing in the others can find a partner."""
         if (end := join.common_end(self.inputs)) is not None:
             return self._finish(end)
-        unpaired = sum(queue.held for queue in self.inputs.values())
-        for queue in self.inputs.values():
-            queue.take(queue.held)
-            queue.settled = queue.taken
-        return unpaired > 0
+        return sum(queue.discard() for queue in self.inputs.values()) > 0
 
     def _give(self, emitted: Emitted) -> None:
         for port, batch in emitted:
@@ -167,21 +187,45 @@ class Node:
 
     def status(self) -> dict[str, Any]:
         """Counters and state, as plain data. Safe to call from another thread."""
-        driver = self.driver
+        driver, context = self.driver, self.driver.block.context
+        frames, lost = driver.frames_in, context.lost  # To a replica's block, the others' frames look lost too.
         return {
-            "frames": driver.frames_in if self.inputs else driver.frames_out,
+            "frames": frames if self.inputs else driver.frames_out,
             "frames_out": driver.frames_out,
-            "lost": driver.block.context.lost,
+            "lost": max(0, self._share.below(frames + lost) - frames),
             "dropped": self._capture.dropped if self._capture else 0,
             "busy_seconds": self._busy,
             "state": self._state(),
-            "warnings": list(driver.block.context._warnings),
-            "failure": driver.block.context._failure,
+            "warnings": list(context._warnings),
+            "failure": context._failure,
+            "meter": self._meter and self._meter.reading(),
         }
 
+    def _obstacle(self) -> tuple[str, str] | None:
+        """The edge on which the block has to wait, and for what."""
+        for queue in self._fed:
+            if queue.full:
+                return "room", queue.label
+        for queue in self.inputs.values():
+            if not queue.held and queue.end is None:
+                return "frames", queue.label
+        return None
+
     def _state(self) -> tuple[str, str]:
-        if self.done or self._working or self.polling:
+        if self.done or self._working or self.patience:
             return "done" if self.done else "busy" if self._working else "device", ""
         if not self.driver.opened and all(queue.spec for queue in self.inputs.values()):
             return "opening", ""
         return self._obstacle() or ("sinks" if self._pace else "turn", "")
+
+    def _waiting(self, worked: bool) -> str:
+        """The meter's word for the time until the next step."""
+        state = self._state()[0]
+        if state in ("frames", "device", "done"):
+            return "starved"
+        return "held_back" if state == "room" or not worked else "ready"
+
+
+def _check_numbers(emitted: Emitted, taken: Array) -> None:
+    if not all(batch.seq is taken or np.isin(batch.seq, taken).all() for _, batch in emitted):
+        raise ValueError("it gave frames under other numbers than it took, so it cannot have `replicas`")

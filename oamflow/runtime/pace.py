@@ -4,10 +4,10 @@ A bound in bytes alone would let a bit source queue minutes of work ahead of a c
 would take minutes to drain it.
 """
 
+import sys
 from collections import deque
 
 SPAN = 0.5
-_MINIMUM = 2
 _BATCHES = 8
 
 
@@ -15,9 +15,11 @@ class Pace:
     """Allows as many frames in flight as reached the sinks in the last `SPAN` seconds.
 
     The allowance starts small and doubles with each round trip until a block is the limit.
+    It stays between `least` and `most`.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, least: int = 2, most: int = sys.maxsize) -> None:
+        self._least, self._most = least, most
         self._history: deque[tuple[float, int]] = deque()
         self._before = 0
 
@@ -29,6 +31,6 @@ class Pace:
         history[-1] = history[-1][0], settled
         while now - history[0][0] > SPAN:
             self._before = history.popleft()[1]
-        window = max(_MINIMUM, settled - self._before + 1)
+        window = min(max(self._least, settled - self._before + 1), self._most)
         batch = max(1, window // _BATCHES)  # Several in flight, so that the blocks work side by side.
         return batch if sent - settled + batch <= window else 0

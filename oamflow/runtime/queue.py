@@ -1,10 +1,12 @@
 """The frames waiting on one edge."""
 
 import math
+import sys
 from collections import deque
 from collections.abc import Callable
 
-from oamflow.core.stream import Batch, Spec, read_only
+from oamflow.core.stream import Array, Batch, Spec, read_only
+from oamflow.runtime.lanes import Share
 
 BATCH_BYTES = 2**20
 EDGE_BYTES = 8 * 2**20
@@ -20,23 +22,35 @@ class FrameQueue:
     of them has reached the sinks.
     """
 
-    def __init__(self, label: str, size: float, drops: bool) -> None:
+    def __init__(self, label: str, size: float, drops: bool, share: Share | None = None) -> None:
         self.label = label
+        self.share = share or Share()
         self.size = size
         self.drops = drops
         self.spec: Spec | None = None
         self.capacity = self.batch_limit = 1  # In frames, once the spec is known.
         self.given = self.taken = self.settled = self.dropped = self.held = 0
-        self.seen = 0  # One past the highest number so far.
+        self.seen = self.share.next(0)  # No frame below this number is still to come.
         self.end: int | None = None
         self.closed = False
         self.on_change: Callable[[], None] = lambda: None
+        self.shared: Callable[[int], Array | None] = lambda count: None
         self._batches: deque[Batch] = deque()
 
     @property
     def full(self) -> bool:
         """Whether the producer has to wait. An empty queue takes a frame of any size."""
         return self.given - self.taken >= self.capacity and not (self.drops or self.closed)
+
+    @property
+    def room(self) -> int:
+        """How many frames it would take before it is full."""
+        return sys.maxsize if self.drops or self.closed else self.capacity - self.given + self.taken
+
+    @property
+    def next(self) -> int:
+        """The lowest number that the consumer may still get."""
+        return int(self._batches[0].seq[0]) if self.held else self.seen
 
     def start(self, spec: Spec) -> None:
         cost = spec.frame_bytes + _NUMBER_AND_TIME
@@ -49,17 +63,25 @@ class FrameQueue:
         if self.closed:
             return
         self._batches.append(batch)
-        self.given += len(batch)
-        self.held += len(batch)
-        self.seen = int(batch.seq[-1]) + 1
+        self.given += (count := len(batch.seq))
+        self.held += count
+        self.seen = int(batch.seq[-1]) + self.share.period
         self.on_change()
-        self._drop_oldest()
+        if self.drops:
+            self._drop_oldest()
         if self._batches and (last := self._batches[-1]).data.flags.writeable:
             # Its block may fill the same array again.
             self._batches[-1] = read_only(last.with_data(last.data.copy()))
 
+    def advance(self, number: int) -> bool:
+        """No more frames below `number` will come. Say whether that is news."""
+        if news := number > self.seen:
+            self.seen = self.share.next(number)
+            self.on_change()
+        return news
+
     def finish(self, end: int) -> None:
-        self.end = end
+        self.end, self.seen = end, max(self.seen, self.share.next(end))
         self.on_change()
 
     def close(self) -> None:
@@ -75,6 +97,8 @@ class FrameQueue:
 
     def peek(self, limit: int, merge: int) -> Batch:
         """Up to `limit` frames: the oldest batch, and those behind it while all come to at most `merge`."""
+        if len(self._batches) == 1 and self.held <= limit:
+            return self._batches[0]
         batches = iter(self._batches)
         found = [next(batches)]
         count = len(found[0])
@@ -100,7 +124,14 @@ class FrameQueue:
         self.remove(count)
         self.taken += count
 
+    def discard(self) -> bool:
+        """Take all that is held, and have done with it. Say whether there was any."""
+        count = self.held
+        self.take(count)
+        self.settled = self.taken
+        return count > 0
+
     def _drop_oldest(self) -> None:
-        if self.drops and self.held > self.capacity:
+        if self.held > self.capacity:
             self.dropped += self.held - self.capacity
             self.take(self.held - self.capacity)

@@ -9,7 +9,7 @@ import sys
 import tempfile
 import time
 import warnings
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import zmq
@@ -19,10 +19,12 @@ from oamflow.graph.plan import Plan
 from oamflow.runtime import worker
 from oamflow.runtime.control import Channel
 from oamflow.runtime.interrupts import Interrupts, deferred
+from oamflow.runtime.lanes import Place, places
 from oamflow.runtime.monitor import HEARTBEAT_SECONDS, Monitor
+from oamflow.runtime.options import Options
 from oamflow.runtime.report import Failure
 
-_MAX_FOLDER_BYTES = 90  # A socket's path holds 103 bytes on macOS and 107 on Linux.
+_MAX_FOLDER_BYTES = 88  # A socket's path holds 103 bytes on macOS and 107 on Linux.
 
 
 @dataclass
@@ -41,18 +43,18 @@ class Supervisor:
         self._monitor = monitor
         self._interrupts = interrupts
         self._children: list[_Child] = []
-        self._endpoints: list[tuple[int, str]] = []
+        self._endpoints: list[tuple[str, str]] = []
         self._failure: Failure | None = None
         self._folder: str | None = None
 
-    def run(self, transport: str, batch: int | None) -> None:
+    def run(self, options: Options) -> None:
         """Return when the run is over and its processes are gone. Raise `Failure` if it failed."""
         method = _start_method(self._plan)
         try:
             with deferred():
-                self._folder = _socket_folder() if transport == "ipc" else None
-                for names in self._plan.groups():
-                    self._launch(method, names, batch)
+                self._folder = _socket_folder() if options.transport != "tcp" else None
+                for place in places(self._plan):
+                    self._launch(method, place, options)
             if self._gather("bound"):
                 self._tell("connect", self._endpoints)
             if self._gather("ready"):
@@ -66,10 +68,10 @@ class Supervisor:
             self._monitor.end()
             self._shut_down()
 
-    def _launch(self, method: str, names: list[str], batch: int | None) -> None:
+    def _launch(self, method: str, place: Place, options: Options) -> None:
         context: Any = multiprocessing.get_context(method)
-        plan = replace(self._plan, blocks={name: self._plan.blocks[name] for name in names})
-        job = worker.Job(plan, names, batch, self._folder, os.getpid())
+        names = place.names
+        job = worker.Job(self._plan.only(names), place, options, self._folder, os.getpid())
         try:
             ours, theirs = context.Pipe()
             inherited = [ours, *(child.channel.connection for child in self._children)] if method == "fork" else []
@@ -87,8 +89,8 @@ class Supervisor:
             child.channel.send(name, value)
 
     def _gather(self, word: str, *, interruptible: bool = True) -> bool:
-        """Wait until every worker has said `word`. Say whether they did before any Ctrl-C."""
-        while not (interruptible and self._interrupts.count):
+        """Wait until every worker has said `word`. Say whether they did before the run was told to stop."""
+        while not (interruptible and self._monitor.stopping):
             if all(word in child.said for child in self._children):
                 return True
             self._listen(HEARTBEAT_SECONDS)

@@ -4,6 +4,8 @@ Each is one ZeroMQ part: the header's length, a msgpack header, padding, and any
 """
 
 import struct
+import sys
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -19,7 +21,8 @@ MAX_MESSAGE_BYTES = MAX_FRAME_BYTES + 2 * MAX_HEADER_BYTES
 
 _LENGTH = struct.Struct("<I")
 _ALIGNMENT = 16
-_INDEX = np.dtype("<i8")
+_INDEX = np.dtype(np.int64)
+_contiguous: Any = np.ascontiguousarray
 
 
 class WireError(ValueError):
@@ -34,56 +37,88 @@ class End:
 
 
 @dataclass(frozen=True)
+class Skip:
+    """No more frames below `number` will come."""
+
+    number: int
+
+
+@dataclass(frozen=True)
+class Offer:
+    """Where the receiver can open the sender's shared memory."""
+
+    path: str
+
+
+@dataclass(frozen=True)
 class Ack:
-    """The receiver's totals. `closed` acknowledges the end of the stream, or asks for it."""
+    """The receiver's totals. `closed` acknowledges the end of the stream, or asks for it.
+
+    Once it has opened the shared memory, `freed` lists the offsets that it has finished with since its last ack.
+    """
 
     taken: int
     settled: int
     closed: bool
+    freed: list[int] | None = None
 
 
-Message: TypeAlias = Spec | Batch | End | Ack
+Message: TypeAlias = Spec | Batch | Skip | End | Offer | Ack
+Borrow: TypeAlias = Callable[[int, int], Array]  # From an offset and a count to frames.
 
 
-def encode(message: Message) -> bytes:
-    """A copy of the message, so that nothing can change it while it is being sent."""
-    arrays: list[Array] = []
+def encode(message: Message, at: int | None = None) -> bytes:
+    """A copy of the message, so that nothing can change it while it is being sent.
+
+    `at` is where a batch's frames lie in the shared memory, if they do.
+    """
+    arrays: tuple[Array, ...] = ()
     header: dict[str, Any]
-    match message:
-        case Batch(data, seq, time, tags):
-            header = {"type": "frames", "count": len(seq), "tags": list(tags.items())}
-            arrays = [np.ascontiguousarray(a, a.dtype.newbyteorder("<")) for a in (seq, time, data)]
-        case Ack(taken, settled, closed):
-            header = {"type": "ack", "taken": taken, "settled": settled, "closed": closed}
-        case End(end):
-            header = {"type": "end", "end": end}
-        case Spec(kind, dtype, shape, meta):
-            header = {"type": "spec", "kind": kind, "dtype": dtype.name, "shape": shape, "meta": meta}
-    packed = msgpack.packb({"v": VERSION, **header}, unicode_errors="surrogateescape")
+    if isinstance(message, Batch):
+        header = {"v": VERSION, "type": "frames", "count": len(message.seq), "tags": [*message.tags.items()]}
+        if at is None:
+            arrays = message.seq, message.time, message.data
+        else:
+            arrays, header["at"] = (message.seq, message.time), at
+    else:
+        header = {"v": VERSION, **_fields(message)}
+    packed = msgpack.packb(header, unicode_errors="surrogateescape")
     if len(packed) > MAX_HEADER_BYTES:
         raise WireError(f"the tags or nominal values of one message pass {MAX_HEADER_BYTES // 2**20} MiB")
+    if sys.byteorder == "big":
+        arrays = tuple(array.byteswap() for array in arrays)
     padding = bytes(-(_LENGTH.size + len(packed)) % _ALIGNMENT)
-    return b"".join([_LENGTH.pack(len(packed)), packed, padding, *(array.data for array in arrays)])
+    return b"".join([_LENGTH.pack(len(packed)), packed, padding, *map(_contiguous, arrays)])
 
 
-def decode(buffer: bytes | memoryview, spec: Spec | None) -> Message:
+def _fields(message: Spec | Skip | End | Offer | Ack) -> dict[str, Any]:
+    if isinstance(message, Spec):
+        return {"type": "spec", **vars(message), "dtype": message.dtype.name}
+    return {"type": type(message).__name__.lower()} | {k: v for k, v in vars(message).items() if v is not None}
+
+
+def decode(buffer: bytes | memoryview, spec: Spec | None, borrow: Borrow | None = None) -> Message:
     """Read a message of a stream whose spec, if it has come, is `spec`. Arrays share the buffer."""
-    view = memoryview(buffer)
     try:
-        (length,) = _LENGTH.unpack_from(view)
-        if length > min(MAX_HEADER_BYTES, len(view) - _LENGTH.size):
-            raise WireError(f"a message of {len(view)} bytes claims a header of {length}")
+        (length,) = _LENGTH.unpack_from(buffer)
         stop = _LENGTH.size + length
-        header = msgpack.unpackb(view[_LENGTH.size : stop], unicode_errors="surrogateescape")
+        if length > MAX_HEADER_BYTES or stop > len(buffer):
+            raise WireError(f"a message of {len(buffer)} bytes claims a header of {length}")
+        header = msgpack.unpackb(buffer[_LENGTH.size : stop], unicode_errors="surrogateescape")
         if header["v"] != VERSION:
             raise WireError(f"the peer speaks wire version {brief(header['v'])}, and this oamflow {VERSION}")
         match header["type"]:
             case "frames":
-                return _frames(header, view[stop + -stop % _ALIGNMENT :], spec)
+                return _frames(header, buffer, stop + -stop % _ALIGNMENT, spec, borrow)
             case "ack":
-                return Ack(_count(header["taken"]), _count(header["settled"]), bool(header["closed"]))
+                freed = [*map(_count, header["freed"])] if "freed" in header else None
+                return Ack(_count(header["taken"]), _count(header["settled"]), bool(header["closed"]), freed)
+            case "skip":
+                return Skip(_count(header["number"]))
             case "end":
                 return End(_count(header["end"]))
+            case "offer":
+                return Offer(str(header["path"]))
             case "spec":
                 dtype = np.dtype(np.sctypeDict[header["dtype"]])
                 return Spec(str(header["kind"]), dtype, header["shape"], dict(header["meta"]))
@@ -100,15 +135,22 @@ def _count(value: Any) -> int:
     return value
 
 
-def _frames(header: dict[str, Any], body: memoryview, spec: Spec | None) -> Batch:
+def _frames(header: dict[str, Any], buffer: Any, start: int, spec: Spec | None, borrow: Borrow | None) -> Batch:
     if spec is None:
         raise WireError("frames came before their spec")
-    count = _count(header["count"])
-    indices = 2 * count * _INDEX.itemsize
-    if count == 0 or len(body) != indices + count * spec.frame_bytes:
-        raise WireError(f"{len(body)} bytes are not {count} frames of {spec}")
-    # ZeroMQ packs small messages into one buffer, at any alignment.
-    seq, time = np.require(np.frombuffer(body[:indices], _INDEX), np.int64, "A").reshape(2, count)
-    data = np.require(np.frombuffer(body[indices:], spec.dtype.newbyteorder("<")), spec.dtype, "A")
+    count, shared = _count(header["count"]), "at" in header
+    size = count * _INDEX.itemsize
+    if count == 0 or len(buffer) - start != 2 * size + (0 if shared else count * spec.frame_bytes):
+        raise WireError(f"{len(buffer) - start} bytes are not {count} frames of {spec}")
+    arrays = [np.ndarray(count, _INDEX, buffer, start), np.ndarray(count, _INDEX, buffer, start + size)]
+    if not shared:
+        arrays.append(np.ndarray((count, *spec.shape), spec.dtype, buffer, start + 2 * size))
+    if sys.byteorder == "big":
+        arrays = [array.byteswap() for array in arrays]
+    elif not (arrays[0].flags.aligned and arrays[-1].flags.aligned):  # ZeroMQ packs small messages into one buffer.
+        arrays = [array.copy() for array in arrays]
+    if shared and not borrow:
+        raise WireError("frames came by shared memory that was never opened")
+    data = borrow(_count(header["at"]), count) if shared and borrow else arrays[2]
     tags = {_count(number): dict(tag) for number, tag in header["tags"]}
-    return read_only(Batch(data.reshape(count, *spec.shape), seq, time, tags))
+    return read_only(Batch(data, arrays[0], arrays[1], tags))

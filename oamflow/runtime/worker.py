@@ -17,10 +17,11 @@ import numpy as np
 
 from oamflow.core.errors import explain
 from oamflow.graph.plan import Plan
-from oamflow.runtime.capture import POLL_SECONDS
 from oamflow.runtime.control import Channel
 from oamflow.runtime.engine import Engine
+from oamflow.runtime.lanes import Place
 from oamflow.runtime.monitor import HEARTBEAT_SECONDS
+from oamflow.runtime.options import Options
 from oamflow.runtime.report import Failure
 from oamflow.runtime.transport import Transport
 
@@ -32,8 +33,8 @@ class Job:
     """What one worker runs."""
 
     plan: Plan
-    names: list[str]
-    batch: int | None
+    place: Place
+    options: Options
     folder: str | None  # For socket files, or None for TCP.
     supervisor: int
 
@@ -54,7 +55,7 @@ def main(job: Job, connection: Connection, inherited: Sequence[Connection]) -> N
     except Failure as error:
         channel.send("failed", [str(error), error.details])
     except BaseException as error:
-        channel.send("failed", [f"{', '.join(job.names)}: {explain(error)}", traceback.format_exc()])
+        channel.send("failed", [f"{', '.join(job.place.names)}: {explain(error)}", traceback.format_exc()])
     finally:
         if worker:
             worker.finish()
@@ -67,12 +68,9 @@ class _Worker:
     def __init__(self, job: Job, channel: Channel) -> None:
         self._job = job
         self._channel = channel
-        self._engine = Engine(job.plan, job.names, job.batch)
-        edges, queues = job.plan.edges, self._engine.queues
-        self._transport = Transport(
-            incoming={index: queues[index] for index in queues if edges[index].source not in job.names},
-            outgoing={index: queues[index] for index in queues if edges[index].target not in job.names},
-        )
+        self._engine = Engine(job.plan, job.place, job.options)
+        shares = job.options.transport == "shm" and job.folder is not None
+        self._transport = Transport(self._engine.incoming, self._engine.outgoing, shares)
         self._commands: queue.SimpleQueue[tuple[str, Any]] = queue.SimpleQueue()
         self._connected = self._going = self._exiting = self._idle = self._finished = False
 
@@ -80,7 +78,7 @@ class _Worker:
         """The handshake, the stream, and then a wait for everyone else to finish."""
         threading.Thread(target=self._listen, daemon=True).start()
         self._channel.send("bound", self._transport.bind(self._job.folder))
-        while not (self._connected and self._engine.prepare(lambda: self._exiting)):
+        while not (self._connected and self._engine.prepare(lambda: self._exiting, self._transport.wake)):
             if not self._exchange(None):
                 return
         self._channel.send("ready")
@@ -108,7 +106,7 @@ class _Worker:
             if engine.done and transport.delivered:
                 return
             worked = engine.step()
-            if not self._exchange(0 if worked else POLL_SECONDS if engine.polling else None):
+            if not self._exchange(0 if worked else engine.patience):
                 return
 
     def _exchange(self, seconds: float | None) -> bool:
@@ -116,9 +114,10 @@ class _Worker:
         if self._exiting:
             return False
         self._idle = self._going and seconds is None
-        sockets = self._transport.wait(seconds)
+        ready = self._transport.wait(seconds)
         self._idle = False
-        self._transport.receive(sockets)
+        # The message that ends a sleep is served at once. Under load all that wait are taken, and batches grow.
+        self._transport.receive(ready, everything=seconds == 0)
         while not self._commands.empty():
             name, value = self._commands.get()
             if name == "connect":

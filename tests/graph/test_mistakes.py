@@ -44,7 +44,7 @@ MISTAKES = [
     ("noise: $noise", "size: 100000", 8, "the limit is 256 MiB"),
     ("noise: $noise", "size: 0", 8, "holds nothing"),
     ("noise: $noise", "size: 512", 9, "the frame ends at 256 um"),
-    ("noise: $noise", "replicas: 2", 8, "one copy of each block"),
+    ("noise: $noise", "replicas: 0", 8, "`replicas` should be a whole number from 1 to 64"),
     ("noise: $noise", "host: lab", 8, "one host"),
     ("order: 2}", "order: 3}", 5, "`order` should be 2, 4, 8 or 16, not 3"),
     ("order: 2}", "order: 8}", 5, "128 bits does not divide"),

@@ -15,8 +15,6 @@ from collections.abc import Mapping, Sequence
 from multiprocessing.connection import Connection
 from typing import Any
 
-from threadpoolctl import threadpool_limits
-
 from oamflow.core.errors import FlowgraphError
 from oamflow.core.reuse import keep_between_runs
 from oamflow.graph.flowgraph import Flowgraph
@@ -24,12 +22,10 @@ from oamflow.graph.plan import make_plan
 from oamflow.runtime.control import Channel
 from oamflow.runtime.interrupts import deferred
 from oamflow.runtime.launch import execute
+from oamflow.runtime.options import Options
 from oamflow.runtime.report import Interrupted, Report, RunError
 from oamflow.runtime.supervisor import fate, start_method
-
-
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+from oamflow.runtime.threads import one_thread
 
 
 class Worker:
@@ -86,7 +82,6 @@ def _main(graphs: Sequence[Flowgraph], connection: Connection) -> None:
     os.dup2(2, 1)  # What blocks print stays out of the results.
     logging.getLogger("oamflow").disabled = True  # Warnings travel with the trial.
     keep_between_runs()
-    threadpool_limits(1)
     channel, parent = Channel(connection), os.getppid()
     orders: queue.SimpleQueue[Any] = queue.SimpleQueue()
 
@@ -101,16 +96,17 @@ def _main(graphs: Sequence[Flowgraph], connection: Connection) -> None:
         os._exit(0)
 
     threading.Thread(target=listen, daemon=True).start()
-    while True:
-        index, settings, seed = orders.get()
-        outcome = _run(graphs[index], settings, seed)
-        sys.stdout.flush()
-        channel.send(*outcome)
+    with one_thread():  # Once, and not for each trial.
+        while True:
+            index, settings, seed = orders.get()
+            outcome = _run(graphs[index], settings, seed)
+            sys.stdout.flush()
+            channel.send(*outcome)
 
 
 def _run(graph: Flowgraph, settings: Mapping[str, str], seed: int) -> tuple[str, Any]:
     try:
-        report = execute(make_plan(graph._typed(settings, "--over").set("seed", seed)), True, "ipc", None)
+        report = execute(make_plan(graph._typed(settings, "--over").set("seed", seed)), Options(single_process=True))
     except FlowgraphError as error:
         return "invalid", str(error)
     except (RunError, Interrupted) as early:

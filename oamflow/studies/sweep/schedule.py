@@ -7,6 +7,7 @@ from collections.abc import Callable, Hashable, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 import oamflow
+from oamflow.runtime.threads import usable_cores
 from oamflow.studies.sweep import journal, pool, tables
 from oamflow.studies.sweep.design import Point, Sweep, Trial
 
@@ -35,7 +36,7 @@ def run_sweeps(
     with contextlib.ExitStack() as stack:
         journals = {sweep: stack.enter_context(journal.resuming(sweep)) for sweep in sweeps}
         graphs = [sweep.graph_at({}) for sweep in sweeps]
-        workers = [pool.Worker(graphs, timeout) for _ in range(jobs or pool.usable_cores())]
+        workers = [pool.Worker(graphs, timeout) for _ in range(jobs or usable_cores())]
         try:
             _work(sweeps, workers, journals, _Queue(sweeps, family), progress)
         except KeyboardInterrupt:

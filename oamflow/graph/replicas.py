@@ -1,0 +1,44 @@
+"""Which blocks may run several times side by side."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+from oamflow.core.block import Block
+from oamflow.core.errors import FlowgraphError
+from oamflow.graph.declarations import Recipe
+
+
+def share_replicas(blocks: Mapping[str, Recipe]) -> dict[str, Recipe]:
+    """Fused blocks are replicated together."""
+    asked: dict[str | None, Recipe] = {}
+    for recipe in blocks.values():
+        if recipe.process and recipe.replicas > 1:
+            first = asked.setdefault(recipe.process, recipe)
+            if first.replicas != recipe.replicas:
+                raise FlowgraphError(
+                    f"{recipe.name}: it has {recipe.replicas} `replicas`, but shares its process with "
+                    f"{first.name}, which has {first.replicas}",
+                    recipe.where,
+                )
+    return {name: replace(each, replicas=asked.get(each.process, each).replicas) for name, each in blocks.items()}
+
+
+def objection(block: Block) -> str | None:
+    """Why a configured block cannot have replicas, if it cannot."""
+    if not (block.inputs and block.context.outputs):
+        return f"it is a {'sink' if block.inputs else 'source'}"
+    if block.ratio != 1:
+        return "it numbers its own output"
+    if not block.stateless and type(block).__module__.startswith("oamflow_blocks."):
+        return "as it is set up, what it gives depends on earlier frames"
+    if not block.stateless:
+        return "it may depend on earlier frames; if it does not, give its class `stateless = True`"
+    if type(block).result is not Block.result:
+        return "each would have a `result` of its own"
+    return None
+
+
+def check_replicas(recipe: Recipe, block: Block) -> None:
+    if recipe.replicas > 1 and (reason := objection(block)):
+        fused = f", as its process {recipe.process!r} has" if recipe.process else ""
+        raise ValueError(f"it cannot have `replicas`{fused}: {reason}")

@@ -1,0 +1,32 @@
+"""Pass word upstream of which frames have gone all the way to the sinks."""
+
+from collections import deque
+from collections.abc import Iterable
+
+from oamflow.runtime.queue import FrameQueue
+
+
+class Ledger:
+    """A step has settled once all that it gave has. Edges that may drop hold nothing back."""
+
+    def __init__(self, inputs: Iterable[FrameQueue], outputs: Iterable[FrameQueue]) -> None:
+        self.handled = self.settled = 0  # In frames.
+        self._inputs = list(inputs)
+        self._outputs = [queue for queue in outputs if not queue.drops]
+        self._steps: deque[tuple[int, list[int], list[int]]] = deque()
+
+    def record(self, count: int) -> None:
+        """Note a step on so many frames, once it has taken and given them."""
+        self.handled += count
+        self._steps.append((self.handled, [q.taken for q in self._inputs], [q.given for q in self._outputs]))
+
+    def settle(self) -> None:
+        while self._steps:
+            handled, taken, given = self._steps[0]
+            for queue, count in zip(self._outputs, given, strict=True):
+                if queue.settled < count and not queue.closed:
+                    return
+            for queue, count in zip(self._inputs, taken, strict=True):
+                queue.settled = max(queue.settled, count)
+            self.settled = handled
+            self._steps.popleft()

@@ -1,0 +1,89 @@
+"""Deal frames out to replicas, and put theirs back in order."""
+
+import numpy as np
+
+from oamflow.core.stream import Batch, read_only
+from oamflow.runtime.ledger import Ledger
+from oamflow.runtime.queue import FrameQueue
+
+
+class Switch:
+    """Moves frames from its inputs, in the order of their numbers, to the output whose share each is in."""
+
+    def __init__(self, inputs: list[FrameQueue], outputs: list[FrameQueue]) -> None:
+        self.done = False
+        self._ledger = Ledger(inputs, outputs)
+        self._inputs, self._outputs = inputs, outputs
+        self._after = 0  # One past the last number that was moved.
+
+    def configure(self) -> None:
+        specs = [queue.spec for queue in self._inputs if queue.spec]
+        if len(specs) == len(self._inputs) and not self._outputs[0].spec:
+            for queue in self._outputs:
+                queue.start(specs[0])
+
+    def settle(self) -> None:
+        self._ledger.settle()
+
+    def step(self) -> bool:
+        """Move all that can be moved. Say whether anything changed."""
+        if self.done:
+            return False
+        if any(queue.closed for queue in self._outputs):
+            return self._finish(0)
+        changed = False
+        while not any(queue.full for queue in self._outputs) and (parts := self._take()):
+            self._give(_interleaved(parts))
+            changed = True
+        reached = min(queue.next for queue in self._inputs)
+        for queue in self._outputs:
+            changed |= queue.advance(reached)
+
+        ends = [queue.end for queue in self._inputs if queue.end is not None and queue.seen == reached]
+        if ends and all(queue.end is not None for queue in self._inputs):
+            return self._finish(ends[0])
+        if ends:  # A replica may have failed. What the others give beyond that point is of no use.
+            for queue in self._inputs:
+                changed |= queue.discard()
+        return changed
+
+    def _take(self) -> list[Batch]:
+        """The oldest frames, up to the first number that may be yet to come. No more than make one batch."""
+        limit = self._inputs[0].batch_limit
+        heads = [(queue, queue.peek(limit, 1)) for queue in self._inputs if queue.held]
+        stop = min(
+            min(queue.next for queue in self._inputs) + limit * min(q.share.period for q in self._outputs),
+            *(queue.seen for queue in self._inputs),
+            *(queue.share.next(int(head.seq[-1]) + 1) for queue, head in heads if queue.held > len(head)),
+        )
+        parts = [(queue, head[: np.searchsorted(head.seq, stop)]) for queue, head in heads]
+        for queue, part in parts:
+            queue.take(len(part))
+        return [part for _, part in parts if len(part)]
+
+    def _give(self, batch: Batch) -> None:
+        for queue in self._outputs:
+            own = batch.seq % queue.share.period == queue.share.phase
+            if own.any():
+                queue.put(read_only(batch if own.all() else batch[own]))
+        self._after = int(batch.seq[-1]) + 1
+        self._ledger.record(len(batch))
+
+    def _finish(self, end: int) -> bool:
+        for queue in self._outputs:
+            queue.finish(max(end, self._after))
+        for queue in self._inputs:
+            queue.close()
+        self.done = True
+        return True
+
+
+def _interleaved(parts: list[Batch]) -> Batch:
+    if len(parts) == 1:
+        return parts[0]
+    seq = np.sort(np.concatenate([part.seq for part in parts]))
+    data, times = np.empty((len(seq), *parts[0].data.shape[1:]), parts[0].data.dtype), np.empty_like(seq)
+    for part in parts:
+        where = np.searchsorted(seq, part.seq)
+        data[where], times[where] = part.data, part.time
+    return Batch(data, seq, times, dict(sorted(tag for part in parts for tag in part.tags.items())))
