@@ -3,10 +3,11 @@ from dataclasses import replace
 import numpy as np
 
 from oamflow import Array, Batch, Block, Field, Port, Spec
+from oamflow.core.stream import blank_batch, final
 from oamflow.dsp.aperture import META_KEY, Aperture
 from oamflow.dsp.calibration.faults import unresolved
 from oamflow.dsp.calibration.geometry import AIM_TAG, COUNTS_KEY, Aim
-from oamflow.dsp.demux import demultiplex
+from oamflow.dsp.demux import Demultiplexer
 from oamflow.optics import beams
 
 from ..common import Modes, calibration_tags, mode_numbers, width
@@ -36,7 +37,7 @@ class Demux(Block):
         self._aperture = Aperture(**meta[META_KEY]) if META_KEY in meta else Aperture("detectors", width(spec), 0, 0)
         self._beam = beams.from_meta(meta["beam"]) if "beam" in meta and self._aperture.outer else None
         self._aperture.check(self._beam, modes, sent=np.array(meta.get("modes", modes)))
-        self._gain = meta.get("gain", 1.0)
+        self._spec, self._gain = spec, meta.get("gain", 1.0)
         self._in_counts = COUNTS_KEY in meta
         symbols = {key: meta[key] for key in ("levels", "labels") if key in meta}
         if self._in_counts or "gain" not in meta:  # The slicer has to find the gain.
@@ -44,29 +45,32 @@ class Demux(Block):
         return Spec("amplitudes", np.complex64, (len(modes),), {**symbols, "modes": modes})
 
     def open(self) -> None:
-        self._bins = self._aperture.bins(self._modes)
         self._aim: Aim | None = None
         if not self._in_counts:
-            self._response = self._gain * self._aperture.response(self._beam, self._modes)
+            self._tune(self._gain * self._aperture.response(self._beam, self._modes))
         elif self._aperture.method == "detectors":
-            self._response = self._aperture.response_to_sum(self._beam, self._modes)
+            self._tune(self._aperture.response_to_sum(self._beam, self._modes))
         else:
-            self._response = np.ones(len(self._modes))  # Until a beam is seen, the profiles are zero.
+            self._tune(np.ones(len(self._modes)))  # Until a beam is seen, the profiles are zero.
+        self._demultiplex(blank_batch(self._spec).data)  # Load the kernels.
 
     def process(self, batch: Batch) -> Array | Batch:
         if not (self._in_counts and self._aperture.method == "integrate"):
-            return demultiplex(batch.data, self._bins, self._response)
+            return final(self._demultiplex(batch.data))
         return Batch.concatenate([self._as_aimed(batch[i : i + 1]) for i in range(len(batch))])
+
+    def _tune(self, response: Array) -> None:
+        self._lost = self._modes[np.isinf(response)]
+        self._demultiplex = Demultiplexer(width(self._spec), self._aperture.bins(self._modes), response)
 
     def _as_aimed(self, frame: Batch) -> Batch:
         """Demultiplex a calibrated image's profile, with the response of the beam in its tag."""
         (tag,) = calibration_tags(frame)
         if AIM_TAG in tag and (aim := Aim.from_tag(tag[AIM_TAG])) != self._aim:
             aperture = replace(self._aperture, inner=aim.inner, outer=aim.outer, pitch=1.0)
-            self._aim, self._response = aim, aperture.response_to_counts(aim.beam, self._modes)
-        if len(lost := self._modes[np.isinf(self._response)]):
+            self._aim = aim
+            self._tune(aperture.response_to_counts(aim.beam, self._modes))
+        if len(lost := self._lost):
             self.context.warn(warning := unresolved(lost[0], lost[-1]))
             tag = {**tag, "warnings": [*tag["warnings"], warning]}
-        return Batch(
-            demultiplex(frame.data, self._bins, self._response), frame.seq, frame.time, {int(frame.seq[0]): tag}
-        )
+        return Batch(self._demultiplex(frame.data), frame.seq, frame.time, {int(frame.seq[0]): tag})

@@ -8,6 +8,7 @@ import scipy.fft
 
 from oamflow import Array, Batch, Block, Field, Length, Port, Spec
 from oamflow.core.reuse import reuse, warm_up
+from oamflow.core.stream import final
 from oamflow.core.units import LENGTH
 from oamflow.dsp.aperture import META_KEY, Aperture
 from oamflow.dsp.calibration.geometry import AIM_TAG, COUNTS_KEY, Aim
@@ -19,7 +20,7 @@ from oamflow.dsp.restore import Subtract, restore
 from oamflow.dsp.scan import MARGIN, CircularScan
 from oamflow.optics import beams
 
-from ..common import calibration_tags, width
+from ..common import calibration_tags, room_for, width
 
 _SAMPLES_A_MODE = 12  # Enough that the spline's own aliases stay negligible.
 _USUAL = {"method": "integrate", "subtract": "mean", "interpolation": "cubic"}
@@ -66,10 +67,8 @@ class Restorer(Block):
         self._calibrated = spec.kind == "image" and COUNTS_KEY in spec.meta
         choose = self._on_ring if spec.kind == "ring" else self._on_calibrated if self._calibrated else self._on_image
         self._aperture = aperture = choose(spec)
-        return {
-            "out": spec.derive("profile", np.float32, (aperture.samples,), **{META_KEY: asdict(aperture)}),
-            "image": spec.derive(spec.kind, np.float32, spec.shape, black_level=0.0),
-        }
+        self._profile = spec.derive("profile", np.float32, (aperture.samples,), **{META_KEY: asdict(aperture)})
+        return {"out": self._profile, "image": spec.derive(spec.kind, np.float32, spec.shape, black_level=0.0)}
 
     def open(self) -> None:
         aperture, shape = self._aperture, self._spec.shape
@@ -89,12 +88,13 @@ class Restorer(Block):
         if self._calibrated:
             return {"out": np.stack(list(map(self._as_aimed, batch.data, calibration_tags(batch))))}
         if self._aperture.method == "integrate":
-            out = {"out": self._annulus.integrate(batch.data, self.subtract, self._black)}
+            out = {"out": final(self._annulus.integrate(batch.data, self.subtract, self._black))}
         else:
             samples = batch.data if self._spec.kind == "ring" else self._scan(batch.data)
-            out = {"out": restore(samples, self.subtract, self._black)}
+            room = room_for(self, len(samples), self._profile)
+            out = {"out": final(restore(samples, self.subtract, self._black, room))}
         if "image" in self.context.outputs:
-            out["image"] = self._annulus.restore(batch.data, self.subtract, self._black)
+            out["image"] = final(self._annulus.restore(batch.data, self.subtract, self._black))
         return out
 
     def _as_aimed(self, image: Array, tag: Mapping[str, Any]) -> Array:
@@ -113,7 +113,7 @@ class Restorer(Block):
                 f"`{[*given, 'image'][0]}` does not apply behind a `calibration`, which finds the geometry"
             )
         highest = max(spec.meta.get("modes", [math.pi * max(spec.shape) / 4]))
-        samples = self._lengthened(self.samples or 2 * _fast(max(_SAMPLES_A_MODE * highest / 2, 256)))
+        samples = self._lengthened(self.samples or _fast(max(_SAMPLES_A_MODE * highest, 512)))
         return Aperture("integrate", samples + samples % 2, 0.0, 0.0)
 
     def _on_ring(self, spec: Spec) -> Aperture:
@@ -174,7 +174,8 @@ def _lit(spec: Spec, margin: float) -> tuple[float, float] | None:
 
 
 def _fast(samples: float) -> int:
-    return int(scipy.fft.next_fast_len(math.ceil(samples), real=True))
+    """A length that transforms quickly, in whole vectors even when it is folded."""
+    return 32 * int(scipy.fft.next_fast_len(math.ceil(samples / 32), real=True))
 
 
 def _check_inside(what: str, radius: float, reach: float) -> None:

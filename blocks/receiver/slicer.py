@@ -4,6 +4,7 @@ import numpy as np
 from pydantic import PositiveFloat
 
 from oamflow import Array, Batch, Block, Field, Port, Spec
+from oamflow.core.stream import final
 from oamflow.dsp.calibration.geometry import COUNTS_KEY
 from oamflow.dsp.gain import find_gain
 from oamflow.dsp.pam import Pam
@@ -51,7 +52,7 @@ class Slicer(Block):
     def process(self, batch: Batch) -> Array | Batch | None:
         values = np.abs(batch.data) if np.iscomplexobj(batch.data) else batch.data
         if not self._auto:
-            return self._pam.decide(values, self._gain)
+            return final(self._pam.decide(values, self._gain))
         self._held.append(batch.with_data(values))
         if sum(map(len, self._held)) < self.window:
             return None

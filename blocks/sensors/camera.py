@@ -5,12 +5,14 @@ import numpy as np
 
 from oamflow import Array, Batch, Block, Field, Length, Port, Spec
 from oamflow.core.reuse import reuse, warm_up
+from oamflow.core.stream import final
 from oamflow.optics.grid import GridToPixels
 from oamflow.optics.light import Design, is_compact, unpack
 from oamflow.optics.raster import Raster, fine_pitch
 from oamflow.optics.readout import Readout, read_out
 from oamflow.optics.render import Renderer, check_resolved
 
+from ..common import room_for
 from .electronics import SATURATED, count_range, nominal
 
 
@@ -47,7 +49,9 @@ class Camera(Block):
         electron = (top - black) / self.full_well
         gain = self.exposure * (top - black) / self._peak
         self._readout = Readout(gain, black, top, self.noise, self.read_noise * electron, self.shot_noise * electron)
-        return Spec("image", np.uint16, self._shape, nominal(spec, self._design, self._readout) | {"pitch": self.pitch})
+        meta = nominal(spec, self._design, self._readout) | {"pitch": self.pitch}
+        self._image = Spec("image", np.uint16, self._shape, meta)
+        return self._image
 
     def open(self) -> None:
         design = self._design
@@ -63,15 +67,14 @@ class Camera(Block):
         warm_up(self, self._light)
 
     def process(self, batch: Batch) -> Array:
-        images = np.empty((len(batch), *self._shape), np.uint16)
+        images = room_for(self, len(batch), self._image)
         key = np.uint64(self.context.key)
         for i, (clean, peak, background) in enumerate(self._clean(batch.data)):
             if self._readout.saturates(peak + background):
                 self.context.warn(SATURATED)
             levels = np.array([background]), np.array([peak])
             read_out(clean.reshape(1, -1), *levels, batch.seq[i : i + 1], key, self._readout, images[i].reshape(1, -1))
-        images.flags.writeable = False  # So that it is handed on without a copy.
-        return images
+        return final(images)
 
     def _clean(self, light: Array) -> Iterator[tuple[Array, float, float]]:
         """Each frame's intensity on the pixels, its peak, and the background that is still to be added."""

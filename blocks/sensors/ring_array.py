@@ -4,6 +4,7 @@ import numpy as np
 
 from oamflow import Angle, Array, Batch, Block, Field, Length, Port, Spec
 from oamflow.core.reuse import reuse, warm_up
+from oamflow.core.stream import final
 from oamflow.core.units import LENGTH
 from oamflow.optics.beams import LIT, annulus
 from oamflow.optics.grid import GridToRing
@@ -11,7 +12,7 @@ from oamflow.optics.light import OFF_AXIS, REFERENCE_REACH, Design, is_compact, 
 from oamflow.optics.readout import Readout, read_out
 from oamflow.optics.ring import PointSampler, Ring, RingSampler
 
-from ..common import drawn_or_listed
+from ..common import drawn_or_listed, room_for
 from .electronics import SATURATED, count_range, nominal
 
 
@@ -60,7 +61,8 @@ class RingArray(Block):
         self._readout = Readout(self.exposure * (top - black) / design.peak(weights), black, top, self.noise)
         self._draw_faults()
         geometry = {"inner": ring.inner, "outer": ring.outer, "fill": ring.fill, "arc": ring.arc}
-        return Spec("ring", np.int32, (ring.count,), nominal(spec, design, self._readout) | geometry)
+        self._counts = Spec("ring", np.int32, (ring.count,), nominal(spec, design, self._readout) | geometry)
+        return self._counts
 
     def open(self) -> None:
         design, light = self._design, self._light
@@ -86,9 +88,9 @@ class RingArray(Block):
         light += self._offsets
         if self._readout.saturates(light.max()):
             self.context.warn(SATURATED)
-        counts = np.empty(light.shape, np.int32)
+        counts = room_for(self, len(batch), self._counts)
         read_out(light, np.zeros(len(batch)), peaks, batch.seq, np.uint64(self.context.key), self._readout, counts)
-        return counts
+        return final(counts)
 
     def _fit(self, spec: Spec) -> tuple[Design, Ring]:
         """The beam and the detectors, each fitted to the other where it was left open."""

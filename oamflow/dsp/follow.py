@@ -11,8 +11,9 @@ from typing import Any
 import numpy as np
 
 from oamflow.core.stream import Array
-from oamflow.dsp.integrate import add_spline, between_rings, join_zones, offset_curve
+from oamflow.dsp.integrate import join_zones
 from oamflow.dsp.kernel import inline, kernel
+from oamflow.dsp.offsets import between_rings, offset_curve
 from oamflow.dsp.oval import Oval, place
 from oamflow.dsp.zones import Zones
 
@@ -31,14 +32,14 @@ class MovingAnnulus:
         window = zones.window(r)
         weights = window * samples / (2 * np.pi * (window @ r) / _STEPS)
         self._tables = zone.astype(np.uint32), (weights * (1 - inward)).astype(f32), (weights * inward).astype(f32)
-        self._kept = np.arange(samples // 2 + 1) <= np.minimum(zones.highest, np.pi * outer)[:, None]
+        self._kept = (np.arange(samples // 2 + 1) <= np.minimum(zones.highest, np.pi * outer)[:, None]).astype(f32)
 
     def integrate(self, image: Array, oval: Oval) -> Array:
         """[y, x] to [azimuth]: the mean over radius, by area, of the image less its mean at each radius."""
         spans, terms = oval.walk(image.shape, *self._radii)
         moments = np.zeros((len(self._kept) + 1, self._samples, 4), f32)
         _integrate(image, spans, terms, f32(self._radii[0]), self._tables, moments)
-        return join_zones(_splines(moments[:-1]), self._kept)
+        return join_zones([(_splines(moments[:-1]), self._kept)])
 
 
 @functools.cache
@@ -71,10 +72,15 @@ def _row(terms: Array, y: int, first: int, r: Array, turns: Array, paired: Array
 
 @kernel
 def _splines(moments: Array) -> Array:
+    """Spread each bin's pixels over four samples, given the moments of their positions in the bin."""
     zones = np.zeros(moments.shape[:2], f32)
     for zone, k in np.ndindex(zones.shape):
         m0, m1, m2, m3 = moments[zone, k]
-        add_spline(zones[zone], k, m0, m1, m2, m3)
+        profile = zones[zone]
+        profile[k - 1] += (m0 - 3 * m1 + 3 * m2 - m3) / 6
+        profile[k] += (4 * m0 - 6 * m2 + 3 * m3) / 6
+        profile[k + 1 - len(profile)] += (m0 + 3 * m1 + 3 * m2 - 3 * m3) / 6
+        profile[k + 2 - len(profile)] += m3 / 6
     return zones
 
 

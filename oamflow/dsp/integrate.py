@@ -1,173 +1,137 @@
-"""Radial integration (Eq. 14) of an image that is restored at each radius.
+"""Radial integration (Eq. 14) of an image that is restored at each radius."""
 
-Adding each pixel to its nearest angular bin would let the bins' unequal counts leak the offset, 128
-times one mode's swing, into the modes. Here a pixel keeps its exact angle: it is spread over four
-bins by a cubic B-spline, whose known roll-off the demultiplexer divides out.
-"""
-
-import math
-from typing import Any
+import functools
 
 import numpy as np
 import scipy.fft
 
 from oamflow.core.stream import Array
-from oamflow.dsp.kernel import inline, kernel
-from oamflow.dsp.polar import pixels_between
+from oamflow.dsp.bins import Bins, Entries
+from oamflow.dsp.kernel import kernel
+from oamflow.dsp.offsets import excess, offset_curve
+from oamflow.dsp.orbits import find_orbits
 from oamflow.dsp.restore import Subtract
 from oamflow.dsp.zones import Zones
 
 f32 = np.float32
+_COARSE = 4  # The innermost zones hold few harmonics, and have so many times fewer samples.
+_SAMPLES_A_HARMONIC = 4  # Which they keep at least, so that the spline's own aliases stay small.
 
 
 class Annulus:
-    """The pixels between two radii, by zone and then by azimuth. Lengths are in pixels."""
+    """The pixels between two radii. Lengths are in pixels."""
 
     def __init__(
         self, shape: tuple[int, ...], center: tuple[float, float], inner: float, outer: float, samples: int
     ) -> None:
-        x, y = np.arange(shape[1]) - center[0], np.arange(shape[0]) - center[1]
-        pixels, r, azimuth = pixels_between(x, y, inner, outer)
-        zones = Zones(inner, outer)
-        zone, inward = zones.split(r)
-        shared = inward > 0  # These pixels are listed twice, once in each zone.
-        pixels, r, azimuth = (np.concatenate([each, each[shared]]) for each in (pixels, r, azimuth))
-        zone = np.concatenate([zone, zone[shared] + 1])
-        weights = zones.window(r) * np.concatenate([1 - inward, inward[shared]])
-
-        below, fraction = np.divmod(azimuth / (2 * np.pi) * samples, 1)
-        self._bins = (len(zones.highest), samples)
-        bins = (zone * samples + below.astype(np.int64) % samples).astype(np.min_scalar_type(math.prod(self._bins)))
-        order = np.argsort(bins, kind="stable")
-        r, weights = r[order], weights[order]
-
-        self._kept = np.arange(samples // 2 + 1) <= zones.highest[:, None]
-        self._pixels = pixels[order].astype(np.uint32)
-        self._starts = np.searchsorted(bins[order], np.arange(math.prod(self._bins) + 1)).astype(np.uint32)
-        self._fractions = fraction[order].astype(f32)
-        self._weights = (weights * samples / weights.sum()).astype(f32)
-        # The offset is known on rings one pixel apart. A pixel lies `outward` of the way to the next.
-        ring, outward = np.divmod(r - inner, 1)
+        self._orbits = orbits = find_orbits(shape, center, inner, outer, samples)
+        zones, lanes = Zones(inner, outer), len(orbits.TURNS)
+        ring, outward = np.divmod(orbits.r - inner, 1)
         self._rings, self._outward = ring.astype(np.uint32), outward.astype(f32)
-        self._areas = self._by_ring(weights / weights.sum())
-        self._norms = (1 / np.maximum(self._by_ring(np.ones(len(r))), 1e-9)).astype(f32)
-        self._values = np.empty(len(r), f32)
+        self._norms = (1 / np.maximum(lanes * self._by_ring(orbits.share), 1e-9)).astype(f32)
+        weights = zones.window(orbits.r) * orbits.share
+        weights /= lanes * weights.sum()
+        self._areas = lanes * self._by_ring(weights)
+        self._samples = samples
+
+        # Zones that hold every harmonic of the profile are one. An orbit where two fade is listed in both.
+        whole = np.count_nonzero(zones.highest >= samples // 2) - 1
+        zone, inward = zones.split(orbits.r)
+        zone, inward, highest = np.maximum(zone - whole, 0), inward * (zone >= whole), zones.highest[whole:]
+        twice = np.flatnonzero(inward)
+        listed, parts = np.append(np.arange(len(zone)), twice), np.append(1 - inward, inward[twice])
+        # The rings are summed apart for each share. A second listing has a share of 0 in them.
+        self._shares, kinds = np.unique(np.append(orbits.share, np.zeros(len(twice))), return_inverse=True)
+        ring = self._rings[listed]
+        entries = Entries(
+            orbit=listed,
+            zone=np.append(zone, zone[twice] + 1),
+            weight=parts * weights[listed],
+            ring=ring,
+            outward=self._outward[listed],
+            slot=kinds * len(self._norms) + ring,
+        )
+        coarse = samples // _COARSE if samples % (_COARSE * lanes) == 0 else 0
+        border = int(np.count_nonzero(_SAMPLES_A_HARMONIC * highest > coarse))
+        bands = [(0, border, samples), (border, len(highest), coarse)]
+        self._bands = [self._band(entries, start, highest[start:stop], n) for start, stop, n in bands if start < stop]
 
     def integrate(self, images: Array, subtract: Subtract, black: float) -> Array:
         """[frame, y, x] to [frame, azimuth]: the mean over radius, by area, of the restored image."""
-        zones = np.zeros((len(images), *self._bins), f32)
-        means = np.empty((len(images), len(self._norms)), f32)
-        _integrate(
-            _flat(images),
-            (self._pixels, self._rings, self._outward, self._norms),
-            (self._starts, self._fractions, self._weights),
-            self._values,
-            means,
-            zones,
-        )
-        profiles = join_zones(zones, self._kept) if len(self._kept) > 1 else zones[:, 0]
-        if subtract == "half_max":
-            # The two restorations differ by a function of radius alone, which integrates to a constant.
-            profiles += ((means - self._half_maxima(_flat(images), means, black)) * self._areas).sum(axis=1)[:, None]
+        profiles = np.empty((len(images), self._samples), f32)
+        for image, profile in zip(images, profiles, strict=True):
+            packed = self._orbits.pack(image)
+            sums = np.zeros((len(self._shares), len(self._norms), 2, len(self._orbits.TURNS)), f32)
+            for bins, _ in self._bands:
+                bins.sweep(packed, sums)
+            means = _ring_means(sums, self._shares, self._norms)
+            profile[:] = join_zones([(bins.profiles(means), kept) for bins, kept in self._bands])
+            if subtract == "half_max":
+                # The two restorations differ by a function of radius alone, which integrates to a constant.
+                profile += ((means - self._half_maxima(image, means, black)) * self._areas).sum()
         return profiles
 
     def restore(self, images: Array, subtract: Subtract, black: float) -> Array:
         """The restored images (Fig. 1d), zero outside the annulus."""
         restored = np.zeros(images.shape, f32)
-        for image, out in zip(_flat(images), _flat(restored), strict=True):
-            values = image[self._pixels]
-            offsets = (self._by_ring(values) * self._norms).astype(f32)
+        for image, out in zip(images, restored, strict=True):
+            values = image.take(self._pixels)
+            offsets = (self._by_ring(self._orbits.share * values.sum(axis=1, dtype=float)) * self._norms).astype(f32)
             if subtract == "half_max":
-                offsets = self._half_maxima(image[None], offsets[None], black)[0]
-            out[self._pixels] = values - np.polyval(offset_curve(offsets)[self._rings].T, self._outward)
+                offsets = self._half_maxima(image, offsets, black)
+            out.put(self._pixels, values - np.polyval(offset_curve(offsets)[self._rings].T, self._outward)[:, None])
         return restored
 
+    def _band(self, entries: Entries, start: int, highest: Array, samples: int) -> tuple[Bins, Array]:
+        """The zones from `start` on, and what is kept of their harmonics, to match the full profile's roll-off."""
+        entries = entries._replace(zone=entries.zone - start)
+        entries = entries.take((entries.zone >= 0) & (entries.zone < len(highest)))
+        harmonics = np.arange(samples // 2 + 1)
+        gains = (np.sinc(harmonics / self._samples) / np.sinc(harmonics / samples)) ** 4 * self._samples / samples
+        kept = (gains * (harmonics <= highest[:, None])).astype(f32)
+        return Bins(self._orbits, entries, len(highest), len(self._norms), samples), kept
+
+    @functools.cached_property
+    def _pixels(self) -> Array:
+        return self._orbits.pixels()
+
     def _by_ring(self, values: Array) -> Array:
-        """Sum a value of each pixel, shared between the two rings beside it."""
+        """Sum a value of each orbit, shared between the two rings beside it."""
         count = int(self._rings.max()) + 2
         outer = values * self._outward
         return np.bincount(self._rings, values - outer, count) + np.bincount(self._rings + 1, outer, count)
 
-    def _half_maxima(self, images: Array, means: Array, black: float) -> Array:
-        """Each ring's maximum is its mean plus the most that a pixel stands above the mean at its own radius."""
-        excess = np.zeros_like(means)
-        _excess(images, self._pixels, self._rings, self._outward, means, excess)
-        return np.asarray((means + excess + f32(black)) / 2)
+    def _half_maxima(self, image: Array, means: Array, black: float) -> Array:
+        most = excess(image.reshape(-1), self._pixels, self._rings, self._outward, means)
+        return np.asarray((means + most + f32(black)) / 2)
 
 
-def join_zones(zones: Array, kept: Array) -> Array:
-    """[..., zone, azimuth] to [..., azimuth], with only the harmonics that are `kept` of each zone."""
-    return np.asarray(scipy.fft.irfft((scipy.fft.rfft(zones) * kept).sum(axis=-2), zones.shape[-1]))
-
-
-def _flat(images: Array) -> Array:
-    return images.reshape(len(images), images.shape[1] * images.shape[2])
-
-
-@kernel
-def offset_curve(offsets: Array) -> Array:
-    """A parabola from each ring's offset to the next, highest power first.
-
-    Straight lines would leave a ripple with a period of one pixel, which beats with the pixel grid.
-    """
-    last = len(offsets) - 1
-    curve = np.empty((last, 3), f32)
-    for k in range(last):
-        bend = (offsets[k - 1] - offsets[k] - offsets[k + 1] + offsets[k + 2]) / 4 if 0 < k < last - 1 else 0.0
-        curve[k, 0], curve[k, 1], curve[k, 2] = bend, offsets[k + 1] - offsets[k] - bend, offsets[k]
-    return curve
-
-
-@inline
-def between_rings(curve: Array, ring: Any, outward: Any) -> Any:
-    return (curve[ring, 0] * outward + curve[ring, 1]) * outward + curve[ring, 2]
-
-
-@inline
-def add_spline(profile: Array, k: int, m0: Any, m1: Any, m2: Any, m3: Any) -> None:
-    """Spread bin k's pixels over four samples, given the moments of their positions in the bin."""
-    profile[k - 1] += (m0 - 3 * m1 + 3 * m2 - m3) / 6
-    profile[k] += (4 * m0 - 6 * m2 + 3 * m3) / 6
-    profile[k + 1 - len(profile)] += (m0 + 3 * m1 + 3 * m2 - 3 * m3) / 6
-    profile[k + 2 - len(profile)] += m3 / 6
+def join_zones(bands: list[tuple[Array, Array]]) -> Array:
+    """One profile, from [zone, azimuth] arrays and what is kept of each [zone, harmonic]. The first is the longest."""
+    first, kept = bands[0]
+    if len(bands) == len(first) == 1 and kept.all():
+        return np.asarray(first[0])
+    spectrum = np.zeros(kept.shape[1], np.complex64)
+    for zones, kept in bands:
+        _add_kept(scipy.fft.rfft(zones), kept, spectrum)
+    return np.asarray(scipy.fft.irfft(spectrum, first.shape[1]))
 
 
 @kernel
-def _integrate(
-    images: Array, radial: tuple[Array, ...], angular: tuple[Array, ...], values: Array, means: Array, out: Array
-) -> None:
-    pixels, rings, outward, norms = radial
-    starts, fractions, weights = angular
-    samples = out.shape[2]
-    sums = np.empty((len(norms), 2))
-    for frame in range(len(images)):
-        image, mean = images[frame], means[frame]
-        sums[:] = 0
-        for i in range(len(pixels)):
-            values[i] = value = f32(image[pixels[i]])
-            sums[rings[i], 0] += value
-            sums[rings[i], 1] += value * outward[i]
-        for ring in range(len(mean)):
-            mean[ring] = norms[ring] * (sums[ring, 0] - sums[ring, 1] + (sums[ring - 1, 1] if ring else 0))
-
-        curve = offset_curve(mean)
-        for index in range(len(starts) - 1):
-            profile, k = out[frame, index // samples], index % samples
-            m0 = m1 = m2 = m3 = f32(0)  # Moments of the position in the bin.
-            for i in range(np.uint64(starts[index]), np.uint64(starts[index + 1])):
-                value, t = weights[i] * (values[i] - between_rings(curve, rings[i], outward[i])), fractions[i]
-                m0 += value
-                m1 += value * t
-                m2 += value * t * t
-                m3 += value * t * t * t
-            add_spline(profile, k, m0, m1, m2, m3)
+def _add_kept(spectra: Array, kept: Array, total: Array) -> None:
+    for zone in range(len(kept)):
+        for k in range(kept.shape[1]):
+            total[k] += kept[zone, k] * spectra[zone, k]
 
 
 @kernel
-def _excess(images: Array, pixels: Array, rings: Array, outward: Array, means: Array, out: Array) -> None:
-    for frame in range(len(images)):
-        curve = offset_curve(means[frame])
-        for i in range(len(pixels)):
-            above = f32(images[frame, pixels[i]]) - between_rings(curve, rings[i], outward[i])
-            nearest = np.int64(rings[i]) + (outward[i] > 0.5)
-            out[frame, nearest] = max(out[frame, nearest], above)
+def _ring_means(sums: Array, shares: Array, norms: Array) -> Array:
+    means, carried = np.empty_like(norms), 0.0
+    for ring in range(len(norms)):
+        whole = outer = 0.0
+        for kind in range(len(shares)):
+            for lane in range(sums.shape[3] if shares[kind] else 0):
+                whole += shares[kind] * sums[kind, ring, 0, lane]
+                outer += shares[kind] * sums[kind, ring, 1, lane]
+        means[ring], carried = norms[ring] * (whole - outer + carried), outer
+    return means

@@ -32,4 +32,6 @@ class Pam:
         rank = np.zeros(values.shape, np.uint8)
         for threshold in gain * (self.levels[:-1] + self.levels[1:]) / 2:
             rank += values > float(threshold)
+        if self.bits == 1:
+            return rank
         return self._by_rank.take(rank, axis=0).reshape(len(values), values.shape[1] * self.bits)

@@ -5,16 +5,31 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from oamflow.core.stream import Array
+from oamflow.dsp.kernel import kernel
 
 Subtract: TypeAlias = Literal["mean", "half_max"]
 
 
-def restore(samples: Array, subtract: Subtract, black: float) -> Array:
-    """Restore [frame, azimuth] samples that were taken at one radius.
+def restore(samples: Array, subtract: Subtract, black: float, out: Array) -> Array:
+    """Restore [frame, azimuth] samples that were taken at one radius, into `out`.
 
-    >>> restore(np.array([[10, 12, 10, 18]]), "half_max", black=10)
+    >>> restore(np.array([[10, 12, 10, 18]]), "half_max", black=10, out=np.empty((1, 4), np.float32))
     array([[-4., -2., -4.,  4.]], dtype=float32)
     """
-    restored = samples.astype(np.float32)
-    restored -= (restored.mean(axis=1) if subtract == "mean" else (restored.max(axis=1) + black) / 2)[:, None]
-    return restored
+    if subtract == "mean":
+        _less_mean(samples, out)
+    else:
+        out[:] = samples
+        out -= (out.max(axis=1, keepdims=True) + black) / 2
+    return out
+
+
+@kernel
+def _less_mean(samples: Array, out: Array) -> None:
+    for frame in range(len(out)):
+        total = np.float32(0)
+        for k in range(out.shape[1]):
+            total += np.float32(samples[frame, k])
+        mean = total / np.float32(out.shape[1])
+        for k in range(out.shape[1]):
+            out[frame, k] = np.float32(samples[frame, k]) - mean

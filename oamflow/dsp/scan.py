@@ -3,10 +3,12 @@
 import numpy as np
 
 from oamflow.core.stream import Array
+from oamflow.dsp import simd
 from oamflow.dsp.interpolation import cubic_taps
 from oamflow.dsp.kernel import kernel
 
 MARGIN = 2.5  # Pixels between the circle and the frame's edge.
+_AHEAD = 32  # Samples.
 
 
 class CircularScan:
@@ -23,25 +25,22 @@ class CircularScan:
         if min(left.min(), top.min()) < 0 or left.max() + 4 > shape[1] or top.max() + 4 > shape[0]:
             raise ValueError("the circle leaves the frame")
         self._corners = (top * shape[1] + left).astype(np.uint32)
-        self._across, self._down = across.astype(np.float32), down.astype(np.float32)
+        self._weights = (down[:, :, None] * across[:, None, :]).astype(np.float32)
 
     def __call__(self, images: Array) -> Array:
         """[frame, y, x] to [frame, azimuth]."""
-        count, height, width = images.shape
-        out = np.empty((count, len(self._corners)), np.float32)
-        _scan(images.reshape(count, height * width), np.uint32(width), self._corners, self._across, self._down, out)
-        return out
+        return _scan(np.ascontiguousarray(images), self._corners, self._weights)
 
 
 @kernel
-def _scan(images: Array, width: np.uint32, corners: Array, across: Array, down: Array, out: Array) -> None:
+def _scan(images: Array, corners: Array, weights: Array) -> Array:
+    out, width = np.empty((len(images), len(corners)), np.float32), images.shape[2]
     for frame in range(len(images)):
         image = images[frame]
         for k in range(len(corners)):
-            total = np.float32(0)
-            for row in range(4):
-                start, line = corners[k] + np.uint32(row) * width, np.float32(0)
-                for column in range(4):
-                    line += across[k, column] * np.float32(image[start + np.uint32(column)])
-                total += down[k, row] * line
-            out[frame, k] = total
+            at, ahead = np.int64(corners[k]), np.int64(corners[np.uint64(min(k + _AHEAD, len(corners) - 1))])
+            simd.prefetch(image, ahead)  # Going up or down, the new row is the first or the last.
+            simd.prefetch(image, ahead + 3 * width)
+            square = simd.load(image, (at, at + width, at + 2 * width, at + 3 * width), 4)
+            out[frame, k] = simd.total(square * simd.load(weights, 16 * k, 16))
+    return out

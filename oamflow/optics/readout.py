@@ -39,14 +39,20 @@ def read_out(
         sigma = f32(np.hypot(readout.noise * readout.gain * (peaks[frame] + background), readout.read_noise))
         for start in range(0, clean.shape[1], _CHUNK):
             light, counts = clean[frame, start : start + _CHUNK], out[frame, start : start + _CHUNK]
-            for i in range(len(light)):
-                signal[i] = gain * (light[i] + background)
-            if readout.electron:
-                for i in range(len(light)):
-                    if signal[i] > 0:
-                        signal[i] = readout.electron * poisson(draw(shot_key, start + i), signal[i] / readout.electron)
             if sigma:
                 gaussian(noise_key, start // 2, noise[: len(light) + len(light) % 2])
+            if not readout.electron:
+                _digitise(light, gain, black + gain * background, noise, sigma, top, counts)
+                continue
             for i in range(len(light)):
-                value = signal[i] + sigma * noise[i] + black
-                counts[i] = np.int32(np.rint(min(value, top) if value > 0 else f32(0)))
+                signal[i] = gain * (light[i] + background)
+                if signal[i] > 0:
+                    signal[i] = readout.electron * poisson(draw(shot_key, start + i), signal[i] / readout.electron)
+            _digitise(signal, f32(1), black, noise, sigma, top, counts)
+
+
+@kernel
+def _digitise(light: Array, gain: f32, offset: f32, noise: Array, sigma: f32, top: f32, counts: Array) -> None:
+    for i in range(len(counts)):
+        value = gain * light[i] + sigma * noise[i] + offset
+        counts[i] = np.int32(np.rint(min(value, top) if value > 0 else f32(0)))

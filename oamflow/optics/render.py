@@ -11,6 +11,7 @@ import scipy.fft
 
 from oamflow.core.stream import Array
 from oamflow.core.units import LENGTH
+from oamflow.dsp import simd
 from oamflow.dsp.kernel import kernel
 from oamflow.dsp.polar import from_middle, pixels_between
 from oamflow.optics.beams import DARK, Beam, PerfectVortex, annulus
@@ -20,6 +21,13 @@ from oamflow.optics.quadrature import gauss, pair_means
 # A square pixel looks the same after a quarter turn, so it moves a little of mode p to p ± 2 and p ± 4.
 _SIDEBANDS = np.arange(-2, 3)
 _COLUMNS_A_FRINGE = 16
+# A pixel reads four columns of two rows. The columns' weights are a quadratic B-spline, as polynomials with
+# the lowest power first, and the rows' are a straight line.
+_TAPS = np.array(
+    [*np.tile([[0.5, 0.5, 0, 0], [-1, 1, 0, 0], [0.5, -1, 0.5, 0]], 2), np.repeat([1, 0], 4), np.repeat([-1, 1], 4)],
+    np.float32,
+)
+_AHEAD = 256  # Pixels.
 
 
 class Renderer:
@@ -51,7 +59,8 @@ class Renderer:
         phasors = np.stack([amplitudes, amplitudes * np.exp(1j * phases)]).astype(np.complex64)
         _fill_spectrum(phasors, self._harmonics, self._weights, self._spectrum)
         table = scipy.fft.irfft(self._spectrum, self._columns, norm="forward")
-        return self._frame, float(_interpolate(table, self._geometry, not any(aim), self._frame.reshape(-1)))
+        table = np.concatenate([table[:, -1:], table, table[:, :2]], axis=1)
+        return self._frame, float(_interpolate(table, _TAPS, self._geometry, not any(aim), self._frame.reshape(-1)))
 
     def _aim(self, x0: float, y0: float) -> None:
         """Find each lit pixel's place in the table, for a beam this far from the middle of the frame."""
@@ -64,7 +73,7 @@ class Renderer:
         # Every pair repeats after half a turn, and so the table holds only that.
         column, across = np.divmod(azimuth / np.pi * self._columns + 0.5, 1)
         self._geometry = (
-            *(index.astype(np.uint32) for index in (pixels, row, column % self._columns)),
+            *(index.astype(np.uint32) for index in (pixels, row * (self._columns + 3) + column % self._columns)),
             *(share.astype(np.float32) for share in (down, across, self._beam.envelope(r))),
         )
         self._offset = (x0, y0)
@@ -123,18 +132,19 @@ def _fill_spectrum(phasors: Array, harmonics: Array, weights: Array, spectrum: A
 
 
 @kernel
-def _interpolate(table: Array, geometry: tuple[Array, ...], centred: bool, out: Array) -> np.float32:
-    pixels, rows, columns, down, across, envelope = geometry
-    one, last, half, peak = np.uint32(1), np.uint32(table.shape[1] - 1), np.float32(0.5), np.float32(0)
+def _interpolate(table: Array, taps: Array, geometry: tuple[Array, ...], centred: bool, out: Array) -> np.float32:
+    pixels, corners, down, across, envelope = geometry
+    constant, linear, square = simd.load(taps, 0, 8), simd.load(taps, 8, 8), simd.load(taps, 16, 8)
+    near, slope = simd.load(taps, 24, 8), simd.load(taps, 32, 8)
+    last, peak = np.uint64(len(out) - 1), np.float32(0)
     for i in range(len(pixels)):
-        row, column, t, rest = rows[i], columns[i], across[i], np.float32(1) - across[i]
-        left = np.uint32(column - one) if column else last
-        right = np.uint32(column + one) if column < last else np.uint32(0)
-        a, b, c = half * rest * rest, half + t * rest, half * t * t
-        near = a * table[row, left] + b * table[row, column] + c * table[row, right]
-        far = a * table[row + one, left] + b * table[row + one, column] + c * table[row + one, right]
-        out[pixels[i]] = value = max(envelope[i] * (near + down[i] * (far - near)), np.float32(0))
+        ahead, t = pixels[np.uint64(min(i + _AHEAD, len(pixels) - 1))], across[i]
+        weights = (constant + t * (linear + t * square)) * (near + down[i] * slope)
+        values = simd.load(table, (np.int64(corners[i]), corners[i] + table.shape[1]), 4)
+        out[pixels[i]] = value = max(envelope[i] * simd.total(weights * values), np.float32(0))
+        simd.prefetch(out, ahead)
         if centred:
-            out[np.uint64(len(out) - 1) - pixels[i]] = value
+            out[last - pixels[i]] = value
+            simd.prefetch(out, last - ahead)
         peak = max(peak, value)
     return peak

@@ -1,11 +1,13 @@
-"""The restorer's kernels, against plain statements of what they compute."""
+"""The receiver's kernels, against plain statements of what they compute."""
 
 import numpy as np
 import pytest
 from scipy import ndimage
 
+from oamflow.dsp.demux import Demultiplexer
 from oamflow.dsp.integrate import Annulus
 from oamflow.dsp.interpolation import cubic_response, cubic_taps
+from oamflow.dsp.orbits import Octants, Pixels, find_orbits
 from oamflow.dsp.scan import CircularScan
 
 IMAGES = np.random.default_rng(0).integers(0, 4096, (2, 90, 100), np.uint16)
@@ -71,3 +73,41 @@ def test_inner_pixels_do_not_alias_into_high_harmonics():
     exact = np.abs([np.sum(image * np.exp(-1j * k * PHI)) for k in range(120)])
     assert exact[20:].max() > 0.1 * exact[4]
     assert spectrum[20:].max() < 0.02 * spectrum[4]
+
+
+@pytest.mark.parametrize("center", [(49.5, 44.5), (51.0, 45.0)], ids=["corner", "middle"])
+@pytest.mark.parametrize("radii", [(0, 42.2), (30.2, 41.1)], ids=["disc", "annulus"])
+@pytest.mark.parametrize("subtract", ["mean", "half_max"])
+def test_a_symmetric_centre_gives_what_one_beside_it_does(center, radii, subtract):
+    images = IMAGES * (np.hypot(X - center[0], Y - center[1]) > 1.9).astype(np.uint16)  # The centre has no azimuth.
+    beside = (center[0] + 1e-9, center[1])
+    assert [type(find_orbits(R.shape, each, *radii, 256)) for each in (center, beside)] == [Octants, Pixels]
+    quick, plain = (Annulus(R.shape, each, *radii, 256) for each in (center, beside))
+    assert quick.integrate(images, subtract, 7) == pytest.approx(plain.integrate(images, subtract, 7), abs=0.01)
+    if subtract == "mean":  # A pixel half way between two rings may count towards the maximum of either.
+        assert quick.restore(images, subtract, 7) == pytest.approx(plain.restore(images, subtract, 7), abs=0.01)
+
+
+@pytest.mark.parametrize("dtype", [np.uint8, np.int32, np.float64])
+def test_the_kernels_read_any_type_of_pixel(dtype):
+    images = (IMAGES // 16 - (0 if dtype == np.uint8 else 100.0)).astype(dtype)
+    annulus, scan = Annulus(R.shape, (49.5, 44.5), 0, 42, 256), CircularScan(R.shape, CENTER, 40, 77, cubic=True)
+    assert np.array_equal(annulus.integrate(images, "mean", 0), annulus.integrate(np.float32(images), "mean", 0))
+    assert scan(images) == pytest.approx(scan(np.float32(images)), abs=1e-4)
+
+
+def test_a_disc_keeps_the_low_harmonics_of_its_coarse_inner_zones():
+    image = np.exp(-(((R - 9) / 3) ** 2)) * np.cos(8 * PHI + 1)
+    profile = Annulus(R.shape, CENTER, 0, 42, 1024).integrate(np.float32([image]), "mean", 0)[0]
+    exact = np.average(image * np.exp(-8j * PHI), weights=np.clip((42 - R) / 2, 0, 1))
+    assert np.fft.rfft(profile)[8] / 1024 / np.sinc(8 / 1024) ** 4 == pytest.approx(exact, rel=2e-3)
+
+
+@pytest.mark.parametrize("samples", [32, 48, 77, 96, 98, 1024, 3200, 2**15])
+@pytest.mark.parametrize("step", [1, 2], ids=["half a turn", "a turn"])
+def test_the_demultiplexer_is_a_fourier_transform(samples, step):
+    rng = np.random.default_rng(samples)
+    profiles, bins = rng.normal(size=(3, samples)), np.arange(step, samples // 2, step)[:300]
+    response = rng.uniform(1, 2, len(bins))
+    expected = np.fft.fft(profiles)[:, bins] * 4 / (samples * response)
+    assert Demultiplexer(samples, bins, response)(profiles) == pytest.approx(expected, abs=2e-6)

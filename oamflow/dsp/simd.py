@@ -1,0 +1,156 @@
+"""Short vectors of float32, for kernels whose loops the compiler cannot vectorise by itself.
+
+They have `+`, `-` and `*`, with each other and with numbers. LLVM fits them to whatever registers the
+processor has. Arrays must be C-contiguous, and are indexed as if flat, with no check of bounds.
+"""
+
+import operator
+from typing import Any
+
+from llvmlite import ir
+from numba import extending, types
+from numba.core import cgutils
+
+_FAST = ("contract", "reassoc", "nsz")
+_INDEX = ir.IntType(32)
+
+
+class Floats(types.Type):  # type: ignore[misc]
+    def __init__(self, lanes: int) -> None:
+        self.lanes = lanes
+        super().__init__(f"Floats{lanes}")
+
+
+@extending.register_model(Floats)
+class _Model(extending.models.PrimitiveModel):  # type: ignore[misc]
+    def __init__(self, manager: Any, kind: Floats) -> None:
+        super().__init__(manager, kind, ir.VectorType(ir.FloatType(), kind.lanes))
+
+
+def _intrinsic(function: Any) -> Any:
+    """The function gets numba's types, and gives a signature and what writes the code, or None to refuse them."""
+    return extending.intrinsic(prefer_literal=True)(function)
+
+
+def _pick(builder: Any, first: Any, second: Any, lanes: list[int]) -> Any:
+    return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(_INDEX, len(lanes)), lanes))
+
+
+def _address(context: Any, builder: Any, kind: Any, array: Any, start: Any, lanes: int) -> Any:
+    first = builder.gep(context.make_array(kind)(context, builder, array).data, [start])
+    return builder.bitcast(first, ir.VectorType(context.get_data_type(kind.dtype), lanes).as_pointer())
+
+
+@_intrinsic
+def zeros(_: Any, length: Any) -> Any:
+    """A vector whose `length` is a constant."""
+    if not isinstance(length, types.IntegerLiteral):
+        return None
+    result = Floats(length.literal_value)
+    return result(length), lambda context, *_: context.get_constant_null(result)
+
+
+@_intrinsic
+def load(_: Any, array: Any, starts: Any, length: Any) -> Any:
+    """`length` numbers from a start, or from each of a tuple of two or four, end to end. `length` is a constant."""
+    if array.layout != "C" or not isinstance(length, types.IntegerLiteral):
+        return None
+    several = isinstance(starts, types.BaseTuple)
+    result = Floats((len(starts) if several else 1) * length.literal_value)
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        parts = [
+            builder.load(_address(context, builder, array, args[0], start, length.literal_value), align=1)
+            for start in (cgutils.unpack_tuple(builder, args[1]) if several else [args[1]])
+        ]
+        while len(parts) > 1:
+            lanes = list(range(2 * parts[0].type.count))
+            parts = [_pick(builder, a, b, lanes) for a, b in zip(parts[::2], parts[1::2], strict=True)]
+        if isinstance(array.dtype, types.Integer):
+            convert = builder.sitofp if array.dtype.signed else builder.uitofp
+        else:
+            convert = builder.fptrunc  # Which leaves float32 as it is.
+        return convert(parts[0], context.get_value_type(result))
+
+    return result(array, types.UniTuple(types.intp, len(starts)) if several else types.intp, length), generate
+
+
+@_intrinsic
+def store(_: Any, array: Any, start: Any, vector: Any) -> Any:
+    """Write a vector over the float32 values from `start` on."""
+    if array.layout != "C" or array.dtype != types.float32:
+        return None
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        builder.store(args[2], _address(context, builder, array, args[0], args[1], vector.lanes), align=1)
+
+    return types.void(array, types.intp, vector), generate
+
+
+@_intrinsic
+def add_to(_: Any, array: Any, start: Any, vector: Any) -> Any:
+    """Add a vector to them."""
+    if array.layout != "C" or array.dtype != types.float32:
+        return None
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        address = _address(context, builder, array, args[0], args[1], vector.lanes)
+        builder.store(builder.fadd(builder.load(address, align=1), args[2], flags=_FAST), address, align=1)
+
+    return types.void(array, types.intp, vector), generate
+
+
+@_intrinsic
+def total(_: Any, vector: Any) -> Any:
+    """The sum of a vector whose length is a power of two."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        (rest,) = args
+        while (half := rest.type.count // 2) > 0:
+            low, high = (_pick(builder, rest, rest, list(range(first, first + half))) for first in (0, half))
+            rest = builder.fadd(low, high, flags=_FAST)
+        return builder.extract_element(rest, _INDEX(0))
+
+    return types.float32(vector), generate
+
+
+@_intrinsic
+def prefetch(_: Any, array: Any, start: Any) -> Any:
+    """Start fetching an element that will soon be read."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _INDEX, _INDEX, _INDEX])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        address = builder.bitcast(_address(context, builder, array, args[0], args[1], 1), cgutils.voidptr_t)
+        builder.call(function, [address, _INDEX(0), _INDEX(3), _INDEX(1)])  # To read, into every cache, as data.
+
+    return types.void(array, types.intp), generate
+
+
+def _define(instruction: str, *symbols: Any) -> None:
+    @_intrinsic
+    def apply(_: Any, left: Any, right: Any) -> Any:
+        result = left if isinstance(left, Floats) else right
+
+        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            def spread(value: Any) -> Any:
+                one = builder.insert_element(context.get_value_type(result)(ir.Undefined), value, _INDEX(0))
+                return _pick(builder, one, one, [0] * result.lanes)
+
+            vectors = [each if isinstance(each.type, ir.VectorType) else spread(each) for each in args]
+            return getattr(builder, instruction)(*vectors, flags=_FAST)
+
+        return result(*(result if isinstance(each, Floats) else types.float32 for each in (left, right))), generate
+
+    def choose(left: Any, right: Any) -> Any:
+        if isinstance(left, Floats) or isinstance(right, Floats):
+            return lambda left, right: apply(left, right)
+        return None
+
+    for symbol in symbols:
+        extending.overload(symbol, strict=False)(choose)
+
+
+_define("fadd", operator.add, operator.iadd)
+_define("fsub", operator.sub, operator.isub)
+_define("fmul", operator.mul, operator.imul)
