@@ -1,6 +1,7 @@
 """`oamflow run`."""
 
 import contextlib
+import gc
 import json
 import math
 import os
@@ -52,7 +53,8 @@ def run(
     try:
         quiet = _stdout_to_stderr() if as_json else contextlib.nullcontext()
         with json_on_error(as_json), quiet, watching() as progress:
-            plan = load_plan(flowgraph, settings)
+            with _uncollected():
+                plan = load_plan(flowgraph, settings)
             report = execute(plan, Options(single_process, transport.value, batch), progress)
     except (RunError, Interrupted) as early:
         report = early.report
@@ -68,6 +70,17 @@ def run(
     if report.status != "ok":
         complain(report.error or "interrupted")
         raise typer.Exit(FAILED if report.error else INTERRUPTED)
+
+
+@contextlib.contextmanager
+def _uncollected() -> Iterator[None]:
+    """What the blocks import stays for good, and searching it for garbage takes a fifth of a short run."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 @contextlib.contextmanager

@@ -7,12 +7,23 @@ processor has. Arrays must be C-contiguous, and are indexed as if flat, with no 
 import operator
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
 
+from oamflow.core.stream import Array
+
 _FAST = ("contract", "reassoc", "nsz")
 _INDEX = ir.IntType(32)
+
+
+def aligned(values: Array) -> Array:
+    """A flat float32 copy that starts a cache line. A vector across two lines takes twice as long to load."""
+    room = np.empty(values.size + 16, np.float32)
+    copy = room[-room.ctypes.data % 64 // 4 :][: values.size]
+    copy[:] = values.ravel()
+    return copy
 
 
 class Floats(types.Type):  # type: ignore[misc]
@@ -112,6 +123,17 @@ def total(_: Any, vector: Any) -> Any:
         return builder.extract_element(rest, _INDEX(0))
 
     return types.float32(vector), generate
+
+
+@_intrinsic
+def add_pairs(_: Any, first: Any, second: Any) -> Any:
+    """The sums of neighbouring lanes: those of the first vector, and then those of the second."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        even, odd = (_pick(builder, args[0], args[1], list(range(lane, 2 * first.lanes, 2))) for lane in (0, 1))
+        return builder.fadd(even, odd, flags=_FAST)
+
+    return first(first, second), generate
 
 
 @_intrinsic

@@ -58,8 +58,9 @@ class Driver:
             self.block.context.finish()
         self._time = time.time_ns()
         emitted = self._emit(output)
-        if any(stream.next == stream.limit for stream in self._streams.values()):
-            self.block.context.finish()
+        for stream in self._streams.values():
+            if stream.next == stream.limit:
+                self.block.context.finish()
         return emitted
 
     def process(self, inputs: Mapping[str, Batch]) -> Emitted:
@@ -164,7 +165,8 @@ class _Stream:
 
     def _fit(self, data: Array) -> Array:
         spec = self.spec
-        if not data.ndim or data.shape[1:] != spec.shape or not np.can_cast(data.dtype, spec.dtype, "same_kind"):
+        fits = data.dtype == spec.dtype or np.can_cast(data.dtype, spec.dtype, "same_kind")
+        if not (fits and data.ndim and data.shape[1:] == spec.shape):
             raise ValueError(
                 f"it gave a {data.dtype} array of shape {data.shape}, which is not a batch of {spec}; "
                 "`configure` must return the spec of what the block gives"
@@ -172,10 +174,12 @@ class _Stream:
         return np.ascontiguousarray(data, spec.dtype)
 
     def _number(self, data: Array, now: int) -> Batch:
-        stop = self.next + len(data)
-        due = {number: self.tags.pop(number) for number in list(self.tags) if number < stop}
-        tags = {number: tag for number, tag in due.items() if number >= self.next}
-        return Batch(data, np.arange(self.next, stop, dtype=np.int64), np.full(len(data), now, np.int64), tags)
+        stop, tags = self.next + len(data), {}
+        if self.tags:
+            due = {number: self.tags.pop(number) for number in list(self.tags) if number < stop}
+            tags = {number: tag for number, tag in due.items() if number >= self.next}
+        (times := np.empty(len(data), np.int64)).fill(now)
+        return Batch(data, np.arange(self.next, stop, dtype=np.int64), times, tags)
 
     def _checked(self, batch: Batch) -> Batch:
         seq, times = np.array(batch.seq, np.int64), np.array(batch.time, np.int64)

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from oamflow.core.stream import Array, Batch, Spec, read_only
 from oamflow.runtime.lanes import Share
 
-BATCH_BYTES = 2**20
+BATCH_BYTES = 4 * 2**20
 EDGE_BYTES = 8 * 2**20
 # A join's shorter branch has to hold whatever the longer one is still working on or has left out.
 JOIN_BYTES = 64 * 2**20

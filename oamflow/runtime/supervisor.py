@@ -50,6 +50,8 @@ class Supervisor:
     def run(self, options: Options) -> None:
         """Return when the run is over and its processes are gone. Raise `Failure` if it failed."""
         method = _start_method(self._plan)
+        if method == "fork" and (registry := sys.modules.get("numba.core.registry")):
+            registry.cpu_target.target_context.refresh()  # Or each worker would spend as long before its first kernel.
         try:
             with deferred():
                 self._folder = _socket_folder() if options.transport != "tcp" else None

@@ -1,5 +1,6 @@
 """A worker process: the engine and its sockets on the main thread, the supervisor's pipe on another."""
 
+import gc
 import os
 import queue
 import shutil
@@ -43,6 +44,7 @@ def main(job: Job, connection: Connection, inherited: Sequence[Connection]) -> N
     """The process's entry point."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # The terminal signals everyone; the supervisor decides.
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    gc.freeze()  # A collection would write to every object, and so copy the pages that a fork shares.
     for other in inherited:  # Or the pipes would outlive a supervisor that is killed.
         other.close()
     # Freeing one large block teaches glibc to keep smaller ones, and not fault in new pages for each message.
