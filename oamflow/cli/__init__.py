@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 import oamflow
-from oamflow.cli import blocks, calibrate, check, demux, devices, graph, init, new_block, paper, run, sweep
+from oamflow.cli import bench, blocks, calibrate, check, demux, devices, graph, init, new_block, paper, run, sweep
 from oamflow.cli.common import BAD_INPUT, FAILED, INTERRUPTED, complain
 from oamflow.core.errors import explain
 
@@ -16,6 +16,7 @@ for command in (
     run.run,
     demux.demux,
     calibrate.calibrate,
+    bench.bench,
     sweep.sweep,
     paper.paper,
     check.check,

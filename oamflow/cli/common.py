@@ -2,11 +2,15 @@
 
 import contextlib
 import json
+import math
+import os
 import sys
 import unicodedata
-from collections.abc import Iterator, Sequence
-from typing import Annotated, TypeAlias
+from collections.abc import Container, Iterator, Sequence
+from enum import StrEnum
+from typing import Annotated, Any, TypeAlias
 
+import numpy as np
 import typer
 
 from oamflow import FlowgraphError, load
@@ -25,6 +29,12 @@ SetOption: TypeAlias = Annotated[
 JobsOption: TypeAlias = Annotated[
     int | None, typer.Option(min=1, max=1024, metavar="N", help="Trials at once. By default one a core.")
 ]
+
+
+class Transport(StrEnum):
+    shm = "shm"
+    ipc = "ipc"
+    tcp = "tcp"
 
 
 def load_plan(flowgraph: str, settings: list[str] | None) -> Plan:
@@ -54,10 +64,39 @@ def json_on_error(as_json: bool) -> Iterator[None]:
         raise
 
 
-def aligned(rows: Sequence[Sequence[str]]) -> str:
-    """Rows of text as a table."""
+@contextlib.contextmanager
+def stdout_to_stderr() -> Iterator[None]:
+    """Keep what blocks and their drivers print out of the JSON."""
+    saved = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        yield
+    finally:
+        sys.stdout.flush()
+        os.dup2(saved, 1)
+        os.close(saved)
+
+
+def jsonable(value: Any) -> Any:
+    """Arrays become lists, complex numbers [re, im], bytes hexadecimal, and NaN or infinity null."""
+    if isinstance(value, np.ndarray):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: jsonable(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [jsonable(item) for item in value]
+    if isinstance(value, complex):
+        return jsonable([value.real, value.imag])
+    if isinstance(value, bytes):
+        return value.hex()
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def aligned(rows: Sequence[Sequence[str]], right: Container[int] = ()) -> str:
+    """Rows of text as a table. The columns numbered in `right` are set flush right."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+    forms = [f"{'>' if column in right else '<'}{width}" for column, width in enumerate(widths)]
+    return "\n".join("  ".join(map(format, row, forms)).rstrip() for row in rows)
 
 
 def printable(text: str) -> str:

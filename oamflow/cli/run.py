@@ -4,13 +4,9 @@ import contextlib
 import gc
 import json
 import math
-import os
-import sys
 from collections.abc import Iterator
-from enum import StrEnum
-from typing import Annotated, Any
+from typing import Annotated
 
-import numpy as np
 import typer
 
 from oamflow import Interrupted, Report, RunError
@@ -19,22 +15,19 @@ from oamflow.cli.common import (
     INTERRUPTED,
     FlowgraphArgument,
     SetOption,
+    Transport,
     complain,
     count,
     json_on_error,
+    jsonable,
     load_plan,
     printable,
+    stdout_to_stderr,
 )
 from oamflow.cli.progress import watching
 from oamflow.graph.plan import Plan
 from oamflow.runtime.launch import execute
 from oamflow.runtime.options import Options
-
-
-class Transport(StrEnum):
-    shm = "shm"
-    ipc = "ipc"
-    tcp = "tcp"
 
 
 def run(
@@ -51,7 +44,7 @@ def run(
 ) -> None:
     """Run a flowgraph and print its results. Ctrl-C drains it; a second one stops at once."""
     try:
-        quiet = _stdout_to_stderr() if as_json else contextlib.nullcontext()
+        quiet = stdout_to_stderr() if as_json else contextlib.nullcontext()
         with json_on_error(as_json), quiet, watching() as progress:
             with _uncollected():
                 plan = load_plan(flowgraph, settings)
@@ -64,7 +57,7 @@ def run(
         raise typer.Exit(INTERRUPTED) from None
 
     if as_json:
-        print(json.dumps(_jsonable(vars(report))))
+        print(json.dumps(jsonable(vars(report))))
     elif any(block["frames"] for block in report.blocks.values()) or report.status == "ok":
         print(_table(plan, report), flush=True)
     if report.status != "ok":
@@ -81,19 +74,6 @@ def _uncollected() -> Iterator[None]:
     finally:
         gc.freeze()
         gc.enable()
-
-
-@contextlib.contextmanager
-def _stdout_to_stderr() -> Iterator[None]:
-    """Keep what blocks and their drivers print out of the JSON."""
-    saved = os.dup(1)
-    os.dup2(2, 1)
-    try:
-        yield
-    finally:
-        sys.stdout.flush()
-        os.dup2(saved, 1)
-        os.close(saved)
 
 
 def _table(plan: Plan, report: Report) -> str:
@@ -126,18 +106,3 @@ def _rate(plan: Plan, report: Report) -> str:
         f"{', '.join(rates)}: {count(frames, 'frame')} in {seconds:.3g} s, "
         f"plus {report.seconds - seconds:.2g} s to start and stop {count(report.processes, 'process')}"
     )
-
-
-def _jsonable(value: Any) -> Any:
-    """Arrays become lists, complex numbers [re, im], bytes hexadecimal, and NaN or infinity null."""
-    if isinstance(value, np.ndarray):
-        value = value.tolist()
-    if isinstance(value, dict):
-        return {key: _jsonable(item) for key, item in value.items()}
-    if isinstance(value, list):
-        return [_jsonable(item) for item in value]
-    if isinstance(value, complex):
-        return _jsonable([value.real, value.imag])
-    if isinstance(value, bytes):
-        return value.hex()
-    return None if isinstance(value, float) and not math.isfinite(value) else value

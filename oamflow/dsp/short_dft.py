@@ -20,7 +20,7 @@ _MOST_STEPS = 2**14  # Beyond this an FFT is quicker.
 
 
 class ShortDft:
-    """Σ x[n] exp(−2πi·bin·n/length), times `scale`, for a length of `rows` × `strips` × 16. For one thread at a time."""
+    """Σ x[n] exp(−2πi·bin·n/length), times `scale`, over `rows` × `strips` × 16 samples. For one thread at a time."""
 
     def __init__(self, rows: int, strips: int, bins: Array, scale: Array) -> None:
         self._count = len(bins)

@@ -88,8 +88,11 @@ def outline(graph: Flowgraph) -> Plan:
 
 
 def make_plan(graph: Flowgraph) -> Plan:
-    """Check the outline, and then each stream."""
-    plan = outline(graph)
+    return complete(outline(graph))
+
+
+def complete(plan: Plan) -> Plan:
+    """Check each stream of an outline."""
     numberings: dict[str, _Numbering] = {}
     for name, recipe in plan.blocks.items():
         feeds = plan.feeds(name)

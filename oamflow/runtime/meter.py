@@ -3,26 +3,36 @@
 import math
 import time
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
-from oamflow.core.stream import Array
+from oamflow.core.stream import Array, Spec
 
 STATES = ("working", "sending", "starved", "held_back", "ready")
 _BINS_AN_E_FOLD = 100
 
 
 class Meter:
-    """Running totals: the seconds in each of `STATES`, the processor's seconds, and a sink's latencies."""
+    """Running totals: the seconds in each of `STATES`, the processor's seconds, and a sink's latencies.
+
+    A block is `sending` while it hands its frames on, and `ready` while others in its process have their turn.
+    """
 
     def __init__(self) -> None:
+        self.drained = False  # Whether the block read its input to the end.
+        self._inputs: list[dict[str, int]] = []
         self._seconds = dict.fromkeys(STATES, 0.0)
         self._state, self._since = "starved", time.monotonic()
         self._cpu = self._cpu_then = 0.0
         self._last = 0, self._since  # The frames so far, and when the last step on them ended.
         self._latencies: Counter[int] = Counter()
+
+    def describe(self, inputs: Iterable[Spec]) -> None:
+        self._inputs = [
+            {"bytes": spec.frame_bytes, "bits": math.prod(spec.shape) if spec.kind == "bits" else 0} for spec in inputs
+        ]
 
     def enter(self, state: str) -> None:
         if state == self._state:
@@ -49,7 +59,14 @@ class Meter:
         """Plain data. Safe to call from another thread."""
         seconds, state, since = self._seconds, self._state, self._since
         seconds = seconds | {state: seconds[state] + time.monotonic() - since}
-        return {"seconds": seconds, "cpu": self._cpu, "last": self._last, "latencies": [*dict(self._latencies).items()]}
+        return {
+            "seconds": seconds,
+            "cpu": self._cpu,
+            "last": self._last,
+            "latencies": [*dict(self._latencies).items()],
+            "inputs": self._inputs,
+            "drained": self.drained,
+        }
 
 
 def quantile(latencies: Mapping[int, int], share: float) -> float:

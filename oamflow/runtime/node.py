@@ -70,6 +70,8 @@ class Node:
             if port == block.outputs[0].name:
                 block.context._shared = queue.shared
         self._limit = min(self._limit, *(queue.batch_limit for queue in (*self.inputs.values(), *self._fed)))
+        if self._meter:
+            self._meter.describe(specs.values())
         self.configured = True
 
     def open(self, wake: Callable[[], None]) -> None:
@@ -182,6 +184,8 @@ class Node:
             queue.finish(self.driver.end(port))
         for queue in self.inputs.values():
             queue.close()
+        if self._meter:
+            self._meter.drained = end is not None
         self.done = True
         return True
 

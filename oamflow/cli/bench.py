@@ -1,0 +1,121 @@
+"""`oamflow bench`."""
+
+import contextlib
+import json
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from oamflow import FlowgraphError, Interrupted, RunError, load
+from oamflow.cli.common import (
+    FAILED,
+    INTERRUPTED,
+    FlowgraphArgument,
+    SetOption,
+    Transport,
+    assignments,
+    complain,
+    json_on_error,
+    jsonable,
+    printable,
+    stdout_to_stderr,
+)
+from oamflow.cli.progress import counting, watching
+from oamflow.core.files import check_writable
+
+if TYPE_CHECKING:
+    from oamflow.studies.bench.study import Bench
+
+_PICTURES = (".png", ".pdf", ".svg")
+
+
+class Placement(StrEnum):
+    one = "one"
+    fused = "fused"
+    each = "each"
+    replicas = "replicas"
+    given = "given"
+
+
+def bench(
+    flowgraph: FlowgraphArgument = "throughput",
+    settings: SetOption = None,
+    placement: Annotated[
+        list[Placement] | None,
+        typer.Option(
+            help="One process, one for each core, one for each block, replicas of the costliest blocks, "
+            "or as the flowgraph has it. Repeatable; by default all."
+        ),
+    ] = None,
+    transport: Annotated[
+        list[Transport] | None, typer.Option(help="Repeatable. By default shm, and all three for one placement.")
+    ] = None,
+    seconds: Annotated[float, typer.Option(min=0.1, max=86_400, metavar="S", help="How long a run is timed.")] = 1.0,
+    warm_up: Annotated[float, typer.Option(min=0, max=86_400, metavar="S", help="How long it runs first.")] = 0.5,
+    repeats: Annotated[int, typer.Option(min=1, max=1000, metavar="N", help="Runs of each case.")] = 3,
+    plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw it all, as .png, .pdf or .svg.")] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object in place of the tables.")] = False,
+) -> None:
+    """Measure a flowgraph's rate and latency in several placements, and name its bottleneck."""
+    # Only this command pays for these imports.
+    from oamflow.cli.bench_tables import tables
+    from oamflow.studies.bench.document import document
+    from oamflow.studies.bench.study import Bench
+    from oamflow.studies.bench.subject import prepare
+
+    with json_on_error(as_json), stdout_to_stderr() if as_json else contextlib.nullcontext():
+        _check(plot, seconds, warm_up)
+        texts = assignments(settings)
+        endless = all(name.rpartition(".")[2] != "frames" for name in texts)
+        plan, notes = prepare(load(flowgraph)._typed(texts, "--set"), endless)
+        placements, transports = [each.value for each in placement or []], [each.value for each in transport or []]
+        study = Bench(plan, notes, placements, transports, warm_up, seconds, repeats)
+        status, error = _run(study)
+    figures = document(study)
+    if missing := sum(case["missing_frames"] for case in figures["cases"]):
+        status, error = "failed", error or f"{missing:,} of the frames that were sent never arrived"
+    if as_json:
+        print(json.dumps(jsonable({"status": status, "error": error, "flowgraph": flowgraph, **figures})), flush=True)
+    elif study.cases:
+        print(printable(tables(flowgraph, study, figures)), flush=True)
+    if plot and study.cases:
+        from oamflow.studies.bench.plot import draw
+
+        draw(study, Path(flowgraph).name, plot)
+        complain(f"wrote {plot}")
+    if status != "ok":
+        complain(error or status)
+        raise typer.Exit(FAILED if error else INTERRUPTED)
+
+
+def _check(plot: Path | None, *durations: float) -> None:
+    if not all(each >= 0 for each in durations):
+        raise FlowgraphError("a time cannot be nan", "--seconds and --warm-up")
+    if plot and plot.suffix.lower() not in _PICTURES:
+        raise FlowgraphError(f"{plot} should end in one of {', '.join(_PICTURES)}", "--plot")
+    try:
+        if plot:
+            check_writable(plot, overwrite=True)
+    except ValueError as error:
+        raise FlowgraphError(str(error), "--plot") from None
+
+
+def _run(study: "Bench") -> tuple[str, str | None]:
+    """The status and the error. What was measured before a failure or Ctrl-C is kept."""
+    said: set[str] = set()
+
+    def once(warning: str) -> str:
+        fresh = warning not in said
+        said.add(warning)
+        return warning if fresh else ""
+
+    try:
+        with watching(once, live=False), counting() as progress:
+            study.run(progress)
+    except RunError as failure:
+        return "failed", failure.report.error
+    except (Interrupted, KeyboardInterrupt):
+        return "interrupted", None
+    return "ok", None
