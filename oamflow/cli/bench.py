@@ -4,7 +4,7 @@ import contextlib
 import json
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -70,7 +70,8 @@ def bench(
         texts = assignments(settings)
         endless = all(name.rpartition(".")[2] != "frames" for name in texts)
         plan, notes = prepare(load(flowgraph)._typed(texts, "--set"), endless)
-        placements, transports = [each.value for each in placement or []], [each.value for each in transport or []]
+        placements: list[Any] = [each.value for each in placement or []]
+        transports: list[Any] = [each.value for each in transport or []]
         study = Bench(plan, notes, placements, transports, warm_up, seconds, repeats)
         status, error = _run(study)
     figures = document(study)

@@ -124,7 +124,7 @@ def test_a_killed_supervisor_leaves_nothing_behind(shell, block, method):
         assert (shell.cwd / "closed.txt").exists()
 
 
-@pytest.mark.parametrize("transport", ["ipc", "tcp"])
+@pytest.mark.parametrize("transport", ["shm", "ipc", "tcp"])
 def test_edges_use_the_transport_asked_for_even_with_a_long_tmpdir(shell, transport):
     (long := shell.tmp.parent / ("x" * 120)).mkdir()
     shell.env["TMPDIR"], shell.tmp = str(long), long

@@ -1,4 +1,4 @@
-"""Random wirings, placements and buffers, against a model made of sets."""
+"""Random wirings, placements, replicas and buffers, against a model made of sets."""
 
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -7,6 +7,7 @@ from oamflow import Flowgraph, run
 from toy_blocks import Count, Hoard, Skip, Subtract
 
 FRAMES = 120
+FUSED = {"process": "c", "replicas": 2}
 
 
 @settings(max_examples=60)
@@ -14,6 +15,12 @@ FRAMES = 120
 def test_each_sink_gets_exactly_the_frames_it_should(data):
     def place():
         return data.draw(st.sampled_from([None, "a", "b"]))
+
+    def spread():
+        """A place for a block that may have replicas."""
+        return data.draw(
+            st.sampled_from([{"process": None}, {"process": "a"}, {"replicas": 2}, {"replicas": 3}, FUSED])
+        )
 
     graph = Flowgraph().add("b0", Count, frames=FRAMES, process=place())
     model = {"b0": (set(range(FRAMES)), FRAMES)}  # Each block's frame numbers, and where its stream ends.
@@ -26,7 +33,7 @@ def test_each_sink_gets_exactly_the_frames_it_should(data):
         numbers, end = model[source]
         if kind == "skip":
             skipped = data.draw(st.sets(st.integers(0, FRAMES - 1), max_size=30))
-            graph.add(name, Skip, numbers=[*skipped], process=place())
+            graph.add(name, Skip, numbers=[*skipped], **spread())
             numbers = numbers - skipped
         elif kind == "head":
             count = data.draw(st.integers(1, FRAMES))
@@ -37,7 +44,7 @@ def test_each_sink_gets_exactly_the_frames_it_should(data):
             graph.add(name, Hoard, process=place())
         else:
             other = data.draw(st.sampled_from(list(model)))
-            graph.add(name, Subtract, process=place()).connect(f"{other} -> {name}.other")
+            graph.add(name, Subtract, **spread()).connect(f"{other} -> {name}.other")
             numbers, end = numbers & model[other][0], min(end, model[other][1])
             unread -= {other}
         graph.connect(f"{source} -> {name}", buffer=data.draw(buffers))

@@ -28,7 +28,7 @@ def values(report, sink="sink"):
 )
 @pytest.mark.parametrize("beam", [{"radius": "50 um", "width": "6 um"}, {"beam": "lg"}], ids=["pv", "lg"])
 def test_the_result_is_the_same_bit_for_bit_however_it_is_run(sensor, beam):
-    def results(seed=1, fused=(), **options):
+    def results(seed=1, fused=(), replicas=1, **options):
         graph = link(
             bits={"frames": 150, "bits_per_frame": 38},
             mapper={"order": 4},
@@ -40,7 +40,7 @@ def test_the_result_is_the_same_bit_for_bit_however_it_is_run(sensor, beam):
         )
         graph.add("pairs", "array_sink").connect("demux -> pairs")
         for name in fused:
-            graph.set(f"{name}.process", "shared")
+            graph.set(f"{name}.process", "shared").set(f"{name}.replicas", replicas)
         return run(graph, **options).results
 
     expected = results(single_process=True)
@@ -50,6 +50,7 @@ def test_the_result_is_the_same_bit_for_bit_however_it_is_run(sensor, beam):
         {"transport": "tcp", "batch": 3},
         {"single_process": True, "batch": 1},
         {"fused": ["bits", "channel", "restorer", "demux", "ber"]},
+        {"fused": ["synth", "channel", "sensor", "restorer", "demux"], "replicas": 3, "transport": "ipc"},
     ):
         np.testing.assert_equal(results(**options), expected)
     assert not np.array_equal(results(seed=2, single_process=True)["pairs"]["data"], expected["pairs"]["data"])

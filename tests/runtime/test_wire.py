@@ -30,12 +30,28 @@ FRAMES = by_the_book(
         (SPEC, by_the_book({"type": "spec", "kind": "ring", "dtype": "int16", "shape": [3], "meta": {"gain": 2.5}})),
         (wire.End(10), by_the_book({"type": "end", "end": 10})),
         (wire.Ack(2, 1, False), by_the_book({"type": "ack", "taken": 2, "settled": 1, "closed": False})),
+        (
+            wire.Ack(2, 1, True, [64]),
+            by_the_book({"type": "ack", "taken": 2, "settled": 1, "closed": True, "freed": [64]}),
+        ),
+        (wire.Skip(4), by_the_book({"type": "skip", "number": 4})),
+        (wire.Offer("/proc/7/fd/9"), by_the_book({"type": "offer", "path": "/proc/7/fd/9"})),
         (Batch(np.int16([[1, 2, 3], [4, 5, -6]]), np.array([7, 9]), np.array([100, 200]), {9: {"a": 1}}), FRAMES),
     ],
 )
 def test_the_documented_bytes(message, encoded):
     assert wire.encode(message) == encoded
     assert repr(wire.decode(encoded, SPEC)) == repr(message)
+
+
+def test_frames_in_shared_memory_leave_only_their_place_on_the_wire():
+    batch = wire.decode(FRAMES, SPEC)
+    header = {"type": "frames", "count": 2, "tags": [[9, {"a": 1}]], "at": 128}
+    encoded = by_the_book(header, struct.pack("<4q", 7, 9, 100, 200))
+    assert wire.encode(batch, 128) == encoded
+    assert repr(wire.decode(encoded, SPEC, lambda *place: {(128, 2): batch.data}[place])) == repr(batch)
+    with pytest.raises(wire.WireError, match="never opened"):
+        wire.decode(encoded, SPEC)
 
 
 @given(

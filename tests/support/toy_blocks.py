@@ -46,6 +46,7 @@ class Device(Count):
 class Skip(Block):
     """Loses the frames with these numbers."""
 
+    stateless = True
     numbers: list[int]
 
     def process(self, batch):
@@ -88,6 +89,7 @@ class Odd(Block):
 
 class Subtract(Block):
     inputs = (Port("in"), Port("other"))
+    stateless = True
 
     def process(self, batch, other):
         return batch.data - other.data
@@ -96,6 +98,7 @@ class Subtract(Block):
 class Slow(Block):
     """Takes `seconds` a frame, and says so on standard error when it reaches frame `announce`."""
 
+    stateless = True
     seconds: float = 0.0
     announce: int = -1
 
@@ -107,6 +110,7 @@ class Slow(Block):
 
 
 class Fail(Block):
+    stateless = True
     when: str = "process"
     frame: int = 0
 
