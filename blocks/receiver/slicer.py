@@ -49,6 +49,10 @@ class Slicer(Block):
         self._gain, self._settled = self.gain if isinstance(self.gain, float) else 1.0, False
         return spec.derive("bits", np.uint8, (width(spec) * self._pam.bits,), levels=self._pam.levels, labels=labels)
 
+    def open(self) -> None:
+        if self._auto:
+            find_gain(self._pam.levels, self._pam.levels, 1.0)  # Load the kernels.
+
     def process(self, batch: Batch) -> Array | Batch | None:
         values = np.abs(batch.data) if np.iscomplexobj(batch.data) else batch.data
         if not self._auto:
