@@ -1,14 +1,16 @@
 """The circular scan: read an image along one circle."""
 
+from typing import Any
+
 import numpy as np
 
 from oamflow.core.stream import Array
 from oamflow.dsp import simd
 from oamflow.dsp.interpolation import cubic_taps
-from oamflow.dsp.kernel import kernel
+from oamflow.dsp.kernel import inline, kernel
 
 MARGIN = 2.5  # Pixels between the circle and the frame's edge.
-_AHEAD = 32  # Samples.
+_GROUP, _AHEAD = 16, 32  # Samples that are summed together, and that are fetched before they are needed.
 
 
 class CircularScan:
@@ -24,23 +26,43 @@ class CircularScan:
         (left, across), (top, down) = cubic_taps(x), cubic_taps(y)
         if min(left.min(), top.min()) < 0 or left.max() + 4 > shape[1] or top.max() + 4 > shape[0]:
             raise ValueError("the circle leaves the frame")
-        self._corners = (top * shape[1] + left).astype(np.uint32)
-        self._weights = (down[:, :, None] * across[:, None, :]).astype(np.float32)
+        self._samples = samples
+        spare = -samples % _GROUP
+        self._corners = np.pad(top * shape[1] + left, (0, spare + _AHEAD), "edge").astype(np.uint32)
+        self._weights = simd.aligned(np.pad(down[:, :, None] * across[:, None, :], [(0, spare), (0, 0), (0, 0)]))
 
     def __call__(self, images: Array) -> Array:
         """[frame, y, x] to [frame, azimuth]."""
-        return _scan(np.ascontiguousarray(images), self._corners, self._weights)
+        return _scan(np.ascontiguousarray(images), self._corners, self._weights)[:, : self._samples]
 
 
 @kernel
 def _scan(images: Array, corners: Array, weights: Array) -> Array:
-    out, width = np.empty((len(images), len(corners)), np.float32), images.shape[2]
+    out = np.empty((len(images), len(corners) - _AHEAD), np.float32)
+    parts = np.empty(4 * _GROUP, np.float32)  # Each sample's four rows.
     for frame in range(len(images)):
         image = images[frame]
-        for k in range(len(corners)):
-            at, ahead = np.int64(corners[k]), np.int64(corners[np.uint64(min(k + _AHEAD, len(corners) - 1))])
-            simd.prefetch(image, ahead)  # Going up or down, the new row is the first or the last.
-            simd.prefetch(image, ahead + 3 * width)
-            square = simd.load(image, (at, at + width, at + 2 * width, at + 3 * width), 4)
-            out[frame, k] = simd.total(square * simd.load(weights, 16 * k, 16))
+        for first in range(0, out.shape[1], _GROUP):
+            for step in range(0, _GROUP, 4):
+                k = first + step
+                a, b = _weighted(image, corners, weights, k), _weighted(image, corners, weights, k + 1)
+                c, d = _weighted(image, corners, weights, k + 2), _weighted(image, corners, weights, k + 3)
+                simd.store(parts, 4 * step, _sums_of_four(a, b, c, d))
+            a, b = simd.load(parts, 0, 16), simd.load(parts, 16, 16)
+            c, d = simd.load(parts, 32, 16), simd.load(parts, 48, 16)
+            simd.store(out, frame * out.shape[1] + first, _sums_of_four(a, b, c, d))
     return out
+
+
+@inline
+def _weighted(image: Array, corners: Array, weights: Array, k: int) -> Any:
+    """The sixteen pixels round sample k, each times its weight."""
+    at, ahead, width = np.int64(corners[np.uint64(k)]), np.int64(corners[np.uint64(k + _AHEAD)]), image.shape[1]
+    simd.prefetch(image, ahead)  # Going up or down, the new row is the first or the last.
+    simd.prefetch(image, ahead + 3 * width)
+    return simd.load(image, (at, at + width, at + 2 * width, at + 3 * width), 4) * simd.load(weights, 16 * k, 16)
+
+
+@inline
+def _sums_of_four(a: Any, b: Any, c: Any, d: Any) -> Any:
+    return simd.add_pairs(simd.add_pairs(a, b), simd.add_pairs(c, d))
