@@ -26,7 +26,7 @@ from oamflow.graph.registry import block_class
 from oamflow.runtime.driver import Driver
 from oamflow.testing import Outcome, run_block
 
-SIZE, MIDDLE, MODES, NOISE, ROUNDS = 1200, 599.5, np.arange(1, 129), 0.02, 15
+SIZE, MIDDLE, MODES, NOISE, ROUNDS = 1200, 599.5, np.arange(1, 129), 0.02, 41
 SENT = np.random.default_rng(0).choice([0.5, 1.5], (8, len(MODES))).astype(np.float32)
 Y, X = np.indices((SIZE, SIZE)) - MIDDLE
 R, PHI = np.hypot(X, Y), np.arctan2(Y, X)
@@ -113,7 +113,7 @@ def compare(title: str, ours: dict[str, Work], peers: dict[str, Peer], images: A
     heading(title, "µs", f"Over a mere read, of {figure(1e6 * seconds['read'])} µs", "Error", "oamflow's lead")
     for name, work in everyone.items():
         lead = verdict(seconds[name] / seconds["oamflow"], least=peers[name].target) if name in peers else ""
-        times = figure(1e6 * seconds[name]), f"{seconds[name] / seconds['read']:.2g} ×"
+        times = figure(1e6 * seconds[name]), f"{figure(seconds[name] / seconds['read'])} ×"
         row(name, *times, f"{worst_error(work, images, name in peers):.2g}", lead)
 
 
@@ -178,7 +178,7 @@ def simulation() -> None:
     heading("A frame with 2% noise", "µs", read, "Error", "oamflow's lead")
     for name, pictures in clean.items():
         lead = verdict(seconds[name] / seconds["oamflow"], least=5) if name == "NumPy" else ""
-        times = figure(1e6 * seconds[name]), f"{seconds[name] / seconds['read']:.3g} ×"
+        times = figure(1e6 * seconds[name]), f"{figure(seconds[name] / seconds['read'])} ×"
         row(name, *times, f"{worst_error(demux, pictures, name == 'NumPy'):.2g}", lead)
 
 

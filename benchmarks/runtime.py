@@ -115,7 +115,7 @@ def seconds_for(*arguments: str) -> float:
 
 def replicas() -> None:
     ways = {f"{way.__name__} {count}": functools.partial(way, count) for way in (replicated, bare) for count in (2, 1)}
-    two, one, pair, single = take_turns(ways, 5).values()
+    two, one, pair, single = take_turns(ways, 9).values()
     row("Two replicas, frames/s", figure(two), f"One: {figure(one)}", verdict(two / one, least=1.7))
     row(
         "The same work with no oamflow, two processes", figure(pair), f"One: {figure(single)}", f"{pair / single:.2f} ×"

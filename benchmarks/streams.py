@@ -132,7 +132,8 @@ def receiver() -> None:
         np.save(Path(folder, "samples.npy"), samples)
         np.save(Path(folder, "bits.npy"), bits.data)
         job = {"flow": "ring", "folder": folder, "threshold": float(abs(np.fft.rfft(samples)[:, 2:258:2]).mean())}
-        theirs = {name: functools.partial(gnuradio, buffer=size, **job) for name, size in BUFFERS.items()}
+        sizes = BUFFERS | {"16 MiB buffers": 2**24}
+        theirs = {name: functools.partial(gnuradio, buffer=size, **job) for name, size in sizes.items()}
         compare("Receiver for 1,024 detectors", ours, theirs, 3)
 
 

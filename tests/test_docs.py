@@ -47,12 +47,14 @@ def test_the_flowgraph_example(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "page", ["README.md", *(f"docs/{name}.md" for name in ("flowgraphs", "sweeps", "channel", "own-blocks"))]
+    "page",
+    ["README.md", *(f"docs/{name}.md" for name in ("flowgraphs", "sweeps", "channel", "own-blocks", "performance"))],
 )
 def test_the_commands(shell, page):
     (shell.cwd / "in.jpg").write_bytes(picture := bytes(range(256)) * 9)
     for line in re.findall(r"^oamflow (.*)", examples(page, "sh"), re.MULTILINE):
-        assert shell(*shlex.split(line, comments=True)).returncode == 0, line
+        briefly = "--seconds 0.1 --warm-up 0 --repeats 1 --placement one" * line.startswith("bench")
+        assert shell(*shlex.split(line, comments=True), *briefly.split()).returncode == 0, line
         assert "out.jpg" not in line or (shell.cwd / "out.jpg").read_bytes() == picture
         assert "message.txt" not in line or (shell.cwd / "message.txt").read_text().startswith("Real frames")
 

@@ -17,7 +17,7 @@ def restore(samples: Array, subtract: Subtract, black: float, out: Array) -> Arr
     array([[-4., -2., -4.,  4.]], dtype=float32)
     """
     if subtract == "mean":
-        _less_mean(samples, out)
+        _less_mean(np.ascontiguousarray(samples), out)  # Another layout would be summed in another order.
     else:
         out[:] = samples
         out -= (out.max(axis=1, keepdims=True) + black) / 2
