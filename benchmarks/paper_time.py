@@ -1,7 +1,7 @@
 """The time and memory of `oamflow paper`, against what it aims for on two cores, as a Markdown table.
 
 Memory is the peak of the resident sets of all its processes together, so shared pages count twice.
-Give a folder as the argument to keep the results. It needs psutil, from the `test` extra.
+Give a folder as the argument to keep the results.
 """
 
 import contextlib
