@@ -9,6 +9,7 @@ from oamflow.runtime.meter import STATES
 from oamflow.studies.bench.placements import as_given
 from oamflow.studies.bench.study import Bench
 
+_WORTH_A_CHANGE = 1.05
 _CAUSES = {
     "block": ("{}", "{} is the bottleneck"),
     "input": ("input to {}", "{} is the bottleneck: it has no more frames to give"),
@@ -65,8 +66,8 @@ def _conclusions(bench: Bench, cases: list[Mapping[str, Any]], featured: Mapping
     for name, result in featured["results"].items():
         if (recipe := bench.plan.blocks[name]).type_name != "null_sink":
             lines.append(f"{name}: {recipe.cls.summary(result)}")
-    if (fastest := bench.fastest) is not bench.featured:
-        gain = fastest.typical.frames_per_second / featured["frames_per_second"]
+    fastest = bench.fastest
+    if (gain := fastest.typical.frames_per_second / featured["frames_per_second"]) > _WORTH_A_CHANGE:
         lines.append(f"The fastest is {fastest.name}, by {gain:.2f} ×. To run it so, add:")
         lines.append(f"  {shlex.join(_options(bench))}")
     return lines

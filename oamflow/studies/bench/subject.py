@@ -33,7 +33,7 @@ def _change(recipe: Recipe, endless: bool) -> tuple[Recipe, str] | None:
     kind, arguments = recipe.type_name, recipe.arguments
     if kind in _KEEPERS:
         discard = replace(recipe, kind="null_sink", cls=block_class("null_sink"), arguments={})
-        return discard, f"discards its frames, in place of a {kind}"
+        return discard, f"discards its frames, in place of its {kind}"
     if kind == "calibration" and arguments.get("save"):
         return replace(recipe, arguments=arguments | {"save": None}), "saves nothing"
     if kind == "ramp_source" and endless:
