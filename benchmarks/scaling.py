@@ -22,8 +22,8 @@ class Stall(oamflow.Sink):
         time.sleep(self.seconds if batch.seq[0] == 0 else 0)
 
 
-def hello(frames: int, sink: str = "null_sink") -> oamflow.Flowgraph:
-    return oamflow.load("hello").set("bits.pattern", "random").set("bits.frames", frames).set("text.type", sink)
+def hello(frames: int) -> oamflow.Flowgraph:
+    return oamflow.load("hello").set("bits.pattern", "random").set("bits.frames", frames).set("text.type", "null_sink")
 
 
 def watched(graph: oamflow.Flowgraph) -> tuple[float, float]:

@@ -9,6 +9,7 @@ from pydantic import NonNegativeInt
 from oamflow import Batch, Block, Field, Port, Spec
 from oamflow.core.files import check_writable
 from oamflow.core.plain import short_floats
+from oamflow.core.stream import final
 from oamflow.dsp.calibration import faults
 from oamflow.dsp.calibration.beam_fit import BeamType
 from oamflow.dsp.calibration.camera import CameraCalibrator, Setup, load_kernels
@@ -124,8 +125,7 @@ class Calibration(Block):
             tags[number] = {**tags.get(number, {}), **tag}
             for warning in tag["warnings"]:
                 self.context.warn(warning)
-        data.flags.writeable = False  # So that it is handed on without a copy.
-        return Batch(data, batch.seq, batch.time, tags)
+        return Batch(final(data), batch.seq, batch.time, tags)
 
     def _region(self, spec: Spec) -> tuple[int, int, int, int]:
         if len(spec.shape) != 2:
