@@ -32,6 +32,19 @@ def mode_numbers(modes: int | list[int]) -> Array:
     return np.arange(1, modes + 1) if isinstance(modes, int) else np.array(modes)
 
 
+def wanted_modes(modes: int | list[int] | None, spec: Spec) -> Array:
+    """Those that a receiver was given, or else the stream's nominal ones."""
+    if not (wanted := modes or spec.meta.get("modes")):
+        raise ValueError("this stream has no nominal modes; give `modes`")
+    return mode_numbers(wanted)
+
+
+def detector_mask(dead: list[int], count: int) -> Array:
+    if wrong := [index for index in dead if not 0 <= index < count]:
+        raise ValueError(f"`dead` names detector {wrong[0]}, but they run from 0 to {count - 1}")
+    return np.isin(np.arange(count), dead)
+
+
 def one_each(name: str, values: list[float], count: int, things: str) -> Array:
     """A parameter that lists one value for each of `count` things."""
     if len(values) != count:
@@ -54,6 +67,11 @@ def width(spec: Spec) -> int:
     if len(spec.shape) != 1:
         raise ValueError(f"a frame of {spec.kind} is one row of values, not {spec}")
     return spec.shape[0]
+
+
+def check_counts(spec: Spec) -> None:
+    if spec.dtype.kind not in "iuf" or spec.dtype == np.float16:
+        raise ValueError(f"counts should be integers, float32 or float64, not {spec.dtype}")
 
 
 def room_for(block: Block, count: int, spec: Spec) -> Array:

@@ -173,5 +173,7 @@ class Calibration(Block):
         gains = np.ones(count) if known.gains is None else known.gains
         dead = np.flatnonzero(known.bad).tolist()
         findings = RingFindings(detectors=count, dead=dead, gains=short_floats(gains), offsets=short_floats(offsets))
-        full = math.isclose(meta.get("arc", math.tau), math.tau, rel_tol=1e-5)
+        full = math.isclose(meta.get("arc", math.tau), math.tau, rel_tol=1e-5) and "angles" not in meta
+        if count % 2 and self._modes is not None and count <= 4 * self._modes[-1]:
+            full = False  # The light opposite a detector is not sampled twice.
         return RingCalibrator(findings, full, known.dark is not None or "black_level" in meta, meta.get("saturation"))

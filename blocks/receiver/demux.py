@@ -10,7 +10,8 @@ from oamflow.dsp.calibration.geometry import AIM_TAG, COUNTS_KEY, Aim
 from oamflow.dsp.demux import Demultiplexer
 from oamflow.optics import beams
 
-from ..common import Modes, calibration_tags, mode_numbers, width
+from ..common import Modes, calibration_tags, wanted_modes, width
+from ..symbols import amplitudes_spec
 
 
 class Demux(Block):
@@ -31,18 +32,15 @@ class Demux(Block):
 
     def configure(self, spec: Spec) -> Spec:
         meta = spec.meta
-        if not (wanted := self.modes or meta.get("modes")):
-            raise ValueError("this stream has no nominal modes; give `modes`")
-        self._modes = modes = mode_numbers(wanted)
+        if "angles" in meta:
+            raise ValueError("a Fourier transform needs evenly spaced detectors; use a `matched_filter`")
+        self._modes = modes = wanted_modes(self.modes, spec)
         self._aperture = Aperture(**meta[META_KEY]) if META_KEY in meta else Aperture("detectors", width(spec), 0, 0)
         self._beam = beams.from_meta(meta["beam"]) if "beam" in meta and self._aperture.outer else None
         self._aperture.check(self._beam, modes, sent=np.array(meta.get("modes", modes)))
         self._spec, self._gain = spec, meta.get("gain", 1.0)
         self._in_counts = COUNTS_KEY in meta
-        symbols = {key: meta[key] for key in ("levels", "labels") if key in meta}
-        if self._in_counts or "gain" not in meta:  # The slicer has to find the gain.
-            symbols[COUNTS_KEY] = meta.get(COUNTS_KEY, {})
-        return Spec("amplitudes", np.complex64, (len(modes),), {**symbols, "modes": modes})
+        return amplitudes_spec(meta, modes)
 
     def open(self) -> None:
         self._aim: Aim | None = None

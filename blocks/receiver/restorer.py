@@ -20,7 +20,7 @@ from oamflow.dsp.restore import Subtract, restore
 from oamflow.dsp.scan import MARGIN, CircularScan
 from oamflow.optics import beams
 
-from ..common import calibration_tags, room_for, width
+from ..common import calibration_tags, check_counts, room_for, width
 
 _SAMPLES_A_MODE = 12  # Enough that the spline's own aliases stay negligible.
 _USUAL = {"method": "integrate", "subtract": "mean", "interpolation": "cubic"}
@@ -61,8 +61,7 @@ class Restorer(Block):
     pitch: Length | None = Field(None, gt=0, description="The side of a pixel. By default the sensor's nominal one.")
 
     def configure(self, spec: Spec) -> dict[str, Spec]:
-        if spec.dtype.kind not in "iuf" or spec.dtype == np.float16:
-            raise ValueError(f"counts should be integers, float32 or float64, not {spec.dtype}")
+        check_counts(spec)
         self._spec, self._black = spec, spec.meta.get("black_level", 0.0)
         self._calibrated = spec.kind == "image" and COUNTS_KEY in spec.meta
         choose = self._on_ring if spec.kind == "ring" else self._on_calibrated if self._calibrated else self._on_image
@@ -119,8 +118,7 @@ class Restorer(Block):
     def _on_ring(self, spec: Spec) -> Aperture:
         if "image" in self.context.outputs:
             raise ValueError("ring frames have no restored `image`; their restored values are on `out`")
-        geometry = {"inner": 0.0, "outer": 0.0, "fill": 0.0, "arc": 2 * math.pi}
-        return Aperture("detectors", width(spec), **{key: spec.meta.get(key, geometry[key]) for key in geometry})
+        return Aperture.of_ring(width(spec), spec.meta)
 
     def _on_image(self, spec: Spec) -> Aperture:
         if len(spec.shape) != 2:

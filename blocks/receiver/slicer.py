@@ -10,6 +10,7 @@ from oamflow.dsp.gain import find_gain
 from oamflow.dsp.pam import Pam
 
 from ..common import Labels, Order, Spacing, pam_levels, width
+from ..symbols import check_timed
 
 
 class Slicer(Block):
@@ -36,6 +37,11 @@ class Slicer(Block):
     def configure(self, spec: Spec) -> Spec:
         if self.levels == "zero_to_one" and (self.center or self.range):
             raise ValueError("`center` and `range` do not apply to `levels: zero_to_one`")
+        check_timed(spec)
+        if "training" in spec.meta:
+            raise ValueError("these frames hold pilots or training; put an `equalizer` before this block")
+        if "bits_per_mode" in spec.meta:
+            raise ValueError("a slicer decides one PAM order by magnitude; for QAM or a plan, use a `demapper`")
         sent = spec.meta.get("levels", [0.5, 1.5])
         center, spread = self.center or (sent[-1] + sent[0]) / 2, self.range or (sent[-1] - sent[0]) / 2
         labels = self.labels or spec.meta.get("labels", "gray")

@@ -79,8 +79,8 @@ class Camera(Block):
     def _clean(self, light: Array) -> Iterator[tuple[Array, float, float]]:
         """Each frame's intensity on the pixels, its peak, and the background that is still to be added."""
         if is_compact(self._light) and not self._design.coherent:
-            for amplitudes, phases, _, offset, background in unpack(light).frames():
-                yield *self._renderer.render(amplitudes, phases, offset), float(background) * self._peak
+            for frame in unpack(light).frames():
+                yield *self._renderer.render(frame), float(frame.backgrounds) * self._peak
             return
         grids = map(self._raster.draw, unpack(light).frames()) if is_compact(self._light) else light
         for clean in map(self._resample, grids):

@@ -1,4 +1,5 @@
 import math
+from typing import Any
 
 import numpy as np
 
@@ -12,15 +13,15 @@ from oamflow.optics.light import OFF_AXIS, REFERENCE_REACH, Design, is_compact, 
 from oamflow.optics.readout import Readout, read_out
 from oamflow.optics.ring import PointSampler, Ring, RingSampler
 
-from ..common import drawn_or_listed, room_for
+from ..common import detector_mask, drawn_or_listed, room_for
 from .electronics import SATURATED, count_range, nominal
 
 
 class RingArray(Block):
     """A simulated circular array of photodetectors, in place of a camera.
 
-    Detector k is a sector centred on the azimuth k · arc / detectors, and averages the light over
-    its area. The receiver is not told of the gain errors, offset errors or dead detectors.
+    Detector k is a sector centred on the azimuth k · arc / detectors, unless `angles` places it, and
+    averages the light over its area. The receiver is not told of the gain errors, offset errors or dead detectors.
     """
 
     inputs = (Port("in", "light"),)
@@ -36,6 +37,9 @@ class RingArray(Block):
     )
     fill: float = Field(0.9, ge=0, le=1, description="The share of its pitch that each covers; 0 is a line.")
     arc: Angle = Field(2 * math.pi, gt=0, le=6.2832, description="The angle over which they are spread.")
+    angles: list[Angle] | None = Field(
+        None, description="Each one's azimuth, in place of even spacing. Their number then sets `detectors`."
+    )
     gain_error: float | list[float] = Field(
         0.0, description="Relative: a standard deviation, drawn once a run, or a list with one for each."
     )
@@ -60,7 +64,8 @@ class RingArray(Block):
         black, top = count_range(self.bits, self.black_level)
         self._readout = Readout(self.exposure * (top - black) / design.peak(weights), black, top, self.noise)
         self._draw_faults()
-        geometry = {"inner": ring.inner, "outer": ring.outer, "fill": ring.fill, "arc": ring.arc}
+        geometry: dict[str, Any] = {"inner": ring.inner, "outer": ring.outer, "fill": ring.fill, "arc": ring.arc}
+        geometry |= {"angles": self.angles} if self.angles else {}
         self._counts = Spec("ring", np.int32, (ring.count,), nominal(spec, design, self._readout) | geometry)
         return self._counts
 
@@ -103,13 +108,12 @@ class RingArray(Block):
         length = min(outer - inner, 2 * radius) if self.length is None else self.length
         if length > 2 * radius:
             raise ValueError("detectors of this `length` would cross the centre; it can be twice the `radius` at most")
-        return design, Ring(self.detectors, radius - length / 2, radius + length / 2, self.fill, self.arc)
+        places, inner = tuple(self.angles or ()), radius - length / 2
+        return design, Ring(len(places) or self.detectors, inner, radius + length / 2, self.fill, self.arc, places)
 
     def _draw_faults(self) -> None:
-        count, rng = self.detectors, self.context.rng()
-        if wrong := [index for index in self.dead if not 0 <= index < count]:
-            raise ValueError(f"`dead` names detector {wrong[0]}, but they run from 0 to {count - 1}")
+        count, rng = self._ring.count, self.context.rng()
         gains = 1 + drawn_or_listed("gain_error", self.gain_error, count, "detectors", rng)
-        gains[self.dead] = 0
+        gains[detector_mask(self.dead, count)] = 0
         offsets = drawn_or_listed("offset_error", self.offset_error, count, "detectors", rng)
         self._gains, self._offsets = gains.astype(np.float32), (offsets / self._readout.gain).astype(np.float32)

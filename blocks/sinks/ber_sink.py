@@ -1,6 +1,8 @@
 from collections.abc import Mapping
 from typing import Any, Literal
 
+import numpy as np
+
 from oamflow import Batch, Field, Port, Sink, Spec
 from oamflow.dsp.error_counts import ErrorCounts
 from oamflow.dsp.prbs import TAPS
@@ -29,15 +31,15 @@ class BerSink(Sink):
         if reference and width(reference) != width(spec):
             raise ValueError(
                 f"a frame has {width(spec)} bits but its reference has {width(reference)}; "
-                "check the modes and the PAM order at both ends"
+                "check the modes and the order at both ends"
             )
         depth = max(1, len(spec.meta.get("levels", [])).bit_length() - 1)
-        count, spare = divmod(width(spec), depth)
-        if spare:  # A block has reframed the bits, so the symbols are not known.
-            count, depth = width(spec), 1
+        bits = np.array(spec.meta.get("bits_per_mode", [depth] * (width(spec) // depth)), int)
+        if bits.sum() != width(spec):  # A block has reframed the bits, so the symbols are not known.
+            bits = np.ones(width(spec), int)
         modes = spec.meta.get("modes", [])
-        self._modes = modes if len(modes) == count else list(range(1, count + 1))
-        self._counts, self._received = ErrorCounts(count, depth), 0
+        self._modes = modes if len(modes) == len(bits) else list(range(1, len(bits) + 1))
+        self._counts, self._received = ErrorCounts(bits), 0
         orders = list(TAPS) if self.pattern == "auto" else [int(self.pattern[4:])]
         self._tester = None if reference else Tester(orders, width(spec))
 

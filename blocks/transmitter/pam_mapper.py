@@ -1,9 +1,11 @@
 import numpy as np
 
 from oamflow import Array, Batch, Block, Field, Port, Spec
+from oamflow.dsp.modem.constellation import Constellation
 from oamflow.dsp.pam import Pam
 
-from ..common import Labels, Order, Spacing, pam_levels, width
+from ..common import Labels, Order, Spacing, pam_levels
+from ..symbols import PlanPath, check_bits, modes_for, planned_bits
 
 
 class PamMapper(Block):
@@ -18,20 +20,19 @@ class PamMapper(Block):
     center: float = Field(1.0, gt=0, description="The middle of the levels.")
     range: float = Field(0.5, gt=0, description="From the middle to the outermost level.")
     labels: Labels = Field("gray", description="Gray labels of neighbouring levels differ in one bit.")
+    plan: PlanPath = None
 
     def configure(self, spec: Spec) -> Spec:
         if self.levels == "zero_to_one" and (self.center, self.range) != (1.0, 0.5):
             raise ValueError("`center` and `range` do not apply to `levels: zero_to_one`")
         self._pam = Pam(pam_levels(self.order, self.levels, self.center, self.range), self.labels == "gray")
-        modes, spare = divmod(width(spec), self._pam.bits)
-        if spare:
-            raise ValueError(
-                f"{self.order}-PAM takes {self._pam.bits} bits a mode, and a frame of {width(spec)} bits "
-                f"does not divide by that; for {width(spec)} modes, send {width(spec) * self._pam.bits}"
-            )
-        return spec.derive("amplitudes", np.float32, (modes,), levels=self._pam.levels, labels=self.labels)
+        if not self.plan:
+            shape = (modes_for(spec, self.order, "PAM"),)
+            return spec.derive("amplitudes", np.float32, shape, levels=self._pam.levels, labels=self.labels)
+        bits, span = planned_bits(self.plan, "pam", spec), (self._pam.levels[0], self._pam.levels[-1])
+        self._loaded = Constellation("pam", bits, span, self.labels == "gray")
+        return spec.derive("amplitudes", np.float32, (len(bits),), **self._loaded.to_meta())
 
     def process(self, batch: Batch) -> Array:
-        if ((batch.data != 0) & (batch.data != 1)).any():
-            raise ValueError("its input holds values other than 0 and 1")
-        return self._pam.modulate(batch.data)
+        check_bits(batch.data)
+        return self._loaded.modulate(batch.data).real if self.plan else self._pam.modulate(batch.data)

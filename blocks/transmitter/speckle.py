@@ -6,6 +6,7 @@ from pydantic import PositiveInt
 
 from oamflow import Array, Batch, Block, Field, Length, Port, Spec
 from oamflow.core.units import LENGTH
+from oamflow.dsp.smooth_noise import blend
 from oamflow.optics.light import Design, is_compact, unpack
 from oamflow.optics.raster import Raster, grid_spec
 from oamflow.optics.speckle import FINEST_GRAIN, speckle_mask
@@ -27,6 +28,9 @@ class Speckle(Block):
     contrast: float = Field(0.0, ge=0, le=1, description="The mask's standard deviation over its mean.")
     grain: Length = Field(30e-6, gt=0, description="The full width at half maximum of its autocovariance.")
     every: PositiveInt | Literal["never"] = Field(1, description="Frames from one new mask to the next.")
+    correlation: float = Field(
+        0.0, ge=0, description="Make it boil: over so many masks, the correlation of g falls to 1/e."
+    )
     grid_size: GridSize = None
     grid_pitch: GridPitch = None
 
@@ -62,8 +66,8 @@ class Speckle(Block):
 
     def _mask(self, number: int) -> Array:
         if (wanted := 0 if self.every == "never" else number // self.every) != self._drawn:
-            rng, grain = self.context.rng(wanted), self.grain / self._pitch
-            self._drawn, self._held = wanted, speckle_mask(rng, self._shape, grain, self.contrast)
+            draws = [(self.context.rng(draw), weight) for draw, weight in blend(wanted, self.correlation)]
+            self._drawn, self._held = wanted, speckle_mask(draws, self._shape, self.grain / self._pitch, self.contrast)
         return self._held
 
     def _sampled(self, light: Array) -> Array:

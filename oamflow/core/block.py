@@ -88,6 +88,8 @@ class Block:
     stateless: bool = False
     context: Context
     _replaces_sensor: ClassVar[bool] = False  # Whether a source may have simulated light wired into it.
+    # The class of block whose frames it gives their old numbers back, and then those that may stand between.
+    _undoes: ClassVar[tuple[str, ...]] = ()
 
     def __init__(self, /, **parameters: Any) -> None:
         vars(self).update(validate(type(self), parameters))

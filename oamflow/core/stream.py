@@ -120,6 +120,12 @@ def final(array: Array) -> Array:
     return array
 
 
+def renumbered(batch: Batch, numbers: Array) -> Batch:
+    """The same frames under other numbers, each with its tags."""
+    tags = {int(numbers[np.searchsorted(batch.seq, number)]): tag for number, tag in batch.tags.items()}
+    return Batch(batch.data, numbers, batch.time, tags)
+
+
 def runs(seq: Array) -> list[slice]:
     """The stretches of rising numbers that have no gap.
 

@@ -82,17 +82,19 @@ ANGLE = Dimension("angle", "30 deg", {"rad": 1, "mrad": 1e-3, "deg": math.pi / 1
 ATTENUATION = Dimension("attenuation", "3 dB", {"dB": 1}, shown=("dB",))
 FREQUENCY = Dimension("frequency", "30 Hz", {"Hz": 1, "kHz": 1e3, "MHz": 1e6}, shown=("MHz", "kHz", "Hz"))
 DURATION = Dimension("duration", "2 ms", {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1, "min": 60}, ("s", "ms", "us"))
+DEVIATION = Dimension("deviation", "100 ppm", {"ppm": 1}, shown=("ppm",))
 SIZE = Dimension(
     "size",
     "16 MiB",
     {"B": 1, "kB": 1e3, "MB": 1e6, "GB": 1e9, "KiB": 2**10, "MiB": 2**20, "GiB": 2**30},
     shown=("GiB", "MiB", "KiB", "B"),
 )
-DIMENSIONS = (LENGTH, ANGLE, ATTENUATION, FREQUENCY, DURATION, SIZE)
+DIMENSIONS = (LENGTH, ANGLE, ATTENUATION, FREQUENCY, DURATION, DEVIATION, SIZE)
 
 Length: TypeAlias = Annotated[float, LENGTH]
 Angle: TypeAlias = Annotated[float, ANGLE]
 Attenuation: TypeAlias = Annotated[float, ATTENUATION]
 Frequency: TypeAlias = Annotated[float, FREQUENCY]
 Duration: TypeAlias = Annotated[float, DURATION]
+Deviation: TypeAlias = Annotated[float, DEVIATION]
 Size: TypeAlias = Annotated[float, SIZE]

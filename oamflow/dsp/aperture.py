@@ -1,8 +1,9 @@
 """How a profile was sampled, and so how strongly it shows each pair mode and which it can separate."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from oamflow.optics.beams import DARK, Beam, annulus
 
 META_KEY = "_aperture"
 _FAINTEST = 0.01  # Of a mode's peak intensity, somewhere on the aperture.
+_FLATTEST = 0.05  # Of its fringes' height, across a detector.
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,16 @@ class Aperture:
     fill: float = 0.0  # Of the detectors.
     arc: float = 2 * math.pi
 
+    @classmethod
+    def of_ring(cls, count: int, meta: Mapping[str, Any]) -> "Aperture":
+        """What is not nominal is taken as points round a full turn."""
+        geometry = {"inner": 0.0, "outer": 0.0, "fill": 0.0, "arc": 2 * math.pi}
+        return cls("detectors", count, **{key: meta.get(key, geometry[key]) for key in geometry})
+
+    @property
+    def is_orthogonal(self) -> bool:
+        return any(math.isclose(self.arc, arc, rel_tol=1e-5) for arc in (math.pi, 2 * math.pi))
+
     def bins(self, modes: Array) -> Array:
         """Where the Fourier transform has each mode: pair p makes 2p fringes a turn."""
         return modes * round(self.arc / math.pi)
@@ -35,22 +47,19 @@ class Aperture:
     def response(self, beam: Beam | None, modes: Array) -> Array:
         """The fringe height of each mode for unit amplitude: Eq. 17's weight, times every roll-off."""
         r, weights = self._radii(beam)
-        light = beam.intensity(modes, r) if beam else np.ones((len(r), len(modes)))
-        cycles = self.bins(modes) / self.samples
         if self.method == "detectors":
-            return np.asarray(weights @ light * np.sinc(self.fill * cycles))
-        if beam:  # A pixel also averages along the radius.
-            step = self.pitch / math.sqrt(12)
-            light = (beam.intensity(modes, r + step) + beam.intensity(modes, abs(r - step))) / 2
-        light = light * self._pixel_roll_off(modes * self.pitch / (np.pi * r[:, None]))
+            light = beam.intensity(modes, r) if beam else np.ones((len(r), len(modes)))
+            return np.asarray(weights @ light * self._contrast(modes))
+        light = pixel_light(beam, modes, r, self.pitch, self.method)
         if self.method == "integrate":
-            light *= self._zones.weights(r / self.pitch, self.bins(modes)) * np.sinc(cycles) ** 4
+            bins = self.bins(modes)
+            light *= self._zones.weights(r / self.pitch, bins) * np.sinc(bins / self.samples) ** 4
         return np.asarray(weights @ light)
 
     def response_to_sum(self, beam: Beam | None, modes: Array) -> Array:
         """The same for one count over all the detectors, if they saw each mode as well as they see the best."""
         response = self.response(beam, modes)
-        best = (response / np.sinc(self.fill * self.bins(modes) / self.samples)).max()
+        best = (response / self._contrast(modes)).max()
         return np.asarray(response / best * 2 / self.samples)
 
     def response_to_counts(self, beam: Beam, modes: Array) -> Array:
@@ -64,14 +73,25 @@ class Aperture:
 
     def check(self, beam: Beam | None, modes: Array, sent: Array) -> None:
         """Refuse `modes` that cannot be told apart, from each other or from the other modes `sent`."""
-        if not any(math.isclose(self.arc, arc, rel_tol=1e-5) for arc in (math.pi, 2 * math.pi)):
+        if not self.is_orthogonal:
             raise ValueError(
                 f"the pair modes are not orthogonal over an arc of {math.degrees(self.arc):g} deg, "
-                "so one Fourier transform cannot separate them; use 360 deg or 180 deg"
+                "so one Fourier transform cannot separate them; use 360 deg or 180 deg, or a `matched_filter`"
             )
         if self.pitch:
-            self._check_pixels(beam, modes)
+            every = np.arange(1, modes[-1] + 1)
+            r = np.clip(beam.ring_radius(every), self.inner, self.outer) if beam else np.full(len(every), self.outer)
+            check_pixels(r, modes, self.pitch)
         self._check_samples(modes, sent)
+        self.check_light(beam, modes)
+
+    def check_light(self, beam: Beam | None, modes: Array) -> None:
+        """Refuse modes that the samples hardly show."""
+        if len(flat := modes[np.abs(self._contrast(modes)) < _FLATTEST]):
+            raise ValueError(
+                f"detectors that fill {self.fill:.0%} of their pitch average away the fringes of mode {flat[0]}; "
+                "lower their `fill`, or use more of them"
+            )
         if beam:
             brightest = beam.intensity(modes, self._radii(beam)[0]).max(axis=0)
             if len(dark := modes[brightest < _FAINTEST * beam.peak_intensity(modes)]):
@@ -81,32 +101,30 @@ class Aperture:
                     f"that is read; mode {dark[-1]} lies at {LENGTH.format(beam.ring_radius(dark)[-1])}"
                 )
 
-    def _check_pixels(self, beam: Beam | None, modes: Array) -> None:
-        """The paper's bound, p ≤ πr/2δ: four pixels a mode round the circle where the mode is read."""
-        every = np.arange(1, modes[-1] + 1)
-        r = np.clip(beam.ring_radius(every), self.inner, self.outer) if beam else np.full(len(every), self.outer)
-        if (limit := np.count_nonzero(every <= np.pi * r / (2 * self.pitch))) < modes[-1]:
-            raise ValueError(
-                f"pixels of {LENGTH.format(self.pitch)} cannot separate {_name(modes)} at a radius of "
-                f"{LENGTH.format(r[-1])}; use smaller pixels or a larger beam, or lower `modes` to {limit}"
-            )
-
     def _check_samples(self, modes: Array, sent: Array) -> None:
         """At exactly two samples a fringe, the amplitude would depend on the phase."""
         what = "detectors" if self.method == "detectors" else "samples in the restorer"
         each = 2 * round(self.arc / math.pi)
-        if self.samples <= each * modes[-1]:
+        # An odd ring's second half falls between the first half's detectors, since the light repeats.
+        odd = f". An odd number may be as low as {2 * modes[-1] + 1}" * (self.method == "detectors" and each == 4)
+        if (limit := (self.samples - 1) // (2 if odd and self.samples % 2 else each)) < modes[-1]:
             raise ValueError(
                 f"{self.samples} {what} cannot separate {_name(modes)}; "
-                f"use at least {each * modes[-1] + 1}, or lower `modes` to {(self.samples - 1) // each}"
+                f"use at least {each * modes[-1] + 1}, or lower `modes` to {limit}{odd}"
             )
         others = np.setdiff1d(sent, modes)
-        folded = np.minimum(self.bins(others) % self.samples, -self.bins(others) % self.samples)
-        if len(aliased := others[np.isin(folded, self.bins(modes))]):
+        if len(aliased := others[np.isin(self._folded(others), self._folded(modes))]):
             raise ValueError(
                 f"with {self.samples} {what}, mode {aliased[0]} of the beam looks the same as one of `modes`; "
                 f"use at least {each * sent.max() + 1}"
             )
+
+    def _folded(self, modes: Array) -> Array:
+        return np.asarray(np.minimum(self.bins(modes) % self.samples, -self.bins(modes) % self.samples))
+
+    def _contrast(self, modes: Array) -> Array:
+        """What a detector's width leaves of each mode's fringes."""
+        return np.sinc(self.fill * modes * self.arc / (math.pi * self.samples))
 
     @property
     def _zones(self) -> Zones:
@@ -122,16 +140,35 @@ class Aperture:
         area = r * self._zones.window(r / self.pitch) if self.pitch else r
         return r, area / area.sum()
 
-    def _pixel_roll_off(self, frequency: Array) -> Array:
-        """What a pixel and the interpolation leave of so many fringes a pixel, averaged over their direction."""
-        total = np.zeros(frequency.shape)
-        for direction in (np.pi / 16, 3 * np.pi / 16):
-            x, y = frequency * np.cos(direction), frequency * np.sin(direction)
-            box = np.sinc(x) * np.sinc(y)
-            if self.method == "cubic":
-                box *= cubic_response(x) * cubic_response(y)
-            total += box**2 if self.method == "nearest" else box
-        return total / 2
+
+def pixel_light(beam: Beam | None, modes: Array, r: Array, pitch: float, method: str = "integrate") -> Array:
+    """[radius, mode]: the height of each mode's fringes on the pixels at `r`."""
+    light = np.ones((len(r), len(modes)))
+    if beam:  # A pixel also averages along the radius.
+        step = pitch / math.sqrt(12)
+        light = (beam.intensity(modes, r + step) + beam.intensity(modes, abs(r - step))) / 2
+    return np.asarray(light * pixel_roll_off(modes * pitch / (np.pi * r[:, None]), method))
+
+
+def pixel_roll_off(frequency: Array, method: str = "integrate") -> Array:
+    """What a pixel and the interpolation leave of so many fringes a pixel, averaged over their direction."""
+    total = np.zeros(frequency.shape)
+    for direction in (np.pi / 16, 3 * np.pi / 16):
+        x, y = frequency * np.cos(direction), frequency * np.sin(direction)
+        box = np.sinc(x) * np.sinc(y)
+        if method == "cubic":
+            box *= cubic_response(x) * cubic_response(y)
+        total += box**2 if method == "nearest" else box
+    return total / 2
+
+
+def check_pixels(radii: Array, modes: Array, pitch: float) -> None:
+    """The paper's bound, p ≤ πr/2δ: four pixels a mode round its circle. `radii` are those of modes 1, 2, ..."""
+    if (limit := np.count_nonzero(np.arange(1, len(radii) + 1) <= np.pi * radii / (2 * pitch))) < modes[-1]:
+        raise ValueError(
+            f"pixels of {LENGTH.format(pitch)} cannot separate {_name(modes)} at a radius of "
+            f"{LENGTH.format(radii[-1])}; use smaller pixels or a larger beam, or lower `modes` to {limit}"
+        )
 
 
 def _name(modes: Array) -> str:

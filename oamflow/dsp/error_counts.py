@@ -21,26 +21,28 @@ def confidence_interval(errors: int, trials: int, confidence: float) -> list[flo
 
 
 class ErrorCounts:
-    """Running totals for frames of one symbol a mode."""
+    """Running totals for frames of one symbol a mode, with so many `bits` in each. A dark mode has none."""
 
-    def __init__(self, modes: int, bits_per_symbol: int) -> None:
+    def __init__(self, bits: Array) -> None:
         self.frames = 0
-        self._shape = (modes, bits_per_symbol)
+        self._bits, self._lit = bits, np.flatnonzero(bits)
+        self._starts = (np.cumsum(bits) - bits)[self._lit]
         self._frame_errors = 0
-        self._bit_errors, self._symbol_errors = np.zeros((2, modes), np.int64)
+        self._bit_errors, self._symbol_errors = np.zeros((2, len(bits)), np.int64)
 
     def add(self, wrong: Array) -> None:
         """Count a [frame, bit] array that is true at each wrong bit."""
         self.frames += len(wrong)
-        spoiled = wrong[wrong.any(axis=1)].reshape(-1, *self._shape)
+        spoiled = wrong[wrong.any(axis=1)].view(np.uint8)
+        if len(self._lit) < wrong.shape[1]:
+            spoiled = np.add.reduceat(spoiled, self._starts, axis=1, dtype=np.uint8)
         self._frame_errors += len(spoiled)
-        self._bit_errors += spoiled.sum(axis=(0, 2))
-        self._symbol_errors += spoiled.any(axis=2).sum(axis=0)
+        self._bit_errors[self._lit] += spoiled.sum(axis=0, dtype=np.int64)
+        self._symbol_errors[self._lit] += np.count_nonzero(spoiled, axis=0)
 
     def totals(self, confidence: float) -> dict[str, Any]:
         """Counts and ratios. A ratio of nothing is None."""
-        modes, depth = self._shape
-        frames, symbols, bits = self.frames, self.frames * modes, self.frames * modes * depth
+        frames, symbols, bits = self.frames, self.frames * len(self._lit), self.frames * int(self._bits.sum())
         errors, symbol_errors = int(self._bit_errors.sum()), int(self._symbol_errors.sum())
         return {
             "frames": frames,

@@ -15,6 +15,7 @@ from oamflow.dsp.integrate import join_zones
 from oamflow.dsp.kernel import inline, kernel
 from oamflow.dsp.offsets import between_rings, offset_curve
 from oamflow.dsp.oval import Oval, place
+from oamflow.dsp.polar import turns
 from oamflow.dsp.zones import Zones
 
 f32 = np.float32
@@ -50,24 +51,11 @@ def load_kernel() -> None:
     MovingAnnulus(0, 4, 8).integrate(image, Oval(4 + 4j))
 
 
-@inline
-def _turns(u: Any, v: Any) -> Any:
-    """atan2(v, u)/2π, from 0 to 1, by Abramowitz and Stegun 4.4.49. Unlike the library's, it vectorises."""
-    t = min(abs(u), abs(v)) / max(abs(u), abs(v), f32(1e-20))
-    s, series = t * t, f32(0.0028662257)
-    series = ((series * s - f32(0.0161657367)) * s + f32(0.0429096138)) * s - f32(0.0752896400)
-    series = (((series * s + f32(0.1065626393)) * s - f32(0.1420889944)) * s + f32(0.1999355085)) * s
-    turns = t * ((series - f32(0.3333314528)) * s + f32(1)) * f32(0.5 / np.pi)
-    turns = f32(0.25) - turns if abs(v) > abs(u) else turns
-    turns = f32(0.5) - turns if u < 0 else turns
-    return f32(1) - turns if v < 0 else turns
-
-
 @kernel
-def _row(terms: Array, y: int, first: int, r: Array, turns: Array, paired: Array) -> None:
+def _row(terms: Array, y: int, first: int, r: Array, angles: Array, paired: Array) -> None:
     for i in range(len(r)):
         u, v, paired[i] = place(terms, first + i, y)
-        r[i], turns[i] = np.sqrt(u * u + v * v), _turns(u, v)
+        r[i], angles[i] = np.sqrt(u * u + v * v), turns(u, v)
 
 
 @kernel
@@ -96,10 +84,10 @@ def _add(bins: Array, value: float, t: float) -> None:
 def _integrate(image: Array, spans: Array, terms: Array, inner: Any, tables: tuple[Array, ...], out: Array) -> None:
     zones, own, inward = tables
     samples = out.shape[1]
-    r, turns, paired = np.empty(image.shape[1], f32), np.empty(image.shape[1], f32), np.empty(image.shape[1], f32)
+    r, angles, paired = np.empty(image.shape[1], f32), np.empty(image.shape[1], f32), np.empty(image.shape[1], f32)
     sums = np.zeros((len(zones) // _STEPS + 2, 2))
     for y, first, last in spans:
-        _row(terms, y, first, r[: last - first], turns, paired)
+        _row(terms, y, first, r[: last - first], angles, paired)
         for i in range(last - first):
             depth = max(r[i] - inner, f32(0))
             ring, weight, value = np.uint32(depth), f32(2) - paired[i], image[y, first + i]
@@ -112,9 +100,9 @@ def _integrate(image: Array, spans: Array, terms: Array, inner: Any, tables: tup
     curve = offset_curve((sums[: rings + 1, 0] / np.maximum(sums[: rings + 1, 1], 1e-9)).astype(f32))
 
     for y, first, last in spans:
-        _row(terms, y, first, r[: last - first], turns, paired)
+        _row(terms, y, first, r[: last - first], angles, paired)
         for i in range(last - first):
-            depth, entry, position = max(r[i] - inner, f32(0)), np.uint32(r[i] * _STEPS), turns[i] * f32(samples)
+            depth, entry, position = max(r[i] - inner, f32(0)), np.uint32(r[i] * _STEPS), angles[i] * f32(samples)
             ring, k = np.uint32(depth), min(np.uint32(position), np.uint32(samples - 1))
             value, t = image[y, first + i] - between_rings(curve, ring, depth - f32(ring)), position - f32(k)
             _add(out[zones[entry], k], own[entry] * value, t)

@@ -7,6 +7,8 @@ from oamflow.dsp.kernel import kernel
 from oamflow.dsp.random import draw, gaussian
 from oamflow.dsp.separable import Taps
 
+_UNRELATED = 0.25  # A correlation at which neighbours would be alike to 1e-7.
+
 
 def gaussian_taps(positions: Array) -> Taps:
     """Turn white noise on the integers into noise of unit variance with the correlation exp(-d²/4)."""
@@ -17,11 +19,19 @@ def gaussian_taps(positions: Array) -> Taps:
 
 def in_time(key: int, seq: Array, count: int, correlation: float = 0) -> Array:
     """`count` standard normal values for each frame, with the correlation exp(-(lag/correlation)²)."""
-    if correlation < 0.25:  # Neighbours would be alike to 1e-7.
+    if correlation < _UNRELATED:
         return _normals(np.uint64(key), seq, count)
     first, weights = gaussian_taps(2 * seq / correlation)
     terms = (weights[:, tap, None] * _normals(np.uint64(key), first + 4 + tap, count) for tap in range(10))
     return np.asarray(sum(terms))
+
+
+def blend(number: int, correlation: float) -> list[tuple[int, float]]:
+    """The numbered draws that give one frame that same correlation, and their weights."""
+    if correlation < _UNRELATED:
+        return [(number, 1.0)]
+    first, weights = gaussian_taps(np.array([2 * number / correlation]))
+    return list(enumerate(weights[0].tolist(), int(first[0]) + 4))
 
 
 def lattice(rng: np.random.Generator, reach: int) -> Array:

@@ -63,6 +63,7 @@ class _Numbering:
 
     origin: str = ""
     ratio: Fraction = Fraction(1)
+    before: "tuple[str, _Numbering] | None" = None  # The class of `origin`, and the numbering that it took in.
 
     def __str__(self) -> str:
         return f"{self.ratio} for each frame of {self.origin or 'the source'}"
@@ -144,7 +145,19 @@ def _shared_numbering(inputs: Mapping[str, _Numbering]) -> _Numbering:
 
 def _renumber(numbering: _Numbering, block: Block) -> _Numbering:
     if block.ratio is None:
-        return _Numbering(block.context.name)
+        return _restored(numbering, block._undoes) or _Numbering(
+            block.context.name, before=(type(block).__name__, numbering)
+        )
     if not isinstance(block.ratio, int | Fraction) or block.ratio <= 0:
         raise ValueError(f"`ratio` should be a positive int or Fraction, or None, not {block.ratio!r}")
-    return _Numbering(numbering.origin, numbering.ratio * block.ratio)
+    return replace(numbering, ratio=numbering.ratio * block.ratio)
+
+
+def _restored(numbering: _Numbering, undone: tuple[str, ...]) -> _Numbering | None:
+    """What was numbered anew on a real bench, or before a recording, is taken to go back to the source's numbers."""
+    if not undone or numbering.ratio != 1:
+        return None
+    if not numbering.before:
+        return numbering
+    kind, earlier = numbering.before
+    return earlier if kind == undone[0] else _restored(earlier, undone) if kind in undone else None

@@ -11,7 +11,7 @@ from oamflow.core.block import Block, Port
 from oamflow.core.stream import Spec
 
 _LIGHT = Port("light", "light", optional=True)
-_NOMINAL = ("beam", "modes", "levels", "labels")
+_NOMINAL = ("beam", "modes", "phases", "levels", "labels", "modulation", "bits_per_mode", "training", "sampling")
 
 
 def input_ports(cls: type[Block]) -> Sequence[Port]:

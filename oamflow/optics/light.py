@@ -1,7 +1,7 @@
 """The `light` stream, and the nominal transmitter that its spec describes.
 
 A frame of light is either compact and exact, or an intensity sampled on a grid. The compact layout
-is private: each pair's amplitude, phase and carrier phase, the beam's x and y, and the background.
+is private: each pair's amplitude, phase, carrier phase and blur, the beam's x and y, and the background.
 """
 
 from collections.abc import Iterator
@@ -26,8 +26,14 @@ class Pairs(NamedTuple):
     amplitudes: Array
     phases: Array
     carriers: Array  # The phase of each pair's charge -p. It shows only if the pairs are coherent.
+    blurs: Array  # The share of its fringes that is washed out, as in an exposure over two symbols.
     offsets: Array
     backgrounds: Array
+
+    @property
+    def fringes(self) -> Array:
+        """Each pair's fringe over its offset, as a complex number."""
+        return np.asarray((1 - self.blurs) * np.exp(1j * self.phases))
 
     def frames(self) -> Iterator["Pairs"]:
         """The same for one frame at a time, without that axis."""
@@ -35,7 +41,7 @@ class Pairs(NamedTuple):
 
 
 def compact_shape(modes: int) -> tuple[int]:
-    return (3 * modes + 3,)
+    return (4 * modes + 3,)
 
 
 def is_compact(spec: Spec) -> bool:
@@ -44,8 +50,20 @@ def is_compact(spec: Spec) -> bool:
 
 def unpack(light: Array) -> Pairs:
     """The background is a fraction of the design's peak, which only the sensor may be able to work out."""
-    n = light.shape[1] // 3 - 1
-    return Pairs(light[:, :n], light[:, n : 2 * n], light[:, 2 * n : -3], light[:, -3:-1], light[:, -1])
+    n = light.shape[1] // 4
+    amplitudes, phases, carriers, blurs = (light[:, k * n : (k + 1) * n] for k in range(4))
+    return Pairs(amplitudes, phases, carriers, blurs, light[:, -3:-1], light[:, -1])
+
+
+def blend(first: Array, second: Array, shares: Array) -> Array:
+    """Compact light that is each frame of `first`, and for its share of the time that of `second`."""
+    shares = shares[:, None].astype(np.float32)
+    light = first + shares * (second - first)
+    a, b, both = unpack(first), unpack(second), unpack(light)
+    fringes = (1 - shares) * a.amplitudes * a.fringes + shares * b.amplitudes * b.fringes
+    both.phases[:] = np.angle(fringes)
+    both.blurs[:] = 1 - np.abs(fringes) / np.maximum(both.amplitudes, 1e-30)
+    return np.asarray(light)
 
 
 def ring_values(amplitudes: Array, phases: Array, bins: Array, samples: int, contrast: Array | int = 1) -> Array:
@@ -68,6 +86,7 @@ class Design:
     top_level: float
     wavelength: float
     coherent: bool
+    data_in_phases: bool
 
     @classmethod
     def of(cls, spec: Spec, reach: float = REFERENCE_REACH) -> "Design":
@@ -81,10 +100,12 @@ class Design:
             beam["waist"] = beams.fitting_waist(modes.max(), reach)
         phases = np.array(meta.get("phases", np.zeros(len(modes))))
         top, wavelength = max(meta.get("levels", [_TOP_LEVEL])), meta.get("wavelength", 633e-9)
-        return cls(beams.from_meta(beam), modes, phases, top, wavelength, meta.get("coherent", False))
+        qam = meta.get("modulation") == "qam"
+        return cls(beams.from_meta(beam), modes, phases, top, wavelength, meta.get("coherent", False), qam)
 
     def peak(self, weights: Array | None = None) -> float:
-        """The highest intensity that any data can give: that with every pair at its top level.
+        """The highest intensity that any data can give: that with every pair at its top level, and in step if the data
+        can put them so.
 
         For coherent pairs it is only a generous allowance.
 
@@ -95,4 +116,5 @@ class Design:
             weights = self.beam.intensity(self.modes, np.unique(rings[np.linspace(0, len(rings) - 1, 48, dtype=int)]))
         samples = scipy.fft.next_fast_len(16 * int(self.modes.max()), real=True)
         top = self.top_level * (min(len(self.modes), _COHERENT_HEADROOM) if self.coherent else 1)
-        return top * float(ring_values(weights, self.phases, self.modes, samples).max())
+        phases = 0 * self.phases if self.data_in_phases else self.phases
+        return top * float(ring_values(weights, phases, self.modes, samples).max())

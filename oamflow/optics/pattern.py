@@ -42,7 +42,7 @@ class Pattern:
 
     def series(self, frame: Pairs) -> Array:
         """One frame's intensity, as [harmonic from 0, circle]."""
-        top, turn = self._highest, np.exp(1j * frame.phases)
+        top, turn = self._highest, frame.fringes
         if not self._coherent:
             both = self._sum(frame.amplitudes * np.stack([np.ones(len(turn)), turn]))
             return np.asarray((both[top:] + both[top::-1].conj()) / 2)  # The real part.

@@ -5,6 +5,7 @@ lit pixel then interpolates the table. The cost grows with the pixels, not with 
 """
 
 import math
+from typing import Any
 
 import numpy as np
 import scipy.fft
@@ -13,9 +14,11 @@ from oamflow.core.stream import Array
 from oamflow.core.units import LENGTH
 from oamflow.dsp import simd
 from oamflow.dsp.kernel import kernel
-from oamflow.dsp.polar import from_middle, pixels_between
+from oamflow.dsp.oval import Oval
+from oamflow.dsp.polar import turns
 from oamflow.optics.beams import DARK, Beam, PerfectVortex, annulus
 from oamflow.optics.circles import table_columns
+from oamflow.optics.light import Pairs
 from oamflow.optics.quadrature import gauss, pair_means
 
 # A square pixel looks the same after a quarter turn, so it moves a little of mode p to p ± 2 and p ± 4.
@@ -28,6 +31,7 @@ _TAPS = np.array(
     np.float32,
 )
 _AHEAD = 256  # Pixels.
+_STEPS = 256  # Entries a pixel in the table of the envelope.
 
 
 class Renderer:
@@ -50,13 +54,16 @@ class Renderer:
         self._weights = np.ascontiguousarray(weights, np.float32)
         self._spectrum = np.zeros((len(radii), self._columns // 2 + 1), np.complex64)
         self._frame = np.zeros(shape, np.float32)
+        fine = np.arange(math.ceil((self._outer - self._inner) / pitch + 1) * _STEPS) / _STEPS
+        self._envelope = beam.envelope(self._inner + pitch * fine).astype(np.float32)
+        self._room = np.empty((5, 0), np.float32)
         self._aim(0.0, 0.0)
 
-    def render(self, amplitudes: Array, phases: Array, offset: Array) -> tuple[Array, float]:
+    def render(self, frame: Pairs) -> tuple[Array, float]:
         """One frame, good until the next call, and its peak."""
-        if (aim := (float(offset[0]), float(offset[1]))) != self._offset:
+        if (aim := tuple(frame.offsets.tolist())) != self._offset:
             self._aim(*aim)
-        phasors = np.stack([amplitudes, amplitudes * np.exp(1j * phases)]).astype(np.complex64)
+        phasors = np.stack([frame.amplitudes, frame.amplitudes * frame.fringes]).astype(np.complex64)
         _fill_spectrum(phasors, self._harmonics, self._weights, self._spectrum)
         table = scipy.fft.irfft(self._spectrum, self._columns, norm="forward")
         table = np.concatenate([table[:, -1:], table, table[:, :2]], axis=1)
@@ -65,17 +72,16 @@ class Renderer:
     def _aim(self, x0: float, y0: float) -> None:
         """Find each lit pixel's place in the table, for a beam this far from the middle of the frame."""
         height, width = self._shape
-        x = from_middle(width) * self._pitch - x0
-        y = from_middle(height) * self._pitch - y0
+        centre = complex(width - 1, height - 1) / 2 + complex(x0, y0) / self._pitch
         drawn = height if x0 or y0 else (height + 1) // 2  # A centred beam's other half is this one turned round.
-        pixels, r, azimuth = pixels_between(x, y[:drawn], self._inner, self._outer)
-        row, down = np.divmod(np.maximum(r - self._inner, 0) / self._step, 1)
-        # Every pair repeats after half a turn, and so the table holds only that.
-        column, across = np.divmod(azimuth / np.pi * self._columns + 0.5, 1)
-        self._geometry = (
-            *(index.astype(np.uint32) for index in (pixels, row * (self._columns + 3) + column % self._columns)),
-            *(share.astype(np.float32) for share in (down, across, self._beam.envelope(r))),
-        )
+        radii = self._inner / self._pitch, self._outer / self._pitch, self._step / self._pitch
+        spans, _ = Oval(centre).walk((drawn, width), *radii[:2])
+        count = int((spans[:, 2] - spans[:, 1]).sum())
+        if count > self._room.shape[1]:
+            self._room = np.empty((5, count + count // 16), np.float32)
+        pixels, corners, *shares = self._room[:, :count]
+        self._geometry = (pixels.view(np.uint32), corners.view(np.uint32), *shares)
+        _locate(spans, width, centre, radii, self._columns, self._envelope, self._geometry)
         self._offset = (x0, y0)
         self._frame[:] = 0
 
@@ -105,12 +111,55 @@ def _pixel_response(beam: Beam, modes: Array, radii: Array, pitch: float) -> tup
     fastest = max(float((2 * modes / beam.ring_radius(modes)).max()), 2 / beam.width)
     nodes, weights = gauss(fastest * pitch, most=8)
     square, shares = pitch * (nodes + 1j * nodes[:, None]).ravel(), np.outer(weights, weights).ravel()
-    turns = np.pi / 2 * np.arange(len(_SIDEBANDS)) / len(_SIDEBANDS)
+    angles = np.pi / 2 * np.arange(len(_SIDEBANDS)) / len(_SIDEBANDS)
     offsets, fringes = zip(
-        *(pair_means(beam, modes, radii, square * np.exp(-1j * turn), shares) for turn in turns), strict=True
+        *(pair_means(beam, modes, radii, square * np.exp(-1j * angle), shares) for angle in angles), strict=True
     )
-    series = np.exp(-4j * np.outer(_SIDEBANDS, turns)) / len(turns)
+    series = np.exp(-4j * np.outer(_SIDEBANDS, angles)) / len(angles)
     return np.einsum("st,trm->srm", series, offsets).real, np.einsum("st,trm->srm", series, fringes).real
+
+
+@kernel
+def _locate(
+    spans: Array, width: int, centre: complex, radii: Any, columns: int, envelope: Array, out: tuple[Array, ...]
+) -> None:
+    """Every pair repeats after half a turn, and so the table holds only that. Lengths are in pixels."""
+    inner, _, step = radii
+    pixels, corners, down, across, light = out
+    start = 0
+    for y, first, last in spans:
+        these, v = slice(start, start + last - first), y - centre.imag
+        _locate_row(
+            first - centre.real, v, inner, step, columns, corners[these], down[these], across[these], light[these]
+        )
+        for i in range(last - first):
+            at = np.uint64(start + i)
+            entry = np.uint32(light[at])
+            low, high = envelope[entry], envelope[entry + np.uint32(1)]
+            pixels[at], light[at] = y * width + first + i, low + (light[at] - np.float32(entry)) * (high - low)
+        start += last - first
+
+
+@kernel
+def _locate_row(
+    left: float,
+    v: float,
+    inner: float,
+    step: float,
+    columns: int,
+    corners: Array,
+    down: Array,
+    across: Array,
+    at: Array,
+) -> None:
+    """Apart, so that it vectorises. `at` is each pixel's place in the table of the envelope."""
+    for i in range(len(corners)):
+        u = left + np.int32(i)
+        depth = max(math.sqrt(u * u + v * v) - inner, 0.0)
+        position, height = 2 * columns * turns(-u if v < 0 else u, abs(v)) + 0.5, depth * (1 / step)
+        column, row = np.int32(position), np.int32(height)
+        corners[i] = row * (columns + 3) + (column if column < columns else 0)
+        down[i], across[i], at[i] = height - row, position - column, depth * _STEPS
 
 
 @kernel

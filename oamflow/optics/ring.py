@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from oamflow.core.stream import Array
-from oamflow.dsp.kernel import kernel
+from oamflow.dsp.products import product
 from oamflow.optics.beams import Beam
 from oamflow.optics.circles import Places, evaluate, locate
 from oamflow.optics.light import Pairs, ring_values
@@ -16,17 +16,18 @@ from oamflow.optics.quadrature import gauss, pair_means
 
 @dataclass(frozen=True)
 class Ring:
-    """Detector k is the sector between two radii, centred on the azimuth k · arc / count."""
+    """Detector k is the sector between two radii, centred on the azimuth k · arc / count, or on its `places`."""
 
     count: int
     inner: float
     outer: float
     fill: float
     arc: float
+    places: tuple[float, ...] = ()
 
     @property
     def angles(self) -> Array:
-        return self.arc * np.arange(self.count) / self.count
+        return np.array(self.places) if self.places else self.arc * np.arange(self.count) / self.count
 
     @property
     def span(self) -> float:
@@ -63,7 +64,7 @@ class RingSampler:
         self._ring, self._beam, self._modes = ring, beam, modes
         self._weights = ring.weights(beam, modes).astype(np.float32)
         self._contrast = np.sinc(modes * ring.span / np.pi).astype(np.float32)
-        self._regular = math.isclose(ring.arc, 2 * math.pi) and ring.count > 4 * modes.max()
+        self._regular = math.isclose(ring.arc, 2 * math.pi) and ring.count > 4 * modes.max() and not ring.places
         self._matrix: tuple[complex, Array] | None = None
 
     def sample(self, light: Pairs) -> Array:
@@ -72,14 +73,14 @@ class RingSampler:
         out = np.empty((len(offsets), self._ring.count), np.float32)
         for offset in np.unique(offsets).tolist():
             these = offsets == offset
-            amplitudes, phases = light.amplitudes[these], light.phases[these]
+            amplitudes, phases, sharp = light.amplitudes[these], light.phases[these], 1 - light.blurs[these]
             if self._regular and not offset:  # One inverse Fourier transform will do.
-                out[these] = ring_values(
-                    amplitudes * self._weights, phases, 2 * self._modes, out.shape[1], self._contrast
-                )
+                weighted, contrast = amplitudes * self._weights, self._contrast * sharp
+                out[these] = ring_values(weighted, phases, 2 * self._modes, out.shape[1], contrast)
             else:
-                terms = np.concatenate([amplitudes, amplitudes * np.cos(phases), amplitudes * np.sin(phases)], axis=1)
-                out[these] = _combine(terms, self._response(offset))
+                fringes = amplitudes * sharp
+                terms = np.concatenate([amplitudes, fringes * np.cos(phases), fringes * np.sin(phases)], axis=1)
+                out[these] = product(terms, self._response(offset))
         return out
 
     def _response(self, offset: complex) -> Array:
@@ -120,17 +121,3 @@ class PointSampler:
         points = np.outer(np.exp(1j * self._ring.angles), points) - offset
         self._offset, self._shares = offset, shares.astype(np.float32)
         self._places: Places = locate(self._pattern.circles, points.real.copy(), points.imag.copy())
-
-
-@kernel
-def _combine(terms: Array, response: Array) -> Array:
-    """terms @ response, in a fixed order. BLAS would sum in one that changes with the batch."""
-    out = np.zeros((len(terms), response.shape[1]), np.float32)
-    for start in range(0, response.shape[1], 512):
-        for frame in range(len(terms)):
-            total = out[frame, start : start + 512]
-            for term in range(len(response)):
-                factor, row = terms[frame, term], response[term, start : start + 512]
-                for i in range(len(total)):
-                    total[i] += factor * row[i]
-    return out

@@ -27,7 +27,7 @@ def test_it_learns_nothing_of_the_channel_and_what_else_needs_the_light_stays():
     sensor = "digitiser_source", {"address": "127.0.0.1:9", "channels": 64}
     graph = bench(sensor, synth={"beam": "lg"}, channel={"offset": ["9 um", 0]})
     specs = oamflow.check(graph.add("tap", "null_sink").connect("synth -> tap"))
-    assert set(specs["sensor.out"].meta) == {"modes", "levels", "labels", "saturation"}
+    assert set(specs["sensor.out"].meta) == {"modes", "phases", "levels", "labels", "saturation"}
     assert "synth.out" in specs and "channel.out" not in specs
 
 

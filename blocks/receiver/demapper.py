@@ -1,0 +1,38 @@
+import numpy as np
+
+from oamflow import Array, Batch, Block, Port, Spec
+from oamflow.core.stream import blank_batch
+from oamflow.dsp.modem.soft import SoftDecider
+
+from ..symbols import symbols_in, untwist
+
+
+class Demapper(Block):
+    """Decide each mode's nearest symbol, PAM or QAM, from its amplitude and phase, and give that symbol's bits.
+
+    The constellation is the mapper's. The phases are the synthesizer's, or those that an `equalizer` has learned.
+    """
+
+    inputs = (Port("in", "amplitudes"),)
+    outputs = (
+        Port("out", "bits"),
+        Port("soft", "llr", "ln P(1)/P(0) for each bit, with each mode's noise learned over the last 256 frames"),
+    )
+
+    def configure(self, spec: Spec) -> dict[str, Spec]:
+        self._spec, self._symbols, self._untwist = spec, symbols_in(spec), untwist(spec)
+        self.stateless = "soft" not in self.context.outputs
+        shape, meta = (self._symbols.bits.sum(),), self._symbols.to_meta()
+        return {
+            "out": spec.derive("bits", np.uint8, shape, **meta),
+            "soft": spec.derive("llr", np.float32, shape, **meta),
+        }
+
+    def open(self) -> None:
+        if not self.stateless:
+            SoftDecider(self._symbols)(blank_batch(self._spec).data)  # Load the kernels.
+            self._soft = SoftDecider(self._symbols)
+
+    def process(self, batch: Batch) -> dict[str, Array]:
+        values = batch.data * self._untwist
+        return {"out": self._symbols.decide(values)} | ({} if self.stateless else {"soft": self._soft(values)})

@@ -1,0 +1,95 @@
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from oamflow import Batch, Block, Field, Port, Spec
+from oamflow.core.plain import short_floats
+from oamflow.core.stream import renumbered
+from oamflow.core.windows import Windows
+from oamflow.dsp.calibration.geometry import COUNTS_KEY
+from oamflow.dsp.modem import equalizer
+from oamflow.dsp.modem.constellation import Constellation
+from oamflow.dsp.modem.training import DATA, BurstFinder, Training
+
+from ..common import width
+from ..symbols import check_timed, untwist
+
+_MOST_WITH_CROSSTALK = 1024
+
+
+class Equalizer(Block):
+    """Learn the gain, the rotation and each mode's response, follow them as they change, and undo them.
+
+    It learns from a `trainer`'s pilots and bursts, which it takes out, and from its own decisions. With no
+    trainer it can only follow a channel that starts near nominal. Its result has the last `gain` and
+    `rotation`, the `bursts` that it recognised, and the lists `modes`, `response` and `phases`.
+    """
+
+    inputs = (Port("in", "amplitudes"),)
+    outputs = (Port("out", "amplitudes", "the data modes, as the mapper gave them"),)
+    _undoes = ("Trainer",)
+
+    crosstalk: bool = Field(False, description="Also undo what speckle or turbulence leaks from mode to mode.")
+    window: int = Field(32, ge=8, le=4096, description="Frames that are held back and learned from together.")
+
+    def configure(self, spec: Spec) -> Spec:
+        check_timed(spec)
+        self._spec, self._training = spec, Training(**spec.meta.get("training", {}))
+        self._symbols = Constellation.of(spec.meta, width(spec) - self._training.pilots)
+        self._modes = np.array(spec.meta.get("modes", range(1, width(spec) + 1)))
+        if self.crosstalk and not self._training.frames:
+            raise ValueError("`crosstalk` is learned from training frames; give the transmitter a `trainer` with some")
+        if self.crosstalk and width(spec) > _MOST_WITH_CROSSTALK:
+            raise ValueError(f"`crosstalk` takes at most {_MOST_WITH_CROSSTALK:,} modes")
+        self.ratio = None if self._training.frames else 1
+        meta = {key: value for key, value in spec.meta.items() if key not in ("training", "phases", COUNTS_KEY)}
+        data = self._modes[~self._training.pilot_mask(width(spec))]
+        return Spec("amplitudes", np.complex64, data.shape, meta | {"modes": data})
+
+    def open(self) -> None:
+        training, nominal = self._training, COUNTS_KEY not in self._spec.meta
+        self._equalize = equalizer.Equalizer(self._symbols, training, self._modes, self.crosstalk, nominal)
+        self._equalize(np.zeros((0, len(self._modes)), np.complex64), np.zeros(0, int))  # Load the kernels.
+        self._finder = BurstFinder(training, self._equalize.burst) if training.frames else None
+        self._windows, self._untwist = Windows(self.window, training.frames), untwist(self._spec)
+        self._threads, self._frames = ThreadpoolController(), 0
+
+    def process(self, batch: Batch) -> Batch | None:
+        return self._windows.feed(batch, self._window)
+
+    def flush(self) -> Batch | None:
+        rest = self._windows.finish(self._window)
+        if self._finder and self._frames and not self._finder.bursts:
+            self.context.warn("no training frames were recognised, so the channel was taken to start as nominal")
+        return rest
+
+    def result(self) -> dict[str, Any]:
+        carrier, response = self._equalize.carrier, self._equalize.response
+        scale = float(np.median(np.abs(response)))
+        return {
+            "gain": carrier.gain * scale,
+            "rotation": math.remainder(carrier.angle, math.pi),
+            "bursts": self._finder.bursts if self._finder else 0,
+            "modes": self._modes.tolist(),
+            "response": short_floats(np.abs(response) / scale),
+            "phases": short_floats(np.angle(response)),
+        }
+
+    @staticmethod
+    def summary(result: Mapping[str, Any]) -> str:
+        bursts = f", {result['bursts']:,} training burst{'s' * (result['bursts'] > 1)}" * bool(result["bursts"])
+        return f"gain {result['gain']:.3g}, rotation {round(math.degrees(result['rotation']), 3) + 0:g} deg{bursts}"
+
+    def _window(self, frames: Batch, count: int) -> Batch:
+        self._frames += count
+        received = np.nan_to_num((frames.data * self._untwist).astype(np.complex64), posinf=0, neginf=0)
+        with self._threads.limit(limits=1):  # Threads could reorder sums.
+            if self._finder:
+                roles, numbers = self._finder.sort(received, frames.seq, count)
+            else:
+                roles, numbers = np.full(count, DATA), frames.seq[:count]
+            sent = self._equalize(received[:count], roles)
+        return renumbered(frames[:count].with_data(sent[:, self._equalize.data])[roles == DATA], numbers)

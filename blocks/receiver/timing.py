@@ -1,0 +1,87 @@
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from oamflow import Array, Batch, Block, Field, Port, Spec
+from oamflow.core.stream import blank_batch
+from oamflow.core.windows import Windows
+from oamflow.dsp.modem.clock import Clock, clean_samples
+
+from ..common import width
+
+_WINDOW, _AHEAD = 48, 12  # In symbols.
+
+
+class Timing(Block):
+    """Find the symbols among a free-running sensor's samples, and give the mean of each one's clean samples.
+
+    It holds back 60 symbols. It follows a clock that is off by up to 2%, and samples that are lost or repeated,
+    whether or not their numbers show it. A symbol with no clean sample is lost. Its result has `samples`,
+    `symbols` and `lost_symbols`.
+    """
+
+    inputs = (Port("in", "amplitudes"),)
+    outputs = (Port("out", "amplitudes"),)
+    ratio = None
+    _undoes = ("Shutter", "FrameLoss")
+
+    samples_per_symbol: float | None = Field(None, ge=2, le=64, description="By default the nominal rate.")
+    duty: float | None = Field(
+        None, gt=0, le=1, description="The share of a sample's period that is exposed. By default nominal, or 1."
+    )
+
+    def configure(self, spec: Spec) -> Spec:
+        meta = dict(spec.meta)
+        nominal = meta.pop("sampling", {})
+        if not (rate := self.samples_per_symbol or nominal.get("samples_per_symbol")):
+            raise ValueError("these frames have no nominal rate; give `samples_per_symbol`")
+        self._clock = Clock(rate, self.duty or nominal.get("duty", 1.0))
+        self._windows = Windows(math.ceil(_WINDOW * rate), math.ceil(_AHEAD * rate))
+        self._spec = Spec("amplitudes", np.result_type(spec.dtype, np.float32), (width(spec),), meta)
+        return self._spec
+
+    def open(self) -> None:
+        blank = blank_batch(self._spec)
+        Clock(2, 1).read(blank.data, blank.seq, 1)  # Load the kernel.
+        self._waiting = blank[:0], np.zeros(0, int), np.zeros(0)  # The samples of a symbol that may go on.
+        self._samples = self._symbols = 0
+        self._span: tuple[int, int] | None = None
+
+    def process(self, batch: Batch) -> Batch | None:
+        return self._windows.feed(batch, self._window)
+
+    def flush(self) -> Batch:
+        rest = self._windows.finish(self._window)
+        return Batch.concatenate([*filter(None, [rest]), self._means(*self._waiting)])
+
+    def result(self) -> dict[str, int]:
+        lost = self._span[1] + 1 - self._span[0] - self._symbols if self._span else 0
+        return {"samples": self._samples, "symbols": self._symbols, "lost_symbols": lost}
+
+    @staticmethod
+    def summary(result: Mapping[str, Any]) -> str:
+        return "{symbols:,} symbols in {samples:,} samples; {lost_symbols:,} had no clean sample".format(**result)
+
+    def _window(self, frames: Batch, count: int) -> Batch:
+        self._samples += count
+        values = np.nan_to_num(frames.data.astype(self._spec.dtype), posinf=0, neginf=0)
+        found = self._clock.read(values, frames.seq, count)
+        samples = Batch.concatenate([self._waiting[0], frames.with_data(values)[:count]])
+        symbols, purity = map(np.concatenate, zip(self._waiting[1:], found, strict=True))
+        done = np.searchsorted(symbols, symbols[-1])
+        self._waiting = samples[done:], symbols[done:], purity[done:]
+        return self._means(samples[:done], symbols[:done], purity[:done])
+
+    def _means(self, samples: Batch, symbols: Array, purity: Array) -> Batch:
+        clean = clean_samples(symbols, purity)
+        samples, symbols = samples[clean], symbols[clean]
+        if not len(samples):
+            return samples
+        numbers, starts, counts = np.unique(symbols, return_index=True, return_counts=True)
+        tags = {int(symbols[np.searchsorted(samples.seq, number)]): tag for number, tag in samples.tags.items()}
+        self._symbols += len(numbers)
+        self._span = self._span[0] if self._span else int(numbers[0]), int(numbers[-1])
+        means = np.add.reduceat(samples.data, starts) / counts[:, None].astype(np.float32)
+        return Batch(means, numbers, samples.time[starts + counts - 1], tags)

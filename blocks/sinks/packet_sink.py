@@ -1,0 +1,111 @@
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from oamflow import Batch, Field, Port, Sink, Spec
+from oamflow.core.files import check_writable
+from oamflow.core.stream import runs
+from oamflow.dsp.coding import reed_solomon
+from oamflow.dsp.coding.packets import PacketReader, Piece
+from oamflow.formats.assembly import Assembly
+
+from ..common import width
+
+_LISTED = 20  # Ranges, in a message.
+
+
+class PacketSink(Sink):
+    """Decode a `packet_source`'s packets into its file, and end the stream once that is whole and checked.
+
+    Otherwise the run fails and names the missing bytes; `path` is untouched, and what arrived is kept beside it.
+    Its result has `path`, `intact`, `size`, `missing` (each range as its first byte and one past its last),
+    `partial`, `packets`, `failed_packets`, `corrected_bytes` and `restored_rows`.
+    """
+
+    inputs = (Port("in", "bits"),)
+
+    path: Path = Field(description="The file to write.")
+    overwrite: bool = Field(False, description="Replace a file that exists.")
+
+    def configure(self, spec: Spec) -> None:
+        check_writable(self.path, self.overwrite)
+        if self.path.exists() and not self.path.is_file():
+            raise ValueError(f"{self.path} is not an ordinary file, and packets may arrive in any order")
+        self._reader = PacketReader(width(spec))
+
+    def open(self) -> None:
+        self._file: Assembly | None = None
+        self._intact = self._ended = False
+        reed_solomon.decode(np.ones((1, 3), np.uint8), 2)  # Load the kernels.
+
+    def process(self, batch: Batch) -> None:
+        for run in runs(batch.seq):
+            if not self._ended:
+                self._write(self._reader.feed(batch.data[run].astype(np.uint8, copy=False), int(batch.seq[run][0])))
+
+    def flush(self) -> None:
+        if not self._ended:
+            self._write(self._reader.finish())
+        if not self._ended:
+            self._ended = True
+            self.context.fail(f"{self.path} is not written: {self._shortfall()}")
+
+    def close(self) -> None:
+        if self._file:
+            self._file.close()
+            if not self._ended:
+                self.context.warn(f"the stream did not end; {self._shortfall()}")
+
+    def result(self) -> dict[str, Any]:
+        file, reader = self._file, self._reader
+        return {
+            "path": str(self.path),
+            "intact": self._intact,
+            "size": file and file.size,
+            "missing": file.missing if file else [[0, None]],
+            "partial": str(file.partial) if file and not self._intact else None,
+            "packets": reader.packets,
+            "failed_packets": reader.failed,
+            "corrected_bytes": reader.corrected,
+            "restored_rows": reader.erased,
+        }
+
+    @staticmethod
+    def summary(result: Mapping[str, Any]) -> str:
+        mended = "{corrected_bytes:,} bytes corrected and {restored_rows:,} lost rows restored".format(**result)
+        if result["intact"]:
+            return f"{result['path']} is intact: {result['size']:,} bytes, with {mended}"
+        return (
+            f"{result['path']} did not arrive: {result['packets']:,} good and {result['failed_packets']:,} bad packets"
+        )
+
+    def _write(self, pieces: Iterable[Piece]) -> None:
+        for piece in pieces:
+            file = self._file = self._file or Assembly(self.path, piece.size, piece.digest)
+            if (piece.digest, piece.size) != (file.digest, file.size):
+                self.context.warn("packets of another file were ignored")
+                continue
+            file.add(piece.offset, piece.data)
+            if not file.missing:
+                self._deliver(file)
+                return
+
+    def _deliver(self, file: Assembly) -> None:
+        self._intact, self._ended = file.deliver(), True
+        if self._intact:
+            self.context.finish()
+        else:
+            file.missing = [(0, file.size)]
+            self.context.fail(
+                f"{self.path} is not written: every packet arrived, but not the file that they promised, "
+                f"which may have changed while it was sent. They are in {file.partial}"
+            )
+
+    def _shortfall(self) -> str:
+        if not (file := self._file):
+            return "no packet could be decoded, so every byte is missing"
+        ranges = ", ".join(f"{start}-{end - 1}" for start, end in file.missing[:_LISTED])
+        more = f" and {len(file.missing) - _LISTED:,} more ranges" * (len(file.missing) > _LISTED)
+        return f"of its {file.size} bytes, {ranges}{more} are missing. The rest are in their places in {file.partial}"

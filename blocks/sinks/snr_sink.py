@@ -1,0 +1,80 @@
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from oamflow import Batch, Field, Port, Sink, Spec
+from oamflow.core.files import check_writable
+from oamflow.core.units import Attenuation
+from oamflow.dsp.modem.loading import load_bits
+from oamflow.dsp.modem.quality import SymbolErrors
+from oamflow.formats import plan_file
+
+from ..common import width
+from ..symbols import symbols_in, untwist
+
+_FEWEST = 32  # Frames to plan from.
+_DOUBTFUL = 0.2  # Noise, as a share of the distance between levels, at which wrong decisions begin to hide some.
+
+
+class SnrSink(Sink):
+    """Measure each mode's SNR and EVM against `reference` or, with none connected, against the nearest symbols.
+
+    The signal is the data's variance, so EVM is 1/√SNR. Its result has `frames`, `snr_db`, `evm`, and the
+    lists `modes`, `snr_db_by_mode` and `evm_by_mode`. Saving adds `plan`, with its `path`,
+    `bits_per_frame` and `predicted_ber`.
+    """
+
+    inputs = (Port("in", "amplitudes"), Port("reference", "amplitudes", "the mapper's output", optional=True))
+
+    save: Path | None = Field(None, description="Where to write a bit-loading plan, when the stream ends.")
+    ber: float = Field(1e-3, gt=0, lt=0.1, description="The BER that the plan must keep within.")
+    margin: Attenuation = Field(0.5, ge=0, description="Plan for so much more noise than was measured.")
+    overwrite: bool = Field(False, description="Let `save` replace a file.")
+
+    def configure(self, spec: Spec, reference: Spec | None = None) -> None:
+        self._symbols, self._untwist = symbols_in(spec), untwist(spec)
+        if reference and width(reference) != width(spec):
+            raise ValueError(f"a frame has {width(spec)} modes but its reference has {width(reference)}")
+        if self.save:
+            check_writable(self.save, self.overwrite)
+        self._modes = spec.meta.get("modes", list(range(1, width(spec) + 1)))
+        self._errors, self._blind = SymbolErrors(self._symbols), not reference
+        self._saved: dict[str, Any] = {}
+
+    def process(self, batch: Batch, reference: Batch | None = None) -> None:
+        values = batch.data * self._untwist
+        self._errors.add(values - (self._symbols.nearest(values) if reference is None else reference.data))
+
+    def flush(self) -> None:
+        doubtful = (self._errors.noise() > _DOUBTFUL * self._symbols.steps[::2]) & (self._symbols.bits > 0)
+        if self._blind and doubtful.mean() > 0.05:
+            self.context.warn(
+                "many decisions are wrong, so the SNR reads too high; use a lower order, or connect `reference`"
+            )
+        if self.save and self._errors.frames < _FEWEST:
+            self.context.fail(f"a plan needs {_FEWEST} frames or more, so {self.save} is not written")
+        elif self.save:
+            self._save(self.save)
+
+    def result(self) -> dict[str, Any]:
+        return {**self._errors.totals(), "modes": self._modes, **self._saved}
+
+    @staticmethod
+    def summary(result: Mapping[str, Any]) -> str:
+        if result["snr_db"] is None:
+            return "no noise was seen" if result["frames"] else "no symbols were compared"
+        known = [each for each in result["snr_db_by_mode"] if each is not None]
+        line = f"SNR {result['snr_db']:.1f} dB ({min(known):.1f} to {max(known):.1f} by mode), EVM {result['evm']:.1%}"
+        saved = "; {path} plans {bits_per_frame:,} bits a frame at a BER of {predicted_ber:.2g}"
+        return line + (saved.format(**result["plan"]) if "plan" in result else "")
+
+    def _save(self, path: Path) -> None:
+        noise = self._errors.noise()
+        bits = load_bits(self._symbols, noise * 10 ** (self.margin / 20), self.ber)
+        if not bits.any():
+            self.context.fail(f"no mode can carry a bit at a BER of {self.ber:g}, so {path} is not written")
+            return
+        ber = float(f"{self._symbols.with_bits(bits).expected_errors(noise).sum() / bits.sum():.3g}")
+        measured = {"modes": self._modes, "snr_db": self._errors.totals()["snr_db_by_mode"], "predicted_ber": ber}
+        plan_file.save(path, plan_file.BitPlan(modulation=self._symbols.modulation, bits=bits.tolist(), **measured))
+        self._saved = {"plan": {"path": str(path), "bits_per_frame": int(bits.sum()), "predicted_ber": ber}}

@@ -1,0 +1,33 @@
+import numpy as np
+
+from oamflow import Array, Batch, Block, Field, Port, Spec
+from oamflow.dsp.modem.constellation import Constellation
+
+from ..symbols import PlanPath, QamOrder, check_bits, modes_for, planned_bits
+
+
+class QamMapper(Block):
+    """Map bits to one complex symbol a pair mode: its magnitude is the pair's power, and its angle adds to Δφ.
+
+    The constellation is a rectangle with Gray labels and a mean magnitude of 1. A symbol's first half of
+    the bits, and the odd one, choose the real part.
+    """
+
+    inputs = (Port("in", "bits"),)
+    outputs = (Port("out", "amplitudes"),)
+    stateless = True
+
+    order: QamOrder = Field(16, description="The number of points.")
+    plan: PlanPath = None
+
+    def configure(self, spec: Spec) -> Spec:
+        if self.plan:
+            bits = planned_bits(self.plan, "qam", spec)
+        else:
+            bits = np.full(modes_for(spec, self.order, "QAM"), self.order.bit_length() - 1)
+        self._symbols = Constellation("qam", bits)
+        return spec.derive("amplitudes", np.complex64, (len(bits),), **self._symbols.to_meta())
+
+    def process(self, batch: Batch) -> Array:
+        check_bits(batch.data)
+        return self._symbols.modulate(batch.data)

@@ -1,0 +1,51 @@
+from dataclasses import asdict
+from typing import Literal
+
+import numpy as np
+from pydantic import PositiveInt
+
+from oamflow import Batch, Block, Field, Port, Spec
+from oamflow.core.stream import renumbered
+from oamflow.dsp.modem.constellation import Constellation
+from oamflow.dsp.modem.training import Training
+
+from ..common import width
+
+
+class Trainer(Block):
+    """Add pilot modes and bursts of training frames, for an `equalizer` to learn from and take out again.
+
+    They are symbols that the transmitter could send anyway, so a PAM link still needs no control of phase.
+    """
+
+    inputs = (Port("in", "amplitudes"),)
+    outputs = (Port("out", "amplitudes"),)
+
+    pilots: int = Field(8, ge=0, le=1024, description="Modes to add, spread among the others, at a fixed level.")
+    frames: int = Field(16, ge=0, le=1024, description="In a burst: none, or 4 or more. The stream starts with one.")
+    every: PositiveInt | Literal["never"] = Field(512, description="Frames of data from one burst to the next.")
+
+    def configure(self, spec: Spec) -> Spec:
+        if "training" in spec.meta:
+            raise ValueError("these frames have been through a trainer already")
+        if 0 < self.frames < 4:
+            raise ValueError("a burst of under 4 `frames` cannot be told from data")
+        self._training = Training(self.pilots, self.frames, None if self.every == "never" else self.every)
+        self._symbols, self._period = Constellation.of(spec.meta, width(spec)), -1
+        burst = self._training.burst(self._symbols)
+        self._burst = (burst if spec.dtype.kind == "c" else burst.real).astype(spec.dtype)
+        self.ratio, self.stateless = (None, False) if self.frames else (1, True)
+        return spec.derive("amplitudes", spec.dtype, burst.shape[1:], training=asdict(self._training))
+
+    def process(self, batch: Batch) -> Batch:
+        batch = batch.with_data(self._training.with_pilots(batch.data, self._symbols))
+        if not self.frames:
+            return batch
+        periods, parts = batch.seq // (self._training.period - self.frames), []
+        for period in np.unique(periods).tolist():
+            data, shift = batch[periods == period], self.frames * (period + 1)
+            if period > self._period:
+                numbers, self._period = period * self._training.period + np.arange(self.frames), period
+                parts.append(Batch(self._burst, numbers, data.time[:1].repeat(self.frames)))
+            parts.append(renumbered(data, data.seq + shift))
+        return Batch.concatenate(parts)

@@ -1,0 +1,1 @@
+"""The best linear estimate of each pair from a sensor's counts."""

@@ -1,0 +1,1 @@
+"""Symbols: their constellations, their timing, and what the channel does to them."""

@@ -1,0 +1,143 @@
+"""Find where in its symbol each sample of a free-running sensor was taken.
+
+A frame of many modes shows how far it has moved from the one before: not at all within a symbol, and part of the
+way if one of them straddles two. Viterbi's algorithm finds the run of phases that explains those distances best.
+It allows for a clock that errs, and for samples that were lost or repeated with no sign in their numbers.
+"""
+
+import math
+
+import numpy as np
+import scipy.ndimage
+
+from oamflow.core.stream import Array
+from oamflow.dsp.kernel import kernel
+
+f32 = np.float32
+# What a sample may do besides follow on: (samples, steps) more than expected, and the cost, as −ln of its odds.
+_MOVES = np.array([(0, 0), (0, -1), (0, 1), (1, 0), (-1, 0), (2, 0)])
+_COSTS = np.array([0, 2.0, 2.0, 7.0, 8.0, 11.0], f32)
+_SAME_SYMBOL = 3.0  # The cost of a boundary that does not show.
+_WORST = 12.0
+
+
+class Clock:
+    """Time is counted in steps, about 32 to a sample's period and a whole number to a symbol."""
+
+    def __init__(self, samples_per_symbol: float, duty: float) -> None:
+        self._rate = samples_per_symbol
+        self._step = min(range(28, 40), key=lambda step: abs(math.remainder(step * samples_per_symbol, 1)))
+        self._symbol, self._exposure = round(self._step * samples_per_symbol), duty * self._step
+        self._time: int | None = None
+        self._last: tuple[Array, int] | None = None
+        self._usual = self._distances(1)
+
+    def read(self, values: Array, seq: Array, count: int) -> tuple[Array, Array]:
+        """For the first `count` samples, the symbol that each saw most of, and how much. More should follow them."""
+        before, last = self._last or (values[:1], int(seq[0]) - 1)
+        gaps, kinds = np.unique(np.diff(seq, prepend=last), return_inverse=True)
+        distances = np.stack([self._usual if gap == 1 else self._distances(gap) for gap in gaps.tolist()])
+        advances = (gaps[:, None] + _MOVES[:, 0]) * self._step + _MOVES[:, 1]
+        phases = np.arange(self._symbol)
+        sizes = np.hypot(self._late(phases), 1 - self._late(phases)).astype(f32)
+        seen = _observe(np.concatenate([before, values]), math.ceil(self._rate) + 1)
+        if self._time is None:
+            seen[0, 1] = np.inf  # The first has nothing to have moved from.
+        start = (
+            np.zeros(self._symbol, f32)
+            if self._time is None
+            else np.where(phases == self._time % self._symbol, 0, np.inf)
+        )
+        phase, moves = _viterbi(start.astype(f32), seen, kinds, advances % self._symbol, distances, sizes, _COSTS)
+        times = (phase if self._time is None else self._time) + np.cumsum(advances[kinds, moves][:count])
+        if self._time is None:  # The first sample's own number is the only word of the symbols before it.
+            expected = (seq[0] + 0.5) * self._symbol / self._rate
+            times += self._symbol * round((expected - times[0]) / self._symbol)
+        self._time, self._last = int(times[-1]), (values[count - 1 : count], int(seq[count - 1]))
+        symbols, phases = np.divmod(times, self._symbol)
+        late = self._late(phases)
+        return symbols + (late > 0.5), np.maximum(late, 1 - late)
+
+    def _late(self, phases: Array) -> Array:
+        """The share of an exposure that falls in the next symbol."""
+        return np.asarray(np.clip((phases + 0.5 + self._exposure - self._symbol) / self._exposure, 0, 1))
+
+    def _distances(self, gap: int) -> Array:
+        """[move, phase]: from a sample at that phase to the next, where two symbols lie 1 apart."""
+        phases = np.arange(self._symbol)
+        ahead, after = np.divmod(phases + ((gap + _MOVES[:, :1]) * self._step + _MOVES[:, 1:]), self._symbol)
+        a, b = self._late(phases), self._late(after)
+        shared = np.select([ahead == 0, ahead == 1], [a * b + (1 - a) * (1 - b), a * (1 - b)])
+        squared = (a**2 + (1 - a) ** 2 + b**2 + (1 - b) ** 2) / 2 - shared
+        return np.asarray(np.sqrt(np.maximum(squared, 0)), f32)
+
+
+def clean_samples(symbols: Array, purity: Array) -> Array:
+    """A mask of the samples that show their symbol about as purely as any does, and purely enough.
+
+    >>> clean_samples(np.array([0, 0, 0, 1]), np.array([1, 0.99, 0.9, 0.7]))
+    array([ True,  True, False, False])
+    """
+    which = np.unique(symbols, return_inverse=True)[1]
+    best = np.zeros(len(symbols))
+    np.maximum.at(best, which, purity)
+    return np.asarray((purity > np.maximum(best[which] - 0.03, 0.85)) & (symbols >= 0))
+
+
+def _observe(values: Array, apart: int) -> Array:
+    """For each frame but the first: its distance from the one before and its own size, each with its uncertainty.
+
+    Frames that are `apart` share no symbol, and set the scale.
+    """
+    modes, steps = values.shape[1], np.diff(values, axis=0)
+    moved = _power(steps)
+    noise = _noise(steps, moved)
+    others = np.arange(1, len(values)) - apart
+    others = np.where(others >= 0, others, np.minimum(others + 2 * apart, len(values) - 1))
+    far = scipy.ndimage.percentile_filter(_power(values[1:] - values[others]), 70, 12 * apart, mode="mirror")
+    scale = np.maximum(far - 2 * noise, 0.5 * noise) + 1e-30
+    distance = np.sqrt(np.maximum(moved - 2 * noise, 0) / scale)
+    floor = 2 * noise / scale * math.sqrt(2 / modes)  # How far the noise alone scatters a squared distance.
+    doubt = np.sqrt(0.04**2 + floor**2 / (floor + 4 * distance**2 + 1e-30) + distance**2 * (0.5 / modes + 0.002))
+    size = np.sqrt(np.maximum(_power(values[1:] - values.mean(axis=0)) - noise, 0) * 2 / scale)
+    return np.stack([distance, doubt, size, np.sqrt(0.01 + 1 / modes + floor)], axis=1).astype(f32)
+
+
+def _noise(steps: Array, moved: Array) -> float:
+    """A sample that repeats or straddles its neighbours lies on the line between them, but for the noise."""
+    if len(steps) < 2:
+        return 0.0
+    chords = steps[1:] + steps[:-1]
+    along = (steps[:-1] * chords.conj()).real.sum(axis=1)
+    return max(float(np.quantile(moved[:-1] - along**2 / (_power(chords) + 1e-30), 0.25)) / 1.75, 0.0)
+
+
+def _power(frames: Array) -> Array:
+    return np.asarray((frames.real**2 + frames.imag**2).sum(axis=1), np.float64)
+
+
+@kernel
+def _viterbi(
+    costs: Array, seen: Array, kinds: Array, advances: Array, distances: Array, sizes: Array, prices: Array
+) -> tuple[int, Array]:
+    """The phase before the first sample, and the move into each."""
+    states = len(costs)
+    came = np.zeros((len(seen), states), np.uint8)
+    for sample in range(len(seen)):
+        distance, doubt, size, slack = seen[sample]
+        ceiling = min(f32(_WORST), f32(_SAME_SYMBOL) + (distance / doubt) ** 2 / 2)
+        best = np.full(states, np.inf, f32)
+        for move in range(len(prices)):
+            expected, advance = distances[kinds[sample], move], advances[kinds[sample], move]
+            for phase in range(states):
+                cost = costs[phase] + prices[move] + min(((distance - expected[phase]) / doubt) ** 2 / 2, ceiling)
+                after = phase + advance - (states if phase + advance >= states else 0)
+                if cost < best[after]:
+                    best[after], came[sample, after] = cost, move
+        for phase in range(states):
+            costs[phase] = best[phase] + min(((size - sizes[phase]) / slack) ** 2 / 2, f32(2))
+    phase, moves = costs.argmin(), np.empty(len(seen), np.int64)
+    for sample in range(len(seen) - 1, -1, -1):
+        moves[sample] = came[sample, phase]
+        phase = (phase - advances[kinds[sample], moves[sample]]) % states
+    return int(phase), moves

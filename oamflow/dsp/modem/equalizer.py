@@ -1,0 +1,100 @@
+"""Learn what the channel does to the symbols, and undo it, a window of frames at a time."""
+
+import numpy as np
+
+from oamflow.core.stream import Array
+from oamflow.dsp.modem.carrier import Carrier, Grid, follow
+from oamflow.dsp.modem.constellation import Constellation, by_axis
+from oamflow.dsp.modem.crosstalk import Crosstalk
+from oamflow.dsp.modem.shrink import shrink
+from oamflow.dsp.modem.training import UNSURE, Training
+
+_FEWEST = 4  # Frames to learn from.
+_ROUNDS = 8  # Of learning from a burst.
+_SHARE = 0.25  # A window's, in the estimate of the crosstalk.
+_LOST = 3  # A burst with so many times the noise of the decisions before it shows that they were wrong.
+
+
+class Equalizer:
+    """A symbol x arrives as crosstalk(response · gain · exp(−2ipθ) · x).
+
+    The gain and the rotation θ are found in each frame. The rest starts as nominal, and changes only as far as
+    a window's errors are more than chance, so a clear channel pays nothing for being watched.
+    """
+
+    def __init__(self, symbols: Constellation, training: Training, modes: Array, crosstalk: bool, gain: bool) -> None:
+        """`gain` says that it is nominally 1."""
+        self.burst, self.data = training.burst(symbols), ~training.pilot_mask(len(modes))
+        self.carrier = Carrier(1.0, 0.0, 0.0)
+        self._modes, self._leaky, self._scaled = modes, crosstalk, gain
+        lowest = training.with_pilots(symbols.lows.view(np.complex64)[None], symbols)
+        steps, tops = np.ones((len(modes), 2), np.float32), np.zeros((len(modes), 2), np.float32)
+        steps[self.data], tops[self.data] = symbols.steps.reshape(-1, 2), symbols.tops.reshape(-1, 2)
+        self._grid = Grid(by_axis(lowest)[0], steps.ravel(), tops.ravel())
+        self._typical = float(np.abs(Training(training.pilots, 16).burst(symbols)).mean())
+        self._forget()
+
+    def __call__(self, received: Array, roles: Array) -> Array:
+        """[frame, mode] as it was sent."""
+        if not self._scaled and received.any():
+            self.carrier, self._scaled = Carrier(float(np.abs(received).mean()) / self._typical, 0.0, 0.0), True
+        if (known := roles >= 0).sum() >= _FEWEST:
+            self._train(received[known], roles[known])
+        if (count := int((usable := roles != UNSURE).sum())) >= _FEWEST:
+            self._frames += count
+            self._learn(received[usable], roles[usable], max(count / self._frames, _SHARE * count / len(roles)))
+        values, factors, _, self.carrier = self._receive(received, roles)
+        return np.asarray(values / factors)
+
+    def _forget(self) -> None:
+        self.response, self._frames = np.ones(len(self._modes), np.complex64), 0
+        self._crosstalk = Crosstalk(self._modes) if self._leaky else None
+
+    def _train(self, received: Array, roles: Array) -> None:
+        """Start afresh from a burst, unless it fits about as well as the decisions before it did."""
+        values, factors, symbols, _ = self._receive(received, roles)
+        if np.mean(np.abs(values - factors * symbols) ** 2) / 2 < _LOST * self.carrier.variance:
+            return
+        self._forget()
+        self.carrier = Carrier(float(received.std(axis=0).mean() / symbols.std(axis=0).mean()) + 1e-30, 0.0, 0.0)
+        for _ in range(_ROUNDS):
+            self._learn(received, roles, 1.0)
+            self.carrier = self._receive(received[:1], roles[:1])[-1]
+
+    def _learn(self, received: Array, roles: Array, share: float) -> None:
+        values, factors, symbols, _ = self._receive(received, roles)
+        sent = factors * symbols
+        if self._crosstalk:
+            # A standing leak looks like a change in the symbols' mean, so only the data can tell the response.
+            data = factors * (symbols - symbols.mean(axis=0))
+            errors = self._crosstalk.undo(received, self.response * sent) / self.response - sent
+            self.response *= 1 + _change(errors - errors.mean(axis=0), data)
+            self._crosstalk.learn(received, self.response * sent, self.response * data, share)
+        else:
+            self.response *= 1 + _change(values - sent, sent)
+        self.response[~(np.abs(self.response) > 1e-6 * np.abs(self.response).max())] = 1  # Start such a mode afresh.
+
+    def _receive(self, received: Array, roles: Array) -> tuple[Array, Array, Array, Carrier]:
+        """The frames with all but the carrier undone, the carrier's factors, the symbols, and the last carrier."""
+        if not self._crosstalk:
+            return self._follow(received, roles)
+        sent = np.full_like(received, self._typical * self.carrier.gain) * self.response
+        for _ in range(3):
+            sent = self._crosstalk.undo(received, sent)
+        for _ in range(2):
+            _, factors, symbols, _ = self._follow(sent, roles)
+            sent = self._crosstalk.undo(received, self.response * factors * symbols)
+        return self._follow(sent, roles)
+
+    def _follow(self, sent: Array, roles: Array) -> tuple[Array, Array, Array, Carrier]:
+        values, pilots = sent / self.response, np.flatnonzero(~self.data)
+        return values, *follow(values, roles, self.burst, pilots, self._modes, self._grid, self.carrier)
+
+
+def _change(errors: Array, sent: Array) -> Array:
+    """The part of each mode's errors that goes with what was sent, as far as that is more than chance."""
+    power = (np.abs(sent) ** 2).sum(axis=0)
+    power[power <= 0.05 * power.mean()] = np.inf
+    change = (errors * sent.conj()).sum(axis=0) / power
+    noise = (np.abs(errors - change * sent) ** 2).sum(axis=0) / (len(sent) - 2)
+    return shrink(change, noise / power)

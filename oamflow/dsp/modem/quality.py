@@ -1,0 +1,48 @@
+"""How far received symbols lie from the sent ones, mode by mode."""
+
+from typing import Any
+
+import numpy as np
+
+from oamflow.core.stream import Array
+from oamflow.dsp.kernel import kernel
+from oamflow.dsp.modem.constellation import Constellation, by_axis
+
+
+class SymbolErrors:
+    """Running totals. PAM is judged on the real axis alone, which is all that its decisions see."""
+
+    def __init__(self, constellation: Constellation) -> None:
+        self.frames, self._symbols = 0, constellation
+        self._axes = 2 if constellation.modulation == "qam" else 1
+        self._squares = np.zeros(2 * len(constellation.bits))
+
+    def add(self, errors: Array) -> None:
+        self.frames += len(errors)
+        _add_squares(by_axis(errors), self._squares)
+
+    def noise(self) -> Array:
+        """Each mode's standard deviation on one axis."""
+        return np.asarray(np.sqrt(self._squares.reshape(-1, 2)[:, : self._axes].mean(axis=1) / max(self.frames, 1)))
+
+    def totals(self) -> dict[str, Any]:
+        """The signal is the data's variance. A ratio that does not exist, as on a dark mode, is None."""
+        signal, noise, lit = self._symbols.variances(), self._axes * self.noise() ** 2, self._symbols.bits > 0
+        with np.errstate(all="ignore"):
+            ratios = np.append(np.where(lit, noise / signal, np.nan), noise[lit].sum() / signal.sum())
+            ratios *= 1 if self.frames else np.nan
+            *snr, whole_snr = _or_none(-10 * np.log10(ratios))
+            *evm, whole_evm = _or_none(np.sqrt(ratios))
+        return {"frames": self.frames, "snr_db": whole_snr, "evm": whole_evm, "snr_db_by_mode": snr, "evm_by_mode": evm}
+
+
+def _or_none(values: Array) -> list[float | None]:
+    return [float(f"{value:.5g}") if np.isfinite(value) else None for value in values]
+
+
+@kernel
+def _add_squares(errors: Array, totals: Array) -> None:
+    """Frame by frame, so that the batches do not change the sum."""
+    for frame in errors:
+        for axis in range(len(totals)):
+            totals[axis] += frame[axis] ** 2
