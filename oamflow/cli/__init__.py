@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 import oamflow
-from oamflow.cli import bench, blocks, calibrate, check, demux, devices, graph, init, new_block, paper, run, sweep
+from oamflow.cli import bench, blocks, calibrate, check, demux, devices, graph, init, new_block, paper, plan, run, sweep
 from oamflow.cli.common import BAD_INPUT, FAILED, INTERRUPTED, complain
 from oamflow.core.errors import explain
 
@@ -18,6 +18,7 @@ for command in (
     calibrate.calibrate,
     bench.bench,
     sweep.sweep,
+    plan.plan,
     paper.paper,
     check.check,
     graph.graph,

@@ -10,6 +10,7 @@ from oamflow.core.stream import Array
 from oamflow.dsp.kernel import kernel
 
 _DOUBT = 25  # How many variances of misfit on the known symbols overrule the last frame's estimate.
+_ENOUGH = 128  # Decisions for an estimate. Fewer modes are averaged over several frames.
 
 
 class Carrier(NamedTuple):
@@ -37,6 +38,7 @@ def follow(
     """
     factors, symbols = np.empty_like(values), np.empty_like(values)
     gain, angle, variance = start
+    share = min(1.0, len(modes) / _ENOUGH)
     reference, pilot_modes = grid.lows.view(np.complex64)[pilots], modes[pilots]
     for frame in range(len(values)):
         y, x = values[frame], symbols[frame]
@@ -46,9 +48,11 @@ def follow(
         else:
             if len(pilots):
                 gain, angle = _acquire(y[pilots], reference, pilot_modes, gain, angle, variance)
+            before = gain, angle
             for _ in range(3):
                 _decide(y, _factors(modes, gain, angle, factors[frame]), grid, x)
                 gain, angle = _refine(y, x, factors[frame], modes, gain, angle)
+                gain, angle = before[0] + share * (gain - before[0]), before[1] + share * (angle - before[1])
         variance = _misfit(y, x, _factors(modes, gain, angle, factors[frame])) / (2 * len(y))
     return factors, symbols, Carrier(gain, angle, variance)
 

@@ -136,8 +136,8 @@ def _viterbi(
                     best[after], came[sample, after] = cost, move
         for phase in range(states):
             costs[phase] = best[phase] + min(((size - sizes[phase]) / slack) ** 2 / 2, f32(2))
-    phase, moves = costs.argmin(), np.empty(len(seen), np.int64)
+    phase, moves = int(costs.argmin()), np.empty(len(seen), np.int64)
     for sample in range(len(seen) - 1, -1, -1):
         moves[sample] = came[sample, phase]
         phase = (phase - advances[kinds[sample], moves[sample]]) % states
-    return int(phase), moves
+    return phase, moves

@@ -14,6 +14,7 @@ _KEEPERS = (
     "file_sink",
     "gnuradio_sink",
     "hologram_sink",
+    "packet_sink",
     "recording_sink",
     "text_sink",
 )
@@ -34,10 +35,12 @@ def _change(recipe: Recipe, endless: bool) -> tuple[Recipe, str] | None:
     if kind in _KEEPERS:
         discard = replace(recipe, kind="null_sink", cls=block_class("null_sink"), arguments={})
         return discard, f"discards its frames, in place of its {kind}"
-    if kind == "calibration" and arguments.get("save"):
+    if kind in ("calibration", "snr_sink") and arguments.get("save"):
         return replace(recipe, arguments=arguments | {"save": None}), "saves nothing"
     if kind == "ramp_source" and endless:
         return replace(recipe, arguments=arguments | {"frames": "endless"}), "has no end"
+    if kind == "packet_source" and endless:
+        return replace(recipe, arguments=arguments | {"copies": "endless"}), "sends its file again and again"
     if kind == "bit_source" and endless:
         pattern = arguments.get("pattern") or "random"
         changes = {"frames": "endless", "pattern": pattern, "file": None}

@@ -1,0 +1,86 @@
+"""`oamflow plan`."""
+
+import json
+import shlex
+from dataclasses import asdict
+from enum import StrEnum
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from oamflow import FlowgraphError, RunError
+from oamflow.cli.common import FAILED, aligned, assignments, complain, json_on_error, printable
+from oamflow.cli.progress import watching
+
+if TYPE_CHECKING:
+    from oamflow.studies.planning import Choice
+
+
+class Sensor(StrEnum):
+    camera = "camera"
+    ring_array = "ring_array"
+
+
+def plan(
+    sensor: Annotated[Sensor, typer.Argument(help="The block whose parameters --set changes.")] = Sensor.camera,
+    noise: Annotated[str, typer.Option(metavar="SHARE", help="On each pixel or detector, of the peak.")] = "2%",
+    ber: Annotated[float, typer.Option(metavar="RATIO", help="The highest BER that will do, without coding.")] = 1e-3,
+    settings: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="NAME=VALUE", help="Such as sensor.size=600 or synth.beam=lg. Repeatable."),
+    ] = None,
+    frames: Annotated[int, typer.Option(min=0, metavar="N", help="To simulate; 0 for none.")] = 1000,
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+) -> None:
+    """Find the modes and the order that a sensor can carry, predict the BER, and check that by simulation."""
+    from oamflow.studies.planning import Planner
+
+    with json_on_error(as_json), watching(live=False):
+        if not 0 < ber < 0.1:
+            raise FlowgraphError("should be above 0 and below 0.1", "--ber")
+        kind = {} if sensor == Sensor.camera else {"sensor.type": sensor.value}
+        try:
+            planner = Planner({**kind, "noise": noise, **assignments(settings)}, ber)
+        except FlowgraphError as error:
+            raise FlowgraphError(str(error).replace("--set noise", "--noise")) from None
+        choices = planner.choices()
+        ranked = sorted(choices, key=lambda choice: (choice.bits_per_frame, -choice.predicted_ber))
+        best = {choice.modulation: choice for choice in ranked}
+        problem = None if best else f"not even one mode reaches a BER of {ber:g}"
+        try:
+            best = {name: planner.simulate(choice, frames) if frames else choice for name, choice in best.items()}
+        except RunError as error:
+            problem = str(error)
+
+    if as_json:
+        fields = {"best": {name: asdict(each) for name, each in best.items()}, "choices": list(map(asdict, choices))}
+        print(json.dumps({"status": "failed" if problem else "ok", "error": problem, **fields}))
+    elif choices:
+        print(printable("\n\n".join([_table(choices), *map(_advice, best.values())])))
+    if problem:
+        complain(problem)
+        raise typer.Exit(FAILED)
+
+
+def _name(choice: "Choice") -> str:
+    return f"{choice.order}-{choice.modulation.upper()}"
+
+
+def _table(choices: list["Choice"]) -> str:
+    rows = [
+        [_name(each), f"{each.modes:,}", str(each.pilots), f"{each.bits_per_frame:,}", f"{each.predicted_ber:.1e}"]
+        for each in choices
+    ]
+    return aligned([["order", "modes", "pilots", "bits a frame", "predicted BER"], *rows], right=range(1, 5))
+
+
+def _advice(choice: "Choice") -> str:
+    lines = [
+        f"Best {choice.modulation.upper()}: {choice.bits_per_frame:,} bits a frame, as {_name(choice)} on "
+        f"{choice.modes:,} modes, at a predicted BER of {choice.predicted_ber:.1e}"
+    ]
+    if choice.simulated:
+        form = "simulated: {ber:.1e}, with {errors:,} of {bits:,} bits wrong (95% interval {ber_interval[0]:.1e} to "
+        lines.append((form + "{ber_interval[1]:.1e})").format(**choice.simulated))
+    words = [word for name, value in choice.settings.items() for word in ("--set", f"{name}={value}")]
+    return "\n  ".join([*lines, shlex.join(["oamflow", "run", choice.flowgraph, *words])])

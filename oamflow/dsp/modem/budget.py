@@ -1,0 +1,88 @@
+"""The BER that a matched filter should reach in clear air, worked out from a sensor's nominal values."""
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy.fft
+
+from oamflow.core.stream import Array, Spec
+from oamflow.dsp.aperture import Aperture, pixel_light
+from oamflow.dsp.matched.detectors import DetectorFilter
+from oamflow.dsp.matched.pixels import PixelFilter
+from oamflow.dsp.modem.constellation import Constellation
+from oamflow.dsp.modem.training import Training
+from oamflow.optics import beams
+from oamflow.optics.light import ring_values
+
+_SYMBOLS = 2**13  # Drawn to find the frames' peaks.
+_GROUPS = 16
+
+
+class Electronics(NamedTuple):
+    """White `noise` as a share of the clean frame's peak, and the rest in counts."""
+
+    noise: float
+    read_noise: float = 0.0
+    electron: float = 0.0  # Zero for no shot noise.
+
+
+class Budget:
+    """For the frames of one sensor, as its spec describes them."""
+
+    def __init__(self, sensor: Spec, electronics: Electronics) -> None:
+        meta, modes = sensor.meta, np.array(sensor.meta["modes"])
+        training, beam = Training(**meta.get("training", {})), beams.from_meta(meta["beam"])
+        data = ~training.pilot_mask(len(modes))
+        self._symbols = Constellation.of(meta, int(data.sum()))
+        frames = Training(training.pilots, _GROUPS * max(2, _SYMBOLS // (_GROUPS * len(modes)))).burst(self._symbols)
+        frames[:, ~data] = np.abs(frames[:, ~data]).max(initial=0)
+        frames *= np.exp(1j * np.array(meta["phases"]))
+        sense = _on_pixels if sensor.kind == "image" else _on_ring
+        gains, light, peaks = sense(sensor, beam, modes, frames)
+        floor = (electronics.read_noise**2 + 1 / 12) / meta["gain"] ** 2 + electronics.electron / meta["gain"] * light
+        # Frames with a higher peak have more noise, and more than their share of the errors.
+        white = (electronics.noise**2 * np.sort(peaks) ** 2).reshape(_GROUPS, -1).mean(axis=1)
+        self._noise = np.sqrt(np.outer(white, gains.sum(axis=0)) + floor @ gains)[:, data]
+
+    def ber(self, margin: float = 0.0) -> float:
+        """With so many dB more noise."""
+        errors = [self._symbols.expected_errors(noise * 10 ** (margin / 20)).sum() for noise in self._noise]
+        return float(np.mean(errors) / self._symbols.bits.sum())
+
+
+def is_resolved(sensor: Spec) -> bool:
+    """Whether the highest mode has two pixels a fringe a whole width inside its ring. Aliasing is not in the budget."""
+    if sensor.kind != "image":
+        return True
+    beam, highest = beams.from_meta(sensor.meta["beam"]), np.array(sensor.meta["modes"][-1:])
+    radius = max(beam.ring_radius(highest)[0] - beam.width, beam.ring_radius(highest)[0] / 2)
+    return bool(highest[0] <= np.pi * radius / (2 * sensor.meta["pitch"]))
+
+
+def _on_pixels(sensor: Spec, beam: beams.Beam, modes: Array, frames: Array) -> tuple[Array, Array, Array]:
+    """The noise gains as [radius, mode], the mean light at each radius, and each frame's peak."""
+    pitch = sensor.meta["pitch"]
+    matched, rings = PixelFilter(beam, modes, pitch), beam.ring_radius(modes)
+    light = beam.intensity(modes, matched.r * pitch) @ np.abs(frames).mean(axis=0) / 2
+    radii = np.unique(np.linspace(rings[0], rings[-1], 1 + int(2 * np.ptp(rings) / beam.width)))
+    samples = scipy.fft.next_fast_len(6 * int(modes[-1]) + 16, real=True)
+    means, fringes = beam.intensity(modes, radii), pixel_light(beam, modes, radii, pitch)
+    peaks = [_peaks(frames, modes, samples, *each) for each in zip(means, fringes, strict=True)]
+    return matched.noise_gains, light, np.max(peaks, axis=0)
+
+
+def _on_ring(sensor: Spec, beam: beams.Beam, modes: Array, frames: Array) -> tuple[Array, Array, Array]:
+    """The same, at one radius."""
+    (count,), meta = sensor.shape, sensor.meta
+    ring, angles = Aperture.of_ring(count, meta), np.array(meta["angles"]) if "angles" in meta else None
+    matched = DetectorFilter(ring, beam, modes, modes, np.ones(count, bool), angles)
+    means = Aperture.of_ring(count, {**meta, "fill": 0.0}).response(beam, modes)
+    distinct = count // 2 if count % 2 == 0 and ring.arc > 4 else count  # In half a turn.
+    peaks = _peaks(frames, modes, max(distinct, 2 * int(modes[-1]) + 1), means, ring.response(beam, modes))
+    return matched.noise_gains[None], np.array([means @ np.abs(frames).mean(axis=0) / 2]), peaks
+
+
+def _peaks(frames: Array, modes: Array, samples: int, means: Array, fringes: Array) -> Array:
+    """Over so many samples of half a turn, for modes with these offsets and fringes."""
+    values = ring_values(np.abs(frames) * means, np.angle(frames), modes, samples, fringes / np.maximum(means, 1e-30))
+    return np.asarray(values.max(axis=1))
