@@ -34,6 +34,7 @@ class Equalizer(Block):
 
     crosstalk: bool = Field(False, description="Also undo what speckle or turbulence leaks from mode to mode.")
     window: int = Field(32, ge=8, le=4096, description="Frames that are held back and learned from together.")
+    learn: bool = Field(True, description="Set it false only to take the pilots and bursts out, for a comparison.")
 
     def configure(self, spec: Spec) -> Spec:
         check_timed(spec)
@@ -45,7 +46,8 @@ class Equalizer(Block):
         if self.crosstalk and width(spec) > _MOST_WITH_CROSSTALK:
             raise ValueError(f"`crosstalk` takes at most {_MOST_WITH_CROSSTALK:,} modes")
         self.ratio = None if self._training.frames else 1
-        meta = {key: value for key, value in spec.meta.items() if key not in ("training", "phases", COUNTS_KEY)}
+        spent = ("training", "phases", *[COUNTS_KEY] * self.learn)
+        meta = {key: value for key, value in spec.meta.items() if key not in spent}
         data = self._modes[~self._training.pilot_mask(width(spec))]
         return Spec("amplitudes", np.complex64, data.shape, meta | {"modes": data})
 
@@ -62,11 +64,13 @@ class Equalizer(Block):
 
     def flush(self) -> Batch | None:
         rest = self._windows.finish(self._window)
-        if self._finder and self._frames and not self._finder.bursts:
+        if self.learn and self._finder and self._frames and not self._finder.bursts:
             self.context.warn("no training frames were recognised, so the channel was taken to start as nominal")
         return rest
 
-    def result(self) -> dict[str, Any]:
+    def result(self) -> dict[str, Any] | None:
+        if not self.learn:
+            return None
         carrier, response = self._equalize.carrier, self._equalize.response
         scale = float(np.median(np.abs(response)))
         return {
@@ -91,5 +95,5 @@ class Equalizer(Block):
                 roles, numbers = self._finder.sort(received, frames.seq, count)
             else:
                 roles, numbers = np.full(count, DATA), frames.seq[:count]
-            sent = self._equalize(received[:count], roles)
+            sent = self._equalize(received[:count], roles) if self.learn else received[:count]
         return renumbered(frames[:count].with_data(sent[:, self._equalize.data])[roles == DATA], numbers)

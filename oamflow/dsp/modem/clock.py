@@ -17,7 +17,7 @@ f32 = np.float32
 # What a sample may do besides follow on: (samples, steps) more than expected, and the cost, as −ln of its odds.
 _MOVES = np.array([(0, 0), (0, -1), (0, 1), (1, 0), (-1, 0), (2, 0)])
 _COSTS = np.array([0, 2.0, 2.0, 7.0, 8.0, 11.0], f32)
-_SAME_SYMBOL = 3.0  # The cost of a boundary that does not show.
+_HIDDEN = 3.0
 _WORST = 12.0
 
 
@@ -41,18 +41,14 @@ class Clock:
         phases = np.arange(self._symbol)
         sizes = np.hypot(self._late(phases), 1 - self._late(phases)).astype(f32)
         seen = _observe(np.concatenate([before, values]), math.ceil(self._rate) + 1)
+        # At the start, the first sample's number is the only word of the time, and a weak one.
+        time = round((last + 0.5) * self._symbol / self._rate) if self._time is None else self._time
+        away = (phases - time + self._symbol // 2) % self._symbol - self._symbol // 2
         if self._time is None:
-            seen[0, 1] = np.inf  # The first has nothing to have moved from.
-        start = (
-            np.zeros(self._symbol, f32)
-            if self._time is None
-            else np.where(phases == self._time % self._symbol, 0, np.inf)
-        )
-        phase, moves = _viterbi(start.astype(f32), seen, kinds, advances % self._symbol, distances, sizes, _COSTS)
-        times = (phase if self._time is None else self._time) + np.cumsum(advances[kinds, moves][:count])
-        if self._time is None:  # The first sample's own number is the only word of the symbols before it.
-            expected = (seq[0] + 0.5) * self._symbol / self._rate
-            times += self._symbol * round((expected - times[0]) / self._symbol)
+            seen[0, 2] = np.inf  # It has nothing to have moved from.
+        costs = np.abs(away) * (2 / self._symbol if self._time is None else 1e6)
+        phase, moves = _viterbi(costs.astype(f32), seen, kinds, advances % self._symbol, distances, sizes, _COSTS)
+        times = time + away[phase] + np.cumsum(advances[kinds, moves][:count])
         self._time, self._last = int(times[-1]), (values[count - 1 : count], int(seq[count - 1]))
         symbols, phases = np.divmod(times, self._symbol)
         late = self._late(phases)
@@ -85,31 +81,40 @@ def clean_samples(symbols: Array, purity: Array) -> Array:
 
 
 def _observe(values: Array, apart: int) -> Array:
-    """For each frame but the first: its distance from the one before and its own size, each with its uncertainty.
+    """For each frame but the first: its distance from the last, its own size, the doubt in each, and `hidden`.
 
-    Frames that are `apart` share no symbol, and set the scale.
+    That is the cost of a boundary that does not show. Frames that are `apart` share no symbol, and set the scale.
     """
-    modes, steps = values.shape[1], np.diff(values, axis=0)
+    modes, steps, reach = values.shape[1], np.diff(values, axis=0), 12 * apart
     moved = _power(steps)
-    noise = _noise(steps, moved)
+    noise = 2 * _noise(steps, moved, reach)  # In a difference.
     others = np.arange(1, len(values)) - apart
-    others = np.where(others >= 0, others, np.minimum(others + 2 * apart, len(values) - 1))
-    far = scipy.ndimage.percentile_filter(_power(values[1:] - values[others]), 70, 12 * apart, mode="mirror")
-    scale = np.maximum(far - 2 * noise, 0.5 * noise) + 1e-30
-    distance = np.sqrt(np.maximum(moved - 2 * noise, 0) / scale)
-    floor = 2 * noise / scale * math.sqrt(2 / modes)  # How far the noise alone scatters a squared distance.
+    far = _power(values[1:] - values[np.where(others >= 0, others, np.minimum(others + 2 * apart, len(steps)))])
+    least, usual = (scipy.ndimage.percentile_filter(far, share, reach, mode="mirror") for share in (30, 70))
+    greatest = scipy.ndimage.maximum_filter1d(far, reach)
+    lively = least > np.maximum(greatest / 8, 1.3 * noise)  # Not so in unscrambled data that seldom changes.
+    leap = np.maximum(usual, scipy.ndimage.maximum_filter1d(far, apart, origin=-(apart // 2)) / 1.3)
+    scale = np.maximum(np.where(usual > greatest / 4, leap, greatest) - noise, noise / 4) + 1e-30
+
+    distance = np.sqrt(np.maximum(moved - noise, 0) / scale)
+    floor = noise / scale * math.sqrt(2 / modes)  # How far the noise alone scatters a squared distance.
     doubt = np.sqrt(0.04**2 + floor**2 / (floor + 4 * distance**2 + 1e-30) + distance**2 * (0.5 / modes + 0.002))
-    size = np.sqrt(np.maximum(_power(values[1:] - values.mean(axis=0)) - noise, 0) * 2 / scale)
-    return np.stack([distance, doubt, size, np.sqrt(0.01 + 1 / modes + floor)], axis=1).astype(f32)
+    doubt[~lively & (greatest < noise * (2.5 + 5 / math.sqrt(modes)))] = np.inf  # Nothing changes but the noise.
+    # A sample that straddles two symbols lies nearer the middle. At two samples a symbol only that tells which does.
+    size = np.sqrt(np.maximum(2 * _power(values[1:] - values.mean(axis=0)) - noise, 0) / scale)
+    slack = np.where(lively, np.sqrt(0.01 + 1 / modes + floor), np.inf)
+    return np.stack([distance, size, doubt, slack, np.where(lively, _HIDDEN, 0.1)], axis=1).astype(f32)
 
 
-def _noise(steps: Array, moved: Array) -> float:
+def _noise(steps: Array, moved: Array, reach: int) -> Array:
     """A sample that repeats or straddles its neighbours lies on the line between them, but for the noise."""
     if len(steps) < 2:
-        return 0.0
+        return np.zeros(len(steps))
     chords = steps[1:] + steps[:-1]
     along = (steps[:-1] * chords.conj()).real.sum(axis=1)
-    return max(float(np.quantile(moved[:-1] - along**2 / (_power(chords) + 1e-30), 0.25)) / 1.75, 0.0)
+    aside = np.maximum(moved[:-1] - along**2 / (_power(chords) + 1e-30), 0)
+    quartile = scipy.ndimage.percentile_filter(np.append(aside, aside[-1]), 25, reach, mode="mirror")
+    return np.asarray(quartile / 1.5)
 
 
 def _power(frames: Array) -> Array:
@@ -124,8 +129,8 @@ def _viterbi(
     states = len(costs)
     came = np.zeros((len(seen), states), np.uint8)
     for sample in range(len(seen)):
-        distance, doubt, size, slack = seen[sample]
-        ceiling = min(f32(_WORST), f32(_SAME_SYMBOL) + (distance / doubt) ** 2 / 2)
+        distance, size, doubt, slack, hidden = seen[sample]
+        ceiling = min(f32(_WORST), hidden + (distance / doubt) ** 2 / 2)
         best = np.full(states, np.inf, f32)
         for move in range(len(prices)):
             expected, advance = distances[kinds[sample], move], advances[kinds[sample], move]
