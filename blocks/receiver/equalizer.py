@@ -54,7 +54,6 @@ class Equalizer(Block):
     def open(self) -> None:
         training, nominal = self._training, COUNTS_KEY not in self._spec.meta
         self._equalize = equalizer.Equalizer(self._symbols, training, self._modes, self.crosstalk, nominal)
-        self._equalize(np.zeros((0, len(self._modes)), np.complex64), np.zeros(0, int))  # Load the kernels.
         self._finder = BurstFinder(training, self._equalize.burst) if training.frames else None
         self._windows, self._untwist = Windows(self.window, training.frames), untwist(self._spec)
         self._threads, self._frames = ThreadpoolController(), 0

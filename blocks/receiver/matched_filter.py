@@ -121,7 +121,7 @@ class MatchedFilter(Block):
         self._oval = oval = self._follower.follow(image, near, self._black) if self._follower else near
         if edge_distance(image.shape, (oval.center.real, oval.center.imag)) < self._reach and image.any():
             self.context.warn("the beam is cut by the frame's edge, or is not there")
-        return self._pixels(image, oval, self._black)
+        return self._pixels(image, oval)
 
     def _as_aimed(self, image: Array, tag: Mapping[str, Any]) -> Array:
         if AIM_TAG not in tag:  # No beam has been seen yet.

@@ -4,7 +4,6 @@ A lost frame thus costs each word one erasure. Each row is turned by its own num
 that a bad mode's errors fall on all the words alike.
 """
 
-import math
 import struct
 import zlib
 from collections.abc import Iterator
@@ -115,9 +114,9 @@ class PacketReader:
 
 
 def _turned(table: Array, direction: int) -> Array:
-    """Row i moves along by i times the golden share of its length."""
+    """Row i moves left by the share of its length that is (40503 i mod 2¹⁶) / 2¹⁶: i times the golden ratio."""
     length = table.shape[1]
-    shifts = direction * np.arange(len(table)) * round(length * (math.sqrt(5) - 1) / 2) % length
+    shifts = direction * (40503 * np.arange(len(table)) % 2**16 * length >> 16) % length
     return np.asarray(sliding_window_view(np.hstack([table, table]), length, 1)[np.arange(len(table)), shifts])
 
 

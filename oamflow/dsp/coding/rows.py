@@ -20,7 +20,7 @@ _WRONG = 6  # Bits of it that may be.
 _HEADER, _PARITY = 6, 6  # Bytes.
 _OVERHEAD = len(_PREAMBLE) + 8 * (_HEADER + _PARITY)
 _SHORTEST = 512  # Bits.
-_SCRAMBLER_START = 2**30  # In PRBS31, far from its run of ones.
+_SCRAMBLER = np.unpackbits(np.frombuffer(bytes.fromhex("2AF35C96"), np.uint8))[1:]  # PRBS31 from these bits on.
 
 
 class Rows(NamedTuple):
@@ -75,5 +75,5 @@ class RowFormat:
     def _masks(self) -> tuple[Array, Array]:
         """One for every header, and then one for the body of each row of a packet."""
         first = _HEADER + _PARITY
-        stream = np.packbits(Prbs(31).bits(_SCRAMBLER_START, 8 * (first + reed_solomon.LONGEST * self.body)))
+        stream = np.packbits(Prbs(31, _SCRAMBLER).bits(0, 8 * (first + reed_solomon.LONGEST * self.body)))
         return stream[:first], stream[first:].reshape(-1, self.body)

@@ -2,7 +2,7 @@
 
 Pixels are spread by B-splines onto a few circles, at their exact angles. Each circle is transformed, and each
 mode then takes the circles in proportion to its own light there. The weights are smooth and fade to nothing, so
-the offset cancels with no need to subtract it.
+the offset cancels with no need to subtract it radius by radius.
 """
 
 import math
@@ -60,12 +60,12 @@ class PixelFilter:
         #: The sum over the pixels of each mode at unit amplitude.
         self.counts = pixels @ beam.intensity(modes, r * pitch) / 2
 
-    def __call__(self, image: Array, oval: Oval, black: float) -> Array:
+    def __call__(self, image: Array, oval: Oval) -> Array:
         """[y, x] to [mode]."""
         spans, terms = oval.walk(image.shape, *self._radii)
         table, (inner, outer) = self._table, self._radii
         table[:] = 0
-        _spread(image, spans, terms, f32(inner), f32(outer - inner), self._envelope, f32(black), _TAPS, table)
+        _spread(image, spans, terms, f32(inner), f32(outer - inner), self._envelope, _TAPS, table)
         spectra = scipy.fft.rfft(_circles(table))[:, self._modes]
         return np.asarray((spectra * self._shares).sum(axis=0))
 
@@ -80,6 +80,15 @@ def _locate(terms: Array, y: int, first: int, inner: f32, depths: Array, angles:
 
 
 @kernel
+def _level(image: Array, spans: Array) -> f32:
+    """About the mean of the lit pixels. Any even light would nearly cancel, but less of it leaves less."""
+    total, count = f32(0), 1
+    for y, first, last in spans[::8]:
+        total, count = total + image[y, first:last].astype(f32).sum(), count + last - first
+    return f32(total / count)
+
+
+@kernel
 def _spread(
     image: Array,
     spans: Array,
@@ -87,7 +96,6 @@ def _spread(
     inner: f32,
     span: f32,
     envelope: Array,
-    black: f32,
     taps: Array,
     out: Array,
 ) -> None:
@@ -95,6 +103,7 @@ def _spread(
     depths, angles = np.empty(image.shape[1], f32), np.empty(image.shape[1], f32)
     c0, c1, c2, c3 = simd.load(taps, 0, 8), simd.load(taps, 8, 8), simd.load(taps, 16, 8), simd.load(taps, 24, 8)
     near, slope, scale = simd.load(taps, 32, 8), simd.load(taps, 40, 8), f32(circles - 1) / span
+    level = _level(image, spans)
     for y, first, last in spans:
         _locate(terms, y, first, inner, depths[: last - first], angles)
         row = image[y, first:last]
@@ -102,7 +111,7 @@ def _spread(
             position, depth = angles[i] * f32(columns), depths[i] * scale
             column = min(np.uint32(position), np.uint32(columns - 1))
             circle = min(np.uint32(depth), np.uint32(circles - 2))
-            t, value = position - f32(column), (f32(row[i]) - black) * envelope[np.uint32(depths[i] * f32(STEPS))]
+            t, value = position - f32(column), (f32(row[i]) - level) * envelope[np.uint32(depths[i] * f32(STEPS))]
             weights = (c0 + t * (c1 + t * (c2 + t * c3))) * (near + (depth - f32(circle)) * slope)
             simd.add_to(out, 4 * (column * circles + circle), value * weights)
 

@@ -12,7 +12,8 @@ from oamflow.dsp.modem.training import UNSURE, Training
 _FEWEST = 4  # Frames to learn from.
 _ROUNDS = 8  # Of learning from a burst.
 _SHARE = 0.25  # A window's, in the estimate of the crosstalk.
-_LOST = 3  # A burst with so many times the noise of the decisions before it shows that they were wrong.
+_LOST = 3  # So many times the usual error power shows that something else is going on.
+_FADED = 0.25  # Frames with this share of the gain that was last learned at may be dark.
 
 
 class Equalizer:
@@ -32,37 +33,49 @@ class Equalizer:
         steps[self.data], tops[self.data] = symbols.steps.reshape(-1, 2), symbols.tops.reshape(-1, 2)
         self._grid = Grid(by_axis(lowest)[0], steps.ravel(), tops.ravel())
         self._typical = float(np.abs(Training(training.pilots, 16).burst(symbols)).mean())
+        self._fit = self._level = 0.0  # The last burst's misfit, and the gain that was last learned at.
+        self._begun = self.burst[:0], np.zeros(0, int)  # A burst that the last window cut, and its frames' roles.
         self._forget()
+        self._follow(self.burst[:0], np.zeros(0, int))  # Load the kernels.
 
     def __call__(self, received: Array, roles: Array) -> Array:
         """[frame, mode] as it was sent."""
         if not self._scaled and received.any():
             self.carrier, self._scaled = Carrier(float(np.abs(received).mean()) / self._typical, 0.0, 0.0), True
-        if (known := roles >= 0).sum() >= _FEWEST:
-            self._train(received[known], roles[known])
-        if (count := int((usable := roles != UNSURE).sum())) >= _FEWEST:
-            self._frames += count
-            self._learn(received[usable], roles[usable], max(count / self._frames, _SHARE * count / len(roles)))
+        known = np.concatenate([self._begun[0], received[roles >= 0]]), np.append(self._begun[1], roles[roles >= 0])
+        begun = slice(-roles[-1] - 1, None) if 0 <= roles[-1] < len(self.burst) - 1 else slice(0)
+        self._begun = known[0][begun], known[1][begun]
+        if len(known[1]) >= _FEWEST:
+            self._train(*known)
+        values, factors, symbols, _ = self._receive(received, roles)
+        gains, misfits = np.abs(factors[:, 0]), _misfits(values, factors, symbols)
+        usable = (roles != UNSURE) & (gains > _FADED * self._level) & (misfits < 0.9)
+        if usable.sum() >= _FEWEST:
+            usable &= misfits <= _LOST * np.median(misfits[usable])
+            self._frames, self._level = self._frames + int(usable.sum()), float(np.median(gains[usable]))
+            share = usable.sum() * max(1 / self._frames, _SHARE / len(roles))
+            self._learn(received[usable], values[usable], factors[usable], symbols[usable], float(share))
         values, factors, _, self.carrier = self._receive(received, roles)
         return np.asarray(values / factors)
 
     def _forget(self) -> None:
-        self.response, self._frames = np.ones(len(self._modes), np.complex64), 0
+        self.response: Array = np.ones(len(self._modes), np.complex64)
+        self._frames: int = 0  # That it has learned from since.
         self._crosstalk = Crosstalk(self._modes) if self._leaky else None
 
     def _train(self, received: Array, roles: Array) -> None:
-        """Start afresh from a burst, unless it fits about as well as the decisions before it did."""
+        """Start afresh from a burst, unless it fits about as well as the last one did."""
         values, factors, symbols, _ = self._receive(received, roles)
-        if np.mean(np.abs(values - factors * symbols) ** 2) / 2 < _LOST * self.carrier.variance:
-            return
-        self._forget()
-        self.carrier = Carrier(float(received.std(axis=0).mean() / symbols.std(axis=0).mean()) + 1e-30, 0.0, 0.0)
-        for _ in range(_ROUNDS):
-            self._learn(received, roles, 1.0)
-            self.carrier = self._receive(received[:1], roles[:1])[-1]
+        if not np.median(_misfits(values, factors, symbols)) < min(_LOST * self._fit, 0.5):
+            self._forget()
+            self.carrier = Carrier(float(received.std(axis=0).mean() / symbols.std(axis=0).mean()) + 1e-30, 0.0, 0.0)
+            for _ in range(_ROUNDS):
+                self._learn(received, *self._receive(received, roles)[:3], share=1.0)
+                self.carrier = self._receive(received[:1], roles[:1])[-1]
+            values, factors, symbols, _ = self._receive(received, roles)
+        self._fit, self._level = float(np.median(_misfits(values, factors, symbols))), float(np.abs(factors).mean())
 
-    def _learn(self, received: Array, roles: Array, share: float) -> None:
-        values, factors, symbols, _ = self._receive(received, roles)
+    def _learn(self, received: Array, values: Array, factors: Array, symbols: Array, share: float) -> None:
         sent = factors * symbols
         if self._crosstalk:
             # A standing leak looks like a change in the symbols' mean, so only the data can tell the response.
@@ -89,6 +102,12 @@ class Equalizer:
     def _follow(self, sent: Array, roles: Array) -> tuple[Array, Array, Array, Carrier]:
         values, pilots = sent / self.response, np.flatnonzero(~self.data)
         return values, *follow(values, roles, self.burst, pilots, self._modes, self._grid, self.carrier)
+
+
+def _misfits(values: Array, factors: Array, symbols: Array) -> Array:
+    """Each frame's error power over its signal's."""
+    sent = factors * symbols
+    return np.asarray((np.abs(values - sent) ** 2).sum(axis=1) / ((np.abs(sent) ** 2).sum(axis=1) + 1e-30))
 
 
 def _change(errors: Array, sent: Array) -> Array:

@@ -86,6 +86,8 @@ class BurstFinder:
         for i, number in enumerate(seq[:count].tolist()):
             if begun := [start for start in starts if start <= number]:
                 self._anchor = begun[-1]
+            sent = training.data_before(number - self._anchor) - training.data_before(self._last - self._anchor)
+            self._number += sent
             # Frames that were lost unnoticed split a burst, into parts that seem to start apart.
             places = [number - start for start in starts if 0 <= number - start < training.frames]
             if places or (number - self._anchor) % training.period < training.frames:
@@ -93,8 +95,6 @@ class BurstFinder:
                 best = max(fits, key=fits.__getitem__, default=UNSURE)
                 roles[i] = best if fits and fits[best] > likeness.max() / 3 else UNSURE
             else:
-                sent = training.data_before(number - self._anchor) - training.data_before(self._last - self._anchor)
-                self._number += max(sent, 1)
                 numbers.append(self._number)
             if places and self._anchor >= self._counted + training.frames:
                 self.bursts, self._counted = self.bursts + 1, self._anchor
