@@ -112,7 +112,7 @@ def test_a_burst_that_two_windows_share_is_learned_from_whole():
     sent, framed = trained(frames=200, every=76, frames_in_burst=24)
     stream = received(framed, noisy(under_mask(framed.data, 1 + 0.15 * mask(0)), 0.005)[56:], np.arange(56, 272))
     found = through("equalizer", stream, crosstalk=True)
-    assert np.abs(found.data[44:] - sent.data[76:]).max() < 0.25
+    assert np.abs(found.data[44:] - sent.data[76:]).max() < 0.05
 
 
 def test_it_says_when_it_saw_no_training():

@@ -42,11 +42,28 @@ class Equalizer:
         """[frame, mode] as it was sent."""
         if not self._scaled and received.any():
             self.carrier, self._scaled = Carrier(float(np.abs(received).mean()) / self._typical, 0.0, 0.0), True
-        known = np.concatenate([self._begun[0], received[roles >= 0]]), np.append(self._begun[1], roles[roles >= 0])
-        begun = slice(-roles[-1] - 1, None) if 0 <= roles[-1] < len(self.burst) - 1 else slice(0)
-        self._begun = known[0][begun], known[1][begun]
-        if len(known[1]) >= _FEWEST:
-            self._train(*known)
+        training, places = self._gather(received, roles)
+        if len(training) >= _FEWEST:
+            self._train(training, places)
+        self._adapt(received, roles)
+        values, factors, _, self.carrier = self._receive(received, roles)
+        return np.asarray(values / factors)
+
+    def _forget(self) -> None:
+        self.response: Array = np.ones(len(self._modes), np.complex64)
+        self._frames: int = 0  # That it has learned from since.
+        self._crosstalk = Crosstalk(self._modes) if self._leaky else None
+
+    def _gather(self, received: Array, roles: Array) -> tuple[Array, Array]:
+        """The window's training frames and their roles, after those of a burst that the last window cut."""
+        frames = np.concatenate([self._begun[0], received[roles >= 0]])
+        places = np.append(self._begun[1], roles[roles >= 0])
+        cut = slice(-roles[-1] - 1, None) if 0 <= roles[-1] < len(self.burst) - 1 else slice(0)
+        self._begun = frames[cut], places[cut]
+        return frames, places
+
+    def _adapt(self, received: Array, roles: Array) -> None:
+        """Learn from the frames that are lit and fit about as well as the rest."""
         values, factors, symbols, _ = self._receive(received, roles)
         gains, misfits = np.abs(factors[:, 0]), _misfits(values, factors, symbols)
         usable = (roles != UNSURE) & (gains > _FADED * self._level) & (misfits < 0.9)
@@ -55,13 +72,6 @@ class Equalizer:
             self._frames, self._level = self._frames + int(usable.sum()), float(np.median(gains[usable]))
             share = usable.sum() * max(1 / self._frames, _SHARE / len(roles))
             self._learn(received[usable], values[usable], factors[usable], symbols[usable], float(share))
-        values, factors, _, self.carrier = self._receive(received, roles)
-        return np.asarray(values / factors)
-
-    def _forget(self) -> None:
-        self.response: Array = np.ones(len(self._modes), np.complex64)
-        self._frames: int = 0  # That it has learned from since.
-        self._crosstalk = Crosstalk(self._modes) if self._leaky else None
 
     def _train(self, received: Array, roles: Array) -> None:
         """Start afresh from a burst, unless it fits about as well as the last one did."""
