@@ -6,24 +6,30 @@ import numpy as np
 
 import oamflow
 
-LINKS: list[tuple[str, str, str, dict[str, Any]]] = [
+LINKS: list[tuple[str, str, str, dict[str, Any] | None]] = [
     ("Perfect vortex, camera, radial integration", "pv", "camera", {}),
     ("Perfect vortex, camera, cubic scan", "pv", "camera", {"method": "scan"}),
     ("Perfect vortex, camera, nearest-pixel scan", "pv", "camera", {"method": "scan", "interpolation": "nearest"}),
+    ("Perfect vortex, camera, matched filter", "pv", "camera", None),
     ("Laguerre-Gauss, camera, radial integration", "lg", "camera", {}),
+    ("Laguerre-Gauss, camera, matched filter", "lg", "camera", None),
     ("Perfect vortex, 4,096 detectors", "pv", "ring_array", {}),
     ("Laguerre-Gauss, 4,096 detectors", "lg", "ring_array", {}),
 ]
 MODES = (128, 512, 700, 785)
 
 
-def worst_error(modes: int, beam: str, sensor: str, restorer: dict[str, Any]) -> float:
+def worst_error(modes: int, beam: str, sensor: str, restorer: dict[str, Any] | None) -> float:
     sent = np.random.default_rng(0).choice([0.5, 1.5], (8, modes))
     graph = oamflow.Flowgraph()
     graph.add("sent", "array_source", data=sent, kind="amplitudes").add("synth", "synthesizer", beam=beam)
-    graph.add("sensor", sensor).add("restorer", "restorer", **restorer)
-    graph.add("demux", "demux").add("got", "array_sink")
-    graph.connect("sent -> synth -> sensor -> restorer -> demux -> got")
+    graph.add("sensor", sensor).add("got", "array_sink").connect("sent -> synth -> sensor")
+    if restorer is None:
+        graph.add("filter", "matched_filter").connect("sensor -> filter -> got")
+    else:
+        graph.add("restorer", "restorer", **restorer).add("demux", "demux").connect(
+            "sensor -> restorer -> demux -> got"
+        )
     return float(np.abs(np.abs(oamflow.run(graph, single_process=True).results["got"]["data"]) - sent).max())
 
 

@@ -62,7 +62,9 @@ def whole_packets(errors: int) -> Callable[[], float]:
 
 if __name__ == "__main__":
     with on_this_machine():
-        heading("Errors in each RS(255, 223) word", "Whole packets", "Words alone", "libfec", "reedsolo", "Over 50 Mbit/s")
+        heading(
+            "Errors in each RS(255, 223) word", "Whole packets", "Words alone", "libfec", "reedsolo", "Over 50 Mbit/s"
+        )
         for errors in (0, 4, 16):
             contenders = {
                 "packets": whole_packets(errors),

@@ -48,7 +48,13 @@ def test_the_flowgraph_example(tmp_path):
 
 @pytest.mark.parametrize(
     "page",
-    ["README.md", *(f"docs/{name}.md" for name in ("flowgraphs", "sweeps", "channel", "own-blocks", "performance"))],
+    [
+        "README.md",
+        *(
+            f"docs/{name}.md"
+            for name in ("flowgraphs", "sweeps", "channel", "own-blocks", "performance", "modem", "packets")
+        ),
+    ],
 )
 def test_the_commands(shell, page):
     (shell.cwd / "in.jpg").write_bytes(picture := bytes(range(256)) * 9)
