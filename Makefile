@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint cameras docs clean
+.PHONY: run test lint cameras extras docs clean
 
 run: .venv/.run
 	@$(BIN)/oamflow run hello
@@ -15,6 +15,8 @@ lint: .venv/.lint
 	$(BIN)/mypy
 
 cameras: .venv/.basler .venv/.genicam
+
+extras: cameras .venv/.ray .venv/.browser
 
 docs: .venv/.run
 	$(BIN)/oamflow blocks --markdown > docs/blocks.md
@@ -30,6 +32,6 @@ $(BIN)/pip:
 	$(BIN)/python -m pip install --quiet --editable .
 	@touch $@
 
-.venv/.test .venv/.lint .venv/.basler .venv/.genicam: .venv/.%: pyproject.toml | $(BIN)/pip
+.venv/.test .venv/.lint .venv/.basler .venv/.genicam .venv/.ray .venv/.browser: .venv/.%: pyproject.toml | $(BIN)/pip
 	$(BIN)/python -m pip install --quiet --editable '.[$*]'
 	@touch $@ .venv/.run

@@ -1,12 +1,14 @@
 """Parameter types and checks that several blocks share."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Annotated, Any, Literal, TypeAlias
 
 import numpy as np
 from pydantic import AfterValidator
 
 from oamflow import Array, Batch, Block, Spec
+from oamflow.dsp.calibration.geometry import COUNTS_KEY
+from oamflow.dsp.oval import Oval
 
 MAX_MODE = 4096
 
@@ -72,6 +74,13 @@ def width(spec: Spec) -> int:
 def check_counts(spec: Spec) -> None:
     if spec.dtype.kind not in "iuf" or spec.dtype == np.float16:
         raise ValueError(f"counts should be integers, float32 or float64, not {spec.dtype}")
+
+
+def shown_ring(spec: Spec, oval: Oval, radii: Iterable[float]) -> dict[str, Any]:
+    """For the live view: the ring that is read from an image, in its pixels, and where that lies on the sensor."""
+    center, stretch = ([each.real, each.imag] for each in oval)
+    origin = spec.meta.get(COUNTS_KEY, {}).get("origin", [0, 0])
+    return {"ring": {"center": center, "stretch": stretch, "radii": [*radii], "origin": origin}}
 
 
 def room_for(block: Block, count: int, spec: Spec) -> Array:

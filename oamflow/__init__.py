@@ -15,6 +15,7 @@ from oamflow.core.units import Angle, Length
 from oamflow.graph.flowgraph import Flowgraph
 from oamflow.graph.loader import load
 from oamflow.graph.plan import check
+from oamflow.live.running import Running, start
 from oamflow.runtime.launch import run
 from oamflow.runtime.report import Interrupted, Report, RunError
 
@@ -34,10 +35,12 @@ __all__ = [
     "Port",
     "Report",
     "RunError",
+    "Running",
     "Sink",
     "Source",
     "Spec",
     "check",
     "load",
     "run",
+    "start",
 ]

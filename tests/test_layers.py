@@ -7,16 +7,18 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 FORBIDDEN = {
-    "oamflow/core": ["graph", "runtime", "optics", "dsp", "formats", "devices", "studies", "cli"],
-    "oamflow/graph": ["runtime", "optics", "dsp", "formats", "devices", "studies", "cli"],
-    "oamflow/runtime": ["optics", "dsp", "formats", "devices", "studies", "cli"],
+    "oamflow/core": ["graph", "net", "runtime", "live", "optics", "dsp", "formats", "devices", "studies", "cli"],
+    "oamflow/net": ["graph", "runtime", "live", "optics", "dsp", "formats", "devices", "studies", "cli"],
+    "oamflow/live": ["optics", "dsp", "formats", "devices", "studies", "cli"],
+    "oamflow/graph": ["net", "runtime", "live", "optics", "dsp", "formats", "devices", "studies", "cli"],
+    "oamflow/runtime": ["live", "optics", "dsp", "formats", "devices", "studies", "cli"],
     "oamflow/optics": ["graph", "runtime", "formats", "devices", "studies", "cli"],
     "oamflow/dsp": ["graph", "runtime", "formats", "devices", "studies", "cli"],
     "oamflow/formats": ["graph", "runtime", "optics", "devices", "studies", "cli"],
     "oamflow/devices": ["graph", "runtime", "optics", "dsp", "studies", "cli"],
     "oamflow/studies": ["optics", "cli"],
     "oamflow/cli": ["optics", "dsp"],
-    "blocks": ["graph", "runtime", "studies", "cli"],
+    "blocks": ["graph", "runtime", "live", "studies", "cli"],
     "blocks/receiver": ["optics.light", "optics.render", "optics.ring", "optics.readout", "dsp.random"],
 }
 
@@ -33,5 +35,5 @@ def test_imports(folder):
     assert not [
         name
         for name in imported
-        if name.startswith((*banned, *["zmq"] * (not folder.endswith(("runtime", "devices")))))
+        if name.startswith((*banned, *["zmq"] * (not folder.endswith(("net", "runtime", "devices")))))
     ]

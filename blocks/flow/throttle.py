@@ -9,11 +9,16 @@ _SLICE_SECONDS = 0.01
 class Throttle(Block):
     """Pass frames no faster than a given rate. Blocks fused with it wait while it does."""
 
+    live = ("rate",)
+
     rate: Frequency = Field(gt=0, description="Frames a second.")
 
     def open(self) -> None:
         self.max_batch = max(1, int(self.rate * _SLICE_SECONDS))
         self._due = 0.0  # When the next frame may go.
+
+    def retune(self) -> None:
+        self.open()
 
     def process(self, batch: Batch) -> Array:
         now = time.monotonic()

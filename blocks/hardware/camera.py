@@ -19,6 +19,7 @@ _RETRIGGER_SECONDS = 1.0  # A camera that was not ready ignores a software trigg
 
 class CameraSource(Device):
     outputs = (Port("out", "image"),)
+    live = ("exposure", "gain")
     _starts_on_read = True
 
     device: str | None = Field(None, description="Its serial number, name or model. Needless if there is only one.")
@@ -79,6 +80,12 @@ class CameraSource(Device):
         self.context.warn(f"a frame failed: {grab.problem}")
         return np.empty(0)
 
+    def retune(self) -> None:
+        if self.exposure:
+            settings.set_exposure(self._camera, self.exposure)
+        if self.gain is not None:
+            settings.set_gain(self._camera, self.gain)
+
     def close(self) -> None:
         self._camera.close()
 
@@ -92,10 +99,7 @@ class CameraSource(Device):
         self._format = settings.set_pixel_format(camera, self.pixel_format, self.context.warn)
         if self.roi:
             settings.set_region(camera, self.roi)
-        if self.exposure:
-            settings.set_exposure(camera, self.exposure)
-        if self.gain is not None:
-            settings.set_gain(camera, self.gain)
+        self.retune()
         if self.rate:
             settings.set_rate(camera, self.rate)
         if self.trigger:

@@ -1,3 +1,5 @@
+from typing import Any
+
 import numpy as np
 
 from oamflow import Array, Batch, Block, Port, Spec
@@ -36,3 +38,10 @@ class Demapper(Block):
     def process(self, batch: Batch) -> dict[str, Array]:
         values = batch.data * self._untwist
         return {"out": self._symbols.decide(values)} | ({} if self.stateless else {"soft": self._soft(values)})
+
+    def _show(self, batch: Batch) -> dict[str, Any]:
+        """The levels of each axis too, unless a plan gives the modes different ones."""
+        symbols, values = self._symbols, batch.data * self._untwist
+        levels = [symbols.lows[axis] + symbols.steps[axis] * np.arange(symbols.tops[axis] + 1) for axis in (0, 1)]
+        shown = {"levels": levels[0], "across": levels[1]} if np.ptp(symbols.bits) == 0 else {}
+        return shown | {"frames": values if symbols.modulation == "qam" else values.real}

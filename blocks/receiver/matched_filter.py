@@ -18,7 +18,7 @@ from oamflow.dsp.polar import edge_distance
 from oamflow.formats import calibration_file
 from oamflow.optics import beams
 
-from ..common import Modes, calibration_tags, check_counts, detector_mask, one_each, wanted_modes, width
+from ..common import Modes, calibration_tags, check_counts, detector_mask, one_each, shown_ring, wanted_modes, width
 from ..symbols import amplitudes_spec
 from .references import check_saved, gather
 
@@ -37,6 +37,7 @@ class MatchedFilter(Block):
 
     inputs = (Port("in", "image|ring"),)
     outputs = (Port("out", "amplitudes"),)
+    live: tuple[str, ...] = ("center",)
 
     modes: Modes | None = Field(None, description="A count or a list. By default the beam's nominal modes.")
     center: tuple[float, float] | None = Field(None, description="Images: [x, y] in pixels, in place of tracking.")
@@ -55,6 +56,8 @@ class MatchedFilter(Block):
         self._gain, self._black = spec.meta.get("gain", 1.0), spec.meta.get("black_level", 0.0)
         self._calibrated = COUNTS_KEY in spec.meta
         self.stateless = spec.kind == "ring" or bool(self.center)
+        if not self.center:
+            self.live = ()
         (self._for_ring if spec.kind == "ring" else self._for_camera)(spec)
         return amplitudes_spec(spec.meta, self._modes)
 
@@ -67,12 +70,21 @@ class MatchedFilter(Block):
         self._tune(self._beam or beams.PerfectVortex(4, 2), self._pitch)
         self._from_image(blank[0], self._oval)
 
+    def retune(self) -> None:
+        if not self.center:
+            raise ValueError("a `center` that was given at the start can be moved, but not unset")
+        self._for_camera(self._spec)
+
     def process(self, batch: Batch) -> Array:
         if self._spec.kind == "ring":
             return final(self._from_ring(batch.data))
         if self._calibrated:
             return np.stack(list(map(self._as_aimed, batch.data, calibration_tags(batch))))
         return np.asarray(np.stack([self._from_image(image, self._oval) for image in batch.data]) / self._gain)
+
+    def _show(self, batch: Batch) -> dict[str, Any]:
+        unaimed = self._spec.kind == "ring" or (self._calibrated and not self._aim)
+        return {} if unaimed else shown_ring(self._spec, self._oval, self._radii)
 
     def _for_ring(self, spec: Spec) -> None:
         aperture, alive = Aperture.of_ring(width(spec), spec.meta), ~detector_mask(self.dead, width(spec))
@@ -115,11 +127,11 @@ class MatchedFilter(Block):
     def _tune(self, beam: beams.Beam, pitch: float) -> None:
         self._pixels = reuse(PixelFilter, beam, self._modes, pitch)
         self._follower = None if self.center else CentreFollower(beam, self._modes, pitch)
-        self._reach = beams.annulus(beam, self._modes, beams.LIT)[1] / pitch
+        self._radii = [radius / pitch for radius in beams.annulus(beam, self._modes, beams.LIT)]
 
     def _from_image(self, image: Array, near: Oval) -> Array:
         self._oval = oval = self._follower.follow(image, near, self._black) if self._follower else near
-        if edge_distance(image.shape, (oval.center.real, oval.center.imag)) < self._reach and image.any():
+        if edge_distance(image.shape, (oval.center.real, oval.center.imag)) < self._radii[1] and image.any():
             self.context.warn("the beam is cut by the frame's edge, or is not there")
         return self._pixels(image, oval)
 

@@ -20,7 +20,7 @@ from oamflow.dsp.restore import Subtract, restore
 from oamflow.dsp.scan import MARGIN, CircularScan
 from oamflow.optics import beams
 
-from ..common import calibration_tags, check_counts, room_for, width
+from ..common import calibration_tags, check_counts, room_for, shown_ring, width
 
 _SAMPLES_A_MODE = 12  # Enough that the spline's own aliases stay negligible.
 _USUAL = {"method": "integrate", "subtract": "mean", "interpolation": "cubic"}
@@ -42,6 +42,7 @@ class Restorer(Block):
         Port("image", "image", "the restored image of the paper's Fig. 1d, zero outside the annulus"),
     )
     stateless = True
+    live: tuple[str, ...] = ("center",)
 
     method: Literal["integrate", "scan"] = Field("integrate", description="Radial integration or circular scan.")
     subtract: Subtract = Field("mean", description="Half the maximum centres the profile only if the phases match.")
@@ -66,6 +67,8 @@ class Restorer(Block):
         self._calibrated = spec.kind == "image" and COUNTS_KEY in spec.meta
         choose = self._on_ring if spec.kind == "ring" else self._on_calibrated if self._calibrated else self._on_image
         self._aperture = aperture = choose(spec)
+        if self._calibrated or spec.kind == "ring":
+            self.live = ()
         self._profile = spec.derive("profile", np.float32, (aperture.samples,), **{META_KEY: asdict(aperture)})
         return {"out": self._profile, "image": spec.derive(spec.kind, np.float32, spec.shape, black_level=0.0)}
 
@@ -83,6 +86,12 @@ class Restorer(Block):
             self._annulus = reuse(Annulus, shape, self._center, inner, outer, aperture.samples)
         warm_up(self, self._spec)
 
+    def retune(self) -> None:
+        before = self._aperture
+        if self._on_image(self._spec) != before:
+            raise ValueError("about this `center` the frame's edge would change the annulus; give `outer` to fix it")
+        self.open()
+
     def process(self, batch: Batch) -> dict[str, Array]:
         if self._calibrated:
             return {"out": np.stack(list(map(self._as_aimed, batch.data, calibration_tags(batch))))}
@@ -96,13 +105,22 @@ class Restorer(Block):
             out["image"] = final(self._annulus.restore(batch.data, self.subtract, self._black))
         return out
 
+    def _show(self, batch: Batch) -> dict[str, Any]:
+        if self._calibrated:
+            return shown_ring(self._spec, self._oval, (self._aim.inner, self._aim.outer)) if self._aim else {}
+        if self._spec.kind == "ring":
+            return {}
+        radii = (radius / self._aperture.pitch for radius in (self._aperture.inner, self._aperture.outer))
+        return shown_ring(self._spec, Oval(complex(*self._center)), radii)
+
     def _as_aimed(self, image: Array, tag: Mapping[str, Any]) -> Array:
         if AIM_TAG not in tag:  # No beam has been seen yet.
             return np.zeros(self._aperture.samples, np.float32)
         if (aim := Aim.from_tag(tag[AIM_TAG])) != self._aim:
             self._aim, self._moving = aim, MovingAnnulus(aim.inner, aim.outer, self._aperture.samples)
         center = complex(*tag["center"]) - complex(*self._spec.meta[COUNTS_KEY]["origin"])
-        return self._moving.integrate(image, Oval(center, aim.stretch))
+        self._oval = Oval(center, aim.stretch)
+        return self._moving.integrate(image, self._oval)
 
     def _on_calibrated(self, spec: Spec) -> Aperture:
         given = [name for name in ("center", "inner", "outer", "radius", "pitch") if getattr(self, name) is not None]

@@ -1,4 +1,4 @@
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from pydantic import PositiveFloat
@@ -73,6 +73,10 @@ class Slicer(Block):
 
     def flush(self) -> Batch | None:
         return self._fit(Batch.concatenate(self._held)) if sum(map(len, self._held)) else None
+
+    def _show(self, batch: Batch) -> dict[str, Any]:
+        values = np.abs(batch.data) if np.iscomplexobj(batch.data) else batch.data
+        return {"frames": values / self._gain, "levels": self._pam.levels}
 
     def _fit(self, batch: Batch) -> Batch:
         """Slice one window. A short last one borrows from the window before it."""

@@ -22,6 +22,7 @@ class Camera(Block):
     inputs = (Port("in", "light"),)
     outputs = (Port("out", "image"),)
     stateless = True
+    live = ("noise", "exposure", "read_noise")
 
     size: int | tuple[int, int] = Field(1200, description="In pixels: one number, or [width, height].")
     pitch: Length = Field(1e-6, gt=0, description="The side of a pixel.")
@@ -65,6 +66,9 @@ class Camera(Block):
         else:
             self._renderer = reuse(Renderer, design.beam, design.modes, self._shape, self.pitch)
         warm_up(self, self._light)
+
+    def retune(self) -> None:
+        self.configure(self._light)
 
     def process(self, batch: Batch) -> Array:
         images = room_for(self, len(batch), self._image)

@@ -16,6 +16,7 @@ class ProfileNoise(Block):
     inputs = (Port("in", "profile"),)
     outputs = (Port("out", "profile"),)
     stateless = True
+    live = ("noise",)
 
     noise: float = Field(0.0, ge=0, description="Its standard deviation over the clean profile's peak.")
 

@@ -27,6 +27,7 @@ class RingArray(Block):
     inputs = (Port("in", "light"),)
     outputs = (Port("out", "ring"),)
     stateless = True
+    live = ("noise", "exposure")
 
     detectors: int = Field(4096, ge=1, le=2**16, description="How many there are.")
     radius: Length | None = Field(
@@ -80,6 +81,9 @@ class RingArray(Block):
         else:
             self._sampler = RingSampler(self._ring, design.beam, design.modes)
         warm_up(self, self._light)
+
+    def retune(self) -> None:
+        self.configure(self._light)
 
     def process(self, batch: Batch) -> Array:
         if is_compact(self._light):

@@ -51,6 +51,9 @@ class BerSink(Sink):
             for wrong in self._tester.feed(batch.data, batch.seq):
                 self._counts.add(wrong)
 
+    def _show(self, batch: Batch) -> dict[str, Any]:
+        return {"bits": self._counts.bits, "errors": self._counts.errors}
+
     def close(self) -> None:
         if self._tester:
             for wrong in self._tester.finish():

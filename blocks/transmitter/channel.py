@@ -20,6 +20,7 @@ class Channel(Block):
     inputs = (Port("in", "light"),)
     outputs = (Port("out", "light"),)
     stateless = True
+    live = ("offset", "rotation", "loss", "background")
 
     loss: Attenuation = Field(0.0, ge=0, description="The loss of power, in dB.")
     background: float = Field(
@@ -56,6 +57,9 @@ class Channel(Block):
         if is_compact(spec) and (off_axis or any(self.offset)):
             return spec.derive(spec.kind, spec.dtype, spec.shape, **{OFF_AXIS: off_axis or "fixed"})
         return spec
+
+    def retune(self) -> None:
+        self.configure(self._spec)
 
     def process(self, batch: Batch) -> Array:
         offsets, rotations, transmissions = self._state(batch.seq)

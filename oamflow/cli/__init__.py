@@ -7,7 +7,22 @@ from typing import Annotated
 import typer
 
 import oamflow
-from oamflow.cli import bench, blocks, calibrate, check, demux, devices, graph, init, new_block, paper, plan, run, sweep
+from oamflow.cli import (
+    bench,
+    blocks,
+    calibrate,
+    check,
+    demux,
+    devices,
+    graph,
+    init,
+    keygen,
+    new_block,
+    paper,
+    plan,
+    run,
+    sweep,
+)
 from oamflow.cli.common import BAD_INPUT, FAILED, INTERRUPTED, complain
 from oamflow.core.errors import explain
 
@@ -26,6 +41,7 @@ for command in (
     devices.devices,
     init.init,
     new_block.new_block,
+    keygen.keygen,
 ):
     app.command()(command)
 

@@ -7,6 +7,7 @@ from oamflow.runtime.lanes import places
 def check(flowgraph: FlowgraphArgument, settings: SetOption = None) -> None:
     """Check a flowgraph without running it, and show each stream."""
     plan = load_plan(flowgraph, settings)
-    rows = [(edge.label, str(plan.spec(edge) or "known once its device is open")) for edge in plan.edges]
+    rows = [(edge.label, str(plan.spec(edge) or "known once it starts")) for edge in plan.edges]
     print(printable(aligned(rows)))
-    print(f"ok: {count(len(plan.blocks), 'block')} in {count(len(places(plan)), 'process')}")
+    hosts = f" on {count(len({each.host for each in plan.blocks.values()}), 'host')}" if plan.hosts else ""
+    print(f"ok: {count(len(plan.blocks), 'block')} in {count(len(places(plan)), 'process')}{hosts}")

@@ -13,7 +13,7 @@ from typing import Annotated, Any, TypeAlias
 import numpy as np
 import typer
 
-from oamflow import FlowgraphError, load
+from oamflow import Flowgraph, FlowgraphError, load
 from oamflow.core.errors import brief
 from oamflow.graph.plan import Plan, make_plan
 
@@ -37,9 +37,13 @@ class Transport(StrEnum):
     tcp = "tcp"
 
 
+def load_graph(flowgraph: str, settings: list[str] | None) -> Flowgraph:
+    """Read a flowgraph, and apply each --set."""
+    return load(flowgraph)._typed(assignments(settings), "--set")
+
+
 def load_plan(flowgraph: str, settings: list[str] | None) -> Plan:
-    """Read a flowgraph, apply each --set, and check it."""
-    return make_plan(load(flowgraph)._typed(assignments(settings), "--set"))
+    return make_plan(load_graph(flowgraph, settings))
 
 
 def assignments(settings: list[str] | None) -> dict[str, str]:

@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from oamflow import Interrupted, Report, RunError
+from oamflow import FlowgraphError, Interrupted, Report, RunError
 from oamflow.cli.common import (
     FAILED,
     INTERRUPTED,
@@ -20,14 +20,18 @@ from oamflow.cli.common import (
     count,
     json_on_error,
     jsonable,
-    load_plan,
+    load_graph,
     printable,
     stdout_to_stderr,
 )
 from oamflow.cli.progress import watching
+from oamflow.core.parameters import parameters
 from oamflow.graph.plan import Plan
-from oamflow.runtime.launch import execute
-from oamflow.runtime.options import Options
+from oamflow.graph.reference import value_text
+from oamflow.live.running import viewed
+from oamflow.net.guard import SILENCE_SECONDS
+from oamflow.runtime.console import Console
+from oamflow.runtime.launch import execute, prepare
 
 
 def run(
@@ -41,14 +45,34 @@ def run(
     batch: Annotated[
         int | None, typer.Option(min=1, metavar="N", help="Give a block at most N frames at once.")
     ] = None,
+    monitor: Annotated[bool, typer.Option("--monitor", help="Serve a live view, and print its address.")] = False,
+    port: Annotated[
+        int | None, typer.Option(min=1, max=65535, metavar="N", help="The live view's port. By default any free one.")
+    ] = None,
+    stall: Annotated[
+        str | None, typer.Option(metavar="DURATION", help="Fail if no frame moves for so long, such as 60s.")
+    ] = None,
+    silence: Annotated[
+        str, typer.Option(metavar="DURATION", help="Fail if another host does not answer for so long.")
+    ] = f"{SILENCE_SECONDS:g}s",
+    unencrypted: Annotated[
+        bool, typer.Option("--unencrypted", help="Send frames between hosts in the clear, and from anyone.")
+    ] = False,
 ) -> None:
     """Run a flowgraph and print its results. Ctrl-C drains it; a second one stops at once."""
     try:
         quiet = stdout_to_stderr() if as_json else contextlib.nullcontext()
         with json_on_error(as_json), quiet, watching() as progress:
+            if port and not monitor:
+                raise FlowgraphError("it is the live view's; add --monitor", "--port")
             with _uncollected():
-                plan = load_plan(flowgraph, settings)
-            report = execute(plan, Options(single_process, transport.value, batch), progress)
+                graph = load_graph(flowgraph, settings)
+                local = {"single_process": single_process, "transport": transport.value, "batch": batch}
+                plan, options = prepare(graph, stall=stall, silence=silence, unencrypted=unencrypted, **local)
+            with viewed(graph, console := Console(plan), options, port or 0 if monitor else None) as (options, url):
+                if url:
+                    complain(f"live view: {url}")
+                report = execute(plan, options, progress, console)
     except (RunError, Interrupted) as early:
         report = early.report
     except KeyboardInterrupt:  # While the flowgraph was being checked.
@@ -83,9 +107,15 @@ def _table(plan: Plan, report: Report) -> str:
         for name, block in report.blocks.items()
         if block["dropped"]
     ]
+    rows += [("changed", _change(plan, **change)) for change in report.changes]
     rows.append(("rate", _rate(plan, report)))
     indent = max(len(name) for name, _ in rows) + 2
     return "\n".join(name.ljust(indent) + printable(text) for name, text in rows)
+
+
+def _change(plan: Plan, block: str, parameter: str, value: object, frame: int, seconds: float) -> str:
+    text = value_text(value, parameters(plan.blocks[block].cls)[parameter])
+    return f"{block}.{parameter} to {text}, from frame {frame:,}"
 
 
 def _rate(plan: Plan, report: Report) -> str:

@@ -49,6 +49,9 @@ def sweep(
         Path | None, typer.Option(metavar="FOLDER", help="By default named after the flowgraph and the axes.")
     ] = None,
     jobs: JobsOption = None,
+    cluster: Annotated[
+        bool, typer.Option("--cluster", help="Spread the trials over the Ray cluster that this machine is in.")
+    ] = False,
     timeout: Annotated[
         float | None, typer.Option(min=0.001, metavar="SECONDS", help="Fail a trial that takes longer.")
     ] = None,
@@ -68,7 +71,7 @@ def sweep(
         study = Sweep(flowgraph, load(flowgraph), axes, trials, folder, assignments(settings), errors, measure)
         try:
             with counting() as progress:
-                run_sweeps([study], progress, jobs, timeout)
+                run_sweeps([study], progress, jobs, timeout, on_cluster=cluster)
             pictures = plots.draw(study)
         except KeyboardInterrupt:
             pictures = None

@@ -38,6 +38,7 @@ class Context:
         self.lost = 0
         self.key = int.from_bytes(hashlib.blake2b(f"{seed}:{name}".encode(), digest_size=8).digest())
         self._given = 0  # By a device.
+        self._end: int | None = None  # One past a source's last number, if it knows of frames lost at its tail.
         self._nominal: Mapping[str, Any] = {}  # Of the light that is wired into a source.
         self._finished = False
         self._failure: str | None = None
@@ -86,6 +87,8 @@ class Block:
     max_batch: int | None = None
     #: Whether what it gives for a frame depends on that frame and its number alone. It may then have `replicas`.
     stateless: bool = False
+    #: The parameters that may change while it runs. See `retune`.
+    live: tuple[str, ...] = ()
     context: Context
     _replaces_sensor: ClassVar[bool] = False  # Whether a source may have simulated light wired into it.
     # The class of block whose frames it gives their old numbers back, and then those that may stand between.
@@ -113,6 +116,12 @@ class Block:
         """
         raise NotImplementedError(f"{type(self).__name__} has no `process` method")
 
+    def retune(self) -> None:
+        """Called between frames, when one of the `live` parameters has a new value. Update what depends on it.
+
+        Raise ValueError to refuse. It is then called again with the old value.
+        """
+
     def flush(self) -> Output:
         """Give any frames that were held back. Called when the input has ended."""
         return None
@@ -131,6 +140,10 @@ class Block:
             f"{name} {value.dtype}{list(value.shape)}" if isinstance(value, np.ndarray) else f"{name} {value}"
             for name, value in result.items()
         )
+
+    def _show(self, batch: Batch) -> dict[str, Any]:
+        """What the live view can add to its picture of this input, which has just been processed."""
+        return {}
 
 
 class Source(Block):

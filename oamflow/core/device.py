@@ -26,6 +26,7 @@ class Device(Source):
     _replaces_sensor = True
     # Whether the first `read` starts the hardware. If not, it is read from the moment that it is open.
     _starts_on_read: ClassVar[bool] = False
+    _sender_waits: ClassVar[bool] = False  # Whether a full `buffer` is known to lose nothing.
 
     def result(self) -> dict[str, Any]:
         """The `frames` that were read, and the `lost_frames` that gaps in their numbers stand for."""

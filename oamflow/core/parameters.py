@@ -15,7 +15,7 @@ from pydantic.fields import FieldInfo
 from oamflow.core.errors import brief, unknown
 from oamflow.core.units import Dimension, percentage
 
-_NOT_PARAMETERS = {"context", "inputs", "outputs", "ratio", "max_batch", "stateless"}
+_NOT_PARAMETERS = {"context", "inputs", "outputs", "ratio", "max_batch", "stateless", "live"}
 RESERVED = ("type", "process", "replicas", "host")
 
 

@@ -16,7 +16,7 @@ _kept: dict[Any, tuple[list[Hashable], Any]] | None = None
 def keep_between_runs() -> None:
     """Turn `reuse` on. Only for a process whose blocks all run in one thread, since they may then share."""
     global _kept
-    _kept = {}
+    _kept = _kept or {}
 
 
 def warm_up(block: Block, spec: Spec) -> None:

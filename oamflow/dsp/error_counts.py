@@ -30,6 +30,14 @@ class ErrorCounts:
         self._frame_errors = 0
         self._bit_errors, self._symbol_errors = np.zeros((2, len(bits)), np.int64)
 
+    @property
+    def bits(self) -> int:
+        return self.frames * int(self._bits.sum())
+
+    @property
+    def errors(self) -> int:
+        return int(self._bit_errors.sum())
+
     def add(self, wrong: Array) -> None:
         """Count a [frame, bit] array that is true at each wrong bit."""
         self.frames += len(wrong)
@@ -42,8 +50,8 @@ class ErrorCounts:
 
     def totals(self, confidence: float) -> dict[str, Any]:
         """Counts and ratios. A ratio of nothing is None."""
-        frames, symbols, bits = self.frames, self.frames * len(self._lit), self.frames * int(self._bits.sum())
-        errors, symbol_errors = int(self._bit_errors.sum()), int(self._symbol_errors.sum())
+        frames, symbols, bits = self.frames, self.frames * len(self._lit), self.bits
+        errors, symbol_errors = self.errors, int(self._symbol_errors.sum())
         return {
             "frames": frames,
             "bits": bits,

@@ -105,6 +105,10 @@ class _LinkLast:
     def __getattr__(self, name: str) -> Any:
         return getattr(self._file, name)
 
+    def fileno(self) -> int:
+        """With it, NumPy would write the pixels itself, and not say why if that failed."""
+        raise io.UnsupportedOperation
+
     def write(self, data: bytes) -> int:
         if self._file.tell() >= self._committed:
             return self._file.write(data)

@@ -28,10 +28,17 @@ class Recipe:
     folders: Sequence[Path] = ()
     nominal: dict[str, Any] = field(default_factory=dict)
     replicas: int = 1
+    host: str | None = None
 
     @property
     def type_name(self) -> str:
         return self.kind if isinstance(self.kind, str) else self.cls.__name__
+
+    @property
+    def has_files_elsewhere(self) -> bool:
+        """Whether it names a file on its `host`, and so can only be configured there."""
+        declared = parameters(self.cls)
+        return bool(self.host) and any(Path in declared[key].parts and value for key, value in self.arguments.items())
 
     def __getstate__(self) -> dict[str, Any]:
         """A spawned worker finds the class anew, since one from a file or a function has no importable name."""
@@ -42,7 +49,7 @@ class Recipe:
 
     def bare(self) -> "Recipe":
         """Its placement alone."""
-        return Recipe(self.name, Block, Block, {}, self.process, self.where, replicas=self.replicas)
+        return Recipe(self.name, Block, Block, {}, self.process, self.where, replicas=self.replicas, host=self.host)
 
     def build(self, seed: int, outputs: set[str]) -> Block:
         block = self.cls(**self.arguments)
@@ -62,15 +69,14 @@ def read_block(name: str, declaration: Declaration) -> Recipe:
     kind = reserved.get("type")
     if not (isinstance(kind, str) or callable(kind)):
         raise mistake("type", "a block needs a `type`; `oamflow blocks` lists them")
-    if not isinstance(reserved.get("process"), str | None):
-        raise mistake("process", f"`process` should be a name, not {brief(reserved['process'])}")
+    for key in ("process", "host"):
+        if not isinstance(reserved.get(key), str | None):
+            raise mistake(key, f"`{key}` should be a name, not {brief(reserved[key])}")
     replicas = "1" if reserved.get("replicas") is None else str(reserved["replicas"]).strip()
     if replicas not in map(str, range(1, MAX_REPLICAS + 1)):
         raise mistake(
             "replicas", f"`replicas` should be a whole number from 1 to {MAX_REPLICAS}, not {brief(replicas)}"
         )
-    if reserved.get("host") is not None:
-        raise mistake("host", "this oamflow runs on one host; remove `host`")
     try:
         cls = block_class(kind, declaration.folders())
         parameters(cls)
@@ -79,8 +85,8 @@ def read_block(name: str, declaration: Declaration) -> Recipe:
 
     own = Declaration({key: settings[key] for key in settings if key not in RESERVED}, declaration.where)
     arguments = read_arguments(cls, own, f"{name}: ")
-    process, folders = reserved.get("process"), declaration.folders()
-    return Recipe(name, kind, cls, arguments, process, declaration.where, folders, replicas=int(replicas))
+    process, host, folders = reserved.get("process"), reserved.get("host") or None, declaration.folders()
+    return Recipe(name, kind, cls, arguments, process, declaration.where, folders, replicas=int(replicas), host=host)
 
 
 def read_arguments(cls: type, declaration: Declaration, prefix: str = "") -> dict[str, Any]:

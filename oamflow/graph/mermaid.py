@@ -28,7 +28,8 @@ def mermaid(plan: Plan) -> str:
 
 
 def _kind(recipe: Recipe) -> str:
-    return _text(recipe.type_name) + (f" × {recipe.replicas}" if recipe.replicas > 1 else "")
+    replicas = f" × {recipe.replicas}" if recipe.replicas > 1 else ""
+    return _text(recipe.type_name) + replicas + (f" on {_text(recipe.host)}" if recipe.host else "")
 
 
 def _text(text: str) -> str:

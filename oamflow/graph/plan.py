@@ -13,7 +13,7 @@ from oamflow.core.stream import Spec
 from oamflow.graph.declarations import Recipe, read_arguments, read_block
 from oamflow.graph.flowgraph import Declaration, Flowgraph
 from oamflow.graph.nesting import flatten
-from oamflow.graph.replicas import check_replicas, share_replicas
+from oamflow.graph.replicas import check_replicas, share_placement
 from oamflow.graph.specs import check_kind, configure
 from oamflow.graph.stand_in import input_ports, nominal
 from oamflow.graph.values import Scoped
@@ -27,7 +27,7 @@ class Plan:
     seed: int
     blocks: dict[str, Recipe]
     edges: list[Edge]
-    specs: dict[tuple[str, str], Spec]  # By block and output. Absent behind a device that is not open.
+    specs: dict[tuple[str, str], Spec]  # By block and output. Absent behind a device or another host's file.
 
     def build(self, name: str) -> Block:
         """A fresh instance of one block."""
@@ -45,6 +45,14 @@ class Plan:
     @property
     def replicas(self) -> dict[str, int]:
         return {name: recipe.replicas for name, recipe in self.blocks.items()}
+
+    @property
+    def hosts(self) -> set[str]:
+        """Those that are named. Other blocks run where the flowgraph is launched."""
+        return {recipe.host for recipe in self.blocks.values() if recipe.host}
+
+    def on_one_host(self) -> "Plan":
+        return replace(self, blocks={name: replace(each, host=None) for name, each in self.blocks.items()})
 
     def spec(self, edge: Edge) -> Spec | None:
         return self.specs.get((edge.source, edge.output))
@@ -83,7 +91,7 @@ def outline(graph: Flowgraph) -> Plan:
     flat = flatten(graph)
     given = Scoped.setting(graph._params["seed"], graph._params)
     seed = validate(_Run, read_arguments(_Run, Declaration({"seed": given})))["seed"]
-    blocks = share_replicas({name: read_block(name, declaration) for name, declaration in flat.blocks.items()})
+    blocks = share_placement({name: read_block(name, declaration) for name, declaration in flat.blocks.items()})
     edges = read_edges(flat, blocks, bool(graph._inputs))
     return Plan(seed, {name: blocks[name] for name in flow_order(list(blocks), edges)}, edges, {})
 
@@ -106,7 +114,7 @@ def complete(plan: Plan) -> Plan:
         try:
             block = plan.build(name)
             numbering = _shared_numbering({edge.source: numberings[edge.source] for edge in feeds})
-            if len(inputs) == len(feeds):
+            if len(inputs) == len(feeds) and not recipe.has_files_elsewhere:
                 plan.specs.update({(name, port): spec for port, spec in (configure(block, inputs) or {}).items()})
                 check_replicas(recipe, block)
             numberings[name] = _renumber(numbering, block)

@@ -40,7 +40,7 @@ def describe(name: str, cls: type[Block]) -> Page:
         inspect.cleandoc(cls.__doc__ or ""),
         [*(_port("input", port) for port in cls.inputs), *(_port("output", port) for port in cls.outputs)],
         [
-            (key, ", ".join([_type(each.hint), *_bounds(each)]), _default(each), each.field.description or "")
+            (key, ", ".join([_type(each.hint), *_bounds(each)]), _default(each), _meaning(cls, key, each))
             for key, each in sorted(parameters(cls).items(), key=lambda item: not item[1].field.is_required())
         ],
     )
@@ -51,6 +51,7 @@ def to_markdown(pages: Sequence[Page]) -> str:
         "# Blocks",
         "",
         "Written by `oamflow blocks --markdown`. `oamflow blocks TYPE` shows one in the terminal.",
+        "A parameter marked Live can [change while it runs](live.md#changing-parameters).",
         "",
     ]
     lines += [" · ".join(f"[{page.name}](#{page.name})" for page in pages)]
@@ -61,6 +62,10 @@ def to_markdown(pages: Sequence[Page]) -> str:
         for name, *cells in page.parameters:
             lines.append(f"| `{name}` | " + " | ".join(cell.replace("|", r"\|") for cell in cells) + " |")
     return "\n".join(lines)
+
+
+def _meaning(cls: type[Block], name: str, parameter: Parameter) -> str:
+    return (parameter.field.description or "") + " Live." * (name in cls.live)
 
 
 def _port(side: str, port: Port) -> str:
@@ -83,7 +88,7 @@ def _type(hint: Any) -> str:
 
 def _bounds(parameter: Parameter) -> list[str]:
     return [
-        f"{sign} {_value(getattr(rule, key), parameter)}"
+        f"{sign} {value_text(getattr(rule, key), parameter)}"
         for rule in parameter.field.metadata
         for key, sign in _BOUNDS.items()
         if getattr(rule, key, None) is not None
@@ -93,12 +98,12 @@ def _bounds(parameter: Parameter) -> list[str]:
 def _default(parameter: Parameter) -> str:
     if parameter.field.is_required():
         return "required"
-    return _value(parameter.field.get_default(call_default_factory=True), parameter)
+    return value_text(parameter.field.get_default(call_default_factory=True), parameter)
 
 
-def _value(value: Any, parameter: Parameter) -> str:
+def value_text(value: Any, parameter: Parameter) -> str:
     if isinstance(value, list | tuple):
-        return f"[{', '.join(_value(item, parameter) for item in value)}]"
+        return f"[{', '.join(value_text(item, parameter) for item in value)}]"
     if value is None or isinstance(value, bool):
         return "unset" if value is None else str(value).lower()
     if isinstance(value, int | float):

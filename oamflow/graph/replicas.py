@@ -1,4 +1,4 @@
-"""Which blocks may run several times side by side."""
+"""What fused blocks share, and which blocks may run several times side by side."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -8,19 +8,23 @@ from oamflow.core.errors import FlowgraphError
 from oamflow.graph.declarations import Recipe
 
 
-def share_replicas(blocks: Mapping[str, Recipe]) -> dict[str, Recipe]:
-    """Fused blocks are replicated together."""
+def share_placement(blocks: Mapping[str, Recipe]) -> dict[str, Recipe]:
+    """Fused blocks are replicated together, and go to one host."""
+    return _share(_share(blocks, "replicas", 1, "{} `replicas`"), "host", None, "the `host` {}")
+
+
+def _share(blocks: Mapping[str, Recipe], key: str, usual: object, wording: str) -> dict[str, Recipe]:
     asked: dict[str | None, Recipe] = {}
     for recipe in blocks.values():
-        if recipe.process and recipe.replicas > 1:
+        if recipe.process and (own := getattr(recipe, key)) != usual:
             first = asked.setdefault(recipe.process, recipe)
-            if first.replicas != recipe.replicas:
+            if getattr(first, key) != own:
                 raise FlowgraphError(
-                    f"{recipe.name}: it has {recipe.replicas} `replicas`, but shares its process with "
-                    f"{first.name}, which has {first.replicas}",
+                    f"{recipe.name}: it has {wording.format(own)}, but shares its process with "
+                    f"{first.name}, which has {getattr(first, key)}",
                     recipe.where,
                 )
-    return {name: replace(each, replicas=asked.get(each.process, each).replicas) for name, each in blocks.items()}
+    return {name: replace(each, **{key: getattr(asked.get(each.process, each), key)}) for name, each in blocks.items()}
 
 
 def objection(block: Block) -> str | None:

@@ -31,7 +31,7 @@ def load_block(text: str, folders: Sequence[Path]) -> type[Block]:
     if not (cls := as_block(thing)):
         raise ValueError(f"{text} is not a subclass of oamflow.Block, a function or a generator")
     # Or a flowgraph could call any function of any library, with arguments of its choice.
-    if cls is not thing and _is_installed(Path(inspect.getfile(inspect.unwrap(thing)))):
+    if cls is not thing and is_installed(Path(inspect.getfile(inspect.unwrap(thing)))):
         raise ValueError(f"{text} is a library's function; call it from a function in a file of your own")
     return cls
 
@@ -64,7 +64,7 @@ def _from_file(path: Path) -> types.ModuleType:
     source = path.read_bytes()
     if path in _loaded and _loaded[path][0] == source:
         return _loaded[path][1]
-    code = decode(source, path.name) if b"\0" in source else source  # Python itself does not read UTF-16.
+    code = readable(source, path)
     module = types.ModuleType(f"_oamflow_user_{hashlib.sha256(bytes(path)).hexdigest()[:12]}")
     module.__file__ = str(path)
     _let_import_from(path.parent)
@@ -75,6 +75,11 @@ def _from_file(path: Path) -> types.ModuleType:
         raise ValueError(f"{path.name} failed to load: {_why(error)}") from error
     _loaded[path] = source, module
     return module
+
+
+def readable(source: bytes, path: Path) -> bytes | str:
+    """Python itself does not read UTF-16."""
+    return decode(source, path.name) if b"\0" in source else source
 
 
 def _let_import_from(folder: Path) -> None:
@@ -90,7 +95,7 @@ def _why(error: BaseException) -> str:
     return explain(error)
 
 
-def _is_installed(path: Path) -> bool:
+def is_installed(path: Path) -> bool:
     roots = [*site.getsitepackages(), site.getusersitepackages(), sysconfig.get_path("stdlib")]
     roots = [root for root in roots if root != sys.prefix]  # Windows lists it, and it may be a project's folder.
     return not path.is_file() or any(path.resolve().is_relative_to(Path(root).resolve()) for root in roots)

@@ -10,6 +10,7 @@ from oamflow.core.units import DURATION, SIZE
 from oamflow.runtime.driver import Driver, Emitted
 from oamflow.runtime.idle import Backoff
 from oamflow.runtime.queue import FrameQueue
+from oamflow.runtime.steering import Steering
 
 WATCH_SECONDS = 0.1  # Between looks at a silent device's `timeout`.
 _PATIENCE_SECONDS = 1.0  # For a `read` to return once it is no longer wanted.
@@ -18,8 +19,8 @@ _PATIENCE_SECONDS = 1.0  # For a `read` to return once it is no longer wanted.
 class Capture:
     """A device's buffer, filled by its thread and emptied by its node, which `wake` tells of news."""
 
-    def __init__(self, driver: Driver, device: Device, wake: Callable[[], None]) -> None:
-        self._driver, self._device, self._wake = driver, device, wake
+    def __init__(self, driver: Driver, device: Device, steering: Steering, wake: Callable[[], None]) -> None:
+        self._driver, self._device, self._steering, self._wake = driver, device, steering, wake
         self._queues = {
             port: FrameQueue(port, device.buffer, device.when_full == "drop") for port in device.context.outputs
         }
@@ -90,6 +91,7 @@ class Capture:
         backoff = Backoff()
         try:
             while not (self._stopping or device.context._finished):
+                self._steering.apply()
                 asked = time.monotonic()
                 if emitted := self._driver.read(count):
                     self._keep(emitted)
@@ -119,10 +121,11 @@ class Capture:
             if self.dropped:
                 device.context.warn(f"overrun: the blocks behind are too slow, and the `buffer` of {size} drops frames")
             while not self._stopping and any(queue.full for queue in self._queues.values()):
-                device.context.warn(
-                    f"the blocks behind are too slow, and the `buffer` of {size} is full; "
-                    "a sender that cannot wait is losing frames"
-                )
+                if not device._sender_waits:
+                    device.context.warn(
+                        f"the blocks behind are too slow, and the `buffer` of {size} is full; "
+                        "a sender that cannot wait is losing frames"
+                    )
                 self._changed.wait()
 
     def _check_count(self) -> None:

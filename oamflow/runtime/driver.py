@@ -35,6 +35,11 @@ class Driver:
     def frames_out(self) -> int:
         return max((stream.frames for stream in self._streams.values()), default=0)
 
+    @property
+    def next(self) -> int:
+        """The number of the next frame that it takes or, for a source, gives."""
+        return self._expected if self.block.inputs else max(stream.next for stream in self._streams.values())
+
     def configure(self, inputs: Mapping[str, Spec]) -> None:
         specs = configure(self.block, inputs)
         if specs is None:
@@ -56,6 +61,9 @@ class Driver:
         output = self.block.read(count)
         if output is None:
             self.block.context.finish()
+        if end := self.block.context._end:
+            self._skip_to(end, 1)
+            self.block.context.lost = end - self.frames_out
         self._time = time.time_ns()
         emitted = self._emit(output)
         for stream in self._streams.values():

@@ -1,25 +1,25 @@
 """The two ends of a lane between processes: a ZeroMQ socket each, with credit-based flow control."""
 
 import contextlib
-from typing import TypeAlias
 
 import zmq
 
 from oamflow.core.stream import Array, Batch, Spec
-from oamflow.runtime import memory, wire
+from oamflow.net import wire
+from oamflow.net.guard import Context, Socket
+from oamflow.runtime import memory
 from oamflow.runtime.queue import FrameQueue
 
-Socket: TypeAlias = "zmq.Socket[bytes]"
 _DONTWAIT = int(zmq.DONTWAIT)
 
 
 class End:
     """A queue and its socket. `shares` says whether large payloads may go by shared memory."""
 
-    def __init__(self, context: "zmq.Context[Socket]", queue: FrameQueue, shares: bool) -> None:
+    def __init__(self, context: Context, queue: FrameQueue, shares: bool) -> None:
         self.queue = queue
         self.sent = self.received = 0  # In messages.
-        self.socket = context.socket(zmq.DEALER)
+        self.socket: Socket = context.socket(zmq.DEALER)
         # Credits bound the bytes in flight, and no socket closes before every end is acknowledged.
         self.socket.hwm = 0
         self.socket.linger = 0
@@ -35,7 +35,7 @@ class End:
         try:
             self._handle(wire.decode(buffer, self.queue.spec, self._borrow))
         except wire.WireError as error:
-            raise wire.WireError(f"on the edge {self.queue.label}: {error}") from None
+            raise ValueError(f"on the edge {self.queue.label}: {error}") from None
         self.received += 1
 
     def _send(self, message: wire.Message, at: int | None = None) -> None:
@@ -51,7 +51,7 @@ class End:
 
 
 class Sender(End):
-    def __init__(self, context: "zmq.Context[Socket]", queue: FrameQueue, shares: bool) -> None:
+    def __init__(self, context: Context, queue: FrameQueue, shares: bool) -> None:
         super().__init__(context, queue, shares)
         self._frames = self._taken = 0
         self._seen = queue.seen  # As the receiver has it.

@@ -1,5 +1,6 @@
 """Schedule the blocks of one process."""
 
+import os
 import traceback
 from collections.abc import Callable
 from typing import Any, TypeVar
@@ -41,6 +42,7 @@ class Engine:
                 _blaming(name, plan.build, name),
                 {edge.input: queue for edge, queue in edges if edge.target == name},
                 [(edge.output, queue) for edge, queue in edges if edge.source == name],
+                plan.blocks[name].arguments,
                 options,
                 max(plan.replicas.values()),
             )
@@ -115,6 +117,10 @@ class Engine:
         for _, queue in self._queues:
             queue.hurry()
 
+    def order(self, name: str, *details: Any) -> None:
+        """Pass on what a `Console` asks of a block. Safe to call from another thread."""
+        self._nodes[name].steering.order(*details)
+
     def close(self) -> None:
         """Close the blocks that an early end left open."""
         for node in self._nodes.values():
@@ -128,7 +134,11 @@ class Engine:
 
     def status(self) -> dict[str, Any]:
         """Plain data for `Monitor`. Safe to call from another thread."""
+        sent = [(index, queue) for index, queue in self._queues if self._plan.edges[index].source in self._nodes]
         return {
+            "pid": os.getpid(),
+            # The last queue of an edge is the one that its block fills.
+            "edges": [[index, queue.given, queue.given - queue.taken, queue.capacity] for index, queue in sent],
             "blocks": {name: node.status() for name, node in self._nodes.items()},
             "dropped": [[index, queue.dropped] for index, queue in self._queues if queue.dropped],
         }

@@ -22,6 +22,9 @@ def run_inline(plan: Plan, monitor: Monitor, options: Options) -> None:
         while not over.wait(HEARTBEAT_SECONDS):
             monitor.update(pid, engine.status())
             monitor.tick()
+            for order in monitor.orders():
+                engine.order(*order)
+                news.set()
 
     watcher = threading.Thread(target=watch, daemon=True)
     watcher.start()

@@ -47,6 +47,11 @@ class Lane(NamedTuple):
         return f"{self.edge}-{self.share.phase}"
 
 
+def edge_of(key: str) -> int:
+    """The edge of a lane, from its key."""
+    return int(key.partition("-")[0])
+
+
 def places(plan: Plan) -> list[Place]:
     replicas = plan.replicas
     return [Place(names, Share(i, replicas[names[0]])) for names in plan.groups() for i in range(replicas[names[0]])]

@@ -1,10 +1,16 @@
 """Check a flowgraph, run it, and report."""
 
+from typing import Any
+
 from pydantic import Field
 
+from oamflow.core.errors import FlowgraphError
 from oamflow.core.parameters import validate
+from oamflow.core.units import Duration
 from oamflow.graph.flowgraph import Flowgraph
-from oamflow.graph.plan import Plan, make_plan
+from oamflow.graph.plan import Plan, complete, outline
+from oamflow.net.guard import SILENCE_SECONDS
+from oamflow.runtime.console import Console
 from oamflow.runtime.inline import run_inline
 from oamflow.runtime.interrupts import Interrupts
 from oamflow.runtime.monitor import Monitor, Progress
@@ -15,8 +21,12 @@ from oamflow.runtime.threads import one_thread
 
 
 class _Options:
-    transport: TransportName
-    batch: int | None = Field(ge=1)
+    single_process: bool = False
+    transport: TransportName = "shm"
+    batch: int | None = Field(None, ge=1)
+    unencrypted: bool = False
+    silence: Duration = Field(SILENCE_SECONDS, ge=1, le=3600)
+    stall: Duration | None = Field(None, gt=0)
 
 
 def run(
@@ -25,12 +35,16 @@ def run(
     single_process: bool = False,
     transport: TransportName = "shm",
     batch: int | None = None,
+    unencrypted: bool = False,
+    silence: float = SILENCE_SECONDS,
+    stall: float | None = None,
 ) -> Report:
     """Run a flowgraph to its end. The options change its speed, and never its results.
 
     Each block has a process unless it is fused or `single_process` is set. `transport` falls back
     from shared memory to ipc sockets, and from those to TCP on loopback, where they are not to be had.
-    `batch` caps the frames that a block gets at once.
+    `batch` caps the frames that a block gets at once. Frames between hosts are encrypted unless `unencrypted`
+    is set. The run fails if a host is silent for `silence` seconds, or if no frame moves for `stall` seconds.
 
     Raises `FlowgraphError` before anything starts, `RunError` if a block fails, and `Interrupted`
     after Ctrl-C has drained the stream.
@@ -39,16 +53,34 @@ def run(
     >>> run(load("hello_ring", text="Hi")).results["text"]["text"]
     'Hi'
     """
+    local = {"single_process": single_process, "transport": transport, "batch": batch, "stall": stall}
+    return execute(*prepare(graph, unencrypted=unencrypted, silence=silence, **local))
+
+
+def prepare(graph: Flowgraph, **given: Any) -> tuple[Plan, Options]:
+    """Check a flowgraph and the options of `run`."""
     if not isinstance(graph, Flowgraph):
         raise TypeError(f"run takes a Flowgraph, such as oamflow.load('hello'), not a {type(graph).__name__}")
-    options = validate(_Options, {"transport": transport, "batch": batch})
-    return execute(make_plan(graph), Options(single_process, **options))
+    try:
+        options = Options(**validate(_Options, given))
+    except ValueError as error:
+        raise FlowgraphError(str(error)) from None
+    if options.single_process and options.stall:
+        raise FlowgraphError("a single process cannot be ended at a stall, since the block that is stuck has it")
+    plan = outline(graph)
+    return complete(plan.on_one_host() if options.single_process else plan), options
 
 
-def execute(plan: Plan, options: Options, progress: Progress | None = None) -> Report:
+def execute(
+    plan: Plan,
+    options: Options,
+    progress: Progress | None = None,
+    console: Console | None = None,
+    interrupts: Interrupts | None = None,
+) -> Report:
     """`run`, for a plan."""
-    interrupts = Interrupts()
-    monitor = Monitor(plan, interrupts, progress)
+    interrupts, console = interrupts or Interrupts(), console or Console(plan)
+    monitor = Monitor(plan, interrupts, progress, console)
     try:
         with interrupts.caught(), one_thread():
             if options.single_process:
@@ -64,6 +96,8 @@ def execute(plan: Plan, options: Options, progress: Progress | None = None) -> R
         if failure.details:
             error.add_note(f"\nIn the block:\n{failure.details.rstrip()}")
         raise error from None
+    finally:
+        console.close()
     if interrupts.count:
         raise Interrupted(monitor.report("interrupted"))
     return monitor.report("ok")

@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping
 from typing import Any, TypeAlias
 
 from oamflow.graph.plan import Plan
+from oamflow.runtime.console import Console, Reading
 from oamflow.runtime.interrupts import Interrupts
 from oamflow.runtime.report import Report
 
@@ -19,52 +20,67 @@ _COUNTERS = ("frames", "frames_out", "lost", "busy_seconds", "dropped")
 # If it returns true, the sources stop and the stream drains.
 Progress: TypeAlias = Callable[[Mapping[str, Mapping[str, Any]], float], bool | None]
 
+Key: TypeAlias = int | str  # A worker's: its process id, unless it is on another host.
+
 _log = logging.getLogger("oamflow")
 
 
 class Monitor:
     """The latest that is known of a run."""
 
-    def __init__(self, plan: Plan, interrupts: Interrupts, progress: Progress | None) -> None:
+    def __init__(self, plan: Plan, interrupts: Interrupts, progress: Progress | None, console: Console) -> None:
         self.results: dict[str, Any] = {}
         self._plan = plan
         self._interrupts = interrupts
         self._progress = progress
-        self._workers: dict[int, dict[str, Any]] = {}
-        self._pids: dict[str, list[int]] = {name: [] for name in plan.blocks}  # One for each replica.
-        self._still: dict[int, int] = {}  # Each worker's idle heartbeats since any message moved.
+        self._console = console
+        self._workers: dict[Key, dict[str, Any]] = {}
+        self._keys: dict[str, list[Key]] = {name: [] for name in plan.blocks}  # One for each replica.
+        self._still: dict[Key, int] = {}  # Each worker's idle heartbeats since any message moved.
         self._warnings: list[str] = []
         self._created = self._moved = self._shown = time.monotonic()
         self._started: float | None = None
         self._ended: float | None = None
         self._frames = 0
+        self._stall: float | None = None
         self._quiet = self._draining = self._enough = False
 
     @property
     def stopping(self) -> bool:
-        return self._enough or self._interrupts.count > 0
+        return self._enough or self._console.stopping or self._interrupts.count > 0
 
-    def add(self, pid: int, names: list[str]) -> None:
+    @property
+    def ended(self) -> bool:
+        return self._ended is not None
+
+    def add(self, key: Key, names: list[str]) -> None:
         for name in names:
-            self._pids[name].append(pid)
-        self._still[pid] = 0
+            self._keys[name].append(key)
+        self._still[key] = 0
 
-    def start(self) -> None:
+    def start(self, stall: float | None = None) -> None:
         self._started = self._moved = time.monotonic()
-        self._quiet = False
+        self._quiet, self._stall = False, stall
 
     def end(self) -> None:
         self._ended = self._ended or time.monotonic()
 
-    def update(self, pid: int, status: dict[str, Any]) -> None:
-        if status.get("idle") and status["messages"] == self._workers.get(pid, {}).get("messages"):
-            self._still[pid] += 1
+    def update(self, key: Key, status: dict[str, Any]) -> None:
+        if status.get("idle") and status["messages"] == self._workers.get(key, {}).get("messages"):
+            self._still[key] += 1
         else:
             self._still = dict.fromkeys(self._still, 0)
-        self._workers[pid] = status
+        self._workers[key] = status
         for name, block in status["blocks"].items():
             for warning in block["warnings"]:
                 self._warn(f"{name}: {warning}")
+            for answer in block["answers"]:
+                self._console.answer(name, self._stream_seconds(), *answer)
+
+    def orders(self) -> list[list[Any]]:
+        """What the console has for the blocks. It waits until they are running."""
+        orders = self._console.orders
+        return [orders.popleft() for _ in range(len(orders))] if self._started else []
 
     def tick(self) -> None:
         """Show progress, and speak up once each time the stream goes quiet."""
@@ -84,8 +100,18 @@ class Monitor:
             self._warn(f"no frame has moved for {patience:g} s: {self._waits()}")
         if self._progress and self._progress(blocks, self._stream_seconds()):
             self._enough = True
+        if self._console.on_reading:
+            self._console.on_reading(self._reading(blocks))
 
-    def deadlocked(self) -> bool:
+    def stalled(self) -> str | None:
+        """Why the run should be given up, if it should."""
+        if self._deadlocked():
+            return self.stall()
+        if self._stall and self._shown - self._moved > self._stall:
+            return f"stalled: no frame has moved for {self._stall:g} s: {self._waits()}"
+        return None
+
+    def _deadlocked(self) -> bool:
         """Whether every worker has long been asleep with no message on its way."""
         if min(self._still.values()) < _DEADLOCK_HEARTBEATS:
             return False
@@ -113,17 +139,29 @@ class Monitor:
             blocks=self._blocks(),
             results={name: self.results[name] for name in self._plan.blocks if name in self.results},
             warnings=self._warnings,
+            changes=self._console.changes,
         )
+
+    def _reading(self, blocks: dict[str, dict[str, Any]]) -> Reading:
+        edges: dict[int, Counter[str]] = {index: Counter() for index in range(len(self._plan.edges))}
+        for worker in self._workers.values():
+            for index, _, backlog, capacity in worker["edges"]:
+                edges[index].update(backlog=backlog, capacity=capacity)
+            for index, given in {index: given for index, given, *_ in worker["edges"]}.items():
+                edges[index].update(given=given)
+        statuses = dict(self._all())
+        takes, live = ({name: status[key] for name, status in statuses.items()} for key in ("takes", "live"))
+        return Reading(self._stream_seconds(), blocks, edges, takes, live, list(self._warnings))
 
     def _stream_seconds(self) -> float:
         return (self._ended or time.monotonic()) - self._started if self._started else 0.0
 
-    def _statuses(self, name: str) -> dict[int, dict[str, Any]]:
+    def _statuses(self, name: str) -> dict[Key, dict[str, Any]]:
         """By process, of those of a block's replicas that have reported."""
-        return {pid: self._workers[pid]["blocks"][name] for pid in self._pids[name] if pid in self._workers}
+        return {key: self._workers[key]["blocks"][name] for key in self._keys[name] if key in self._workers}
 
     def _all(self) -> list[tuple[str, dict[str, Any]]]:
-        return [(name, status) for name in self._pids for status in self._statuses(name).values()]
+        return [(name, status) for name in self._keys for status in self._statuses(name).values()]
 
     def _blocks(self) -> dict[str, dict[str, Any]]:
         dropped: Counter[str] = Counter()
@@ -131,19 +169,23 @@ class Monitor:
             for index, count in worker["dropped"]:
                 dropped[self._plan.edges[index].target] += count
         blocks: dict[str, dict[str, Any]] = {}
-        for name, pids in self._pids.items():
+        for name, keys in self._keys.items():
             statuses = self._statuses(name)
             block: dict[str, Any] = {
                 "type": self._plan.blocks[name].type_name,
-                "pid": pids[0] if pids else None,
-                "replicas": len(pids),
+                "host": self._plan.blocks[name].host,
+                "pid": self._pid(keys[0]) if keys else None,
+                "replicas": len(keys),
                 **{key: sum(status[key] for status in statuses.values()) for key in _COUNTERS},
             }
             block["dropped"] += dropped[name]
-            if meters := {pid: status["meter"] for pid, status in statuses.items() if status["meter"]}:
+            if meters := {key: status["meter"] for key, status in statuses.items() if status["meter"]}:
                 block["meters"] = meters
             blocks[name] = block
         return blocks
+
+    def _pid(self, key: Key) -> int | None:
+        return key if isinstance(key, int) else self._workers.get(key, {}).get("pid")
 
     def _waits(self) -> str:
         waits = []

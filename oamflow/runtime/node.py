@@ -9,7 +9,7 @@ import numpy as np
 
 from oamflow.core.block import Block
 from oamflow.core.device import Device
-from oamflow.core.stream import Array
+from oamflow.core.stream import Array, Spec
 from oamflow.runtime import join
 from oamflow.runtime.capture import WATCH_SECONDS, Capture
 from oamflow.runtime.driver import Driver, Emitted
@@ -20,6 +20,7 @@ from oamflow.runtime.meter import Meter
 from oamflow.runtime.options import Options
 from oamflow.runtime.pace import Pace
 from oamflow.runtime.queue import FrameQueue
+from oamflow.runtime.steering import Steering
 
 # Waiting batches are merged up to this much work. More would bunch the frames and idle the next block.
 _MERGE_SECONDS = 0.01
@@ -36,10 +37,12 @@ class Node:
         block: Block,
         inputs: dict[str, FrameQueue],
         outputs: list[tuple[str, FrameQueue]],
+        arguments: dict[str, Any],
         options: Options,
         widest: int,
     ) -> None:
         self.driver = Driver(block)
+        self.steering = Steering(self.driver, arguments, options.glance)
         self.inputs = inputs
         self.outputs = outputs
         self.configured = self.done = self.stopping = False
@@ -77,7 +80,7 @@ class Node:
     def open(self, wake: Callable[[], None]) -> None:
         self.driver.open()
         if isinstance(device := self.driver.block, Device) and not self._capture:
-            self._capture = Capture(self.driver, device, wake)
+            self._capture = Capture(self.driver, device, self.steering, wake)
             if not device._starts_on_read:
                 self._capture.start()
 
@@ -104,6 +107,8 @@ class Node:
     def step(self) -> bool:
         """Do one piece of work if there is any. Say whether there was."""
         self.patience = None
+        if self.steering.changes and (self.done or not self._capture):  # A device's own thread makes its changes.
+            self.steering.apply("its stream has ended" if self.done else None)
         if self.done:
             return False
         worked = self._try()
@@ -142,6 +147,8 @@ class Node:
                 _check_numbers(emitted, first.seq)
             if meter and count and not self._fed:
                 meter.arrived(first.time)
+            if self.steering.looking and count and (spec := self._takes()):
+                self.steering.look(spec, batches[driver.block.inputs[0].name])
         else:
             emitted = self._capture.take(limit) if self._capture else driver.read(limit)
             count = max([len(batch.seq) for _, batch in emitted]) if emitted else 0
@@ -161,6 +168,9 @@ class Node:
         self._backoff.reset()
         self._ledger.record(count)
         return True
+
+    def _takes(self) -> Spec | None:
+        return self.inputs[self.driver.block.inputs[0].name].spec if self.inputs else None
 
     def _run_out(self) -> bool:
         """An input has ended, so nothing in the others can find a partner."""
@@ -203,6 +213,9 @@ class Node:
             "warnings": list(context._warnings),
             "failure": context._failure,
             "meter": self._meter and self._meter.reading(),
+            "takes": (spec := self._takes()) and spec.kind,
+            "live": driver.block.live,
+            "answers": self.steering.answers(),
         }
 
     def _obstacle(self) -> tuple[str, str] | None:

@@ -6,13 +6,12 @@ from collections import deque
 from collections.abc import Callable
 
 from oamflow.core.stream import Array, Batch, Spec, read_only
+from oamflow.net.wire import BATCH_BYTES, frame_cost
 from oamflow.runtime.lanes import Share
 
-BATCH_BYTES = 4 * 2**20
 EDGE_BYTES = 8 * 2**20
 # A join's shorter branch has to hold whatever the longer one is still working on or has left out.
 JOIN_BYTES = 64 * 2**20
-_NUMBER_AND_TIME = 16
 
 
 class FrameQueue:
@@ -53,7 +52,7 @@ class FrameQueue:
         return int(self._batches[0].seq[0]) if self.held else self.seen
 
     def start(self, spec: Spec) -> None:
-        cost = spec.frame_bytes + _NUMBER_AND_TIME
+        cost = frame_cost(spec)
         self.spec = spec
         self.capacity = math.ceil(self.size / cost)
         self.batch_limit = max(1, min(BATCH_BYTES // cost, self.capacity // 2))

@@ -16,6 +16,7 @@ class Report:
     blocks: dict[str, dict[str, Any]]
     results: dict[str, dict[str, Any]]
     warnings: list[str]
+    changes: list[dict[str, Any]]  # Of parameters, while it ran.
 
 
 class RunError(RuntimeError):

@@ -3,24 +3,45 @@
 import contextlib
 import math
 import socket
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import zmq
 
-from oamflow.runtime.ends import End, Receiver, Sender, Socket
+from oamflow.net import wire
+from oamflow.net.guard import Context, Socket
+from oamflow.runtime.crossing import Crossing, Site
+from oamflow.runtime.ends import End, Receiver, Sender
+from oamflow.runtime.options import Options
 from oamflow.runtime.queue import FrameQueue
 
 _POLLIN = int(zmq.POLLIN)
 
 
 class Transport:
-    """The ends of the lanes, by their keys. Receivers bind and senders connect."""
+    """The ends of the lanes, by their keys. Receivers bind and senders connect.
 
-    def __init__(self, incoming: Mapping[str, FrameQueue], outgoing: Mapping[str, FrameQueue], shares: bool) -> None:
-        self._context: zmq.Context[Socket] = zmq.Context()
-        self._receivers = {key: Receiver(self._context, queue, shares) for key, queue in incoming.items()}
-        self._senders = {key: Sender(self._context, queue, shares) for key, queue in outgoing.items()}
+    Within a host they use socket files in `folder`, or else loopback. `on_cut` is told of a lost lane to another.
+    """
+
+    def __init__(
+        self,
+        incoming: Mapping[str, FrameQueue],
+        outgoing: Mapping[str, FrameQueue],
+        options: Options,
+        folder: str | None,
+        site: Site | None,
+        on_cut: Callable[[str], None],
+    ) -> None:
+        self._context: Context = zmq.Context()
+        self._folder, self._on_cut = folder, on_cut
+        self._crossing = Crossing(self._context, site, options) if site else None
+
+        def shares(key: str) -> bool:
+            return options.transport == "shm" and folder is not None and key not in (self._crossing or ())
+
+        self._receivers = {key: Receiver(self._context, queue, shares(key)) for key, queue in incoming.items()}
+        self._senders = {key: Sender(self._context, queue, shares(key)) for key, queue in outgoing.items()}
         self._ends: dict[Socket, End] = {
             end.socket: end for end in (*self._receivers.values(), *self._senders.values())
         }
@@ -38,15 +59,27 @@ class Transport:
         ends = self._ends.values()
         return [sum(end.sent for end in ends), sum(end.received for end in ends)]
 
-    def bind(self, folder: str | None) -> list[tuple[str, str]]:
-        """Listen for each incoming lane, on a socket file in `folder` or else on loopback."""
+    def bind(self) -> tuple[dict[str, str], bytes | None]:
+        """Listen for each incoming lane. Give their endpoints, and this process's public key if it has one."""
         for key, receiver in self._receivers.items():
-            receiver.socket.bind(f"ipc://{folder}/{key}" if folder else "tcp://127.0.0.1:*")
-        return [(key, end.socket.get_string(zmq.LAST_ENDPOINT)) for key, end in self._receivers.items()]
+            if self._crossing and key in self._crossing:
+                self._crossing.bind(key, receiver.socket)
+            else:
+                receiver.socket.bind(f"ipc://{self._folder}/{key}" if self._folder else "tcp://127.0.0.1:*")
+        endpoints = {key: end.socket.get_string(zmq.LAST_ENDPOINT) for key, end in self._receivers.items()}
+        return endpoints, self._crossing.public_key if self._crossing else None
 
-    def connect(self, endpoints: Mapping[str, str]) -> None:
+    def connect(self, bound: list[tuple[dict[str, str], bytes | None]]) -> None:
+        """Take what every worker's `bind` gave."""
+        lanes = {key: (endpoint, public) for endpoints, public in bound for key, endpoint in endpoints.items()}
+        if self._crossing:
+            self._crossing.admit(public for _, public in bound if public)
         for key, sender in self._senders.items():
-            sender.socket.connect(endpoints[key])
+            sender.socket.maxmsgsize = wire.MAX_ACK_BYTES
+            if self._crossing and key in self._crossing:
+                self._polled.append((self._crossing.connect(sender.socket, *lanes[key], sender.queue.label), _POLLIN))
+            else:
+                sender.socket.connect(lanes[key][0])
 
     def acknowledge(self) -> None:
         for receiver in self._receivers.values():
@@ -62,8 +95,10 @@ class Transport:
             for each, _ in ready:
                 if each in self._ends:
                     self._ends[each].receive()
-                else:
+                elif isinstance(each, int):
                     self._alarm.recv(4096)
+                elif self._crossing and (trouble := self._crossing.trouble(each)):
+                    self._on_cut(trouble)
             ready = self.wait(0) if everything else []
 
     def wake(self) -> None:

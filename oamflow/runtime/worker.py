@@ -11,6 +11,7 @@ import time
 import traceback
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from multiprocessing.connection import Connection
 from typing import Any
 
@@ -19,6 +20,7 @@ import numpy as np
 from oamflow.core.errors import explain
 from oamflow.graph.plan import Plan
 from oamflow.runtime.control import Channel
+from oamflow.runtime.crossing import Site
 from oamflow.runtime.engine import Engine
 from oamflow.runtime.lanes import Place
 from oamflow.runtime.monitor import HEARTBEAT_SECONDS
@@ -37,7 +39,8 @@ class Job:
     place: Place
     options: Options
     folder: str | None  # For socket files, or None for TCP.
-    supervisor: int
+    parent: int
+    site: Site | None = None
 
 
 def main(job: Job, connection: Connection, inherited: Sequence[Connection]) -> None:
@@ -47,6 +50,14 @@ def main(job: Job, connection: Connection, inherited: Sequence[Connection]) -> N
     gc.freeze()  # A collection would write to every object, and so copy the pages that a fork shares.
     for other in inherited:  # Or the pipes would outlive a supervisor that is killed.
         other.close()
+    try:
+        serve(job, connection)
+    finally:
+        os._exit(0)  # Whatever threads a block has left running.
+
+
+def serve(job: Job, connection: Connection) -> None:
+    """Run a job for the supervisor at the other end of a connection."""
     # Freeing one large block teaches glibc to keep smaller ones, and not fault in new pages for each message.
     np.empty(30 * 2**20, np.uint8)
     channel = Channel(connection)
@@ -63,7 +74,11 @@ def main(job: Job, connection: Connection, inherited: Sequence[Connection]) -> N
             worker.finish()
         sys.stdout.flush()
         sys.stderr.flush()
-        os._exit(0)  # Whatever threads a block has left running.
+
+
+def remove_folder(job: Job) -> None:
+    if job.folder:
+        shutil.rmtree(job.folder, ignore_errors=True)
 
 
 class _Worker:
@@ -71,15 +86,15 @@ class _Worker:
         self._job = job
         self._channel = channel
         self._engine = Engine(job.plan, job.place, job.options)
-        shares = job.options.transport == "shm" and job.folder is not None
-        self._transport = Transport(self._engine.incoming, self._engine.outgoing, shares)
+        lanes = self._engine.incoming, self._engine.outgoing
+        self._transport = Transport(*lanes, job.options, job.folder, job.site, partial(channel.send, "cut"))
         self._commands: queue.SimpleQueue[tuple[str, Any]] = queue.SimpleQueue()
         self._connected = self._going = self._exiting = self._idle = self._finished = False
 
     def run(self) -> None:
         """The handshake, the stream, and then a wait for everyone else to finish."""
         threading.Thread(target=self._listen, daemon=True).start()
-        self._channel.send("bound", self._transport.bind(self._job.folder))
+        self._channel.send("bound", self._transport.bind())
         while not (self._connected and self._engine.prepare(lambda: self._exiting, self._transport.wake)):
             if not self._exchange(None):
                 return
@@ -123,30 +138,34 @@ class _Worker:
         while not self._commands.empty():
             name, value = self._commands.get()
             if name == "connect":
-                self._transport.connect(dict(value))
+                self._transport.connect(value)
                 self._connected = True
             elif name == "go":
                 self._going = True
+                remove_folder(self._job)  # Every edge is connected.
             elif name == "stop":
                 self._engine.stop()
         return not self._exiting
 
     def _listen(self) -> None:
         """Relay commands and send heartbeats, however long a block keeps the main thread."""
-        name = ""
-        while name != "gone" and os.getppid() == self._job.supervisor:
-            if not self._channel.connection.poll(HEARTBEAT_SECONDS):
+        name, due = "", time.monotonic() + HEARTBEAT_SECONDS
+        while name != "gone" and os.getppid() == self._job.parent:
+            if not self._channel.connection.poll(max(0.0, due - time.monotonic())):
                 self._report()
+                due = time.monotonic() + HEARTBEAT_SECONDS
                 continue
             name, value = self._channel.receive()
             self._exiting |= name == "exit"
-            self._commands.put((name, value))
+            if name == "order":
+                self._engine.order(*value)
+            else:
+                self._commands.put((name, value))
             self._transport.wake()
-        # The supervisor was killed, so nobody else will clean up.
+        # The supervisor was killed or is out of reach, so nobody else will clean up.
         self._exiting = True
         self._transport.wake()
-        if self._job.folder:
-            shutil.rmtree(self._job.folder, ignore_errors=True)
+        remove_folder(self._job)
         time.sleep(GRACE_SECONDS)
         os._exit(1)
 

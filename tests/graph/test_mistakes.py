@@ -45,7 +45,7 @@ MISTAKES = [
     ("noise: $noise", "size: 0", 8, "holds nothing"),
     ("noise: $noise", "size: 512", 9, "the frame ends at 256 um"),
     ("noise: $noise", "replicas: 0", 8, "`replicas` should be a whole number from 1 to 64"),
-    ("noise: $noise", "host: lab", 8, "one host"),
+    ("noise: $noise", "host: [a, b]", 8, "`host` should be a name"),
     ("order: 2}", "order: 3}", 5, "`order` should be 2, 4, 8 or 16, not 3"),
     ("order: 2}", "order: 8}", 5, "128 bits does not divide"),
     ("order: 2}", "range: 2}", 5, "go below zero"),

@@ -2,16 +2,20 @@
 
 import json
 import os
+import re
 import signal
 import socket
+import sys
 from pathlib import Path
 
 import psutil
 import pytest
 
 import oamflow
+from bench import needs
 from helpers import chain
-from toy_blocks import Count, Fail, Witness
+from lab import Host, why_not
+from toy_blocks import Count, Fail, Slow, Stiff, Witness
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="uses POSIX signals")
 
@@ -38,9 +42,9 @@ def start(shell, block, *flags):
     return process, process.children(recursive=True), int(pid)
 
 
-def finish(shell, process, workers):
+def finish(shell, process, workers, seconds=PROMPTLY):
     """Wait for the pipes to close, as they do when the last process has gone, and look for leftovers."""
-    out, err = process.communicate(timeout=PROMPTLY)
+    out, err = process.communicate(timeout=seconds)
     for worker in psutil.wait_procs(workers, timeout=0.5)[1]:
         assert worker.status() == psutil.STATUS_ZOMBIE  # An orphan that init has not collected.
     assert not list(shell.tmp.iterdir())
@@ -80,6 +84,64 @@ def test_a_killed_block_ends_the_run_by_name(shell, block):
     assert status == 1
     assert report["error"].startswith("middle: its process was killed by signal 9")
     assert report["error"] in err
+
+
+def test_a_frozen_block_ends_the_run_by_name(shell):
+    process, workers, pid = start(shell, "{type: slow, announce: 100}")
+    os.kill(pid, signal.SIGSTOP)
+    status, report, _ = finish(shell, process, workers, 3 * PROMPTLY)
+    assert status == 1 and report["error"].startswith("middle: its process is frozen")
+    assert (shell.cwd / "closed.txt").exists()
+
+
+def test_a_long_step_that_keeps_the_interpreter_is_not_taken_for_that():
+    report = oamflow.run(chain(a=(Count, {"frames": 1}), b=(Stiff, {"seconds": 7}), c="null_sink"))
+    assert report.results["c"]["frames"] == 1
+    assert report.warnings[0].startswith("no frame has moved for 5 s")
+
+
+def test_a_block_that_never_returns_ends_a_run_that_has_a_stall_limit(shell):
+    process, workers, _ = start(shell, "{type: slow, seconds: 600, announce: 0}", "--stall", "1s")
+    status, report, _ = finish(shell, process, workers, 2 * PROMPTLY)
+    assert status == 1 and re.match("stalled: no frame has moved for 1 s: .*middle is busy", report["error"])
+
+
+@pytest.mark.parametrize("when_full", ["wait", "drop"])
+def test_behind_a_slow_sink_every_frame_is_delivered_or_counted(when_full):
+    graph = oamflow.Flowgraph().add("a", Count, frames=300).add("slow", Slow, seconds=0.002)
+    report = oamflow.run(graph.connect("a -> slow", when_full=when_full, buffer=100))
+    sink = report.blocks["slow"]
+    assert sink["frames"] + sink["dropped"] == 300 and bool(sink["dropped"]) == (when_full == "drop")
+
+
+@pytest.fixture
+def small_disks(shell):
+    """A host whose `disk` holds 8 MiB, and whose /dev/shm is full."""
+    host = Host("cramped", None, shell.env)
+    host.sh(
+        "mkdir disk; mount -t tmpfs -o size=8m none disk; mount -t tmpfs -o size=4k none /dev/shm; echo > /dev/shm/x"
+    )
+    yield host
+    host.close()
+
+
+@needs(not why_not(), why_not())
+@pytest.mark.parametrize("name", ["a.npy", "a.tif", "a.sigmf-meta"])
+def test_a_full_disk_is_named_and_what_was_recorded_can_be_read(small_disks, name):
+    process = small_disks.oamflow("run", "record", "--set", f"output=disk/{name}", "--set", "bits.frames=9", "--json")
+    report = json.loads(process.communicate(timeout=120)[0])
+    assert (process.returncode, report["error"]) == (1, "record: No space left on device")
+    assert small_disks.processes() == [small_disks.init] and not list((small_disks.home / "tmp").iterdir())
+    replay = small_disks.oamflow("demux", f"disk/{name}", "--modes", "8", "--json").communicate(timeout=120)[0]
+    assert len(json.loads(replay)["frames"]) == report["results"]["record"]["frames"] > 0
+
+
+@needs(not why_not(), why_not())
+@pytest.mark.parametrize("limit", ["unlimited", "1000000"], ids=["/dev/shm is full", "and no memory file can grow"])
+def test_with_shared_memory_exhausted_every_frame_arrives(small_disks, limit):
+    run = f"{sys.executable} -m oamflow run throughput --set floats=100000 --set frames=200 --json"
+    result = json.loads(small_disks.sh(f"prlimit --fsize={limit} {run}"))["results"]["sink"]
+    assert (result["frames"], result["lost_frames"]) == (200, 0)
 
 
 @pytest.mark.parametrize("flags", [[], ["--single-process"], ["--transport", "tcp"]], ids=str)

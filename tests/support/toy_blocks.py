@@ -1,5 +1,6 @@
 """Blocks that exercise the runtime, written as a user would write them."""
 
+import ctypes
 import os
 import sys
 import time
@@ -188,3 +189,13 @@ class Dice(Source):
 def double(frame):
     """Twice each sample."""
     return 2 * frame
+
+
+class Stiff(Block):
+    """Takes `seconds` a batch in one call that keeps Python's lock, as a kernel or a vendor's driver may."""
+
+    seconds: int
+
+    def process(self, batch):
+        ctypes.PyDLL(None).sleep(self.seconds)
+        return batch.data

@@ -111,6 +111,9 @@ class Bench:
         return Bottleneck(name, "transport" if case.transport and time["sending"] > time["working"] else "block")
 
     def _choose(self) -> list[Case]:
+        if self.plan.hosts:
+            self._note("it names hosts, so only its own placement is measured; latencies need their clocks to agree")
+            return [Case("given", placements.as_given(self.plan), each) for each in self._transports(False)]
         plan, wanted = self.plan, list(dict.fromkeys(self.placements or get_args(PlacementName)))
         layouts: dict[PlacementName, Layout | None] = {"one": placements.one_process(plan)}
         layouts |= {"each": placements.one_each(plan), "given": placements.as_given(plan)}

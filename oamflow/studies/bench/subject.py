@@ -17,6 +17,7 @@ _KEEPERS = (
     "packet_sink",
     "recording_sink",
     "text_sink",
+    "zmq_sink",
 )
 
 

@@ -71,7 +71,7 @@ class _Window:
             return self.end is not None
         now = _Snapshot(_meters(blocks))
         if any(now.frames(sink) > (self.start.frames(sink) if self.start else 0) for sink in self._sinks):
-            for pid in {pid for meters in now.meters.values() for pid in meters}:
+            for pid in {pid for meters in now.meters.values() for pid in meters if isinstance(pid, int)}:
                 with contextlib.suppress(psutil.Error):
                     now.usage[pid] = _usage(psutil.Process(pid))
             self.start, self.end = (self.start, now) if self.start else (now, None)
@@ -105,12 +105,13 @@ def measure(plan: Plan, options: Options, warm_up: float, seconds: float) -> Tri
     sink = max(fed, key=lambda name: (bits[name] * loads[name].frames_per_second, loads[name].frames_per_second))
     latencies = _latencies(end, sink) - _latencies(start, sink)
     both = start.usage.keys() & end.usage.keys() if start else set()
+    here = None if plan.hosts else start  # Other hosts' processes are not watched.
     return Trial(
         frames_per_second=loads[sink].frames_per_second,
         bits_a_frame=bits[sink] or 8 * inputs[sink][0]["bytes"],
         bytes_per_second=max(loads[name].frames_per_second * each["bytes"] for name in inputs for each in inputs[name]),
         latency=(quantile(latencies, 0.5), quantile(latencies, 0.99)),
-        cpu=sum(end.usage[pid][0] - start.usage[pid][0] for pid in both) / (end.at - start.at) if start else None,
+        cpu=sum(end.usage[pid][0] - here.usage[pid][0] for pid in both) / (end.at - here.at) if here else None,
         blocks=loads,
         sustained=start is not None,
         missing_frames=missing_frames(plan, report.blocks),

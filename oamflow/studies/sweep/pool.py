@@ -1,5 +1,6 @@
 """Processes that each run one trial at a time. One that dies or hangs costs only its own trial."""
 
+import contextlib
 import logging
 import math
 import multiprocessing
@@ -11,21 +12,18 @@ import sys
 import threading
 import time
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 from multiprocessing.connection import Connection
 from typing import Any
 
-from oamflow.core.errors import FlowgraphError
 from oamflow.core.reuse import keep_between_runs
 from oamflow.graph.flowgraph import Flowgraph
-from oamflow.graph.plan import make_plan
+from oamflow.runtime.children import fate, start_method
 from oamflow.runtime.control import Channel
 from oamflow.runtime.interrupts import deferred
-from oamflow.runtime.launch import execute
-from oamflow.runtime.options import Options
-from oamflow.runtime.report import Interrupted, Report, RunError
-from oamflow.runtime.supervisor import fate, start_method
-from oamflow.runtime.threads import one_thread
+from oamflow.runtime.threads import one_thread, usable_cores
+from oamflow.studies.sweep.trial import Outcome, run_trial, trial_outline
 
 
 class Worker:
@@ -47,8 +45,8 @@ class Worker:
         self._deadline = time.monotonic() + (self._timeout or math.inf)
         self.channel.send("run", [graph, settings, seed])
 
-    def outcome(self) -> tuple[str, Any] | None:
-        """The trial's status, with its measures and warnings or with a message. None while it runs."""
+    def outcome(self) -> Outcome | None:
+        """None while the trial runs."""
         alive = self._process.is_alive()  # Asked first, so that a last message is not missed.
         if self.channel.connection.poll():
             status, value = self.channel.receive()
@@ -72,9 +70,23 @@ class Worker:
         self._process = None
 
 
-def wait(workers: Sequence[Worker], seconds: float) -> None:
-    """Until one has something to say."""
-    multiprocessing.connection.wait([worker.channel.connection for worker in workers], seconds)
+class Pool:
+    def __init__(self, workers: list[Worker]) -> None:
+        self.workers = workers
+
+    def wait(self, busy: Sequence[Worker], seconds: float) -> None:
+        """Until one has something to say."""
+        multiprocessing.connection.wait([worker.channel.connection for worker in busy], seconds)
+
+
+@contextlib.contextmanager
+def processes(graphs: Sequence[Flowgraph], jobs: int | None, timeout: float | None) -> Iterator[Pool]:
+    pool = Pool([Worker(graphs, timeout) for _ in range(jobs or usable_cores())])
+    try:
+        yield pool
+    finally:
+        for worker in pool.workers:
+            worker.stop()
 
 
 def _main(graphs: Sequence[Flowgraph], connection: Connection) -> None:
@@ -99,27 +111,6 @@ def _main(graphs: Sequence[Flowgraph], connection: Connection) -> None:
     with one_thread():  # Once, and not for each trial.
         while True:
             index, settings, seed = orders.get()
-            outcome = _run(graphs[index], settings, seed)
+            outcome = run_trial(partial(trial_outline, graphs[index], settings, seed))
             sys.stdout.flush()
             channel.send(*outcome)
-
-
-def _run(graph: Flowgraph, settings: Mapping[str, str], seed: int) -> tuple[str, Any]:
-    try:
-        report = execute(make_plan(graph._typed(settings, "--over").set("seed", seed)), Options(single_process=True))
-    except FlowgraphError as error:
-        return "invalid", str(error)
-    except (RunError, Interrupted) as early:
-        return "failed", early.report.error or "interrupted"
-    of_blocks = [warning for warning in report.warnings if warning.partition(":")[0] in report.blocks]
-    return "ok", [_measures(report), of_blocks]
-
-
-def _measures(report: Report) -> dict[str, float | None]:
-    numbers = {
-        f"{name}.{key}": value if value is not None and math.isfinite(value) else None
-        for name, result in report.results.items()
-        for key, value in result.items()
-        if isinstance(value, int | float | None) and not isinstance(value, bool)
-    }
-    return numbers | {"stream_seconds": report.stream_seconds}

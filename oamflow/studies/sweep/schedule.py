@@ -1,4 +1,4 @@
-"""Share the trials of some sweeps among processes."""
+"""Share the trials of some sweeps among processes, here or on a cluster."""
 
 import contextlib
 import itertools
@@ -7,7 +7,6 @@ from collections.abc import Callable, Hashable, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 import oamflow
-from oamflow.runtime.threads import usable_cores
 from oamflow.studies.sweep import journal, pool, tables
 from oamflow.studies.sweep.design import Point, Sweep, Trial
 
@@ -29,23 +28,29 @@ def run_sweeps(
     jobs: int | None = None,
     timeout: float | None = None,
     family: Family = lambda sweep, point: point,
+    on_cluster: bool = False,
 ) -> None:
     """Run what each sweep's folder still lacks. Its tables are written even if Ctrl-C comes."""
     for sweep in sweeps:
         sweep.check()
     with contextlib.ExitStack() as stack:
-        journals = {sweep: stack.enter_context(journal.resuming(sweep)) for sweep in sweeps}
         graphs = [sweep.graph_at({}) for sweep in sweeps]
-        workers = [pool.Worker(graphs, timeout) for _ in range(jobs or usable_cores())]
+        workers = stack.enter_context(_kind_of_pool(on_cluster)(graphs, jobs, timeout))
+        journals = {sweep: stack.enter_context(journal.resuming(sweep)) for sweep in sweeps}
         try:
             _work(sweeps, workers, journals, _Queue(sweeps, family), progress)
         except KeyboardInterrupt:
             _write_tables(sweeps)
             raise
-        finally:
-            for worker in workers:
-                worker.stop()
         _write_tables(sweeps)
+
+
+def _kind_of_pool(on_cluster: bool) -> Callable[..., contextlib.AbstractContextManager[Any]]:
+    if not on_cluster:
+        return pool.processes
+    from oamflow.studies.sweep.cluster import cluster  # Only this needs Ray.
+
+    return cluster
 
 
 def _write_tables(sweeps: Sequence[Sweep]) -> None:
@@ -82,7 +87,7 @@ class _Queue:
 
 def _work(
     sweeps: Sequence[Sweep],
-    workers: Sequence[pool.Worker],
+    workers: pool.Pool,
     journals: dict[Sweep, journal.Journal],
     queue: _Queue,
     progress: Progress,
@@ -91,14 +96,14 @@ def _work(
     done = sum(_settled(sweep, point) for sweep in sweeps for point in sweep.points)
     busy: dict[pool.Worker, _Task] = {}
     while True:
-        for worker in workers:
+        for worker in workers.workers:
             if worker not in busy and (task := queue.take(worker)):
                 busy[worker] = task
                 worker.begin(sweeps.index(task.sweep), task.point.settings, task.point.seed_of(task.trial))
         progress(done, total)
         if not busy:
             return
-        pool.wait(list(busy), 0.2)
+        workers.wait(list(busy), 0.2)
         for worker, task in list(busy.items()):
             if outcome := worker.outcome():
                 done -= _settled(task.sweep, task.point)

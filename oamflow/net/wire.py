@@ -1,4 +1,4 @@
-"""The messages on an edge. docs/architecture.md is the specification.
+"""The messages on an edge. docs/wire.md is the specification.
 
 Each is one ZeroMQ part: the header's length, a msgpack header, padding, and any arrays.
 """
@@ -18,9 +18,12 @@ from oamflow.core.stream import MAX_FRAME_BYTES, Array, Batch, Spec, read_only
 VERSION = 1
 MAX_HEADER_BYTES = 16 * 2**20
 MAX_MESSAGE_BYTES = MAX_FRAME_BYTES + 2 * MAX_HEADER_BYTES
+MAX_ACK_BYTES = 2**20
+BATCH_BYTES = 4 * 2**20
 
 _LENGTH = struct.Struct("<I")
 _ALIGNMENT = 16
+_SHORT_HEADER_BYTES = 256
 _INDEX = np.dtype(np.int64)
 _contiguous: Any = np.ascontiguousarray
 
@@ -63,8 +66,20 @@ class Ack:
     freed: list[int] | None = None
 
 
-Message: TypeAlias = Spec | Batch | Skip | End | Offer | Ack
+@dataclass(frozen=True)
+class Refusal:
+    """The receiver will not take this stream."""
+
+    reason: str
+
+
+Message: TypeAlias = Spec | Batch | Skip | End | Offer | Ack | Refusal
 Borrow: TypeAlias = Callable[[int, int], Array]  # From an offset and a count to frames.
+
+
+def frame_cost(spec: Spec) -> int:
+    """The bytes of one frame, with its number and time."""
+    return spec.frame_bytes + 2 * _INDEX.itemsize
 
 
 def encode(message: Message, at: int | None = None) -> bytes:
@@ -91,7 +106,7 @@ def encode(message: Message, at: int | None = None) -> bytes:
     return b"".join([_LENGTH.pack(len(packed)), packed, padding, *map(_contiguous, arrays)])
 
 
-def _fields(message: Spec | Skip | End | Offer | Ack) -> dict[str, Any]:
+def _fields(message: Spec | Skip | End | Offer | Ack | Refusal) -> dict[str, Any]:
     if isinstance(message, Spec):
         return {"type": "spec", **vars(message), "dtype": message.dtype.name}
     return {"type": type(message).__name__.lower()} | {k: v for k, v in vars(message).items() if v is not None}
@@ -104,6 +119,8 @@ def decode(buffer: bytes | memoryview, spec: Spec | None, borrow: Borrow | None 
         stop = _LENGTH.size + length
         if length > MAX_HEADER_BYTES or stop > len(buffer):
             raise WireError(f"a message of {len(buffer)} bytes claims a header of {length}")
+        if length > _SHORT_HEADER_BYTES:
+            _check_whole(buffer[_LENGTH.size : stop])
         header = msgpack.unpackb(buffer[_LENGTH.size : stop], unicode_errors="surrogateescape")
         if header["v"] != VERSION:
             raise WireError(f"the peer speaks wire version {brief(header['v'])}, and this oamflow {VERSION}")
@@ -119,18 +136,27 @@ def decode(buffer: bytes | memoryview, spec: Spec | None, borrow: Borrow | None 
                 return End(_count(header["end"]))
             case "offer":
                 return Offer(str(header["path"]))
+            case "refusal":
+                return Refusal(str(header["reason"])[:500])
             case "spec":
                 dtype = np.dtype(np.sctypeDict[header["dtype"]])
                 return Spec(str(header["kind"]), dtype, header["shape"], dict(header["meta"]))
         raise WireError(f"unknown message type {brief(header['type'])}")
     except WireError:
         raise
-    except (struct.error, KeyError, TypeError, ValueError) as error:
+    except (struct.error, msgpack.OutOfData, KeyError, TypeError, ValueError, RecursionError) as error:
         raise WireError(f"malformed message: {brief(error)}") from None
 
 
+def _check_whole(packed: bytes | memoryview) -> None:
+    """Walk a header without building it. msgpack would make room for all that its lists claim to hold."""
+    walker = msgpack.Unpacker(max_buffer_size=len(packed))
+    walker.feed(packed)
+    walker.skip()
+
+
 def _count(value: Any) -> int:
-    if not isinstance(value, int) or value < 0:
+    if not isinstance(value, int) or not 0 <= value < 2**63:
         raise WireError(f"malformed message: {brief(value)} is not a count")
     return value
 

@@ -1,20 +1,22 @@
+import contextlib
 import struct
+import tracemalloc
 
 import msgpack
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
 
 from oamflow import Batch, Spec
-from oamflow.runtime import wire
+from oamflow.net import wire
 
 SPEC = Spec("ring", np.int16, (3,), {"gain": 2.5})
 
 
 def by_the_book(header, body=b""):
-    """A message as docs/architecture.md describes it."""
+    """A message as docs/wire.md describes it."""
     packed = msgpack.packb({"v": 1, **header})
     return struct.pack("<I", len(packed)) + packed + bytes(-(4 + len(packed)) % 16) + body
 
@@ -34,6 +36,7 @@ FRAMES = by_the_book(
             wire.Ack(2, 1, True, [64]),
             by_the_book({"type": "ack", "taken": 2, "settled": 1, "closed": True, "freed": [64]}),
         ),
+        (wire.Refusal("no"), by_the_book({"type": "refusal", "reason": "no"})),
         (wire.Skip(4), by_the_book({"type": "skip", "number": 4})),
         (wire.Offer("/proc/7/fd/9"), by_the_book({"type": "offer", "path": "/proc/7/fd/9"})),
         (Batch(np.int16([[1, 2, 3], [4, 5, -6]]), np.array([7, 9]), np.array([100, 200]), {9: {"a": 1}}), FRAMES),
@@ -92,3 +95,36 @@ def test_damage_gives_whole_frames_or_a_wire_error(at, junk):
     except wire.WireError:
         return
     assert batch.data.shape == (2, 3)
+
+
+PLAIN = st.recursive(
+    st.none() | st.booleans() | st.integers(-(2**63), 2**64 - 1) | st.floats() | st.text(max_size=8) | st.binary(),
+    lambda inner: st.lists(inner, max_size=3) | st.dictionaries(st.text(max_size=3), inner, max_size=3),
+    max_leaves=6,
+)
+HEADERS = [
+    {"type": "spec", "kind": "x", "dtype": "int8", "shape": [1], "meta": {}},
+    {"type": "frames", "count": 1, "tags": [[0, {}]]},
+    {"type": "ack", "taken": 1, "settled": 1, "closed": False, "freed": []},
+    {"type": "end", "end": 1},
+    {"type": "refusal", "reason": ""},
+]
+
+
+@settings(max_examples=600)
+@given(st.sampled_from([(header, key) for header in HEADERS for key in ("v", *header)]), PLAIN)
+def test_any_value_in_any_field_gives_a_message_or_a_wire_error(place, value):
+    header, key = place
+    with contextlib.suppress(wire.WireError):
+        assert isinstance(wire.decode(by_the_book(header | {key: value}, bytes(22)), SPEC), wire.Message)
+
+
+def test_no_memory_is_taken_for_what_a_header_only_claims():
+    nested = (b"\xdd" + struct.pack(">I", 10**6)) * 200 + bytes(10**6)  # Lists of a million, one inside the other.
+    tracemalloc.start()
+    try:
+        with pytest.raises(wire.WireError, match="malformed"):
+            wire.decode(struct.pack("<I", len(nested)) + nested, SPEC)
+        assert tracemalloc.get_traced_memory()[1] < 4 * len(nested)
+    finally:
+        tracemalloc.stop()

@@ -1,0 +1,47 @@
+from oamflow import Batch, Device, Field, Sink, Spec
+from oamflow.core.units import Size
+from oamflow.net.outlet import Outlet
+
+from .zmq_link import ZmqLink
+
+
+class ZmqSink(ZmqLink, Sink):
+    """Send any stream to the `zmq_source` of another flowgraph, with its spec, numbers, times and tags.
+
+    It waits for a slow receiver, and ends when that does. Its result has the `frames` that the other end
+    acknowledged, and the `lost_frames` that were missing before they came here.
+    """
+
+    buffer: Size = Field(8 * 2**20, ge=1, description="How much may be on its way.")
+
+    summary = staticmethod(Device.summary)
+
+    def configure(self, spec: Spec) -> None:
+        if self._check_link().place == "*":
+            raise ValueError("the host * can only be listened on; name the host of the zmq_source")
+        self._spec = spec
+
+    def open(self) -> None:
+        self._outlet, self._frames = Outlet(self._endpoint, self._keys, self._spec, self.buffer, self.silence), 0
+        try:
+            self._meet(self._outlet.connect, "zmq_source")
+        except BaseException:
+            self._outlet.close()
+            raise
+
+    def process(self, batch: Batch) -> None:
+        self._frames += len(batch)
+        self._outlet.send(batch)
+        if self._outlet.closed:
+            self.context.finish()
+
+    def flush(self) -> None:
+        self._outlet.finish(self._frames + self.context.lost)
+        if self._outlet.taken < self._frames:
+            self.context.warn(f"the other end stopped after {self._outlet.taken:,} frames")
+
+    def close(self) -> None:
+        self._outlet.close()
+
+    def result(self) -> dict[str, int]:
+        return {"frames": self._outlet.taken, "lost_frames": self.context.lost}

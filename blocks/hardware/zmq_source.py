@@ -1,0 +1,50 @@
+from typing import Literal
+
+import numpy as np
+
+from oamflow import Array, Batch, Device, Field, Spec
+from oamflow.core.units import Duration, Size
+from oamflow.net.inlet import Inlet
+
+from .zmq_link import ZmqLink
+
+
+class ZmqSource(ZmqLink, Device):
+    """Listen for one `zmq_sink` of another flowgraph, and give its stream as it was there.
+
+    The stream ends when the sender's does, and fails if the sender is lost first. Its result has `frames`
+    and `lost_frames`.
+    """
+
+    largest: Size = Field(32 * 2**20, ge=2**22, le=2**28, description="A larger message is refused unread.")
+    timeout: Duration | None = Field(None, gt=0, description="Fail if the sender gives no frame for so long.")
+    buffer: Size = Field(8 * 2**20, ge=1, description="How much may wait for the blocks behind.")
+    when_full: Literal["wait", "drop"] = Field(
+        "wait", description="At a full `buffer`, hold the sender back, or drop the oldest frames and count them."
+    )
+
+    _sender_waits = True
+    _inlet: Inlet | None = None
+
+    def configure(self) -> Spec | None:
+        self._check_link()
+        return self._inlet.spec if self._inlet else None
+
+    def open(self) -> None:
+        self._inlet = Inlet(self._endpoint, self._keys, int(self.largest), self.silence)
+        try:
+            self._meet(self._inlet.accept, "zmq_sink")
+        except BaseException:
+            self._inlet.close()
+            raise
+
+    def read(self, count: int) -> Array | Batch | None:
+        assert self._inlet
+        if batch := self._inlet.receive():
+            return batch
+        self.context._end = self._inlet.end
+        return np.empty(0) if self._inlet.end is None else None
+
+    def close(self) -> None:
+        assert self._inlet
+        self._inlet.close()

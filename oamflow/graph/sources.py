@@ -1,0 +1,68 @@
+"""Find the files of a user's block: its own, and those beside it that it imports."""
+
+import ast
+import contextlib
+import importlib.util
+import inspect
+import sys
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from oamflow.graph.registry import BlockType
+from oamflow.graph.user_code import find, is_installed, readable
+
+
+def sources_of(kind: BlockType, folders: Sequence[Path]) -> tuple[BlockType, dict[str, bytes]]:
+    """The files by their paths within one folder, and the type as it is named there. An installed block has none."""
+    if not isinstance(kind, str):
+        return kind, _of_module(inspect.unwrap(kind).__module__)
+    place, _, name = kind.rpartition(":")
+    if place.endswith(".py"):
+        path = find(place, folders)
+        return f"{path.name}:{name}", _with_imports([path], path.parent)
+    return kind, _of_module(place) if place else {}
+
+
+def _of_module(name: str) -> dict[str, bytes]:
+    file = getattr(sys.modules.get(name), "__file__", None)
+    if _is_ours(name) or not file or is_installed(path := Path(file).resolve()):
+        return {}
+    if name == "__main__":  # Its blocks travel as code, and need only what it imports.
+        return {key: text for key, text in _with_imports([path], path.parent).items() if key != path.name}
+    root = path.parents[name.count(".") + (path.name == "__init__.py")]
+    return _with_imports(_files(name, root), root)
+
+
+def _with_imports(paths: list[Path], root: Path) -> dict[str, bytes]:
+    found: dict[str, bytes] = {}
+    while paths:
+        if (key := (path := paths.pop()).relative_to(root).as_posix()) not in found:
+            found[key] = path.read_bytes()
+            paths += [file for name in _imports(found[key], path) for file in _files(name, root)]
+    return found
+
+
+def _imports(source: bytes, path: Path) -> Iterator[str]:
+    """Those inside functions too."""
+    with contextlib.suppress(SyntaxError, ValueError):  # That is for whoever imports it to report.
+        for node in ast.walk(ast.parse(readable(source, path))):
+            if isinstance(node, ast.Import):
+                yield from (alias.name for alias in node.names)
+            elif isinstance(node, ast.ImportFrom) and node.module and not node.level:
+                yield node.module
+
+
+def _files(name: str, root: Path) -> list[Path]:
+    """A module's file, or all of its package's, if Python finds it in this folder."""
+    top = name.partition(".")[0]
+    if _is_ours(top) or not ((root / top).is_dir() or (root / f"{top}.py").is_file()):
+        return []
+    spec = importlib.util.find_spec(top)
+    places = spec.submodule_search_locations or [spec.origin or ""] if spec else []
+    if not any(Path(place).resolve().parent == root for place in places):
+        return []
+    return [root / f"{top}.py"] if spec and spec.submodule_search_locations is None else [*(root / top).rglob("*.py")]
+
+
+def _is_ours(module: str) -> bool:
+    return module.partition(".")[0] in ("oamflow", "oamflow_blocks")

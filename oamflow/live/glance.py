@@ -1,0 +1,73 @@
+"""Small pictures of a stream, made in the worker that has it. Their cost does not grow with its rate."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from oamflow.core.block import Block
+from oamflow.core.plain import plain
+from oamflow.core.stream import Array, Batch, Spec
+
+_SIDE = 400  # Of an image, in pixels.
+_POINTS = 1024  # Of a curve.
+_SYMBOLS = 2048
+
+
+def glance(block: Block, spec: Spec, batch: Batch) -> dict[str, Any]:
+    """The newest frame as its kind is drawn, with what its block adds. Arrays are float32, or uint8 for pixels."""
+    shown = block._show(batch := batch[-max(1, _SYMBOLS // math.prod(spec.shape)) :])
+    draw = _PICTURES.get((spec.kind, len(spec.shape)))
+    frames = shown.pop("frames", batch.data)
+    return {"kind": spec.kind, "frame": int(batch.seq[-1]), **plain(shown), **(draw(frames, spec) if draw else {})}
+
+
+def _image(frames: Array, spec: Spec) -> dict[str, Any]:
+    """Every few pixels. A mean would take longer, and wash the fringes out."""
+    step = math.ceil(max(spec.shape) / _SIDE)
+    sample = np.nan_to_num(frames[-1][::step, ::step].astype(np.float32), copy=False, posinf=0, neginf=0)
+    black = spec.meta.get("black_level", 0.0)
+    sample -= black
+    sample *= 255 / max(float(sample.max()), 1e-30)
+    return {"pixels": sample.clip(0, 255).astype(np.uint8), "step": step, "size": spec.shape, **_level(frames, spec)}
+
+
+def _ring(frames: Array, spec: Spec) -> dict[str, Any]:
+    counts = frames[-1].real - np.float32(spec.meta.get("black_level", 0.0))
+    step = math.ceil(len(counts) / (4 * _POINTS))
+    even = np.arange(len(counts)) * spec.meta.get("arc", 2 * math.pi) / len(counts)
+    angles = np.float32(spec.meta.get("angles", even))
+    return {"counts": np.float32(counts[::step]), "angles": angles[::step], "size": spec.shape, **_level(frames, spec)}  # type: ignore[index]
+
+
+def _level(frames: Array, spec: Spec) -> dict[str, Any]:
+    return {"peak": float(frames[-1].real.max()), "saturation": spec.meta.get("saturation")}
+
+
+def _profile(frames: Array, spec: Spec) -> dict[str, Any]:
+    """The least and the most in each column, so that no fringe is lost."""
+    profile = frames[-1].real.astype(np.float32)
+    starts = np.linspace(0, len(profile), min(len(profile), _POINTS), endpoint=False).astype(int)
+    arc = spec.meta.get("arc", 2 * math.pi)
+    return {"lows": np.minimum.reduceat(profile, starts), "highs": np.maximum.reduceat(profile, starts), "arc": arc}
+
+
+def _amplitudes(frames: Array, spec: Spec) -> dict[str, Any]:
+    """For QAM, `symbols` holds each one's two axes in turn."""
+    modes, quadrature = spec.meta.get("modes", []), spec.meta.get("modulation") == "qam"
+    values = (np.abs(frames) if np.iscomplexobj(frames) else frames).astype(np.float32)
+    return {
+        "modes": np.float32(modes if len(modes) == spec.shape[0] else np.arange(1, spec.shape[0] + 1)),
+        "spectrum": values[-1],
+        "symbols": frames.astype(np.complex64).ravel().view(np.float32) if quadrature else values.ravel(),
+        "quadrature": quadrature,
+    }
+
+
+_PICTURES: dict[tuple[str, int], Callable[[Array, Spec], dict[str, Any]]] = {
+    ("image", 2): _image,
+    ("ring", 1): _ring,
+    ("profile", 1): _profile,
+    ("amplitudes", 1): _amplitudes,
+}

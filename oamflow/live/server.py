@@ -1,0 +1,121 @@
+"""Serve a board's page on loopback. Every address starts with a token that is made for the run."""
+
+import base64
+import contextlib
+import hmac
+import json
+import math
+import os
+import secrets
+import threading
+from http import HTTPStatus
+from http.server import BaseHTTPRequestHandler
+from importlib.resources import files
+from socketserver import ThreadingTCPServer
+from typing import Any
+
+import numpy as np
+
+from oamflow.core.errors import FlowgraphError
+from oamflow.live.board import Board
+
+_MAX_BODY_BYTES = 2**14
+_TYPES = {"html": "text/html", "css": "text/css", "js": "text/javascript", "svg": "image/svg+xml"}
+_HEADERS = {
+    "Cache-Control": "no-store",
+    "Content-Security-Policy": "default-src 'self'; frame-ancestors 'none'",
+    "Referrer-Policy": "no-referrer",
+    "X-Content-Type-Options": "nosniff",
+}
+
+
+class Server(ThreadingTCPServer):
+    """Each connection has a thread, so one that does not read holds nothing else back."""
+
+    daemon_threads = True
+    allow_reuse_address = os.name == "posix"  # On Windows that would let another program take the port over.
+
+    def __init__(self, board: Board, port: int) -> None:
+        self.board, self.token = board, secrets.token_urlsafe(24)
+        self.page = {each.name: each.read_bytes() for each in files("oamflow.live").joinpath("page").iterdir()}
+        try:
+            super().__init__(("127.0.0.1", port), _Handler)
+        except (OSError, OverflowError) as error:
+            raise FlowgraphError(f"the live view cannot listen on port {port}: {error.args[-1]}") from None
+        self.url = f"http://127.0.0.1:{self.server_address[1]}/{self.token}/"
+        threading.Thread(target=self.serve_forever, args=(0.1,), daemon=True).start()
+
+    def close(self) -> None:
+        self.shutdown()
+        self.server_close()
+
+
+class _Handler(BaseHTTPRequestHandler):
+    server: Server
+    timeout = 10
+
+    def handle(self) -> None:
+        with contextlib.suppress(OSError):  # The page was closed.
+            super().handle()
+
+    def do_GET(self) -> None:
+        if (name := self._admitted()) is None:
+            return
+        if name == "state":
+            self._json(HTTPStatus.OK, self.server.board.state())
+        elif (name := name or "index.html") in self.server.page:
+            self._reply(HTTPStatus.OK, _TYPES[name.rpartition(".")[2]], self.server.page[name])
+        else:
+            self._reply(HTTPStatus.NOT_FOUND, "text/plain", b"There is no such page.\n")
+
+    def do_POST(self) -> None:
+        if (name := self._admitted()) is None:
+            return
+        try:
+            if name != "set" or not 0 < (length := int(self.headers.get("Content-Length", 0))) <= _MAX_BODY_BYTES:
+                raise ValueError("post a short change to `set`")
+            match json.loads(self.rfile.read(length)):
+                case {"name": str(parameter), "text": str(text)}:
+                    self._json(HTTPStatus.OK, self.server.board.set(parameter, text))
+                case _:
+                    raise ValueError("a change has a `name` and a `text`")
+        except (ValueError, RecursionError) as error:
+            self._json(HTTPStatus.BAD_REQUEST, {"error": str(error)})
+
+    def log_message(self, format: str, *args: Any) -> None:
+        pass
+
+    def _admitted(self) -> str | None:
+        """What follows the token. Another host's name would mean a web page that has pointed it here."""
+        token, slash, name = self.path.partition("?")[0].removeprefix("/").partition("/")
+        local = self.headers.get("Host", "").partition(":")[0] in ("127.0.0.1", "localhost")
+        if not (local and hmac.compare_digest(token.encode(), self.server.token.encode())):
+            self._reply(HTTPStatus.FORBIDDEN, "text/plain", b"Open the whole address that oamflow printed.\n")
+        elif not slash:
+            self._reply(HTTPStatus.FOUND, "text/plain", b"", Location=f"/{token}/")
+        else:
+            return name
+        return None
+
+    def _json(self, status: HTTPStatus, value: Any) -> None:
+        self._reply(status, "application/json", json.dumps(_written(value)).encode())
+
+    def _reply(self, status: HTTPStatus, kind: str, body: bytes, **headers: str) -> None:
+        self.send_response(status)
+        headers |= {**_HEADERS, "Content-Type": f"{kind}; charset=utf-8", "Content-Length": str(len(body))}
+        for header in headers.items():
+            self.send_header(*header)
+        self.end_headers()
+        self.wfile.write(body)
+
+
+def _written(value: Any) -> Any:
+    """Arrays go as Base64, which is many times as quick as lists."""
+    if isinstance(value, np.ndarray):
+        data = base64.b64encode(value.astype(value.dtype.newbyteorder("<")).tobytes()).decode()
+        return {"array": data, "dtype": value.dtype.name, "shape": value.shape}
+    if isinstance(value, dict):
+        return {key: _written(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [*map(_written, value)]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,0 +1,107 @@
+"""Set a socket up for a network: who may use it, and how soon a lost peer is noticed."""
+
+import logging
+import threading
+from collections.abc import Iterable
+from typing import Any, TypeAlias
+
+import zmq
+from zmq.utils.monitor import recv_monitor_message
+
+from oamflow.net.keys import Keys
+
+Socket: TypeAlias = "zmq.Socket[bytes]"
+Context: TypeAlias = "zmq.Context[Socket]"
+
+# TCP retries after 0.2 s and then twice as long each time, so this outlasts a cut of 12 s.
+SILENCE_SECONDS = 20.0
+_ADMISSION_SECONDS = 10.0
+_DOMAIN = "oamflow"
+
+
+class Gate:
+    """CURVE for one context's sockets. With no `keys` it lets everyone in.
+
+    CURVE by itself encrypts, but takes any client that knows the server's public key.
+    """
+
+    def __init__(self, context: Context, keys: Keys | None) -> None:
+        self.keys = keys
+        self._context = context
+        self._admitted: frozenset[bytes] = frozenset()
+        self._decided = threading.Event()
+        self._authenticator: Any = None
+
+    def admit(self, public_keys: Iterable[bytes]) -> None:
+        """Until this is called, clients wait."""
+        self._admitted = frozenset(public_keys)
+        self._decided.set()
+
+    def serve(self, socket: Socket) -> None:
+        """Call before `bind`."""
+        if not self.keys:
+            return
+        if not self._authenticator:
+            from zmq.auth.thread import ThreadAuthenticator  # It imports asyncio, which a local run can do without.
+
+            self._authenticator = ThreadAuthenticator(self._context, log=logging.Logger("unheard", logging.FATAL))
+            self._authenticator.configure_curve_callback(_DOMAIN, self)
+            self._authenticator.start()
+        socket.curve_secretkey, socket.curve_server = self.keys.secret, True
+        socket.zap_domain = _DOMAIN.encode()
+
+    def call(self, socket: Socket, server: bytes | None) -> None:
+        """Call before `connect`, with the server's public key."""
+        if self.keys and server:
+            socket.curve_secretkey, socket.curve_publickey = self.keys.secret, self.keys.public
+            socket.curve_serverkey = server
+
+    def callback(self, domain: str, key: bytes) -> bool:
+        """The authenticator's question."""
+        return self._decided.wait(_ADMISSION_SECONDS) and key in self._admitted
+
+    def close(self) -> None:
+        self._decided.set()
+        if self._authenticator:
+            self._authenticator.stop()
+
+
+def expect_answers(socket: Socket, silence: float) -> None:
+    """Drop a connection whose other end has said nothing for so long: its host is lost, or its process frozen.
+
+    ZeroMQ's own thread answers the pings, so a long step is never mistaken for either. It stops reading once its
+    queue is full, so a sender has to keep within that.
+    """
+    milliseconds = round(1000 * silence)
+    socket.connect_timeout = socket.handshake_ivl = socket.heartbeat_timeout = milliseconds
+    socket.heartbeat_ivl = min(1000, milliseconds // 4)
+
+
+class Line:
+    """What has become of a socket's outgoing connection. Make it before `connect`."""
+
+    def __init__(self, socket: Socket) -> None:
+        self.greeted = False  # The handshake succeeded.
+        self.broken = False  # And then the connection went.
+        self.turned_away = False  # Something answered, and hung up before that.
+        self.unanswered = False
+        self._socket = socket
+        self.events = socket.get_monitor_socket(
+            zmq.EVENT_HANDSHAKE_SUCCEEDED | zmq.EVENT_DISCONNECTED | zmq.EVENT_CLOSED
+        )
+
+    def update(self) -> "Line":
+        while self.events.poll(0):
+            event = recv_monitor_message(self.events)["event"]
+            if event == zmq.EVENT_HANDSHAKE_SUCCEEDED:
+                self.greeted = True
+            elif self.greeted:
+                self.broken = True
+            else:
+                self.unanswered = event == zmq.EVENT_CLOSED
+                self.turned_away = not self.unanswered
+        return self
+
+    def close(self) -> None:
+        self._socket.disable_monitor()
+        self.events.close(0)

@@ -1,0 +1,52 @@
+"""What Ray runs on another host for one worker."""
+
+import os
+import threading
+import time
+from dataclasses import replace
+
+import ray
+
+from oamflow.core.errors import explain
+from oamflow.net.connection import Listener
+from oamflow.net.keys import Keys
+from oamflow.runtime import worker
+from oamflow.runtime.children import socket_folder
+from oamflow.runtime.cluster.parcel import Parcel
+from oamflow.runtime.cluster.session import START_SECONDS
+from oamflow.runtime.cluster.tunnel import LARGEST_BYTES, Tunnel
+from oamflow.runtime.crossing import any_port
+from oamflow.runtime.threads import one_thread
+
+
+class Worker:
+    """It outlives a supervisor that is killed, for as long as its blocks need to close, and then ends itself."""
+
+    def __init__(self) -> None:
+        self._unused = threading.Timer(2 * START_SECONDS, os._exit, [1])
+        self._unused.start()
+
+    def listen(self, job: worker.Job, parcel: Parcel, address: str, supervisor: bytes) -> tuple[str, bytes] | str:
+        """Give the endpoint and the public key for the supervisor to call, or what went wrong."""
+        try:
+            self._job = replace(job, plan=parcel.open(), parent=os.getppid())
+            keys = Keys.new()
+            listener = Listener(any_port(address), keys, job.options.silence, LARGEST_BYTES)
+        except Exception as error:
+            return explain(error)
+        listener.gate.admit([supervisor])
+        self._tunnel = Tunnel()
+        deadline = time.monotonic() + START_SECONDS
+        self._relay = threading.Thread(target=self._tunnel.relay, args=(listener, deadline), daemon=True)
+        self._relay.start()
+        return listener.address, keys.public
+
+    def run(self) -> None:
+        self._unused.cancel()
+        job = replace(self._job, folder=socket_folder() if self._job.options.transport != "tcp" else None)
+        with one_thread():
+            worker.serve(job, self._tunnel.connection)
+        worker.remove_folder(job)
+        self._tunnel.close()
+        self._relay.join()
+        ray.actor.exit_actor()

@@ -1,0 +1,134 @@
+"""Join the Ray cluster that this machine is in, and find and vet its hosts."""
+
+import contextlib
+import logging
+import os
+import socket
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from oamflow.core.errors import FlowgraphError, needs_extra, unknown
+from oamflow.runtime.cluster.identity import identity
+
+os.environ.setdefault("RAY_USAGE_STATS_ENABLED", "0")
+os.environ.setdefault("RAY_DEDUP_LOGS", "0")
+try:
+    import ray as ray
+    from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
+except ModuleNotFoundError:
+    raise FlowgraphError(f"a run on several hosts {needs_extra('ray', 'ray')}") from None
+
+START_SECONDS = 60.0  # For Ray to start a process on a host, and for that to import oamflow.
+_CONNECT_SECONDS = 5.0
+
+
+@dataclass(frozen=True)
+class Host:
+    id: str
+    address: str
+    name: str
+    cores: int
+
+    def __str__(self) -> str:
+        return f"{self.name} ({self.address})"
+
+    @property
+    def pinned(self) -> dict[str, Any]:
+        """Ray's options for something that runs here. It claims no core, so it never waits for one."""
+        return {"num_cpus": 0, "scheduling_strategy": NodeAffinitySchedulingStrategy(self.id, soft=False)}
+
+
+@contextlib.contextmanager
+def joined(relay_output: bool = True) -> Iterator[None]:
+    """Use the caller's connection to Ray if there is one. Never start a cluster."""
+    if ray.is_initialized():
+        yield
+        return
+    try:
+        ray.init(_head(), logging_level=logging.ERROR, log_to_driver=relay_output)
+    except Exception as error:
+        ray.shutdown()
+        raise FlowgraphError(f"cannot join the Ray cluster: {first_line(error)}") from None
+    try:
+        yield
+    finally:
+        ray.shutdown()
+
+
+def _head() -> str:
+    """Ray itself would try an address that nobody answers for minutes."""
+    address = os.environ.get("RAY_ADDRESS") or "auto"
+    if "://" in address:
+        raise ValueError(f"RAY_ADDRESS should be the head's HOST:PORT, not {address}")
+    try:
+        found = ray._private.services.canonicalize_bootstrap_address(address)
+    except ConnectionError:
+        found = None
+    if not found:
+        raise ValueError("this machine is in none; run `ray start` here first")
+    host, _, port = found.rpartition(":")
+    try:
+        socket.create_connection((host.strip("[]"), int(port)), _CONNECT_SECONDS).close()
+    except OSError as error:
+        raise ValueError(f"its head at {found} does not answer: {error.strerror or error}") from None
+    return str(found)
+
+
+def hosts() -> list[Host]:
+    return [
+        Host(
+            node["NodeID"],
+            node["NodeManagerAddress"],
+            node["NodeManagerHostname"],
+            int(node["Resources"].get("CPU", 0)),
+        )
+        for node in ray.nodes()
+        if node["Alive"]
+    ]
+
+
+def find(name: str, among: Sequence[Host]) -> Host:
+    """By its address, or by its host name with or without the domain."""
+    found = [
+        each for each in among if name.lower() in (each.address, each.name.lower(), each.name.lower().split(".")[0])
+    ]
+    if not found:
+        raise ValueError(unknown("host", name, [word for each in among for word in (each.name, each.address)]))
+    if len({each.address for each in found}) > 1:
+        raise ValueError(f"{name!r} names {' and '.join(map(str, found))}; give the address")
+    return found[0]
+
+
+def vet(chosen: Sequence[Host]) -> None:
+    """Refuse a host that has no oamflow, or another."""
+
+    def report() -> tuple[str, str] | str:  # It travels as code, and needs nothing of oamflow's to get there.
+        import importlib
+
+        try:
+            return tuple(importlib.import_module("oamflow.runtime.cluster.identity").identity())
+        except Exception as error:
+            return f"{type(error).__name__}: {error}"
+
+    ours, task = identity(), ray.remote(report)
+    for host, answer in [(host, task.options(**host.pinned).remote()) for host in chosen]:
+        try:
+            theirs = ray.get(answer, timeout=START_SECONDS)
+        except ray.exceptions.RayError as error:
+            raise FlowgraphError(f"the host {host} cannot start a process: {first_line(error)}") from None
+        if isinstance(theirs, str):
+            raise FlowgraphError(
+                f"the host {host} cannot load oamflow {ours[0]}; install it beside Ray there ({theirs})"
+            )
+        if theirs != ours:
+            there, here = (f"{version} (source {digest})" for version, digest in (theirs, ours))
+            raise FlowgraphError(f"the host {host} has oamflow {there}, and this one {here}; install the same on both")
+
+
+def first_line(error: BaseException) -> str:
+    return str(error).strip().partition("\n")[0]
+
+
+def own_address() -> str:
+    return str(ray.util.get_node_ip_address())

@@ -1,0 +1,72 @@
+"""One worker's lanes to and from other hosts: TCP, with CURVE. Its secret key never leaves its process."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import zmq
+
+from oamflow.net import wire
+from oamflow.net.guard import Context, Gate, Line, Socket, expect_answers
+from oamflow.net.keys import Keys
+from oamflow.runtime.lanes import edge_of
+from oamflow.runtime.options import Options
+
+
+@dataclass(frozen=True)
+class Site:
+    """A worker's host: its address, and the edges that leave or enter it, each with its frames' size if known."""
+
+    address: str
+    edges: dict[int, int | None]
+
+
+class Crossing:
+    def __init__(self, context: Context, site: Site, options: Options) -> None:
+        self._site, self._silence = site, options.silence
+        self._gate = Gate(context, None if options.unencrypted else Keys.new())
+        self._lines: dict[Socket, tuple[Line, str, str]] = {}
+
+    def __contains__(self, lane: str) -> bool:
+        return edge_of(lane) in self._site.edges
+
+    @property
+    def public_key(self) -> bytes | None:
+        return self._gate.keys.public if self._gate.keys else None
+
+    def admit(self, public_keys: Iterable[bytes]) -> None:
+        self._gate.admit(public_keys)
+
+    def bind(self, lane: str, socket: Socket) -> None:
+        if size := self._site.edges[edge_of(lane)]:
+            socket.maxmsgsize = max(size, wire.BATCH_BYTES) + wire.MAX_HEADER_BYTES + 2**10
+        self._gate.serve(socket)
+        socket.ipv6 = ":" in self._site.address
+        socket.bind(any_port(self._site.address))
+
+    def connect(self, socket: Socket, endpoint: str, public_key: bytes | None, label: str) -> Socket:
+        """Give the socket on which news of the connection comes."""
+        socket.reconnect_ivl = -1  # What was on its way would be lost, and with it the credit for more.
+        socket.ipv6 = "[" in endpoint
+        expect_answers(socket, self._silence)
+        self._gate.call(socket, public_key)
+        line = Line(socket)
+        self._lines[line.events] = line, endpoint, label
+        try:
+            socket.connect(endpoint)
+        except zmq.ZMQError as error:
+            raise ValueError(f"the edge {label} cannot connect to {endpoint}: {error}") from None
+        return line.events
+
+    def trouble(self, events: Socket) -> str | None:
+        line, endpoint, label = self._lines[events]
+        if line.update().broken:
+            return (
+                f"the edge {label} lost its connection to {endpoint}: it was reset, or silent for {self._silence:g} s"
+            )
+        if line.turned_away or line.unanswered:
+            return f"the edge {label} cannot connect from {self._site.address} to {endpoint}; is a firewall between?"
+        return None
+
+
+def any_port(address: str) -> str:
+    return f"tcp://[{address}]:*" if ":" in address else f"tcp://{address}:*"
