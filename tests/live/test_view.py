@@ -162,6 +162,8 @@ def test_aligning_by_eye(watch):
     page, process = watch("live", "--set", "channel.wander=0", "--set", "noise=2%")
     caption(page, "sensor", r"centre 619\.\d, 589\.\d")
     caption(page, "errors", "no errors")
+    caption(page, "profile", "into demux")
+    caption(page, "spectrum", "with its thresholds")
     caption(page, "flow", "The bottleneck is (calibration|sensor)|No block")
     assert page.locator("#graph .block").count() == page.locator("#graph .edge").count() == 10
     assert all(painted(page, panel, COOL) > 100 for panel in ("sensor", "profile", "spectrum", "symbols"))

@@ -59,6 +59,7 @@ export class Plot {
     pen.beginPath();
     for (const [x, y] of points) pen.lineTo(this.x(x), this.y(y));
     pen.strokeStyle = colour;
+    pen.lineWidth = dash.length ? 2 : 1;
     pen.setLineDash(dash);
     pen.stroke();
   }
