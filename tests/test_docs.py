@@ -35,7 +35,7 @@ def test_the_block_reference_is_current():
 
 
 def test_the_python_examples(capsys):
-    for page in ("README.md", "docs/python.md", "docs/own-blocks.md"):
+    for page in ("README.md", "docs/python.md", "docs/own-blocks.md", "docs/live.md"):
         exec(examples(page, "python"), {})
     assert capsys.readouterr().out.startswith("Junsu Kim Stream [")
 

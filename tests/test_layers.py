@@ -28,7 +28,10 @@ def test_imports(folder):
     nodes = [node for path in (ROOT / folder).rglob("*.py") for node in ast.walk(ast.parse(path.read_bytes()))]
     imported = {alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names}
     imported |= {
-        f"{node.module}.{alias.name}" for node in nodes if isinstance(node, ast.ImportFrom) for alias in node.names
+        f"{'.' * node.level}{node.module}.{alias.name}"
+        for node in nodes
+        if isinstance(node, ast.ImportFrom)
+        for alias in node.names
     }
     banned = ["pickle", "oamflow_blocks", *(f"oamflow.{layer}." for layer in FORBIDDEN[folder])]
     assert imported

@@ -37,6 +37,8 @@ def test_hello_runs_in_any_folder(tmp_path, route):
         len(list((ROOT / folder).rglob("*.py"))) for folder in ("oamflow", "blocks", "flowgraphs")
     )
 
+    assert all((target / each.relative_to(ROOT)).exists() for each in (ROOT / "oamflow/live/page").iterdir())
+
     # -S leaves out the editable install's hook, so only the installed copy can be found.
     env = {**os.environ, "PYTHONPATH": os.pathsep.join([str(target), sysconfig.get_path("purelib")])}
     (elsewhere := tmp_path / "elsewhere").mkdir()

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from oamflow import Block, Field
+from oamflow.core.errors import Cancelled
 from oamflow.core.units import DURATION, Duration
 from oamflow.devices.address import Address, parse
 from oamflow.net import keys
@@ -40,6 +41,8 @@ class ZmqLink(Block):
         """Repeat an attempt, which is told how long it may take, until it succeeds."""
         started = time.monotonic()
         while not attempt(0.1):
+            if self.context._cancelled():
+                raise Cancelled
             if self.wait and time.monotonic() - started > self.wait:
                 raise ValueError(
                     f"no {other} came to {self._endpoint} within the `wait` of {DURATION.format(self.wait)}"

@@ -40,6 +40,7 @@ class Context:
         self._given = 0  # By a device.
         self._end: int | None = None  # One past a source's last number, if it knows of frames lost at its tail.
         self._nominal: Mapping[str, Any] = {}  # Of the light that is wired into a source.
+        self._cancelled: Callable[[], bool] = lambda: False  # For an `open` that waits, and may raise `Cancelled`.
         self._finished = False
         self._failure: str | None = None
         self._warnings: list[str] = []

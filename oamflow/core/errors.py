@@ -13,6 +13,10 @@ class FlowgraphError(ValueError):
         super().__init__(f"{where}: {message}" if where else message)
 
 
+class Cancelled(BaseException):
+    """The run was stopped while a block waited to open."""
+
+
 def unknown(what: str, name: str, known: Iterable[str]) -> str:
     """Say that `name` is not among `known`, and what was probably meant.
 

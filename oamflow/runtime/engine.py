@@ -1,11 +1,12 @@
 """Schedule the blocks of one process."""
 
+import contextlib
 import os
 import traceback
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from oamflow.core.errors import explain
+from oamflow.core.errors import Cancelled, explain
 from oamflow.graph.plan import Plan
 from oamflow.graph.replicas import check_replicas
 from oamflow.runtime.lanes import Place, Share, lanes
@@ -97,7 +98,9 @@ class Engine:
         for name, node in self._nodes.items():
             if node.configured and not cancelled():
                 _blaming(name, check_replicas, self._plan.blocks[name], node.driver.block)  # Behind a device.
-                _blaming(name, node.open, wake)
+                node.driver.block.context._cancelled = cancelled
+                with contextlib.suppress(Cancelled):
+                    _blaming(name, node.open, wake)
         return all(node.configured for node in self._nodes.values()) and not cancelled()
 
     def settle(self) -> None:

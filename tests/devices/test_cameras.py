@@ -96,6 +96,19 @@ def test_settings_reach_the_camera(monkeypatch):
 
 
 @basler
+def test_the_exposure_changes_while_it_runs_unless_the_camera_refuses(monkeypatch):
+    from oamflow.devices.basler import Basler
+
+    seen = []
+    spy(monkeypatch, Basler, "close", lambda camera, _, close: (seen.append(camera.get("ExposureTime")), close()))
+    with oamflow.start(chain(source=("basler_source", EMULATOR), sink="null_sink"), single_process=True) as running:
+        running.set("source.exposure", "300 us")
+        with pytest.raises(oamflow.FlowgraphError, match="ExposureTime"):
+            running.set("source.exposure", "9000 s")
+    assert float(seen[0]) == pytest.approx(300) and len(running.wait().changes) == 1
+
+
+@basler
 def test_failed_frames_are_counted_and_leave_gaps():
     features = {"ForceFailedBufferCount": 3, "ForceFailedBuffer": True}
     report = capture("basler_source", **EMULATOR, frames=40, features=features)

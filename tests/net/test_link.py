@@ -289,3 +289,12 @@ def test_loopback_needs_no_key_and_nobody_waits_for_ever():
         receiving(link, wait="0.1 s").wait(PATIENCE)
     with receiving(link) as there, sending(link, frames=3):
         assert there.wait(PATIENCE).results["source"]["frames"] == 3
+
+
+def test_a_run_that_waits_for_the_other_end_can_be_stopped():
+    with socket.create_server(("127.0.0.1", 0)) as mute:
+        mute.settimeout(PATIENCE)
+        running = sending({"address": f"127.0.0.1:{mute.getsockname()[1]}"})
+        with mute.accept()[0]:
+            running.stop()
+            assert running.wait(PATIENCE).blocks["source"]["frames"] == 0
