@@ -8,11 +8,11 @@ from oamflow.core.block import Block
 from oamflow.core.parameters import Parameter, parameters, validate
 from oamflow.graph.reference import value_text
 from oamflow.graph.values import Resolver, Typed
+from oamflow.live.refresh import QUICK_SECONDS, Refresh
 from oamflow.live.traffic import traffic
 from oamflow.runtime.console import Console, Reading
 
-_LOOK_SECONDS = 0.2
-_WATCHED_SECONDS = 3.0  # After the page last asked. With nobody watching, no picture is made.
+_WATCHED_SECONDS = 1.0  # After the page last asked. With nobody watching, no picture is made.
 _RATE_SECONDS = 2.0
 _HISTORY = 600  # Points of each BER curve. It is thinned when it is full, and always spans the whole run.
 _PANELS = {"sensor": ("image", "ring"), "profile": ("profile",), "symbols": ("amplitudes",)}
@@ -27,15 +27,16 @@ class Board:
         self._readings: deque[Reading] = deque()
         self._span: tuple[Reading, Reading] | None = None
         self._errors: dict[str, list[tuple[float, int, int]]] = {}  # By sink: the seconds, and the bits and errors.
-        self._spacing = 2 * _LOOK_SECONDS
+        self._spacing = 2 * QUICK_SECONDS
         self._looked = self._watched = -_WATCHED_SECONDS
         self._settings = {name: validate(each.cls, each.arguments) for name, each in self._plan.blocks.items()}
+        self._refresh = Refresh()
         console.on_reading = self._take
 
     def state(self) -> dict[str, Any]:
         self._watched = time.monotonic()
         if not (span := self._span):
-            return {"title": self._title, "seconds": 0}
+            return {"title": self._title, "seconds": 0, "pause": self._refresh.pause}
         now, looks = span[1], self._console.looks
         panels = {panel: self._takers(now, kinds) for panel, kinds in _PANELS.items()}
         pictures = {
@@ -49,6 +50,7 @@ class Board:
         return {
             "title": self._title,
             "seconds": now.seconds,
+            "pause": self._refresh.pause,
             **traffic(self._plan, *span, self._groups),
             "pictures": pictures,
             "errors": dict(self._errors),
@@ -64,11 +66,12 @@ class Board:
         return self._worded(self._console.set(name, Resolver().resolve(Typed(text), is_text)))
 
     def _take(self, reading: Reading) -> None:
+        self._refresh.update(reading.seconds)
         self._readings.append(reading)
         while len(self._readings) > 2 and reading.seconds - self._readings[1].seconds > _RATE_SECONDS:
             self._readings.popleft()
         self._span = self._readings[0], reading
-        if reading.seconds - self._looked < _LOOK_SECONDS or not reading.seconds:
+        if reading.seconds - self._looked < QUICK_SECONDS or not reading.seconds:
             return
         self._looked, wanted = reading.seconds, {name for name in self._takers(reading, ("bits",)) if self._adds(name)}
         for name in wanted:

@@ -7,6 +7,7 @@ import re
 import signal
 import socket
 import time
+from types import SimpleNamespace
 from urllib.parse import urlsplit
 
 import numpy as np
@@ -17,6 +18,7 @@ import oamflow
 from bench import PATIENCE, needs
 from browser import PRESENT, chromium
 from helpers import chain, link
+from oamflow.live.refresh import Refresh
 from toy_blocks import Count, Slow
 
 SMALL = {"beam": "pv", "radius": "40 um", "width": "6 um"}
@@ -107,6 +109,16 @@ def test_being_watched_changes_no_result_and_a_reader_that_stalls_holds_nothing_
     assert running.wait(4 * PATIENCE).results == oamflow.run(graph).results
     for reader in stalled:
         reader.close()
+
+
+def test_the_page_slows_down_while_no_core_is_spare(monkeypatch):
+    idle = iter([100, 101.5, 101.7, 103.7])
+    monkeypatch.setattr(psutil, "cpu_times", lambda: SimpleNamespace(idle=next(idle)))
+    refresh, pauses = Refresh(), []
+    for seconds in (1, 2, 2.5, 4):
+        refresh.update(seconds)
+        pauses.append(refresh.pause)
+    assert pauses == [0.2, 1, 1, 0.2]
 
 
 def test_a_port_that_is_taken_is_a_mistake(shell):

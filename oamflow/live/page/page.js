@@ -4,18 +4,18 @@
 import { showControls } from "./controls.js";
 import { clock, element } from "./format.js";
 import { showGraph } from "./graph.js";
-import { drawErrors, drawProfile, drawSpectrum, drawSymbols } from "./signals.js";
+import { drawErrors, drawProfile, drawSpectrum, drawSymbols, keepSymbols } from "./signals.js";
 import { drawSensor } from "./sensor.js";
 
-const PAUSE_MS = 200;
-const MISSES = 3;
+const SLOW_MS = 1000; // Between redraws of the figures that are read, or that gather over time.
+const MISSES = 3, RETRY_SECONDS = 0.2;
 const byId = (id) => document.getElementById(id);
+
+let slowAt = -SLOW_MS;
 
 function withArrays(key, value) {
   if (typeof value?.array !== "string") return value;
-  const text = atob(value.array);
-  const bytes = new Uint8Array(text.length);
-  for (let i = 0; i < text.length; i++) bytes[i] = text.charCodeAt(i);
+  const bytes = Uint8Array.fromBase64?.(value.array) ?? Uint8Array.from(atob(value.array), (letter) => letter.charCodeAt(0));
   return Object.assign(value.dtype === "uint8" ? bytes : new Float32Array(bytes.buffer), { shape: value.shape });
 }
 
@@ -26,17 +26,24 @@ function panel(id, wanted, draw, ...data) {
 }
 
 function show(state) {
-  document.title = `${state.title} · oamflow`;
-  byId("title").textContent = state.title;
-  byId("status").textContent = state.seconds ? `running for ${clock(state.seconds)}` : "starting";
-  if (!state.blocks) return;
-  byId("warnings").replaceChildren(...state.warnings.map((warning) => element("li", warning)));
-  const { sensor, profile, symbols } = state.pictures;
-  panel("flow", true, showGraph, state);
+  const { sensor, profile, symbols } = state.pictures ?? {};
   panel("sensor", sensor?.size, drawSensor, sensor);
   panel("profile", profile?.highs, drawProfile, profile);
   panel("spectrum", symbols?.spectrum, drawSpectrum, symbols);
-  panel("symbols", symbols?.symbols, drawSymbols, symbols);
+  if (symbols?.symbols) keepSymbols(symbols, state.pause);
+  if (performance.now() - slowAt >= SLOW_MS) showSlowly(state);
+}
+
+function showSlowly(state) {
+  document.title = `${state.title} · oamflow`;
+  byId("title").textContent = state.title;
+  const sparing = 1000 * state.pause >= SLOW_MS ? "; redrawn once a second, to leave the cores to the stream" : "";
+  byId("status").textContent = state.seconds ? `running for ${clock(state.seconds)}${sparing}` : "starting";
+  if (!state.blocks) return;
+  byId("warnings").replaceChildren(...state.warnings.map((warning) => element("li", warning)));
+  slowAt = performance.now();
+  panel("flow", true, showGraph, state);
+  panel("symbols", state.pictures.symbols?.symbols, drawSymbols, state.pictures.symbols);
   panel("errors", Object.keys(state.errors).length, drawErrors, state);
   showControls(byId("tuning"), state);
 }
@@ -46,8 +53,9 @@ async function follow() {
     await new Promise(requestAnimationFrame); // Which never comes while the tab is hidden.
     const text = await fetch("state").then((reply) => (reply.ok ? reply.text() : null)).catch(() => null);
     misses = text ? 0 : misses + 1;
-    if (text) show(JSON.parse(text, withArrays));
-    await new Promise((wake) => setTimeout(wake, PAUSE_MS));
+    const state = JSON.parse(text, withArrays);
+    if (state) show(state);
+    await new Promise((wake) => setTimeout(wake, 1000 * (state?.pause ?? RETRY_SECONDS)));
   }
   document.body.classList.add("ended");
   byId("status").textContent = "the run has ended, or is out of reach";

@@ -8,8 +8,10 @@ export const COLOURS = { line: "#2b333c", dim: "#97a3b0", cool: "#5cb8e6", warm:
 export function surface(section) {
   const canvas = section.querySelector("canvas");
   const [width, height] = [canvas.clientWidth, canvas.clientHeight];
-  [canvas.width, canvas.height] = [width * devicePixelRatio, height * devicePixelRatio];
+  const size = [width, height].map((side) => Math.round(side * devicePixelRatio));
+  if (canvas.width !== size[0] || canvas.height !== size[1]) [canvas.width, canvas.height] = size;
   const pen = canvas.getContext("2d");
+  pen.reset();
   pen.scale(devicePixelRatio, devicePixelRatio);
   pen.font = "11px system-ui, sans-serif";
   return { pen, width, height };
@@ -70,6 +72,12 @@ export class Plot {
 
   upright(x, colour, dash) {
     this.line(this.up.range.map((y) => [x, y]), colour, dash);
+  }
+
+  // A stroke one pixel wide, which is many times as quick as a line.
+  stem(x, low, high, colour) {
+    this.pen.fillStyle = colour;
+    this.pen.fillRect(Math.floor(this.x(x)), this.y(high), 1, Math.max(1, this.y(low) - this.y(high)));
   }
 
   dot(x, y, colour, size = 2) {

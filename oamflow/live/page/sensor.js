@@ -8,13 +8,15 @@ const HEAT = Array.from({ length: 256 }, (_, code) => {
   const level = (code / 255) ** 0.75;
   return [2.1 * level, 1.6 * level - 0.45, 3 * level - 2].map((part) => Math.round(255 * Math.min(1, Math.max(0, part))));
 });
+const OPAQUE = new Uint32Array(Uint8Array.from(HEAT.flatMap((colour) => [...colour, 255])).buffer);
+const ARCS = 360; // Of more detectors than this, every few are drawn.
+const BRIGHTEST = 190; // Short of white, since a whole ring is lit.
 
 function drawImage({ pen, width, height }, { pixels, step, size, ring }) {
   const [rows, columns] = pixels.shape;
   const image = new ImageData(columns, rows);
-  const opaque = new Uint32Array(Uint8Array.from(HEAT.flatMap((colour) => [...colour, 255])).buffer);
   const words = new Uint32Array(image.data.buffer);
-  for (let i = 0; i < pixels.length; i++) words[i] = opaque[pixels[i]];
+  for (let i = 0; i < pixels.length; i++) words[i] = OPAQUE[pixels[i]];
   const sheet = new OffscreenCanvas(columns, rows);
   sheet.getContext("2d").putImageData(image, 0, 0);
   const scale = Math.min(width / size[1], height / size[0]);
@@ -38,12 +40,13 @@ function drawDetectors({ pen, width, height }, { counts, angles, size }) {
   const half = (0.5 * Math.abs(angles.at(-1) - angles[0])) / Math.max(angles.length - 1, 1) || Math.PI;
   const spread = counts.length > 256 ? half + 0.5 / outer : 0.9 * half;
   pen.lineWidth = 0.2 * outer;
-  counts.forEach((count, k) => {
-    pen.strokeStyle = `rgb(${HEAT[Math.round(255 * Math.min(1, Math.max(0, count / peak || 0)))]})`;
+  for (let k = 0, step = Math.ceil(counts.length / ARCS); k < counts.length; k += step) {
+    const last = angles[Math.min(k + step, counts.length) - 1];
+    pen.strokeStyle = `rgb(${HEAT[Math.round(BRIGHTEST * Math.min(1, Math.max(0, counts[k] / peak || 0)))]})`;
     pen.beginPath();
-    pen.arc(width / 2, height / 2, 0.9 * outer, angles[k] - spread, angles[k] + spread);
+    pen.arc(width / 2, height / 2, 0.9 * outer, Math.min(angles[k], last) - spread, Math.max(angles[k], last) + spread);
     pen.stroke();
-  });
+  }
   return `${whole(size[0])} detectors`;
 }
 

@@ -6,7 +6,7 @@ import { COLOURS, Plot } from "./plot.js";
 const DASH = [5, 4];
 const BINS = 80;
 const KEPT_SYMBOLS = 6000;
-const KEPT_SECONDS = 2;
+const KEPT_REDRAWS = 10;
 const TIME_STEPS = [1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600];
 
 let recent = []; // The last few pictures of the symbols.
@@ -15,8 +15,13 @@ export function drawProfile(section, { block, frame, lows, highs, arc }) {
   const degrees = (180 * arc) / Math.PI, top = largest(highs, 1e-9), bottom = -largest(lows.map((low) => -low), 0);
   const across = { range: [0, degrees], title: "azimuth, degrees", ticks: [0, 1, 2, 3, 4].map((k) => (k * degrees) / 4) };
   const plot = new Plot(section, across, { range: [1.05 * bottom, 1.05 * top] });
-  const at = (k) => (k * degrees) / highs.length;
-  plot.line([...highs].flatMap((high, k) => [[at(k), lows[k]], [at(k), high]]), COLOURS.cool);
+  const at = (k) => (k * degrees) / highs.length, columns = Math.floor(plot.right - plot.left);
+  if (highs.length < columns) plot.line([...highs].map((high, k) => [at(k), high]), COLOURS.cool);
+  for (let column = 0; column < columns && highs.length >= columns; column++) {
+    const [from, to] = [column, column + 1].map((edge) => Math.floor((edge * highs.length) / columns));
+    const [low, high] = [Math.min(...lows.subarray(from, to + 1)), Math.max(...highs.subarray(from, to + 1))];
+    plot.stem(((column + 0.5) * degrees) / columns, low, high, COLOURS.cool);
+  }
   return `into ${block}: frame ${whole(frame)}, in counts`;
 }
 
@@ -36,7 +41,7 @@ export function drawSpectrum(section, picture) {
   const across = { range: [modes[0] - 1, modes.at(-1) + 1], title: "pair mode" };
   const plot = new Plot(section, across, { range: amplitudeRange({ spectrum, levels }) });
   spectrum.forEach((value, k) => {
-    if (modes.length <= 256) plot.line([[modes[k], 0], [modes[k], value]], `${COLOURS.cool}55`);
+    if (modes.length <= 256) plot.stem(modes[k], Math.min(0, value), Math.max(0, value), `${COLOURS.cool}55`);
     plot.dot(modes[k], value, COLOURS.cool, 3);
   });
   for (const threshold of between(levels)) plot.level(threshold, COLOURS.warm, DASH);
@@ -60,15 +65,19 @@ function drawConstellation(section, picture, values) {
   for (let i = 0; i < values.length; i += 2) plot.dot(values[i], values[i + 1], `${COLOURS.cool}88`);
 }
 
-export function drawSymbols(section, picture) {
+const axesOf = (picture) => (picture.quadrature ? 2 : 1);
+
+export function keepSymbols(picture, pause) {
   if (picture.seconds !== recent.at(-1)?.seconds) recent.push(picture);
-  const axes = picture.quadrature ? 2 : 1;
-  const room = Math.ceil((axes * KEPT_SYMBOLS) / picture.symbols.length);
-  recent = recent.filter((each) => picture.seconds - each.seconds < KEPT_SECONDS).slice(-room);
+  const room = Math.ceil((axesOf(picture) * KEPT_SYMBOLS) / picture.symbols.length);
+  recent = recent.filter((each) => picture.seconds - each.seconds < KEPT_REDRAWS * pause).slice(-room);
+}
+
+export function drawSymbols(section, picture) {
   const values = recent.flatMap((each) => [...each.symbols]);
   section.querySelector("h2").textContent = picture.quadrature ? "Constellation" : "Levels";
   (picture.quadrature ? drawConstellation : drawHistogram)(section, picture, values);
-  return `${picture.block}: ${whole(values.length / axes)} recent symbols`;
+  return `${picture.block}: ${whole(values.length / axesOf(picture))} recent symbols`;
 }
 
 // Each point is the ratio since the one before. One with no errors is drawn faint, at one error's worth.
