@@ -47,7 +47,7 @@ def read(url: str) -> None:
     until = time.monotonic() + SECONDS
     while (left := until - time.monotonic()) > 0:
         with urllib.request.urlopen(f"{url}state") as reply:
-            time.sleep(min(json.load(reply)["pause"], left))
+            time.sleep(min(json.loads(reply.read().partition(b"\n")[0])["pause"], left))
 
 
 def draw(page: Page) -> None:

@@ -59,11 +59,11 @@ class Board:
             "warnings": now.warnings,
         }
 
-    def set(self, name: str, text: str) -> dict[str, Any]:
+    def set(self, name: str, text: str) -> None:
         """Text is read as that of `--set` is."""
         block, parameter = self._console.locate(name)
         is_text = parameters(self._plan.blocks[block].cls)[parameter].is_text
-        return self._worded(self._console.set(name, Resolver().resolve(Typed(text), is_text)))
+        self._console.set(name, Resolver().resolve(Typed(text), is_text))
 
     def _take(self, reading: Reading) -> None:
         self._refresh.update(reading.seconds)

@@ -26,11 +26,18 @@ def glance(block: Block, spec: Spec, batch: Batch) -> dict[str, Any]:
 def _image(frames: Array, spec: Spec) -> dict[str, Any]:
     """Every few pixels. A mean would take longer, and wash the fringes out."""
     step = math.ceil(max(spec.shape) / _SIDE)
-    sample = np.nan_to_num(frames[-1][::step, ::step].astype(np.float32), copy=False, posinf=0, neginf=0)
+    sample = frames[-1][::step, ::step].astype(np.float32)
+    if frames.dtype.kind == "f":
+        np.nan_to_num(sample, copy=False, posinf=0, neginf=0)
     black = spec.meta.get("black_level", 0.0)
     sample -= black
     sample *= 255 / max(float(sample.max()), 1e-30)
-    return {"pixels": sample.clip(0, 255).astype(np.uint8), "step": step, "size": spec.shape, **_level(frames, spec)}
+    return {
+        "pixels": sample.clip(0, 255, out=sample).astype(np.uint8),
+        "step": step,
+        "size": spec.shape,
+        **_level(frames, spec),
+    }
 
 
 def _ring(frames: Array, spec: Spec) -> dict[str, Any]:

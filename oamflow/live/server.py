@@ -1,6 +1,5 @@
 """Serve a board's page on loopback. Every address starts with a token that is made for the run."""
 
-import base64
 import contextlib
 import hmac
 import json
@@ -62,7 +61,7 @@ class _Handler(BaseHTTPRequestHandler):
         if (name := self._admitted()) is None:
             return
         if name == "state":
-            self._json(HTTPStatus.OK, self.server.board.state())
+            self._reply(HTTPStatus.OK, "application/octet-stream", _packed(self.server.board.state()))
         elif (name := name or "index.html") in self.server.page:
             self._reply(HTTPStatus.OK, _TYPES[name.rpartition(".")[2]], self.server.page[name])
         else:
@@ -76,7 +75,8 @@ class _Handler(BaseHTTPRequestHandler):
                 raise ValueError("post a short change to `set`")
             match json.loads(self.rfile.read(length)):
                 case {"name": str(parameter), "text": str(text)}:
-                    self._json(HTTPStatus.OK, self.server.board.set(parameter, text))
+                    self.server.board.set(parameter, text)
+                    self._json(HTTPStatus.OK, {})
                 case _:
                     raise ValueError("a change has a `name` and a `text`")
         except (ValueError, RecursionError) as error:
@@ -98,7 +98,7 @@ class _Handler(BaseHTTPRequestHandler):
         return None
 
     def _json(self, status: HTTPStatus, value: Any) -> None:
-        self._reply(status, "application/json", json.dumps(_written(value)).encode())
+        self._reply(status, "application/json", json.dumps(value).encode())
 
     def _reply(self, status: HTTPStatus, kind: str, body: bytes, **headers: str) -> None:
         self.send_response(status)
@@ -109,13 +109,19 @@ class _Handler(BaseHTTPRequestHandler):
         self.wfile.write(body)
 
 
-def _written(value: Any) -> Any:
-    """Arrays go as Base64, which is many times as quick as lists."""
-    if isinstance(value, np.ndarray):
-        data = base64.b64encode(value.astype(value.dtype.newbyteorder("<")).tobytes()).decode()
-        return {"array": data, "dtype": value.dtype.name, "shape": value.shape}
-    if isinstance(value, dict):
-        return {key: _written(item) for key, item in value.items()}
-    if isinstance(value, list):
-        return [*map(_written, value)]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+def _packed(state: dict[str, Any]) -> bytes:
+    """A line of JSON, and then the arrays' bytes. As text they would keep the interpreter several times as long."""
+    tail = bytearray()
+
+    def written(value: Any) -> Any:
+        if isinstance(value, np.ndarray):
+            at = len(tail)
+            tail.extend(value.astype(value.dtype.newbyteorder("<"), copy=False).tobytes())
+            return {"bytes": [at, len(tail)], "dtype": value.dtype.name, "shape": value.shape}
+        if isinstance(value, dict):
+            return {key: written(item) for key, item in value.items()}
+        if isinstance(value, list):
+            return [*map(written, value)]
+        return None if isinstance(value, float) and not math.isfinite(value) else value
+
+    return json.dumps(written(state)).encode() + b"\n" + tail

@@ -1,6 +1,5 @@
 """The live view, through HTTP and in a real browser."""
 
-import base64
 import http.client
 import json
 import re
@@ -33,17 +32,20 @@ def ask(url, method="GET", body=None, **headers):
         return reply.status, reply.read()
 
 
-def arrays(value):
-    return (
-        np.frombuffer(base64.b64decode(value["array"]), value["dtype"]).reshape(value["shape"])
-        if "array" in value
-        else value
-    )
+def state_of(url):
+    line, _, tail = ask(f"{url}state")[1].partition(b"\n")
+
+    def arrays(value):
+        if "dtype" not in value:
+            return value
+        return np.frombuffer(tail[slice(*value["bytes"])], value["dtype"]).reshape(value["shape"])
+
+    return json.loads(line, object_hook=arrays)
 
 
 def state_once(url, wanted):
     deadline = time.monotonic() + 4 * PATIENCE
-    while not ("blocks" in (state := json.loads(ask(f"{url}state")[1], object_hook=arrays)) and wanted(state)):
+    while not ("blocks" in (state := state_of(url)) and wanted(state)):
         assert time.monotonic() < deadline, state
     return state
 

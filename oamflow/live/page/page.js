@@ -13,10 +13,14 @@ const byId = (id) => document.getElementById(id);
 
 let slowAt = -SLOW_MS;
 
-function withArrays(key, value) {
-  if (typeof value?.array !== "string") return value;
-  const bytes = Uint8Array.fromBase64?.(value.array) ?? Uint8Array.from(atob(value.array), (letter) => letter.charCodeAt(0));
-  return Object.assign(value.dtype === "uint8" ? bytes : new Float32Array(bytes.buffer), { shape: value.shape });
+// A line of JSON, and then the bytes of its arrays.
+function unpack(buffer) {
+  const tail = new Uint8Array(buffer).indexOf(10) + 1;
+  return JSON.parse(new TextDecoder().decode(buffer.slice(0, tail)), (_, value) => {
+    if (!(value?.dtype && value.bytes)) return value;
+    const bytes = buffer.slice(...value.bytes.map((at) => tail + at));
+    return Object.assign(new (value.dtype === "uint8" ? Uint8Array : Float32Array)(bytes), { shape: value.shape });
+  });
 }
 
 function panel(id, wanted, draw, ...data) {
@@ -51,9 +55,9 @@ function showSlowly(state) {
 async function follow() {
   for (let misses = 0; misses < MISSES; ) {
     await new Promise(requestAnimationFrame); // Which never comes while the tab is hidden.
-    const text = await fetch("state").then((reply) => (reply.ok ? reply.text() : null)).catch(() => null);
-    misses = text ? 0 : misses + 1;
-    const state = JSON.parse(text, withArrays);
+    const buffer = await fetch("state").then((reply) => (reply.ok ? reply.arrayBuffer() : null)).catch(() => null);
+    const state = buffer && unpack(buffer);
+    misses = state ? 0 : misses + 1;
     if (state) show(state);
     await new Promise((wake) => setTimeout(wake, 1000 * (state?.pause ?? RETRY_SECONDS)));
   }
