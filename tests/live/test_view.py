@@ -113,14 +113,15 @@ def test_being_watched_changes_no_result_and_a_reader_that_stalls_holds_nothing_
         reader.close()
 
 
-def test_the_page_slows_down_while_no_core_is_spare(monkeypatch):
-    idle = iter([100, 101.5, 101.7, 103.7])
+def test_the_page_slows_down_while_no_core_is_spare_or_the_stream_fills_the_servers_process(monkeypatch):
+    idle = iter([100, 101.5, 101.7, 103.7, 109])
+    monkeypatch.setattr(time, "process_time", iter([5, 5.1, 5.2, 6.2, 7.2]).__next__)
     monkeypatch.setattr(psutil, "cpu_times", lambda: SimpleNamespace(idle=next(idle)))
     refresh, pauses = Refresh(), []
-    for seconds in (1, 2, 2.5, 4):
+    for seconds in (1, 2, 2.5, 4, 5):
         refresh.update(seconds)
         pauses.append(refresh.pause)
-    assert pauses == [0.2, 1, 1, 0.2]
+    assert pauses == [0.2, 1, 1, 0.2, 1]
 
 
 def test_a_port_that_is_taken_is_a_mistake(shell):

@@ -41,7 +41,7 @@ function show(state) {
 function showSlowly(state) {
   document.title = `${state.title} · oamflow`;
   byId("title").textContent = state.title;
-  const sparing = 1000 * state.pause >= SLOW_MS ? "; redrawn once a second, to leave the cores to the stream" : "";
+  const sparing = 1000 * state.pause >= SLOW_MS ? "; redrawn once a second, to leave the time to the stream" : "";
   byId("status").textContent = state.seconds ? `running for ${clock(state.seconds)}${sparing}` : "starting";
   if (!state.blocks) return;
   byId("warnings").replaceChildren(...state.warnings.map((warning) => element("li", warning)));
