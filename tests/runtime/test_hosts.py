@@ -169,20 +169,23 @@ def test_mistakes_are_refused_before_anything_starts(lab, spare):
 
 
 STRANGER = """
-import sys, zmq
-from oamflow.net import wire
-context = zmq.Context()
+import os, sys, zmq
+context, inside, kept = zmq.Context(), [], []
 for endpoint in sys.argv[1:]:
     for server in (None, zmq.curve_keypair()[0]):
         socket = context.socket(zmq.DEALER)
         if server:
             socket.curve_serverkey, (socket.curve_publickey, socket.curve_secretkey) = server, zmq.curve_keypair()
         events = socket.get_monitor_socket(zmq.EVENT_DISCONNECTED | zmq.EVENT_HANDSHAKE_SUCCEEDED)
+        kept += [socket, events]
         socket.connect(endpoint)
-        socket.send(b"junk")
-        print(int.from_bytes(events.recv_multipart()[0][:2], "little") == zmq.EVENT_HANDSHAKE_SUCCEEDED)
-        socket.close(500)
-import os; sys.stdout.flush(); os._exit(0)
+        admitted = int.from_bytes(events.recv_multipart()[0][:2], "little") == zmq.EVENT_HANDSHAKE_SUCCEEDED
+        print(admitted, flush=True)
+        inside += [(socket, events)] * admitted
+for socket, events in inside:  # Last, since it ends the run and closes the other ports.
+    socket.send(b"junk")
+    events.recv_multipart()
+os._exit(0)
 """
 
 
@@ -192,7 +195,9 @@ def test_a_stranger_gets_in_only_if_that_was_chosen(lab, spare, flags):
     listening = lab.bench.sh("ss --listening --tcp --numeric --processes")
     ports = re.findall(rf"192\.0\.2\.2:(\d+) .*pid={lab.bench.pid_of(far)},", listening)
     assert len(ports) == 2  # The lane and the supervisor's line. Ray's own listens on every address.
-    out, _ = spare.popen(sys.executable, "-c", STRANGER, *(f"tcp://192.0.2.2:{port}" for port in ports)).communicate(30)
+    out, _ = spare.popen(sys.executable, "-c", STRANGER, *(f"tcp://192.0.2.2:{port}" for port in ports)).communicate(
+        timeout=30
+    )
     assert sorted(out.split()) == ["False"] * 3 + [str(bool(flags))]
     if not flags:
         process.children()[0].send_signal(signal.SIGINT)
