@@ -17,6 +17,7 @@ from oamflow.core.errors import FlowgraphError
 from oamflow.graph.plan import Plan
 from oamflow.runtime import worker
 from oamflow.runtime.control import Channel
+from oamflow.runtime.options import TransportName
 from oamflow.runtime.report import Failure
 
 _MAX_FOLDER_BYTES = 88  # A socket's path holds 103 bytes on macOS and 107 on Linux.
@@ -114,9 +115,9 @@ def _importable(kind: Any) -> bool:
     return "<" not in kind.__qualname__ and hasattr(sys.modules.get(kind.__module__), "__file__")
 
 
-def socket_folder() -> str | None:
+def socket_folder(transport: TransportName) -> str | None:
     """A private folder with a short enough path, or None to use TCP."""
-    if os.name == "posix" and zmq.has("ipc"):
+    if transport != "tcp" and os.name == "posix" and zmq.has("ipc"):
         for parent in (None, "/tmp"):
             try:
                 folder = tempfile.mkdtemp(prefix="oamflow-", dir=parent)

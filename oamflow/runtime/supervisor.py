@@ -61,7 +61,7 @@ class Supervisor:
     def _launch(self, method: str, placement: "Placement | None", options: Options) -> None:
         plan = self._plan
         with deferred():
-            self._folder = socket_folder() if options.transport != "tcp" else None
+            self._folder = socket_folder(options.transport)
             # Ours first, so that they inherit no connection to the others.
             for place in sorted(places(plan), key=lambda place: bool(plan.blocks[place.names[0]].host)):
                 site = placement.site(place.names) if placement else None

@@ -43,7 +43,7 @@ class Worker:
 
     def run(self) -> None:
         self._unused.cancel()
-        job = replace(self._job, folder=socket_folder() if self._job.options.transport != "tcp" else None)
+        job = replace(self._job, folder=socket_folder(self._job.options.transport))
         with one_thread():
             worker.serve(job, self._tunnel.connection)
         worker.remove_folder(job)
