@@ -1,3 +1,4 @@
+import contextlib
 import os
 import subprocess
 import sys
@@ -68,5 +69,6 @@ def shell(tmp_path_factory, plug_ins):
     for process in shell.started:
         if process.poll() is None:
             for each in [*process.children(recursive=True), process]:
-                each.kill()
+                with contextlib.suppress(psutil.NoSuchProcess):  # The run ends the rest when the first dies.
+                    each.kill()
         process.__exit__(None, None, None)
