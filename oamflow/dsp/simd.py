@@ -1,10 +1,11 @@
 """Short vectors of float32, for kernels whose loops the compiler cannot vectorise by itself.
 
-They have `+`, `-` and `*`, with each other and with numbers. LLVM fits them to whatever registers the
+They have `+`, `-`, `*` and `/`, with each other and with numbers. LLVM fits them to whatever registers the
 processor has. Arrays must be C-contiguous, and are indexed as if flat, with no check of bounds.
 """
 
 import operator
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -88,12 +89,14 @@ def load(_: Any, array: Any, starts: Any, length: Any) -> Any:
 
 @_intrinsic
 def store(_: Any, array: Any, start: Any, vector: Any) -> Any:
-    """Write a vector over the float32 values from `start` on."""
-    if array.layout != "C" or array.dtype != types.float32:
+    """Write a vector over the values from `start` on, which are float32, or int32 to drop the fractions."""
+    if array.layout != "C" or array.dtype not in (types.float32, types.int32):
         return None
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        builder.store(args[2], _address(context, builder, array, args[0], args[1], vector.lanes), align=1)
+        address = _address(context, builder, array, args[0], args[1], vector.lanes)
+        whole = array.dtype == types.int32
+        builder.store(builder.fptosi(args[2], ir.VectorType(_INDEX, vector.lanes)) if whole else args[2], address, 1)
 
     return types.void(array, types.intp, vector), generate
 
@@ -136,6 +139,25 @@ def add_pairs(_: Any, first: Any, second: Any) -> Any:
     return first(first, second), generate
 
 
+def _shuffle(lanes_of: Callable[[int], list[int]]) -> Any:
+    """From a vector's length to the lanes that are taken, of two such vectors end to end."""
+
+    def shuffle(_: Any, first: Any, second: Any) -> Any:
+        lanes = lanes_of(first.lanes)
+        return Floats(len(lanes))(first, second), lambda _, builder, __, args: _pick(builder, args[0], args[1], lanes)
+
+    return _intrinsic(shuffle)
+
+
+#: Of two vectors end to end: every lane, those of even index, and those of odd index.
+join = _shuffle(lambda count: list(range(2 * count)))
+evens = _shuffle(lambda count: list(range(0, 2 * count, 2)))
+odds = _shuffle(lambda count: list(range(1, 2 * count, 2)))
+#: A lane of the first vector and one of the second in turn: from their lower halves, and from their upper ones.
+zip_low = _shuffle(lambda count: [lane // 2 + lane % 2 * count for lane in range(count)])
+zip_high = _shuffle(lambda count: [lane // 2 + lane % 2 * count for lane in range(count, 2 * count)])
+
+
 @_intrinsic
 def prefetch(_: Any, array: Any, start: Any) -> Any:
     """Start fetching an element that will soon be read."""
@@ -149,20 +171,67 @@ def prefetch(_: Any, array: Any, start: Any) -> Any:
     return types.void(array, types.intp), generate
 
 
+def _lanewise(write: Callable[..., Any], *operands: Any) -> Any:
+    """An intrinsic's answer, for code that `write` makes from vectors. A number stands for a vector full of it."""
+    result = next(each for each in operands if isinstance(each, Floats))
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        def spread(value: Any) -> Any:
+            one = builder.insert_element(context.get_value_type(result)(ir.Undefined), value, _INDEX(0))
+            return _pick(builder, one, one, [0] * result.lanes)
+
+        return write(builder, *(each if isinstance(each.type, ir.VectorType) else spread(each) for each in args))
+
+    return result(*(result if isinstance(each, Floats) else types.float32 for each in operands)), generate
+
+
+def _call(builder: Any, name: str, vector: Any, flags: tuple[str, ...] = ()) -> Any:
+    kind = ir.FunctionType(vector.type, [vector.type])
+    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{vector.type.count}f32")
+    return builder.call(function, [vector], fastmath=flags)
+
+
+def _choose(builder: Any, left: Any, right: Any, if_less: Any, otherwise: Any) -> Any:
+    return builder.select(builder.fcmp_ordered("<", left, right), if_less, otherwise)
+
+
+@_intrinsic
+def where_less(_: Any, left: Any, right: Any, if_less: Any, otherwise: Any) -> Any:
+    """In each lane, `if_less` where left < right. A comparison with NaN gives `otherwise`."""
+    return _lanewise(_choose, left, right, if_less, otherwise)
+
+
+@_intrinsic
+def minimum(_: Any, left: Any, right: Any) -> Any:
+    """`right` where either is NaN."""
+    return _lanewise(lambda builder, a, b: _choose(builder, a, b, a, b), left, right)
+
+
+@_intrinsic
+def maximum(_: Any, left: Any, right: Any) -> Any:
+    """`right` where either is NaN."""
+    return _lanewise(lambda builder, a, b: _choose(builder, b, a, a, b), left, right)
+
+
+@_intrinsic
+def absolute(_: Any, vector: Any) -> Any:
+    return _lanewise(lambda builder, a: _call(builder, "fabs", a), vector)
+
+
+@_intrinsic
+def floor(_: Any, vector: Any) -> Any:
+    return _lanewise(lambda builder, a: _call(builder, "floor", a), vector)
+
+
+@_intrinsic
+def root(_: Any, vector: Any) -> Any:
+    return _lanewise(lambda builder, a: _call(builder, "sqrt", a), vector)
+
+
 def _define(instruction: str, *symbols: Any) -> None:
     @_intrinsic
     def apply(_: Any, left: Any, right: Any) -> Any:
-        result = left if isinstance(left, Floats) else right
-
-        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            def spread(value: Any) -> Any:
-                one = builder.insert_element(context.get_value_type(result)(ir.Undefined), value, _INDEX(0))
-                return _pick(builder, one, one, [0] * result.lanes)
-
-            vectors = [each if isinstance(each.type, ir.VectorType) else spread(each) for each in args]
-            return getattr(builder, instruction)(*vectors, flags=_FAST)
-
-        return result(*(result if isinstance(each, Floats) else types.float32 for each in (left, right))), generate
+        return _lanewise(lambda builder, a, b: getattr(builder, instruction)(a, b, flags=_FAST), left, right)
 
     def choose(left: Any, right: Any) -> Any:
         if isinstance(left, Floats) or isinstance(right, Floats):
@@ -176,3 +245,4 @@ def _define(instruction: str, *symbols: Any) -> None:
 _define("fadd", operator.add, operator.iadd)
 _define("fsub", operator.sub, operator.isub)
 _define("fmul", operator.mul, operator.imul)
+_define("fdiv", operator.truediv, operator.itruediv)
