@@ -5,6 +5,8 @@ from typing import Any, TypeVar, cast
 
 import numba
 
+from oamflow.dsp.kernel_cache import enable_cache
+
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Sums may be reordered so that they vectorise. The order is fixed when a kernel is compiled, and no
@@ -14,12 +16,17 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "rea
 
 def kernel(function: F) -> F:
     """Compile on first use, and keep the machine code on disk if there is anywhere to keep it."""
-    try:
-        return cast(F, numba.njit(cache=True, **_OPTIONS)(function))
-    except RuntimeError:
-        return cast(F, numba.njit(**_OPTIONS)(function))
+    compiled = numba.njit(**_OPTIONS)(function)
+    if not numba.config.DISABLE_JIT:
+        enable_cache(compiled)
+    return cast(F, compiled)
 
 
 def inline(function: F) -> F:
     """A piece of a kernel, compiled into its caller so that the caller's loop can vectorise."""
     return cast(F, numba.njit(inline="always", **_OPTIONS)(function))
+
+
+def helper(function: F) -> F:
+    """A piece of a kernel that LLVM inlines; quicker to compile than `inline`."""
+    return cast(F, numba.njit(forceinline=True, **_OPTIONS)(function))
