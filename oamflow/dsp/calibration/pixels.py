@@ -1,10 +1,13 @@
 """Faults of single pixels: hot, dead, and saturated."""
 
+import math
+
 import numpy as np
 from scipy import ndimage
 
 from oamflow.core.stream import Array
-from oamflow.dsp.kernel import kernel
+from oamflow.dsp.calibration.mosaic import is_mosaic
+from oamflow.dsp.kernel import inline, kernel
 
 _AROUND = np.array([(dy, dx) for dy in (-1, 0, 1) for dx in (-1, 0, 1) if dy or dx])
 # The highest code of a converter, in the bottom of a word or in the top of sixteen bits.
@@ -27,16 +30,31 @@ def count_step(counts: Array) -> float:
 
 
 def pixel_noise(image: Array) -> float:
-    """From the differences between neighbours, in a sample of the rows."""
-    return spread(np.diff(image[:: max(1, image.size // 2**14)])) / 2**0.5
+    """From the differences between neighbours in a sample of the rows, or those of one colour if they are less."""
+    rows = image[:: max(1, image.size // 2**14)]
+    return min(spread(rows[..., gap:] - rows[..., :-gap]) for gap in (1, 2) if gap == 1 or rows.shape[-1] > 2) / 2**0.5
+
+
+def least_excess(image: Array, noise: float, quantum: float) -> float:
+    """The counts by which a pixel must exceed those round it to be hot, and to matter."""
+    return max(8 * noise, 4 * quantum, 0.02 * float(np.ptp(image[::2])))
+
+
+def most_faulty(image: Array) -> int:
+    """More isolated bright pixels than this are the signal, as when photons are counted."""
+    return max(4, image.size // 200)
+
+
+def spike_threshold(image: Array, noise: float, quantum: float) -> float:
+    """`least` for `is_spike`, in counts. It is infinite for a colour mosaic, whose lit pixels all stand alone."""
+    return math.inf if is_mosaic(image, noise, quantum) else least_excess(image, noise, quantum)
 
 
 def find_spikes(image: Array, noise: float, quantum: float) -> Array:
     """The flat indices of pixels, alone or in twos, that stand far above all round them."""
-    least = max(8 * noise, 4 * quantum, 0.02 * float(np.ptp(image[::2, ::2])))
-    found = np.empty(max(4, image.size // 200), np.int64)
-    count = _spikes(image, least, found)
-    return found[: count if count <= len(found) else 0]  # So many are the signal, as when photons are counted.
+    found = np.empty(most_faulty(image), np.int64)
+    count = _spikes(image, spike_threshold(image, noise, quantum), found)
+    return found[: count if count <= len(found) else 0]
 
 
 def faulty_in_dark(dark: Array) -> Array:
@@ -54,18 +72,19 @@ def relative_gains(flat: Array) -> tuple[Array, Array]:
 
 
 def fill_in(image: Array, bad: Array) -> None:
-    """Give the pixels at these flat indices the median of their good neighbours."""
-    if not len(bad):
-        return
+    """Give the pixels at these flat indices the median of their good neighbours, from the rim of a cluster inwards."""
     image.flat[bad] = np.nan
-    y, x = np.divmod(bad[:, None], image.shape[1])
-    around = image[np.clip(y + _AROUND[:, 0], 0, len(image) - 1), np.clip(x + _AROUND[:, 1], 0, image.shape[1] - 1)]
-    around, good = np.sort(around), np.isfinite(around).sum(axis=1)
-    values = (around[np.arange(len(bad)), (good - 1) // 2] + around[np.arange(len(bad)), good // 2]) / 2
-    if not good.all():  # The inside of a large hole, which is most likely a mask over the background.
+    for _ in range(3):
+        if not len(bad):
+            return
+        y, x = np.divmod(bad[:, None], image.shape[1])
+        around = image[np.clip(y + _AROUND[:, 0], 0, len(image) - 1), np.clip(x + _AROUND[:, 1], 0, image.shape[1] - 1)]
+        around, good = np.sort(around), np.isfinite(around).sum(axis=1)
+        image.flat[bad] = (around[np.arange(len(bad)), (good - 1) // 2] + around[np.arange(len(bad)), good // 2]) / 2
+        bad = bad[good == 0]
+    if len(bad):  # The inside of a large hole, which is most likely a mask over the background.
         rest = image[np.isfinite(image)]
-        values[good == 0] = np.median(rest) if rest.size else 0
-    image.flat[bad] = values
+        image.flat[bad] = np.median(rest) if rest.size else 0
 
 
 def is_saturated(counts: Array, ceiling: float | None, quantum: float) -> bool:
@@ -83,22 +102,39 @@ def is_saturated(counts: Array, ceiling: float | None, quantum: float) -> bool:
     return bool(piled >= 8 and clipped > 4 * below and len(np.unique(counts[::2, ::2])) > 16)
 
 
+@inline
+def is_spike(image: Array, y: int, x: int, least: float) -> bool:
+    """Whether a pixel exceeds all its neighbours but one by `least` counts, and by twice their own range."""
+    height, width = image.shape
+    if image[y, x] - min(image[abs(y - 1), x], image[y + 1 if y + 1 < height else y - 1, x]) <= least:
+        return False
+    first = second = -np.inf
+    lowest = np.inf
+    for dy, dx in ((-1, -1), (-1, 0), (-1, 1), (0, -1), (0, 1), (1, -1), (1, 0), (1, 1)):
+        if 0 <= y + dy < height and 0 <= x + dx < width:
+            value = image[y + dy, x + dx]
+            first, second, lowest = max(first, value), max(second, min(first, value)), min(lowest, value)
+    return bool(image[y, x] - second > max(least, 2 * (second - lowest)))
+
+
+@kernel
+def steep_pixels(image: Array, y: int, least: float) -> int:
+    """How many pixels of a row exceed the one above, below or before by `least`. It vectorises, to skip most rows."""
+    row, above, below = image[y], image[max(y - 1, 0)], image[min(y + 1, len(image) - 1)]
+    limit, count = np.float32(least), int(row[0] - min(above[0], below[0]) > least)
+    for x in range(len(row) - 1):
+        value = row[x + 1] - limit
+        count += (value > above[x + 1]) | (value > below[x + 1]) | (value > row[x])
+    return count
+
+
 @kernel
 def _spikes(image: Array, least: float, found: Array) -> int:
-    height, width, count = image.shape[0], image.shape[1], 0
-    for y in range(height):
-        row, above, below = image[y], image[abs(y - 1)], image[y + 1 if y + 1 < height else y - 1]
-        for x in range(width):
-            if row[x] - min(above[x], below[x]) <= least:
-                continue
-            first = second = -np.inf
-            lowest = np.inf
-            for dy, dx in ((-1, -1), (-1, 0), (-1, 1), (0, -1), (0, 1), (1, -1), (1, 0), (1, 1)):
-                if 0 <= y + dy < height and 0 <= x + dx < width:
-                    value = image[y + dy, x + dx]
-                    first, second, lowest = max(first, value), max(second, min(first, value)), min(lowest, value)
-            if row[x] - second > max(least, 2 * (second - lowest)):
+    count = 0
+    for y in range(len(image)):
+        for x in range(image.shape[1] if steep_pixels(image, y, least) else 0):
+            if is_spike(image, y, x, least):
                 if count < len(found):
-                    found[count] = y * width + x
+                    found[count] = y * image.shape[1] + x
                 count += 1
     return count
