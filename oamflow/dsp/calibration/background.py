@@ -44,10 +44,25 @@ def fit_background(cells: Array, step: int, shape: tuple[int, ...]) -> tuple[Arr
 
 def surface(fit: Array, shape: tuple[int, ...], step: int = 1) -> Array:
     """The background on the pixels, or on the cells."""
+    y, x = (_axis(length, step) for length in shape)
+    return np.asarray((y @ _matrix(fit)).astype(np.float32) @ x.T.astype(np.float32))
+
+
+def extended(fit: Array, part: tuple[slice, slice], shape: tuple[int, ...]) -> Array:
+    """From the coefficients of a surface over part of an image, those of the same surface over the whole image."""
+    changes = []
+    for span, length in zip(part, shape, strict=True):
+        size = span.stop - span.start
+        scale, shift = length / size, (length - span.start - span.stop) / size
+        changes.append(np.array([[1, shift, shift**2], [0, scale, 2 * scale * shift], [0, 0, scale**2]]))
+    return np.asarray((changes[0] @ _matrix(fit) @ changes[1].T)[*_POWERS.T])
+
+
+def _matrix(fit: Array) -> Array:
+    """The coefficients by [power of y, power of x]."""
     matrix = np.zeros((3, 3))
     matrix[*_POWERS.T] = fit
-    y, x = (_axis(length, step) for length in shape)
-    return np.asarray((y @ matrix).astype(np.float32) @ x.T.astype(np.float32))
+    return matrix
 
 
 def _axis(length: int, step: int) -> Array:

@@ -1,54 +1,113 @@
 """A first look at a frame: its background, roughly where its beam is, and what is wrong with it."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import ndimage
 
 from oamflow.core.stream import Array
 from oamflow.dsp.calibration import faults
-from oamflow.dsp.calibration.background import surface
-from oamflow.dsp.calibration.view import DETECTED, Sighting, View
+from oamflow.dsp.calibration.background import extended, surface
+from oamflow.dsp.calibration.clusters import find_clusters
+from oamflow.dsp.calibration.margins import Rectangle, find_picture
+from oamflow.dsp.calibration.mosaic import is_mosaic
+from oamflow.dsp.calibration.petals import ring_of_petals
+from oamflow.dsp.calibration.pixels import fill_in, least_excess, pixel_noise
+from oamflow.dsp.calibration.view import DETECTED, Sighting, View, window
 
 
 @dataclass(frozen=True)
 class Survey:
+    """What was found, and what was done to the image, in the order of the last four fields."""
+
     sighting: Sighting | None
     background: float  # At the beam.
     warnings: list[str]
+    noise: float  # The standard deviation of a pixel of the picture, in counts.
+    filled: Array  # The flat indices of the clusters of hot pixels, which were given to `fill_in`.
+    fit: Array  # The six coefficients of the `surface` that was subtracted, over the whole image.
+    inverted: bool  # Whether the sign was then changed.
+    picture: Rectangle  # Outside it is a stamp or a border, which was set to 0.
+
+    def near_beam(self, counts: Array) -> Array:
+        """The raw counts round the beam, in which no stamp, border or cluster can pass for saturation."""
+        assert self.sighting
+        rows, columns = (
+            slice(max(near.start, kept.start), min(near.stop, kept.stop))
+            for near, kept in zip(
+                window(counts.shape, self.sighting.center, self.sighting.outer), self.picture, strict=True
+            )
+        )
+        if len(self.filled):
+            counts = counts.copy()
+            counts.flat[self.filled] = counts[self.picture].min()
+        return counts[rows, columns] if counts[rows, columns].size else counts[self.picture]
 
 
 def survey(image: Array, quantum: float, last: complex | None, fixed: bool) -> Survey:
-    """Subtract the background from `image`, in place. `last` is where the beam was, or is if it is `fixed`."""
-    whole = View(image, 0j, quantum)
-    ground = surface(whole.fit, image.shape)
-    image -= ground
-    if inverted := -whole.light.min() > max(2 * whole.light.max(), DETECTED * whole.noise):
-        image *= -1
+    """Leave only the light in `image`, in place. `last` is where the beam was, or is if it is `fixed`."""
+    rows, columns = picture = find_picture(image, quantum)
+    corner, part = complex(columns.start, rows.start), image
+    if trimmed := image[picture].size < image.size:
+        part = image[picture].copy()
+    noise = max(pixel_noise(part), 0.3 * quantum)
+    mosaic = is_mosaic(part, noise, quantum)
+    y, x = np.divmod(_fill_clusters(part, noise, quantum, mosaic), part.shape[1])
+    filled = (y + rows.start) * image.shape[1] + x + columns.start
+
+    whole = View(part, 0j, quantum, mosaic)
+    ground = surface(whole.fit, part.shape)
+    part -= ground
+    if inverted := bool(-whole.light.min() > max(2 * whole.light.max(), DETECTED * whole.noise)):
+        part *= -1
         whole.light *= -1
+    beam, views, several = _choose_beam(part, whole, None if last is None else last - corner, fixed)
+    fit = extended(whole.fit, picture, image.shape)
+    if beam:
+        pedestal = float(views[-1].fit[0]) if len(views) > 1 else 0.0
+        if pedestal:
+            part -= np.float32(pedestal)
+        fit[0] += (offset := -pedestal if inverted else pedestal)
+        background = ground[window(part.shape, beam.center, 1)].mean() + offset
+        found = {faults.INVERTED: inverted, faults.CUT: _is_cut(part, beam, views[-1]), faults.SEVERAL: several}
+        beam, warnings = replace(beam, center=beam.center + corner), [fault for fault in found if found[fault]]
+    else:
+        background, warnings = ground.mean(), [faults.NO_BEAM]
+    if trimmed:
+        image[:] = 0
+        image[picture] = part
+    return Survey(beam, float(background), warnings, noise, filled, fit, inverted, picture)
+
+
+def _fill_clusters(image: Array, noise: float, quantum: float, mosaic: bool) -> Array:
+    """Their flat indices. The brightest set the scale for what matters, so the search is repeated without them."""
+    filled = np.empty(0, np.int64)
+    for _ in range(4):
+        if not len(found := find_clusters(image, noise, least_excess(image, noise, quantum), mosaic)):
+            break
+        fill_in(image, filled := np.union1d(filled, found))
+    return filled
+
+
+def _choose_beam(
+    image: Array, whole: View, last: complex | None, fixed: bool
+) -> tuple[Sighting | None, list[View], bool]:
+    """The beam, ever closer views of it, and whether there are others."""
     if not (first := whole.find(last, fixed)):
-        return Survey(None, float(ground.mean()), [faults.NO_BEAM])
+        return None, [whole], False
     sighting, views = _close_in(image, whole, first, last, fixed)
     several = any(view.shows_others(sighting) for view in views)
+    for count, view in enumerate(views if several and not fixed else (), 1):
+        if ring := ring_of_petals(image, view):
+            return ring, views[:count], any(each.shows_others(ring) for each in views[:count])
     # A pair is dark on its axis. A plain spot beside or under one is stray light, or a modulator's zero order.
     for rest in whole.alternatives(sighting, several) if sighting.plain and not fixed else ():
         if second := whole.find(last, fixed, rest):
             other, its_views = _close_in(image, whole, second, last, fixed)
             if not other.plain:
-                sighting, views = other, its_views
-                break
-
-    pedestal = float(views[-1].fit[0]) if len(views) > 1 else 0.0
-    if pedestal:
-        image -= np.float32(pedestal)
-    found = {
-        faults.INVERTED: inverted,
-        faults.CUT: _is_cut(image, sighting, views[-1]),
-        faults.SEVERAL: several,
-    }
-    background = ground[window(image.shape, sighting.center, 1)].mean() + (-pedestal if inverted else pedestal)
-    return Survey(sighting, float(background), [fault for fault in found if found[fault]])
+                return other, its_views, several
+    return sighting, views, several
 
 
 def _close_in(
@@ -58,21 +117,12 @@ def _close_in(
     views = [whole]
     while views[-1].step > 1 and sighting.outer < 9 * views[-1].step:
         rows, columns = window(image.shape, sighting.center, 2.5 * sighting.outer)
-        near = View(image[rows, columns], complex(columns.start, rows.start), whole.quantum)
+        near = View(image[rows, columns], complex(columns.start, rows.start), whole.quantum, whole.mosaic)
         if near.step >= views[-1].step or not (closer := near.find(last, fixed)):
             break
         views.append(near)
         sighting = closer
     return sighting, views
-
-
-def window(shape: tuple[int, ...], center: complex, half: float) -> tuple[slice, slice]:
-    """The rows and columns within `half` of a point."""
-    rows, columns = (
-        slice(int(np.clip(middle - half, 0, length - 1)), int(np.clip(middle + half + 2, 1, length)))
-        for middle, length in zip((center.imag, center.real), shape, strict=True)
-    )
-    return rows, columns
 
 
 def _is_cut(image: Array, beam: Sighting, view: View) -> bool:

@@ -30,19 +30,35 @@ class Sighting:
     inner: float
     outer: float
     plain: bool  # Brightest in its middle.
+    exact: bool = False  # The centre is from the places of narrow petals, which fix it better than harmonics do.
+
+
+def window(shape: tuple[int, ...], center: complex, half: float) -> tuple[slice, slice]:
+    """The rows and columns within `half` of a point."""
+    rows, columns = (
+        slice(int(np.clip(middle - half, 0, length - 1)), int(np.clip(middle + half + 2, 1, length)))
+        for middle, length in zip((center.imag, center.real), shape, strict=True)
+    )
+    return rows, columns
 
 
 class View:
     """Part of a frame, as cells above their background."""
 
-    def __init__(self, image: Array, origin: complex, quantum: float) -> None:
-        self.step = step = max(1, min(math.ceil(max(image.shape) / _CELLS), min(image.shape) // 16))
+    def __init__(self, image: Array, origin: complex, quantum: float, mosaic: bool) -> None:
+        step = max(1, min(math.ceil(max(image.shape) / _CELLS), min(image.shape) // 16))
+        self.mosaic = mosaic
+        self.step = step = step + step % 2 * mosaic  # Each cell of a mosaic has the same share of each colour.
         self._origin = origin + (1 + 1j) * (step - 1) / 2
         self.quantum, cells = quantum, binned(image, step)
         y, x = np.indices(cells.shape)
-        self._cells = x + 1j * y
+        self._cells = np.asarray(x + 1j * y)
         self.fit, quiet = fit_background(cells, step, image.shape)
-        self.light = ndimage.gaussian_filter(cells - surface(self.fit, image.shape, step), 0.6, mode="constant")
+        above = cells - surface(self.fit, image.shape, step)
+        # The last cells may have fewer pixels, and so more noise.
+        above[-1] *= math.sqrt(((len(image) - 1) % step + 1) / step)
+        above[:, -1] *= math.sqrt(((image.shape[1] - 1) % step + 1) / step)
+        self.light = ndimage.gaussian_filter(above, 0.6, mode="constant")
         self.noise = max(spread(self.light[quiet]), 0.3 * quantum / step, 1e-6 * np.abs(cells).max())
         self.level = 0.0  # Half of the light is in cells brighter than this.
 
@@ -60,14 +76,19 @@ class View:
         # The root, so that the brighter of two petals does not outweigh their symmetry. A dim glow counts for less.
         field = np.sqrt(lit * np.minimum(2.5 * peaks[patches] / peaks.max(), 1) ** 2)
         known = [] if last is None else [(last - self._origin) / self.step]
-        centers = np.array(known if fixed else [*known, *_symmetries(field)])
+        # An odd number of petals has no peak at its centre, which is that of its light.
+        centers = np.array(known if fixed else [*known, *_symmetries(field), np.average(self._cells, weights=field)])
         on_axis = ndimage.map_coordinates(lit, [centers.imag, centers.real], order=1) / lit.max()
         scores = _roundness(field, centers) * (1 - 0.3 * on_axis)  # A round petal is not a beam of its own.
         scores[: len(known)] *= _LOYALTY
         center = complex(centers[np.argmax(scores)])
+        if not fixed and on_axis[len(known)] > 0.3:
+            # Two of three lobes in a row look like a pair, but all three are far more symmetric.
+            own, best = (np.sum(field * self._turned(field, each)) for each in (center, centers[len(known)]))
+            if best > 0.9 * np.sum(field**2) and own < 0.85 * best:
+                center = complex(centers[len(known)])
 
-        places = 2 * center - self._cells
-        opposite = ndimage.map_coordinates(lit, [places.imag, places.real], order=1)
+        opposite = self._turned(lit, center)
         paired = np.minimum(lit, 4 * opposite)  # Another beam has no light opposite it.
         r = np.abs(self._cells - center).astype(np.int64)
         flux = np.cumsum(np.bincount(r.ravel(), (paired if paired.any() else lit).ravel()))
@@ -75,6 +96,18 @@ class View:
         plain = bool(lit[r == r.min()].max() > 0.8 * np.minimum(lit, opposite)[r <= outer].max())
         radii = max(inner - 1, 0) * self.step, (outer + 2) * self.step
         return Sighting(self._origin + center * self.step, *radii, plain)
+
+    def patches(self, level: float) -> list[tuple[complex, float]]:
+        """The middle and the reach, in pixels, of each patch of cells brighter than `level` times the brightest."""
+        labels, _ = ndimage.label(self.light > max(level * self.light.max(), _LIT * self.noise), np.ones((3, 3)))
+        found = []
+        for label, box in enumerate(ndimage.find_objects(labels), 1):
+            own = labels[box] == label
+            light, cells = self.light[box][own], self._cells[box][own]
+            if light.max() > max(2 * level * self.light.max(), DETECTED * self.noise):
+                middle = complex(light @ cells / light.sum())
+                found.append((self._origin + middle * self.step, (np.abs(cells - middle).max() + 1) * self.step))
+        return found
 
     def shows_others(self, beam: Sighting) -> bool:
         beyond = self._beyond(beam)
@@ -91,6 +124,11 @@ class View:
         sharp = ndimage.white_tophat(self.light, 5)
         if sharp.max() > 0.5 * self.light.max():
             yield np.where(sharp > 0.2 * sharp.max(), sharp, 0)
+
+    def _turned(self, cells: Array, center: complex) -> Array:
+        """By half a turn."""
+        places = 2 * center - self._cells
+        return np.asarray(ndimage.map_coordinates(cells, [places.imag, places.real], order=1))
 
     def _beyond(self, beam: Sighting) -> Array:
         return np.asarray(np.abs(self._origin + self._cells * self.step - beam.center) > beam.outer + 1.5 * self.step)
