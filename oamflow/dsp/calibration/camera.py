@@ -14,9 +14,11 @@ from oamflow.dsp.calibration import faults
 from oamflow.dsp.calibration.beam_fit import BeamType, fit_shape
 from oamflow.dsp.calibration.findings import CameraFindings
 from oamflow.dsp.calibration.geometry import AIM_TAG, Aim, Shape, laguerre_gauss
+from oamflow.dsp.calibration.pair_check import not_pair_modes
 from oamflow.dsp.calibration.pixels import count_step, fill_in, find_spikes, is_saturated, pixel_noise
+from oamflow.dsp.calibration.polar_table import polar_table
 from oamflow.dsp.calibration.rings import Rings, centered
-from oamflow.dsp.calibration.survey import survey, window
+from oamflow.dsp.calibration.survey import survey
 from oamflow.dsp.calibration.view import Sighting
 from oamflow.dsp.oval import Oval
 from oamflow.optics.beams import PerfectVortex
@@ -81,11 +83,16 @@ class CameraCalibrator:
             changed = self._aim is not None and rings.share_between(self._aim.inner, self._aim.outer) < 0.95
             warnings += [faults.CHANGED] * changed + [faults.OFF_CENTRE] * (fixed and rings.off_centre())
             if not setup.saved and (changed or len(self._fits) < setup.frames):
-                self._learn(image, beam, noise, fixed, afresh=changed)
+                self._learn(image, beam, seen.noise, fixed or beam.exact, afresh=changed)
                 self._spikes.update(spikes.tolist())
                 self._first = (len(self._fits) > 1 and self._first) or (self._center or 0j, seen.background)
             total = float(rings.counts.sum())
-            near = counts[window(image.shape, beam.center, beam.outer)]
+            center = self._center or 0j  # On three petals it can stray to between two, which then look like a pair.
+            strayed = abs(center - beam.center) > max(2, 0.15 * beam.outer)
+            oval = Oval(beam.center if strayed else center, self._shape.stretch if self._shape else 0j)
+            if not_pair_modes(*polar_table(image, oval, beam.inner, beam.outer), seen.noise, faults.CUT in warnings):
+                warnings.append(faults.NOT_PAIRS)
+            near = seen.near_beam(counts)
             if faults.INVERTED not in warnings and is_saturated(near, setup.ceiling, quantum):
                 warnings.append(faults.SATURATION)
         tag: dict[str, Any] = {"center": None, "counts": total, "warnings": warnings}
@@ -132,7 +139,9 @@ class CameraCalibrator:
 
     def _follow(self, image: Array, beam: Sighting, fixed: bool) -> Rings:
         oval = Oval(beam.center, self._shape.stretch if self._shape else 0j)
-        if fixed:
+        if beam.exact:
+            self._center = beam.center
+        if fixed or beam.exact:
             return Rings.of(image, oval, beam.inner, beam.outer)
         oval, rings = centered(image, oval, beam.inner, beam.outer)
         self._center = oval.center
@@ -156,7 +165,7 @@ class CameraCalibrator:
 @functools.cache
 def load_kernels() -> None:
     """Compile them, or load them, before a stream starts."""
-    CameraCalibrator(Setup(np.zeros((16, 16), bool), beam="pv"))(np.pad(np.ones((1, 4, 4)), [(0, 0), (6, 6), (6, 6)]))
+    CameraCalibrator(Setup(np.zeros((16, 16), bool), beam="pv"))(np.pad(np.ones((1, 6, 6)), [(0, 0), (5, 5), (5, 5)]))
 
 
 def _typical(fits: list[Shape]) -> Shape:
