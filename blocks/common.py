@@ -1,14 +1,12 @@
 """Parameter types and checks that several blocks share."""
 
-from collections.abc import Iterable, Mapping
 from typing import Annotated, Any, Literal, TypeAlias
 
 import numpy as np
 from pydantic import AfterValidator
 
-from oamflow import Array, Batch, Block, Spec
-from oamflow.dsp.calibration.geometry import COUNTS_KEY
-from oamflow.dsp.oval import Oval
+from oamflow import Array, Block, Spec
+from oamflow.dsp.sampling.geometry import Geometry
 
 MAX_MODE = 4096
 
@@ -76,25 +74,20 @@ def check_counts(spec: Spec) -> None:
         raise ValueError(f"counts should be integers, float32 or float64, not {spec.dtype}")
 
 
-def shown_ring(spec: Spec, oval: Oval, radii: Iterable[float]) -> dict[str, Any]:
+def shown_ring(geometry: Geometry, origin: complex) -> dict[str, Any]:
     """For the live view: the ring that is read from an image, in its pixels, and where that lies on the sensor."""
-    center, stretch = ([each.real, each.imag] for each in oval)
-    origin = spec.meta.get(COUNTS_KEY, {}).get("origin", [0, 0])
-    return {"ring": {"center": center, "stretch": stretch, "radii": [*radii], "origin": origin}}
+    places = {"center": geometry.center, "stretch": geometry.stretch, "origin": origin}
+    radii = [geometry.inner, geometry.outer]
+    return {"ring": {name: [each.real, each.imag] for name, each in places.items()} | {"radii": radii}}
 
 
 def room_for(block: Block, count: int, spec: Spec) -> Array:
-    """An array for so many frames of a block's first output: in the edge's shared memory, if that can be had."""
+    """An array for so many frames of a block's first output, which holds zeros or frames that it gave before.
+
+    It is in the edge's shared memory, if that can be had.
+    """
     frames = block.context._shared(count)
-    return np.empty((count, *spec.shape), spec.dtype) if frames is None else frames
-
-
-def calibration_tags(batch: Batch) -> list[Mapping[str, Any]]:
-    """What `calibration` found in each image."""
-    tags = [batch.tags.get(number, {}) for number in batch.seq.tolist()]
-    if not all("center" in tag for tag in tags):
-        raise ValueError("these frames have lost the tags that `calibration` gave them")
-    return tags
+    return block.context._recycler.take((count, *spec.shape), spec.dtype) if frames is None else frames
 
 
 def pam_levels(order: int, levels: Spacing, center: float, spread: float) -> Array:

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, TypeAlias
 import numpy as np
 
 from oamflow import Array, Field, Spec
-from oamflow.dsp.calibration.geometry import COUNTS_KEY
+from oamflow.dsp.sampling.geometry import COUNTS_KEY
 from oamflow.dsp.modem.constellation import Constellation, Modulation
 from oamflow.formats import plan_file
 

@@ -12,13 +12,15 @@ from oamflow.core.plain import short_floats
 from oamflow.core.stream import final
 from oamflow.dsp.calibration import faults
 from oamflow.dsp.calibration.beam_fit import BeamType
-from oamflow.dsp.calibration.camera import CameraCalibrator, Setup, load_kernels
+from oamflow.dsp.calibration.camera import CameraCalibrator, Setup
 from oamflow.dsp.calibration.detectors import RingCalibrator
 from oamflow.dsp.calibration.findings import CameraFindings, RingFindings, summarize
-from oamflow.dsp.calibration.geometry import COUNTS_KEY
+from oamflow.dsp.sampling.geometry import COUNTS_KEY
+from oamflow.dsp.calibration.search import Sensor
+from oamflow.dsp.calibration.tracker import load_kernels
 from oamflow.formats import calibration_file
 
-from ..common import Modes, mode_numbers, width
+from ..common import Modes, mode_numbers, room_for, shown_ring, width
 from .references import References, check_saved, gather, reading_for
 
 _SMALLEST = 8
@@ -77,8 +79,10 @@ class Calibration(Block):
             return Spec("ring", np.float32, (width(spec),), meta | {"black_level": 0, COUNTS_KEY: {}})
         left, top, right, bottom = self._region(spec)
         meta.pop("beam", None)
-        meta |= {"black_level": 0, COUNTS_KEY: {"origin": [left, top]}}
-        return Spec("image", np.float32, (bottom - top, right - left), meta)
+        sensor = {"origin": [left, top]} | ({"pitch": spec.meta["pitch"]} if "pitch" in spec.meta else {})
+        meta |= {"black_level": 0, COUNTS_KEY: sensor}
+        self._light = Spec("image", np.float32, (bottom - top, right - left), meta)
+        return self._light
 
     def open(self) -> None:
         self._known = known = gather(self._spec, self._saved, self.dark, self.flat, self.context.warn)
@@ -109,6 +113,12 @@ class Calibration(Block):
     def summary(result: Mapping[str, Any]) -> str:
         return summarize(result)
 
+    def _show(self, batch: Batch) -> dict[str, Any]:
+        if not (isinstance(self._calibrator, CameraCalibrator) and (geometry := self._calibrator.geometry)):
+            return {}
+        origin = complex(*self._light.meta[COUNTS_KEY]["origin"])
+        return shown_ring(geometry._replace(center=geometry.center + origin), 0j)
+
     def _release(self) -> Batch:
         assert self._held and isinstance(self._calibrator, RingCalibrator)
         batch, self._held = Batch.concatenate(self._held), None
@@ -118,7 +128,11 @@ class Calibration(Block):
         return self._calibrate(batch)
 
     def _calibrate(self, batch: Batch) -> Batch:
-        data, found = self._calibrator(batch.data)
+        if isinstance(self._calibrator, RingCalibrator):
+            data, found = self._calibrator(batch.data)
+        else:
+            data, whole = room_for(self, len(batch), self._light), not self.context._read_in_part
+            found = {i: self._calibrator(batch.data[i], data[i], whole) for i in range(len(batch))}
         tags = dict(batch.tags)
         for index, tag in found.items():
             number = int(batch.seq[index])
@@ -151,11 +165,6 @@ class Calibration(Block):
         assert saved is None or isinstance(saved, CameraFindings)
         center = self.center or (saved.center if saved else None)
         setup = Setup(
-            roi=self._roi,
-            dark=known.dark,
-            gains=known.gains,
-            bad=known.bad,
-            ceiling=meta.get("saturation"),
             modes=self._modes,
             beam=self.beam or meta.get("beam", {}).get("type"),
             waist=self.waist,
@@ -164,8 +173,8 @@ class Calibration(Block):
             frames=self._learning,
             saved=None if self.waist or (saved and self.beam not in (None, saved.beam)) else saved,
         )
-        load_kernels()
-        return CameraCalibrator(setup)
+        load_kernels(self._spec.dtype)
+        return CameraCalibrator(Sensor(known.bad, self._roi, known.dark, known.gains, meta.get("saturation")), setup)
 
     def _for_ring(self, known: References) -> RingCalibrator:
         meta, (count,) = self._spec.meta, self._spec.shape

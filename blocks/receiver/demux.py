@@ -1,17 +1,15 @@
-from dataclasses import replace
-
 import numpy as np
 
 from oamflow import Array, Batch, Block, Field, Port, Spec
 from oamflow.core.stream import blank_batch, final
-from oamflow.dsp.aperture import META_KEY, Aperture
-from oamflow.dsp.calibration.faults import unresolved
-from oamflow.dsp.calibration.geometry import AIM_TAG, COUNTS_KEY, Aim
 from oamflow.dsp.demux import Demultiplexer
+from oamflow.dsp.sampling.aperture import META_KEY, Aperture
+from oamflow.dsp.sampling.geometry import COUNTS_KEY, Geometries, Geometry
 from oamflow.optics import beams
 
-from ..common import Modes, calibration_tags, wanted_modes, width
+from ..common import Modes, wanted_modes, width
 from ..symbols import amplitudes_spec
+from .frames import note_unresolved
 
 
 class Demux(Block):
@@ -38,37 +36,41 @@ class Demux(Block):
         self._aperture = Aperture(**meta[META_KEY]) if META_KEY in meta else Aperture("detectors", width(spec), 0, 0)
         self._beam = beams.from_meta(meta["beam"]) if "beam" in meta and self._aperture.outer else None
         self._aperture.check(self._beam, modes, sent=np.array(meta.get("modes", modes)))
-        self._spec, self._gain = spec, meta.get("gain", 1.0)
-        self._in_counts = COUNTS_KEY in meta
+        self._spec, self._sent = spec, np.array(meta["modes"]) if "modes" in meta else None
         return amplitudes_spec(meta, modes)
 
     def open(self) -> None:
-        self._aim: Aim | None = None
-        if not self._in_counts:
-            self._tune(self._gain * self._aperture.response(self._beam, self._modes))
-        elif self._aperture.method == "detectors":
-            self._tune(self._aperture.response_to_sum(self._beam, self._modes))
-        else:
+        aperture, meta = self._aperture, self._spec.meta
+        self._geometries = None if aperture.method == "detectors" else Geometries(self._spec, pitch=aperture.pitch)
+        self._shape: Geometry | None = None
+        if self._geometries:
             self._tune(np.ones(len(self._modes)))  # Until a beam is seen, the profiles are zero.
+            self._aim(self._geometries.fixed)
+        elif COUNTS_KEY in meta:
+            self._tune(aperture.response_to_sum(self._beam, self._modes))
+        else:
+            self._tune(meta.get("gain", 1.0) * aperture.response(self._beam, self._modes))
         self._demultiplex(blank_batch(self._spec).data)  # Load the kernels.
 
     def process(self, batch: Batch) -> Array | Batch:
-        if not (self._in_counts and self._aperture.method == "integrate"):
+        if not self._geometries:
             return final(self._demultiplex(batch.data))
-        return Batch.concatenate([self._as_aimed(batch[i : i + 1]) for i in range(len(batch))])
+        pairs, lost = np.empty((len(batch), len(self._modes)), np.complex64), []
+        for i, geometry in enumerate(self._geometries.of(batch)):
+            self._aim(geometry)
+            pairs[i] = self._demultiplex(batch.data[i : i + 1])
+            lost.append(self._lost)
+        return note_unresolved(self, batch, final(pairs), lost)
+
+    def _aim(self, geometry: Geometry | None) -> None:
+        if geometry and not geometry.same_shape(self._shape):
+            aperture, beam, modes = self._aperture.on(geometry, self._sent), geometry.beam, self._modes
+            response = aperture.response(beam, modes) * geometry.gains(modes)
+            self._shape = geometry
+            self._tune(np.where(aperture.misses(beam, modes), np.inf, response) if beam else response)
 
     def _tune(self, response: Array) -> None:
-        self._lost = self._modes[np.isinf(response)]
+        """`response` is each mode's fringe height for unit amplitude, or infinite to give the mode as 0."""
+        self._lost = self._modes[~np.isfinite(response)]
+        response = np.where(np.isfinite(response), response, np.inf)
         self._demultiplex = Demultiplexer(width(self._spec), self._aperture.bins(self._modes), response)
-
-    def _as_aimed(self, frame: Batch) -> Batch:
-        """Demultiplex a calibrated image's profile, with the response of the beam in its tag."""
-        (tag,) = calibration_tags(frame)
-        if AIM_TAG in tag and (aim := Aim.from_tag(tag[AIM_TAG])) != self._aim:
-            aperture = replace(self._aperture, inner=aim.inner, outer=aim.outer, pitch=1.0)
-            self._aim = aim
-            self._tune(aperture.response_to_counts(aim.beam, self._modes))
-        if len(lost := self._lost):
-            self.context.warn(warning := unresolved(lost[0], lost[-1]))
-            tag = {**tag, "warnings": [*tag["warnings"], warning]}
-        return Batch(self._demultiplex(frame.data), frame.seq, frame.time, {int(frame.seq[0]): tag})

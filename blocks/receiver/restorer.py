@@ -1,6 +1,6 @@
 import math
 from collections.abc import Mapping
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -10,20 +10,20 @@ from oamflow import Array, Batch, Block, Field, Length, Port, Spec
 from oamflow.core.reuse import reuse, warm_up
 from oamflow.core.stream import final
 from oamflow.core.units import LENGTH
-from oamflow.dsp.aperture import META_KEY, Aperture
-from oamflow.dsp.calibration.geometry import AIM_TAG, COUNTS_KEY, Aim
-from oamflow.dsp.follow import MovingAnnulus, load_kernel
-from oamflow.dsp.integrate import Annulus
-from oamflow.dsp.oval import Oval
 from oamflow.dsp.polar import edge_distance
 from oamflow.dsp.restore import Subtract, restore
-from oamflow.dsp.scan import MARGIN, CircularScan
-from oamflow.optics import beams
+from oamflow.dsp.sampling.annulus import Annulus
+from oamflow.dsp.sampling.aperture import META_KEY, Aperture
+from oamflow.dsp.sampling.geometry import Geometries, Geometry, lit_radii
+from oamflow.dsp.sampling.restored import restored_image
+from oamflow.dsp.sampling.scan import MARGIN, CircularScan
 
-from ..common import calibration_tags, check_counts, room_for, shown_ring, width
+from ..common import check_counts, room_for, shown_ring, width
+from .frames import load_sampler
 
-_SAMPLES_A_MODE = 12  # Enough that the spline's own aliases stay negligible.
-_USUAL = {"method": "integrate", "subtract": "mean", "interpolation": "cubic"}
+_SAMPLES_A_MODE = 12
+_LEAST_BAND = 256  # Harmonics that are exact however few modes are nominal, for a demux that asks for more.
+_PLACEMENT = ("center", "inner", "outer", "radius")
 
 
 class Restorer(Block):
@@ -32,8 +32,8 @@ class Restorer(Block):
     An image is integrated along the radius or scanned along one circle. Ring frames are taken as they
     come, and only `subtract` applies to them. The profile is in counts, with sample 0 at azimuth 0.
 
-    Behind a `calibration`, each image is integrated about the centre and the oval that were found for it,
-    and only `samples` and `samples_per_mode` apply.
+    The centre, the oval and the annulus are the nominal ones, or those that a `calibration` found for each
+    image. A parameter overrides either.
     """
 
     inputs = (Port("in", "image|ring"),)
@@ -46,7 +46,7 @@ class Restorer(Block):
 
     method: Literal["integrate", "scan"] = Field("integrate", description="Radial integration or circular scan.")
     subtract: Subtract = Field("mean", description="Half the maximum centres the profile only if the phases match.")
-    center: tuple[float, float] | None = Field(None, description="[x, y] in pixels. By default the frame's middle.")
+    center: tuple[float, float] | None = Field(None, description="[x, y] in the sensor's pixels. By default as calibrated, or else the middle.")
     inner: Length | None = Field(None, ge=0, description="Where the annulus starts. By default at 1% of the peak.")
     outer: Length | None = Field(
         None, gt=0, description="Where it ends. By default at 1% of the peak, or at the frame's edge."
@@ -64,74 +64,64 @@ class Restorer(Block):
     def configure(self, spec: Spec) -> dict[str, Spec]:
         check_counts(spec)
         self._spec, self._black = spec, spec.meta.get("black_level", 0.0)
-        self._calibrated = spec.kind == "image" and COUNTS_KEY in spec.meta
-        choose = self._on_ring if spec.kind == "ring" else self._on_calibrated if self._calibrated else self._on_image
-        self._aperture = aperture = choose(spec)
-        if self._calibrated or spec.kind == "ring":
+        self._modes = np.array(spec.meta["modes"]) if "modes" in spec.meta else None
+        self._aperture = aperture = self._on_ring(spec) if spec.kind == "ring" else self._on_image(spec)
+        if spec.kind == "ring" or not (self._geometries.fixed or self.center):
             self.live = ()
         self._profile = spec.derive("profile", np.float32, (aperture.samples,), **{META_KEY: asdict(aperture)})
         return {"out": self._profile, "image": spec.derive(spec.kind, np.float32, spec.shape, black_level=0.0)}
 
     def open(self) -> None:
-        aperture, shape = self._aperture, self._spec.shape
-        self._aim: Aim | None = None
-        if self._calibrated:
-            load_kernel()
-            return
-        if aperture.method in ("cubic", "nearest"):
-            radius, cubic = aperture.outer / aperture.pitch, aperture.method == "cubic"
-            self._scan = CircularScan(shape, self._center, radius, aperture.samples, cubic)
-        if aperture.method == "integrate" or "image" in self.context.outputs:
-            inner, outer = (radius / aperture.pitch for radius in self._radii)
-            self._annulus = reuse(Annulus, shape, self._center, inner, outer, aperture.samples)
-        warm_up(self, self._spec)
+        self._last: Geometry | None = None
+        if self._spec.kind == "ring" or self._geometries.fixed:
+            warm_up(self, self._spec)
+        else:
+            load_sampler(self._spec)
 
     def retune(self) -> None:
-        before = self._aperture
-        if self._on_image(self._spec) != before:
+        if not (self.center or self._geometries.fixed):
+            raise ValueError("a `center` that was given at the start can be moved, but not unset")
+        if self._on_image(self._spec) != self._aperture:
             raise ValueError("about this `center` the frame's edge would change the annulus; give `outer` to fix it")
-        self.open()
 
     def process(self, batch: Batch) -> dict[str, Array]:
-        if self._calibrated:
-            return {"out": np.stack(list(map(self._as_aimed, batch.data, calibration_tags(batch))))}
-        if self._aperture.method == "integrate":
-            out = {"out": final(self._annulus.integrate(batch.data, self.subtract, self._black))}
-        else:
-            samples = batch.data if self._spec.kind == "ring" else self._scan(batch.data)
-            room = room_for(self, len(samples), self._profile)
-            out = {"out": final(restore(samples, self.subtract, self._black, room))}
+        out = {"out": room_for(self, len(batch), self._profile)}
+        if self._spec.kind == "ring":
+            return {"out": final(restore(batch.data, self.subtract, self._black, out["out"]))}
         if "image" in self.context.outputs:
-            out["image"] = final(self._annulus.restore(batch.data, self.subtract, self._black))
-        return out
+            out["image"] = np.zeros(batch.data.shape, np.float32)
+        for i, geometry in enumerate(self._geometries.of(batch)):
+            if not geometry:
+                out["out"][i] = 0
+                continue
+            self._aim(geometry)
+            image, oval = batch.data[i], geometry.oval
+            out["out"][i] = self._read(image, oval, self.subtract, self._black)
+            if "image" in out:
+                out["image"][i] = restored_image(image, oval, *self._radii, self.subtract, self._black)
+        return {port: final(frames) for port, frames in out.items()}
+
+    @staticmethod
+    def _reads_part(arguments: Mapping[str, Any]) -> bool:
+        return all(arguments.get(name) is None for name in _PLACEMENT)
 
     def _show(self, batch: Batch) -> dict[str, Any]:
-        if self._calibrated:
-            return shown_ring(self._spec, self._oval, (self._aim.inner, self._aim.outer)) if self._aim else {}
-        if self._spec.kind == "ring":
+        if not self._last:
             return {}
-        radii = (radius / self._aperture.pitch for radius in (self._aperture.inner, self._aperture.outer))
-        return shown_ring(self._spec, Oval(complex(*self._center)), radii)
+        read = self._aperture.on(self._last, self._modes)
+        return shown_ring(self._last._replace(inner=read.inner, outer=read.outer), self._geometries.origin)
 
-    def _as_aimed(self, image: Array, tag: Mapping[str, Any]) -> Array:
-        if AIM_TAG not in tag:  # No beam has been seen yet.
-            return np.zeros(self._aperture.samples, np.float32)
-        if (aim := Aim.from_tag(tag[AIM_TAG])) != self._aim:
-            self._aim, self._moving = aim, MovingAnnulus(aim.inner, aim.outer, self._aperture.samples)
-        center = complex(*tag["center"]) - complex(*self._spec.meta[COUNTS_KEY]["origin"])
-        self._oval = Oval(center, aim.stretch)
-        return self._moving.integrate(image, self._oval)
-
-    def _on_calibrated(self, spec: Spec) -> Aperture:
-        given = [name for name in ("center", "inner", "outer", "radius", "pitch") if getattr(self, name) is not None]
-        given += [name for name, usual in _USUAL.items() if getattr(self, name) != usual]
-        if given or "image" in self.context.outputs:
-            raise ValueError(
-                f"`{[*given, 'image'][0]}` does not apply behind a `calibration`, which finds the geometry"
+    def _aim(self, geometry: Geometry) -> None:
+        """Prepare for a beam's shape. Its centre takes no preparing."""
+        if not geometry.same_shape(self._last):
+            read, whole = (each.on(geometry, self._modes) for each in (self._aperture, self._annulus))
+            self._radii = whole.inner, whole.outer
+            self._read: Annulus | CircularScan = (
+                reuse(Annulus, *self._radii, read.samples, read.band or math.inf, geometry.stretch)
+                if read.method == "integrate"
+                else CircularScan(read.outer, read.samples, read.method == "cubic")
             )
-        highest = max(spec.meta.get("modes", [math.pi * max(spec.shape) / 4]))
-        samples = self._lengthened(self.samples or _fast(max(_SAMPLES_A_MODE * highest, 512)))
-        return Aperture("integrate", samples + samples % 2, 0.0, 0.0)
+        self._last = geometry
 
     def _on_ring(self, spec: Spec) -> Aperture:
         if "image" in self.context.outputs:
@@ -139,54 +129,57 @@ class Restorer(Block):
         return Aperture.of_ring(width(spec), spec.meta)
 
     def _on_image(self, spec: Spec) -> Aperture:
+        """Where every frame has one geometry, the radii are settled and checked here. Otherwise they may be left 0."""
         if len(spec.shape) != 2:
             raise ValueError(f"an image has two axes, not {spec}")
-        if not (pitch := self.pitch or spec.meta.get("pitch")):
-            raise ValueError("these images have no nominal pitch; give `pitch`")
-        rows, columns = spec.shape
-        x, y = self._center = self.center or ((columns - 1) / 2, (rows - 1) / 2)
-        reach = edge_distance(spec.shape, self._center) * pitch
-        if reach < 3 * pitch:
-            raise ValueError(f"the centre ({x:g}, {y:g}) is not well inside a frame of {columns} × {rows} pixels")
+        self._geometries = Geometries(spec, self.center, self.pitch)
+        nominal, pitch = self._geometries.fixed, self._geometries.pitch or 0.0
+        if not pitch and (given := [name for name in _PLACEMENT[1:] if getattr(self, name)]):
+            raise ValueError(f"`{given[0]}` is a length, and these images have no nominal pitch; give `pitch`")
+        self._annulus = Aperture("integrate", 0, self.inner or 0.0, self.outer or 0.0, pitch)
+        if nominal:
+            x, y = nominal.center.real, nominal.center.imag
+            self._reach = edge_distance(spec.shape, (x, y)) * pitch
+            if self._reach < 3 * pitch:
+                size = "{1} × {0}".format(*spec.shape)
+                raise ValueError(f"the centre ({x:g}, {y:g}) is not well inside a frame of {size} pixels")
         if self.method == "integrate" or "image" in self.context.outputs:
-            self._radii = self._fit_annulus(pitch, reach)
-        return self._integration(pitch) if self.method == "integrate" else self._circle(pitch, reach)
+            self._fit_annulus(nominal, pitch)
+        return self._integration(pitch) if self.method == "integrate" else self._circle(nominal, pitch)
 
-    def _fit_annulus(self, pitch: float, reach: float) -> tuple[float, float]:
-        inner, outer = _lit(self._spec, beams.LIT) or (0.0, reach)
-        inner, outer = inner if self.inner is None else self.inner, self.outer or min(outer, reach)
-        _check_inside("the annulus", max(inner, outer), reach)
-        if outer - inner < 1.999 * pitch:
+    def _fit_annulus(self, nominal: Geometry | None, pitch: float) -> None:
+        inner, outer = self._annulus.inner, self._annulus.outer
+        if nominal:
+            inner = nominal.inner * pitch if self.inner is None else inner
+            outer = outer or min(nominal.outer * pitch, self._reach)
+            _check_inside("the annulus", max(inner, outer), self._reach)
+        if outer and outer - inner < 1.999 * pitch:
             raise ValueError("`outer` must lie at least two pixels beyond `inner`; for one circle use `method: scan`")
-        return inner, outer
+        self._annulus = replace(self._annulus, inner=inner, outer=outer)
 
     def _integration(self, pitch: float) -> Aperture:
         if self.radius or self.interpolation == "nearest":
             raise ValueError("`radius` and `interpolation` belong to `method: scan`")
-        inner, outer = self._radii
-        highest = max(self._spec.meta.get("modes", [math.pi * outer / (2 * pitch)]))
-        samples = self.samples or _fast(max(math.pi * (inner + outer) / pitch, _SAMPLES_A_MODE * highest))
-        return Aperture("integrate", self._lengthened(samples), inner, outer, pitch)
+        inner, outer = self._annulus.inner, self._annulus.outer
+        widest, pixels = (outer / pitch, math.pi * (inner + outer) / pitch) if outer else (max(self._spec.shape) / 2, 512)
+        highest = math.pi * widest / 2 if self._modes is None else int(self._modes.max())
+        samples = self._lengthened(self.samples or _fast(max(pixels, _SAMPLES_A_MODE * highest)))
+        samples += samples % 2 * (not self._geometries.fixed)
+        return replace(self._annulus, samples=samples, band=max(math.ceil(2 * highest), _LEAST_BAND))
 
-    def _circle(self, pitch: float, reach: float) -> Aperture:
-        if not (radius := self.radius or sum(_lit(self._spec, 0) or ()) / 2):
-            raise ValueError("these images have no nominal beam; give the scan's `radius`")
-        _check_inside("the scan", radius + MARGIN * pitch, reach)
-        samples = self.samples or _fast(2 * math.pi * radius / pitch + 1)
+    def _circle(self, nominal: Geometry | None, pitch: float) -> Aperture:
+        radius = self.radius or 0.0
+        if nominal:
+            if not (radius := radius or sum(lit_radii(nominal.beam, self._modes, 0) or ()) * pitch / 2):
+                raise ValueError("these images have no nominal beam; give the scan's `radius`")
+            _check_inside("the scan", radius + MARGIN * pitch, self._reach)
+        samples = self.samples or _fast(2 * math.pi * (radius / pitch if radius else max(self._spec.shape) / 2) + 1)
         return Aperture(self.interpolation, self._lengthened(samples), radius, radius, pitch)
 
     def _lengthened(self, samples: int) -> int:
-        if self.samples_per_mode and "modes" not in self._spec.meta:
+        if self.samples_per_mode and self._modes is None:
             raise ValueError("these images have no nominal modes for `samples_per_mode`; give `samples`")
-        return max(samples, math.ceil(self.samples_per_mode * int(max(self._spec.meta.get("modes", [0])))))
-
-
-def _lit(spec: Spec, margin: float) -> tuple[float, float] | None:
-    """The radii between which the nominal beam lies, if the spec tells."""
-    beam = beams.from_meta(spec.meta["beam"]) if "beam" in spec.meta else None
-    if beam and (isinstance(beam, beams.PerfectVortex) or "modes" in spec.meta):
-        return beams.annulus(beam, np.array(spec.meta.get("modes", [1])), margin)
-    return None
+        return max(samples, math.ceil(self.samples_per_mode * (0 if self._modes is None else int(self._modes.max()))))
 
 
 def _fast(samples: float) -> int:

@@ -5,7 +5,7 @@ from pydantic import PositiveFloat
 
 from oamflow import Array, Batch, Block, Field, Port, Spec
 from oamflow.core.stream import final
-from oamflow.dsp.calibration.geometry import COUNTS_KEY
+from oamflow.dsp.sampling.geometry import COUNTS_KEY
 from oamflow.dsp.gain import find_gain
 from oamflow.dsp.pam import Pam
 

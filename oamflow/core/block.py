@@ -9,6 +9,7 @@ from typing import Any, ClassVar, TypeAlias
 import numpy as np
 
 from oamflow.core.parameters import validate
+from oamflow.core.recycler import Recycler
 from oamflow.core.stream import Array, Batch, Spec
 
 Output: TypeAlias = Array | Batch | Mapping[str, Array | Batch] | None
@@ -46,6 +47,8 @@ class Context:
         self._warnings: list[str] = []
         # Room for so many frames of the first output, in shared memory. They go uncopied if they are made read-only.
         self._shared: Callable[[int], Array | None] = lambda count: None
+        self._recycler = Recycler()  # Where there is no such room.
+        self._read_in_part = False  # Whether `_reads_part` holds for all the blocks that this one feeds.
 
     def rng(self, frame: int | None = None) -> np.random.Generator:
         """Random numbers for one frame, or for the whole run, whatever the batching or placement."""
@@ -141,6 +144,11 @@ class Block:
             f"{name} {value.dtype}{list(value.shape)}" if isinstance(value, np.ndarray) else f"{name} {value}"
             for name, value in result.items()
         )
+
+    @staticmethod
+    def _reads_part(arguments: Mapping[str, Any]) -> bool:
+        """Whether, with these arguments, it reads only that part of a frame which the frame's tags describe."""
+        return False
 
     def _show(self, batch: Batch) -> dict[str, Any]:
         """What the live view can add to its picture of this input, which has just been processed."""

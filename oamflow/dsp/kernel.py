@@ -28,5 +28,8 @@ def inline(function: F) -> F:
 
 
 def helper(function: F) -> F:
-    """A piece of a kernel that LLVM inlines; quicker to compile than `inline`."""
-    return cast(F, numba.njit(forceinline=True, **_OPTIONS)(function))
+    """A piece of a kernel that LLVM inlines, which is quicker to compile than `inline`.
+
+    It counts no references to arrays, which in a short loop would cost more than the work. So it cannot make one.
+    """
+    return cast(F, numba.njit(forceinline=True, _nrt=False, **_OPTIONS)(function))

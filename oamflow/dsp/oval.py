@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from oamflow.core.stream import Array
-from oamflow.dsp.kernel import inline
+from oamflow.dsp.kernel import helper
 
 
 class Oval(NamedTuple):
@@ -29,24 +29,55 @@ class Oval(NamedTuple):
         """From a point of the round beam to x + iy in the frame."""
         return self.center + Oval(0j, -self.stretch).to_round(point)
 
-    def walk(self, shape: tuple[int, ...], inner: float, outer: float) -> tuple[Array, Array]:
-        """What a kernel needs to visit an annulus: rows of y, first x and last x + 1; and the terms of `place`."""
-        across, down = self.to_round(1 + 0j), self.to_round(1j)
-        y = np.arange(shape[0])
-        dy, scale = y - self.center.imag, abs(across) ** 2
-        middle = self.center.real - (across * down.conjugate()).real * dy / scale
-        halves = [np.sqrt(np.maximum(scale * radius**2 - dy**2, 0)) / scale for radius in (outer, inner)]
-        edges = [middle - halves[0], middle - halves[1], middle + halves[1], middle + halves[0]]
-        a, b, c, d = np.clip(np.ceil(edges), 0, shape[1]).astype(np.int64)
-        spans = np.concatenate([np.stack([y, a, b], axis=1), np.stack([y, c, d], axis=1)])
-        terms = [self.center.real, self.center.imag, across.real, across.imag, down.imag, shape[1], shape[0]]
-        return spans[spans[:, 1] < spans[:, 2]], np.array(terms, np.float32)
+    def terms(self) -> Array:
+        """For kernels: x and y of the centre, and a, b and c, which take an offset to (ax + by, bx + cy)."""
+        size = abs(self.stretch)
+        even, odd = math.cosh(size), self.stretch * (math.sinh(size) / size if size else 0)
+        return np.array([self.center.real, self.center.imag, even - odd.real, -odd.imag, even + odd.real])
 
 
-@inline
-def place(terms: Array, x: int, y: int) -> Any:
-    """A pixel's place in the round beam, and how much of the pixel opposite it is inside the frame."""
-    dx, dy = np.float32(x) - terms[0], np.float32(y) - terms[1]
-    one, left, top = np.float32(1), terms[0] - dx, terms[1] - dy
-    paired = max(np.float32(0), min(one, left + one, top + one, terms[5] - left, terms[6] - top))
-    return terms[2] * dx + terms[3] * dy, terms[3] * dx + terms[4] * dy, paired
+@helper
+def rows_of(oval: Array, radius: float, height: int) -> tuple[int, int]:
+    """The first row within a radius, and one past the last, in a frame of this `height`. `oval` is `Oval.terms`."""
+    reach = radius * math.hypot(oval[2], oval[3])
+    top = min(max(math.ceil(oval[1] - reach), 0), height)
+    return top, min(max(math.floor(oval[1] + reach) + 1, top), height)
+
+
+@helper
+def radius_at(oval: Array, x: float, y: float) -> float:
+    """A pixel's radius in the round beam."""
+    dx, dy = x - oval[0], y - oval[1]
+    return math.sqrt((oval[2] * dx + oval[3] * dy) ** 2 + (oval[3] * dx + oval[4] * dy) ** 2)
+
+
+@helper
+def _chord(oval: Array, dy: float, radius: float) -> tuple[float, float]:
+    """The x at both ends of a circle of the round beam, on the row `dy` from its centre."""
+    scale = oval[2] ** 2 + oval[3] ** 2
+    middle = oval[0] - oval[3] * (oval[2] + oval[4]) * dy / scale
+    half = math.sqrt(max(scale * radius**2 - dy**2, 0.0)) / scale
+    return middle - half, middle + half
+
+
+@helper
+def chords(oval: Array, top: float, bottom: float, inner: float, outer: float, width: int) -> tuple[int, int, int, int]:
+    """The columns that hold an annulus between two rows: from the first to the second, and the third to the fourth.
+
+    Each stretch leaves out its end, and lies within a frame of this `width`. `oval` is `Oval.terms`.
+    """
+    above, below = top - oval[1], bottom - oval[1]
+    # The row, from the centre, on which the outer edge lies furthest to the left.
+    tip = outer * oval[3] * (oval[2] + oval[4]) / math.hypot(oval[3], oval[4])
+    first, last = _chord(oval, min(max(tip, above), below), outer)[0], _chord(oval, min(max(-tip, above), below), outer)[1]
+    (a, b), (c, d) = _chord(oval, above, max(inner, 0.0)), _chord(oval, below, max(inner, 0.0))
+    start, stop = min(max(math.ceil(first), 0), width), min(max(math.ceil(last), 0), width)
+    gap = min(max(math.ceil(max(a, c)), start), stop)
+    return start, gap, min(max(math.ceil(min(b, d)), gap), stop), stop
+
+
+@helper
+def edge_gap(shape: tuple[int, ...], oval: Array, radius: float) -> float:
+    """In pixels, from the oval of this radius to the nearest edge of a frame. It is negative if that cuts it."""
+    across, down = radius * math.hypot(oval[3], oval[4]), radius * math.hypot(oval[2], oval[3])
+    return float(min(min(oval[0], shape[1] - 1 - oval[0]) - across, min(oval[1], shape[0] - 1 - oval[1]) - down) + 0.5)

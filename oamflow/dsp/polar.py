@@ -5,21 +5,13 @@ from typing import Any
 import numpy as np
 
 from oamflow.core.stream import Array
-from oamflow.dsp.kernel import inline
-
-f32 = np.float32
+from oamflow.dsp import simd
+from oamflow.dsp.kernel import helper
 
 
 def from_middle(count: int) -> Array:
     """Each sample's place on an axis, measured from its middle."""
     return np.arange(count) - (count - 1) / 2
-
-
-def pixels_between(x: Array, y: Array, inner: float, outer: float) -> tuple[Array, Array, Array]:
-    """The flat index, radius and azimuth of each pixel in an annulus, for columns at `x` and rows at `y`."""
-    squared = x**2 + y[:, None] ** 2
-    pixels = np.flatnonzero((squared >= inner**2) & (squared < outer**2))
-    return pixels, np.sqrt(squared.ravel()[pixels]), np.arctan2(y[pixels // len(x)], x[pixels % len(x)])
 
 
 def edge_distance(shape: tuple[int, ...], center: tuple[float, float]) -> float:
@@ -28,14 +20,17 @@ def edge_distance(shape: tuple[int, ...], center: tuple[float, float]) -> float:
     return min(x, y, columns - 1 - x, rows - 1 - y) + 0.5
 
 
-@inline
-def turns(u: Any, v: Any) -> Any:
-    """atan2(v, u)/2π, from 0 to 1, by Abramowitz and Stegun 4.4.49. Unlike the library's, it vectorises."""
-    t = min(abs(u), abs(v)) / max(abs(u), abs(v), f32(1e-20))
-    s, series = t * t, f32(0.0028662257)
-    series = ((series * s - f32(0.0161657367)) * s + f32(0.0429096138)) * s - f32(0.0752896400)
-    series = (((series * s + f32(0.1065626393)) * s - f32(0.1420889944)) * s + f32(0.1999355085)) * s
-    share = t * ((series - f32(0.3333314528)) * s + f32(1)) * f32(0.5 / np.pi)
-    share = f32(0.25) - share if abs(v) > abs(u) else share
-    share = f32(0.5) - share if u < 0 else share
-    return f32(1) - share if v < 0 else share
+@helper
+def turns_of_unit(u: Any, v: Any) -> Any:
+    """atan2(v, u)/2π, from 0 to 1, for vectors of points on the unit circle. The polynomial is a fit to the arcsine.
+
+    It is given as the nearest quarter and the rest, since float32 would round their sum too coarsely.
+    """
+    x, y = simd.absolute(u), simd.absolute(v)
+    sine = simd.minimum(x, y)
+    s = sine * sine
+    series = ((0.018452032 * s - 0.0126212725) * s + 0.0120977263) * s + 0.00546258451
+    share = sine * (((series * s + 0.0121215222) * s + 0.0265168116) * s + 0.159155069)
+    share = simd.where_less(u * v * (x - y), 0, 0 - share, share)
+    level = simd.where_less(u, 0, 0.5, simd.where_less(share, 0, 1, 0))
+    return simd.where_less(x, y, simd.where_less(v, 0, 0.75, 0.25), level), share

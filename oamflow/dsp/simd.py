@@ -14,6 +14,7 @@ from numba import extending, types
 from numba.core import cgutils
 
 from oamflow.core.stream import Array
+from oamflow.dsp.kernel import helper, inline
 
 _FAST = ("contract", "reassoc", "nsz")
 _INDEX = ir.IntType(32)
@@ -25,6 +26,14 @@ def aligned(values: Array) -> Array:
     copy = room[-room.ctypes.data % 64 // 4 :][: values.size]
     copy[:] = values.ravel()
     return copy
+
+
+@inline
+def empty(size: int) -> Array:
+    """In a kernel, room for so many float32 values from the start of a cache line."""
+    room = np.empty(size + 16, np.float32)
+    skip = (64 - np.int64(room.ctypes.data) % 64) // 4
+    return room[skip : skip + size]
 
 
 class Floats(types.Type):  # type: ignore[misc]
@@ -114,18 +123,40 @@ def add_to(_: Any, array: Any, start: Any, vector: Any) -> Any:
     return types.void(array, types.intp, vector), generate
 
 
-@_intrinsic
-def total(_: Any, vector: Any) -> Any:
-    """The sum of a vector whose length is a power of two."""
-
+def _reduction(combine: Callable[[Any, Any, Any], Any]) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         (rest,) = args
         while (half := rest.type.count // 2) > 0:
             low, high = (_pick(builder, rest, rest, list(range(first, first + half))) for first in (0, half))
-            rest = builder.fadd(low, high, flags=_FAST)
+            rest = combine(builder, low, high)
         return builder.extract_element(rest, _INDEX(0))
 
-    return types.float32(vector), generate
+    def reduce(_: Any, vector: Any) -> Any:
+        return types.float32(vector), generate
+
+    return _intrinsic(reduce)
+
+
+#: Of a vector whose length is a power of two: the sum of its lanes, and the largest.
+total = _reduction(lambda builder, a, b: builder.fadd(a, b, flags=_FAST))
+largest = _reduction(lambda builder, a, b: _choose(builder, b, a, a, b))
+
+
+@_intrinsic
+def halve(_: Any, vector: Any) -> Any:
+    """The sums of neighbouring lanes, as a vector of half the length."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        even, odd = (_pick(builder, args[0], args[0], list(range(lane, vector.lanes, 2))) for lane in (0, 1))
+        return builder.fadd(even, odd, flags=_FAST)
+
+    return Floats(vector.lanes // 2)(vector), generate
+
+
+@_intrinsic
+def first(_: Any, vector: Any) -> Any:
+    """The first lane."""
+    return types.float32(vector), lambda _, builder, __, args: builder.extract_element(args[0], _INDEX(0))
 
 
 @_intrinsic
@@ -156,6 +187,21 @@ odds = _shuffle(lambda count: list(range(1, 2 * count, 2)))
 #: A lane of the first vector and one of the second in turn: from their lower halves, and from their upper ones.
 zip_low = _shuffle(lambda count: [lane // 2 + lane % 2 * count for lane in range(count)])
 zip_high = _shuffle(lambda count: [lane // 2 + lane % 2 * count for lane in range(count, 2 * count)])
+#: The first vector from its second lane on, and then the first lane of the second.
+slide = _shuffle(lambda count: list(range(1, count + 1)))
+
+
+@helper
+def _zipped(rows: Any) -> Any:
+    a, b, c, d, e, f, g, h = rows
+    low, high = zip_low, zip_high
+    return low(a, e), high(a, e), low(b, f), high(b, f), low(c, g), high(c, g), low(d, h), high(d, h)
+
+
+@helper
+def transposed(rows: Any) -> Any:
+    """From eight vectors to eight that hold, end to end, the first lane of each, then the second, and so on."""
+    return _zipped(_zipped(_zipped(rows)))
 
 
 @_intrinsic
@@ -199,6 +245,18 @@ def _choose(builder: Any, left: Any, right: Any, if_less: Any, otherwise: Any) -
 def where_less(_: Any, left: Any, right: Any, if_less: Any, otherwise: Any) -> Any:
     """In each lane, `if_less` where left < right. A comparison with NaN gives `otherwise`."""
     return _lanewise(_choose, left, right, if_less, otherwise)
+
+
+@_intrinsic
+def any_less(_: Any, left: Any, right: Any) -> Any:
+    """Whether left < right in any lane."""
+
+    def write(builder: Any, a: Any, b: Any) -> Any:
+        bits = builder.bitcast(builder.fcmp_ordered("<", a, b), ir.IntType(a.type.count))
+        return builder.icmp_unsigned("!=", bits, bits.type(0))
+
+    signature, generate = _lanewise(write, left, right)
+    return types.boolean(*signature.args), generate
 
 
 @_intrinsic

@@ -29,6 +29,7 @@ class Recipe:
     nominal: dict[str, Any] = field(default_factory=dict)
     replicas: int = 1
     host: str | None = None
+    read_in_part: bool = False  # As in `Context`.
 
     @property
     def type_name(self) -> str:
@@ -54,7 +55,7 @@ class Recipe:
     def build(self, seed: int, outputs: set[str]) -> Block:
         block = self.cls(**self.arguments)
         block.context = Context(self.name, seed, outputs)
-        block.context._nominal = self.nominal
+        block.context._nominal, block.context._read_in_part = self.nominal, self.read_in_part
         return block
 
 

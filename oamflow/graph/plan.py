@@ -120,7 +120,14 @@ def complete(plan: Plan) -> Plan:
             numberings[name] = _renumber(numbering, block)
         except Exception as error:
             raise FlowgraphError(f"{name}: {explain(error)}", recipe.where) from error
-    return _without_simulated_light(plan)
+    return _with_partial_frames(_without_simulated_light(plan))
+
+
+def _with_partial_frames(plan: Plan) -> Plan:
+    """Tell each block whether those that it feeds read only part of its frames, so that it can leave the rest out."""
+    readers = [(edge.source, plan.blocks[edge.target]) for edge in plan.edges]
+    whole = {source for source, reader in readers if not reader.cls._reads_part(reader.arguments)}
+    return replace(plan, blocks={name: replace(each, read_in_part=name not in whole) for name, each in plan.blocks.items()})
 
 
 def _without_simulated_light(plan: Plan) -> Plan:

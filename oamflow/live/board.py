@@ -84,8 +84,13 @@ class Board:
 
     def _takers(self, reading: Reading, kinds: tuple[str, ...]) -> list[str]:
         """The blocks that take these kinds, in flow order, up to the last that has something to add."""
-        names = [name for name, kind in reading.takes.items() if kind in kinds]
+        names = [name for name, kind in reading.takes.items() if kind in kinds and not self._in_part(name)]
         return names[: max([k + 1 for k, name in enumerate(names) if self._adds(name)], default=len(names))]
+
+    def _in_part(self, name: str) -> bool:
+        """Whether the block is given only part of each frame, by one that has a picture of the whole."""
+        sources = (edge.source for edge in self._plan.feeds(name))
+        return any(self._plan.blocks[source].read_in_part and self._adds(source) for source in sources)
 
     def _adds(self, name: str) -> bool:
         return self._plan.blocks[name].cls._show is not Block._show

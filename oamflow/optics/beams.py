@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, replace
+from dataclasses import astuple, dataclass, replace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -141,8 +141,13 @@ def fitting_waist(highest: int, reach: float) -> float:
     return reach / (math.sqrt(highest / 2) + 1.6)
 
 
+def in_pixels(beam: Beam, pitch: float) -> Beam:
+    """The same beam, with its lengths in pixels of this pitch."""
+    return type(beam)(*(length / pitch for length in astuple(beam)))
+
+
 def to_meta(beam: Beam) -> dict[str, Any]:
-    return {"type": "pv" if isinstance(beam, PerfectVortex) else "lg", **asdict(beam)}
+    return {"type": "pv" if isinstance(beam, PerfectVortex) else "lg", **vars(beam)}
 
 
 def from_meta(meta: Mapping[str, Any]) -> Beam:

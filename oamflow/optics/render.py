@@ -13,9 +13,9 @@ import scipy.fft
 from oamflow.core.stream import Array
 from oamflow.core.units import LENGTH
 from oamflow.dsp import simd
-from oamflow.dsp.kernel import kernel
-from oamflow.dsp.oval import Oval
-from oamflow.dsp.polar import turns
+from oamflow.dsp.kernel import helper, kernel
+from oamflow.dsp.oval import Oval, chords, rows_of
+from oamflow.dsp.polar import turns_of_unit
 from oamflow.optics.beams import DARK, Beam, PerfectVortex, annulus
 from oamflow.optics.circles import table_columns
 from oamflow.optics.light import Pairs
@@ -24,21 +24,15 @@ from oamflow.optics.quadrature import gauss, pair_means
 # A square pixel looks the same after a quarter turn, so it moves a little of mode p to p ± 2 and p ± 4.
 _SIDEBANDS = np.arange(-2, 3)
 _COLUMNS_A_FRINGE = 16
-# A pixel reads four columns of two rows. The columns' weights are a quadratic B-spline, as polynomials with
-# the lowest power first, and the rows' are a straight line.
-_TAPS = np.array(
-    [*np.tile([[0.5, 0.5, 0, 0], [-1, 1, 0, 0], [0.5, -1, 0.5, 0]], 2), np.repeat([1, 0], 4), np.repeat([-1, 1], 4)],
-    np.float32,
-)
-_AHEAD = 256  # Pixels.
 _STEPS = 256  # Entries a pixel in the table of the envelope.
+_COUNTING = np.arange(16, dtype=np.float32)
 
 
 class Renderer:
     """Draws Σ A u_p(r) cos²(pφ + Δφ/2), averaged over each pixel."""
 
     def __init__(self, beam: Beam, modes: Array, shape: tuple[int, ...], pitch: float) -> None:
-        self._beam, self._shape, self._pitch = beam, shape, pitch
+        self._shape, self._pitch = shape, pitch
         inner, outer = annulus(beam, modes, DARK)
         self._inner, self._outer = max(0.0, inner - pitch), outer + pitch
         self._step = _row_step(beam, pitch)
@@ -56,34 +50,19 @@ class Renderer:
         self._frame = np.zeros(shape, np.float32)
         fine = np.arange(math.ceil((self._outer - self._inner) / pitch + 1) * _STEPS) / _STEPS
         self._envelope = beam.envelope(self._inner + pitch * fine).astype(np.float32)
-        self._room = np.empty((5, 0), np.float32)
-        self._aim(0.0, 0.0)
+        self._radii = self._inner / pitch, self._outer / pitch, self._step / pitch
+        self._drawn = np.zeros((shape[0], 4), np.int64)  # For each row, the two stretches of columns that are lit.
 
     def render(self, frame: Pairs) -> tuple[Array, float]:
         """One frame, good until the next call, and its peak."""
-        if (aim := tuple(frame.offsets.tolist())) != self._offset:
-            self._aim(*aim)
         phasors = np.stack([frame.amplitudes, frame.amplitudes * frame.fringes]).astype(np.complex64)
         _fill_spectrum(phasors, self._harmonics, self._weights, self._spectrum)
         table = scipy.fft.irfft(self._spectrum, self._columns, norm="forward")
-        table = np.concatenate([table[:, -1:], table, table[:, :2]], axis=1)
-        return self._frame, float(_interpolate(table, _TAPS, self._geometry, not any(aim), self._frame.reshape(-1)))
-
-    def _aim(self, x0: float, y0: float) -> None:
-        """Find each lit pixel's place in the table, for a beam this far from the middle of the frame."""
-        height, width = self._shape
-        centre = complex(width - 1, height - 1) / 2 + complex(x0, y0) / self._pitch
-        drawn = height if x0 or y0 else (height + 1) // 2  # A centred beam's other half is this one turned round.
-        radii = self._inner / self._pitch, self._outer / self._pitch, self._step / self._pitch
-        spans, _ = Oval(centre).walk((drawn, width), *radii[:2])
-        count = int((spans[:, 2] - spans[:, 1]).sum())
-        if count > self._room.shape[1]:
-            self._room = np.empty((5, count + count // 16), np.float32)
-        pixels, corners, *shares = self._room[:, :count]
-        self._geometry = (pixels.view(np.uint32), corners.view(np.uint32), *shares)
-        _locate(spans, width, centre, radii, self._columns, self._envelope, self._geometry)
-        self._offset = (x0, y0)
-        self._frame[:] = 0
+        table = np.concatenate([table[:, -1:], table, table[:, :3]], axis=1)
+        offset = complex(*frame.offsets.tolist()) / self._pitch
+        circle = Oval(complex(self._shape[1] - 1, self._shape[0] - 1) / 2 + offset).terms()
+        peak = _draw(table, self._envelope, circle, self._radii, not offset, self._drawn, self._frame)
+        return self._frame, float(peak)
 
 
 def check_resolved(beam: Beam, pitch: float) -> None:
@@ -120,49 +99,6 @@ def _pixel_response(beam: Beam, modes: Array, radii: Array, pitch: float) -> tup
 
 
 @kernel
-def _locate(
-    spans: Array, width: int, centre: complex, radii: Any, columns: int, envelope: Array, out: tuple[Array, ...]
-) -> None:
-    """Every pair repeats after half a turn, and so the table holds only that. Lengths are in pixels."""
-    inner, _, step = radii
-    pixels, corners, down, across, light = out
-    start = 0
-    for y, first, last in spans:
-        these, v = slice(start, start + last - first), y - centre.imag
-        _locate_row(
-            first - centre.real, v, inner, step, columns, corners[these], down[these], across[these], light[these]
-        )
-        for i in range(last - first):
-            at = np.uint64(start + i)
-            entry = np.uint32(light[at])
-            low, high = envelope[entry], envelope[entry + np.uint32(1)]
-            pixels[at], light[at] = y * width + first + i, low + (light[at] - np.float32(entry)) * (high - low)
-        start += last - first
-
-
-@kernel
-def _locate_row(
-    left: float,
-    v: float,
-    inner: float,
-    step: float,
-    columns: int,
-    corners: Array,
-    down: Array,
-    across: Array,
-    at: Array,
-) -> None:
-    """Apart, so that it vectorises. `at` is each pixel's place in the table of the envelope."""
-    for i in range(len(corners)):
-        u = left + np.int32(i)
-        depth = max(math.sqrt(u * u + v * v) - inner, 0.0)
-        position, height = 2 * columns * turns(-u if v < 0 else u, abs(v)) + 0.5, depth * (1 / step)
-        column, row = np.int32(position), np.int32(height)
-        corners[i] = row * (columns + 3) + (column if column < columns else 0)
-        down[i], across[i], at[i] = height - row, position - column, depth * _STEPS
-
-
-@kernel
 def _fill_spectrum(phasors: Array, harmonics: Array, weights: Array, spectrum: Array) -> None:
     """cos²(x/2) = ½ + ½ cos x: add both terms of every mode, and their sidebands, to each row."""
     used = harmonics.max() + 1
@@ -181,19 +117,104 @@ def _fill_spectrum(phasors: Array, harmonics: Array, weights: Array, spectrum: A
 
 
 @kernel
-def _interpolate(table: Array, taps: Array, geometry: tuple[Array, ...], centred: bool, out: Array) -> np.float32:
-    pixels, corners, down, across, envelope = geometry
-    constant, linear, square = simd.load(taps, 0, 8), simd.load(taps, 8, 8), simd.load(taps, 16, 8)
-    near, slope = simd.load(taps, 24, 8), simd.load(taps, 32, 8)
-    last, peak = np.uint64(len(out) - 1), np.float32(0)
-    for i in range(len(pixels)):
-        ahead, t = pixels[np.uint64(min(i + _AHEAD, len(pixels) - 1))], across[i]
-        weights = (constant + t * (linear + t * square)) * (near + down[i] * slope)
-        values = simd.load(table, (np.int64(corners[i]), corners[i] + table.shape[1]), 4)
-        out[pixels[i]] = value = max(envelope[i] * simd.total(weights * values), np.float32(0))
-        simd.prefetch(out, ahead)
-        if centred:
-            out[last - pixels[i]] = value
-            simd.prefetch(out, last - ahead)
-        peak = max(peak, value)
-    return peak
+def _draw(
+    table: Array, envelope: Array, circle: Array, radii: Any, centred: bool, drawn: Array, out: Array
+) -> np.float32:
+    """Draw the lit pixels, clear those that were lit before and are not now, and give the peak.
+
+    `circle` is `Oval.terms`, and `radii` are the inner, the outer and the step between the table's rows, in pixels.
+    A `centred` beam's lower half is its upper half turned round.
+    """
+    (height, width), peak = out.shape, simd.zeros(16)
+    places, shares = np.empty((2, width + 32), np.int32), simd.empty(4 * (width + 32)).reshape(4, -1)
+    top, bottom = rows_of(circle, radii[1], height)
+    for y in range(height):
+        row, mirrored = out[y], centred and 2 * y >= height
+        a, b, c, d = chords(circle, y, y, radii[0], radii[1], width) if top <= y < bottom else (0, 0, 0, 0)
+        if mirrored:
+            other = drawn[height - 1 - y]
+            a, b, c, d = width - other[3], width - other[2], width - other[1], width - other[0]
+        for first, last in ((drawn[y, 0], drawn[y, 1]), (drawn[y, 2], drawn[y, 3])):
+            for start, stop in ((0, a), (b, c), (d, width)):
+                for x in range(max(first, start), min(last, stop)):
+                    row[np.uint64(x)] = 0
+        drawn[y, 0], drawn[y, 1], drawn[y, 2], drawn[y, 3] = a, b, c, d
+        if mirrored:
+            for first, last in ((a, b), (c, d)):
+                for x in range(first, last):
+                    row[np.uint64(x)] = out[height - 1 - y, np.uint64(width - 1 - x)]
+            continue
+        for first, last, at in ((a, b, 0), (c, d, b - a)):
+            for x in range(first, last, 16):
+                simd.prefetch(out, (y + 1) * width + x)
+                _locate(x - circle[0], y - circle[1], radii, table.shape[1], places, shares, at + x - first)
+        for i in range(0, b - a + d - c, 16):
+            peak = simd.maximum(_interpolate(table, envelope, places, shares, i, b - a + d - c - i), peak)
+        for first, last, at in ((a, b, 0), (c, d, b - a)):
+            for i in range(last - first):
+                row[np.uint64(first + i)] = shares[3, np.uint64(at + i)]
+    return simd.largest(peak)  # type: ignore[no-any-return]
+
+
+@helper
+def _locate(left: float, v: float, radii: Any, length: int, places: Array, shares: Array, at: int) -> None:
+    """For sixteen pixels in a row: their entries in the table and the envelope, and how far they lie to the next ones.
+
+    Every pair repeats after half a turn, and so a row of the table, which has this `length`, holds only that.
+    """
+    (inner, outer, step), stride = radii, places.shape[1]
+    u = simd.load(_COUNTING, 0, 16) + left
+    r = simd.root(u * u + (v * v + 1e-12))
+    inverse, depth = 1 / r, simd.minimum(simd.maximum(r - inner, 0), outer - inner)
+    quarter, rest = turns_of_unit(u * inverse * (-1 if v < 0 else 1), inverse * abs(v))
+    position = (quarter + rest) * (2 * (length - 4)) + 0.5
+    height, fine = depth * (1 / step), depth * _STEPS
+    column, row, entry = simd.floor(position), simd.floor(height), simd.floor(fine)
+    simd.store(places, at, row * length + column)
+    simd.store(places, stride + at, entry)
+    simd.store(shares, at, position - column)
+    simd.store(shares, stride + at, height - row)
+    simd.store(shares, 2 * stride + at, fine - entry)
+
+
+@helper
+def _entries(places: Array, row: int, at: int, offset: int) -> tuple[int, int, int, int]:
+    a, b, c, d = np.uint64(at), np.uint64(at + 1), np.uint64(at + 2), np.uint64(at + 3)
+    return places[row, a] + offset, places[row, b] + offset, places[row, c] + offset, places[row, d] + offset
+
+
+@helper
+def _four(table: Array, places: Array, at: int, offset: int) -> Any:
+    return simd.load(table, _entries(places, 0, at, offset), 4)
+
+
+@helper
+def _along_row(table: Array, places: Array, at: int, offset: int, t: Any) -> Any:
+    """A quadratic B-spline through three columns, for sixteen pixels."""
+    a, b = _four(table, places, at, offset), _four(table, places, at + 4, offset)
+    c, d = _four(table, places, at + 8, offset), _four(table, places, at + 12, offset)
+    low, high = simd.evens(a, b), simd.evens(c, d)
+    first, third, second = simd.evens(low, high), simd.odds(low, high), simd.evens(simd.odds(a, b), simd.odds(c, d))
+    return 0.5 * (first + second) + t * (second - first + t * (0.5 * (first + third) - second))
+
+
+@helper
+def _interpolate(table: Array, envelope: Array, places: Array, shares: Array, at: int, count: int) -> Any:
+    """Write sixteen pixels into the last row of `shares`, and give them, or 0 for those beyond `count`."""
+    stride = places.shape[1]
+    for i in range(max(count, 0), 16):
+        places[0, at + i] = places[1, at + i] = 0
+    t, down = simd.load(shares, at, 16), simd.load(shares, stride + at, 16)
+    near, far = _along_row(table, places, at, 0, t), _along_row(table, places, at, table.shape[1], t)
+    lower, upper = _pairs(envelope, places, at), _pairs(envelope, places, at + 8)
+    low, high = simd.evens(lower, upper), simd.odds(lower, upper)
+    light = (near + down * (far - near)) * (low + simd.load(shares, 2 * stride + at, 16) * (high - low))
+    light = simd.where_less(simd.load(_COUNTING, 0, 16), count, simd.maximum(light, 0), 0)
+    simd.store(shares, 3 * stride + at, light)
+    return light
+
+
+@helper
+def _pairs(envelope: Array, places: Array, at: int) -> Any:
+    """For eight pixels, the entry of the envelope and the one after it."""
+    return simd.join(simd.load(envelope, _entries(places, 1, at, 0), 2), simd.load(envelope, _entries(places, 1, at + 4, 0), 2))

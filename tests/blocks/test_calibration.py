@@ -12,9 +12,6 @@ import oamflow
 from helpers import amplitudes, chain, synthesize, through
 from helpers import receive as receive_from
 from oamflow import Spec
-from oamflow.dsp.follow import MovingAnnulus
-from oamflow.dsp.integrate import Annulus
-from oamflow.dsp.oval import Oval
 from scenes import counts, petals, polar, ring_frames, vortex_frame
 
 
@@ -303,16 +300,6 @@ def test_a_nominal_beam_still_weights_the_modes_on_a_narrow_ring():
     np.testing.assert_allclose(pairs / pairs.mean(), sent / sent.mean(), rtol=0.01)
 
 
-@pytest.mark.parametrize("radii", [(0, 90), (55, 80)])
-def test_the_moving_annulus_gives_what_the_fixed_one_does(rng, radii):
-    image = counts(petals((200, 230), (110.3, 99.1), 20, {1: 1, 9: 1, 24: 2}), rng).astype(np.float32)
-    fixed = Annulus(image.shape, (110.3, 99.1), *radii, 512).integrate(image[None], "mean", 0)[0]
-    moving = MovingAnnulus(*radii, 512).integrate(image, Oval(110.3 + 99.1j))
-    np.testing.assert_allclose(
-        np.fft.rfft(moving)[:100], np.fft.rfft(fixed)[:100], atol=2e-3 * np.abs(np.fft.rfft(fixed)).max()
-    )
-
-
 @pytest.mark.parametrize(
     ("change", "message"),
     [
@@ -346,8 +333,3 @@ def test_a_calibration_file_that_was_edited_wrongly(tmp_path, rng, change, messa
 def test_refusals(parameters, message):
     with pytest.raises(ValueError, match=message):
         calibrate([BEAM], **parameters)
-
-
-def test_the_restorer_refuses_a_geometry_of_its_own(rng):
-    with pytest.raises(ValueError, match="`method` does not apply behind a `calibration`"):
-        through("restorer", calibrate([counts(BEAM, rng)]), method="scan")

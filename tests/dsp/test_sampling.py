@@ -5,13 +5,17 @@ import pytest
 from scipy import ndimage
 
 from oamflow.dsp.demux import Demultiplexer
-from oamflow.dsp.integrate import Annulus
-from oamflow.dsp.interpolation import cubic_response, cubic_taps
-from oamflow.dsp.orbits import Octants, Pixels, find_orbits
-from oamflow.dsp.scan import CircularScan
+from oamflow.dsp.interpolation import cubic_response
+from oamflow.dsp.oval import Oval
+from oamflow.dsp.sampling.annulus import Annulus
+from oamflow.dsp.sampling.restored import restored_image
+from oamflow.dsp.sampling.sampler import PolarSampler, Zone, square_side
+from oamflow.dsp.sampling.scan import CircularScan
+from scenes import polar
 
 IMAGES = np.random.default_rng(0).integers(0, 4096, (2, 90, 100), np.uint16)
 CENTER = (51.3, 44.6)
+ROUND = Oval(complex(*CENTER))
 Y, X = np.indices(IMAGES.shape[1:])
 R, PHI = np.hypot(X - CENTER[0], Y - CENTER[1]), np.arctan2(Y - CENTER[1], X - CENTER[0])
 CIRCLE = complex(*CENTER) + 40 * np.exp(2j * np.pi * np.arange(77) / 77)
@@ -22,26 +26,43 @@ def keys(d):
     return np.select([d < 1, d < 2], [1.5 * d**3 - 2.5 * d**2 + 1, -0.5 * d**3 + 2.5 * d**2 - 4 * d + 2])
 
 
+def smoothstep(x):
+    x = np.clip(x, 0, 1)
+    return 3 * x**2 - 2 * x**3
+
+
+def scan(images, oval=ROUND, radius=40, cubic=True):
+    scanner = CircularScan(radius, 77, cubic)
+    return np.array([scanner.read(image, oval) for image in images])
+
+
+def integrate(images, inner, outer, samples, oval=ROUND):
+    annulus = Annulus(inner, outer, samples, np.inf)
+    return np.array([annulus(image, oval, "mean", 0) for image in images])
+
+
 def test_the_cubic_scan():
     expected = [[(image * keys(X - z.real) * keys(Y - z.imag)).sum() for z in CIRCLE] for image in IMAGES]
-    assert CircularScan(R.shape, CENTER, 40, 77, cubic=True)(IMAGES) == pytest.approx(np.array(expected), abs=2e-3)
+    assert scan(IMAGES) == pytest.approx(np.array(expected), abs=2e-3)
 
 
 def test_the_nearest_pixel_scan():
     expected = [ndimage.map_coordinates(image, [CIRCLE.imag, CIRCLE.real], order=0) for image in IMAGES]
-    assert np.array_equal(CircularScan(R.shape, CENTER, 40, 77, cubic=False)(IMAGES), expected)
+    assert np.array_equal(scan(IMAGES, cubic=False), expected)
 
 
 def test_a_scan_never_reads_outside_the_frame():
-    with pytest.raises(ValueError, match="leaves the frame"):
-        CircularScan(R.shape, CENTER, 44, 77, cubic=True)
+    padded = np.full((3, *R.shape), np.nan)
+    padded[1] = 5 + np.cos(2 * PHI)
+    samples, angles = scan(padded[1:2], radius=47)[0], 2 * np.pi * np.arange(77) / 77
+    whole = 47 * abs(np.sin(angles)) < 43  # Elsewhere both the sample and the one opposite are at the edge or beyond.
+    assert np.isfinite(samples).all() and samples[whole] == pytest.approx(5 + np.cos(2 * angles[whole]), abs=1e-3)
 
 
 @pytest.mark.parametrize("frequency", [0.1, 0.3, 0.5])
 def test_the_cubic_roll_off(frequency):
-    x = np.arange(1000) / 1000
-    first, weights = cubic_taps(x)
-    wave = (weights * np.exp(2j * np.pi * frequency * (first[:, None] + np.arange(4) - x[:, None]))).sum(axis=1)
+    distances = np.arange(-1, 3) - np.arange(1000)[:, None] / 1000
+    wave = (keys(distances) * np.exp(2j * np.pi * frequency * distances)).sum(axis=1)
     assert cubic_response(np.array(frequency)) == pytest.approx(wave.mean(), abs=1e-6)
 
 
@@ -55,21 +76,54 @@ def restored(image, inner, outer):
     return (image - np.interp(R, rings, means) + curvature * t * (1 - t) / 2) * inside
 
 
+def test_the_restored_image():
+    for image in IMAGES:
+        assert restored_image(image, ROUND, 34, 42, "mean", 0) == pytest.approx(restored(image, 34, 42), abs=1e-2)
+
+
 def test_radial_integration_is_the_transform_at_exact_angles():
-    annulus, m = Annulus(R.shape, CENTER, 34, 42, 1024), np.arange(1, 60)
-    weights = np.clip(np.minimum(R - 34, 42 - R) / 2, 0, 1)
-    for image, profile, picture in zip(
-        IMAGES, annulus.integrate(IMAGES, "mean", 0), annulus.restore(IMAGES, "mean", 0), strict=True
-    ):
-        plain = restored(image, 34, 42)
-        exact = [np.average(plain * np.exp(-1j * k * PHI), weights=weights) for k in m]
-        assert np.fft.rfft(profile)[m] / 1024 / np.sinc(m / 1024) ** 4 == pytest.approx(exact, abs=5e-3)
-        assert picture == pytest.approx(plain, abs=1e-2)
+    """Of the image less some parabola about the centre, which only the pixel grid lets into these harmonics."""
+    m, weights = np.arange(1, 60), smoothstep(np.minimum(R - 34, 42 - R) / 2)
+    waves = weights.ravel() * np.exp(-1j * np.outer(m, PHI)) / (2 * np.pi * 38 * 6)
+    lines = waves @ np.stack([np.ones(R.size), R.ravel() ** 2 / 38**2 - 1], axis=1)
+    for image, profile in zip(IMAGES, integrate(IMAGES, 34, 42, 1024), strict=True):
+        rest = waves @ image.ravel() - np.fft.rfft(profile)[m] / 1024 / np.sinc(m / 1024) ** 4
+        line = np.linalg.lstsq(np.vstack([lines.real, lines.imag]), np.append(rest.real, rest.imag))[0]
+        assert np.abs(rest - lines @ line).max() < 5e-3 and line[0] == pytest.approx(2048, rel=0.15)
+
+
+@pytest.mark.parametrize("oval", [0, 0.03, 0.6])
+@pytest.mark.parametrize(("inner", "band", "side"), [(1, 12, 1), (9, 40, 1), (60, 180, 2), (170, 90, 4)])
+def test_the_sampler_about_any_centre_and_oval(inner, band, side, oval):
+    shape, center, k = (500, 560), (281.37, 243.81), np.arange(1, band + 1)
+    r, phi = polar(shape, center, oval, along=0.4)
+    r *= np.sqrt(1 + oval)
+    zone, stretch = Zone(inner, inner + 5, inner + 12, inner + 20), np.log1p(oval) / 2 * np.exp(0.8j)
+    image = np.random.default_rng(inner).normal(size=shape) * (abs(r - inner - 9) < 5)  # Dark at the edges' middles.
+    image += np.where(abs(r - inner - 10) > 10.1, np.nan, 0)
+    lit = np.nan_to_num(image) != 0
+    exact = np.exp(-1j * np.outer(k, phi[lit])) @ (image * zone.weight(r))[lit]
+    sampler = PolarSampler([zone], k, np.ones((1, band)), band, stretch)
+    assert square_side(inner, band) == side
+    assert np.abs(sampler(image, Oval(complex(*center), stretch)) - exact).max() < 1e-3 * np.sqrt(lit.sum())
+
+
+@pytest.mark.parametrize("radii", [(34, 36), (30, 41.5), (0, 42)])
+def test_an_offset_that_depends_on_the_radius_alone_does_not_leak(radii):
+    """At 128 modes the offset is 256 times the size of one mode's harmonic."""
+    harmonics = np.fft.rfft(integrate([256 * np.exp(-2 * ((R - 38) / 20) ** 2)], *radii, 512)[0])[:20] / 512
+    assert np.abs(harmonics).max() < 0.01
+
+
+def test_where_the_frame_cuts_the_annulus_the_opposite_side_stands_in():
+    image = np.exp(-(((R - 30) / 5) ** 2)) * (100 + np.cos(6 * PHI + 1) + np.cos(40 * PHI))
+    whole = integrate([image], 18, 42, 512)[0]
+    assert integrate([image[:60, :85]], 18, 42, 512)[0] == pytest.approx(whole, abs=0.02 * float(whole.max()))
 
 
 def test_inner_pixels_do_not_alias_into_high_harmonics():
     image = np.float32(np.exp(-(((R - 8) / 3) ** 2)) * np.cos(4 * PHI))
-    spectrum = np.abs(np.fft.rfft(Annulus(R.shape, CENTER, 0, 42, 1024).integrate(image[None], "mean", 0)[0]))[:120]
+    spectrum = np.abs(np.fft.rfft(integrate([image], 0, 42, 1024)[0]))[:120]
     exact = np.abs([np.sum(image * np.exp(-1j * k * PHI)) for k in range(120)])
     assert exact[20:].max() > 0.1 * exact[4]
     assert spectrum[20:].max() < 0.02 * spectrum[4]
@@ -79,27 +133,26 @@ def test_inner_pixels_do_not_alias_into_high_harmonics():
 @pytest.mark.parametrize("radii", [(0, 42.2), (30.2, 41.1)], ids=["disc", "annulus"])
 @pytest.mark.parametrize("subtract", ["mean", "half_max"])
 def test_a_symmetric_centre_gives_what_one_beside_it_does(center, radii, subtract):
-    images = IMAGES * (np.hypot(X - center[0], Y - center[1]) > 1.9).astype(np.uint16)  # The centre has no azimuth.
-    beside = (center[0] + 1e-9, center[1])
-    assert [type(find_orbits(R.shape, each, *radii, 256)) for each in (center, beside)] == [Octants, Pixels]
-    quick, plain = (Annulus(R.shape, each, *radii, 256) for each in (center, beside))
-    assert quick.integrate(images, subtract, 7) == pytest.approx(plain.integrate(images, subtract, 7), abs=0.01)
+    image = IMAGES[0] * (np.hypot(X - center[0], Y - center[1]) > 1.9).astype(np.uint16)  # The centre has no azimuth.
+    on, beside = (Oval(complex(*center) + step) for step in (0, 1e-9))
+    annulus = Annulus(*radii, 256, np.inf)
+    assert annulus(image, on, subtract, 7) == pytest.approx(annulus(image, beside, subtract, 7), abs=0.01)
     if subtract == "mean":  # A pixel half way between two rings may count towards the maximum of either.
-        assert quick.restore(images, subtract, 7) == pytest.approx(plain.restore(images, subtract, 7), abs=0.01)
+        pictures = [restored_image(image, each, *radii, subtract, 7) for each in (on, beside)]
+        assert pictures[0] == pytest.approx(pictures[1], abs=0.01)
 
 
 @pytest.mark.parametrize("dtype", [np.uint8, np.int32, np.float64])
 def test_the_kernels_read_any_type_of_pixel(dtype):
     images = (IMAGES // 16 - (0 if dtype == np.uint8 else 100.0)).astype(dtype)
-    annulus, scan = Annulus(R.shape, (49.5, 44.5), 0, 42, 256), CircularScan(R.shape, CENTER, 40, 77, cubic=True)
-    assert np.array_equal(annulus.integrate(images, "mean", 0), annulus.integrate(np.float32(images), "mean", 0))
+    assert np.array_equal(integrate(images, 0, 42, 256), integrate(np.float32(images), 0, 42, 256))
     assert scan(images) == pytest.approx(scan(np.float32(images)), abs=1e-4)
 
 
 def test_a_disc_keeps_the_low_harmonics_of_its_coarse_inner_zones():
     image = np.exp(-(((R - 9) / 3) ** 2)) * np.cos(8 * PHI + 1)
-    profile = Annulus(R.shape, CENTER, 0, 42, 1024).integrate(np.float32([image]), "mean", 0)[0]
-    exact = np.average(image * np.exp(-8j * PHI), weights=np.clip((42 - R) / 2, 0, 1))
+    profile = integrate(np.float32([image]), 0, 42, 1024)[0]
+    exact = np.average(image * np.exp(-8j * PHI), weights=smoothstep((42 - R) / 2))
     assert np.fft.rfft(profile)[8] / 1024 / np.sinc(8 / 1024) ** 4 == pytest.approx(exact, rel=2e-3)
 
 

@@ -8,7 +8,7 @@ import scipy.fft
 from scipy import ndimage, optimize
 
 from oamflow.core.stream import Array
-from oamflow.dsp.calibration.geometry import Shape, laguerre_gauss
+from oamflow.dsp.calibration.shape import Shape, laguerre_gauss
 from oamflow.dsp.calibration.rings import Rings, centered
 from oamflow.dsp.oval import Oval
 from oamflow.optics.beams import Beam, PerfectVortex
@@ -31,7 +31,7 @@ def fit_shape(
     """The shape, and a better centre unless that is `fixed`. The light lies within the `band` of radii."""
 
     def look(oval: Oval) -> tuple[Oval, Rings]:
-        return (oval, Rings.of(image, oval, *band)) if fixed else centered(image, oval, *band)
+        return (oval, Rings(image, oval, *band)) if fixed else centered(image, oval, *band)[:2]
 
     oval, rings = circle = look(Oval(center))
     beam = _fit_beam(image, oval, rings, wanted, waist)

@@ -23,7 +23,7 @@ def find_clusters(image: Array, noise: float, least: float, mosaic: bool) -> Arr
         lines = np.zeros(image.shape, bool)
         lines[rows] = lines[:, columns] = True
         return np.flatnonzero(lines)
-    found, ends = np.empty(image.size, np.int64), np.zeros(most_faulty(image) + 12, np.int64)
+    found, ends = np.empty(image.size, np.int64), np.zeros(most_faulty(image.shape) + 12, np.int64)
     count, regions = _clusters(image, float(noise), float(least), found, ends)
     # So many are the signal, as when photons are counted. In a mosaic each lit pixel is a region of its own.
     ends = ends[: count if mosaic or regions < len(ends) else 0]

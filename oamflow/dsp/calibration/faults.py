@@ -10,6 +10,12 @@ OFF_CENTRE = "off centre: the light is not symmetric about the fixed centre"
 CHANGED = "beam changed: its light has left the annulus that was calibrated"
 NOT_NUMBERS = "missing values: counts that are NaN or infinite are filled in from others"
 DEAD = "dead detectors: each is replaced by the one opposite, or else by its neighbours"
+_ORDER = (NOT_NUMBERS, NO_BEAM, INVERTED, CUT, SEVERAL, CHANGED, OFF_CENTRE, NOT_PAIRS, SATURATION)
+
+
+def in_order(warnings: list[str]) -> list[str]:
+    """Those of an image, each once."""
+    return sorted(set(warnings), key=_ORDER.index) if warnings else warnings
 
 
 def unresolved(lowest: int, highest: int) -> str:

@@ -40,9 +40,9 @@ def least_excess(image: Array, noise: float, quantum: float) -> float:
     return max(8 * noise, 4 * quantum, 0.02 * float(np.ptp(image[::2])))
 
 
-def most_faulty(image: Array) -> int:
+def most_faulty(shape: tuple[int, ...]) -> int:
     """More isolated bright pixels than this are the signal, as when photons are counted."""
-    return max(4, image.size // 200)
+    return max(4, math.prod(shape) // 200)
 
 
 def spike_threshold(image: Array, noise: float, quantum: float) -> float:
@@ -50,11 +50,11 @@ def spike_threshold(image: Array, noise: float, quantum: float) -> float:
     return math.inf if is_mosaic(image, noise, quantum) else least_excess(image, noise, quantum)
 
 
-def find_spikes(image: Array, noise: float, quantum: float) -> Array:
-    """The flat indices of pixels, alone or in twos, that stand far above all round them."""
-    found = np.empty(most_faulty(image), np.int64)
-    count = _spikes(image, spike_threshold(image, noise, quantum), found)
-    return found[: count if count <= len(found) else 0]
+def find_spikes(image: Array, least: float) -> Array | None:
+    """The flat indices of pixels, alone or in twos, that stand far above all round them. None if there are too many."""
+    found = np.empty(most_faulty(image.shape), np.int64)
+    count = _spikes(image, least, found)
+    return found[:count] if count <= len(found) else None
 
 
 def faulty_in_dark(dark: Array) -> Array:
@@ -74,32 +74,33 @@ def relative_gains(flat: Array) -> tuple[Array, Array]:
 def fill_in(image: Array, bad: Array) -> None:
     """Give the pixels at these flat indices the median of their good neighbours, from the rim of a cluster inwards."""
     image.flat[bad] = np.nan
-    for _ in range(3):
-        if not len(bad):
-            return
-        y, x = np.divmod(bad[:, None], image.shape[1])
-        around = image[np.clip(y + _AROUND[:, 0], 0, len(image) - 1), np.clip(x + _AROUND[:, 1], 0, image.shape[1] - 1)]
-        around, good = np.sort(around), np.isfinite(around).sum(axis=1)
-        image.flat[bad] = (around[np.arange(len(bad)), (good - 1) // 2] + around[np.arange(len(bad)), good // 2]) / 2
-        bad = bad[good == 0]
-    if len(bad):  # The inside of a large hole, which is most likely a mask over the background.
+    if fill_from_neighbours(image, bad):  # The inside of a large hole, which is most likely a mask over the background.
         rest = image[np.isfinite(image)]
-        image.flat[bad] = np.median(rest) if rest.size else 0
+        image.flat[bad[np.isnan(image.flat[bad])]] = np.median(rest) if rest.size else 0
 
 
-def is_saturated(counts: Array, ceiling: float | None, quantum: float) -> bool:
-    """Whether neighbouring pixels pile up at the highest count. The type does not tell where that is."""
-    top = counts.max()
-    at_top = counts == top
-    piled = np.count_nonzero(at_top[1:] & at_top[:-1]) + np.count_nonzero(at_top[:, 1:] & at_top[:, :-1])
-    if piled < 2:
-        return False
-    step = max((float(top) - float(counts.min())) / 200, quantum)
-    clipped = np.count_nonzero(at_top)
-    below = np.count_nonzero(counts >= float(top) - step) - clipped
-    if top in FULL_SCALES or (ceiling and top >= ceiling):
-        return bool(clipped > below)
-    return bool(piled >= 8 and clipped > 4 * below and len(np.unique(counts[::2, ::2])) > 16)
+@kernel
+def fill_from_neighbours(image: Array, bad: Array) -> bool:
+    """`fill_in` for pixels that are already NaN, to a depth of three. Say whether any are left."""
+    (height, width), medians, around = image.shape, np.empty(len(bad), np.float32), np.empty(8, np.float32)
+    left = False
+    for _ in range(3):
+        for i, index in enumerate(bad):
+            (y, x), good = divmod(index, width), 0
+            for dy, dx in _AROUND:
+                value = image[min(max(y + dy, 0), height - 1), min(max(x + dx, 0), width - 1)]
+                if math.isnan(image[y, x]) and math.isfinite(value):
+                    at, good = good, good + 1
+                    while at and around[at - 1] > value:
+                        around[at], at = around[at - 1], at - 1
+                    around[at] = value
+            medians[i] = (around[(good - 1) // 2] + around[good // 2]) / 2 if good else image[y, x]
+        left = False
+        for i, index in enumerate(bad):
+            image[index // width, index % width], left = medians[i], left or math.isnan(medians[i])
+        if not left:
+            break
+    return left
 
 
 @inline

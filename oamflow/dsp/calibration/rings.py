@@ -6,52 +6,39 @@ makes a second harmonic with the radial profile of its light, and an oval makes 
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from typing import Any
 
 import numpy as np
-from scipy import ndimage
 
 from oamflow.core.stream import Array
-from oamflow.dsp.kernel import kernel
-from oamflow.dsp.oval import Oval, place
+from oamflow.dsp import simd
+from oamflow.dsp.kernel import helper, kernel
+from oamflow.dsp.oval import Oval, chords, rows_of
+from oamflow.dsp.polar import edge_distance
 
-f32 = np.float32
+f32, u64 = np.float32, np.uint64
+_COUNTING = np.arange(16, dtype=f32)
+_SETTLED, _SETTLED_IF_CUT = 0.02, 0.002  # The last step, in pixels.
 
 
-@dataclass(frozen=True)
 class Rings:
-    """Sums over the pixels at radius 0, 1, 2...: of 1, of their counts, and of those times exp(ikφ), k = 1 to 3."""
+    """Sums over the pixels at radius 0, 1, 2...: of 1, of their counts, and of those times exp(ikφ), k = 1 to 3.
 
-    area: Array
-    counts: Array
-    first: Array
-    second: Array
-    third: Array
+    `mean` is the counts of a pixel, and `scale` half the standard deviation of a Gaussian ring as wide as the light.
+    """
 
-    @staticmethod
-    def of(image: Array, oval: Oval, inner: float, outer: float) -> "Rings":
-        flat = np.zeros(8 * (math.ceil(outer) + 3), f32)
-        _sum(image, *oval.walk(image.shape, inner, outer), flat)
-        sums = flat.reshape(-1, 8).astype(np.float64)
-        return Rings(sums[:, 0], sums[:, 1], *sums.view(np.complex128).T[1:])
+    def __init__(self, image: Array, oval: Oval, inner: float, outer: float) -> None:
+        """`image` is float32, with at least 16 pixels."""
+        self._sums = _sum(image, oval.terms(), float(inner), float(outer))
+        self.mean, self.scale = _profile(self._sums)
+        self.area, self.counts = self._sums[0], self._sums[1]
 
     @property
     def r(self) -> Array:
         return np.arange(len(self.area), dtype=np.float64)
 
-    @cached_property
-    def mean(self) -> Array:
-        return np.asarray(self.counts / np.maximum(self.area, 0.5))
-
-    @cached_property
-    def scale(self) -> float:
-        """Half the standard deviation of a Gaussian ring as wide as the light."""
-        light = np.maximum(self.mean, 0)
-        return max(0.7, float(light.sum() ** 2 / max(light @ light, 1e-30)) / (4 * math.sqrt(math.pi)))
-
     def slope(self) -> Array:
-        return self._smooth(self.mean, 1)
+        return _smooth(self.mean, self.scale)[1]
 
     def light(self) -> tuple[float, float]:
         """The radii between which 99% of it lies."""
@@ -59,36 +46,19 @@ class Rings:
         inner, outer = np.searchsorted(flux, np.array([0.005, 0.995]) * flux[-1])
         return float(max(inner - 0.5, 0)), float(outer + 0.5)
 
-    def share_between(self, inner: float, outer: float) -> float:
-        lit = np.where(self.mean > 0.03 * self.mean.max(), self.counts, 0)
-        return float(lit[math.floor(inner) : math.ceil(outer) + 1].sum() / lit.sum()) if lit.sum() > 0 else 1.0
+    def summary(self, inner: float, outer: float) -> tuple[float, float, float]:
+        """All the counts; the light on the axis, over the brightest ring's; and the share of it between two radii."""
+        return _summary(self.mean, self.counts, math.floor(inner), math.ceil(outer))
 
     def shift(self) -> complex:
-        """A step to the centre, where the frame best matches the smooth, even pattern that these rings make.
+        """A step to the centre, in the round beam."""
+        return _shift(self._sums, self.mean, self.scale)
 
-        The pattern has the mean and the second harmonic, without which two fat petals would be placed by
-        their outline alone. Its gradient, as x + iy, is a·exp(iφ) + b·exp(-iφ) + c·exp(3iφ).
-        """
-        r, second, scale = self.r, self.second / np.maximum(self.area, 0.5), self.scale
-        turn = 2 * self._smooth(second) * r / (r**2 + scale**2)
-        rise = self._smooth(second, 1)
-        a, b, c = self.slope(), rise + turn, (rise - turn).conj()
-        pull = a @ self.first + b @ self.first.conj() + c @ self.third
-        # How the pull changes with a step, and with its conjugate, by parts.
-        even = (
-            _ladder(a, 1) @ self.counts + _ladder(b, -1) @ self.second.conj() + _ladder(c, 3) @ self.second
-        ).real / 2
-        uneven = (_ladder(a, -1) @ self.second + _ladder(b, 1) @ self.counts) / 2
-        if not even < 0:
-            return 0j
-        uneven *= min(1, -0.8 * even / (abs(uneven) or 1))
-        step = complex((even * pull - uneven * pull.conjugate()) / (even**2 - abs(uneven) ** 2))
-        return step * min(1, 3 * scale / (abs(step) or 1))
-
-    def off_centre(self) -> bool:
-        """By over a pixel, or so far that the light is all on one side. Pair 1's harmonic is half its counts."""
-        lopsided = max(abs(self.first.sum()), abs(self.second.sum())) > 0.7 * self.counts.sum()
-        return bool(lopsided or abs(self.shift()) > 1)
+    def off_centre(self, by: float) -> bool:
+        """By over so many pixels, or so far that the light is all on one side. Pair 1's harmonic is half its counts."""
+        _, counts, *parts = self._sums[:6].sum(axis=1).tolist()
+        lopsided = max(math.hypot(*parts[:2]), math.hypot(*parts[2:])) > 0.7 * counts
+        return lopsided or abs(self.shift()) > by
 
     def stretch(self, pair: Sequence[Array]) -> tuple[complex, float]:
         """A step to the oval, and its error for unit noise. `pair` spans the profiles that pair 1 could have."""
@@ -100,63 +70,161 @@ class Rings:
         whole = np.abs(self.mean) @ self.area > 0.97 * np.abs(self.mean) @ (2 * np.pi * self.r)
         if not (whole and probe**2 @ self.area > 0.15 * (oval**2 @ self.area) and response < 0):
             return 0j, math.inf  # The frame cuts both sides of the ring, or the two cannot be told apart.
-        step = complex(probe @ self.second / response)
+        step = complex(*(self._sums[4:6] @ probe / response))
         return step * min(1, 0.05 / (abs(step) or 1)), math.sqrt(probe**2 @ self.area / 2) / -response
 
-    def _smooth(self, profile: Array, derivative: int = 0) -> Array:
-        padded = np.pad(profile, (0, math.ceil(4 * self.scale)))
-        return np.asarray(
-            ndimage.gaussian_filter1d(padded, self.scale, order=derivative, mode="mirror")[: len(profile)]
-        )
 
+def centered(
+    image: Array, oval: Oval, inner: float, outer: float, within: float = math.inf
+) -> tuple[Oval, Rings, bool]:
+    """Move to the centre, and say whether it was reached. It stops early once it has gone further than `within`.
 
-def _ladder(profile: Array, order: int) -> Array:
-    """f′ + order · f/r, which is what a derivative in x ± iy makes of one harmonic's radial part."""
-    slope = np.gradient(profile)
-    return np.asarray(slope + order * np.append(slope[0], profile[1:] / np.arange(1, len(profile))))
-
-
-def centered(image: Array, oval: Oval, inner: float, outer: float) -> tuple[Oval, Rings]:
-    """Move to the centre. The rings are those from before the last step, which is small."""
-    last = 0j
+    The rings are those from before the last step, which is small at the centre.
+    """
+    start, last = oval.center, 0j
+    cut = edge_distance(image.shape, (start.real, start.imag)) < outer - 0.1 * (outer - inner)
     for _ in range(20):
-        rings = Rings.of(image, oval, inner, outer)
+        rings = Rings(image, oval, inner, outer)
         step = rings.shift()
         # On a ring that is cut, each step goes only part of the way. Sum their geometric series.
         if last and abs((ratio := step / last) - 0.65) < 0.33:
             step, last = step * min(1 / (1 - ratio.real), 3 * rings.scale / abs(step)), 0j
         else:
             last = step
-        oval = oval._replace(center=oval.to_frame(step))
-        if abs(step) < 0.02:
+        oval = Oval(oval.to_frame(step), oval.stretch)
+        if not abs(oval.center - start) <= within:
             break
-    return oval, rings
+        if abs(step) < (_SETTLED_IF_CUT if cut else _SETTLED):
+            return oval, rings, True
+    return oval, rings, False
 
 
 @kernel
-def _sum(image: Array, spans: Array, terms: Array, sums: Array) -> None:
-    rings, outward = np.empty(image.shape[1], np.uint32), np.empty(image.shape[1], f32)
-    values = np.empty(8 * image.shape[1], f32)
-    for y, first, last in spans:
-        _terms(image[y, first:last], terms, first, y, rings, outward, values)
-        for i in range(last - first):
-            ring, start, share = np.uint64(8) * rings[i], np.uint64(8 * i), outward[i]
-            for k in range(8):
-                value = values[start + np.uint64(k)]
-                sums[ring + np.uint64(k)] += value - value * share
-                sums[ring + np.uint64(k + 8)] += value * share
+def _sum(image: Array, oval: Array, inner: float, outer: float) -> Array:
+    """[sum, ring], with each harmonic as its real part and then its imaginary part."""
+    (height, width), count = image.shape, math.ceil(outer) + 3
+    # Neighbours add to different copies, so as not to wait for each other.
+    table = simd.empty(count * 4 * 16)
+    table[:] = 0
+    terms, outward, rings = simd.empty(8 * (width + 32)), simd.empty(width + 32), np.empty(width + 32, np.int32)
+    top, bottom = rows_of(oval, outer, height)
+    for y in range(top, bottom):
+        a, b, c, d = chords(oval, y, y, inner, outer, width)
+        for first, last, at in ((a, b, 0), (c, d, b - a)):
+            for x in range(first, last, 16):
+                _terms(image, oval, x, y, count - 2, terms, outward, rings, at + x - first)
+        for i in range(b - a + d - c):
+            values = simd.load(terms, 8 * i, 8)
+            further = values * outward[u64(i)]
+            simd.add_to(table, rings[u64(i)] + 16 * (i & 3), simd.join(values - further, further))
+    sums = np.zeros((8, count))
+    for ring in range(count - 1):
+        for k in range(64):
+            sums[k & 7, ring + (k >> 3 & 1)] += table[u64(64 * ring + k)]
+    return sums
+
+
+@helper
+def _terms(
+    image: Array, oval: Array, x: int, y: int, last: int, terms: Array, outward: Array, rings: Array, at: int
+) -> None:
+    """For sixteen pixels from (x, y) on: their eight terms, their rings, and how far they lie towards the next.
+
+    Where the frame cuts a ring, the pixel opposite counts twice in the even sums, and not in the odd.
+    """
+    height, width = image.shape
+    start = y * width + x
+    if start + 16 > image.size:
+        for i in range(16):
+            outward[at + i] = image[y, min(x + i, width - 1)]
+    counts = simd.load(outward, at, 16) if start + 16 > image.size else simd.load(image, start, 16)
+    dx, dy = simd.load(_COUNTING, 0, 16) + (x - oval[0]), y - oval[1]
+    u, v = oval[2] * dx + oval[3] * dy, oval[3] * dx + oval[4] * dy
+    r = simd.root(u * u + v * v + 1e-12)
+    inverse, ring = 1 / r, simd.floor(simd.minimum(r, last))
+    simd.store(rings, at, 64 * ring)
+    simd.store(outward, at, r - ring)
+    vertical = min(1.0, oval[1] - dy + 1, height - oval[1] + dy)
+    paired = simd.maximum(simd.minimum(simd.minimum((oval[0] + 1) - dx, dx + (width - oval[0])), vertical), 0)
+    cos, sin, odd, even = u * inverse, v * inverse, paired * counts, (2 - paired) * counts
+    cos2, sin2 = cos * cos - sin * sin, 2 * cos * sin
+    cos1, sin1 = odd * cos, odd * sin
+    rows = 2 - paired, even, cos1, sin1, even * cos2, even * sin2, cos1 * cos2 - sin1 * sin2, cos1 * sin2 + sin1 * cos2
+    for k, each in enumerate(simd.transposed(rows)):
+        simd.store(terms, 8 * at + 16 * k, each)
 
 
 @kernel
-def _terms(row: Array, terms: Array, first: int, y: int, rings: Array, outward: Array, out: Array) -> None:
-    """Where the frame cuts a ring, the pixel opposite counts twice in the even sums, and not in the odd."""
-    for i in range(len(row)):
-        u, v, paired = place(terms, first + i, y)
-        r = np.sqrt(u * u + v * v)
-        rings[i], outward[i], inverse = np.int32(r), r - np.floor(r), f32(1) / max(r, f32(1e-6))
-        cos, sin, odd, even = u * inverse, v * inverse, paired * row[i], (f32(2) - paired) * row[i]
-        cos2, sin2 = cos * cos - sin * sin, f32(2) * cos * sin
-        out[8 * i], out[8 * i + 1] = f32(2) - paired, even
-        out[8 * i + 2], out[8 * i + 3] = odd * cos, odd * sin
-        out[8 * i + 4], out[8 * i + 5] = even * cos2, even * sin2
-        out[8 * i + 6], out[8 * i + 7] = odd * (cos2 * cos - sin2 * sin), odd * (sin2 * cos + cos2 * sin)
+def _profile(sums: Array) -> tuple[Array, float]:
+    mean, total, energy = np.empty(sums.shape[1]), 0.0, 1e-300
+    for ring in range(len(mean)):
+        mean[ring] = sums[1, ring] / max(sums[0, ring], 0.5)
+        total, energy = total + max(mean[ring], 0.0), energy + max(mean[ring], 0.0) ** 2
+    scale = total**2 / energy / (4 * math.sqrt(math.pi))
+    return mean, scale if scale > 0.7 else 0.7
+
+
+@kernel
+def _summary(mean: Array, counts: Array, first: int, last: int) -> tuple[float, float, float]:
+    peak, inside, lit, total = 1e-300, 0.0, 0.0, 0.0
+    for ring in range(len(mean)):
+        peak, total = max(peak, mean[ring]), total + counts[ring]
+    for ring in range(len(mean)):
+        if mean[ring] > 0.03 * peak:
+            inside, lit = inside + counts[ring] * (first <= ring <= last), lit + counts[ring]
+    return total, mean[0] / peak, inside / lit if lit > 0 else 1.0
+
+
+@kernel
+def _smooth(profile: Array, scale: float) -> tuple[Array, Array]:
+    """A profile's mean under a Gaussian, and the slope of that. It is even in the radius, and 0 beyond its end."""
+    reach, count = int(4 * scale + 0.5), len(profile)
+    padded, smooth, slope = np.zeros(count + 2 * reach), np.zeros(count), np.zeros(count)
+    for i in range(-min(reach, count - 1), count):
+        padded[reach + i] = profile[abs(i)]
+    total = 0.0
+    for k in range(-reach, reach + 1):
+        total += math.exp(-0.5 * (k / scale) ** 2)
+    for k in range(-reach, reach + 1):
+        weight = math.exp(-0.5 * (k / scale) ** 2) / total
+        for i in range(count):
+            smooth[i] += weight * padded[u64(reach + k + i)]
+            slope[i] += weight * k / scale**2 * padded[u64(reach + k + i)]
+    return smooth, slope
+
+
+@helper
+def _ladder(profile: Array, i: int, order: int) -> Any:
+    """f′ + order · f/r at ring i, which is what a derivative in x ± iy makes of one harmonic's radial part."""
+    low, high = max(i - 1, 0), min(i + 1, len(profile) - 1)
+    slope = (profile[high] - profile[low]) * (1 / (high - low))
+    return slope + order * (profile[i] * (1 / i) if i else slope)
+
+
+@kernel
+def _shift(sums: Array, mean: Array, scale: float) -> complex:
+    """A step to where the frame best matches the smooth, even pattern that the rings make.
+
+    The pattern has the mean and the second harmonic, without which two fat petals would be placed by
+    their outline alone. Its gradient, as x + iy, is a·exp(iφ) + b·exp(-iφ) + c·exp(3iφ).
+    """
+    count = len(mean)
+    parts, b, c = np.empty((2, count)), np.empty(count, np.complex128), np.empty(count, np.complex128)
+    for i in range(count):
+        parts[0, i], parts[1, i] = sums[4, i] / max(sums[0, i], 0.5), sums[5, i] / max(sums[0, i], 0.5)
+    a, (real, real_rise), (imag, imag_rise) = _smooth(mean, scale)[1], _smooth(parts[0], scale), _smooth(parts[1], scale)
+    for i in range(count):
+        rise, turn = complex(real_rise[i], imag_rise[i]), complex(real[i], imag[i]) * (2 * i / (i * i + scale**2))
+        b[i], c[i] = rise + turn, (rise - turn).conjugate()
+    pull, even, uneven = 0j, 0.0, 0j
+    for i in range(count):
+        counts, first, second = sums[1, i], complex(sums[2, i], sums[3, i]), complex(sums[4, i], sums[5, i])
+        pull += a[i] * first + b[i] * first.conjugate() + c[i] * complex(sums[6, i], sums[7, i])
+        # How the pull changes with a step, and with its conjugate, by parts.
+        even += (_ladder(a, i, 1) * counts + _ladder(b, i, -1) * second.conjugate() + _ladder(c, i, 3) * second).real / 2
+        uneven += (_ladder(a, i, -1) * second + _ladder(b, i, 1) * counts) * 0.5
+    if not even < 0:
+        return 0j
+    uneven *= min(1.0, -0.8 * even / max(abs(uneven), 1e-300))
+    step = (even * pull - uneven * pull.conjugate()) * (1 / (even**2 - abs(uneven) ** 2))
+    return step * min(1.0, 3 * scale / max(abs(step), 1e-300))

@@ -24,25 +24,12 @@ class Survey:
     sighting: Sighting | None
     background: float  # At the beam.
     warnings: list[str]
+    edge: tuple[int, float]  # The beam is cut if so many pixels along the picture's edge have a mean above this.
     noise: float  # The standard deviation of a pixel of the picture, in counts.
     filled: Array  # The flat indices of the clusters of hot pixels, which were given to `fill_in`.
     fit: Array  # The six coefficients of the `surface` that was subtracted, over the whole image.
     inverted: bool  # Whether the sign was then changed.
     picture: Rectangle  # Outside it is a stamp or a border, which was set to 0.
-
-    def near_beam(self, counts: Array) -> Array:
-        """The raw counts round the beam, in which no stamp, border or cluster can pass for saturation."""
-        assert self.sighting
-        rows, columns = (
-            slice(max(near.start, kept.start), min(near.stop, kept.stop))
-            for near, kept in zip(
-                window(counts.shape, self.sighting.center, self.sighting.outer), self.picture, strict=True
-            )
-        )
-        if len(self.filled):
-            counts = counts.copy()
-            counts.flat[self.filled] = counts[self.picture].min()
-        return counts[rows, columns] if counts[rows, columns].size else counts[self.picture]
 
 
 def survey(image: Array, quantum: float, last: complex | None, fixed: bool) -> Survey:
@@ -70,14 +57,16 @@ def survey(image: Array, quantum: float, last: complex | None, fixed: bool) -> S
             part -= np.float32(pedestal)
         fit[0] += (offset := -pedestal if inverted else pedestal)
         background = ground[window(part.shape, beam.center, 1)].mean() + offset
-        found = {faults.INVERTED: inverted, faults.CUT: _is_cut(part, beam, views[-1]), faults.SEVERAL: several}
+        found = {faults.INVERTED: inverted, faults.SEVERAL: several}
         beam, warnings = replace(beam, center=beam.center + corner), [fault for fault in found if found[fault]]
     else:
         background, warnings = ground.mean(), [faults.NO_BEAM]
     if trimmed:
         image[:] = 0
         image[picture] = part
-    return Survey(beam, float(background), warnings, noise, filled, fit, inverted, picture)
+    near = views[-1]
+    edge = max(3, 2 * near.step), max(0.2 * near.level, 6 * near.noise * math.sqrt(near.step))
+    return Survey(beam, float(background), warnings, edge, noise, filled, fit, inverted, picture)
 
 
 def _fill_clusters(image: Array, noise: float, quantum: float, mosaic: bool) -> Array:
@@ -123,14 +112,3 @@ def _close_in(
         views.append(near)
         sighting = closer
     return sighting, views
-
-
-def _is_cut(image: Array, beam: Sighting, view: View) -> bool:
-    """Whether the beam is still bright where the frame ends."""
-    y, x = np.arange(len(image)), np.arange(image.shape[1])
-    borders = (x, image[0]), (x + 1j * y[-1], image[-1]), (1j * y, image[:, 0]), (x[-1] + 1j * y, image[:, -1])
-    for places, values in borders:
-        edge = ndimage.uniform_filter1d(values, max(3, 2 * view.step))[np.abs(places - beam.center) < beam.outer]
-        if edge.max(initial=0) > max(0.2 * view.level, 6 * view.noise * math.sqrt(view.step)):
-            return True
-    return False

@@ -5,7 +5,7 @@ import scipy.linalg
 from threadpoolctl import threadpool_limits
 
 from oamflow.core.stream import Array
-from oamflow.dsp.aperture import Aperture
+from oamflow.dsp.sampling.aperture import Aperture
 from oamflow.dsp.demux import Demultiplexer
 from oamflow.dsp.products import product
 from oamflow.dsp.restore import restore

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.fft
 
 from oamflow.core.stream import Array, Spec
-from oamflow.dsp.aperture import Aperture, pixel_light
+from oamflow.dsp.sampling.aperture import Aperture, pixel_light
 from oamflow.dsp.matched.detectors import DetectorFilter
 from oamflow.dsp.matched.pixels import PixelFilter
 from oamflow.dsp.modem.constellation import Constellation
@@ -62,7 +62,7 @@ def is_resolved(sensor: Spec) -> bool:
 def _on_pixels(sensor: Spec, beam: beams.Beam, modes: Array, frames: Array) -> tuple[Array, Array, Array]:
     """The noise gains as [radius, mode], the mean light at each radius, and each frame's peak."""
     pitch = sensor.meta["pitch"]
-    matched, rings = PixelFilter(beam, modes, pitch), beam.ring_radius(modes)
+    matched, rings = PixelFilter(beams.in_pixels(beam, pitch), modes), beam.ring_radius(modes)
     light = beam.intensity(modes, matched.r * pitch) @ np.abs(frames).mean(axis=0) / 2
     radii = np.unique(np.linspace(rings[0], rings[-1], 1 + int(2 * np.ptp(rings) / beam.width)))
     samples = scipy.fft.next_fast_len(6 * int(modes[-1]) + 16, real=True)

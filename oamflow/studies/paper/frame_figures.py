@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
-from oamflow.dsp.aperture import META_KEY
+from oamflow.dsp.sampling.aperture import META_KEY
 from oamflow.graph.flowgraph import Flowgraph
 from oamflow.studies.drawing import literal, picture
 from oamflow.studies.paper.experiments import LINKS, flowgraph

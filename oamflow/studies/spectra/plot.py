@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.ticker import EngFormatter
 
-from oamflow.dsp.calibration.geometry import AIM_TAG, Aim
-from oamflow.dsp.oval import Oval
+from oamflow.dsp.sampling.geometry import Geometry
 from oamflow.studies.drawing import colours, literal, picture
 from oamflow.studies.spectra.outputs import names
 from oamflow.studies.spectra.receiver import Spectra
@@ -34,17 +33,17 @@ def _image(axes: Any, spectra: Spectra, i: int) -> None:
     shown = axes.imshow(image, cmap="inferno", extent=edges, vmin=0, vmax=max(image.max(), 1e-30))
     axes.figure.colorbar(shown, ax=axes, shrink=0.85, label="counts above the background")
     axes.set(xlabel="x (pixels)", ylabel="y (pixels)", title="no beam")
-    if not (center := spectra.center(i)):
+    center, geometry = spectra.center(i), Geometry.from_tag(spectra.tags[i], 0j)
+    if not (center and geometry and geometry.beam):
         return
-    aim = Aim.from_tag(spectra.tags[i][AIM_TAG])
-    oval, turn = Oval(complex(*center), aim.stretch), np.exp(1j * np.linspace(0, 2 * np.pi, 361))
-    ring = aim.beam.ring_radius(np.array([spectra.strongest(i) or 1]))[0]
-    for radius, style, colour in ((aim.inner, "--", "0.7"), (ring, "-", _FOUND), (aim.outer, "--", "0.7")):
+    oval, turn = geometry.oval, np.exp(1j * np.linspace(0, 2 * np.pi, 361))
+    ring = geometry.beam.ring_radius(np.array([spectra.strongest(i) or 1]))[0]
+    for radius, style, colour in ((geometry.inner, "--", "0.7"), (ring, "-", _FOUND), (geometry.outer, "--", "0.7")):
         line = oval.to_frame(radius * turn)
         axes.plot(line.real, line.imag, style, color=colour, linewidth=0.6)
     axes.plot(*center, "+", color=_FOUND, markersize=8, markeredgewidth=0.8)
     axes.set(xlim=edges[:2], ylim=edges[2:], title="centre ({:.2f}, {:.2f})".format(*center))
-    if (half := 1.25 * aim.outer) < max(image.shape) / 4:  # Too small to see: the whole frame goes in a corner.
+    if (half := 1.25 * geometry.outer) < max(image.shape) / 4:  # Too small to see: the whole frame goes in a corner.
         whole = axes.inset_axes([0.72, 0.72, 0.27, 0.27], xticks=[], yticks=[], anchor="NE")
         whole.imshow(image, cmap="inferno", extent=edges, norm=shown.norm)
         whole.plot(*center, "s", color=_FOUND, markerfacecolor="none", markersize=6, markeredgewidth=0.6)

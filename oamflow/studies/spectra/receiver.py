@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from oamflow import Array, Batch, Flowgraph, Port, Sink, Spec
-from oamflow.dsp.calibration.geometry import COUNTS_KEY
+from oamflow.dsp.sampling.geometry import COUNTS_KEY
 from oamflow.formats.recording import FILE_TAG
 
 
@@ -21,7 +21,7 @@ class Spectra:
     phases: Array
     counts: Array  # In the whole beam.
     tags: list[Mapping[str, Any]]
-    frames: Array  # Calibrated.
+    frames: Array  # Calibrated. Images are whole up to the first with a beam; later ones may hold only its annulus.
     profiles: Array
     origin: tuple[int, int]  # Of `frames` in the whole frame; the same for all.
 
@@ -43,6 +43,10 @@ class Spectra:
 class _SpectraSink(Sink):
     inputs = (Port("in", "amplitudes"), Port("frames"), Port("profiles"))
     takers: Any
+
+    @staticmethod
+    def _reads_part(arguments: Mapping[str, Any]) -> bool:
+        return True
 
     def configure(self, spec: Spec, frames: Spec, profiles: Spec) -> None:
         self._file, self._origin = "", tuple(frames.meta[COUNTS_KEY].get("origin", (0, 0)))

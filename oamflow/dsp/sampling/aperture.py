@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -10,8 +10,9 @@ import numpy as np
 from oamflow.core.stream import Array
 from oamflow.core.units import LENGTH
 from oamflow.dsp.interpolation import cubic_response
-from oamflow.dsp.zones import Zones
-from oamflow.optics.beams import DARK, Beam, annulus
+from oamflow.dsp.sampling.geometry import Geometry, lit_radii
+from oamflow.dsp.sampling.zones import Zones
+from oamflow.optics.beams import Beam
 
 META_KEY = "_aperture"
 _FAINTEST = 0.01  # Of a mode's peak intensity, somewhere on the aperture.
@@ -20,7 +21,10 @@ _FLATTEST = 0.05  # Of its fringes' height, across a detector.
 
 @dataclass(frozen=True)
 class Aperture:
-    """Evenly spaced samples over an `arc`, each a mean between two radii. Lengths are in metres."""
+    """Evenly spaced samples over an `arc`, each a mean between two radii. Lengths are in metres.
+
+    With an `outer` of 0, the radii that are 0 follow each frame's geometry; see `on`. Recordings of profiles store these fields.
+    """
 
     method: Literal["detectors", "integrate", "cubic", "nearest"]
     samples: int
@@ -29,12 +33,23 @@ class Aperture:
     pitch: float = 0.0  # Of the pixels.
     fill: float = 0.0  # Of the detectors.
     arc: float = 2 * math.pi
+    band: int | None = None  # The highest harmonic that integration was prepared for, if not all.
 
     @classmethod
     def of_ring(cls, count: int, meta: Mapping[str, Any]) -> "Aperture":
         """What is not nominal is taken as points round a full turn."""
         geometry = {"inner": 0.0, "outer": 0.0, "fill": 0.0, "arc": 2 * math.pi}
         return cls("detectors", count, **{key: meta.get(key, geometry[key]) for key in geometry})
+
+    def on(self, geometry: Geometry, modes: Array | None) -> "Aperture":
+        """The same in pixels, with the radii that it lacks taken from a beam that has these nominal `modes`."""
+        if self.outer:
+            return replace(self, inner=self.inner / self.pitch, outer=self.outer / self.pitch, pitch=1.0)
+        if self.method != "integrate":
+            radius = sum(lit_radii(geometry.beam, modes, 0) or (geometry.inner, geometry.outer)) / 2
+            return replace(self, inner=radius, outer=radius, pitch=1.0)
+        inner = self.inner / self.pitch if self.inner else geometry.inner
+        return replace(self, inner=inner, outer=max(geometry.outer, inner + 2), pitch=1.0)
 
     @property
     def is_orthogonal(self) -> bool:
@@ -53,7 +68,8 @@ class Aperture:
         light = pixel_light(beam, modes, r, self.pitch, self.method)
         if self.method == "integrate":
             bins = self.bins(modes)
-            light *= self._zones.weights(r / self.pitch, bins) * np.sinc(bins / self.samples) ** 4
+            kept = self._zones.weights(r / self.pitch, bins) / self._zones.window.weight(r / self.pitch)[:, None]
+            light *= kept * np.sinc(bins / self.samples) ** 4
         return np.asarray(weights @ light)
 
     def response_to_sum(self, beam: Beam | None, modes: Array) -> Array:
@@ -62,15 +78,6 @@ class Aperture:
         best = (response / self._contrast(modes)).max()
         return np.asarray(response / best * 2 / self.samples)
 
-    def response_to_counts(self, beam: Beam, modes: Array) -> Array:
-        """The same for one count in all, on pixels of pitch 1. It is infinite for a mode that they cannot resolve."""
-        r = np.linspace(*annulus(beam, modes, DARK + 1), 4096)
-        light = beam.intensity(modes, r) * (np.pi * r * (r[1] - r[0]))[:, None]
-        counts = light.sum(axis=0)
-        held = self._zones.window(r) @ light > counts / 2
-        resolved = held & (modes <= np.pi / 2 * (r @ light) / counts)
-        return np.where(resolved, self.response(beam, modes) / counts, np.inf)
-
     def check(self, beam: Beam | None, modes: Array, sent: Array) -> None:
         """Refuse `modes` that cannot be told apart, from each other or from the other modes `sent`."""
         if not self.is_orthogonal:
@@ -78,7 +85,7 @@ class Aperture:
                 f"the pair modes are not orthogonal over an arc of {math.degrees(self.arc):g} deg, "
                 "so one Fourier transform cannot separate them; use 360 deg or 180 deg, or a `matched_filter`"
             )
-        if self.pitch:
+        if self.pitch and self.outer:
             every = np.arange(1, modes[-1] + 1)
             r = np.clip(beam.ring_radius(every), self.inner, self.outer) if beam else np.full(len(every), self.outer)
             check_pixels(r, modes, self.pitch)
@@ -92,14 +99,17 @@ class Aperture:
                 f"detectors that fill {self.fill:.0%} of their pitch average away the fringes of mode {flat[0]}; "
                 "lower their `fill`, or use more of them"
             )
-        if beam:
-            brightest = beam.intensity(modes, self._radii(beam)[0]).max(axis=0)
-            if len(dark := modes[brightest < _FAINTEST * beam.peak_intensity(modes)]):
-                radii = " to ".join(dict.fromkeys(map(LENGTH.format, (self.inner, self.outer))))
-                raise ValueError(
-                    f"{len(dark)} of the pair modes put almost no light at {radii} from the centre, which is all "
-                    f"that is read; mode {dark[-1]} lies at {LENGTH.format(beam.ring_radius(dark)[-1])}"
-                )
+        if beam and len(dark := modes[self.misses(beam, modes)]):
+            radii = " to ".join(dict.fromkeys(map(LENGTH.format, (self.inner, self.outer))))
+            raise ValueError(
+                f"{len(dark)} of the pair modes put almost no light at {radii} from the centre, which is all "
+                f"that is read; mode {dark[-1]} lies at {LENGTH.format(beam.ring_radius(dark)[-1])}"
+            )
+
+    def misses(self, beam: Beam, modes: Array) -> Array:
+        """A mask of the modes that put almost no light between its radii."""
+        brightest = beam.intensity(modes, self._radii(beam)[0]).max(axis=0)
+        return np.asarray(brightest < _FAINTEST * beam.peak_intensity(modes))
 
     def _check_samples(self, modes: Array, sent: Array) -> None:
         """At exactly two samples a fringe, the amplitude would depend on the phase."""
@@ -128,7 +138,7 @@ class Aperture:
 
     @property
     def _zones(self) -> Zones:
-        return Zones(self.inner / self.pitch, self.outer / self.pitch)
+        return Zones(self.inner / self.pitch, self.outer / self.pitch, self.band or math.inf)
 
     def _radii(self, beam: Beam | None) -> tuple[Array, Array]:
         """Radii across the aperture, and each one's share of its area."""
@@ -136,9 +146,12 @@ class Aperture:
         if not span:
             return np.array([self.outer]), np.ones(1)
         count = int(np.clip(16 * span / beam.width, 256, 4096)) if beam else 256
+        count = max(count, min(math.ceil(2 * span / self.pitch), 4096)) if self.pitch else count  # For the edges.
         r = self.inner + span * (np.arange(count) + 0.5) / count
-        area = r * self._zones.window(r / self.pitch) if self.pitch else r
-        return r, area / area.sum()
+        if not self.pitch:
+            return r, r / r.sum()
+        window, pixels = self._zones.window, r / self.pitch
+        return r, 2 * np.pi * pixels * (span / count / self.pitch) * window.weight(pixels) / window.area
 
 
 def pixel_light(beam: Beam | None, modes: Array, r: Array, pitch: float, method: str = "integrate") -> Array:

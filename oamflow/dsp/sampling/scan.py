@@ -1,0 +1,95 @@
+"""The circular scan: read an image along one circle."""
+
+from typing import Any
+
+import numpy as np
+
+from oamflow.core.stream import Array
+from oamflow.dsp import simd
+from oamflow.dsp.kernel import helper, kernel
+from oamflow.dsp.oval import Oval
+from oamflow.dsp.restore import Subtract, restore
+
+MARGIN = 2.5  # Pixels between the circle and the frame's edge.
+_GROUP, _AHEAD = 16, 32  # Samples that are summed together, and that are fetched before they are needed.
+_NEIGHBOURS = np.array([np.arange(16) % 4 - 1, np.arange(16) // 4 - 1], np.float32)  # The x and y of 4 × 4 pixels.
+
+
+class CircularScan:
+    """Sample k lies at the azimuth 2πk/samples of the round beam. Lengths are in pixels.
+
+    Where the circle leaves the frame, the sample opposite stands in. If that is outside too, both are 0.
+    """
+
+    def __init__(self, radius: float, samples: int, cubic: bool) -> None:
+        self._samples, self._cubic = samples, cubic
+        whole = samples + -samples % _GROUP
+        self._points = radius * np.exp(2j * np.pi * np.arange(whole) / samples)
+        self._corners, self._weights = np.zeros(whole + _AHEAD, np.uint32), simd.aligned(np.zeros(16 * whole))
+        self._aimed: tuple[tuple[int, ...], Oval] | None = None
+
+    def __call__(self, image: Array, oval: Oval, subtract: Subtract, black: float) -> Array:
+        """[y, x] to the restored [azimuth]."""
+        samples = self.read(image, oval)[None]
+        return np.asarray(restore(samples, subtract, black, np.empty_like(samples))[0])
+
+    def read(self, image: Array, oval: Oval) -> Array:
+        """[y, x] to [azimuth]."""
+        if self._aimed != (image.shape, oval):
+            self._aimed = image.shape, oval
+            _aim(image.shape, oval.terms(), self._points, self._cubic, self._corners, self._weights)
+        return _scan(np.ascontiguousarray(image), self._corners, self._weights)[: self._samples]
+
+
+@kernel
+def _aim(shape: tuple[int, int], oval: Array, points: Array, cubic: bool, corners: Array, weights: Array) -> None:
+    """For each point, the first of the 4 × 4 pixels round it, and their weights by Keys' cubic."""
+    right, bottom = shape[1] - 2 - 1e-9, shape[0] - 2 - 1e-9
+    columns, rows = simd.load(_NEIGHBOURS, 0, 16), simd.load(_NEIGHBOURS, 16, 16)
+    for k, point in enumerate(points):
+        dx, dy = oval[4] * point.real - oval[3] * point.imag, oval[2] * point.imag - oval[3] * point.real
+        if not (1 <= oval[0] + dx <= right and 1 <= oval[1] + dy <= bottom):
+            dx, dy = -dx, -dy
+        x, y = oval[0] + dx, oval[1] + dy
+        inside = 0 <= x <= right + 1 and 0 <= y <= bottom + 1
+        if not cubic:
+            x, y = np.floor(x + 0.5), np.floor(y + 0.5)
+        x, y = min(max(x, 1.0), right), min(max(y, 1.0), bottom)
+        corners[k] = (int(y) - 1) * shape[1] + int(x) - 1
+        simd.store(weights, 16 * k, _keys(columns - (x - int(x))) * _keys(rows - (y - int(y))) * inside)
+
+
+@helper
+def _keys(distances: Any) -> Any:
+    d = simd.absolute(distances)
+    return simd.where_less(d, 1, (1.5 * d - 2.5) * d * d + 1, ((2.5 - 0.5 * d) * d - 4) * d + 2)
+
+
+@kernel
+def _scan(image: Array, corners: Array, weights: Array) -> Array:
+    out = np.empty(len(corners) - _AHEAD, np.float32)
+    parts = np.empty(4 * _GROUP, np.float32)  # Each sample's four rows.
+    for first in range(0, len(out), _GROUP):
+        for step in range(0, _GROUP, 4):
+            k = first + step
+            a, b = _weighted(image, corners, weights, k), _weighted(image, corners, weights, k + 1)
+            c, d = _weighted(image, corners, weights, k + 2), _weighted(image, corners, weights, k + 3)
+            simd.store(parts, 4 * step, _sums_of_four(a, b, c, d))
+        a, b = simd.load(parts, 0, 16), simd.load(parts, 16, 16)
+        c, d = simd.load(parts, 32, 16), simd.load(parts, 48, 16)
+        simd.store(out, first, _sums_of_four(a, b, c, d))
+    return out
+
+
+@helper
+def _weighted(image: Array, corners: Array, weights: Array, k: int) -> Any:
+    """The sixteen pixels round sample k, each times its weight."""
+    at, ahead, width = np.int64(corners[np.uint64(k)]), np.int64(corners[np.uint64(k + _AHEAD)]), image.shape[1]
+    simd.prefetch(image, ahead)  # Going up or down, the new row is the first or the last.
+    simd.prefetch(image, ahead + 3 * width)
+    return simd.load(image, (at, at + width, at + 2 * width, at + 3 * width), 4) * simd.load(weights, 16 * k, 16)
+
+
+@helper
+def _sums_of_four(a: Any, b: Any, c: Any, d: Any) -> Any:
+    return simd.add_pairs(simd.add_pairs(a, b), simd.add_pairs(c, d))
