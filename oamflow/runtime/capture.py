@@ -14,6 +14,7 @@ from oamflow.runtime.steering import Steering
 
 WATCH_SECONDS = 0.1  # Between looks at a silent device's `timeout`.
 _PATIENCE_SECONDS = 1.0  # For a `read` to return once it is no longer wanted.
+_GRACE_SECONDS = 0.25  # After a `timeout` has passed.
 
 
 class Capture:
@@ -31,6 +32,7 @@ class Capture:
         self._stopping = self._over = False
         self._error: BaseException | None = None
         self._heard: float | None = None  # When frames last came. The clock starts with the stream.
+        self._overdue: float | None = None  # When the `timeout` was first seen to have passed.
 
     @property
     def dropped(self) -> int:
@@ -74,8 +76,12 @@ class Capture:
         device, now = self._device, time.monotonic()
         with self._changed:
             if self._heard is None or any(queue.held for queue in self._queues.values()):
-                self._heard = now
-        if device.timeout and now - self._heard > device.timeout and not self._over:
+                self._heard, self._overdue = now, None
+        if self._overdue is None and device.timeout and now - self._heard > device.timeout:
+            self._overdue = now
+        # This process may have been suspended or starved, so its thread gets a moment to read what came meanwhile.
+        if self._overdue is not None and now - self._overdue >= _GRACE_SECONDS and not self._over:
+            assert device.timeout
             self.stop()
             message = f"no frame came within the `timeout` of {DURATION.format(device.timeout)}"
             self._error = self._error or TimeoutError(0, ": ".join(filter(None, [message, device._silence()])))

@@ -4,6 +4,8 @@ import json
 import multiprocessing
 import signal
 import threading
+import time
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -83,6 +85,27 @@ def test_a_fault_is_named_and_what_had_arrived_is_kept(single, parameters, cause
     report = capture(Ticker, single, **parameters)
     assert report.error == f"source: {cause} (after frame 100)"
     assert report.results["sink"]["data"][:, 0].tolist() == list(range(100))
+
+
+def test_time_spent_suspended_is_not_the_devices_silence(monkeypatch):
+    looks, resumed = [], threading.Event()
+
+    def monotonic():
+        """An hour passes after the runtime's first look at the clock, and it looks again before the device is read."""
+        if threading.current_thread() is threading.main_thread():
+            looks.append(None)
+        if len(looks) == 3:
+            resumed.set()
+        return 3600.0 * (len(looks) > 1)
+
+    class Suspended(Ticker):
+        def read(self, count):
+            assert resumed.wait(PATIENCE)
+            return super().read(count)
+
+    monkeypatch.setattr("oamflow.runtime.capture.time", SimpleNamespace(monotonic=monotonic, sleep=time.sleep))
+    report = capture(Suspended)
+    assert (report.error, len(report.results["sink"]["data"])) == (None, 100)
 
 
 def test_a_fault_before_any_frame_leaves_no_empty_file(single, tmp_path):
