@@ -1,5 +1,8 @@
 import contextlib
+import math
 import os
+import re
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -9,9 +12,35 @@ import psutil
 import pytest
 
 import toy_blocks
+from processes import popen
 
 hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 hypothesis.settings.load_profile("seeded")
+
+HANG_SECONDS = 300
+
+
+@pytest.fixture(autouse=True)
+def no_hang(request):
+    """Fail a test that hangs, with a traceback of where. The alarm repeats, since its clean-up may hang too."""
+    if not hasattr(signal, "setitimer"):
+        yield
+        return
+    limit = HANG_SECONDS * (3 if request.node.get_closest_marker("long") else 1)
+    previous = signal.signal(signal.SIGALRM, lambda *_: pytest.fail(f"it has not ended after {limit} s"))
+    signal.setitimer(signal.ITIMER_REAL, limit, 30)
+    yield
+    signal.setitimer(signal.ITIMER_REAL, 0)
+    signal.signal(signal.SIGALRM, previous)
+
+
+@pytest.fixture(autouse=True)
+def no_warning_of_slowness(monkeypatch):
+    """A first compile or a crowded machine can hold any run for long enough to add "no frame has moved".
+
+    The tests of that warning set the time themselves.
+    """
+    monkeypatch.setattr("oamflow.runtime.monitor.QUIET_SECONDS", math.inf)
 
 
 @pytest.fixture(params=[True, False], ids=["one process", "many processes"])
@@ -44,16 +73,15 @@ class Shell:
         self.started = []
 
     def start(self, *args, **options):
-        options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, **options}
-        command = [sys.executable, "-m", "oamflow", *args]
-        process = psutil.Popen(command, cwd=self.cwd, env=self.env, encoding="utf-8", start_new_session=True, **options)
+        process = popen([sys.executable, "-m", "oamflow", *args], cwd=self.cwd, env=self.env, **options)
         self.started.append(process)
         return process
 
     def __call__(self, *args):
         process = self.start(*args)
-        out, err = process.communicate(timeout=120)
+        out, err = process.communicate()
         assert "Traceback" not in err, err
+        err = re.sub(r"(?m)^warning: no frame has moved for .*\n", "", err)  # See `no_warning_of_slowness`.
         return subprocess.CompletedProcess(args, process.returncode, out, err)
 
     def write(self, blocks, *connections):

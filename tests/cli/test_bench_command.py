@@ -13,6 +13,7 @@ from oamflow.graph.plan import make_plan
 from oamflow.runtime.launch import execute
 from oamflow.runtime.options import Options
 from oamflow.studies.bench.trial import missing_frames
+from processes import output_within, running
 from toy_blocks import Count, Skip, Subtract
 
 BRIEFLY = "--seconds", "0.2", "--warm-up", "0.1", "--repeats", "1"
@@ -103,7 +104,7 @@ def test_mistakes_and_failures(shell, args, status, cause):
 def test_ctrl_c_ends_it(shell):
     name = shell.write(["a: {type: count}", "b: {type: slow, announce: 9}", "c: {type: null_sink}"], "a -> b -> c")
     process = shell.start("bench", name, "--json", "--seconds", "600", "--placement", "each")
-    next(line for line in process.stderr if line.startswith("running"))
+    running(process)
     os.killpg(process.pid, signal.SIGINT)
-    assert json.loads(process.communicate(timeout=30)[0])["status"] == "interrupted"
+    assert json.loads(output_within(process, 30)[0])["status"] == "interrupted"
     assert process.returncode == 130

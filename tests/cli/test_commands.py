@@ -6,6 +6,7 @@ import signal
 import pytest
 
 import oamflow
+from processes import output_within
 
 
 def test_hello_prints_the_text_the_ber_and_the_rate(shell):
@@ -119,6 +120,6 @@ def test_a_terminal_shows_live_progress(shell):
         while more := os.read(ours, 4096):
             screen += more
     os.close(ours)
-    assert "BER 0" in process.communicate(timeout=30)[0]
+    assert "BER 0" in output_within(process, 30)[0]
     assert process.returncode == 130
     assert screen.rfind(b"\x1b[?25h") > screen.rfind(b"\x1b[?25l")  # The cursor is back.

@@ -20,7 +20,7 @@ FAILING = [
 
 def test_a_quick_run_reproduces_the_paper(shell):
     process = shell.start("paper", "--quick", "--seed", "2026")
-    out, err = process.communicate(timeout=900)
+    out, err = process.communicate()
     assert process.returncode == 0, err
     assert "quick run, with fewer trials" in out
     folder = shell.cwd / "oamflow-paper-quick"

@@ -5,8 +5,9 @@ import json
 import os
 import signal
 
-import psutil
 import pytest
+
+from processes import assert_ended, output_within, running
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="uses POSIX signals")
 
@@ -46,13 +47,12 @@ def test_points_that_fail_die_hang_or_are_refused_do_not_end_the_sweep(shell, st
 def test_a_stopped_sweep_resumes_without_repeating_or_losing_a_trial(shell, number):
     command = *dice(shell), "--over", "dice.fate=fine,wait", "--over", "dice.level=0,10", "--trials", "3", "--jobs", "1"
     process = shell.start(*command)
-    while not process.stderr.readline().startswith("running"):
-        assert process.poll() is None
+    running(process)
     workers = process.children(recursive=True)
     assert "another sweep is running" in shell(*command).stderr
     (os.killpg if number == signal.SIGINT else os.kill)(process.pid, number)
-    _, err = process.communicate(timeout=10)  # The pipes close when the worker has gone too.
-    assert all(each.status() == psutil.STATUS_ZOMBIE for each in psutil.wait_procs(workers, timeout=0.5)[1])
+    _, err = output_within(process, 10)  # The pipes close when the worker has gone too.
+    assert_ended(workers, 0.5)
     if number == signal.SIGINT:
         assert (process.returncode, "the same command resumes" in err, "Traceback" in err) == (130, True, False)
         assert [row["status"] for row in points(shell)] == ["ok", "ok", "unfinished", "unfinished"]

@@ -18,6 +18,7 @@ from bench import PATIENCE, needs
 from browser import PRESENT, chromium
 from helpers import chain, link
 from oamflow.live.refresh import Refresh
+from processes import line_with
 from toy_blocks import Count, Slow
 
 SMALL = {"beam": "pv", "radius": "40 um", "width": "6 um"}
@@ -44,7 +45,7 @@ def state_of(url):
 
 
 def state_once(url, wanted):
-    deadline = time.monotonic() + 4 * PATIENCE
+    deadline = time.monotonic() + PATIENCE
     while not ("blocks" in (state := state_of(url)) and wanted(state)):
         assert time.monotonic() < deadline, state
     return state
@@ -100,6 +101,7 @@ def test_it_listens_on_loopback_and_answers_only_its_token():
 
 def test_being_watched_changes_no_result_and_a_reader_that_stalls_holds_nothing_back():
     graph = oamflow.load("hello", noise="60%").set("bits.frames", 150)
+    graph.add("pace", "throttle", rate=0.5).add("paced", "null_sink").connect("sensor -> pace -> paced")
     running = oamflow.start(graph, monitor=True)
     url, stalled = urlsplit(running.url), []
     state_once(running.url, lambda state: "sensor" in state["pictures"])
@@ -108,7 +110,8 @@ def test_being_watched_changes_no_result_and_a_reader_that_stalls_holds_nothing_
         reader.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 1)
         reader.connect((url.hostname, url.port))
         reader.sendall(request.encode())
-    assert running.wait(4 * PATIENCE).results == oamflow.run(graph).results
+    running.set("pace.rate", 1e9)  # Until now it has kept the run from ending.
+    assert running.wait(PATIENCE).results == oamflow.run(graph.set("pace.rate", 1e9)).results
     for reader in stalled:
         reader.close()
 
@@ -137,14 +140,14 @@ def watch(shell):
 
     def open_page(*args):
         process = shell.start("run", *args, "--monitor", "--json")
-        url = process.stderr.readline().removeprefix("live view: ").strip()
+        url = line_with(process, r"^live view: (\S+)")[1]
         page.on("request", lambda request: requests.append(request.url.startswith(url)))
         page.goto(url)
         return page, process
 
     with chromium() as browser:
         page = browser.new_page(viewport={"width": 1440, "height": 800})
-        page.set_default_timeout(4000 * PATIENCE)
+        page.set_default_timeout(1000 * PATIENCE)
         page.on("pageerror", lambda error: errors.append(error))
         yield open_page
     assert not errors and requests and all(requests)

@@ -20,6 +20,7 @@ from bench import PATIENCE, free_port
 from helpers import chain
 from oamflow import Batch, FlowgraphError, RunError, Sink, Source, Spec
 from oamflow.net import keys
+from processes import line_with, output_within
 from toy_blocks import Count, Skip
 
 SPEC = {"type": "spec", "kind": "ring", "dtype": "int16", "shape": [3], "meta": {}}
@@ -127,9 +128,9 @@ def test_the_documented_pair_starts_in_either_order(shell, first):
     assert shell("keygen").returncode == 0
     address = f"address=127.0.0.1:{free_port()}"
     runs = {first: shell.start("run", first, "--set", address)}
-    assert "waiting for a zmq_s" in runs[first].stderr.readline()
+    line_with(runs[first], "waiting for a zmq_s")
     runs |= {name: shell.start("run", name, "--set", address) for name in files.keys() - {first}}
-    outputs = {name: run.communicate(timeout=120)[0] for name, run in runs.items()}
+    outputs = {name: run.communicate(timeout=PATIENCE)[0] for name, run in runs.items()}
     assert [run.returncode for run in runs.values()] == [0, 0]
     assert "Across the room" in outputs["receive.yaml"]
 
@@ -173,10 +174,9 @@ def test_an_end_that_is_killed_or_frozen_fails_the_other(shell, link, victim, bl
         command(shell, "{type: count}", "{type: throttle, rate: 1000}", flow("zmq_sink", link)),
         command(shell, flow("zmq_source", link), "{type: slow, announce: 10}", "{type: null_sink}"),
     ]
-    while not ends[1].stderr.readline().startswith("running"):
-        assert ends[1].poll() is None
+    line_with(ends[1], "running")
     ends.pop(victim).send_signal(getattr(signal, blow))
-    _, err = ends[0].communicate(timeout=15)
+    _, err = output_within(ends[0], 15)
     assert ends[0].returncode == 1
     assert re.search(
         ["b0: lost the sender before the end.*after frame", r"b2: lost tcp.*has [\d,]+ of the"][victim], err

@@ -14,6 +14,7 @@ import oamflow
 from bench import PATIENCE, capture
 from helpers import chain
 from oamflow import Block, Device, Spec
+from processes import line_with
 
 FRAME_COST = 8 + 16  # With its number and time.
 
@@ -122,7 +123,7 @@ def test_frames_or_a_head_end_an_endless_device(single):
 
 
 STUCK = """
-import sys, time
+import os, time
 import numpy as np
 from oamflow import Device, Spec
 
@@ -134,7 +135,7 @@ class Stuck(Device):
 
     def read(self, count):
         if self.given:
-            print("stuck", file=sys.stderr, flush=True)
+            os.write(2, b"stuck\\n")
             time.sleep(600)
         self.given = True
         return np.arange(200)[:, None]
@@ -149,8 +150,7 @@ def test_ctrl_c_drains_the_buffer_of_a_device_whose_read_never_returns(shell):
         "sink: {type: null_sink}",
     ]
     process = shell.start("run", shell.write(blocks, "source -> slow -> sink"), "--json")
-    said = process.stderr.readline() + process.stderr.readline()
-    assert "running" in said and "stuck" in said
+    assert {line_with(process, "running|stuck")[0] for _ in range(2)} == {"running", "stuck"}
     process.send_signal(signal.SIGINT)
     out, _ = process.communicate(timeout=PATIENCE)
     assert (process.returncode, json.loads(out)["blocks"]["sink"]["frames"]) == (130, 200)

@@ -1,4 +1,4 @@
-"""Failures and Ctrl-C, on real processes. The timeouts are the limits that the docs promise."""
+"""Failures and Ctrl-C, on real processes. The limits are those that the docs promise."""
 
 import json
 import os
@@ -12,9 +12,11 @@ import psutil
 import pytest
 
 import oamflow
-from bench import needs
+from bench import PATIENCE, needs
 from helpers import chain
 from lab import Host, why_not
+from oamflow.runtime.monitor import QUIET_SECONDS
+from processes import assert_ended, line_with, output_within, running
 from toy_blocks import Count, Fail, Slow, Stiff, Witness
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="uses POSIX signals")
@@ -37,16 +39,14 @@ def start(shell, block, *flags):
         "source -> witness",
     )
     process = shell.start("run", name, "--json", *flags)
-    word, pid = process.stderr.readline().split()
-    assert word == "running"
-    return process, process.children(recursive=True), int(pid)
+    pid = running(process)
+    return process, process.children(recursive=True), pid
 
 
 def finish(shell, process, workers, seconds=PROMPTLY):
     """Wait for the pipes to close, as they do when the last process has gone, and look for leftovers."""
-    out, err = process.communicate(timeout=seconds)
-    for worker in psutil.wait_procs(workers, timeout=0.5)[1]:
-        assert worker.status() == psutil.STATUS_ZOMBIE  # An orphan that init has not collected.
+    out, err = output_within(process, seconds)
+    assert_ended(workers, 0.5)
     assert not list(shell.tmp.iterdir())
     assert "Traceback" not in err
     return process.returncode, out and json.loads(out), err
@@ -70,7 +70,7 @@ def test_a_block_that_raises_fails_the_run_by_name_and_the_others_are_closed(sin
 def test_a_failure_gives_status_1_and_clean_json_though_another_block_is_stuck(shell):
     blocks = ["a: {type: count}", "stuck: {type: slow, seconds: 600, announce: 0}", "culprit: {type: fail, frame: 1}"]
     process = shell.start("run", shell.write(blocks, "a -> stuck", "a -> culprit"), "--json")
-    assert process.stderr.readline()
+    line_with(process, "running|about to fail")
     status, report, err = finish(shell, process, process.children())
     assert (status, report["status"]) == (1, "failed")
     assert "culprit: RuntimeError: boom" in err
@@ -94,7 +94,8 @@ def test_a_frozen_block_ends_the_run_by_name(shell):
     assert (shell.cwd / "closed.txt").exists()
 
 
-def test_a_long_step_that_keeps_the_interpreter_is_not_taken_for_that():
+def test_a_long_step_that_keeps_the_interpreter_is_not_taken_for_that(monkeypatch):
+    monkeypatch.setattr("oamflow.runtime.monitor.QUIET_SECONDS", QUIET_SECONDS)
     report = oamflow.run(chain(a=(Count, {"frames": 1}), b=(Stiff, {"seconds": 7}), c="null_sink"))
     assert report.results["c"]["frames"] == 1
     assert report.warnings[0].startswith("no frame has moved for 5 s")
@@ -129,10 +130,10 @@ def small_disks(shell):
 @pytest.mark.parametrize("name", ["a.npy", "a.tif", "a.sigmf-meta"])
 def test_a_full_disk_is_named_and_what_was_recorded_can_be_read(small_disks, name):
     process = small_disks.oamflow("run", "record", "--set", f"output=disk/{name}", "--set", "bits.frames=9", "--json")
-    report = json.loads(process.communicate(timeout=120)[0])
+    report = json.loads(process.communicate(timeout=PATIENCE)[0])
     assert (process.returncode, report["error"]) == (1, "record: No space left on device")
     assert small_disks.processes() == [small_disks.init] and not list((small_disks.home / "tmp").iterdir())
-    replay = small_disks.oamflow("demux", f"disk/{name}", "--modes", "8", "--json").communicate(timeout=120)[0]
+    replay = small_disks.oamflow("demux", f"disk/{name}", "--modes", "8", "--json").communicate(timeout=PATIENCE)[0]
     assert len(json.loads(replay)["frames"]) == report["results"]["record"]["frames"] > 0
 
 
@@ -160,7 +161,7 @@ def test_ctrl_c_drains_and_reports(shell, flags, seconds):
 def test_a_second_ctrl_c_stops_at_once(shell, flags):
     process, workers, _ = start(shell, "{type: slow, seconds: 600, announce: 0}", *flags)
     os.killpg(process.pid, signal.SIGINT)
-    assert "Ctrl-C again" in process.stderr.readline()
+    line_with(process, "Ctrl-C again")
     os.killpg(process.pid, signal.SIGINT)
     status, report, _ = finish(shell, process, workers)
     assert (status, report["status"]) == (130, "interrupted")

@@ -10,8 +10,9 @@ import psutil
 import pytest
 
 import toy_blocks
-from bench import needs, needs_module
+from bench import PATIENCE, needs, needs_module
 from lab import HOME, Lab, why_not
+from processes import assert_ended, line_with, output_within, running
 
 pytestmark = [needs(not why_not(), why_not()), needs_module("ray", "ray")]
 
@@ -35,8 +36,8 @@ def spare(lab):
     lab.remove(host)
 
 
-def finish(process, seconds=120):
-    out, err = process.communicate(timeout=seconds)
+def finish(process, seconds=PATIENCE):
+    out, err = output_within(process, seconds)
     assert "Traceback" not in err, err
     return process.returncode, json.loads(out) if out else None, err
 
@@ -59,15 +60,21 @@ def start(lab, far, *flags, frames="endless"):
     ]
     name = write(lab.desk, blocks, "source -> pace -> far -> sink", "far -> witness")
     process = lab.desk.oamflow("run", name, "--json", *flags)
-    while not (found := re.search(r"running (\d+)", line := process.stderr.readline())):
-        assert line
-    return process, far.process(int(found[1]))
+    return process, far.process(running(process))
+
+
+def command_of(process):
+    """Empty if it has ended since it was listed."""
+    try:
+        return " ".join(process.cmdline())
+    except psutil.NoSuchProcess:
+        return ""
 
 
 def assert_nothing_left(*hosts):
     for host in hosts:
-        ours = [each for each in host.processes() if re.search(r"ray::Worker|-m oamflow", " ".join(each.cmdline()))]
-        assert not psutil.wait_procs(ours, PROMPTLY)[1]
+        ours = [each for each in host.processes() if re.search(r"ray::Worker|-m oamflow", command_of(each))]
+        assert_ended(ours, PROMPTLY)
         assert not list((host.home / "tmp").glob("oamflow*"))
 
 
@@ -196,7 +203,7 @@ def test_a_stranger_gets_in_only_if_that_was_chosen(lab, spare, flags):
     ports = re.findall(rf"192\.0\.2\.2:(\d+) .*pid={lab.bench.pid_of(far)},", listening)
     assert len(ports) == 2  # The lane and the supervisor's line. Ray's own listens on every address.
     out, _ = spare.popen(sys.executable, "-c", STRANGER, *(f"tcp://192.0.2.2:{port}" for port in ports)).communicate(
-        timeout=30
+        timeout=PATIENCE
     )
     assert sorted(out.split()) == ["False"] * 3 + [str(bool(flags))]
     if not flags:
@@ -236,7 +243,7 @@ def test_a_link_that_is_cut_for_a_few_seconds_loses_nothing(lab):
     process, _ = start(lab, lab.bench, frames=1500)
     lab.cut(lab.bench)
     try:
-        assert "no frame has moved for 5 s" in process.stderr.readline()
+        line_with(process, "no frame has moved for 5 s")
     finally:
         lab.mend(lab.bench)
     status, report, _ = finish(process)
@@ -247,7 +254,7 @@ def test_a_lane_that_breaks_while_its_hosts_still_answer_is_named(lab, spare):
     lab.start_ray(spare, cores=0)
     blocks = [f"a: {{type: count, host: {spare.name}}}", "b: {type: slow, announce: 100, host: bench}"]
     process = lab.desk.oamflow("run", write(lab.desk, blocks, "a -> b"), "--json", "--silence", "3s")
-    assert "running" in process.stderr.readline()
+    running(process)
     spare.sh(f"ip route add blackhole {lab.bench.address}")
     status, report, _ = finish(process, PROMPTLY)
     assert status == 1 and report["error"].startswith("the edge a -> b lost its connection to tcp://192.0.2.2")
@@ -274,10 +281,9 @@ def test_two_flowgraphs_with_no_cluster_outlast_a_cut(lab, spare):
     link = f"c: {{type: zmq_sink, address: '{spare.address}:5555', key: link.key}}"
     blocks = ["a: {type: ramp_source, frames: 1500}", "b: {type: throttle, rate: 1000}", link]
     sender = lab.bench.oamflow("run", write(lab.bench, blocks, "a -> b -> c"), "--json")
-    lines = iter(receiver.stderr.readline, "")
-    assert any("running" in line for line in lines)
+    running(receiver)
     lab.cut(spare)
-    assert any("no frame has moved" in line for line in lines)
+    line_with(receiver, "no frame has moved")
     lab.mend(spare)
     for process in (sender, receiver):
         status, report, _ = finish(process)

@@ -137,24 +137,30 @@ def test_memory_is_flat_over_ten_times_the_frames(transport):
 
 
 def test_behind_a_stalled_sink_the_source_stops_and_sleeps():
-    """It is watched for ten heartbeats, once it has filled the edge."""
+    """Once it has filled the edge, ten heartbeats pass with no frame and no waking."""
     seen = []
 
+    def still():
+        return len(seen) > 10 and seen[-1][:2] == seen[-11][:2]
+
     def watch(blocks, seconds):
+        if still():
+            return
         if blocks["source"]["frames"] >= 2:
             source = psutil.Process(blocks["source"]["pid"])
             wakes = (
                 Path(f"/proc/{source.pid}/task/{source.pid}/status").read_text().split("voluntary_ctxt_switches:")[1]
             )
             seen.append((blocks["source"]["frames"], int(wakes.split()[0]), sum(source.cpu_times()[:2])))
-        if len(seen) == 12:
+        if still() or len(seen) == 100:
             os.kill(blocks["sink"]["pid"], signal.SIGKILL)
 
     graph = chain(source=(Count, {"width": WIDTH}), sink=(Slow, {"seconds": 600}), end="null_sink")
     with pytest.raises(oamflow.RunError, match="killed"):
         execute(make_plan(graph), Options(), watch)
-    frames, wakes, cpu = np.subtract(seen[11], seen[1])
+    frames, wakes, cpu = np.subtract(seen[-1], seen[-11])
     assert (frames, wakes) == (0, 0)
+    assert seen[-1][0] <= 16  # The edge's 8 MiB, and a batch at each end.
     assert cpu < 0.1
 
 

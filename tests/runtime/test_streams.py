@@ -1,5 +1,7 @@
 """What reaches the sinks, in one process and in many."""
 
+import logging
+import multiprocessing
 import threading
 import time
 
@@ -9,8 +11,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import oamflow
+from bench import PATIENCE
 from helpers import chain, link
 from oamflow import run
+from oamflow.runtime.monitor import Monitor
 from toy_blocks import Count, Decimate, Device, Hoard, Odd, Repeat, Skip, Slow, Subtract
 
 
@@ -103,19 +107,48 @@ def test_a_full_edge_holds_its_source_back_and_the_stall_is_explained(single):
     assert "join waits for frames from hoard" in str(caught.value)
 
 
-def test_a_quiet_stream_says_who_waits_for_whom_and_goes_on(single, monkeypatch):
-    monkeypatch.setattr("oamflow.runtime.monitor.QUIET_SECONDS", 0.3)
-    report = run(chain(a=(Count, {"frames": 1}), b=(Slow, {"seconds": 1.5}), sink="array_sink"), single_process=single)
+@pytest.fixture
+def warned(monkeypatch):
+    """Makes an event that is set, for every process, when the run warns with some words.
+
+    A quiet spell is warned of once, so the monitor's patience is cut only when every worker has reported its state.
+    """
+
+    def watch(words):
+        def update(monitor, key, status, real=Monitor.update):
+            real(monitor, key, status)
+            if words in monitor._waits():
+                monkeypatch.setattr("oamflow.runtime.monitor.QUIET_SECONDS", 0.1)
+
+        monkeypatch.setattr(Monitor, "update", update)
+        event, handler = multiprocessing.Event(), logging.Handler()
+        handler.emit = lambda record: words in record.getMessage() and event.set()
+        monkeypatch.setattr(logging.getLogger("oamflow"), "handlers", [handler])
+        return event
+
+    return watch
+
+
+def test_a_quiet_stream_says_who_waits_for_whom_and_goes_on(single, warned):
+    said = warned("b is busy; sink waits for frames from b")
+
+    class Busy(Slow):
+        def process(self, batch):
+            assert said.wait(PATIENCE)
+            return batch.data
+
+    report = run(chain(a=(Count, {"frames": 1}), b=Busy, sink="array_sink"), single_process=single)
     assert any("b is busy; sink waits for frames from b" in warning for warning in report.warnings)
     assert values(report) == [0]
 
 
-def test_a_block_that_is_slow_to_open_is_named(single, monkeypatch):
+def test_a_block_that_is_slow_to_open_is_named(single, warned):
+    said = warned("b has not finished opening")
+
     class Late(Slow):
         def open(self):
-            time.sleep(1.5)
+            assert said.wait(PATIENCE)
 
-    monkeypatch.setattr("oamflow.runtime.monitor.QUIET_SECONDS", 0.1)
     report = run(chain(a=(Count, {"frames": 1}), b=Late), single_process=single)
     assert any("b has not finished opening" in warning for warning in report.warnings)
 

@@ -13,7 +13,9 @@ import pytest
 import oamflow
 from helpers import chain
 
-PATIENCE = 30
+PATIENCE = 180  # Seconds for what is sure to happen, even behind a first compile on a crowded machine.
+_PORTS = {socket.SOCK_STREAM: range(21_000, 23_000), socket.SOCK_DGRAM: range(23_000, 25_000)}
+_claims = []
 
 
 def needs(present, reason):
@@ -26,9 +28,24 @@ def needs_module(name, extra):
 
 
 def free_port(kind=socket.SOCK_STREAM):
-    with socket.socket(type=kind) as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
+    """A port on loopback that stays free until the test binds it.
+
+    It is below those that the system hands out, so no connection or `bind` to port 0 can take it. Other test processes
+    are kept off by a claim on the same number in the other protocol, which lasts as long as this process.
+    """
+    (other,) = _PORTS.keys() - {kind}
+    for port in _PORTS[kind]:
+        claim = socket.socket(type=other)
+        try:
+            claim.bind(("127.0.0.1", port))
+            with socket.socket(type=kind) as probe:
+                probe.bind(("127.0.0.1", port))
+        except OSError:
+            claim.close()
+        else:
+            _claims.append(claim)
+            return port
+    raise OSError(f"no port is free in {_PORTS[kind]}")
 
 
 def ring_of(message, modes, detectors, gain=40.0, offset=-300.0, noise=1.0):

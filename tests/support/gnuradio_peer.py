@@ -67,7 +67,7 @@ def receive_stream(top, job):
     sink = Recorder(job)
     top.connect(stream_block(job), sink)
     start(top)
-    sink.full.wait(30)
+    sink.full.wait()
     np.save(job["file"], np.array(sink.items))
     print(json.dumps([[tag.offset, str(tag.key), pmt.to_python(tag.value)] for tag in sink.tags]))
 
@@ -87,7 +87,7 @@ def receive_pdus(top, job):
     source, collector = zeromq.pull_msg_source(job["address"], 100, False), Collector(job["items"])
     top.msg_connect(source, "out", collector, "in")
     start(top)
-    collector.full.wait(30)
+    collector.full.wait()
     print(json.dumps(collector.messages), flush=True)
 
 

@@ -15,6 +15,9 @@ from pathlib import Path
 
 import psutil
 
+from bench import PATIENCE
+from processes import popen
+
 HOME = "/run"  # Short, for Ray's socket files. Each host mounts its own there.
 _INIT = "import signal, sys; signal.signal(signal.SIGCHLD, signal.SIG_IGN); print(flush=True); sys.stdin.read()"
 _UNSHARE = ["unshare", "--net", "--uts", "--mount", "--pid", "--fork", "--kill-child", "--mount-proc"]
@@ -40,14 +43,13 @@ class Host:
 
     def popen(self, *command, **env):
         enter = ["nsenter", f"--target={self.init.pid}", "--net", "--uts", "--mount", "--pid", f"--wdns={HOME}"]
-        pipes = {"stdin": subprocess.DEVNULL, "stdout": -1, "stderr": -1, "encoding": "utf-8"}
-        process = psutil.Popen([*enter, *command], env=self.env | env, start_new_session=True, **pipes)
+        process = popen([*enter, *command], env=self.env | env, stdin=subprocess.DEVNULL)
         self.started.append(process)
         return process
 
     def sh(self, script, **env):
         process = self.popen("sh", "-ec", script, **env)
-        out, err = process.communicate(timeout=120)
+        out, err = process.communicate(timeout=PATIENCE)
         assert process.returncode == 0, out + err
         return out
 
@@ -103,9 +105,12 @@ class Lab:
     def remove(self, host):
         """Ray is stopped first, so that the cluster does not go on counting on it."""
         self.mend(host)
-        raylets = [each for each in host.processes() if each.name() == "raylet"]
-        for raylet in raylets:
-            raylet.terminate()
+        raylets = []
+        for each in host.processes():
+            with contextlib.suppress(psutil.NoSuchProcess):
+                if each.name() == "raylet":
+                    each.terminate()
+                    raylets.append(each)
         psutil.wait_procs(raylets, 10)
         host.close()
 

@@ -12,6 +12,11 @@ import numpy as np
 from oamflow import Batch, Block, Port, Sink, Source, Spec
 
 
+def say_running():
+    """In one write, so that no other process's words come into the line."""
+    os.write(2, f"running {os.getpid()}\n".encode())
+
+
 class Count(Source):
     """Frame n is filled with n, in a buffer that is used again, as a driver's is."""
 
@@ -105,7 +110,7 @@ class Slow(Block):
 
     def process(self, batch):
         if self.announce in batch.seq:
-            print(f"running {os.getpid()}", file=sys.stderr, flush=True)
+            say_running()
         time.sleep(self.seconds * len(batch))
         return batch.data
 
@@ -141,7 +146,7 @@ class Hang(Block):
     """Never finishes opening."""
 
     def open(self):
-        print(f"running {os.getpid()}", file=sys.stderr, flush=True)
+        say_running()
         time.sleep(600)
 
 
@@ -172,7 +177,7 @@ class Dice(Source):
     def read(self, count):
         self.draw = self.context.rng().normal()
         if self.fate == "wait" and not Path("go").exists():
-            print(f"running {os.getpid()}", file=sys.stderr, flush=True)
+            say_running()
             time.sleep(600)
         if self.fate == "raise":
             raise RuntimeError("boom")
