@@ -1,13 +1,20 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PYTEST := $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
-.PHONY: run test lint cameras extras docs clean
+.PHONY: run test test-long test-all lint cameras extras docs clean
 
 run: .venv/.run
 	@$(BIN)/oamflow run hello
 
 test: .venv/.test
-	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal
+	$(PYTEST)
+
+test-long: .venv/.test
+	$(PYTEST) -m long
+
+test-all: .venv/.test
+	$(PYTEST) -m "long or not long"
 
 lint: .venv/.lint
 	$(BIN)/ruff check .

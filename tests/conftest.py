@@ -10,14 +10,34 @@ from pathlib import Path
 import hypothesis
 import psutil
 import pytest
+from threadpoolctl import threadpool_limits
 
 import toy_blocks
+from oamflow.runtime.threads import usable_cores
 from processes import popen
 
 hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 hypothesis.settings.load_profile("seeded")
 
+# Or each of the hundreds of processes that the tests start would compile oamflow's source again.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+
 HANG_SECONDS = 300
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_auto_num_workers():
+    """One more than the cores, since many tests wait for other processes."""
+    return None if "PYTEST_XDIST_AUTO_NUM_WORKERS" in os.environ else usable_cores() + 1
+
+
+@pytest.fixture(scope="session", autouse=True)
+def one_blas_thread():
+    """As in a run. Beside other tests, BLAS's threads spend most of their time spinning for each other."""
+    import scipy.linalg  # noqa: F401 (It has a BLAS of its own.)
+
+    with threadpool_limits(1):
+        yield
 
 
 @pytest.fixture(autouse=True)

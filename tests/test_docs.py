@@ -11,6 +11,7 @@ from PIL import Image
 
 import oamflow
 from bench import ring_of
+from helpers import long
 from oamflow.graph.reference import describe, to_markdown
 from oamflow.graph.registry import block_class, block_types
 
@@ -49,11 +50,9 @@ def test_the_flowgraph_example(tmp_path):
 @pytest.mark.parametrize(
     "page",
     [
-        "README.md",
-        *(
-            f"docs/{name}.md"
-            for name in ("flowgraphs", "sweeps", "channel", "own-blocks", "performance", "modem", "packets")
-        ),
+        "docs/own-blocks.md",
+        long("README.md"),
+        *(long(f"docs/{name}.md") for name in ("flowgraphs", "sweeps", "channel", "performance", "modem", "packets")),
     ],
 )
 def test_the_commands(shell, page):
@@ -65,6 +64,7 @@ def test_the_commands(shell, page):
         assert "message.txt" not in line or (shell.cwd / "message.txt").read_text().startswith("Real frames")
 
 
+@pytest.mark.long
 def test_the_recording_and_calibration_examples(shell):
     for page in ("docs/recordings.md", "docs/calibration.md"):
         for line in re.findall(r"^oamflow (.*)", examples(page, "sh"), re.MULTILINE):

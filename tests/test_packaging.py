@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import sys
 import sysconfig
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -19,6 +20,16 @@ def call(*command, **options):
     return done.stdout
 
 
+def test_every_folder_of_source_is_listed_as_a_package():
+    setup = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["tool"]["setuptools"]
+    assert set(setup["packages"]) == {
+        ".".join([name, *path.parent.relative_to(ROOT / folder).parts])
+        for name, folder in setup["package-dir"].items()
+        for path in (ROOT / folder).rglob("*.py")
+    }
+
+
+@pytest.mark.long
 @pytest.mark.parametrize("route", ["wheel", "git"])
 def test_hello_runs_in_any_folder(tmp_path, route):
     source, target = tmp_path / "source", tmp_path / "installed"

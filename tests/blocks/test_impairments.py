@@ -107,6 +107,7 @@ def ber(beam, sensor, frames=40, synth=(), **impairments):
     return oamflow.run(graph.connect("bits -> ber.reference"), single_process=True).results["ber"]["ber"]
 
 
+@pytest.mark.long
 @BOTH_BEAMS
 @BOTH_SENSORS
 def test_the_ber_rises_with_each_impairment(beam, sensor):

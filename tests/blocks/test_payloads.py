@@ -50,6 +50,7 @@ def test_a_lost_frame_leaves_the_rest_in_place():
     assert run(graph).results["out"] == {"text": "aa\0\0ccd", "bytes": 7, "lost_frames": 1}
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", ["hello", "hello_ring"])
 @settings(max_examples=6)
 @given(text=st.text(max_size=200), seed=st.integers(0, 2**40))
@@ -60,6 +61,7 @@ def test_the_shipped_flowgraphs_deliver_any_text(name, text, seed):
     assert (results["text"]["text"], results["ber"]["errors"]) == (text, 0)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("name", "size"), [("hello", 1000), ("hello_ring", 100_000)])
 def test_the_shipped_settings_deliver_any_file(name, size, tmp_path):
     """All ones is the worst case: the brightest frame, and so the most noise."""

@@ -47,6 +47,7 @@ def test_a_block_of_known_cost_is_measured_and_named(shell):
     assert Image.open(shell.cwd / "a.b.png").width == 1500
 
 
+@pytest.mark.long
 def test_the_options_that_it_suggests_give_that_placement(shell):
     name = shell.write([*SLOW, "sink: {type: null_sink}"], "source -> a -> slow -> sink")
     out = shell("bench", name, *BRIEFLY, "--placement", "each", "--placement", "replicas", "--transport", "tcp").stdout
@@ -58,6 +59,7 @@ def test_the_options_that_it_suggests_give_that_placement(shell):
     assert report["blocks"]["slow"]["replicas"] >= 2
 
 
+@pytest.mark.long
 def test_by_default_it_measures_throughput_over_every_transport(shell):
     found = bench(shell, "--set", "frames=3000", "--set", "floats=100", "--warm-up", "60", "--repeats", "2")
     assert [case["transport"] for case in found["cases"]] == [None, "shm", "ipc", "tcp"]
@@ -67,6 +69,7 @@ def test_by_default_it_measures_throughput_over_every_transport(shell):
         assert (len(case["runs"]), case["sustained"]) == (2, False)
 
 
+@pytest.mark.long
 def test_a_link_is_measured_in_bits_and_its_files_are_left_alone(shell):
     (shell.cwd / "out.bin").write_text("mine")
     settings = "--set", "text.type=file_sink", "--set", "text.path=out.bin"

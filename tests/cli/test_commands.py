@@ -6,6 +6,7 @@ import signal
 import pytest
 
 import oamflow
+from helpers import long
 from processes import output_within
 
 
@@ -17,7 +18,9 @@ def test_hello_prints_the_text_the_ber_and_the_rate(shell):
     assert "frames/s" in rate and "10 processes" in rate
 
 
-@pytest.mark.parametrize("text", ["123", "1e3", "null", "", " a=b: [$x] $$ #2% ", "김준수 😀\n"])
+@pytest.mark.parametrize(
+    "text", [long("123"), "1e3", long("null"), long(""), " a=b: [$x] $$ #2% ", long("김준수 😀\n")]
+)
 def test_set_takes_text_as_it_is(shell, text):
     report = json.loads(shell("run", "hello_ring", "--set", f"text={text}", "--json", "--single-process").stdout)
     assert (report["status"], report["processes"], report["results"]["text"]["text"]) == ("ok", 1, text)
@@ -73,6 +76,7 @@ def test_bad_input_is_one_json_object_too(shell):
     assert (done.returncode, json.loads(done.stdout)) == (2, {"status": "invalid", "error": done.stderr.strip()})
 
 
+@pytest.mark.long
 def test_init_then_edit_then_check(shell):
     assert shell("init", "hello").returncode == 0
     path = shell.cwd / "hello.yaml"

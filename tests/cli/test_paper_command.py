@@ -18,6 +18,7 @@ FAILING = [
 ]
 
 
+@pytest.mark.long
 def test_a_quick_run_reproduces_the_paper(shell):
     process = shell.start("paper", "--quick", "--seed", "2026")
     out, err = process.communicate()

@@ -7,6 +7,7 @@ import signal
 
 import pytest
 
+from helpers import long
 from processes import assert_ended, output_within, running
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="uses POSIX signals")
@@ -21,7 +22,7 @@ def points(shell):
         return list(csv.DictReader(file))
 
 
-@pytest.mark.parametrize("start", ["fork", "spawn"])
+@pytest.mark.parametrize("start", ["fork", long("spawn")])
 def test_points_that_fail_die_hang_or_are_refused_do_not_end_the_sweep(shell, start):
     shell.env["OAMFLOW_START_METHOD"] = start
     fates = "raise,die,refuse,@fine" + ",wait" * (start == "fork")
@@ -43,6 +44,7 @@ def test_points_that_fail_die_hang_or_are_refused_do_not_end_the_sweep(shell, st
     assert points(shell)[3]["dice.fate"] == "'@fine"  # A spreadsheet would take it for a formula.
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL], ids=["Ctrl-C", "killed"])
 def test_a_stopped_sweep_resumes_without_repeating_or_losing_a_trial(shell, number):
     command = *dice(shell), "--over", "dice.fate=fine,wait", "--over", "dice.level=0,10", "--trials", "3", "--jobs", "1"

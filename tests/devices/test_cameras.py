@@ -45,6 +45,7 @@ def spy(monkeypatch, cls, method, instead):
     monkeypatch.setattr(cls, method, patched)
 
 
+@pytest.mark.long
 @basler
 def test_a_message_through_the_emulator_by_changing_one_block(shell):
     text = "Twelve bits through the emulator"

@@ -96,6 +96,7 @@ def test_receive_tcp_says_when_the_data_shows_one_level(tmp_path):
         assert "too few levels" in " ".join(oamflow.run(graph, single_process=True).warnings)
 
 
+@pytest.mark.long
 def test_the_shipped_stand_in_feeds_the_shipped_receiver(shell):
     address = f"--set=address=127.0.0.1:{free_port()}"
     sender = shell.start("run", "send_tcp", address, "--set=text=Sixteen letters.")

@@ -91,6 +91,7 @@ def test_a_journal_that_does_not_fit_is_not_trusted(tmp_path):
         read(path)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("suffix", SUFFIXES)
 def test_a_killed_run_leaves_a_readable_file(shell, suffix):
     blocks = ["bits: {type: bit_source, modes: 4}", "mapper: {type: pam_mapper}", "synth: {type: synthesizer}"]

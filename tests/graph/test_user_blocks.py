@@ -71,6 +71,7 @@ def test_a_file_is_read_again_when_it_changes_and_hides_no_library(tmp_path):
         assert run_block("json.py:f", RING).data[0, 0] == factor
 
 
+@pytest.mark.long
 def test_a_sweep_does_not_resume_with_an_edited_block(shell):
     code = "import oamflow\nclass S(oamflow.Sink):\n k: int = 1\n def process(self, b): pass\n"
     code += " def result(self): return {'v': %s}"
@@ -172,6 +173,7 @@ def test_a_function_can_be_an_entry_point_and_is_described(shell):
     assert "Twice each sample." in shell("blocks", "double").stdout
 
 
+@pytest.mark.long
 def test_new_block_writes_blocks_that_pass_their_tests_and_run(shell):
     for kind in ("block", "source", "sink", "device"):
         assert shell("new-block", f"My{kind.title()}", "mine", "--kind", kind).returncode == 0

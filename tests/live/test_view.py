@@ -99,6 +99,7 @@ def test_it_listens_on_loopback_and_answers_only_its_token():
         ask(running.url)
 
 
+@pytest.mark.long
 def test_being_watched_changes_no_result_and_a_reader_that_stalls_holds_nothing_back():
     graph = oamflow.load("hello", noise="60%").set("bits.frames", 150)
     graph.add("pace", "throttle", rate=0.5).add("paced", "null_sink").connect("sensor -> pace -> paced")
@@ -175,6 +176,7 @@ def enter(page, name, text):
 COOL, WARM = [92, 184, 230], [242, 153, 74]
 
 
+@pytest.mark.long
 @in_a_browser
 def test_aligning_by_eye(watch):
     page, process = watch("live", "--set", "channel.wander=0", "--set", "noise=2%")
@@ -200,6 +202,7 @@ def test_aligning_by_eye(watch):
     page.get_by_text("the run has ended").wait_for()
 
 
+@pytest.mark.long
 @in_a_browser
 def test_detectors_and_a_constellation(watch):
     settings = "frames=endless", "sensor.type=ring_array", "modes=32"

@@ -7,8 +7,10 @@ import numpy as np
 import pytest
 
 import oamflow
+from helpers import long
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("name", "least"), [("dense_pam", 1200), ("dense_qam", 2500)])
 def test_dense_links_with_a_receiver_that_is_told_nothing_of_the_channel(name, least):
     graph = oamflow.load(name, frames=10**6 // least, seed=7)
@@ -32,6 +34,7 @@ def test_the_modem_gives_the_same_result_wherever_it_runs():
     assert many == one and 0 < one["ber"]["ber"] < 0.01
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("pattern", [{"contrast": 0.3}, {"contrast": 0, "strehl": 0.8}])
 def test_ten_times_fewer_errors_than_the_papers_receiver(pattern):
     results = oamflow.run(oamflow.load("equalize", frames=64, seed=4, **pattern)).results
@@ -39,6 +42,7 @@ def test_ten_times_fewer_errors_than_the_papers_receiver(pattern):
     assert 10 * results["ber"]["ber_interval"][1] < results["paper"]["ber_interval"][0]
 
 
+@pytest.mark.long
 def test_send_file(shell):
     (shell.cwd / "in.bin").write_bytes(data := np.random.default_rng(0).bytes(20_000))
     done = shell("run", "send_file", "--set", "input=in.bin", "--set", "output=out.bin", "--set", "loss=3%", "--json")
@@ -57,7 +61,7 @@ SMALL_CAMERA = ["--set", "sensor.size=160", "--set", "synth.radius=55 um", "--se
     "sensor",
     [
         ["ring_array", "--set", "sensor.detectors=257", "--set", "sensor.fill=0.3"],
-        [*SMALL_CAMERA, "--noise", "1%", "--set", "sensor.shot_noise=true", "--set", "sensor.full_well=500"],
+        long([*SMALL_CAMERA, "--noise", "1%", "--set", "sensor.shot_noise=true", "--set", "sensor.full_well=500"]),
     ],
 )
 def test_a_plan_is_confirmed_by_simulation(shell, sensor):
@@ -70,6 +74,7 @@ def test_a_plan_is_confirmed_by_simulation(shell, sensor):
     assert max(choice["predicted_ber"] for choice in plan["choices"]) < 5e-3 and len(plan["best"]) == 2
 
 
+@pytest.mark.long
 def test_a_plan_gives_a_command_to_run_or_says_what_is_wrong(shell):
     command = shlex.split(shell("plan", "ring_array", "--frames", "0").stdout.splitlines()[-1])
     assert command[:3] == ["oamflow", "run", "dense_qam"] and "BER 0.000" in shell(*command[1:]).stdout

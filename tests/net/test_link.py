@@ -17,7 +17,7 @@ import zmq.auth
 
 import oamflow
 from bench import PATIENCE, free_port
-from helpers import chain
+from helpers import chain, long
 from oamflow import Batch, FlowgraphError, RunError, Sink, Source, Spec
 from oamflow.net import keys
 from processes import line_with, output_within
@@ -119,6 +119,7 @@ def test_a_stream_arrives_as_it_would_within_one_flowgraph(link):
     assert sent.results["sink"] == received.results["source"] == {"frames": 495, "lost_frames": 5}
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("first", ["send.yaml", "receive.yaml"])
 def test_the_documented_pair_starts_in_either_order(shell, first):
     page = (Path(__file__).parents[2] / "docs/hosts.md").read_text("utf-8")
@@ -135,6 +136,7 @@ def test_the_documented_pair_starts_in_either_order(shell, first):
     assert "Across the room" in outputs["receive.yaml"]
 
 
+@pytest.mark.long
 def test_a_slow_receiver_holds_the_sender_back(link):
     class Watch(Sink):
         """Compares its progress with that of the source, which is in this process."""
@@ -167,7 +169,7 @@ def test_a_receiver_that_has_had_enough_ends_the_sender(link):
 
 
 @pytest.mark.skipif(os.name != "posix", reason="uses POSIX signals")
-@pytest.mark.parametrize("blow", ["SIGKILL", "SIGSTOP"])
+@pytest.mark.parametrize("blow", ["SIGKILL", long("SIGSTOP")])
 @pytest.mark.parametrize("victim", [0, 1], ids=["sender", "receiver"])
 def test_an_end_that_is_killed_or_frozen_fails_the_other(shell, link, victim, blow):
     ends = [

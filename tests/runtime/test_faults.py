@@ -13,7 +13,7 @@ import pytest
 
 import oamflow
 from bench import PATIENCE, needs
-from helpers import chain
+from helpers import chain, long
 from lab import Host, why_not
 from oamflow.runtime.monitor import QUIET_SECONDS
 from processes import assert_ended, line_with, output_within, running
@@ -86,6 +86,7 @@ def test_a_killed_block_ends_the_run_by_name(shell, block):
     assert report["error"] in err
 
 
+@pytest.mark.long
 def test_a_frozen_block_ends_the_run_by_name(shell):
     process, workers, pid = start(shell, "{type: slow, announce: 100}")
     os.kill(pid, signal.SIGSTOP)
@@ -94,6 +95,7 @@ def test_a_frozen_block_ends_the_run_by_name(shell):
     assert (shell.cwd / "closed.txt").exists()
 
 
+@pytest.mark.long
 def test_a_long_step_that_keeps_the_interpreter_is_not_taken_for_that(monkeypatch):
     monkeypatch.setattr("oamflow.runtime.monitor.QUIET_SECONDS", QUIET_SECONDS)
     report = oamflow.run(chain(a=(Count, {"frames": 1}), b=(Stiff, {"seconds": 7}), c="null_sink"))
@@ -126,6 +128,7 @@ def small_disks(shell):
     host.close()
 
 
+@pytest.mark.long
 @needs(not why_not(), why_not())
 @pytest.mark.parametrize("name", ["a.npy", "a.tif", "a.sigmf-meta"])
 def test_a_full_disk_is_named_and_what_was_recorded_can_be_read(small_disks, name):
@@ -146,7 +149,7 @@ def test_with_shared_memory_exhausted_every_frame_arrives(small_disks, limit):
 
 
 @pytest.mark.parametrize("flags", [[], ["--single-process"], ["--transport", "tcp"]], ids=str)
-@pytest.mark.parametrize("seconds", [0, 0.2])
+@pytest.mark.parametrize("seconds", [0, long(0.2)])
 def test_ctrl_c_drains_and_reports(shell, flags, seconds):
     process, workers, _ = start(
         shell, f"{{type: slow, seconds: {seconds}, announce: {4 if seconds else 9000}}}", *flags
@@ -173,7 +176,7 @@ def test_ctrl_c_while_starting(shell):
     assert finish(shell, process, workers)[0] == 130
 
 
-@pytest.mark.parametrize("method", ["fork", "spawn"])
+@pytest.mark.parametrize("method", ["fork", long("spawn")])
 @pytest.mark.parametrize(
     "block", ["{type: slow, seconds: 600, announce: 0}", "{type: hang}"], ids=["running", "starting"]
 )
@@ -189,8 +192,8 @@ def test_a_killed_supervisor_leaves_nothing_behind(shell, block, method):
 
 @pytest.mark.parametrize("transport", ["shm", "ipc", "tcp"])
 def test_edges_use_the_transport_asked_for_even_with_a_long_tmpdir(shell, transport):
-    (long := shell.tmp.parent / ("x" * 120)).mkdir()
-    shell.env["TMPDIR"], shell.tmp = str(long), long
+    (deep := shell.tmp.parent / ("x" * 120)).mkdir()
+    shell.env["TMPDIR"], shell.tmp = str(deep), deep
     process, workers, pid = start(shell, "{type: slow, announce: 100}", "--transport", transport)
     sockets = [each for each in psutil.Process(pid).net_connections("all") if each.laddr]
     if transport == "tcp":

@@ -78,6 +78,7 @@ def assert_nothing_left(*hosts):
         assert not list((host.home / "tmp").glob("oamflow*"))
 
 
+@pytest.mark.long
 def test_the_result_is_that_of_one_host_and_frames_stay_on_the_host_that_can_keep_them(lab):
     common = "run", "hello", "--json", "--set", "noise=80%", "--set", "bits.frames=40"
     places = "sensor.host=bench", "sensor.replicas=2", "restorer.host=192.0.2.2", "slicer.host=desk"
@@ -144,6 +145,7 @@ def test_a_users_files_and_classes_reach_a_host_that_lacks_them_and_changes_foll
     }
 
 
+@pytest.mark.long
 def test_a_sweep_spreads_over_the_hosts_and_gives_the_same_numbers(lab):
     (lab.desk.home / "meet.py").write_text(
         "import socket, oamflow\n"
@@ -160,6 +162,7 @@ def test_a_sweep_spreads_over_the_hosts_and_gives_the_same_numbers(lab):
     }
 
 
+@pytest.mark.long
 def test_mistakes_are_refused_before_anything_starts(lab, spare):
     def refusal(host, name, **env):
         status, _, err = finish(host.oamflow("run", "throughput", "--set", f"sink.host={name}", **env))
@@ -196,6 +199,7 @@ os._exit(0)
 """
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("flags", [[], ["--unencrypted"]], ids=["by default", "unencrypted"])
 def test_a_stranger_gets_in_only_if_that_was_chosen(lab, spare, flags):
     process, far = start(lab, lab.bench, *flags)
@@ -215,6 +219,7 @@ def test_a_stranger_gets_in_only_if_that_was_chosen(lab, spare, flags):
         assert status == 130 and report["blocks"]["sink"]["frames"] == report["blocks"]["source"]["frames"]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("blow", "cause"), [(signal.SIGKILL, "has died"), (signal.SIGSTOP, "is frozen")], ids=str)
 def test_a_worker_there_that_is_killed_or_frozen_is_named(lab, blow, cause):
     process, far = start(lab, lab.bench, "--silence", "3s")
@@ -224,12 +229,14 @@ def test_a_worker_there_that_is_killed_or_frozen_is_named(lab, blow, cause):
     assert_nothing_left(lab.desk, lab.bench)
 
 
+@pytest.mark.long
 def test_a_long_step_there_that_holds_the_interpreter_is_waited_for(lab):
     blocks = ["a: {type: count, frames: 1}", "b: {type: stiff, seconds: 5, host: bench}", "c: {type: null_sink}"]
     status, report, _ = finish(lab.desk.oamflow("run", write(lab.desk, blocks, "a -> b -> c"), "--json", "--silence=2"))
     assert (status, report["results"]["c"]["frames"]) == (0, 1)
 
 
+@pytest.mark.long
 def test_a_lost_host_is_named_and_closes_its_own_blocks(lab, spare):
     process, _ = start(lab, lab.start_ray(spare, cores=0), "--silence", "3s")
     lab.cut(spare)
@@ -239,6 +246,7 @@ def test_a_lost_host_is_named_and_closes_its_own_blocks(lab, spare):
     assert (spare.home / "closed.txt").exists()
 
 
+@pytest.mark.long
 def test_a_link_that_is_cut_for_a_few_seconds_loses_nothing(lab):
     process, _ = start(lab, lab.bench, frames=1500)
     lab.cut(lab.bench)
@@ -250,6 +258,7 @@ def test_a_link_that_is_cut_for_a_few_seconds_loses_nothing(lab):
     assert (status, report["results"]["sink"]["frames"], report["results"]["sink"]["lost_frames"]) == (0, 1500, 0)
 
 
+@pytest.mark.long
 def test_a_lane_that_breaks_while_its_hosts_still_answer_is_named(lab, spare):
     lab.start_ray(spare, cores=0)
     blocks = [f"a: {{type: count, host: {spare.name}}}", "b: {type: slow, announce: 100, host: bench}"]
@@ -261,6 +270,7 @@ def test_a_lane_that_breaks_while_its_hosts_still_answer_is_named(lab, spare):
     assert_nothing_left(lab.desk, lab.bench, spare)
 
 
+@pytest.mark.long
 def test_a_killed_supervisor_leaves_nothing_on_any_host(lab):
     process, _ = start(lab, lab.bench)
     process.children()[0].kill()
@@ -269,6 +279,7 @@ def test_a_killed_supervisor_leaves_nothing_on_any_host(lab):
     assert (lab.bench.home / "closed.txt").exists()
 
 
+@pytest.mark.long
 def test_two_flowgraphs_with_no_cluster_outlast_a_cut(lab, spare):
     spare.oamflow("keygen").communicate()
     (lab.bench.home / "link.key").write_bytes((spare.home / "link.key").read_bytes())

@@ -1,8 +1,10 @@
 """Random wirings, placements, replicas and buffers, against a model made of sets."""
 
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from helpers import long
 from oamflow import Flowgraph, run
 from toy_blocks import Count, Hoard, Skip, Subtract
 
@@ -10,9 +12,12 @@ FRAMES = 120
 FUSED = {"process": "c", "replicas": 2}
 
 
-@settings(max_examples=60)
-@given(st.data())
-def test_each_sink_gets_exactly_the_frames_it_should(data):
+@pytest.mark.parametrize("examples", [12, long(60)])
+def test_each_sink_gets_exactly_the_frames_it_should(examples):
+    settings(max_examples=examples)(given(st.data())(lambda data: check_a_graph(data)))()
+
+
+def check_a_graph(data):
     def place():
         return data.draw(st.sampled_from([None, "a", "b"]))
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 import pytest
-from threadpoolctl import threadpool_info
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import oamflow
 from helpers import chain
@@ -117,6 +117,7 @@ def test_the_ramp_sink_fails_at_one_wrong_value():
         run(chain(source=("ramp_source", {"floats": 100}), flip=Flip, sink="ramp_sink"), single_process=True)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("transport", ["shm", "tcp"])
 def test_memory_is_flat_over_ten_times_the_frames(transport):
     class Peak(Sink):
@@ -193,8 +194,9 @@ def test_thread_pools_get_one_thread_for_the_run_only(single, monkeypatch):
 
     for name in [name for name in os.environ if name.endswith("_THREADS")]:
         monkeypatch.delenv(name)
-    before = threadpool_info()
-    pools, later = run(chain(a=(Count, {"frames": 1}), b=Threads), single_process=single).results["b"].values()
+    with threadpool_limits(2):
+        before = threadpool_info()
+        pools, later = run(chain(a=(Count, {"frames": 1}), b=Threads), single_process=single).results["b"].values()
+        assert threadpool_info() == before
     assert (set(pools), later) == ({1}, "1")
-    assert threadpool_info() == before
     assert "OMP_NUM_THREADS" not in os.environ

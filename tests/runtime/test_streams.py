@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 import oamflow
 from bench import PATIENCE
-from helpers import chain, link
+from helpers import chain, link, long
 from oamflow import run
 from oamflow.runtime.monitor import Monitor
 from toy_blocks import Count, Decimate, Device, Hoard, Odd, Repeat, Skip, Slow, Subtract
@@ -30,7 +30,7 @@ def values(report, sink="sink"):
     ],
     ids=["camera", "ring"],
 )
-@pytest.mark.parametrize("beam", [{"radius": "50 um", "width": "6 um"}, {"beam": "lg"}], ids=["pv", "lg"])
+@pytest.mark.parametrize("beam", [{"radius": "50 um", "width": "6 um"}, long({"beam": "lg"})], ids=["pv", "lg"])
 def test_the_result_is_the_same_bit_for_bit_however_it_is_run(sensor, beam):
     def results(seed=1, fused=(), replicas=1, **options):
         graph = link(
@@ -60,6 +60,7 @@ def test_the_result_is_the_same_bit_for_bit_however_it_is_run(sensor, beam):
     assert not np.array_equal(results(seed=2, single_process=True)["pairs"]["data"], expected["pairs"]["data"])
 
 
+@pytest.mark.long
 def test_spawned_workers_give_the_same_result(monkeypatch):
     graph = oamflow.load("hello_ring", noise=0.3).set("bits.frames", 20)
     expected = run(graph, single_process=True).results

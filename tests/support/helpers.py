@@ -10,6 +10,11 @@ from oamflow.testing import run_block
 UM = 1e-6
 
 
+def long(*values):
+    """A case of a parametrised test that `make test` leaves to `make test-all`."""
+    return pytest.param(*values, marks=pytest.mark.long)
+
+
 def chain(seed=0, **blocks):
     """A flowgraph of blocks in a row. Each is a type, or a type and its parameters."""
     graph = Flowgraph(seed=seed)
