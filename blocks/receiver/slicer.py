@@ -6,8 +6,8 @@ from pydantic import PositiveFloat
 from oamflow import Array, Batch, Block, Field, Port, Spec
 from oamflow.core.stream import final
 from oamflow.dsp.sampling.geometry import COUNTS_KEY
-from oamflow.dsp.gain import find_gain
-from oamflow.dsp.pam import Pam
+from oamflow.dsp.gain import GainTracker
+from oamflow.dsp.pam import Pam, magnitudes
 
 from ..common import Labels, Order, Spacing, pam_levels, width
 from ..symbols import check_timed
@@ -49,40 +49,47 @@ class Slicer(Block):
             raise ValueError(f"the stream's {len(sent)} nominal levels are not a PAM; give `order`")
         self._pam = Pam(pam_levels(self.order or len(sent), self.levels, center, spread), labels == "gray")
         self._held: list[Batch] = []
-        self._recent = np.empty((0, width(spec)), np.float32)
+        self._waiting = 0  # The frames that those hold.
+        self._recent = np.empty((0, width(spec)), np.float32)  # The last whole window.
         self._auto = self.gain == "auto" or (self.gain is None and COUNTS_KEY in spec.meta)
         self.stateless = not self._auto
-        self._gain, self._settled = self.gain if isinstance(self.gain, float) else 1.0, False
+        self._gain, self._tracker = self.gain if isinstance(self.gain, float) else 1.0, GainTracker(self._pam.levels)
         return spec.derive("bits", np.uint8, (width(spec) * self._pam.bits,), levels=self._pam.levels, labels=labels)
 
     def open(self) -> None:
-        if self._auto:
-            find_gain(self._pam.levels, self._pam.levels, 1.0)  # Load the kernels.
+        values = magnitudes(np.ones((2, 1), np.complex64))  # Load the kernels.
+        self._pam.decide(values, GainTracker(self._pam.levels)(values, 1) if self._auto else 1.0)
 
     def process(self, batch: Batch) -> Array | Batch | None:
-        values = np.abs(batch.data) if np.iscomplexobj(batch.data) else batch.data
+        values = magnitudes(batch.data)
         if not self._auto:
             return final(self._pam.decide(values, self._gain))
         self._held.append(batch.with_data(values))
-        if sum(map(len, self._held)) < self.window:
+        self._waiting += len(batch)
+        if self._waiting < self.window:
             return None
         held = Batch.concatenate(self._held)
-        whole = len(held) - len(held) % self.window
-        self._held = [held[whole:]]
-        return Batch.concatenate([self._fit(held[i : i + self.window]) for i in range(0, whole, self.window)])
+        self._waiting %= self.window
+        whole = len(held) - self._waiting
+        held, self._held = (held[:whole], [held[whole:]]) if self._waiting else (held, [])
+        self._recent = held.data[-self.window :]
+        return self._slice(held, held.data, self.window)
 
     def flush(self) -> Batch | None:
-        return self._fit(Batch.concatenate(self._held)) if sum(map(len, self._held)) else None
+        """A short last window borrows from the one before it."""
+        if not self._waiting:
+            return None
+        held = Batch.concatenate(self._held)
+        values = np.concatenate([self._recent, held.data])[-self.window :]
+        return self._slice(held, values, len(values))
 
     def _show(self, batch: Batch) -> dict[str, Any]:
-        values = np.abs(batch.data) if np.iscomplexobj(batch.data) else batch.data
-        return {"frames": values / self._gain, "levels": self._pam.levels}
+        return {"frames": magnitudes(batch.data) / self._gain, "levels": self._pam.levels}
 
-    def _fit(self, batch: Batch) -> Batch:
-        """Slice one window. A short last one borrows from the window before it."""
-        self._recent = np.concatenate([self._recent, batch.data])[-self.window :]
-        self._gain, settled = find_gain(self._recent, self._pam.levels, self._gain)
-        self._settled |= settled
-        if not self._settled:
+    def _slice(self, batch: Batch, values: Array, window: int) -> Batch:
+        """Decide a batch of magnitudes, at the gains of the windows of `values`."""
+        gains = self._tracker(values, window)
+        self._gain = self._tracker.gain
+        if not self._tracker.settled:
             self.context.warn("the data shows too few levels to fix the gain; the one nearest to nominal is used")
-        return batch.with_data(self._pam.decide(batch.data, self._gain))
+        return batch.with_data(final(self._pam.decide(batch.data, gains)))

@@ -4,10 +4,98 @@ import math
 
 import numpy as np
 
-from oamflow.core.stream import Array
+from oamflow.core.stream import Array, final
 from oamflow.dsp.kernel import inline, kernel
 
+f32 = np.float32
 _BINS = 512
+_CHUNK = 4096  # So many values are summed in float32.
+_PASSES = 4
+# In steps between levels. The standard deviation of the noise: clean whatever came before, and too high to follow.
+_CLEAN, _BLURRED = 0.1, 0.26
+# How far the top level may move in a pass that has converged, and in a window that needs no search.
+_STILL, _DRIFT = 0.02, 0.25
+
+
+class GainTracker:
+    """The gain of one window of amplitudes after another, for these evenly spaced `levels`.
+
+    Each window is first fitted from the gain before, which takes a pass or two over it. Where that does not fit as
+    well as the window before did, or leaves room for another gain, `find_gain` searches that same window.
+    """
+
+    def __init__(self, levels: Array) -> None:
+        self.gain = 1.0
+        #: Whether the first window's data fixed its gain.
+        self.settled = True
+        self._levels, self._begun = levels, False
+        self._variance = 0.0  # Of the last window about its levels, in steps squared.
+
+    def __call__(self, values: Array, frames: int) -> Array:
+        """Float32 [frame, mode], in whole windows of so many `frames`, to each window's gain."""
+        windows = final(np.ascontiguousarray(values).reshape(-1, frames * values.shape[1]))
+        gains, done = np.empty(len(windows)), 0
+        while done < len(windows):
+            if self._begun:
+                done, self.gain, self._variance = _follow(windows, done, self._levels, self.gain, self._variance, gains)
+            if done < len(windows):
+                self.gain, settled = find_gain(windows[done], self._levels, self.gain)
+                self.settled, self._begun = self.settled and (settled or self._begun), True
+                self._variance = _fit_nearest(windows, done, self._levels, self.gain)[1]
+                gains[done], done = self.gain, done + 1
+        return gains
+
+
+@kernel
+def _follow(
+    windows: Array, start: int, levels: Array, gain: float, variance: float, gains: Array
+) -> tuple[int, float, float]:
+    """Fill in `gains` from `start` on. Give the first window that needs a search, and the last gain and variance."""
+    top = levels[-1] / (levels[1] - levels[0])
+    for window in range(start, len(windows)):
+        fitted, scatter, ends, converged = gain, 0.0, 0.0, False
+        for _ in range(_PASSES):
+            before = fitted
+            fitted, scatter, ends = _fit_nearest(windows, window, levels, before)
+            converged = abs(fitted / before - 1) * top < _STILL
+            if converged:
+                break
+        fits = scatter < min(max(1.5 * variance, _CLEAN**2), _BLURRED**2)
+        # Without both the lowest and the highest level, the values may be other levels at another gain.
+        if not (converged and fits and abs(fitted / gain - 1) * top < _DRIFT and ends > 0.25 / len(levels)):
+            return window, gain, variance
+        gains[window] = gain = fitted
+        variance = scatter
+    return len(windows), gain, variance
+
+
+@kernel
+def _fit_nearest(windows: Array, window: int, levels: Array, gain: float) -> tuple[float, float, float]:
+    """Take each value of a window for its nearest level at this gain, and fit the gain anew by least squares.
+
+    Also gives the variance that is left, in steps squared, and the lesser share of the lowest and the highest level.
+    """
+    step = levels[1] - levels[0]
+    scale, lowest, last = f32(1 / (gain * step)), f32(levels[0] / step), f32(len(levels) - 1)
+    errors = cross = power = 0.0
+    at_bottom = at_top = 0.0
+    for start in range(0, windows.shape[1], _CHUNK):
+        some_errors = some_cross = some_power = some_bottom = some_top = f32(0)
+        for i in range(np.uint64(start), np.uint64(min(start + _CHUNK, windows.shape[1]))):
+            value = windows[window, i] * scale - lowest
+            rank = np.rint(value)
+            rank = rank if rank > f32(0) else f32(0)
+            rank = rank if rank < last else last
+            error, level = value - rank, rank + lowest
+            some_errors += error * error
+            some_cross += error * level
+            some_power += level * level
+            some_bottom += f32(rank == f32(0))
+            some_top += f32(rank == last)
+        errors, cross, power = errors + some_errors, cross + some_cross, power + some_power
+        at_bottom, at_top = at_bottom + some_bottom, at_top + some_top
+    change, count = cross / max(power, 1e-30), windows.shape[1]
+    return gain * (1 + change), (errors - change * cross) / count, min(at_bottom, at_top) / count
 
 
 def find_gain(values: Array, levels: Array, previous: float) -> tuple[float, bool]:
