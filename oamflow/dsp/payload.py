@@ -48,7 +48,8 @@ class Deframer:
 
     def pack(self, batch: Batch) -> bytes:
         """The whole bytes that this batch completes."""
-        return b"".join(piece for run in runs(batch.seq) for piece in self._pieces(batch[run]))
+        parts = [batch] if len(stretches := runs(batch.seq)) == 1 else [batch[run] for run in stretches]
+        return b"".join([piece for part in parts for piece in self._pieces(part)])
 
     def _pieces(self, batch: Batch) -> Iterator[bytes]:
         """For frames with no gap between them. The gap before them may be a device's outage, of millions."""
@@ -57,13 +58,15 @@ class Deframer:
             few = min(gap, 8 + gap % 8)
             yield self._append(np.zeros(few, np.uint8)) + bytes((gap - few) // 8)
         self._next = first + len(batch)
-        keep = np.ones(frames.shape, bool)
-        for number, tag in batch.tags.items():
-            keep[number - first, tag.get(LENGTH_TAG, frames.shape[1]) :] = False
-        yield self._append(frames[keep])
+        if lengths := {number: tag[LENGTH_TAG] for number, tag in batch.tags.items() if LENGTH_TAG in tag}:
+            keep = np.ones(frames.shape, bool)
+            for number, length in lengths.items():
+                keep[number - first, length:] = False
+            frames = frames[keep]
+        yield self._append(frames.ravel())
 
     def _append(self, bits: Array) -> bytes:
-        bits = np.concatenate([self._bits, bits])
+        bits = np.concatenate([self._bits, bits]) if len(self._bits) else bits
         whole = len(bits) - len(bits) % 8
-        self._bits = bits[whole:]
+        self._bits = bits[whole:].copy()
         return np.packbits(bits[:whole]).tobytes()
