@@ -1,9 +1,10 @@
 import time
+from collections.abc import Sequence
 from typing import Any, Literal
 
 from oamflow import Batch, Device, Field, Port, Spec
 from oamflow.devices.links import WAIT_SECONDS, make_link, worded
-from oamflow.formats.boundaries import Flow
+from oamflow.formats.boundaries import Chunk, Flow
 from oamflow.formats.digitiser import Decoder
 
 from .common import arrived
@@ -50,7 +51,7 @@ class DigitiserSource(Digitiser, Device):
             return self._decode([], "paused")
         try:
             with worded(self._address, "the connection broke"):
-                chunks = self._link.receive()
+                chunks = self._link.receive(self._decoder.room())
             if chunks is not None:
                 return self._decode(chunks, "flowing" if chunks else "paused")
             self._end = EOFError(f"{self._address}: the other end closed")
@@ -86,7 +87,7 @@ class DigitiserSource(Digitiser, Device):
             self.context.warn("it has reconnected; with no `counter`, what was lost meanwhile is not counted")
         return self._connected
 
-    def _decode(self, chunks: list[bytes], flow: Flow) -> Batch:
+    def _decode(self, chunks: Sequence[Chunk], flow: Flow) -> Batch:
         return arrived(*self._decoder.feed(chunks, flow))
 
     def _conclude(self) -> None:

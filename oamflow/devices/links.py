@@ -7,7 +7,7 @@ import select
 import socket
 import stat
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import serial
@@ -18,6 +18,8 @@ SCHEMES = ("tcp", "udp", "serial", "pipe")
 MAX_DATAGRAM_BYTES = 65_507
 WAIT_SECONDS = 0.05  # So long without a byte is a pause.
 _CHUNK_BYTES = 2**20
+_GATHER_SECONDS = 0.001
+_GATHER_BYTES = 2**21 - 2**16  # So many 16-bit samples are still one batch as float32.
 _CONNECT_SECONDS = 5.0
 _KEEPALIVE = {"TCP_KEEPIDLE": 2, "TCP_KEEPINTVL": 1, "TCP_KEEPCNT": 3}  # A pulled cable shows within about 5 s.
 
@@ -29,8 +31,11 @@ class Link:
         """Try to reach the other end, or see whether it has called. Say whether it is there."""
         return True
 
-    def receive(self) -> list[bytes] | None:
-        """What has come, nothing after `WAIT_SECONDS`, or None if the other end has closed."""
+    def receive(self, room: memoryview) -> Sequence[bytes | memoryview] | None:
+        """What has come, nothing after `WAIT_SECONDS`, or None if the other end has closed.
+
+        It may be given as the start of `room`.
+        """
         raise NotImplementedError
 
     def send(self, data: memoryview) -> int:
@@ -81,6 +86,8 @@ class _Tcp(Link):
         self._address = address
         self._server = None
         self._socket: socket.socket | None = None
+        self._error: OSError | None = None
+        self._due = 0.0
         if listen:
             family, where = _resolve(address, socket.SOCK_STREAM)
             self._server = socket.create_server(where, family=family, backlog=1)
@@ -101,11 +108,26 @@ class _Tcp(Link):
             self._socket.setsockopt(socket.IPPROTO_TCP, getattr(socket, name), _KEEPALIVE[name])
         return True
 
-    def receive(self) -> list[bytes] | None:
+    def receive(self, room: memoryview) -> list[memoryview] | None:
+        """A fast stream is gathered for up to `_GATHER_SECONDS` since the last call, as each batch has a fixed cost."""
         assert self._socket
-        with _patiently():
-            return [chunk] if (chunk := self._socket.recv(_CHUNK_BYTES)) else None
-        return []
+        if error := self._error:
+            self._error = None
+            raise error
+        count, room = 0, room[:_GATHER_BYTES]
+        try:
+            with _patiently():
+                while count < len(room) and (not count or time.monotonic() < self._due):
+                    self._socket.settimeout(_GATHER_SECONDS if count else WAIT_SECONDS)
+                    if not (more := self._socket.recv_into(room[count:])):
+                        return [room[:count]] if count else None
+                    count += more
+        except OSError as broken:
+            if not count:
+                raise
+            self._error = broken  # After the bytes that came before it.
+        self._due = time.monotonic() + _GATHER_SECONDS
+        return [room[:count]] if count else []
 
     def send(self, data: memoryview) -> int:
         assert self._socket
@@ -151,7 +173,7 @@ class _Udp(Link):
                 self._socket.close()
                 raise
 
-    def receive(self) -> list[bytes]:
+    def receive(self, room: memoryview) -> list[bytes]:
         datagrams, size = [], 0
         self._socket.settimeout(WAIT_SECONDS)
         with contextlib.suppress(TimeoutError, BlockingIOError):
@@ -178,7 +200,7 @@ class _Serial(Link):
         self._port.open()
         return True
 
-    def receive(self) -> list[bytes]:
+    def receive(self, room: memoryview) -> list[bytes]:
         try:
             chunk = self._port.read(max(1, self._port.in_waiting))
         except OSError as error:
@@ -211,7 +233,7 @@ class _Pipe(Link):
             time.sleep(WAIT_SECONDS)  # Nobody reads it yet.
         return self._file is not None
 
-    def receive(self) -> list[bytes] | None:
+    def receive(self, room: memoryview) -> list[bytes] | None:
         assert self._file is not None
         if os.name == "posix" and not select.select([self._file], [], [], WAIT_SECONDS)[0]:
             return []

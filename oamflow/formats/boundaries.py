@@ -4,7 +4,7 @@ A packet is believed only if the next one starts where it ends. So a byte lost o
 packet, and is never read as shifted channels.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
@@ -18,9 +18,11 @@ _NEAR = 16  # Counters of neighbouring packets that differ by more steps than th
 # How many packets in a row must each lead to the next before a new boundary is believed.
 _LINKS_BY_SYNC, _LINKS_BY_COUNTER = 2, 6
 _SAMPLE_BYTES = 2**18
+_STORE_BYTES, _LEAST_ROOM = 2**22, 2**18
 
 # After the bytes so far: more are coming, the sender has paused, or there are no more.
 Flow: TypeAlias = Literal["flowing", "paused", "ended"]
+Chunk: TypeAlias = bytes | memoryview
 
 
 @dataclass(frozen=True)
@@ -36,17 +38,33 @@ class Splitter:
 
     def __init__(self, layout: Layout) -> None:
         self._layout = layout
-        self._bytes: Array = np.empty(0, np.uint8)
+        # Bytes are added to the store and never written over, so packets are given as views of it.
+        self._store: Array = np.empty(0, np.uint8)
+        self._stored = 0
+        self._bytes = self._store  # The last of those that were stored, which are not yet packets.
         self._hunting = self._begun = False
         self._fresh = True  # A stream is taken to start with a packet, which it need not.
         self._passed = 0  # Bytes since the last good packet.
         self._sample = bytearray()  # The first of them, to explain a stream that has no good packet.
         self.skipped = self.damaged = 0
 
-    def feed(self, chunk: bytes, flow: Flow = "flowing") -> Iterator[Run]:
-        """The packets that this chunk completes. After "ended", a new stream may begin."""
-        fresh = np.frombuffer(chunk, np.uint8)
-        self._bytes = np.concatenate([self._bytes, fresh]) if len(self._bytes) else fresh
+    def room(self, least: int = _LEAST_ROOM) -> memoryview:
+        """Where the next bytes will go. A chunk that was received into the start of this is fed without a copy."""
+        held = len(self._bytes)
+        if not held:
+            self._stored += -self._stored % 16  # So that samples are aligned.
+        if len(self._store) - self._stored < least:
+            self._store, self._stored = np.empty(held + max(least, _STORE_BYTES), np.uint8), held
+            self._store[:held] = self._bytes
+        return self._store.data[self._stored :]
+
+    def feed(self, chunks: Sequence[Chunk], flow: Flow = "flowing") -> Iterator[Run]:
+        """The packets that these chunks complete. After "ended", a new stream may begin."""
+        for chunk in chunks:
+            if not (isinstance(chunk, memoryview) and chunk.obj is self._store):
+                self.room(len(chunk))[: len(chunk)] = chunk
+            self._bytes = self._store[self._stored - len(self._bytes) : self._stored + len(chunk)]
+            self._stored += len(chunk)
         while not self._hunting or self._hunt(flow):
             count, broken = self._whole(flow)
             if count:

@@ -1,9 +1,11 @@
 """From a digitiser's bytes to numbered frames, with an account of all that was not used."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from oamflow.core.stream import Array
-from oamflow.formats.boundaries import Flow, Run, Splitter
+from oamflow.formats.boundaries import Chunk, Flow, Run, Splitter
 from oamflow.formats.counters import Sequencer
 from oamflow.formats.packets import Layout
 
@@ -19,11 +21,15 @@ class Decoder:
         self._odd_length: int | None = None
         self._counters: list[int] = []  # The first few.
 
-    def feed(self, chunks: list[bytes], flow: Flow = "flowing") -> tuple[Array, Array]:
+    def room(self) -> memoryview:
+        """Where a stream's next bytes may be received, so that they need no copy."""
+        return self._splitter.room()
+
+    def feed(self, chunks: Sequence[Chunk], flow: Flow = "flowing") -> tuple[Array, Array]:
         """The frames that are now ready, and their numbers."""
         layout, ready = self._layout, []
         self._received += sum(map(len, chunks))
-        for run in self._whole(chunks) if self._datagrams else self._splitter.feed(b"".join(chunks), flow):
+        for run in self._whole(chunks) if self._datagrams else self._splitter.feed(chunks, flow):
             if layout.counter_bytes:
                 self._counters += layout.counters(run.packets[: 4 - len(self._counters)]).tolist()
                 self._sequencer.feed(run.packets)
@@ -37,6 +43,8 @@ class Decoder:
             return np.empty((0, layout.detectors), layout.dtype), np.empty(0, np.int64)
         seq = [np.arange(first * layout.frames, (first + len(packets)) * layout.frames) for first, packets in ready]
         self.frames += sum(map(len, seq))
+        if len(ready) == 1:
+            return layout.decode(ready[0][1]), seq[0]
         return layout.decode(np.concatenate([packets for _, packets in ready])), np.concatenate(seq)
 
     def counts(self) -> dict[str, int]:
@@ -70,10 +78,10 @@ class Decoder:
             )
         return f"{self._received:,} bytes came, and a packet has {size:,}; {advice}"
 
-    def _whole(self, datagrams: list[bytes]) -> list[Run]:
+    def _whole(self, datagrams: Sequence[Chunk]) -> list[Run]:
         layout = self._layout
         groups: list[tuple[int, list[bytes]]] = []  # Datagrams in a row, after so many missing packets.
-        for datagram in filter(None, datagrams):
+        for datagram in map(bytes, filter(None, datagrams)):
             ragged = len(datagram) % layout.size
             if ragged or not all(datagram.startswith(layout.sync, i) for i in range(0, len(datagram), layout.size)):
                 self._odd_length = len(datagram) if ragged else self._odd_length
