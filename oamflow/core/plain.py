@@ -13,6 +13,13 @@ def plain(value: Any, *, arrays: bool = False) -> Any:
     >>> plain({"modes": np.arange(1, 3), "size": (4, np.float32(0.5))})
     {'modes': [1, 2], 'size': [4, 0.5]}
     """
+    kind = type(value)  # The usual types first, since every frame may have tags.
+    if kind is float or kind is str:
+        return value
+    if kind is list:
+        return [item if type(item) is float else plain(item, arrays=arrays) for item in value]
+    if kind is dict and set(map(type, value)) <= {str}:
+        return {key: plain(item, arrays=arrays) for key, item in value.items()}
     if arrays and isinstance(value, np.ndarray) and value.dtype.kind in "biufc":
         return value
     if isinstance(value, np.ndarray | np.generic):
