@@ -15,6 +15,9 @@ from oamflow.runtime.steering import Steering
 WATCH_SECONDS = 0.1  # Between looks at a silent device's `timeout`.
 _PATIENCE_SECONDS = 1.0  # For a `read` to return once it is no longer wanted.
 _GRACE_SECONDS = 0.25  # After a `timeout` has passed.
+# Frames that wait long leave the processor's cache. So with this much waiting, a device that may be held back is read
+# no faster than 10 Gbit/s, and blocks that can outrun that keep up with it.
+_BACKLOG_BYTES, _BYTES_A_SECOND = 2**22, 1.25e9
 
 
 class Capture:
@@ -37,6 +40,10 @@ class Capture:
     @property
     def dropped(self) -> int:
         return max(queue.dropped for queue in self._queues.values())
+
+    @property
+    def held(self) -> int:
+        return max(queue.held for queue in self._queues.values())
 
     @property
     def drained(self) -> bool:
@@ -101,6 +108,7 @@ class Capture:
                 asked = time.monotonic()
                 if emitted := self._driver.read(count):
                     self._keep(emitted)
+                    self._ease(emitted, asked)
                     backoff.reset()
                 else:  # A `read` that has waited for the hardware need not wait again here.
                     time.sleep(max(0, asked + backoff.pause() - time.monotonic()))
@@ -133,6 +141,15 @@ class Capture:
                         "a sender that cannot wait is losing frames"
                     )
                 self._changed.wait()
+
+    def _ease(self, emitted: Emitted, asked: float) -> None:
+        """Give the blocks a moment to take a backlog. `asked` is when the `read` of these frames began."""
+        if self._device.when_full == "wait":
+            port, batch = emitted[0]
+            queue, most = self._queues[port], _BACKLOG_BYTES // self._driver.specs[port].frame_bytes
+            due = asked + batch.data.nbytes / _BYTES_A_SECOND
+            with self._changed:
+                self._changed.wait_for(lambda: self._stopping or queue.held <= most, due - time.monotonic())
 
     def _check_count(self) -> None:
         wanted, context = self._device.frames, self._device.context

@@ -16,6 +16,7 @@ from oamflow.core.stream import Array, Batch, Spec, runs
 from oamflow.graph.specs import call_with_inputs, configure
 
 Emitted: TypeAlias = list[tuple[str, Batch]]
+_FRAMES = np.ndarray, Batch
 
 
 class Driver:
@@ -73,10 +74,12 @@ class Driver:
 
     def process(self, inputs: Mapping[str, Batch]) -> Emitted:
         """Process batches that carry the same numbers, one for each connected input."""
-        main = inputs[self.block.inputs[0].name]
-        if self.block.ratio == 1:
+        block = self.block
+        main = inputs[block.inputs[0].name]
+        if block.ratio == 1:
             self._count(main)
-            return self._emit(call_with_inputs(self.block.process, self.block, inputs), like=main)
+            output = block.process(main) if len(inputs) == 1 else call_with_inputs(block.process, block, inputs)
+            return self._emit(output, main)
         emitted: Emitted = []
         for run in runs(main.seq):
             if not self.block.context._finished:
@@ -112,9 +115,9 @@ class Driver:
             for stream in self._streams.values():
                 for number, tag in batch.tags.items():
                     stream.tags.setdefault(math.floor(number * ratio), {}).update(tag)
-        self.frames_in += len(batch)
-        self._expected = int(batch.seq[-1]) + 1
-        self._time = int(batch.time[-1])
+        self.frames_in += len(batch.seq)
+        self._expected = batch.seq.item(-1) + 1
+        self._time = batch.time.item(-1)
         self.block.context.lost = self._expected - self.frames_in
 
     def _skip_to(self, number: int, ratio: int | Fraction) -> None:
@@ -126,7 +129,8 @@ class Driver:
         if output is None or not self.block.outputs:
             return []
         emitted = []
-        values = output if isinstance(output, Mapping) else {self.block.outputs[0].name: output}
+        several = not isinstance(output, _FRAMES) and isinstance(output, Mapping)  # The first test is the quicker.
+        values: Any = output if several else {self.block.outputs[0].name: output}
         for port, value in values.items():
             if port not in self._streams:
                 if port not in (names := [declared.name for declared in self.block.outputs]):
@@ -155,20 +159,20 @@ class _Stream:
             return None
         data = self._fit(data)
         if isinstance(value, Batch):
-            batch = self._checked(value.with_data(data))
+            batch = self._checked(value, data, like)
         elif like is None:
             batch = self._number(data, now)
-        elif len(data) == len(like):
-            batch = like.with_data(data)
+        elif len(data) == len(like.seq):
+            batch = like if data is like.data else Batch(data, like.seq, like.time, like.tags)
         else:
             raise ValueError(
                 f"it gave {len(data)} frames for {len(like)}; a block that changes their number "
                 "declares its `ratio`, or returns a Batch"
             )
-        self.next = int(batch.seq[-1]) + 1
+        self.next = batch.seq.item(-1) + 1
         if self.limit and self.next > self.limit:
             self.next, batch = self.limit, batch[batch.seq < self.limit]
-        self.frames += len(batch)
+        self.frames += len(batch.seq)
         return batch
 
     def _fit(self, data: Array) -> Array:
@@ -189,11 +193,17 @@ class _Stream:
         (times := np.empty(len(data), np.int64)).fill(now)
         return Batch(data, np.arange(self.next, stop, dtype=np.int64), times, tags)
 
-    def _checked(self, batch: Batch) -> Batch:
-        seq, times = np.array(batch.seq, np.int64), np.array(batch.time, np.int64)
-        if not seq.shape == times.shape == batch.data.shape[:1]:
+    def _checked(self, batch: Batch, data: Array, like: Batch | None) -> Batch:
+        """What it shares with the block's input, `like`, has been checked before."""
+        known = like is not None and batch.seq is like.seq and batch.time is like.time
+        seq, times = (
+            (batch.seq, batch.time) if known else (np.array(batch.seq, np.int64), np.array(batch.time, np.int64))
+        )
+        if not seq.shape == times.shape == data.shape[:1]:
             raise ValueError("it gave a Batch whose data, seq and time differ in length")
-        if seq[0] < self.next or (seq[1:] <= seq[:-1]).any():
+        if seq.item(0) < self.next or (not known and len(seq) > 1 and np.count_nonzero(seq[1:] <= seq[:-1])):
             raise ValueError(f"it gave frame numbers that do not rise from {self.next}")
-        tags = {n: plain(batch.tags[n]) for n in seq.tolist() if n in batch.tags} if batch.tags else {}
-        return Batch(batch.data, seq, times, tags)
+        tags = batch.tags
+        if not (known and like and tags is like.tags):
+            tags = {n: plain(tags[n]) for n in seq.tolist() if n in tags} if tags else {}
+        return Batch(data, seq, times, tags)

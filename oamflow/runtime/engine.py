@@ -6,6 +6,8 @@ import traceback
 from collections.abc import Callable
 from typing import Any, TypeVar
 
+import numpy as np
+
 from oamflow.core.errors import Cancelled, explain
 from oamflow.graph.plan import Plan
 from oamflow.graph.replicas import check_replicas
@@ -27,6 +29,8 @@ class Engine:
     """
 
     def __init__(self, plan: Plan, place: Place, options: Options) -> None:
+        # Freeing one large block teaches glibc to keep smaller ones, and not fault in new pages for each batch.
+        np.empty(30 * 2**20, np.uint8)
         self.incoming: dict[str, FrameQueue] = {}
         self.outgoing: dict[str, FrameQueue] = {}
         self._plan, self._place = plan, place
@@ -81,7 +85,7 @@ class Engine:
 
     @property
     def done(self) -> bool:
-        return all(each.done for _, each in self._turns)
+        return self._turns[-1][1].done and all(each.done for _, each in self._turns)
 
     @property
     def patience(self) -> float | None:
@@ -111,7 +115,10 @@ class Engine:
         """Give each block one turn. Say whether any had work."""
         worked = False
         for name, each in self._turns:
-            worked |= _blaming(name, each.step)
+            try:
+                worked |= each.step()
+            except (Exception, SystemExit) as error:
+                raise _failure(name, error) from error
         return worked
 
     def stop(self) -> None:
@@ -151,4 +158,8 @@ def _blaming(name: str, action: Callable[..., T], *args: Any) -> T:
     try:
         return action(*args)
     except (Exception, SystemExit) as error:
-        raise Failure(f"{name}: {explain(error)}", traceback.format_exc()) from error
+        raise _failure(name, error) from error
+
+
+def _failure(name: str, error: BaseException) -> Failure:
+    return Failure(f"{name}: {explain(error)}", traceback.format_exc())

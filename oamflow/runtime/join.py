@@ -13,7 +13,8 @@ def take_aligned(queues: Mapping[str, FrameQueue], limit: int, merge: int) -> di
     """Take the oldest frames from queues that all hold some, and keep those that every one has."""
     if len(queues) == 1:
         ((port, queue),) = queues.items()
-        queue.take(len(batch := queue.peek(limit, merge)))
+        batch = queue.peek(limit, merge)
+        queue.take(len(batch.seq))
         return {port: read_only(batch)}
     heads = {port: queue.peek(limit, merge) for port, queue in queues.items()}
     last = min(batch.seq[-1] for batch in heads.values())

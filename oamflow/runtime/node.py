@@ -120,18 +120,30 @@ class Node:
         return worked
 
     def _try(self) -> bool:
-        limit, wanted, ready = min(self._limit, self.driver.block.max_batch or self._limit), not self._fed, True
+        limit, wanted, ready = self._limit, not self._fed, True
+        if (most := self.driver.block.max_batch) and most < limit:
+            limit = most
         for queue in self._fed:
-            limit, wanted = min(limit, queue.room), wanted or not queue.closed
+            if not queue.closed:
+                wanted = True
+                if (room := queue.room) < limit:
+                    limit = room
         if self.stopping or not wanted:
             return self._finish(None)
         for queue in self.inputs.values():
             if not queue.held and queue.end is not None:
                 return self._run_out()
             ready = ready and queue.held > 0
+        if self._capture and limit > 0 and self._room_is_coming(self._capture.held):
+            return False
         if ready and limit > 0 and self._pace:
             limit = min(limit, self._pace.allowance(self._ledger.handled, self._ledger.settled, time.monotonic()))
         return ready and limit > 0 and self._work(limit)
+
+    def _room_is_coming(self, waiting: int) -> bool:
+        """Whether a device's backlog should wait for more room. Cut to fit each gap, its batches would only shrink."""
+        wanted = min(waiting, self._limit)
+        return any(queue.room < wanted and queue.settled < queue.given for queue in self._fed)
 
     def _work(self, limit: int) -> bool:
         driver, meter = self.driver, self._meter

@@ -12,6 +12,7 @@ from oamflow.runtime.lanes import Share
 EDGE_BYTES = 8 * 2**20
 # A join's shorter branch has to hold whatever the longer one is still working on or has left out.
 JOIN_BYTES = 64 * 2**20
+_MERGED_BYTES = 2**18  # To copy a larger batch costs more than the call that merging it would save.
 
 
 class FrameQueue:
@@ -64,7 +65,7 @@ class FrameQueue:
         self._batches.append(batch)
         self.given += (count := len(batch.seq))
         self.held += count
-        self.seen = int(batch.seq[-1]) + self.share.period
+        self.seen = batch.seq.item(-1) + self.share.period
         self.on_change()
         if self.drops:
             self._drop_oldest()
@@ -95,17 +96,19 @@ class FrameQueue:
             self._drop_oldest()
 
     def peek(self, limit: int, merge: int) -> Batch:
-        """Up to `limit` frames: the oldest batch, and those behind it while all come to at most `merge`."""
+        """Up to `limit` frames: the oldest batch, and small ones behind it while all come to at most `merge`."""
         if len(self._batches) == 1 and self.held <= limit:
             return self._batches[0]
         batches = iter(self._batches)
         found = [next(batches)]
         count = len(found[0])
         if count > limit:
-            return found[0][:limit]
+            return found[0][: math.ceil(count / math.ceil(count / limit))]  # Even parts, and no small remainder.
+        if found[0].data.nbytes > _MERGED_BYTES:
+            return found[0]
         for batch in batches:
             count += len(batch)
-            if count > min(limit, merge):
+            if count > min(limit, merge) or batch.data.nbytes > _MERGED_BYTES:
                 break
             found.append(batch)
         return Batch.concatenate(found)
@@ -114,10 +117,10 @@ class FrameQueue:
         self.held -= count
         while count:
             batch = self._batches.popleft()
-            if len(batch) > count:
+            if len(batch.seq) > count:
                 self._batches.appendleft(batch[count:])
                 return
-            count -= len(batch)
+            count -= len(batch.seq)
 
     def take(self, count: int) -> None:
         self.remove(count)

@@ -15,8 +15,6 @@ from functools import partial
 from multiprocessing.connection import Connection
 from typing import Any
 
-import numpy as np
-
 from oamflow.core.errors import explain
 from oamflow.graph.plan import Plan
 from oamflow.runtime.control import Channel
@@ -58,8 +56,6 @@ def main(job: Job, connection: Connection, inherited: Sequence[Connection]) -> N
 
 def serve(job: Job, connection: Connection) -> None:
     """Run a job for the supervisor at the other end of a connection."""
-    # Freeing one large block teaches glibc to keep smaller ones, and not fault in new pages for each message.
-    np.empty(30 * 2**20, np.uint8)
     channel = Channel(connection)
     worker = None
     try:
