@@ -31,6 +31,7 @@ def turns_of_unit(u: Any, v: Any) -> Any:
     s = sine * sine
     series = ((0.018452032 * s - 0.0126212725) * s + 0.0120977263) * s + 0.00546258451
     share = sine * (((series * s + 0.0121215222) * s + 0.0265168116) * s + 0.159155069)
-    share = simd.where_less(u * v * (x - y), 0, 0 - share, share)
+    share = simd.where_less(u * v, 0, 0 - share, share)
+    share = simd.where_less(x, y, 0 - share, share)
     level = simd.where_less(u, 0, 0.5, simd.where_less(share, 0, 1, 0))
     return simd.where_less(x, y, simd.where_less(v, 0, 0.75, 0.25), level), share

@@ -17,6 +17,7 @@ from oamflow.core.stream import Array
 from oamflow.dsp.kernel import helper, inline
 
 _FAST = ("contract", "reassoc", "nsz")
+COUNTING = np.arange(16, dtype=np.float32)
 _INDEX = ir.IntType(32)
 
 
@@ -247,16 +248,22 @@ def where_less(_: Any, left: Any, right: Any, if_less: Any, otherwise: Any) -> A
     return _lanewise(_choose, left, right, if_less, otherwise)
 
 
-@_intrinsic
-def any_less(_: Any, left: Any, right: Any) -> Any:
-    """Whether left < right in any lane."""
+def _comparison(relation: str, bits: int) -> Any:
+    """Whether the lanes in which left < right, as a row of bits, stand in this relation to `bits`."""
 
     def write(builder: Any, a: Any, b: Any) -> Any:
-        bits = builder.bitcast(builder.fcmp_ordered("<", a, b), ir.IntType(a.type.count))
-        return builder.icmp_unsigned("!=", bits, bits.type(0))
+        lanes = builder.bitcast(builder.fcmp_ordered("<", a, b), ir.IntType(a.type.count))
+        return builder.icmp_unsigned(relation, lanes, lanes.type(bits))
 
-    signature, generate = _lanewise(write, left, right)
-    return types.boolean(*signature.args), generate
+    def compare(_: Any, left: Any, right: Any) -> Any:
+        signature, generate = _lanewise(write, left, right)
+        return types.boolean(*signature.args), generate
+
+    return _intrinsic(compare)
+
+
+#: Whether left < right in any lane, and in all. That is not so for NaN.
+any_less, all_less = _comparison("!=", 0), _comparison("==", -1)
 
 
 @_intrinsic

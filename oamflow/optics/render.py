@@ -25,7 +25,6 @@ from oamflow.optics.quadrature import gauss, pair_means
 _SIDEBANDS = np.arange(-2, 3)
 _COLUMNS_A_FRINGE = 16
 _STEPS = 256  # Entries a pixel in the table of the envelope.
-_COUNTING = np.arange(16, dtype=np.float32)
 
 
 class Renderer:
@@ -163,7 +162,7 @@ def _locate(left: float, v: float, radii: Any, length: int, places: Array, share
     Every pair repeats after half a turn, and so a row of the table, which has this `length`, holds only that.
     """
     (inner, outer, step), stride = radii, places.shape[1]
-    u = simd.load(_COUNTING, 0, 16) + left
+    u = simd.load(simd.COUNTING, 0, 16) + left
     r = simd.root(u * u + (v * v + 1e-12))
     inverse, depth = 1 / r, simd.minimum(simd.maximum(r - inner, 0), outer - inner)
     quarter, rest = turns_of_unit(u * inverse * (-1 if v < 0 else 1), inverse * abs(v))
@@ -209,7 +208,7 @@ def _interpolate(table: Array, envelope: Array, places: Array, shares: Array, at
     lower, upper = _pairs(envelope, places, at), _pairs(envelope, places, at + 8)
     low, high = simd.evens(lower, upper), simd.odds(lower, upper)
     light = (near + down * (far - near)) * (low + simd.load(shares, 2 * stride + at, 16) * (high - low))
-    light = simd.where_less(simd.load(_COUNTING, 0, 16), count, simd.maximum(light, 0), 0)
+    light = simd.where_less(simd.load(simd.COUNTING, 0, 16), count, simd.maximum(light, 0), 0)
     simd.store(shares, 3 * stride + at, light)
     return light
 

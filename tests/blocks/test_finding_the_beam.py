@@ -7,7 +7,7 @@ from scipy import ndimage
 from helpers import through
 from oamflow import Spec
 from oamflow.dsp.calibration.background import surface
-from oamflow.dsp.calibration.pixels import fill_in, find_spikes, spike_threshold
+from oamflow.dsp.calibration.pixels import fill_in, find_spikes, spike_threshold, spike_threshold
 from oamflow.dsp.calibration.survey import survey
 from scenes import counts, petals, vortex_frame
 from spoiled import bayer, bordered, jpeg, ring, spot, spots_on_ring, three_lobes
@@ -201,5 +201,5 @@ def test_a_survey_states_all_that_it_did(rng, sign):
 def test_frames_too_small_for_a_margin(rng, shape):
     for frame in np.zeros(shape), rng.integers(0, 2, shape) * 255, np.eye(*shape):
         image = frame.astype(np.float32)
-        fill_in(image, find_spikes(image, 1, 1))
+        fill_in(image, find_spikes(image, spike_threshold(image, 1, 1)))
         assert np.isfinite(survey(image, 1, None, False).background) and np.isfinite(image).all()

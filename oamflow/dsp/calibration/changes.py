@@ -7,7 +7,7 @@ import numpy as np
 
 from oamflow.core.stream import Array
 from oamflow.dsp import simd
-from oamflow.dsp.calibration.correction import WIDTH, Correction, light_at, row_background
+from oamflow.dsp.calibration.correction import WIDTH, Correction, light_of, row_background
 from oamflow.dsp.interpolation import between_pixels
 from oamflow.dsp.kernel import kernel
 from oamflow.dsp.oval import chords, edge_gap, radius_at, rows_of
@@ -41,16 +41,17 @@ def surroundings(
 
     A run is quiet within `limit` of the `level`, which is first as given and then as measured.
     """
-    (x0, y0, x1, y1), scratch = fix.picture, np.empty(WIDTH, f32)
+    (x0, y0, x1, y1), stride = fix.picture, counts.shape[1]
     room = (shape[0] // rows[1] + 1) * (shape[1] // WIDTH + 1)
     means, spreads, count = np.empty(room, f32), np.empty(room, f32), 0
     for y in range(y0 + rows[0], y1, rows[1]):
         a, b, c, d = chords(oval, y, y, radii[0], radii[1], shape[1])
-        ground, ahead = row_background(fix, shape, y, 0.0), (y + rows[1] + fix.corner[1]) * counts.shape[1]
+        ground, start = row_background(fix, shape, y, 0.0), (y + fix.corner[1]) * stride + fix.corner[0]
         for x in range(x0, x1 - WIDTH + 1, WIDTH):
-            simd.prefetch(counts, ahead + fix.corner[0] + x)
+            simd.prefetch(counts, start + 2 * rows[1] * stride + x)
             if not ((a < b and x < b and a < x + WIDTH) or (c < d and x < d and c < x + WIDTH)):
-                light = light_at(counts, fix, shape[1], x, y, ground, scratch)[1]
+                column = simd.load(simd.COUNTING, 0, WIDTH) + x
+                light = light_of(simd.load(counts, start + x, WIDTH), fix, y * shape[1] + x, column, ground)
                 means[np.uint64(count)] = mean = simd.total(light) * f32(1 / WIDTH)
                 spreads[np.uint64(count)] = simd.total(simd.absolute(light - mean))
                 count += 1

@@ -14,7 +14,8 @@ from oamflow.dsp.oval import chords, radius_at, rows_of
 f32, u64 = np.float32, np.uint64
 CELL = 4  # Pixels a side.
 WIDTH = 16  # Of a tile, which is one cell high.
-_COUNTING = np.arange(WIDTH, dtype=f32)
+RIM = 1.5  # Pixels at the annulus's edges, which are not searched for faults.
+_AHEAD = 56  # Tiles between the one that is corrected and the one that is fetched.
 
 
 class Correction(NamedTuple):
@@ -35,45 +36,34 @@ class Workspace(NamedTuple):
 
     cells: Array  # [y, x]: the mean light in each whole cell.
     tiles: Array  # [tile, 2]: the x and y of each that was corrected.
-    tops: Array  # [y, x]: the highest counts of a sound pixel in each tile.
-    faulty: Array  # The flat indices of the pixels that were filled in.
+    listed: Array  # [2, tile]: those that may hold a spike, and those with high counts.
+    faulty: Array  # The flat indices of the pixels that are to be filled in.
 
     @staticmethod
     def of(shape: tuple[int, ...], most_faulty: int) -> "Workspace":
-        tops = np.zeros((-(-shape[0] // CELL), -(-shape[1] // WIDTH)), f32)
-        cells = np.zeros((shape[0] // CELL, shape[1] // CELL), f32)
-        return Workspace(cells, np.zeros((tops.size, 2), np.int32), tops, np.zeros(most_faulty, np.int64))
-
-
-@helper
-def _some(array: Array, start: int, count: int, scratch: Array) -> Any:
-    """A vector from a flat index on. If `count` is under its length, the last of so many repeats."""
-    if count >= WIDTH:
-        return simd.load(array, start, WIDTH)
-    for i in range(WIDTH):
-        scratch[i] = simd.first(simd.load(array, start + min(i, count - 1), 1))
-    return simd.load(scratch, 0, WIDTH)
+        count = (shape[0] // CELL + 1) * (shape[1] // WIDTH + 2) + _AHEAD
+        cells, tiles = np.zeros((shape[0] // CELL, shape[1] // CELL), f32), np.zeros((count, 2), np.int32)
+        return Workspace(cells, tiles, np.zeros((2, count), np.int32), np.zeros(most_faulty, np.int64))
 
 
 @helper
 def row_background(fix: Correction, shape: tuple[int, int], y: int, offset: float) -> tuple[f32, f32, f32]:
-    """Along one row, as a polynomial in the column with the lowest power first."""
+    """What is added to sign · counts along one row, as a polynomial in the column with the lowest power first."""
     c, v = fix.background, (2 * y + 1) / shape[0] - 1
     scale, start = 2 / shape[1], 1 / shape[1] - 1
     constant, slope = c[0] + v * (c[2] + v * c[5]) + fix.sign * offset, c[1] + v * c[4]
-    return f32(constant + start * (slope + start * c[3])), f32(scale * (slope + 2 * start * c[3])), f32(c[3] * scale**2)
+    terms = constant + start * (slope + start * c[3]), scale * (slope + 2 * start * c[3]), c[3] * scale**2
+    return f32(-fix.sign * terms[0]), f32(-fix.sign * terms[1]), f32(-fix.sign * terms[2])
 
 
 @helper
-def light_at(counts: Array, fix: Correction, width: int, x: int, y: int, ground: Any, scratch: Array) -> Any:
-    """The counts and the light of `WIDTH` pixels from (x, y) on. `ground` is that row's background."""
-    value = raw = _some(counts, (y + fix.corner[1]) * counts.shape[1] + x + fix.corner[0], width - x, scratch)
+def light_of(counts: Any, fix: Correction, at: int, column: Any, ground: tuple[f32, f32, f32]) -> Any:
+    """From a vector of counts to their light. `at` is the first one's flat index in the image, and `column` their x."""
     if fix.dark.size:
-        value = value - _some(fix.dark, y * width + x, width - x, scratch)
+        counts = counts - simd.load(fix.dark, at, WIDTH)
     if fix.gains.size:
-        value = value / _some(fix.gains, y * width + x, width - x, scratch)
-    column = simd.load(_COUNTING, 0, WIDTH) + x
-    return raw, (value - (ground[0] + column * (ground[1] + column * ground[2]))) * fix.sign
+        counts = counts / simd.load(fix.gains, at, WIDTH)
+    return counts * fix.sign + (ground[0] + column * (ground[1] + column * ground[2]))
 
 
 @kernel
@@ -81,7 +71,7 @@ def correct(
     counts: Array,
     fix: Correction,
     offset: float,
-    least: float,
+    limits: tuple[float, float],
     oval: Array,
     radii: tuple[float, float],
     work: Workspace,
@@ -89,95 +79,82 @@ def correct(
 ) -> tuple[int, int, int]:
     """Write the light less `offset` into `image`, at least between the `radii` of `oval`, which is `Oval.terms`.
 
-    Pixels that are bad, are not numbers, or are spikes by `least` are left NaN, for `fill`. It gives the number of
-    tiles; of those pixels, or -1 if there are too many; and of the pixels among them that were not numbers.
+    `limits` are the `least` of `is_spike`, and the counts above which a tile is listed as high. Pixels that are bad,
+    are not numbers or are spikes are left NaN, for `fill`. It gives the number of high tiles; of those pixels,
+    or -1 if there are too many; and of the pixels among them that were not numbers.
     """
-    (height, width), scratch, rough = image.shape, np.empty(WIDTH, f32), np.empty(len(work.tiles), np.int32)
+    (height, width), tiles = image.shape, 0
     top, bottom = rows_of(oval, radii[1], height)
-    tiles = suspects = 0
     for y in range(top - top % CELL, bottom, CELL):
-        a, b, c, d = chords(oval, y, y + CELL - 1, radii[0], radii[1], width)
-        a, c = a - a % WIDTH if a < b else b, c - c % WIDTH if c < d else d
-        for first, last in ((a, b), (max(c, b + -b % WIDTH) if a < b else c, d)):
-            for x in range(first, last, WIDTH):
-                work.tiles[tiles, 0], work.tiles[tiles, 1] = x, y
-                tiles += 1
-    suspects = _correct_tiles(counts, fix, offset, f32(least), work, tiles, image, rough, scratch)
-    faulty, missing = _find_faulty(image, fix, work, rough[:suspects], least, oval, radii)
+        x, gap, resume, last = chords(oval, y, y + CELL - 1, radii[0], radii[1], width)
+        x, resume = x - x % CELL, resume - resume % CELL
+        while x < last:
+            if gap <= x < resume:
+                x = resume
+                continue
+            work.tiles[tiles, 0], work.tiles[tiles, 1] = x, y
+            tiles, x = tiles + 1, x + WIDTH
+    rough, high = _correct_tiles(counts, fix, offset, limits, work, tiles, image)
+    faulty, missing = _find_faulty(image, fix, work, work.listed[0, :rough], limits[0], oval, radii)
     for i in range(faulty):
-        y, x = divmod(work.faulty[i], width)
-        image[y, x] = np.nan
-    for i in range(faulty):
-        y, x = divmod(work.faulty[i], width)
-        work.tops[y // CELL, x // WIDTH] = _sound_top(counts, fix, image, x - x % WIDTH, y - y % CELL)
-    return tiles, faulty, missing
+        image[work.faulty[i] // width, work.faulty[i] % width] = np.nan
+    return high, faulty, missing
 
 
 @helper
 def _correct_tiles(
-    counts: Array,
-    fix: Correction,
-    offset: float,
-    least: f32,
-    work: Workspace,
-    tiles: int,
-    image: Array,
-    rough: Array,
-    scratch: Array,
-) -> int:
-    """List in `rough` the tiles that may hold a spike, since a column of theirs bends by `least`, and count them."""
-    (height, width), (x0, y0, x1, y1) = image.shape, fix.picture
-    ground = row_background(fix, image.shape, 0, offset)
-    grounds, band, suspects = (ground, ground, ground, ground), -1, 0
-    for tile in range(tiles):
-        x, y = np.int64(work.tiles[u64(tile), 0]), np.int64(work.tiles[u64(tile), 1])
-        if y != band:
-            band, shape = y, image.shape
-            grounds = (
-                row_background(fix, shape, y, offset),
-                row_background(fix, shape, y + 1, offset),
-                row_background(fix, shape, y + 2, offset),
-                row_background(fix, shape, y + 3, offset),
-            )
-        ahead = u64(min(tile + 24, tiles - 1))
-        fetch = (work.tiles[ahead, 1] + fix.corner[1]) * counts.shape[1] + work.tiles[ahead, 0] + fix.corner[0]
-        for row in range(CELL):
-            simd.prefetch(counts, fetch + row * counts.shape[1] + WIDTH - 1)
-            simd.prefetch(image, (work.tiles[ahead, 1] + row) * width + work.tiles[ahead, 0] + WIDTH - 1)
-        if not (x0 <= x and x + WIDTH <= x1 and y0 <= y and y + CELL <= y1):
-            _correct_rim(counts, fix, offset, x, y, work, image, scratch)
-            rough[suspects], suspects = tile, suspects + 1
-            continue
-        raw_a, a = light_at(counts, fix, width, x, y, grounds[0], scratch)
-        raw_b, b = light_at(counts, fix, width, x, y + 1, grounds[1], scratch)
-        raw_c, c = light_at(counts, fix, width, x, y + 2, grounds[2], scratch)
-        raw_d, d = light_at(counts, fix, width, x, y + 3, grounds[3], scratch)
-        for row, each in enumerate((a, b, c, d)):
-            simd.store(image, (y + row) * width + x, each)
-        tops = simd.maximum(simd.maximum(raw_a, raw_b), simd.maximum(raw_c, raw_d))
-        work.tops[u64(y // CELL), u64(x // WIDTH)] = simd.largest(tops)
-        sums = simd.halve(simd.halve((a + b) + (c + d)))
-        simd.store(work.cells, y // CELL * work.cells.shape[1] + x // CELL, sums * (1 / CELL**2))
-        bend = simd.maximum(simd.absolute(a + c - 2 * b), simd.absolute(b + d - 2 * c))
-        rough[u64(suspects)] = tile
-        suspects += simd.any_less(least, bend) or not math.isfinite(simd.total(sums))
-    return suspects
+    counts: Array, fix: Correction, offset: float, limits: tuple[float, float], work: Workspace, tiles: int, image: Array
+) -> tuple[int, int]:
+    """List and count the tiles that may hold a spike, since a column of theirs bends enough, and the high ones."""
+    width, stride, (x0, y0, x1, y1) = image.shape[1], counts.shape[1], fix.picture
+    corner, least, bright = fix.corner[1] * stride + fix.corner[0], f32(limits[0]), f32(limits[1])
+    tile = rough = high = 0
+    while tile < tiles:
+        y, shape = np.int64(work.tiles[u64(tile), 1]), image.shape
+        first, second = row_background(fix, shape, y, offset), row_background(fix, shape, y + 1, offset)
+        third, fourth = row_background(fix, shape, y + 2, offset), row_background(fix, shape, y + 3, offset)
+        furthest = x1 - WIDTH if y0 <= y <= y1 - CELL else -1
+        while tile < tiles and work.tiles[u64(tile), 1] == y:
+            x, ahead = np.int64(work.tiles[u64(tile), 0]), u64(tile + _AHEAD)
+            fetch = corner + work.tiles[ahead, 1] * stride + work.tiles[ahead, 0] + WIDTH - 1
+            for row in range(CELL):
+                simd.prefetch(counts, fetch + row * stride)
+            work.listed[0, u64(rough)] = work.listed[1, u64(high)] = tile
+            tile += 1
+            if not x0 <= x <= furthest:
+                _correct_rim(counts, fix, offset, x, y, work.cells, image)
+                rough, high = rough + 1, high + 1
+                continue
+            source, at, column = corner + y * stride + x, y * width + x, simd.load(simd.COUNTING, 0, WIDTH) + x
+            a, b = simd.load(counts, source, WIDTH), simd.load(counts, source + stride, WIDTH)
+            c, d = simd.load(counts, source + 2 * stride, WIDTH), simd.load(counts, source + 3 * stride, WIDTH)
+            high += simd.any_less(bright, simd.maximum(simd.maximum(a, b), simd.maximum(c, d)))
+            a, b = light_of(a, fix, at, column, first), light_of(b, fix, at + width, column, second)
+            c, d = light_of(c, fix, at + 2 * width, column, third), light_of(d, fix, at + 3 * width, column, fourth)
+            for row, each in enumerate((a, b, c, d)):
+                simd.store(image, at + row * width, each)
+            sums = simd.halve(simd.halve((a + b) + (c + d)))
+            simd.store(work.cells, y // CELL * work.cells.shape[1] + x // CELL, sums * (1 / CELL**2))
+            # Both tests fail for NaN, which so counts as a bend.
+            bend = simd.where_less(simd.absolute(a + c - 2 * b), least, simd.absolute(b + d - 2 * c), np.inf)
+            rough += not simd.all_less(bend, least)
+    return rough, high
 
 
 @helper
-def _correct_rim(
-    counts: Array, fix: Correction, offset: float, x: int, y: int, work: Workspace, image: Array, scratch: Array
-) -> None:
-    """A tile that reaches beyond the picture."""
+def _correct_rim(counts: Array, fix: Correction, offset: float, x: int, y: int, cells: Array, image: Array) -> None:
+    """A tile that reaches beyond the picture, pixel by pixel."""
     (height, width), (x0, y0, x1, y1) = image.shape, fix.picture
     for row in range(y, min(y + CELL, height)):
         ground = row_background(fix, image.shape, row, offset)
-        simd.store(scratch, 0, light_at(counts, fix, width, x, row, ground, scratch)[1])
         for column in range(x, min(x + WIDTH, width)):
-            image[row, column] = scratch[column - x] if x0 <= column < x1 and y0 <= row < y1 else 0
+            value = f32(counts[u64(row + fix.corner[1]), u64(column + fix.corner[0])])
+            value -= fix.dark[row, column] if fix.dark.size else f32(0)
+            value /= fix.gains[row, column] if fix.gains.size else f32(1)
+            value = value * fix.sign + ground[0] + column * (ground[1] + column * ground[2])
+            image[u64(row), u64(column)] = value if x0 <= column < x1 and y0 <= row < y1 else 0
     for column in range(x, x + WIDTH, CELL):
-        _average_cell(image, column, y, work.cells)
-    work.tops[y // CELL, x // WIDTH] = _sound_top(counts, fix, image, x, y)
+        _average_cell(image, column, y, cells)
 
 
 @helper
@@ -189,16 +166,6 @@ def _average_cell(image: Array, x: int, y: int, cells: Array) -> None:
         for k in range(CELL * CELL):
             total += image[CELL * i + k // CELL, CELL * j + k % CELL]
         cells[i, j] = total / CELL**2
-
-
-@helper
-def _sound_top(counts: Array, fix: Correction, image: Array, x: int, y: int) -> float:
-    top, (x0, y0, x1, y1) = -np.inf, fix.picture
-    for row in range(max(y, y0), min(y + CELL, y1)):
-        for column in range(max(x, x0), min(x + WIDTH, x1)):
-            if math.isfinite(image[row, column]):
-                top = max(top, np.float64(counts[row + fix.corner[1], column + fix.corner[0]]))
-    return top
 
 
 @helper
@@ -214,22 +181,26 @@ def _may_hold_spike(image: Array, x: int, y: int, least: float) -> bool:
     return bool(simd.any_less(floor + least, values) or not math.isfinite(simd.total(values)))
 
 
+@helper
+def is_within(oval: Array, radii: tuple[float, float], x: int, y: int) -> bool:
+    """Whether a pixel is clear of the annulus's edges, beyond which the image may hold an earlier frame."""
+    return bool((radii[0] + RIM if radii[0] > 0 else -1) < radius_at(oval, x, y) < radii[1] - RIM)
+
+
 @kernel
 def _find_faulty(
     image: Array, fix: Correction, work: Workspace, rough: Array, least: float, oval: Array, radii: tuple[float, float]
 ) -> tuple[int, int]:
-    """Not at the annulus's very edges, where a pixel's neighbours may be those of an earlier frame."""
     (height, width), count, missing = image.shape, 0, 0
-    inner, outer = radii[0] + 2 if radii[0] > 0 else -1, radii[1] - 2
     for index in fix.bad:
-        if inner < radius_at(oval, index % width, index // width) < outer:
+        if is_within(oval, radii, index % width, index // width):
             work.faulty[count], count = index, count + 1
     for tile in rough:
         left, top = work.tiles[tile, 0], work.tiles[tile, 1]
         for y in range(top, min(top + CELL, height)):
             for x in range(left, min(left + WIDTH, width) if _may_hold_spike(image, left, y, least) else left):
                 lost = not math.isfinite(image[y, x])
-                if (lost or is_spike(image, y, x, least)) and inner < radius_at(oval, x, y) < outer:
+                if (lost or is_spike(image, y, x, least)) and is_within(oval, radii, x, y):
                     if count == len(work.faulty):
                         return -1, 0
                     work.faulty[count], count, missing = y * width + x, count + 1, missing + lost

@@ -50,11 +50,14 @@ def spike_threshold(image: Array, noise: float, quantum: float) -> float:
     return math.inf if is_mosaic(image, noise, quantum) else least_excess(image, noise, quantum)
 
 
-def find_spikes(image: Array, least: float) -> Array | None:
-    """The flat indices of pixels, alone or in twos, that stand far above all round them. None if there are too many."""
-    found = np.empty(most_faulty(image.shape), np.int64)
+def find_spikes(image: Array, least: float) -> Array:
+    """The flat indices of pixels, alone or in twos, that stand far above all round them.
+
+    It stops at one more than `most_faulty`.
+    """
+    found = np.empty(most_faulty(image.shape) + 1, np.int64)
     count = _spikes(image, least, found)
-    return found[:count] if count <= len(found) else None
+    return found[:count]
 
 
 def faulty_in_dark(dark: Array) -> Array:

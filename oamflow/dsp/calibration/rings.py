@@ -17,7 +17,6 @@ from oamflow.dsp.oval import Oval, chords, rows_of
 from oamflow.dsp.polar import edge_distance
 
 f32, u64 = np.float32, np.uint64
-_COUNTING = np.arange(16, dtype=f32)
 _SETTLED, _SETTLED_IF_CUT = 0.02, 0.002  # The last step, in pixels.
 
 
@@ -138,7 +137,7 @@ def _terms(
         for i in range(16):
             outward[at + i] = image[y, min(x + i, width - 1)]
     counts = simd.load(outward, at, 16) if start + 16 > image.size else simd.load(image, start, 16)
-    dx, dy = simd.load(_COUNTING, 0, 16) + (x - oval[0]), y - oval[1]
+    dx, dy = simd.load(simd.COUNTING, 0, 16) + (x - oval[0]), y - oval[1]
     u, v = oval[2] * dx + oval[3] * dy, oval[3] * dx + oval[4] * dy
     r = simd.root(u * u + v * v + 1e-12)
     inverse, ring = 1 / r, simd.floor(simd.minimum(r, last))

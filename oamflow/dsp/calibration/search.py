@@ -12,7 +12,7 @@ from oamflow.dsp.calibration.correction import Correction
 from oamflow.dsp.calibration.changes import brightest_edge
 from oamflow.dsp.calibration.pair_check import not_pair_modes
 from oamflow.dsp.calibration.polar_table import polar_table
-from oamflow.dsp.calibration.pixels import count_step, fill_in, find_spikes, pixel_noise, spike_threshold
+from oamflow.dsp.calibration.pixels import count_step, fill_in, find_spikes, most_faulty, pixel_noise, spike_threshold
 from oamflow.dsp.calibration.rings import Rings, centered
 from oamflow.dsp.calibration.survey import survey
 from oamflow.dsp.oval import Oval
@@ -73,8 +73,8 @@ def search(counts: Array, image: Array, sensor: Sensor, last: complex | None, st
     noise = max(pixel_noise(image), 0.3 * quantum)
     least = spike_threshold(image, noise, quantum)
     period = 2 if math.isinf(least) else 1
-    if (spikes := find_spikes(image, least)) is None:
-        spikes, least = np.empty(0, np.int64), math.inf
+    if len(spikes := find_spikes(image, least)) > most_faulty(image.shape):
+        spikes, least = spikes[:0], math.inf
     fill_in(image, spikes)
     seen = survey(image, quantum, last, fixed)
 

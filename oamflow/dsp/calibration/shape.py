@@ -46,7 +46,8 @@ class Shape:
             reach = (edge_distance(frame, (center.real, center.imag)) - 1) / math.exp(abs(self.stretch))
             resolved = max(1, (math.pi * self.beam.waist) ** 2 / 8)
             highest = resolved if modes is None else min(modes[-1], resolved)
-            inner, outer = 0.0, min(reach, beams.annulus(self.beam, np.array([highest]), beams.FAINT)[1])
+            margin = beams.LIT + (beams.FAINT - beams.LIT) / math.sqrt(highest)  # Low modes have longer tails.
+            inner, outer = 0.0, min(reach, beams.annulus(self.beam, np.array([highest]), margin)[1])
         inner, outer = min(inner, self.light[0]) - 1, max(outer, self.light[1]) + 1
         return Geometry(center, self.stretch, self.beam, inner if inner > 3 else 0.0, max(outer, inner + 4, 4.0), None)
 

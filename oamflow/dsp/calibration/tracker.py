@@ -15,17 +15,17 @@ import numpy as np
 from oamflow.core.stream import Array
 from oamflow.dsp.calibration import faults
 from oamflow.dsp.calibration.changes import Surroundings, asymmetry, brightest_edge, halved, surroundings
-from oamflow.dsp.calibration.correction import CELL, Workspace, correct, fill
+from oamflow.dsp.calibration.correction import CELL, RIM, Workspace, correct, fill
 from oamflow.dsp.calibration.pixels import most_faulty
 from oamflow.dsp.calibration.rings import Rings, centered
-from oamflow.dsp.calibration.saturation import is_saturated
+from oamflow.dsp.calibration.saturation import SaturationCheck
 from oamflow.dsp.calibration.search import Search, Sensor, search
 from oamflow.dsp.oval import Oval
 from oamflow.dsp.sampling.geometry import Geometry
 from oamflow.optics.beams import PerfectVortex
 
-_ROWS = 40  # Of the surroundings, in each frame. The next frame has those below them.
-_PLAY = 3.0  # How far the beam may be from where it was expected, and still lie in the part that was corrected.
+_ROWS = 24  # Of the surroundings, in each frame. The next frame has those below them.
+_PLAY = 2.0  # How far the beam may be from where it was expected, and still lie in the part that was corrected.
 HELD = 0.95  # Of the light. With less in the annulus, the beam has changed.
 _MOST_FADING = 4.0  # Or brightening, before the beam is sought again.
 
@@ -104,7 +104,8 @@ class _Follower:
 
     def __init__(self, sensor: Sensor, found: Search, geometry: Geometry, fixed: bool) -> None:
         assert found.rings and geometry.beam
-        self._found, self._geometry, self._fixed, self._ceiling = found, geometry, fixed, sensor.ceiling
+        self._found, self._geometry, self._fixed = found, geometry, fixed
+        self._saturation = SaturationCheck(sensor.ceiling, found.quantum)
         self._shape = shape = sensor.shape
         self._fix = found.correction
         self._work = Workspace.of(shape, most_faulty(shape) + len(self._fix.bad) + found.missing)
@@ -115,7 +116,7 @@ class _Follower:
             self._step = step = 2 * step
         (inner, outer), margin = found.rings.light(), max(min(found.rings.scale, geometry.beam.width / 4), step)
         self._band = max(0.0, min(inner - margin, geometry.inner)), max(outer + margin, geometry.outer)
-        margin = (_PLAY + 3 + step / math.sqrt(2)) * math.exp(abs(geometry.stretch))
+        margin = (_PLAY + RIM + max(step / math.sqrt(2), 1.5)) * math.exp(abs(geometry.stretch))
         self._radii = max(0.0, self._band[0] - margin), self._band[1] + margin
         self._stride, self._frames = max(1, shape[0] // _ROWS), 0
         self._least, self._velocity, self._level = found.least, 0j, 0.0
@@ -145,16 +146,17 @@ class _Follower:
         for _ in range(3):
             if (warnings := self._correct(counts, image, oval, self._radii, *change)) is None:
                 return None
-            expected, cells = oval.center, self._cells(image)
+            expected, cells = oval, self._cells(image)
             oval, rings, settled = self._centre(cells, oval)
-            if abs(oval.center - expected) <= _PLAY:
+            if abs(oval.center - expected.center) <= _PLAY:
                 break
         if not (settled and self._is_alike(signs := self._measure(cells, oval, rings))):
             return None
         brightness = signs.counts / self._signs.counts
         warnings += self._kept + self._placement(image, oval, rings, brightness)
-        if whole and self._correct(counts, image, oval, (0.0, 1e6), *change) is None:
-            return None
+        if whole:  # The annulus comes last, so that it is the same to the bit whether or not the rest is wanted.
+            self._correct(counts, image, oval, (0.0, 1e6), *change, judge=False)
+            self._correct(counts, image, expected, self._radii, *change, judge=False)
         self._velocity += 0.3 * (oval.center - self._geometry.center - self._velocity)
         self._geometry = self._geometry._replace(center=oval.center)
         return Observation(self._geometry, self._total * brightness, faults.in_order(warnings))
@@ -177,18 +179,29 @@ class _Follower:
         return self._level, self._least * max(1.0, now.noise / max(then.noise, 0.5 * self._found.noise, 1e-30))
 
     def _correct(
-        self, counts: Array, image: Array, oval: Oval, radii: tuple[float, float], level: float, least: float
+        self,
+        counts: Array,
+        image: Array,
+        oval: Oval,
+        radii: tuple[float, float],
+        level: float,
+        least: float,
+        judge: bool = True,
     ) -> list[str] | None:
         """What is wrong with the pixels between these radii, or None if too many are faulty."""
-        fix, work = self._fix, self._work
-        tiles, faulty, missing = correct(counts, fix, level, least, oval.terms(), radii, work, image)
+        fix, work, terms = self._fix, self._work, oval.terms()
+        bright = self._saturation.threshold if judge and fix.sign > 0 else math.inf
+        high, faulty, missing = correct(counts, fix, level, (least, bright), terms, radii, work, image)
         if faulty < 0:
             np.nan_to_num(image, copy=False, posinf=0, neginf=0)
             return None
-        clipped = fix.sign > 0 and is_saturated(counts, fix, work, tiles, image, self._ceiling, self._found.quantum)
+        warnings = [faults.NOT_NUMBERS] * (missing > 0)
+        if high and bright < math.inf:
+            tiles = work.tiles[work.listed[1, :high]]
+            warnings += [faults.SATURATION] * self._saturation(counts, fix, tiles, terms, radii, image)
         if faulty:
             fill(image, work.faulty[:faulty], work.cells)
-        return [faults.NOT_NUMBERS] * (missing > 0) + [faults.SATURATION] * clipped
+        return warnings
 
     def _cells(self, image: Array) -> Array:
         cells, step = (self._work.cells, CELL) if self._step > 1 else (image, 1)
