@@ -8,7 +8,7 @@ params:
   output: received.bin
 
 blocks:
-  source: {type: digitiser_source, address: $address, channels: $detectors, sample: int16}
+  source: {type: digitiser_source, address: $address, channels: $detectors, sample: int16, process: rx}
   rx:     {type: receiver.yaml, modes: $modes, process: rx}
   file:   {type: file_sink, path: $output, process: rx}
 
