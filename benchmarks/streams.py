@@ -85,13 +85,14 @@ class Compare(oamflow.Sink):
         return {"right": self._right}
 
 
-def ring_receiver(samples: Array, spec: Spec, sent: Array, places: str) -> float:
-    """`places` has a letter for each block's process."""
-    frames, graph = 1_500_000, oamflow.Flowgraph()
+def ring_receiver(samples: Array, spec: Spec, sent: Array, receiver: list[str], cut: str | None) -> float:
+    """Through the `receiver`'s blocks, in one process or with a second from the block `cut` on."""
+    frames, graph = 3_000_000, oamflow.Flowgraph()
     graph.add("source", Loop, data=samples, spec=spec, frames=frames).add("sink", Compare, sent=sent)
-    graph.add("restorer", "restorer").add("demux", "demux").add("slicer", "slicer")
-    for name, place in zip(names := ["source", "restorer", "demux", "slicer", "sink"], places, strict=True):
-        graph.set(f"{name}.process", place)
+    for name in receiver:
+        graph.add(name, name)
+    for index, name in enumerate(names := ["source", *receiver, "sink"]):
+        graph.set(f"{name}.process", "second" if cut in names[: index + 1] else "first")
     report = oamflow.run(graph.connect(" -> ".join(names)))
     assert report.results["sink"]["right"] == frames
     return frames / report.stream_seconds
@@ -103,10 +104,11 @@ def quickest(set_ups: SetUps) -> str:
     return max(trial, key=trial.__getitem__)
 
 
-def compare(work: str, ours: SetUps, theirs: SetUps, target: float) -> None:
+def compare(work: str, ours: SetUps, theirs: SetUps, target: float | None = None) -> None:
     best, rival = quickest(ours), quickest(theirs)
     we, they = take_turns({"we": ours[best], "they": theirs[rival]}, ROUNDS).values()
-    row(work, f"{figure(we)} ({best})", f"{figure(they)} ({rival})", verdict(we / they, least=target))
+    lead = verdict(we / they, least=target) if target else f"{we / they:.2f} ×"
+    row(work, f"{figure(we)} ({best})", f"{figure(they)} ({rival})", lead)
 
 
 def transport(floats: int, target: float) -> None:
@@ -126,15 +128,23 @@ def receiver() -> None:
     ring = run_block("ring_array", light, parameters={"detectors": 1024, "noise": 0.002})
     assert ring.spec
     samples, spec = final(ring.data.astype(np.float32)), ring.spec.derive("ring", np.float32, ring.spec.shape)
-    placements = {"one process": "aaaaa", "two, cut before the demux": "aabbb", "two, cut after it": "aaabb"}
-    ours = {name: functools.partial(ring_receiver, samples, spec, bits.data, each) for name, each in placements.items()}
+    cuts = {"one process": None, "two, cut before the demux": "demux", "two, cut after it": "slicer"}
+
+    def ours(*receiver: str) -> SetUps:
+        run = functools.partial(ring_receiver, samples, spec, bits.data, [*receiver])
+        return {name: functools.partial(run, cut) for name, cut in cuts.items()}
+
     with tempfile.TemporaryDirectory() as folder:
         np.save(Path(folder, "samples.npy"), samples)
         np.save(Path(folder, "bits.npy"), bits.data)
         job = {"flow": "ring", "folder": folder, "threshold": float(abs(np.fft.rfft(samples)[:, 2:258:2]).mean())}
         sizes = BUFFERS | {"16 MiB buffers": 2**24}
         theirs = {name: functools.partial(gnuradio, buffer=size, **job) for name, size in sizes.items()}
-        compare("Receiver for 1,024 detectors", ours, theirs, 3)
+        compare("Receiver for 1,024 detectors", ours("restorer", "demux", "slicer"), theirs, 3)
+        # GNU Radio's side stays as it is: it checks no detector, and is told its threshold.
+        compare(
+            "The same, calibrated and with no gain given", ours("calibration", "restorer", "demux", "slicer"), theirs
+        )
 
 
 if __name__ == "__main__":
