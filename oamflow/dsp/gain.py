@@ -92,8 +92,8 @@ def _fit_nearest(windows: Array, window: int, levels: Array, gain: float) -> tup
             some_power += level * level
             some_bottom += f32(rank == f32(0))
             some_top += f32(rank == last)
-        errors, cross, power = errors + some_errors, cross + some_cross, power + some_power
-        at_bottom, at_top = at_bottom + some_bottom, at_top + some_top
+        errors, cross, power = errors + float(some_errors), cross + float(some_cross), power + float(some_power)
+        at_bottom, at_top = at_bottom + float(some_bottom), at_top + float(some_top)
     change, count = cross / max(power, 1e-30), windows.shape[1]
     return gain * (1 + change), (errors - change * cross) / count, min(at_bottom, at_top) / count
 

@@ -61,7 +61,7 @@ class Splitter:
     def feed(self, chunks: Sequence[Chunk], flow: Flow = "flowing") -> Iterator[Run]:
         """The packets that these chunks complete. After "ended", a new stream may begin."""
         for chunk in chunks:
-            if not (isinstance(chunk, memoryview) and chunk.obj is self._store):
+            if getattr(chunk, "obj", None) is not self._store:
                 self.room(len(chunk))[: len(chunk)] = chunk
             self._bytes = self._store[self._stored - len(self._bytes) : self._stored + len(chunk)]
             self._stored += len(chunk)

@@ -49,7 +49,7 @@ class RingCalibrator:
         """[frame, detector] above the offsets, at one gain; and by their index, tags for those with a warning."""
         counts = final(np.ascontiguousarray(counts, f32 if counts.dtype == np.float16 else None).view())
         light = np.empty(counts.shape, f32)
-        top = f32(self._ceiling or self._highest)
+        top = float(f32(self._ceiling or self._highest))
         marks, marked = _correct(
             counts, self._offsets, self._gains, self._alive, *self._stand_ins, top, self._dark, light
         )
