@@ -10,11 +10,12 @@ import io
 import sys
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import scipy.signal
 import tifffile
 from peers.opencv_receiver import receiver
 from timing import figure, heading, on_this_machine, row, take_turns, verdict
@@ -70,7 +71,7 @@ def command(folder: Path, suffix: str, frames: int) -> Array:
     return np.unpackbits(np.fromfile(output, np.uint8))
 
 
-def flowgraph(images: Array, frames: int, meta: dict[str, Any] | None = None) -> Array:
+def flowgraph(images: Array, frames: int, meta: Mapping[str, Any] | None = None) -> Array:
     """`receiver.yaml` or, with nominal values, the same without its calibration."""
     graph = oamflow.Flowgraph().add("source", "array_source", data=images[:frames], kind="image", meta=meta or {})
     if meta:
@@ -109,11 +110,11 @@ def perfect_vortex(folder: Path) -> None:
 
 def oval(images: Array, stretch: float) -> Array:
     """The frames, drawn out along x by Fourier interpolation, which leaves their noise and their fringes."""
-    import scipy.signal
-
     wide = round(SIZE[0] * stretch)
     first = (wide - SIZE[0]) // 2
-    stretched = [scipy.signal.resample(each.astype(np.float32), wide, axis=1)[:, first:][:, : SIZE[0]] for each in images]
+    stretched = [
+        scipy.signal.resample(each.astype(np.float32), wide, axis=1)[:, first:][:, : SIZE[0]] for each in images
+    ]
     return final(np.rint(stretched).clip(0).astype(np.uint16))
 
 

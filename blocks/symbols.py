@@ -7,8 +7,8 @@ from typing import Annotated, Any, Literal, TypeAlias
 import numpy as np
 
 from oamflow import Array, Field, Spec
-from oamflow.dsp.sampling.geometry import COUNTS_KEY
 from oamflow.dsp.modem.constellation import Constellation, Modulation
+from oamflow.dsp.sampling.geometry import COUNTS_KEY
 from oamflow.formats import plan_file
 
 from .common import width

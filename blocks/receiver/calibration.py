@@ -15,9 +15,9 @@ from oamflow.dsp.calibration.beam_fit import BeamType
 from oamflow.dsp.calibration.camera import CameraCalibrator, Setup
 from oamflow.dsp.calibration.detectors import RingCalibrator
 from oamflow.dsp.calibration.findings import CameraFindings, RingFindings, summarize
-from oamflow.dsp.sampling.geometry import COUNTS_KEY
 from oamflow.dsp.calibration.search import Sensor
 from oamflow.dsp.calibration.tracker import load_kernels
+from oamflow.dsp.sampling.geometry import COUNTS_KEY
 from oamflow.formats import calibration_file
 
 from ..common import Modes, mode_numbers, room_for, shown_ring, width

@@ -9,10 +9,10 @@ from oamflow import Batch, Block, Field, Port, Spec
 from oamflow.core.plain import short_floats
 from oamflow.core.stream import renumbered
 from oamflow.core.windows import Windows
-from oamflow.dsp.sampling.geometry import COUNTS_KEY
 from oamflow.dsp.modem import equalizer
 from oamflow.dsp.modem.constellation import Constellation
 from oamflow.dsp.modem.training import DATA, BurstFinder, Training
+from oamflow.dsp.sampling.geometry import COUNTS_KEY
 
 from ..common import width
 from ..symbols import check_timed, untwist

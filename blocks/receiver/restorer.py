@@ -46,7 +46,9 @@ class Restorer(Block):
 
     method: Literal["integrate", "scan"] = Field("integrate", description="Radial integration or circular scan.")
     subtract: Subtract = Field("mean", description="Half the maximum centres the profile only if the phases match.")
-    center: tuple[float, float] | None = Field(None, description="[x, y] in the sensor's pixels. By default as calibrated, or else the middle.")
+    center: tuple[float, float] | None = Field(
+        None, description="[x, y] in the sensor's pixels. By default as calibrated, or else the middle."
+    )
     inner: Length | None = Field(None, ge=0, description="Where the annulus starts. By default at 1% of the peak.")
     outer: Length | None = Field(
         None, gt=0, description="Where it ends. By default at 1% of the peak, or at the frame's edge."
@@ -161,7 +163,9 @@ class Restorer(Block):
         if self.radius or self.interpolation == "nearest":
             raise ValueError("`radius` and `interpolation` belong to `method: scan`")
         inner, outer = self._annulus.inner, self._annulus.outer
-        widest, pixels = (outer / pitch, math.pi * (inner + outer) / pitch) if outer else (max(self._spec.shape) / 2, 512)
+        widest, pixels = (
+            (outer / pitch, math.pi * (inner + outer) / pitch) if outer else (max(self._spec.shape) / 2, 512)
+        )
         highest = math.pi * widest / 2 if self._modes is None else int(self._modes.max())
         samples = self._lengthened(self.samples or _fast(max(pixels, _SAMPLES_A_MODE * highest)))
         samples += samples % 2 * (not self._geometries.fixed)

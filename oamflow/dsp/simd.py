@@ -267,6 +267,14 @@ any_less, all_less = _comparison("!=", 0), _comparison("==", -1)
 
 
 @_intrinsic
+def plus(_: Any, left: Any, right: Any) -> Any:
+    """left + right, which the compiler may not reorder with the sums that make up either."""
+    return _lanewise(
+        lambda builder, a, b: builder.fadd(a, b, flags=("nsz",)), left, right
+    )  # With no flags, numba adds its own.
+
+
+@_intrinsic
 def minimum(_: Any, left: Any, right: Any) -> Any:
     """`right` where either is NaN."""
     return _lanewise(lambda builder, a, b: _choose(builder, a, b, a, b), left, right)

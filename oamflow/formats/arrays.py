@@ -22,6 +22,7 @@ class Stack:
     shape: tuple[int, ...]
     dtype: np.dtype[Any]
     take: Callable[[int, int, int], Array]
+    slowest: int | None = None  # The axis along which a slab is one stretch of the file, if there is one.
 
     @staticmethod
     def of(array: Any) -> "Stack":
@@ -30,7 +31,9 @@ class Stack:
 
     def transposed(self) -> "Stack":
         """For data that was stored column by column."""
-        return Stack(self.shape[::-1], self.dtype, lambda axis, a, b: self.take(len(self.shape) - 1 - axis, a, b).T)
+        last = len(self.shape) - 1
+        slowest = None if self.slowest is None else last - self.slowest
+        return Stack(self.shape[::-1], self.dtype, lambda axis, a, b: self.take(last - axis, a, b).T, slowest)
 
 
 def choose(shapes: Mapping[str, tuple[int, ...]], reading: Reading) -> str:
@@ -61,7 +64,8 @@ def frames_of(stack: Stack, reading: Reading, matlab: bool = False) -> Iterator[
             raise cut_short(0, 1)
         yield Frames(kind, data.reshape(1, *shape))
         return
-    count, step = stack.shape[axis], max(1, 2 * CHUNK_BYTES // size)
+    # Frames that lie one after another are read a few at a time, and so are still in the cache when they are used.
+    count, step = stack.shape[axis], max(1, (CHUNK_BYTES // 2 if axis == stack.slowest else 2 * CHUNK_BYTES) // size)
     for start in range(0, count, step):
         data = np.moveaxis(stack.take(axis, start, min(start + step, count)), axis, 0)
         if len(data):

@@ -63,4 +63,5 @@ def _stack(file: IO[bytes]) -> Stack:
         whole = len(parts[-1]) // size
         return np.frombuffer(b"".join(part[: whole * size] for part in parts), dtype).reshape(*before, whole, *after)
 
-    return Stack(shape, dtype, take).transposed() if fortran else Stack(shape, dtype, take)
+    stack = Stack(shape, dtype, take, slowest=0)
+    return stack.transposed() if fortran else stack

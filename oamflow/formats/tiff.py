@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import tifffile
 
-from oamflow.core.stream import Array
+from oamflow.core.stream import Array, final
 from oamflow.formats.colour import through_palette
 from oamflow.formats.frames import Frames, Reading, check_frame, cut_short
 from oamflow.formats.raw import Sample, stored
@@ -51,7 +51,7 @@ def _pages(tiff: Any, reading: Reading) -> Iterator[tuple[Any, Array]]:
         elif max(map(sum, zip(page.dataoffsets, page.databytecounts, strict=True))) > tiff.filehandle.size:
             raise cut_short(done)
         else:
-            yield page, page.asarray(maxworkers=1).reshape(shape)
+            yield page, final(page.asarray(maxworkers=1)).reshape(shape)
         done += hidden
     if _broken(tiff) and not (done > len(tiff.pages) == 1):
         raise cut_short(done)

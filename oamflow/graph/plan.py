@@ -127,7 +127,9 @@ def _with_partial_frames(plan: Plan) -> Plan:
     """Tell each block whether those that it feeds read only part of its frames, so that it can leave the rest out."""
     readers = [(edge.source, plan.blocks[edge.target]) for edge in plan.edges]
     whole = {source for source, reader in readers if not reader.cls._reads_part(reader.arguments)}
-    return replace(plan, blocks={name: replace(each, read_in_part=name not in whole) for name, each in plan.blocks.items()})
+    return replace(
+        plan, blocks={name: replace(each, read_in_part=name not in whole) for name, each in plan.blocks.items()}
+    )
 
 
 def _without_simulated_light(plan: Plan) -> Plan:

@@ -216,4 +216,6 @@ def _interpolate(table: Array, envelope: Array, places: Array, shares: Array, at
 @helper
 def _pairs(envelope: Array, places: Array, at: int) -> Any:
     """For eight pixels, the entry of the envelope and the one after it."""
-    return simd.join(simd.load(envelope, _entries(places, 1, at, 0), 2), simd.load(envelope, _entries(places, 1, at + 4, 0), 2))
+    return simd.join(
+        simd.load(envelope, _entries(places, 1, at, 0), 2), simd.load(envelope, _entries(places, 1, at + 4, 0), 2)
+    )

@@ -27,7 +27,9 @@ def rng():
 def searches(monkeypatch):
     """An entry for each search of a frame. The one that loads the kernels is smaller, and left out."""
     seen, search = [], tracker.search
-    monkeypatch.setattr(tracker, "search", lambda frame, *more: (frame.size > 120**2 and seen.append(0)) or search(frame, *more))
+    monkeypatch.setattr(
+        tracker, "search", lambda frame, *more: (frame.size > 120**2 and seen.append(0)) or search(frame, *more)
+    )
     return seen
 
 
@@ -111,7 +113,9 @@ def test_what_happens_in_one_frame_is_noticed_in_that_frame(rng, event):
 
 def test_a_spike_of_matched_phases_that_saturates_in_one_frame(rng, searches):
     sent = np.repeat([[1.0], [1.0], [1.3], [1.0]], 64, axis=1)
-    light = np.array([vortex_frame(SHAPE, CENTERS[i], RADIUS, WIDTH, each, np.zeros(64)) for i, each in enumerate(sent)])
+    light = np.array(
+        [vortex_frame(SHAPE, CENTERS[i], RADIUS, WIDTH, each, np.zeros(64)) for i, each in enumerate(sent)]
+    )
     calibrated = calibrate(counts(light, rng, peak=4400, noise=0.005))
     assert named(calibrated) == [[], [], ["saturation"], []] and len(searches) == 2
 
@@ -124,7 +128,9 @@ def test_the_result_is_the_same_whoever_else_reads_the_calibration(rng, single, 
     source, calibration = ("array_source", {"data": frames, "kind": "image"}), ("calibration", {"modes": 16})
     graph = chain(source=source, calibration=calibration, **receiver, pairs="array_sink")
     alone = oamflow.run(graph, single_process=single).results["pairs"]["data"]
-    results = oamflow.run(graph.add("frames", "array_sink").connect("calibration -> frames"), single_process=single).results
+    results = oamflow.run(
+        graph.add("frames", "array_sink").connect("calibration -> frames"), single_process=single
+    ).results
     np.testing.assert_array_equal(results["pairs"]["data"], alone)
     np.testing.assert_array_equal(results["frames"]["data"], calibrate(frames).data)
 
@@ -141,7 +147,10 @@ def test_the_scan_behind_a_calibration(rng, restorer, rows):
 
 def test_the_restored_image_behind_a_calibration(rng):
     light = drifting(oval=0.04, along=1)
-    offsets = [s.sum() / 2 * np.exp(-2 * ((polar(SHAPE, c, 0.04, 1)[0] - RADIUS) / WIDTH) ** 2) for c, s in zip(CENTERS, SENT, strict=True)]
+    offsets = [
+        s.sum() / 2 * np.exp(-2 * ((polar(SHAPE, c, 0.04, 1)[0] - RADIUS) / WIDTH) ** 2)
+        for c, s in zip(CENTERS, SENT, strict=True)
+    ]
     image = run_block("restorer", calibrate(counts(light, rng, noise=0)), output="image").data
     assert np.abs(image * light.max() / 3000 - (light - offsets)).max() < 0.01 * light.max()
 
@@ -162,7 +171,9 @@ def test_the_matched_filter_on_a_cut_ring(rng, beam):
     if beam == "pv":
         light = drifting()
     else:
-        light = np.array([petals(SHAPE, c, 36, dict(enumerate(s, 1)), split=1) for c, s in zip(CENTERS, SENT, strict=True)])
+        light = np.array(
+            [petals(SHAPE, c, 36, dict(enumerate(s, 1)), split=1) for c, s in zip(CENTERS, SENT, strict=True)]
+        )
     pairs = through("matched_filter", calibrate(counts(light, rng, noise=0.002)[:, :235]))
     assert np.abs(levels(pairs) - SENT).max() < 0.03
 
@@ -171,7 +182,9 @@ def test_the_matched_filter_on_a_cut_ring(rng, beam):
 def test_640_modes_on_a_drifting_beam_are_as_accurate_as_on_a_known_one(receiver):
     sent = amplitudes(640, frames=3)
     moving = {"offset": ["13.3 um", "-7.1 um"], "drift": ["0.37 um", "0.1 um"]}
-    stream = through("calibration", through("camera", through("channel", synthesize(sent, phases="quadratic"), **moving)))
+    stream = through(
+        "calibration", through("camera", through("channel", synthesize(sent, phases="quadratic"), **moving))
+    )
     for block in receiver:
         stream = through(block, stream)
     assert np.abs(np.abs(stream.data) * sent.mean() / np.abs(stream.data).mean() - sent).max() < 0.017

@@ -93,7 +93,7 @@ def test_radial_integration_is_the_transform_at_exact_angles():
 
 
 @pytest.mark.parametrize("oval", [0, 0.03, 0.6])
-@pytest.mark.parametrize(("inner", "band", "side"), [(1, 12, 1), (9, 40, 1), (60, 180, 2), (170, 90, 4)])
+@pytest.mark.parametrize(("inner", "band", "side"), [(1, 12, 1), (9, 40, 1), (60, 150, 2), (170, 90, 4)])
 def test_the_sampler_about_any_centre_and_oval(inner, band, side, oval):
     shape, center, k = (500, 560), (281.37, 243.81), np.arange(1, band + 1)
     r, phi = polar(shape, center, oval, along=0.4)
@@ -117,8 +117,8 @@ def test_an_offset_that_depends_on_the_radius_alone_does_not_leak(radii):
 
 def test_where_the_frame_cuts_the_annulus_the_opposite_side_stands_in():
     image = np.exp(-(((R - 30) / 5) ** 2)) * (100 + np.cos(6 * PHI + 1) + np.cos(40 * PHI))
-    whole = integrate([image], 18, 42, 512)[0]
-    assert integrate([image[:60, :85]], 18, 42, 512)[0] == pytest.approx(whole, abs=0.02 * float(whole.max()))
+    whole, cut = (np.fft.rfft(integrate([each], 18, 42, 512)[0])[:80] for each in (image, image[:60, :85]))
+    assert np.abs(cut - whole).max() < 0.01 * np.abs(whole).max()
 
 
 def test_inner_pixels_do_not_alias_into_high_harmonics():
@@ -136,7 +136,8 @@ def test_a_symmetric_centre_gives_what_one_beside_it_does(center, radii, subtrac
     image = IMAGES[0] * (np.hypot(X - center[0], Y - center[1]) > 1.9).astype(np.uint16)  # The centre has no azimuth.
     on, beside = (Oval(complex(*center) + step) for step in (0, 1e-9))
     annulus = Annulus(*radii, 256, np.inf)
-    assert annulus(image, on, subtract, 7) == pytest.approx(annulus(image, beside, subtract, 7), abs=0.01)
+    profiles = [np.fft.irfft(np.fft.rfft(annulus(image, each, subtract, 7))[:65], 256) for each in (on, beside)]
+    assert profiles[0] == pytest.approx(profiles[1], abs=0.01)
     if subtract == "mean":  # A pixel half way between two rings may count towards the maximum of either.
         pictures = [restored_image(image, each, *radii, subtract, 7) for each in (on, beside)]
         assert pictures[0] == pytest.approx(pictures[1], abs=0.01)

@@ -8,9 +8,10 @@ import scipy.fft
 from scipy import ndimage, optimize
 
 from oamflow.core.stream import Array
-from oamflow.dsp.calibration.shape import Shape, laguerre_gauss
 from oamflow.dsp.calibration.rings import Rings, centered
+from oamflow.dsp.calibration.shape import Shape, laguerre_gauss
 from oamflow.dsp.oval import Oval
+from oamflow.dsp.sampling.scan import harmonics_on_circles
 from oamflow.optics.beams import Beam, PerfectVortex
 
 BeamType: TypeAlias = Literal["pv", "lg"]
@@ -94,8 +95,7 @@ class _Pairs:
         inner, outer = max(light[0] - margin, 0), light[1] + margin
         self._r = r = np.linspace(inner, outer, int(np.clip(2 * (outer - inner), 16, 192)) + 1)[1:]
         samples = scipy.fft.next_fast_len(math.ceil(2 * math.pi * outer) + 8, real=True)
-        points = oval.to_frame(r[:, None] * np.exp(2j * np.pi * np.arange(samples) / samples))
-        harmonics = scipy.fft.rfft(ndimage.map_coordinates(image, [points.imag, points.real], np.float64, 1)) / samples
+        harmonics = harmonics_on_circles(image, oval, r, samples)
         harmonics[np.arange(harmonics.shape[1]) > np.pi * r[:, None]] = 0
         power = r @ np.abs(harmonics) ** 2
         self._modes = np.argsort(-power[2::2])[:_STRONGEST] + 1

@@ -53,7 +53,9 @@ class CameraCalibrator:
     def __call__(self, counts: Array, image: Array, whole: bool) -> dict[str, Any]:
         """Write a frame's light into `image`, as a `Tracker` does, and give its tag."""
         geometry, total, warnings = self._tracker(counts, image, whole, afresh=self._learning)
-        return {"center": None, "counts": total, "warnings": warnings} | (geometry.to_tag(self._origin) if geometry else {})
+        return {"center": None, "counts": total, "warnings": warnings} | (
+            geometry.to_tag(self._origin) if geometry else {}
+        )
 
     def findings(self) -> CameraFindings | None:
         """None if no beam was seen."""

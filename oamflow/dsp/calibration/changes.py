@@ -1,7 +1,7 @@
 """Quick measures of a frame. While they stay as they were when the beam was found, it need not be sought again."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from oamflow.dsp import simd
 from oamflow.dsp.calibration.correction import WIDTH, Correction, light_of, row_background
 from oamflow.dsp.interpolation import between_pixels
 from oamflow.dsp.kernel import kernel
-from oamflow.dsp.oval import chords, edge_gap, radius_at, rows_of
+from oamflow.dsp.oval import chords, radius_at, rows_of
 
 f32 = np.float32
 _PAIRS = 1000  # About so many are compared for the asymmetry.
@@ -36,7 +36,7 @@ def surroundings(
     radii: tuple[float, float],
     level: float,
     limit: float,
-) -> tuple[float, float, int, int, float]:
+) -> tuple[Any, Any, int, int, Any]:
     """The fields of `Surroundings` outside an annulus. `rows` is the first and the stride.
 
     A run is quiet within `limit` of the `level`, which is first as given and then as measured.
@@ -58,7 +58,11 @@ def surroundings(
     total, spread, quiet, near, within = f32(0), f32(0), 0, f32(level), f32(limit)
     for i in range(count):
         calm = abs(means[i] - near) <= within
-        total, spread, quiet = total + (means[i] if calm else f32(0)), spread + (spreads[i] if calm else f32(0)), quiet + calm
+        total, spread, quiet = (
+            total + (means[i] if calm else f32(0)),
+            spread + (spreads[i] if calm else f32(0)),
+            quiet + calm,
+        )
     near, stray = total / f32(quiet) if quiet else near, f32(0)
     for i in range(count):
         excess = abs(means[i] - near) - within
@@ -88,7 +92,8 @@ def brightest_edge(
 ) -> float:
     """The highest mean of so many pixels in a row along the picture's edges, of those within an annulus."""
     (x0, y0, x1, y1), brightest = picture, 0.0
-    if edge_gap((y1 - y0, x1 - x0), np.array([oval[0] - x0, oval[1] - y0, oval[2], oval[3], oval[4]]), radii[1]) > 1:
+    across, down = radii[1] * oval[5] + 1, radii[1] * oval[6] + 1
+    if x0 + across < oval[0] < x1 - across and y0 + down < oval[1] < y1 - down:
         return brightest
     line = np.empty(max(image.shape))
     for x, y, dx, dy in ((x0, y0, 1, 0), (x0, y1 - 1, 1, 0), (x0, y0, 0, 1), (x1 - 1, y0, 0, 1)):

@@ -47,7 +47,7 @@ class Workspace(NamedTuple):
 
 
 @helper
-def row_background(fix: Correction, shape: tuple[int, int], y: int, offset: float) -> tuple[f32, f32, f32]:
+def row_background(fix: Correction, shape: tuple[int, int], y: int, offset: float) -> Any:
     """What is added to sign · counts along one row, as a polynomial in the column with the lowest power first."""
     c, v = fix.background, (2 * y + 1) / shape[0] - 1
     scale, start = 2 / shape[1], 1 / shape[1] - 1
@@ -57,7 +57,7 @@ def row_background(fix: Correction, shape: tuple[int, int], y: int, offset: floa
 
 
 @helper
-def light_of(counts: Any, fix: Correction, at: int, column: Any, ground: tuple[f32, f32, f32]) -> Any:
+def light_of(counts: Any, fix: Correction, at: int, column: Any, ground: Any) -> Any:
     """From a vector of counts to their light. `at` is the first one's flat index in the image, and `column` their x."""
     if fix.dark.size:
         counts = counts - simd.load(fix.dark, at, WIDTH)
@@ -103,22 +103,29 @@ def correct(
 
 @helper
 def _correct_tiles(
-    counts: Array, fix: Correction, offset: float, limits: tuple[float, float], work: Workspace, tiles: int, image: Array
+    counts: Array,
+    fix: Correction,
+    offset: float,
+    limits: tuple[float, float],
+    work: Workspace,
+    tiles: int,
+    image: Array,
 ) -> tuple[int, int]:
     """List and count the tiles that may hold a spike, since a column of theirs bends enough, and the high ones."""
     width, stride, (x0, y0, x1, y1) = image.shape[1], counts.shape[1], fix.picture
     corner, least, bright = fix.corner[1] * stride + fix.corner[0], f32(limits[0]), f32(limits[1])
     tile = rough = high = 0
     while tile < tiles:
-        y, shape = np.int64(work.tiles[u64(tile), 1]), image.shape
+        y, shape = int(work.tiles[u64(tile), 1]), image.shape
         first, second = row_background(fix, shape, y, offset), row_background(fix, shape, y + 1, offset)
         third, fourth = row_background(fix, shape, y + 2, offset), row_background(fix, shape, y + 3, offset)
         furthest = x1 - WIDTH if y0 <= y <= y1 - CELL else -1
         while tile < tiles and work.tiles[u64(tile), 1] == y:
-            x, ahead = np.int64(work.tiles[u64(tile), 0]), u64(tile + _AHEAD)
-            fetch = corner + work.tiles[ahead, 1] * stride + work.tiles[ahead, 0] + WIDTH - 1
+            x, ahead = int(work.tiles[u64(tile), 0]), u64(tile + _AHEAD)
+            fetch = corner + work.tiles[ahead, 1] * stride + work.tiles[ahead, 0]
             for row in range(CELL):
                 simd.prefetch(counts, fetch + row * stride)
+                simd.prefetch(counts, fetch + row * stride + WIDTH - 1)
             work.listed[0, u64(rough)] = work.listed[1, u64(high)] = tile
             tile += 1
             if not x0 <= x <= furthest:
@@ -176,7 +183,9 @@ def _may_hold_spike(image: Array, x: int, y: int, least: float) -> bool:
         return True
     at, floor = y * width + x, simd.zeros(WIDTH) - np.inf
     for step in (1, width - 1, width, width + 1):
-        floor = simd.maximum(simd.minimum(simd.load(image, at - step, WIDTH), simd.load(image, at + step, WIDTH)), floor)
+        floor = simd.maximum(
+            simd.minimum(simd.load(image, at - step, WIDTH), simd.load(image, at + step, WIDTH)), floor
+        )
     values = simd.load(image, at, WIDTH)
     return bool(simd.any_less(floor + least, values) or not math.isfinite(simd.total(values)))
 

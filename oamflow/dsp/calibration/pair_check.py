@@ -1,10 +1,23 @@
 """Whether light is made of pair modes. Pairs are the same after half a turn, and have no lobe on their axis."""
 
+import math
+
 import numpy as np
+import scipy.fft
 
 from oamflow.core.stream import Array
+from oamflow.dsp.oval import Oval
+from oamflow.dsp.sampling.scan import harmonics_on_circles
 
 HIGHEST_HARMONIC = 48  # No higher one is looked at.
+
+
+def circles_to_check(image: Array, oval: Oval, inner: float, outer: float) -> tuple[Array, Array, Array]:
+    """The first three arguments of `not_pair_modes`. The circles are closest between `inner` and `outer`."""
+    radii = np.union1d(np.linspace(0, outer, 20), np.linspace(inner, outer, 24)[:-1])
+    samples = 2 * scipy.fft.next_fast_len(min(math.ceil(math.pi * outer) + 8, 768), real=True)
+    pixels = np.clip(2 * np.pi * radii * np.minimum(np.gradient(radii), 1.5), 0.5, 2 * samples)
+    return harmonics_on_circles(image, oval, radii, samples), radii, pixels
 
 
 def not_pair_modes(harmonics: Array, radii: Array, pixels: Array, noise: float, cut: bool) -> bool:

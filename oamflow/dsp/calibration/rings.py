@@ -211,7 +211,11 @@ def _shift(sums: Array, mean: Array, scale: float) -> complex:
     parts, b, c = np.empty((2, count)), np.empty(count, np.complex128), np.empty(count, np.complex128)
     for i in range(count):
         parts[0, i], parts[1, i] = sums[4, i] / max(sums[0, i], 0.5), sums[5, i] / max(sums[0, i], 0.5)
-    a, (real, real_rise), (imag, imag_rise) = _smooth(mean, scale)[1], _smooth(parts[0], scale), _smooth(parts[1], scale)
+    a, (real, real_rise), (imag, imag_rise) = (
+        _smooth(mean, scale)[1],
+        _smooth(parts[0], scale),
+        _smooth(parts[1], scale),
+    )
     for i in range(count):
         rise, turn = complex(real_rise[i], imag_rise[i]), complex(real[i], imag[i]) * (2 * i / (i * i + scale**2))
         b[i], c[i] = rise + turn, (rise - turn).conjugate()
@@ -220,7 +224,9 @@ def _shift(sums: Array, mean: Array, scale: float) -> complex:
         counts, first, second = sums[1, i], complex(sums[2, i], sums[3, i]), complex(sums[4, i], sums[5, i])
         pull += a[i] * first + b[i] * first.conjugate() + c[i] * complex(sums[6, i], sums[7, i])
         # How the pull changes with a step, and with its conjugate, by parts.
-        even += (_ladder(a, i, 1) * counts + _ladder(b, i, -1) * second.conjugate() + _ladder(c, i, 3) * second).real / 2
+        even += (
+            _ladder(a, i, 1) * counts + _ladder(b, i, -1) * second.conjugate() + _ladder(c, i, 3) * second
+        ).real / 2
         uneven += (_ladder(a, i, -1) * second + _ladder(b, i, 1) * counts) * 0.5
     if not even < 0:
         return 0j

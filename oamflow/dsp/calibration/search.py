@@ -8,10 +8,9 @@ import numpy as np
 
 from oamflow.core.stream import Array
 from oamflow.dsp.calibration import faults
-from oamflow.dsp.calibration.correction import Correction
 from oamflow.dsp.calibration.changes import brightest_edge
-from oamflow.dsp.calibration.pair_check import not_pair_modes
-from oamflow.dsp.calibration.polar_table import polar_table
+from oamflow.dsp.calibration.correction import Correction
+from oamflow.dsp.calibration.pair_check import circles_to_check, not_pair_modes
 from oamflow.dsp.calibration.pixels import count_step, fill_in, find_spikes, most_faulty, pixel_noise, spike_threshold
 from oamflow.dsp.calibration.rings import Rings, centered
 from oamflow.dsp.calibration.survey import survey
@@ -90,7 +89,7 @@ def search(counts: Array, image: Array, sensor: Sensor, last: complex | None, st
     cut = brightest_edge(image, picture, oval.terms(), band, seen.edge[0]) > seen.edge[1]
     # On three petals the centre can stray to between two, which then look like a pair.
     strayed = abs(oval.center - beam.center) > max(2, 0.15 * beam.outer)
-    table = polar_table(image, Oval(beam.center, stretch) if strayed else oval, *band)
+    table = circles_to_check(image, Oval(beam.center, stretch) if strayed else oval, *band)
     warnings += [faults.CUT] * cut + [faults.NOT_PAIRS] * not_pair_modes(*table, seen.noise, cut)
     return Search(*found, warnings, fixed or beam.exact, oval.center, band, rings)
 

@@ -4,7 +4,6 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import ndimage
 
 from oamflow.core.stream import Array
 from oamflow.dsp.calibration import faults

@@ -144,13 +144,12 @@ class _Follower:
         if not (self._usable and (change := self._background_change(counts, oval))):
             return None
         for _ in range(3):
-            if (warnings := self._correct(counts, image, oval, self._radii, *change)) is None:
-                return None
+            warnings = self._correct(counts, image, oval, self._radii, *change)
             expected, cells = oval, self._cells(image)
             oval, rings, settled = self._centre(cells, oval)
             if abs(oval.center - expected.center) <= _PLAY:
                 break
-        if not (settled and self._is_alike(signs := self._measure(cells, oval, rings))):
+        if warnings is None or not (settled and self._is_alike(signs := self._measure(cells, oval, rings))):
             return None
         brightness = signs.counts / self._signs.counts
         warnings += self._kept + self._placement(image, oval, rings, brightness)

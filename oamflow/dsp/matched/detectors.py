@@ -5,10 +5,10 @@ import scipy.linalg
 from threadpoolctl import threadpool_limits
 
 from oamflow.core.stream import Array
-from oamflow.dsp.sampling.aperture import Aperture
 from oamflow.dsp.demux import Demultiplexer
 from oamflow.dsp.products import product
 from oamflow.dsp.restore import restore
+from oamflow.dsp.sampling.aperture import Aperture
 from oamflow.optics.beams import Beam
 
 _LARGEST = 2**25  # Entries in the matrix.

@@ -6,11 +6,11 @@ import numpy as np
 import scipy.fft
 
 from oamflow.core.stream import Array, Spec
-from oamflow.dsp.sampling.aperture import Aperture, pixel_light
 from oamflow.dsp.matched.detectors import DetectorFilter
 from oamflow.dsp.matched.pixels import PixelFilter
 from oamflow.dsp.modem.constellation import Constellation
 from oamflow.dsp.modem.training import Training
+from oamflow.dsp.sampling.aperture import Aperture, pixel_light
 from oamflow.optics import beams
 from oamflow.optics.light import ring_values
 

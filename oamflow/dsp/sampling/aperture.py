@@ -23,7 +23,8 @@ _FLATTEST = 0.05  # Of its fringes' height, across a detector.
 class Aperture:
     """Evenly spaced samples over an `arc`, each a mean between two radii. Lengths are in metres.
 
-    With an `outer` of 0, the radii that are 0 follow each frame's geometry; see `on`. Recordings of profiles store these fields.
+    With an `outer` of 0, the radii that are 0 follow each frame's geometry; see `on`.
+    Recordings of profiles store these fields.
     """
 
     method: Literal["detectors", "integrate", "cubic", "nearest"]

@@ -65,9 +65,9 @@ def _ring_means(values: Array, depths: Array, rings: int) -> tuple[Array, Array]
         for k, share in ((ring, 1 - outward), (np.uint32(ring + 1), outward + 0.0)):
             sums[k] += share * values[i]
             areas[k] += share
-    for k in range(1, rings):
-        if not areas[k]:  # The frame has ended.
-            sums[k] = 1e-9 * sums[k - 1] / max(areas[k - 1], 1e-9)
+    for i in range(1, rings):
+        if not areas[i]:  # The frame has ended, and the last mean goes on.
+            sums[i] = 1e-9 * sums[i - 1] / max(areas[i - 1], 1e-9)
     return (sums / np.maximum(areas, 1e-9)).astype(f32), areas
 
 

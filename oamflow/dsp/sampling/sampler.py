@@ -21,8 +21,10 @@ from oamflow.dsp.sampling.sweep import MOMENTS, RECORD, TAPS, sweep
 
 _SAMPLES_A_FRINGE = 4.0  # With so many, the filter from moments to samples has no aliases to speak of.
 _MOST_REACH = 5.0  # Samples from a bin's middle to a pixel. The filter's taps end soon after.
-_MOST_SPREAD = 2.7  # Radians of a harmonic's phase from a square's middle to its corner, for eight moments.
-_MOST_ERROR = 3e-4  # Radians of that phase, from working out a pixel's azimuth to second order.
+# By a square's side: the radians of a harmonic's phase from its middle to its corner that eight moments can follow.
+# Squares of 2 come to their limit only with fringes too fine for the pixels, where less is at stake.
+_MOST_SPREAD = {4: 2.7, 2: 3.2}
+_MOST_ERROR = 8e-4  # Radians of that phase, from working out a pixel's azimuth to second order.
 
 
 class Zone(NamedTuple):
@@ -60,10 +62,10 @@ def zones_at(radii: Array) -> list[Zone]:
 
 def square_side(radius: float, harmonic: float) -> int:
     """The side of the largest squares of pixels that can go to one bin, from this radius outwards."""
-    for side in (4, 2):
+    for side, spread in _MOST_SPREAD.items():
         corner = (side - 1) / math.sqrt(2) / max(radius, 1e-9)  # In radians.
         highest = min(harmonic, 1.4 * math.pi * max(radius, 1))  # The pixels hold nothing finer.
-        if highest * corner <= _MOST_SPREAD and highest * corner**3 / 3 <= _MOST_ERROR:
+        if highest * corner <= spread and highest * corner**3 / 3 <= _MOST_ERROR:
             return side
     return 1
 
@@ -71,7 +73,7 @@ def square_side(radius: float, harmonic: float) -> int:
 class PolarSampler:
     """For each zone and each of the rising `harmonics` k, gives share · Σ counts · weight(r) · exp(−ikφ).
 
-    `shares` is [zone, harmonic]. Harmonics up to `band` are exact to about 1e-4, and higher ones less so.
+    `shares` is [zone, harmonic]. Harmonics up to `band` are exact to 1e-3 at worst, and higher ones less so.
     Harmonic 0 has no meaning, since an offset is left out. `stretch` is that of the ovals that it will be given.
 
     Every pair is the same after half a turn. So where the frame cuts a zone, the pixel opposite stands in for one
@@ -91,8 +93,8 @@ class PolarSampler:
             corner = (side - 1) / math.sqrt(2) * widening / (2 * math.pi * max(zone.inner - side, 1))  # In turns.
             least = max(_SAMPLES_A_FRINGE * min(highest, band), 2 * highest, 32)
             # Zones with the same length are transformed together.
-            if samples % 2 or samples < least or 0.5 + corner * samples > _MOST_REACH or (i and samples > 3 * least):
-                samples = 2 * scipy.fft.next_fast_len(math.ceil(least / 2), real=True)
+            if samples % 2 or samples < least or 0.5 + corner * samples > _MOST_REACH or (i and samples > 2.5 * least):
+                samples = 32 * scipy.fft.next_fast_len(math.ceil(least / 32), real=True)
             self._zones[i] = *zone, math.ceil(8 * (0.5 + corner * samples)) / 8, start, samples, side
             self._shares[i] = shares[i] / np.sinc(np.minimum(harmonics / samples, 0.5)) ** 4
             start += samples

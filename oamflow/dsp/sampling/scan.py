@@ -1,11 +1,13 @@
-"""The circular scan: read an image along one circle."""
+"""The circular scan: read an image along one circle, or for a first look at a beam, along many."""
 
 from typing import Any
 
 import numpy as np
+import scipy.fft
 
 from oamflow.core.stream import Array
 from oamflow.dsp import simd
+from oamflow.dsp.interpolation import between_pixels
 from oamflow.dsp.kernel import helper, kernel
 from oamflow.dsp.oval import Oval
 from oamflow.dsp.restore import Subtract, restore
@@ -41,16 +43,39 @@ class CircularScan:
         return _scan(np.ascontiguousarray(image), self._corners, self._weights)[: self._samples]
 
 
+def harmonics_on_circles(image: Array, oval: Oval, radii: Array, samples: int) -> Array:
+    """[circle, k]: the mean of the image times exp(−ikφ), from so many samples by bilinear interpolation."""
+    return np.asarray(scipy.fft.rfft(_circles(image, oval.terms(), radii, samples), norm="forward"))
+
+
+@helper
+def _place(oval: Array, point: complex, margin: float, shape: tuple[int, int]) -> tuple[float, float]:
+    """The x and y of a point of the round beam, or of the one opposite if that is within `margin` of the edge."""
+    dx, dy = oval[4] * point.real - oval[3] * point.imag, oval[2] * point.imag - oval[3] * point.real
+    if margin <= oval[0] + dx < shape[1] - 1 - margin and margin <= oval[1] + dy < shape[0] - 1 - margin:
+        return oval[0] + dx, oval[1] + dy
+    return oval[0] - dx, oval[1] - dy
+
+
+@kernel
+def _circles(image: Array, oval: Array, radii: Array, samples: int) -> Array:
+    values = np.zeros((len(radii), samples))
+    for k in range(samples):
+        direction = np.exp(2j * np.pi * k / samples)
+        for i, radius in enumerate(radii):
+            x, y = _place(oval, radius * direction, 0, image.shape)
+            if 0 <= x < image.shape[1] - 1 and 0 <= y < image.shape[0] - 1:
+                values[i, k] = between_pixels(image, x, y)
+    return values
+
+
 @kernel
 def _aim(shape: tuple[int, int], oval: Array, points: Array, cubic: bool, corners: Array, weights: Array) -> None:
     """For each point, the first of the 4 × 4 pixels round it, and their weights by Keys' cubic."""
     right, bottom = shape[1] - 2 - 1e-9, shape[0] - 2 - 1e-9
     columns, rows = simd.load(_NEIGHBOURS, 0, 16), simd.load(_NEIGHBOURS, 16, 16)
     for k, point in enumerate(points):
-        dx, dy = oval[4] * point.real - oval[3] * point.imag, oval[2] * point.imag - oval[3] * point.real
-        if not (1 <= oval[0] + dx <= right and 1 <= oval[1] + dy <= bottom):
-            dx, dy = -dx, -dy
-        x, y = oval[0] + dx, oval[1] + dy
+        x, y = _place(oval, point, 1, shape)
         inside = 0 <= x <= right + 1 and 0 <= y <= bottom + 1
         if not cubic:
             x, y = np.floor(x + 0.5), np.floor(y + 0.5)

@@ -170,7 +170,7 @@ def _add_tiles(
         at = MOMENTS * slot * _LANES
         quarter, rest = turns_of_unit(simd.load(places, at, _LANES), simd.load(places, at + _LANES, _LANES))
         whole = simd.floor(quarter * samples)
-        rest = rest * samples + simd.minimum(quarter * samples - whole, 1)  # The minimum keeps the sums apart.
+        rest = simd.plus(rest * samples, quarter * samples - whole)
         below = simd.floor(rest)
         simd.store(bins, slot * _LANES, (whole + below) * MOMENTS)
         simd.store(places, at + 4 * _LANES, (rest - below - 0.5) * unit)
@@ -185,8 +185,8 @@ def _add_tiles(
         ahead = min(first + slot + _AHEAD, len(tiles) - 1)
         fetch = (tiles[ahead, 1] * width + tiles[ahead, 0]) * size
         for row in range(_DOWN * side):
-            for byte in range(0, _ACROSS * side * size + 63, 64):
-                simd.prefetch(pixels, fetch + row * width * size + min(byte, _ACROSS * side * size - 1))
+            simd.prefetch(pixels, fetch + row * width * size)
+            simd.prefetch(pixels, fetch + row * width * size + _ACROSS * side * size - 1)
         at = MOMENTS * slot * _LANES
         cos, sin = simd.load(places, at, _LANES), simd.load(places, at + _LANES, _LANES)
         r, inverse = simd.load(places, at + 2 * _LANES, _LANES), simd.load(places, at + 3 * _LANES, _LANES)
@@ -253,7 +253,7 @@ def _filter(table: Array, taps: Array, cut: bool, profile: Array) -> None:
         fresh = zero
         for m in range(MOMENTS):
             fresh += table[u64(MOMENTS * k + m)] * simd.load(taps, TAPS * m, TAPS)
-        pending = simd.slide(pending, zero) + fresh
+        pending = simd.plus(simd.slide(pending, zero), fresh)
         line[u64(k)] = simd.first(pending)
     simd.store(line, samples - 1, pending)
     table[: MOMENTS * (samples + 1)] = 0

@@ -26,7 +26,7 @@ class Zones:
     def __init__(self, inner: float, outer: float, band: float) -> None:
         fade = min(2.0, (outer - inner) / 2)  # Hard edges would be jagged.
         #: The weight of the whole annulus.
-        self.window = Zone(*((inner, inner + fade) if inner else (-2, -1)), outer - fade, outer)
+        self.window = Zone(inner or -2, inner + fade if inner else -1, outer - fade, outer)
         edges, highest = [self.window[2:]], [math.inf]
         for step in range(1, math.floor(math.log(outer / max(inner, _SMALLEST), _RATIO)) + 1):
             border = outer / _RATIO**step
@@ -43,4 +43,6 @@ class Zones:
 
     def weights(self, r: Array, harmonics: Array) -> Array:
         """How much of each harmonic is kept at each radius, as [radius, harmonic]."""
-        return np.asarray(np.stack([zone.weight(r) for zone in self.zones], axis=1) @ (harmonics <= self.highest[:, None]))
+        return np.asarray(
+            np.stack([zone.weight(r) for zone in self.zones], axis=1) @ (harmonics <= self.highest[:, None])
+        )

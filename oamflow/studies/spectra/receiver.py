@@ -57,7 +57,7 @@ class _SpectraSink(Sink):
             self._file = tag.get(FILE_TAG, self._file)
             files.append(self._file)
         counts = frames.data.sum(axis=1) if frames.data.ndim == 2 else np.array([tag["counts"] for tag in tags])
-        pairs = np.nan_to_num(batch.data)
+        pairs = batch.data if np.isfinite(batch.data).all() else np.nan_to_num(batch.data)
         spectra = Spectra(
             files, batch.seq, np.abs(pairs), np.angle(pairs), counts, tags, frames.data, profiles.data, self._origin
         )
