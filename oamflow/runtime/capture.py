@@ -17,7 +17,7 @@ _PATIENCE_SECONDS = 1.0  # For a `read` to return once it is no longer wanted.
 _GRACE_SECONDS = 0.25  # After a `timeout` has passed.
 # Frames that wait long leave the processor's cache. So with this much waiting, a device that may be held back is read
 # no faster than 10 Gbit/s, and blocks that can outrun that keep up with it.
-_BACKLOG_BYTES, _BYTES_A_SECOND = 2**22, 1.25e9
+_BACKLOG_BYTES, _BYTES_A_SECOND = 2**20, 1.25e9
 
 
 class Capture:
