@@ -57,7 +57,7 @@ def a_frame(run: Callable[[int], Array]) -> Callable[[], float]:
 
 
 def script(load: Callable[[], Any], threshold: float, frames: int) -> Array:
-    amplitudes, images = receiver(MODES, 500, 20, threshold), load()  # type: ignore[no-untyped-call]
+    amplitudes, images = receiver(MODES, 500, 20, threshold), load()
     pairs = np.array([amplitudes(images[i]) for i in range(frames)])
     return np.asarray(pairs > pairs.mean())
 

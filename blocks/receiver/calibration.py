@@ -87,6 +87,8 @@ class Calibration(Block):
     def open(self) -> None:
         self._known = known = gather(self._spec, self._saved, self.dark, self.flat, self.context.warn)
         self._calibrator = self._for_ring(known) if self._spec.kind == "ring" else self._for_camera(known)
+        if self._spec.kind == "ring":
+            self._calibrator(np.empty((0, *self._spec.shape), self._spec.dtype))  # Load the kernel.
         self._held: list[Batch] | None = [] if self._spec.kind == "ring" and not self.file else None
 
     def process(self, batch: Batch) -> Batch | None:

@@ -9,7 +9,7 @@ import numpy as np
 from oamflow.core.stream import Array
 
 _SMALLEST = 2**16  # In bytes. The allocator is as quick for less.
-_KEPT = 4
+_KEPT = 16
 _ALIGNMENT = 64
 
 

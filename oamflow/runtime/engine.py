@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import time
 import traceback
 from collections.abc import Callable
 from typing import Any, TypeVar
@@ -19,6 +20,7 @@ from oamflow.runtime.report import Failure
 from oamflow.runtime.switch import Switch
 
 T = TypeVar("T")
+_QUICK_SECONDS = 0.002  # From one round of turns to the next.
 
 
 class Engine:
@@ -33,7 +35,7 @@ class Engine:
         np.empty(30 * 2**20, np.uint8)
         self.incoming: dict[str, FrameQueue] = {}
         self.outgoing: dict[str, FrameQueue] = {}
-        self._plan, self._place = plan, place
+        self._plan, self._place, self._started = plan, place, 0.0
         self._queues: list[tuple[int, FrameQueue]] = []  # With their edges' indices.
         self._mergers: list[Switch] = []
         self._dealers: list[Switch] = []
@@ -112,9 +114,15 @@ class Engine:
             each.settle()
 
     def step(self) -> bool:
-        """Give each block one turn. Say whether any had work."""
-        worked = False
+        """Give each block one turn. Say whether any had work.
+
+        While the turns come round quickly and the blocks before it have work, a block may gather small frames.
+        """
+        worked, started = False, time.perf_counter()
+        quick, self._started = started - self._started < _QUICK_SECONDS, started
         for name, each in self._turns:
+            if worked and quick and isinstance(each, Node) and each.gathers():
+                continue
             try:
                 worked |= each.step()
             except (Exception, SystemExit) as error:

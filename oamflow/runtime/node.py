@@ -24,6 +24,8 @@ from oamflow.runtime.steering import Steering
 
 # Waiting batches are merged up to this much work. More would bunch the frames and idle the next block.
 _MERGE_SECONDS = 0.01
+# A call costs as much for one small frame as for several, so a block may let some turns go by to gather them.
+_GATHERED, _GATHERED_BYTES = 16, 2**15
 
 
 class Node:
@@ -54,7 +56,7 @@ class Node:
         self._backoff = Backoff()
         self._ledger = Ledger(inputs.values(), self._fed)
         self._meter = Meter() if options.metered else None
-        self._merge = 1
+        self._merge, self._passed, self._small = 1, 0, False
         self._busy = 0.0
         self._working = False
         # Nothing upstream holds back a source, or a block behind an edge that drops.
@@ -73,6 +75,7 @@ class Node:
             if port == block.outputs[0].name:
                 block.context._shared = queue.shared
         self._limit = min(self._limit, *(queue.batch_limit for queue in (*self.inputs.values(), *self._fed)))
+        self._small = bool(specs) and all(spec.frame_bytes <= _GATHERED_BYTES for spec in specs.values())
         if self._meter:
             self._meter.describe(specs.values())
         self.configured = True
@@ -103,6 +106,18 @@ class Node:
             for queue in self.inputs.values():
                 if queue.held:
                     queue.settled = queue.given
+
+    def gathers(self) -> bool:
+        """Whether it passes its turn, if more frames are sure to come soon. It passes only so many in a row."""
+        if self._small and self._passed < _GATHERED and not (self.done or self.steering.changes):
+            for queue in self.inputs.values():
+                if queue.held >= min(_GATHERED, self._limit) or queue.end is not None:
+                    break
+            else:
+                self._passed += 1
+                return True
+        self._passed = 0
+        return False
 
     def step(self) -> bool:
         """Do one piece of work if there is any. Say whether there was."""

@@ -21,13 +21,13 @@ def draw(path: Path, examples: Sequence[tuple[Spectra, int]]) -> None:
             frame, profile, spectrum = row.subplots(1, 3, width_ratios=[1.1, 1.4, 1.2])
             title = f"{literal(Path(spectra.files[i]).name, 60)}, frame {spectra.indices[i]}"
             row.suptitle(" · ".join([title, *names(spectra.warnings(i))]), x=0.01, ha="left")
-            (_image if spectra.frames.ndim == 3 else _detectors)(frame, spectra, i)
+            (_image if spectra.examples[spectra.indices[i]].ndim == 2 else _detectors)(frame, spectra, i)
             _profile(profile, spectra, i)
             _spectrum(spectrum, spectra, i)
 
 
 def _image(axes: Any, spectra: Spectra, i: int) -> None:
-    image, (left, top) = spectra.frames[i], spectra.origin
+    image, (left, top) = spectra.examples[spectra.indices[i]], spectra.origin
     right, bottom = left + image.shape[1], top + image.shape[0]
     edges = np.array([left, right, bottom, top]) - 0.5
     shown = axes.imshow(image, cmap="inferno", extent=edges, vmin=0, vmax=max(image.max(), 1e-30))
@@ -52,7 +52,7 @@ def _image(axes: Any, spectra: Spectra, i: int) -> None:
 
 
 def _detectors(axes: Any, spectra: Spectra, i: int) -> None:
-    counts = spectra.frames[i]
+    counts = spectra.examples[spectra.indices[i]]
     places = np.exp(2j * np.pi * np.arange(len(counts)) / len(counts))
     order = np.argsort(counts)  # So that the bright ones are not covered.
     shown = axes.scatter(places.real[order], places.imag[order], c=counts[order], cmap="inferno", s=30, linewidths=0)

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from oamflow import Array, Batch, Flowgraph, Port, Sink, Spec
+from oamflow import Array, Batch, Block, Flowgraph, Port, Sink, Spec
 from oamflow.dsp.sampling.geometry import COUNTS_KEY
 from oamflow.formats.recording import FILE_TAG
 
 
 @dataclass(frozen=True)
 class Spectra:
-    """Successive frames of a recording. Each field has an entry a frame."""
+    """Successive frames of a recording. Each list and array has an entry a frame."""
 
     files: list[str]
     indices: Array
@@ -21,9 +21,9 @@ class Spectra:
     phases: Array
     counts: Array  # In the whole beam.
     tags: list[Mapping[str, Any]]
-    frames: Array  # Calibrated. Images are whole up to the first with a beam; later ones may hold only its annulus.
+    examples: Mapping[int, Array]  # By index, calibrated: the recording's first frame, and its first with a beam.
     profiles: Array
-    origin: tuple[int, int]  # Of `frames` in the whole frame; the same for all.
+    origin: tuple[int, int]  # Of an example in the whole frame; the same for all.
 
     def strongest(self, i: int) -> int | None:
         return int(self.amplitudes[i].argmax()) + 1 if self.amplitudes[i].any() else None
@@ -40,27 +40,45 @@ class Spectra:
         return list(self.tags[i].get("warnings", []))
 
 
-class _SpectraSink(Sink):
-    inputs = (Port("in", "amplitudes"), Port("frames"), Port("profiles"))
-    takers: Any
+class _Totals(Block):
+    """Each calibrated frame's counts. It keeps the `examples`, so that no other large frame waits for its spectrum."""
+
+    examples: Any
 
     @staticmethod
     def _reads_part(arguments: Mapping[str, Any]) -> bool:
-        return True
+        return True  # A frame is corrected whole in any case, up to the first with a beam.
 
-    def configure(self, spec: Spec, frames: Spec, profiles: Spec) -> None:
-        self._file, self._origin = "", tuple(frames.meta[COUNTS_KEY].get("origin", (0, 0)))
+    def configure(self, spec: Spec) -> Spec:
+        self._lit = False
+        return spec.derive("", np.float64, ())
 
-    def process(self, batch: Batch, frames: Batch, profiles: Batch) -> None:
+    def process(self, batch: Batch) -> Array:
+        rings, numbers = batch.data.ndim == 2, batch.seq.tolist()
+        counts = batch.data.sum(axis=1) if rings else np.array([batch.tags[number]["counts"] for number in numbers])
+        if not self._lit:
+            self._lit, first = bool((counts > 0).any()), int((counts > 0).argmax())
+            if self._lit or not self.examples:
+                self.examples[numbers[first]] = batch.data[first].copy()
+        return counts
+
+
+class _SpectraSink(Sink):
+    inputs = (Port("in", "amplitudes"), Port("totals"), Port("profiles"))
+    takers: Any
+    examples: Any
+
+    def configure(self, spec: Spec, totals: Spec, profiles: Spec) -> None:
+        self._file, self._origin = "", tuple(totals.meta[COUNTS_KEY].get("origin", (0, 0)))
+
+    def process(self, batch: Batch, totals: Batch, profiles: Batch) -> None:
         tags, files = [batch.tags.get(number, {}) for number in batch.seq.tolist()], []
         for tag in tags:
             self._file = tag.get(FILE_TAG, self._file)
             files.append(self._file)
-        counts = frames.data.sum(axis=1) if frames.data.ndim == 2 else np.array([tag["counts"] for tag in tags])
-        pairs = batch.data if np.isfinite(batch.data).all() else np.nan_to_num(batch.data)
-        spectra = Spectra(
-            files, batch.seq, np.abs(pairs), np.angle(pairs), counts, tags, frames.data, profiles.data, self._origin
-        )
+        pairs = np.nan_to_num(batch.data)
+        about = totals.data, tags, self.examples, profiles.data, self._origin
+        spectra = Spectra(files, batch.seq, np.abs(pairs), np.angle(pairs), *about)
         for take in self.takers:
             take(spectra)
 
@@ -82,9 +100,11 @@ def calibrating(source: Mapping[str, Any], calibration: Mapping[str, Any], frame
 
 def add_receiver(graph: Flowgraph, takers: Iterable[Callable[[Spectra], None]]) -> None:
     """The takers are called in the sink's process, so the graph has to run in the caller's."""
-    graph.add("restorer", "restorer").add("demux", "demux").add("spectra", _SpectraSink, takers=list(takers))
+    examples: dict[int, Array] = {}
+    graph.add("restorer", "restorer").add("demux", "demux").add("totals", _Totals, examples=examples)
+    graph.add("spectra", _SpectraSink, takers=list(takers), examples=examples)
     graph.connect("calibration -> restorer -> demux -> spectra")
-    graph.connect("calibration -> spectra.frames").connect("restorer -> spectra.profiles")
+    graph.connect("calibration -> totals -> spectra.totals").connect("restorer -> spectra.profiles")
 
 
 def add_decoder(graph: Flowgraph, order: int, take: Callable[[Batch], None]) -> None:
