@@ -1,4 +1,4 @@
-"""A receiver that finds the geometry, beside one that is told it: errors, and time a frame in one process."""
+"""A receiver that finds the geometry, beside one that is told it: their errors."""
 
 from typing import Any
 
@@ -35,18 +35,15 @@ def compare(beam: str, noise: float) -> str:
         graph.connect(f"{source} -> {name}_restorer -> {name}_demux -> {name}")
     report = oamflow.run(graph, single_process=True)
 
-    busy = {name: 1e3 * block["busy_seconds"] / FRAMES for name, block in report.blocks.items()}
-    told, found = (busy[f"{name}_restorer"] + busy[f"{name}_demux"] for name in ("told", "found"))
-    found += busy["calibration"]
     pairs = (report.results[name]["pairs"] for name in ("told", "found"))
     errors = " | ".join(f"{np.std(each * sent.mean() / each.mean() - sent):.2g}" for each in pairs)
     worst = np.hypot(*(report.results["found"]["centers"] - CENTER).T).max()
-    return f"| {beam} | {noise:.0%} | {worst:.2g} | {errors} | {found:.0f} | {found / told:.1f} × |"
+    return f"| {beam} | {noise:.0%} | {worst:.2g} | {errors} |"
 
 
 if __name__ == "__main__":
-    print("| Beam | Noise | Worst centre, px | Amplitude error, told | Found | ms a frame | Time, over told |")
-    print("|---|---|---|---|---|---|---|")
+    print("| Beam | Noise | Worst centre, px | Amplitude error, told | Found |")
+    print("|---|---|---|---|---|")
     for each in ("pv", "lg"):
         for level in (0, 0.02):
             print(compare(each, level), flush=True)

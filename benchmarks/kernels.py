@@ -5,6 +5,7 @@ The error is the largest in any of the 128 amplitudes, with no noise. A peer's i
 gain to each mode, and oamflow's with no fit.
 """
 
+import itertools
 import logging
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeAlias
@@ -20,7 +21,7 @@ from timing import figure, heading, on_this_machine, row, take_turns, timer, ver
 
 from oamflow import Array, Batch, Spec
 from oamflow.core.stream import blank_batch, final
-from oamflow.dsp.restore import restore
+from oamflow.dsp.oval import Oval
 from oamflow.graph.declarations import Recipe
 from oamflow.graph.registry import block_class
 from oamflow.runtime.driver import Driver
@@ -30,6 +31,7 @@ SIZE, MIDDLE, MODES, NOISE, ROUNDS = 1200, 599.5, np.arange(1, 129), 0.02, 41
 SENT = np.random.default_rng(0).choice([0.5, 1.5], (8, len(MODES))).astype(np.float32)
 Y, X = np.indices((SIZE, SIZE)) - MIDDLE
 R, PHI = np.hypot(X, Y), np.arctan2(Y, X)
+CENTRED = Oval(complex(MIDDLE, MIDDLE))
 Work: TypeAlias = Callable[[Array], Array]
 
 
@@ -58,17 +60,18 @@ class Receiver:
         self._restorer, profile = opened("restorer", images, **parameters)
         self._demux, self._blank = opened("demux", profile)[0], blank_batch(profile)
         (self.samples,) = profile.shape
+        self._steps = itertools.cycle(np.random.default_rng(0).uniform(-1e-4, 1e-4, (100, 2)).tolist())
 
     def blocks(self, image: Array) -> Any:
         restored = self._restorer.process(self._blank.with_data(image[None]))
         return self._demux.process(self._blank.with_data(restored["out"]))
 
-    def scan(self, image: Array) -> Any:
-        samples = self._restorer._scan(image[None])
-        return self._demux._demultiplex(restore(samples, "mean", 0, np.empty_like(samples)))
+    def bare(self, image: Array, oval: Oval = CENTRED) -> Any:
+        return self._demux._demultiplex(self._restorer._read(image, oval, "mean", 0)[None])
 
-    def integrate(self, image: Array) -> Any:
-        return self._demux._demultiplex(self._restorer._annulus.integrate(image[None], "mean", 0))
+    def moving(self, image: Array) -> Any:
+        """About a centre that is new in each frame. The kernels do not know that it hardly moves."""
+        return self.bare(image, Oval(CENTRED.center + complex(*next(self._steps))))
 
 
 def remap(samples: int, interpolation: int, fixed_point: bool) -> Peer:
@@ -125,21 +128,19 @@ def scan() -> None:
         for name, interpolation in (("linear", cv2.INTER_LINEAR), ("cubic", cv2.INTER_CUBIC))
         for fixed in (False, True)
     }
-    compare("Circular scan and FT", {"oamflow": ours.scan, "oamflow, as two blocks": ours.blocks}, peers, images.data)
+    ways = {"oamflow": ours.bare, "oamflow, as two blocks": ours.blocks, "oamflow, about a moving centre": ours.moving}
+    compare("Circular scan and FT", ways, peers, images.data)
 
 
 def integration() -> None:
     images = run_block("camera", light("lg"))
     disc = Receiver(images.spec, inner=0, outer="600 um")
-    uneven = Receiver(images.spec, inner=0, outer="599.99 um", center=[MIDDLE + 1e-4, MIDDLE])
-    samples, ours = disc.samples, {"oamflow": disc.integrate, "oamflow, as two blocks": disc.blocks}
+    samples, ours = disc.samples, {"oamflow": disc.moving, "oamflow, as two blocks": disc.blocks}
     methods = {f"pyFAI, {each}": pyfai(samples, ("no", each, "cython")) for each in ("csr", "csc", "lut", "histogram")}
     trial = take_turns({name: timer(peer.work, [*images.data]) for name, peer in methods.items()}, 3)
     fastest = min(trial, key=trial.__getitem__)
     peers = {"SciPy CSR product": sparse_product(samples), f"{fastest}, its fastest": methods[fastest]}
-    compare(
-        "Radial integration and FT", ours | {"oamflow, about an uneven centre": uneven.integrate}, peers, images.data
-    )
+    compare("Radial integration and FT", ours, peers, images.data)
 
 
 def numpy_camera(images: Spec, phases: Array, noise: float) -> Work:
@@ -182,6 +183,19 @@ def simulation() -> None:
         row(name, *times, f"{worst_error(demux, pictures, name == 'NumPy'):.2g}", lead)
 
 
+def moving_beam() -> None:
+    heading("The simulated camera, with 2% noise", "Still, µs", "Moving, µs", "Ratio")
+    for name, beam in (("Perfect vortex", "pv"), ("Laguerre-Gauss", "lg")):
+        timers = {}
+        for state, channel in (("still", {}), ("moving", {"offset": ["3.3 um", "-2 um"], "drift": ["0.3 um", 0]})):
+            beams = run_block("channel", light(beam), parameters=channel)
+            assert beams.batch
+            frames = [beams.batch[i : i + 1] for i in range(len(SENT))]
+            timers[state] = timer(opened("camera", beams.spec, noise=NOISE)[0].process, frames)
+        still, moving = take_turns(timers, ROUNDS // 2).values()
+        row(name, figure(1e6 * still), figure(1e6 * moving), verdict(moving / still, most=2))
+
+
 if __name__ == "__main__":
     logging.getLogger("pyFAI").setLevel(logging.ERROR)
     cv2.setNumThreads(1)
@@ -190,3 +204,4 @@ if __name__ == "__main__":
         scan()
         integration()
         simulation()
+        moving_beam()

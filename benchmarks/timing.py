@@ -16,13 +16,13 @@ def take_turns(contenders: Mapping[str, Callable[[], float]], rounds: int) -> di
 
 
 def timer(work: Callable[[Any], Any], inputs: Sequence[Any], seconds: float = 0.1) -> Callable[[], float]:
-    """Measures the seconds that `work` takes on one input. It goes through them all once before the clock starts."""
+    """Measures the CPU seconds that `work` takes on one input. It first goes through them all, untimed."""
 
     def measure() -> float:
         for each in inputs:
             work(each)
-        calls, started = 0, time.perf_counter()
-        while (elapsed := time.perf_counter() - started) < seconds:
+        calls, started = 0, time.process_time()
+        while (elapsed := time.process_time() - started) < seconds:
             for each in inputs:
                 work(each)
             calls += len(inputs)

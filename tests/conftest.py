@@ -56,7 +56,7 @@ def no_hang(request):
 
 @pytest.fixture(autouse=True)
 def no_warning_of_slowness(monkeypatch):
-    """A first compile or a crowded machine can hold any run for long enough to add "no frame has moved".
+    """A crowded machine can hold any run for long enough to add "no frame has moved".
 
     The tests of that warning set the time themselves.
     """

@@ -8,7 +8,7 @@ from pydantic import NonNegativeInt
 from oamflow import Angle, Array, Batch, Block, Field, Length, Port, Spec
 from oamflow.core.reuse import reuse
 from oamflow.core.stream import blank_batch, final
-from oamflow.dsp.calibration.search import Sensor
+from oamflow.dsp.calibration.search import Search, Sensor
 from oamflow.dsp.calibration.tracker import Tracker, load_kernels
 from oamflow.dsp.matched.detectors import DetectorFilter
 from oamflow.dsp.matched.pixels import PixelFilter
@@ -72,7 +72,8 @@ class MatchedFilter(Block):
         if nominal and self._tracks:
             load_kernels(self._spec.dtype)
             sensor, self._light = Sensor(np.zeros(self._spec.shape, bool)), np.zeros(self._spec.shape, np.float32)
-            self._tracker = Tracker(sensor, lambda _, found, __: nominal._replace(center=found.center), None, False)
+            self._tracker = Tracker(sensor, self._nominal_beam, None, fixed=False)
+            self._tracker.geometry = nominal
 
     def retune(self) -> None:
         if not self.center:
@@ -138,6 +139,12 @@ class MatchedFilter(Block):
         if geometry and self._geometries.fixed and _room(self._spec, geometry) < geometry.outer and image.any():
             self.context.warn("the beam is cut by the frame's edge, or is not there")
         return geometry
+
+    def _nominal_beam(self, light: Array, found: Search, changed: bool) -> Geometry:
+        """It moves to where a search found light, unless that is mostly of another shape."""
+        last = self._tracker and self._tracker.geometry
+        assert last and found.rings
+        return last._replace(center=found.center) if found.rings.summary(last.inner, last.outer)[2] > 0.5 else last
 
     def _aim(self, geometry: Geometry) -> None:
         if not geometry.same_shape(self._last):

@@ -4,14 +4,26 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 
+from oamflow.core import compiling
 from oamflow.dsp.kernel_cache import enable_cache
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Sums may be reordered so that they vectorise. The order is fixed when a kernel is compiled, and no
 # sum crosses frames, so a result does not depend on the batch. NaN and infinity keep their meaning.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz"}}
+_OPTIONS = {"nogil": True, "no_cfunc_wrapper": True, "error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz"}}
+
+
+class _Counter(event.Listener):  # type: ignore[misc]
+    def on_start(self, _: Any) -> None:
+        compiling.count += 1
+
+    on_end = on_start
+
+
+event.register("numba:compile", _Counter())
 
 
 def kernel(function: F) -> F:
@@ -31,5 +43,6 @@ def helper(function: F) -> F:
     """A piece of a kernel that LLVM inlines, which is quicker to compile than `inline`.
 
     It counts no references to arrays, which in a short loop would cost more than the work. So it cannot make one.
+    Python cannot call it.
     """
-    return cast(F, numba.njit(forceinline=True, _nrt=False, **_OPTIONS)(function))
+    return cast(F, numba.njit(forceinline=True, _nrt=False, no_cpython_wrapper=True, **_OPTIONS)(function))

@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from oamflow.core import compiling
 from oamflow.core.errors import Cancelled, explain
 from oamflow.graph.plan import Plan
 from oamflow.graph.replicas import check_replicas
@@ -155,6 +156,7 @@ class Engine:
         sent = [(index, queue) for index, queue in self._queues if self._plan.edges[index].source in self._nodes]
         return {
             "pid": os.getpid(),
+            "compiled": compiling.count,
             # The last queue of an edge is the one that its block fills.
             "edges": [[index, queue.given, queue.given - queue.taken, queue.capacity] for index, queue in sent],
             "blocks": {name: node.status() for name, node in self._nodes.items()},

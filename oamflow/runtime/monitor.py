@@ -92,8 +92,9 @@ class Monitor:
             self._draining = True
             _log.info("finishing the frames in flight; press Ctrl-C again to stop at once")
         blocks = self._blocks()
-        patience = QUIET_SECONDS if self._started else 4 * QUIET_SECONDS  # Opening may compile kernels.
-        if (frames := sum(block["frames"] for block in blocks.values())) != self._frames:
+        patience = QUIET_SECONDS if self._started else 4 * QUIET_SECONDS  # Opening may take long.
+        compiled = sum(worker["compiled"] for worker in self._workers.values())
+        if (frames := sum(block["frames"] for block in blocks.values()) + compiled) != self._frames:
             self._frames, self._moved, self._quiet = frames, now, False
         elif now - self._moved > patience and not self._quiet:
             self._quiet = True

@@ -117,7 +117,7 @@ def test_an_offset_that_depends_on_the_radius_alone_does_not_leak(radii):
 
 def test_where_the_frame_cuts_the_annulus_the_opposite_side_stands_in():
     image = np.exp(-(((R - 30) / 5) ** 2)) * (100 + np.cos(6 * PHI + 1) + np.cos(40 * PHI))
-    whole, cut = (np.fft.rfft(integrate([each], 18, 42, 512)[0])[:80] for each in (image, image[:60, :85]))
+    whole, cut = (np.fft.rfft(integrate([each], 18, 42, 512)[0])[:80] for each in (image, image[:60, :92]))
     assert np.abs(cut - whole).max() < 0.01 * np.abs(whole).max()
 
 

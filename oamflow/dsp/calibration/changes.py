@@ -104,14 +104,3 @@ def brightest_edge(
             total += line[i] - (line[i - length] if i >= length else 0)
             brightest = max(brightest, total / length)
     return brightest
-
-
-@kernel
-def halved(cells: Array) -> Array:
-    """The mean of each 2 × 2."""
-    out = np.empty((cells.shape[0] // 2, cells.shape[1] // 2), f32)
-    for i in range(len(out)):
-        upper, lower, row = cells[2 * i], cells[2 * i + 1], out[i]
-        for j in range(len(row)):
-            row[j] = (upper[2 * j] + upper[2 * j + 1] + lower[2 * j] + lower[2 * j + 1]) * f32(0.25)
-    return out

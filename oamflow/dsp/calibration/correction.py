@@ -226,3 +226,14 @@ def fill(image: Array, faulty: Array, cells: Array) -> None:
             image[y, x] = 0
     for index in faulty:
         _average_cell(image, index % image.shape[1], index // image.shape[1], cells)
+
+
+@kernel
+def halved(cells: Array) -> Array:
+    """Cells of twice the side: the mean of each 2 × 2."""
+    out = np.empty((cells.shape[0] // 2, cells.shape[1] // 2), f32)
+    for i in range(len(out)):
+        upper, lower, row = cells[2 * i], cells[2 * i + 1], out[i]
+        for j in range(len(row)):
+            row[j] = (upper[2 * j] + upper[2 * j + 1] + lower[2 * j] + lower[2 * j + 1]) * f32(0.25)
+    return out

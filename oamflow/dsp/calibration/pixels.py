@@ -40,6 +40,13 @@ def least_excess(image: Array, noise: float, quantum: float) -> float:
     return max(8 * noise, 4 * quantum, 0.02 * float(np.ptp(image[::2])))
 
 
+def roughness(image: Array, pixels: float) -> float:
+    """The size of the second difference down a column that only about so many `pixels` exceed, from some rows."""
+    rows = np.arange(1, len(image) - 1, max(1, len(image) // 64))
+    bends = np.abs(image[rows - 1] + image[rows + 1] - 2 * image[rows])
+    return float(np.quantile(bends, max(0.5, 1 - pixels / image.size), method="lower"))
+
+
 def most_faulty(shape: tuple[int, ...]) -> int:
     """More isolated bright pixels than this are the signal, as when photons are counted."""
     return max(4, math.prod(shape) // 200)

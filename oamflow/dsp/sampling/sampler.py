@@ -23,7 +23,7 @@ _SAMPLES_A_FRINGE = 4.0  # With so many, the filter from moments to samples has 
 _MOST_REACH = 5.0  # Samples from a bin's middle to a pixel. The filter's taps end soon after.
 # By a square's side: the radians of a harmonic's phase from its middle to its corner that eight moments can follow.
 # Squares of 2 come to their limit only with fringes too fine for the pixels, where less is at stake.
-_MOST_SPREAD = {4: 2.7, 2: 3.2}
+_MOST_SPREAD = {4: 3.0, 2: 3.2}
 _MOST_ERROR = 8e-4  # Radians of that phase, from working out a pixel's azimuth to second order.
 
 
@@ -91,9 +91,9 @@ class PolarSampler:
             highest = int(harmonics[shares[i] != 0].max(initial=1))
             side = square_side(zone.inner / widening, min(highest, band))
             corner = (side - 1) / math.sqrt(2) * widening / (2 * math.pi * max(zone.inner - side, 1))  # In turns.
-            least = max(_SAMPLES_A_FRINGE * min(highest, band), 2 * highest, 32)
+            least = max(_SAMPLES_A_FRINGE * min(highest, band, 0.8 * math.pi * zone.outer), 2 * highest, 32)
             # Zones with the same length are transformed together.
-            if samples % 2 or samples < least or 0.5 + corner * samples > _MOST_REACH or (i and samples > 2.5 * least):
+            if samples % 4 or samples < least or 0.5 + corner * samples > _MOST_REACH or (i and samples > 2.2 * least):
                 samples = 32 * scipy.fft.next_fast_len(math.ceil(least / 32), real=True)
             self._zones[i] = *zone, math.ceil(8 * (0.5 + corner * samples)) / 8, start, samples, side
             self._shares[i] = shares[i] / np.sinc(np.minimum(harmonics / samples, 0.5)) ** 4
@@ -145,7 +145,7 @@ def _taps(reach: float) -> Array:
     waves = np.exp(-2j * np.pi * frequencies * np.arange(TAPS))
     aliases = waves @ spline - np.sinc(frequencies) ** 4 * np.exp(-2j * np.pi * frequencies * positions)
     change = np.linalg.solve((waves.conj().T @ waves).real + 1e-4 * np.eye(TAPS), (waves.conj().T @ aliases).real)
-    weights = 1.05 - t**2  # Few pixels lie at the full reach.
+    weights = (1.05 - t**2) ** 2 + 0.003  # Few pixels lie at the full reach.
     return np.polynomial.polynomial.polyfit(t, (spline - change).T, MOMENTS - 1, w=weights).astype(np.float32, "C")
 
 

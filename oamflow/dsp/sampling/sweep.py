@@ -19,7 +19,7 @@ from oamflow.dsp.polar import turns_of_unit
 
 f32, u64 = np.float32, np.uint64
 MOMENTS, TAPS = 8, 16
-# A `Zone`; where its profile starts in the output, and its `samples`; the `side` of its squares, which is 1, 2 or 4
+# A `Zone`; where its profile starts in the output, and its `samples`, a multiple of 4; the `side` of its squares, which is 1, 2 or 4
 # pixels; and the `reach`, in samples, from a bin's middle to the furthest of its pixels.
 RECORD = np.dtype(
     [
@@ -116,13 +116,16 @@ def _share(x: Any, y: Any, frame: Any) -> Any:
 def _copy_tile(image: Array, x: int, y: int, side: int, out: Array, slot: int) -> None:
     """Write [row in the square, column in the square, lane] as float32, with zeros beyond the frame."""
     (rows, columns), at = image.shape, slot * side * side * _LANES
-    if side == 1 or x + _ACROSS * side > columns or y + _DOWN * side > rows:
+    if x + _ACROSS * side > columns or y + _DOWN * side > rows:
         for j in range(side):
             for i in range(side):
                 for lane in range(_LANES):
                     row, column = y + lane // _ACROSS * side + j, x + lane % _ACROSS * side + i
                     inside = row < rows and column < columns
                     out[u64(at + (j * side + i) * _LANES + lane)] = image[u64(row), u64(column)] if inside else 0
+        return
+    if side == 1:
+        simd.store(out, at, simd.load(image, (y * columns + x, (y + 1) * columns + x), _ACROSS))
         return
     for j in range(side):
         upper, lower = (y + j) * columns + x, (y + j + side) * columns + x
@@ -169,11 +172,9 @@ def _add_tiles(
     for slot in range(stop - first):
         at = MOMENTS * slot * _LANES
         quarter, rest = turns_of_unit(simd.load(places, at, _LANES), simd.load(places, at + _LANES, _LANES))
-        whole = simd.floor(quarter * samples)
-        rest = simd.plus(rest * samples, quarter * samples - whole)
-        below = simd.floor(rest)
-        simd.store(bins, slot * _LANES, (whole + below) * MOMENTS)
-        simd.store(places, at + 4 * _LANES, (rest - below - 0.5) * unit)
+        below = simd.floor(rest * samples)
+        simd.store(bins, slot * _LANES, quarter * (MOMENTS * samples) + below * MOMENTS)
+        simd.store(places, at + 4 * _LANES, (rest * samples - below) * unit - 0.5 * unit)
 
     left, top = f32(oval[0] + 0.5), f32(oval[1] + 0.5)
     edges = left, f32(width) - left, top, f32(height) - top, f32(1 / _EDGE_FADE)
