@@ -7,7 +7,7 @@ gain to each mode, and oamflow's with no fit.
 
 import itertools
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple, TypeAlias
 
 import cv2
@@ -108,8 +108,8 @@ def worst_error(work: Work, images: Array, fit: bool) -> float:
     return float(np.abs(got * ((got * SENT).sum(axis=0) / (got**2).sum(axis=0) if fit else 1) - SENT).max())
 
 
-def compare(title: str, ours: dict[str, Work], peers: dict[str, Peer], images: Array) -> None:
-    everyone = ours | {name: peer.work for name, peer in peers.items()}
+def compare(title: str, ours: Mapping[str, Work], peers: dict[str, Peer], images: Array) -> None:
+    everyone = {**ours} | {name: peer.work for name, peer in peers.items()}
     seconds = take_turns(
         {name: timer(work, [*final(images)]) for name, work in (everyone | {"read": np.max}).items()}, ROUNDS
     )

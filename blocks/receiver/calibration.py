@@ -87,7 +87,7 @@ class Calibration(Block):
     def open(self) -> None:
         self._known = known = gather(self._spec, self._saved, self.dark, self.flat, self.context.warn)
         self._calibrator = self._for_ring(known) if self._spec.kind == "ring" else self._for_camera(known)
-        if self._spec.kind == "ring":
+        if isinstance(self._calibrator, RingCalibrator):
             self._calibrator(np.empty((0, *self._spec.shape), self._spec.dtype))  # Load the kernel.
         self._held: list[Batch] | None = [] if self._spec.kind == "ring" and not self.file else None
 
@@ -119,7 +119,7 @@ class Calibration(Block):
         if not (isinstance(self._calibrator, CameraCalibrator) and (geometry := self._calibrator.geometry)):
             return {}
         origin = complex(*self._light.meta[COUNTS_KEY]["origin"])
-        return shown_ring(geometry._replace(center=geometry.center + origin), 0j)
+        return shown_ring(geometry.at(geometry.center + origin), 0j)
 
     def _release(self) -> Batch:
         assert self._held and isinstance(self._calibrator, RingCalibrator)

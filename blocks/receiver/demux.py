@@ -1,3 +1,7 @@
+import itertools
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 
 from oamflow import Array, Batch, Block, Field, Port, Spec
@@ -55,19 +59,29 @@ class Demux(Block):
     def process(self, batch: Batch) -> Array | Batch:
         if not self._geometries:
             return final(self._demultiplex(batch.data))
-        pairs, lost = np.empty((len(batch), len(self._modes)), np.complex64), []
-        for i, geometry in enumerate(self._geometries.of(batch)):
-            self._aim(geometry)
-            pairs[i] = self._demultiplex(batch.data[i : i + 1])
-            lost.append(self._lost)
-        return note_unresolved(self, batch, final(pairs), lost)
+        geometries, parts, lost = self._geometries.of(batch), [], []
+        for _, run in itertools.groupby(range(len(batch)), lambda i: (each := geometries[i]) and each.at(0j)):
+            first, *rest = run
+            self._aim(geometries[first])
+            parts.append(self._demultiplex(batch.data[first : first + 1 + len(rest)]))
+            lost += [self._lost] * len(parts[-1])
+        return note_unresolved(self, batch, final(np.concatenate(parts)), lost)
+
+    @staticmethod
+    def _reads_part(arguments: Mapping[str, Any]) -> bool:
+        return True
+
+    def _show(self, batch: Batch) -> dict[str, Any]:
+        unrestored = self._aperture.method == "detectors"  # A restorer may have left the offset in.
+        return {"frames": batch.data - batch.data.mean(axis=1, keepdims=True)} if unrestored else {}
 
     def _aim(self, geometry: Geometry | None) -> None:
         if geometry and not geometry.same_shape(self._shape):
             aperture, beam, modes = self._aperture.on(geometry, self._sent), geometry.beam, self._modes
             response = aperture.response(beam, modes) * geometry.gains(modes)
+            unread = (modes > np.pi / 2 * aperture.outer) | (aperture.misses(beam, modes) if beam else False)
             self._shape = geometry
-            self._tune(np.where(aperture.misses(beam, modes), np.inf, response) if beam else response)
+            self._tune(np.where(unread, np.inf, response))
 
     def _tune(self, response: Array) -> None:
         """`response` is each mode's fringe height for unit amplitude, or infinite to give the mode as 0."""

@@ -144,7 +144,7 @@ class MatchedFilter(Block):
         """It moves to where a search found light, unless that is mostly of another shape."""
         last = self._tracker and self._tracker.geometry
         assert last and found.rings
-        return last._replace(center=found.center) if found.rings.summary(last.inner, last.outer)[2] > 0.5 else last
+        return last.at(found.center) if found.rings.summary(last.inner, last.outer)[2] > 0.5 else last
 
     def _aim(self, geometry: Geometry) -> None:
         if not geometry.same_shape(self._last):

@@ -87,6 +87,8 @@ class Restorer(Block):
             raise ValueError("about this `center` the frame's edge would change the annulus; give `outer` to fix it")
 
     def process(self, batch: Batch) -> dict[str, Array]:
+        if self._spec.kind == "ring" and self.context._read_in_part and batch.data.dtype == np.float32:
+            return {"out": batch.data}  # The offset is all in harmonic 0, which no block behind reads.
         out = {"out": room_for(self, len(batch), self._profile)}
         if self._spec.kind == "ring":
             return {"out": final(restore(batch.data, self.subtract, self._black, out["out"]))}
@@ -177,7 +179,10 @@ class Restorer(Block):
             if not (radius := radius or sum(lit_radii(nominal.beam, self._modes, 0) or ()) * pitch / 2):
                 raise ValueError("these images have no nominal beam; give the scan's `radius`")
             _check_inside("the scan", radius + MARGIN * pitch, self._reach)
-        samples = self.samples or _fast(2 * math.pi * (radius / pitch if radius else max(self._spec.shape) / 2) + 1)
+        highest = 0 if self._modes is None else int(self._modes.max())
+        # A radius that is still to be found may be any that fits.
+        pixels = 2 * math.pi * radius / pitch if radius else max(math.pi * max(self._spec.shape), 4 * highest)
+        samples = self.samples or _fast(pixels + 1)
         return Aperture(self.interpolation, self._lengthened(samples), radius, radius, pitch)
 
     def _lengthened(self, samples: int) -> int:

@@ -147,7 +147,11 @@ class Block:
 
     @staticmethod
     def _reads_part(arguments: Mapping[str, Any]) -> bool:
-        """Whether, with these arguments, it reads only that part of a frame which the frame's tags describe."""
+        """Whether, with these arguments, it reads only the part of each frame that holds the signal.
+
+        That is the annulus in an image's tags, or a profile's harmonics above 0. A block that feeds only such
+        readers need not work out the rest.
+        """
         return False
 
     def _show(self, batch: Batch) -> dict[str, Any]:

@@ -14,6 +14,7 @@ import numpy as np
 from oamflow.core.stream import Array
 from oamflow.dsp import simd
 from oamflow.dsp.kernel import inline, kernel
+from oamflow.dsp.unrolled import Traced, transpose, unrolled
 
 f32, u64 = np.float32, np.uint64
 _LANES = 16
@@ -115,13 +116,13 @@ def _real_fft(samples: list[Any]) -> tuple[list[Any], list[Any]]:
     return real, imag
 
 
-def _harmonics(rows: list[simd.Traced]) -> list[simd.Traced]:
+def _harmonics(rows: list[Traced]) -> list[Traced]:
     """The real parts of harmonics 0 to 15, their imaginary parts, and then harmonic 16."""
     real, imag = _real_fft(rows)
     return [*real[:-1], real[0] * 0.0, *imag[1:-1], real[-1]]
 
 
-_fft_down_columns = simd.unrolled(_harmonics, _FFT_ROWS, _LANES)
+_fft_down_columns = unrolled(_harmonics, _FFT_ROWS, _LANES)
 
 
 @kernel
@@ -167,7 +168,7 @@ def _transform(
             else:
                 _matrix_down_columns(strip, rows, row_waves, results)
             for part in range(2):
-                simd.transpose(strip, results + part * _SQUARE, harmonics, (part * columns + column) * _LANES)
+                transpose(strip, results + part * _SQUARE, harmonics, (part * columns + column) * _LANES)
         _fetch(samples, ahead, piece)
         _pair_columns(harmonics, columns, twiddles, paired)
         for centre in range(0, len(column_waves), 2):

@@ -49,21 +49,21 @@ class _Model(extending.models.PrimitiveModel):  # type: ignore[misc]
         super().__init__(manager, kind, ir.VectorType(ir.FloatType(), kind.lanes))
 
 
-def _intrinsic(function: Any) -> Any:
+def intrinsic(function: Any) -> Any:
     """The function gets numba's types, and gives a signature and what writes the code, or None to refuse them."""
     return extending.intrinsic(prefer_literal=True)(function)
 
 
-def _pick(builder: Any, first: Any, second: Any, lanes: list[int]) -> Any:
+def pick(builder: Any, first: Any, second: Any, lanes: list[int]) -> Any:
     return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(_INDEX, len(lanes)), lanes))
 
 
-def _address(context: Any, builder: Any, kind: Any, array: Any, start: Any, lanes: int) -> Any:
+def address(context: Any, builder: Any, kind: Any, array: Any, start: Any, lanes: int) -> Any:
     first = builder.gep(context.make_array(kind)(context, builder, array).data, [start])
     return builder.bitcast(first, ir.VectorType(context.get_data_type(kind.dtype), lanes).as_pointer())
 
 
-@_intrinsic
+@intrinsic
 def zeros(_: Any, length: Any) -> Any:
     """A vector whose `length` is a constant."""
     if not isinstance(length, types.IntegerLiteral):
@@ -72,7 +72,7 @@ def zeros(_: Any, length: Any) -> Any:
     return result(length), lambda context, *_: context.get_constant_null(result)
 
 
-@_intrinsic
+@intrinsic
 def load(_: Any, array: Any, starts: Any, length: Any) -> Any:
     """`length` numbers from a start, or from each of a tuple of two or four, end to end. `length` is a constant."""
     if array.layout != "C" or not isinstance(length, types.IntegerLiteral):
@@ -82,12 +82,12 @@ def load(_: Any, array: Any, starts: Any, length: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         parts = [
-            builder.load(_address(context, builder, array, args[0], start, length.literal_value), align=1)
+            builder.load(address(context, builder, array, args[0], start, length.literal_value), align=1)
             for start in (cgutils.unpack_tuple(builder, args[1]) if several else [args[1]])
         ]
         while len(parts) > 1:
             lanes = list(range(2 * parts[0].type.count))
-            parts = [_pick(builder, a, b, lanes) for a, b in zip(parts[::2], parts[1::2], strict=True)]
+            parts = [pick(builder, a, b, lanes) for a, b in zip(parts[::2], parts[1::2], strict=True)]
         if isinstance(array.dtype, types.Integer):
             convert = builder.sitofp if array.dtype.signed else builder.uitofp
         else:
@@ -97,29 +97,29 @@ def load(_: Any, array: Any, starts: Any, length: Any) -> Any:
     return result(array, types.UniTuple(types.intp, len(starts)) if several else types.intp, length), generate
 
 
-@_intrinsic
+@intrinsic
 def store(_: Any, array: Any, start: Any, vector: Any) -> Any:
     """Write a vector over the values from `start` on, which are float32, or int32 to drop the fractions."""
     if array.layout != "C" or array.dtype not in (types.float32, types.int32):
         return None
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        address = _address(context, builder, array, args[0], args[1], vector.lanes)
+        place = address(context, builder, array, args[0], args[1], vector.lanes)
         whole = array.dtype == types.int32
-        builder.store(builder.fptosi(args[2], ir.VectorType(_INDEX, vector.lanes)) if whole else args[2], address, 1)
+        builder.store(builder.fptosi(args[2], ir.VectorType(_INDEX, vector.lanes)) if whole else args[2], place, 1)
 
     return types.void(array, types.intp, vector), generate
 
 
-@_intrinsic
+@intrinsic
 def add_to(_: Any, array: Any, start: Any, vector: Any) -> Any:
     """Add a vector to them."""
     if array.layout != "C" or array.dtype != types.float32:
         return None
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        address = _address(context, builder, array, args[0], args[1], vector.lanes)
-        builder.store(builder.fadd(builder.load(address, align=1), args[2], flags=_FAST), address, align=1)
+        place = address(context, builder, array, args[0], args[1], vector.lanes)
+        builder.store(builder.fadd(builder.load(place, align=1), args[2], flags=_FAST), place, align=1)
 
     return types.void(array, types.intp, vector), generate
 
@@ -128,14 +128,14 @@ def _reduction(combine: Callable[[Any, Any, Any], Any]) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         (rest,) = args
         while (half := rest.type.count // 2) > 0:
-            low, high = (_pick(builder, rest, rest, list(range(first, first + half))) for first in (0, half))
+            low, high = (pick(builder, rest, rest, list(range(first, first + half))) for first in (0, half))
             rest = combine(builder, low, high)
         return builder.extract_element(rest, _INDEX(0))
 
     def reduce(_: Any, vector: Any) -> Any:
         return types.float32(vector), generate
 
-    return _intrinsic(reduce)
+    return intrinsic(reduce)
 
 
 #: Of a vector whose length is a power of two: the sum of its lanes, and the largest.
@@ -143,29 +143,29 @@ total = _reduction(lambda builder, a, b: builder.fadd(a, b, flags=_FAST))
 largest = _reduction(lambda builder, a, b: _choose(builder, b, a, a, b))
 
 
-@_intrinsic
+@intrinsic
 def halve(_: Any, vector: Any) -> Any:
     """The sums of neighbouring lanes, as a vector of half the length."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        even, odd = (_pick(builder, args[0], args[0], list(range(lane, vector.lanes, 2))) for lane in (0, 1))
+        even, odd = (pick(builder, args[0], args[0], list(range(lane, vector.lanes, 2))) for lane in (0, 1))
         return builder.fadd(even, odd, flags=_FAST)
 
     return Floats(vector.lanes // 2)(vector), generate
 
 
-@_intrinsic
+@intrinsic
 def first(_: Any, vector: Any) -> Any:
     """The first lane."""
     return types.float32(vector), lambda _, builder, __, args: builder.extract_element(args[0], _INDEX(0))
 
 
-@_intrinsic
+@intrinsic
 def add_pairs(_: Any, first: Any, second: Any) -> Any:
     """The sums of neighbouring lanes: those of the first vector, and then those of the second."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        even, odd = (_pick(builder, args[0], args[1], list(range(lane, 2 * first.lanes, 2))) for lane in (0, 1))
+        even, odd = (pick(builder, args[0], args[1], list(range(lane, 2 * first.lanes, 2))) for lane in (0, 1))
         return builder.fadd(even, odd, flags=_FAST)
 
     return first(first, second), generate
@@ -176,9 +176,9 @@ def _shuffle(lanes_of: Callable[[int], list[int]]) -> Any:
 
     def shuffle(_: Any, first: Any, second: Any) -> Any:
         lanes = lanes_of(first.lanes)
-        return Floats(len(lanes))(first, second), lambda _, builder, __, args: _pick(builder, args[0], args[1], lanes)
+        return Floats(len(lanes))(first, second), lambda _, builder, __, args: pick(builder, args[0], args[1], lanes)
 
-    return _intrinsic(shuffle)
+    return intrinsic(shuffle)
 
 
 #: Of two vectors end to end: every lane, those of even index, and those of odd index.
@@ -205,15 +205,15 @@ def transposed(rows: Any) -> Any:
     return _zipped(_zipped(_zipped(rows)))
 
 
-@_intrinsic
+@intrinsic
 def prefetch(_: Any, array: Any, start: Any) -> Any:
     """Start fetching an element that will soon be read."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
         kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _INDEX, _INDEX, _INDEX])
         function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        address = builder.bitcast(_address(context, builder, array, args[0], args[1], 1), cgutils.voidptr_t)
-        builder.call(function, [address, _INDEX(0), _INDEX(3), _INDEX(1)])  # To read, into every cache, as data.
+        place = builder.bitcast(address(context, builder, array, args[0], args[1], 1), cgutils.voidptr_t)
+        builder.call(function, [place, _INDEX(0), _INDEX(3), _INDEX(1)])  # To read, into every cache, as data.
 
     return types.void(array, types.intp), generate
 
@@ -225,7 +225,7 @@ def _lanewise(write: Callable[..., Any], *operands: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         def spread(value: Any) -> Any:
             one = builder.insert_element(context.get_value_type(result)(ir.Undefined), value, _INDEX(0))
-            return _pick(builder, one, one, [0] * result.lanes)
+            return pick(builder, one, one, [0] * result.lanes)
 
         return write(builder, *(each if isinstance(each.type, ir.VectorType) else spread(each) for each in args))
 
@@ -242,7 +242,7 @@ def _choose(builder: Any, left: Any, right: Any, if_less: Any, otherwise: Any) -
     return builder.select(builder.fcmp_ordered("<", left, right), if_less, otherwise)
 
 
-@_intrinsic
+@intrinsic
 def where_less(_: Any, left: Any, right: Any, if_less: Any, otherwise: Any) -> Any:
     """In each lane, `if_less` where left < right. A comparison with NaN gives `otherwise`."""
     return _lanewise(_choose, left, right, if_less, otherwise)
@@ -259,14 +259,14 @@ def _comparison(relation: str, bits: int) -> Any:
         signature, generate = _lanewise(write, left, right)
         return types.boolean(*signature.args), generate
 
-    return _intrinsic(compare)
+    return intrinsic(compare)
 
 
 #: Whether left < right in any lane, and in all. That is not so for NaN.
 any_less, all_less = _comparison("!=", 0), _comparison("==", -1)
 
 
-@_intrinsic
+@intrinsic
 def plus(_: Any, left: Any, right: Any) -> Any:
     """left + right, which the compiler may not reorder with the sums that make up either."""
     return _lanewise(
@@ -274,35 +274,41 @@ def plus(_: Any, left: Any, right: Any) -> Any:
     )  # With no flags, numba adds its own.
 
 
-@_intrinsic
+@intrinsic
 def minimum(_: Any, left: Any, right: Any) -> Any:
     """`right` where either is NaN."""
     return _lanewise(lambda builder, a, b: _choose(builder, a, b, a, b), left, right)
 
 
-@_intrinsic
+@intrinsic
 def maximum(_: Any, left: Any, right: Any) -> Any:
     """`right` where either is NaN."""
     return _lanewise(lambda builder, a, b: _choose(builder, b, a, a, b), left, right)
 
 
-@_intrinsic
+@intrinsic
 def absolute(_: Any, vector: Any) -> Any:
     return _lanewise(lambda builder, a: _call(builder, "fabs", a), vector)
 
 
-@_intrinsic
+@intrinsic
+def reverse(_: Any, vector: Any) -> Any:
+    """The lanes from last to first."""
+    return _lanewise(lambda builder, a: pick(builder, a, a, list(reversed(range(vector.lanes)))), vector)
+
+
+@intrinsic
 def floor(_: Any, vector: Any) -> Any:
     return _lanewise(lambda builder, a: _call(builder, "floor", a), vector)
 
 
-@_intrinsic
+@intrinsic
 def root(_: Any, vector: Any) -> Any:
     return _lanewise(lambda builder, a: _call(builder, "sqrt", a), vector)
 
 
 def _define(instruction: str, *symbols: Any) -> None:
-    @_intrinsic
+    @intrinsic
     def apply(_: Any, left: Any, right: Any) -> Any:
         return _lanewise(lambda builder, a, b: getattr(builder, instruction)(a, b, flags=_FAST), left, right)
 
@@ -319,81 +325,3 @@ _define("fadd", operator.add, operator.iadd)
 _define("fsub", operator.sub, operator.isub)
 _define("fmul", operator.mul, operator.imul)
 _define("fdiv", operator.truediv, operator.itruediv)
-
-
-class Traced:
-    """Stands for a vector in a function that `unrolled` compiles. Each operation on it writes an instruction."""
-
-    def __init__(self, builder: Any, value: Any) -> None:
-        self._builder, self.value = builder, value
-
-    def __add__(self, other: "Traced") -> "Traced":
-        return Traced(self._builder, self._builder.fadd(self.value, other.value, flags=("contract",)))
-
-    def __sub__(self, other: "Traced") -> "Traced":
-        return Traced(self._builder, self._builder.fsub(self.value, other.value, flags=("contract",)))
-
-    def __mul__(self, factor: float) -> "Traced":
-        factors = self.value.type([float(np.float32(factor))] * self.value.type.count)
-        return Traced(self._builder, self._builder.fmul(self.value, factors, flags=("contract",)))
-
-    def pick(self, other: "Traced", lanes: list[int]) -> "Traced":
-        """These lanes of the two vectors end to end."""
-        return Traced(self._builder, _pick(self._builder, self.value, other.value, lanes))
-
-
-def unrolled(function: Callable[[list[Traced]], list[Traced]], count: int, lanes: int) -> Any:
-    """Make a kernel's step `(source, start, out, at)` from a plain function of `count` vectors.
-
-    It reads them from float32 `source`, and writes the function's vectors to `out`, each lot end to end. The
-    function runs while the kernel is compiled, so its loops and recursion cost nothing.
-    """
-
-    def step(_: Any, source: Any, start: Any, out: Any, at: Any) -> Any:
-        if any(each.layout != "C" or each.dtype != types.float32 for each in (source, out)):
-            return None
-
-        def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
-            first = _address(context, builder, source, args[0], args[1], lanes)
-            vectors = [Traced(builder, builder.load(builder.gep(first, [_INDEX(i)]), align=1)) for i in range(count)]
-            first = _address(context, builder, out, args[2], args[3], lanes)
-            for i, vector in enumerate(function(vectors)):
-                builder.store(vector.value, builder.gep(first, [_INDEX(i)]), align=1)
-
-        return types.void(source, types.intp, out, types.intp), generate
-
-    return _intrinsic(step)
-
-
-def _transposed(rows: list[Traced]) -> list[Traced]:
-    """Within each four lanes first, and then between the fours: processors have an instruction for each step."""
-    within = [[lane // 4 * 4 + pattern[lane % 4] for lane in range(16)] for pattern in ((0, 16, 1, 17), (2, 18, 3, 19))]
-    between = [[lane // 4 * 8 + lane % 4 + first for lane in range(16)] for first in (0, 4)]
-    halves = [[lane // 4 * 4 + pattern[lane % 4] for lane in range(16)] for pattern in ((0, 1, 16, 17), (2, 3, 18, 19))]
-    for distance, picks in ((1, within), (2, halves), (4, between), (8, between)):
-        rows = [rows[i & ~distance].pick(rows[i | distance], picks[bool(i & distance)]) for i in range(16)]
-    return [rows[i & ~3 | (0, 2, 1, 3)[i & 3]] for i in range(16)]
-
-
-#: Transpose 16 × 16 values: `transpose(source, start, out, at)`.
-transpose = unrolled(_transposed, 16, 16)
-
-
-@_intrinsic
-def reverse(_: Any, vector: Any) -> Any:
-    """The lanes from last to first."""
-    return _lanewise(lambda builder, a: _pick(builder, a, a, list(reversed(range(vector.lanes)))), vector)
-
-
-@_intrinsic
-def highest(_: Any, vector: Any) -> Any:
-    """The largest lane of a vector whose length is a power of two, and which holds no NaN."""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        (rest,) = args
-        for half in (vector.lanes >> shift for shift in range(1, vector.lanes.bit_length())):
-            other = _pick(builder, rest, rest, [lane ^ half for lane in range(vector.lanes)])
-            rest = _choose(builder, rest, other, other, rest)
-        return builder.extract_element(rest, _INDEX(0))
-
-    return types.float32(vector), generate

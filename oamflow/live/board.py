@@ -84,7 +84,11 @@ class Board:
 
     def _takers(self, reading: Reading, kinds: tuple[str, ...]) -> list[str]:
         """The blocks that take these kinds, in flow order, up to the last that has something to add."""
-        names = [name for name, kind in reading.takes.items() if kind in kinds and not self._in_part(name)]
+        names = [
+            name
+            for name, kind in reading.takes.items()
+            if kind in kinds and not (kind == "image" and self._in_part(name))
+        ]
         return names[: max([k + 1 for k, name in enumerate(names) if self._adds(name)], default=len(names))]
 
     def _in_part(self, name: str) -> bool:

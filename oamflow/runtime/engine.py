@@ -2,9 +2,9 @@
 
 import contextlib
 import os
-import time
 import traceback
 from collections.abc import Callable
+from time import perf_counter
 from typing import Any, TypeVar
 
 import numpy as np
@@ -119,7 +119,7 @@ class Engine:
 
         While the turns come round quickly and the blocks before it have work, a block may gather small frames.
         """
-        worked, started = False, time.perf_counter()
+        worked, started = False, perf_counter()
         quick, self._started = started - self._started < _QUICK_SECONDS, started
         for name, each in self._turns:
             if worked and quick and isinstance(each, Node) and each.gathers():

@@ -10,7 +10,7 @@ from helpers import UM, amplitudes, chain, read, synthesize, through
 from oamflow import Spec
 from oamflow.dsp.calibration import tracker
 from oamflow.testing import run_block
-from scenes import counts, petals, polar, vortex_frame
+from scenes import counts, petals, polar, ring_frames, vortex_frame
 
 SHAPE, RADIUS, WIDTH = (333, 421), 110, 10
 SENT = np.random.default_rng(0).choice([0.5, 1.5], (8, 16))
@@ -74,12 +74,14 @@ def test_followed_frames_are_corrected_all_over(tmp_path, rng, searches):
     frames = dark + gains * (light + 200 + 0.1 * x - 0.2 * y + 0.7 * np.arange(8)[:, None, None])
     frames[3, 5, 7] = frames[4, 160, 302] = frames[5, 332, 420] = 9000  # Outside the ring, on it, and in a corner.
     frames[6, 159, 304] = frames[6, 9, 9] = np.nan
+    frames[[0, 2], 161, 309:345:3] = np.nan  # Across the edge of the annulus, where the two corrections meet.
+    frames[7, 158, 321:345:3] = 9000
     np.save(tmp_path / "dark.npy", [dark])
     np.save(tmp_path / "flat.npy", [dark + 1000 * gains])
     calibrated = calibrate(frames.astype(np.float32), dark=tmp_path / "dark.npy", flat=tmp_path / "flat.npy")
     errors = np.abs(calibrated.data - light * np.median(gains))
     assert len(searches) == 2 and np.percentile(errors, 99.99) < 0.2 and errors.max() < 0.1 * light.max()
-    assert named(calibrated) == [[]] * 6 + [["missing values"], []]
+    assert named(calibrated) == [["missing values"] * (index in (0, 2, 6)) for index in range(8)]
 
 
 def spot(center, waist):
@@ -196,3 +198,14 @@ def test_streams_that_version_1_recorded_behind_a_calibration(name):
     pairs = through("demux", through("restorer", stream) if name == "calibrated" else stream)
     then = np.load(Path(__file__).with_name("version_1") / "pairs.npy")
     np.testing.assert_allclose(pairs.data, then, atol=2e-3 * np.abs(then).max())
+
+
+def test_ring_frames_are_restored_for_any_block_that_reads_their_profile():
+    """A demux alone is spared the subtraction, which changes only the harmonic that it does not read."""
+    frames = (1000 + ring_frames(128, SENT, PHASES)).astype(np.float32)
+    source, demux = ("array_source", {"data": frames, "kind": "ring"}), ("demux", {"modes": 16})
+    graph = chain(source=source, restorer="restorer", demux=demux, pairs="array_sink")
+    alone = oamflow.run(graph, single_process=True).results["pairs"]["data"]
+    results = oamflow.run(graph.add("tap", "array_sink").connect("restorer -> tap"), single_process=True).results
+    np.testing.assert_allclose([alone, results["pairs"]["data"]], [SENT * np.exp(1j * PHASES)] * 2, atol=2e-4)
+    np.testing.assert_allclose(results["tap"]["data"], frames - frames.mean(axis=1, keepdims=True), atol=1e-3)

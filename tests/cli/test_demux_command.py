@@ -223,6 +223,7 @@ def test_files_of_version_1(command, name):
     assert (status, err, Path("out").read_bytes()) == (0, "", b"v1")
 
 
+@pytest.mark.long
 def test_ctrl_c_leaves_whole_json(shell):
     np.save(shell.cwd / "long.npy", np.tile(counts(ring_frames(64, sent(8), np.arange(8)), RNG), (4000, 1)))
     process = shell.start("demux", "long.npy", "--modes", "8", "--json")

@@ -43,7 +43,7 @@ class CameraCalibrator:
         if saved := setup.saved:
             self._shape, self._first = Shape.of(saved), (complex(*saved.center) - self._origin, saved.background)
             geometry = self._shape.geometry(self._first[0], setup.modes, sensor.shape)
-            self._tracker.geometry = geometry if center is None else geometry._replace(center=center)
+            self._tracker.geometry = geometry if center is None else geometry.at(center)
 
     @property
     def geometry(self) -> Geometry | None:
@@ -87,7 +87,7 @@ class CameraCalibrator:
     def _aim(self, image: Array, found: Search, changed: bool) -> Geometry:
         setup, last = self._setup, self._tracker.geometry
         if last and (setup.saved or not (changed or self._learning)):
-            return last._replace(center=found.center)
+            return last.at(found.center)
         shape, center = fit_shape(
             image, found.center, found.band, found.noise, wanted=setup.beam, waist=setup.waist, fixed=found.fixed
         )

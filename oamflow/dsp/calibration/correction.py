@@ -197,6 +197,15 @@ def is_within(oval: Array, radii: tuple[float, float], x: int, y: int) -> bool:
 
 
 @kernel
+def is_in_annulus(pixels: Array, width: int, oval: Array, radii: tuple[float, float]) -> Array:
+    """`is_within`, for flat indices."""
+    within = np.empty(len(pixels), np.bool_)
+    for i, index in enumerate(pixels):
+        within[i] = is_within(oval, radii, index % width, index // width)
+    return within
+
+
+@kernel
 def _find_faulty(
     image: Array, fix: Correction, work: Workspace, rough: Array, least: float, oval: Array, radii: tuple[float, float]
 ) -> tuple[int, int]:

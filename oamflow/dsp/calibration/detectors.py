@@ -144,7 +144,7 @@ def _correct(
             values = simd.where_less(0, live, values, 0)
             simd.store(light, frame * count + k, values)
             totals, powers = totals + values, powers + values * values
-        top, total, power = simd.highest(highest), simd.total(totals), simd.total(powers)
+        top, total, power = simd.largest(highest), simd.total(totals), simd.total(powers)
         for k in range(whole, count):
             value = light[frame, k] = (f32(counts[frame, k]) - offsets[k]) / gains[k] if alive[k] else f32(0)
             top = f32(counts[frame, k]) if alive[k] and f32(counts[frame, k]) > top else top

@@ -12,7 +12,7 @@ import numpy as np
 from oamflow.core.stream import Array
 from oamflow.dsp.calibration import faults
 from oamflow.dsp.calibration.changes import Surroundings, asymmetry, brightest_edge, surroundings
-from oamflow.dsp.calibration.correction import CELL, RIM, WIDTH, Workspace, correct, fill, halved
+from oamflow.dsp.calibration.correction import CELL, RIM, WIDTH, Workspace, correct, fill, halved, is_in_annulus
 from oamflow.dsp.calibration.pixels import most_faulty, roughness
 from oamflow.dsp.calibration.rings import Rings, centered
 from oamflow.dsp.calibration.saturation import SaturationCheck
@@ -57,7 +57,7 @@ class Follower:
         self._found, self._geometry, self._fixed = found, geometry, fixed
         self._saturation = SaturationCheck(sensor.ceiling, found.quantum)
         self._shape, self._fix = (shape := sensor.shape), found.correction
-        self._work = Workspace.of(shape, most_faulty(shape) + len(self._fix.bad) + found.missing)
+        self._work = Workspace.of(shape, most_faulty(shape) + len(self._fix.bad) + 2 * found.missing)
         # The centre is found on cells of pixels, if the beam is wide enough for them.
         large = min(geometry.outer, *shape) >= 12 * CELL
         self._step = step = 1 if geometry.beam.width < 2 * CELL or not large else CELL
@@ -78,6 +78,7 @@ class Follower:
         # Shot noise and fine fringes would pass for possible spikes, each of which takes long to rule out.
         if (area := math.pi * (self._radii[1] ** 2 - self._radii[0] ** 2)) > _LARGE:
             self._least = max(found.least, roughness(image, 1e-3 * area))
+        image = image.copy()  # The search has corrected that one.
         warnings = self._correct(counts, image, oval, self._radii, 0.0, self._least)
         rings = Rings(self._cells(image), *self._on_cells(oval))
         self._signs = self._measure(self._cells(image), oval, rings)
@@ -108,11 +109,10 @@ class Follower:
             return None
         brightness = signs.counts / self._signs.counts
         warnings += self._kept + self._placement(image, oval, rings, brightness)
-        if whole:  # The annulus comes last, so that it is the same to the bit whether or not the rest is wanted.
-            self._correct(counts, image, oval, (0.0, 1e6), level, noisier * self._found.least, judge=False)
-            self._correct(counts, image, expected, self._radii, level, noisier * self._least, judge=False)
+        if whole:
+            self._correct_all(counts, image, expected, level, noisier)
         self._velocity += 0.3 * (oval.center - self._geometry.center - self._velocity)
-        self._geometry = self._geometry._replace(center=oval.center)
+        self._geometry = self._geometry.at(oval.center)
         return Observation(self._geometry, self._total * brightness, faults.in_order(warnings))
 
     def _surroundings(self, counts: Array, oval: Oval, row: int, level: float) -> Surroundings:
@@ -149,6 +149,7 @@ class Follower:
         fix, work, terms = self._fix, self._work, oval.terms()
         bright = self._saturation.threshold if judge and fix.sign > 0 else math.inf
         high, faulty, missing = correct(counts, fix, level, (least, bright), terms, radii, work, image)
+        self._filled = work.faulty[: max(faulty, 0)]
         if faulty < 0:
             np.nan_to_num(image, copy=False, posinf=0, neginf=0)
             return None
@@ -157,8 +158,18 @@ class Follower:
             tiles = work.tiles[work.listed[1, :high]]
             warnings += [faults.SATURATION] * self._saturation(counts, fix, tiles, terms, radii, image)
         if faulty:
-            fill(image, work.faulty[:faulty], work.cells)
+            fill(image, self._filled, work.cells)
         return warnings
+
+    def _correct_all(self, counts: Array, image: Array, oval: Oval, level: float, noisier: float) -> None:
+        """Correct the rest of a frame, and leave the annulus the same to the bit as if that had not been wanted."""
+        found = self._correct(counts, image, oval, (0.0, 1e6), level, noisier * self._found.least, judge=False)
+        rest = self._filled[~is_in_annulus(self._filled, self._shape[1], oval.terms(), self._radii)]
+        values = image.take(rest)
+        self._correct(counts, image, oval, self._radii, level, noisier * self._least, judge=False)
+        image.put(rest, values)
+        if found is None:
+            np.nan_to_num(image, copy=False, posinf=0, neginf=0)
 
     def _cells(self, image: Array) -> Array:
         cells, step = (self._work.cells, CELL) if self._step > 1 else (image, 1)
@@ -182,7 +193,9 @@ class Follower:
     def _measure(self, cells: Array, oval: Oval, rings: Rings) -> _Signs:
         on_cells, inner, outer = self._on_cells(oval)
         counts, on_axis, share = rings.summary(self._geometry.inner / self._step, self._geometry.outer / self._step)
-        return _Signs(counts * self._step**2, asymmetry(cells, on_cells.terms(), inner, outer), on_axis, share >= _HELD)
+        # The places opposite lie between cells, all of which have to be in the band.
+        odd = asymmetry(cells, on_cells.terms(), inner + 1.5 * (inner > 0), max(outer - 1.5, inner + 2))
+        return _Signs(counts * self._step**2, odd, on_axis, share >= _HELD)
 
     def _is_alike(self, now: _Signs) -> bool:
         then = self._signs

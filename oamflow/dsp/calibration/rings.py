@@ -104,7 +104,8 @@ def _sum(image: Array, oval: Array, inner: float, outer: float) -> Array:
     (height, width), count = image.shape, math.ceil(outer) + 3
     # Neighbours add to different copies, so as not to wait for each other.
     table = simd.empty(count * 4 * 16)
-    table[:] = 0
+    nearest = max(0, math.floor(inner) - 1)
+    table[64 * nearest :] = 0
     terms, outward, rings = simd.empty(8 * (width + 32)), simd.empty(width + 32), np.empty(width + 32, np.int32)
     top, bottom = rows_of(oval, outer, height)
     for y in range(top, bottom):
@@ -117,9 +118,11 @@ def _sum(image: Array, oval: Array, inner: float, outer: float) -> Array:
             further = values * outward[u64(i)]
             simd.add_to(table, rings[u64(i)] + 16 * (i & 3), simd.join(values - further, further))
     sums = np.zeros((8, count))
-    for ring in range(count - 1):
-        for k in range(64):
-            sums[k & 7, ring + (k >> 3 & 1)] += table[u64(64 * ring + k)]
+    for ring in range(nearest, count - 1):
+        copies = simd.load(table, 64 * ring, 16) + simd.load(table, 64 * ring + 16, 16)
+        simd.store(outward, 0, copies + simd.load(table, 64 * ring + 32, 16) + simd.load(table, 64 * ring + 48, 16))
+        for k in range(16):
+            sums[k & 7, ring + (k >> 3)] += outward[k]
     return sums
 
 

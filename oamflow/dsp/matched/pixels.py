@@ -37,7 +37,8 @@ class PixelFilter:
         edges = np.linspace(max(knots[0], 0), knots[-1], max(256, 8 * len(zones)) + 1)
         self.r = r = (edges[1:] + edges[:-1]) / 2
         weights, pixels = np.stack([zone.weight(r) for zone in zones], axis=1) @ shares, np.diff(np.pi * edges**2)
-        response = np.maximum(pixels @ (weights * pixel_light(beam, modes, r, 1.0)) / 4, 1e-20)
+        response = pixels @ (weights * pixel_light(beam, modes, r, 1.0)) / 4
+        response[response < 1e-6 * beam.peak_intensity(modes)] = np.inf  # No light of that mode is read.
         self._sampler = PolarSampler(zones[::-1], 2 * modes, (shares / response)[::-1], 2 * modes[-1], stretch)
         #: [radius, mode]: what unit variance in the pixels at each of `r` adds to that of a mode's real part.
         self.noise_gains = pixels[:, None] * (weights / response) ** 2 / 2

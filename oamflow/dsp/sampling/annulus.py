@@ -6,6 +6,7 @@ import numpy as np
 import scipy.fft
 
 from oamflow.core.stream import Array
+from oamflow.dsp.kernel import kernel
 from oamflow.dsp.oval import Oval
 from oamflow.dsp.restore import Subtract
 from oamflow.dsp.sampling.restored import half_maximum_shift
@@ -33,10 +34,20 @@ class Annulus:
         a cubic B-spline on its samples.
         """
         if self._direct:
-            profile: Array = self._sampler.profiles(image, oval) * self._scale
-            profile -= np.add.reduce(profile) / np.float32(self._samples)
+            profile: Array = _centred(self._sampler.profiles(image, oval), self._scale)
         else:
             profile = scipy.fft.irfft(np.append(np.complex64(0), self._sampler(image, oval)), self._samples)
         if subtract == "half_max":
             profile += half_maximum_shift(image, oval, self._window, black)
         return profile
+
+
+@kernel
+def _centred(sums: Array, scale: np.float32) -> Array:
+    """scale · (sums − their mean)."""
+    profile, total = np.empty(len(sums), np.float32), np.float32(0)
+    for k in range(len(sums)):
+        total += sums[k]
+    for k in range(len(sums)):
+        profile[k] = scale * (sums[k] - total / np.float32(len(sums)))
+    return profile

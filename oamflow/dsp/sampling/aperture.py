@@ -48,6 +48,7 @@ class Aperture:
             return replace(self, inner=self.inner / self.pitch, outer=self.outer / self.pitch, pitch=1.0)
         if self.method != "integrate":
             radius = sum(lit_radii(geometry.beam, modes, 0) or (geometry.inner, geometry.outer)) / 2
+            radius = min(radius, geometry.outer - 1)
             return replace(self, inner=radius, outer=radius, pitch=1.0)
         inner = self.inner / self.pitch if self.inner else geometry.inner
         return replace(self, inner=inner, outer=max(geometry.outer, inner + 2), pitch=1.0)

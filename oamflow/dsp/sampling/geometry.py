@@ -30,6 +30,10 @@ class Geometry(NamedTuple):
     def oval(self) -> Oval:
         return Oval(self.center, self.stretch)
 
+    def at(self, center: complex) -> "Geometry":
+        """The same about another centre."""
+        return Geometry(center, *self[1:])
+
     def same_shape(self, other: "Geometry | None") -> bool:
         """Whether they differ only in their centres."""
         return other is not None and self[1:] == other[1:]
@@ -80,6 +84,8 @@ class Geometries:
         self.origin = complex(*found.get("origin", (0, 0)))
         self.pitch: float | None = pitch or spec.meta.get("pitch") or found.get("pitch")
         self._center = None if center is None else complex(*center) - self.origin
+        self._last: Geometry | None = None
+        self._last_shape: Any = None
         #: That of every frame, or None if each brings its own.
         self.fixed = None if "origin" in found else self._nominal(spec, modes)
 
@@ -87,8 +93,13 @@ class Geometries:
         """None for a frame before any beam was seen."""
         if self.fixed:
             return [self.fixed] * len(batch)
-        found = [Geometry.from_tag(batch.tags.get(number, {}), self.origin) for number in batch.seq.tolist()]
-        return found if self._center is None else [each and each._replace(center=self._center) for each in found]
+        return [self._from_tag(batch.tags.get(number, {})) for number in batch.seq.tolist()]
+
+    def _from_tag(self, tag: Mapping[str, Any]) -> Geometry | None:
+        if not (self._last and tag.get(_SHAPE_TAG) == self._last_shape):
+            self._last, self._last_shape = Geometry.from_tag(tag, self.origin), tag.get(_SHAPE_TAG)
+        center = self._center
+        return self._last and self._last.at(complex(*tag["center"]) - self.origin if center is None else center)
 
     def _nominal(self, spec: Spec, modes: Array | None) -> Geometry:
         if not self.pitch:

@@ -19,8 +19,8 @@ from oamflow.dsp.polar import turns_of_unit
 
 f32, u64 = np.float32, np.uint64
 MOMENTS, TAPS = 8, 16
-# A `Zone`; where its profile starts in the output, and its `samples`, a multiple of 4; the `side` of its squares, which is 1, 2 or 4
-# pixels; and the `reach`, in samples, from a bin's middle to the furthest of its pixels.
+# A `Zone`; where its profile starts in the output, and its `samples`, a multiple of 4; the `side` of its squares,
+# which is 1, 2 or 4 pixels; and the `reach`, in samples, from a bin's middle to the furthest of its pixels.
 RECORD = np.dtype(
     [
         *((name, np.float64) for name in ("inner", "risen", "falling", "outer", "reach")),
@@ -71,7 +71,8 @@ def _tiles(shape: tuple[int, int], oval: Array, zone: Any) -> Array:
     top, bottom = rows_of(oval, zone.outer, shape[0])
     tiles = np.empty((((bottom - top) // height + 1) * (shape[1] // width + 2), 2), np.int32)
     count = 0
-    for y in range(top, bottom, height):
+    # From the bottom up, since the rows that were written last are still in the processor's cache.
+    for y in range(bottom - 1 - (bottom - 1 - top) % height, top - 1, -height):
         x, gap, resume, last = chords(oval, y, y + height - 1, zone.inner, zone.outer, shape[1])
         while x < last:
             if gap <= x < resume:
@@ -188,6 +189,8 @@ def _add_tiles(
         for row in range(_DOWN * side):
             simd.prefetch(pixels, fetch + row * width * size)
             simd.prefetch(pixels, fetch + row * width * size + _ACROSS * side * size - 1)
+            if size > 2:
+                simd.prefetch(pixels, fetch + row * width * size + _ACROSS * side * size // 2)
         at = MOMENTS * slot * _LANES
         cos, sin = simd.load(places, at, _LANES), simd.load(places, at + _LANES, _LANES)
         r, inverse = simd.load(places, at + 2 * _LANES, _LANES), simd.load(places, at + 3 * _LANES, _LANES)
