@@ -23,7 +23,7 @@ _TYPES = {"html": "text/html", "css": "text/css", "js": "text/javascript", "svg"
 _HEADERS = {
     "Cache-Control": "no-store",
     "Content-Security-Policy": "default-src 'self'; frame-ancestors 'none'",
-    "Referrer-Policy": "no-referrer",
+    "Referrer-Policy": "same-origin",  # With no-referrer, a browser may give the page's own Origin as null.
     "X-Content-Type-Options": "nosniff",
 }
 
@@ -86,10 +86,16 @@ class _Handler(BaseHTTPRequestHandler):
         pass
 
     def _admitted(self) -> str | None:
-        """What follows the token. Another host's name would mean a web page that has pointed it here."""
+        """The path after the token, or None if the request has been answered with a refusal or a redirection.
+
+        Another Host means a web page that has pointed its own name here, and another Origin a page that calls this one.
+        """
         token, slash, name = self.path.partition("?")[0].removeprefix("/").partition("/")
-        local = self.headers.get("Host", "").partition(":")[0] in ("127.0.0.1", "localhost")
-        if not (local and hmac.compare_digest(token.encode(), self.server.token.encode())):
+        host = self.headers.get("Host", "")
+        local = host.partition(":")[0] in ("127.0.0.1", "localhost")
+        if any(origin != f"http://{host}" for origin in self.headers.get_all("Origin", [])):
+            self._reply(HTTPStatus.FORBIDDEN, "text/plain", b"The live view answers only its own page.\n")
+        elif not (local and hmac.compare_digest(token.encode(), self.server.token.encode())):
             self._reply(HTTPStatus.FORBIDDEN, "text/plain", b"Open the whole address that oamflow printed.\n")
         elif not slash:
             self._reply(HTTPStatus.FOUND, "text/plain", b"", Location=f"/{token}/")

@@ -99,6 +99,19 @@ def test_it_listens_on_loopback_and_answers_only_its_token():
         ask(running.url)
 
 
+def test_another_web_page_is_refused_though_it_has_the_token():
+    with oamflow.start(link(BITS), monitor=True, single_process=True) as running:
+        own, port = urlsplit(running.url).netloc, urlsplit(running.url).port
+        change = json.dumps({"name": "sensor.noise", "text": "5%"})
+        for origin in ("http://elsewhere.example", "null", "", f"http://127.0.0.1:{port + 1}", f"http://{own}.example"):
+            assert ask(f"{running.url}set", "POST", change, Origin=origin)[0] == 403
+            assert ask(f"{running.url}state", Origin=origin)[0] == 403
+        for host in (own, "localhost:8000"):  # The second is through a tunnel.
+            assert ask(f"{running.url}state", Host=host, Origin=f"http://{host}")[0] == 200
+        assert ask(f"{running.url}set", "POST", change.replace("5%", "1%"), Origin=f"http://{own}")[0] == 200
+    assert [each["value"] for each in running.wait().changes] == [0.01]
+
+
 @pytest.mark.long
 def test_being_watched_changes_no_result_and_a_reader_that_stalls_holds_nothing_back():
     graph = oamflow.load("hello", noise="60%").set("bits.frames", 150)
