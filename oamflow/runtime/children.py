@@ -69,7 +69,7 @@ class LocalChild(Child):
 
     def dead(self) -> bool:
         """A process that it forked may be holding the pipe open."""
-        return not self._process.is_alive() and not self.channel.connection.poll()
+        return not self._process.is_alive() and not self.channel.poll()
 
     def frozen(self) -> bool:
         """The system is asked, since a long call that holds Python's lock stops the heartbeats too."""

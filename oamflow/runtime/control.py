@@ -26,6 +26,13 @@ class Channel:
         except OSError:
             pass
 
+    def poll(self, seconds: float = 0.0) -> bool:
+        """Wait up to so long, and say whether `receive` has a message or can report that the other end has gone."""
+        try:
+            return self.connection.poll(seconds)
+        except OSError:  # On Windows, a pipe whose other end has closed raises BrokenPipeError.
+            return True
+
     def receive(self) -> tuple[str, Any]:
         """The next message, or "gone"."""
         try:

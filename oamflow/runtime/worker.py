@@ -147,7 +147,7 @@ class _Worker:
         """Relay commands and send heartbeats, however long a block keeps the main thread."""
         name, due = "", time.monotonic() + HEARTBEAT_SECONDS
         while name != "gone" and os.getppid() == self._job.parent:
-            if not self._channel.connection.poll(max(0.0, due - time.monotonic())):
+            if not self._channel.poll(max(0.0, due - time.monotonic())):
                 self._report()
                 due = time.monotonic() + HEARTBEAT_SECONDS
                 continue

@@ -48,7 +48,7 @@ class Worker:
     def outcome(self) -> Outcome | None:
         """None while the trial runs."""
         alive = self._process.is_alive()  # Asked first, so that a last message is not missed.
-        if self.channel.connection.poll():
+        if self.channel.poll():
             status, value = self.channel.receive()
             if status != "gone":
                 return status, value
@@ -100,7 +100,7 @@ def _main(graphs: Sequence[Flowgraph], connection: Connection) -> None:
     def listen() -> None:
         """Apart from the trials, so that an endless one does not outlive a parent that was killed."""
         while os.getppid() == parent:
-            if connection.poll(0.2):
+            if channel.poll(0.2):
                 name, order = channel.receive()
                 if name == "gone":
                     break
