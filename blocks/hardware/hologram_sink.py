@@ -1,4 +1,3 @@
-import json
 import math
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
@@ -10,6 +9,7 @@ from PIL import Image
 from pydantic import PositiveInt
 
 from oamflow import Angle, Batch, Field, Length, Port, Sink, Spec
+from oamflow.core.json_text import to_json
 from oamflow.core.units import LENGTH
 from oamflow.dsp.polar import edge_distance
 from oamflow.optics import beams
@@ -120,7 +120,7 @@ class HologramSink(Sink):
         self.folder.mkdir(parents=True, exist_ok=True)
         with ThreadPoolExecutor(_THREADS) as pool:
             pairs = list(pool.map(write, design.modes.tolist(), design.phases.tolist()))
-        (self.folder / "holograms.json").write_text(json.dumps(self._description(pairs), indent=2) + "\n")
+        (self.folder / "holograms.json").write_text(to_json(self._description(pairs), indent=2) + "\n")
 
     def _description(self, pairs: list[dict[str, Any]]) -> dict[str, Any]:
         design, sign = self._design, "+" if self.sign == "delay" else "-"

@@ -1,7 +1,5 @@
 """`oamflow bench`."""
 
-import contextlib
-import json
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -18,12 +16,11 @@ from oamflow.cli.common import (
     assignments,
     complain,
     json_on_error,
-    jsonable,
     printable,
-    stdout_to_stderr,
 )
 from oamflow.cli.progress import counting, watching
 from oamflow.core.files import check_writable
+from oamflow.core.json_text import to_json
 
 if TYPE_CHECKING:
     from oamflow.studies.bench.study import Bench
@@ -65,7 +62,7 @@ def bench(
     from oamflow.studies.bench.study import Bench
     from oamflow.studies.bench.subject import prepare
 
-    with json_on_error(as_json), stdout_to_stderr() if as_json else contextlib.nullcontext():
+    with json_on_error(as_json):
         _check(plot, seconds, warm_up)
         texts = assignments(settings)
         endless = all(name.rpartition(".")[2] != "frames" for name in texts)
@@ -78,7 +75,7 @@ def bench(
     if missing := sum(case["missing_frames"] for case in figures["cases"]):
         status, error = "failed", error or f"{missing:,} of the frames that were sent never arrived"
     if as_json:
-        print(json.dumps(jsonable({"status": status, "error": error, "flowgraph": flowgraph, **figures})), flush=True)
+        print(to_json({"status": status, "error": error, "flowgraph": flowgraph, **figures}), flush=True)
     elif study.cases:
         print(printable(tables(flowgraph, study, figures)), flush=True)
     if plot and study.cases:

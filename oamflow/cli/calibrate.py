@@ -1,6 +1,5 @@
 """`oamflow calibrate`."""
 
-import json
 from pathlib import Path
 from typing import Annotated
 
@@ -10,6 +9,7 @@ from oamflow import FlowgraphError, RunError, run
 from oamflow.cli import recordings as shared
 from oamflow.cli.common import FAILED, complain, json_on_error, printable
 from oamflow.cli.progress import watching
+from oamflow.core.json_text import to_json
 
 
 def calibrate(
@@ -54,7 +54,7 @@ def calibrate(
     found, problem = report.results.get("calibration", {}), report.error and shared.reword(report.error, file)
     if as_json:
         warnings = [shared.reword(warning, file) for warning in report.warnings]
-        print(json.dumps({"status": report.status, "error": problem, "calibration": found, "warnings": warnings}))
+        print(to_json({"status": report.status, "error": problem, "calibration": found, "warnings": warnings}))
     elif found:
         print(printable(f"{file}: {block_class('calibration').summary(found)}\nsaved as {output}"))
     if problem:

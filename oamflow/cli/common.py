@@ -1,20 +1,19 @@
 """What the commands share: their arguments, exit statuses and way of printing."""
 
 import contextlib
-import json
-import math
+import ctypes
 import os
 import sys
 import unicodedata
 from collections.abc import Container, Iterator, Sequence
 from enum import StrEnum
-from typing import Annotated, Any, TypeAlias
+from typing import Annotated, TypeAlias
 
-import numpy as np
 import typer
 
-from oamflow import Flowgraph, FlowgraphError, load
-from oamflow.core.errors import brief
+from oamflow import Flowgraph, FlowgraphError, RunError, load
+from oamflow.core.errors import brief, explain
+from oamflow.core.json_text import to_json
 from oamflow.graph.plan import Plan, make_plan
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
@@ -59,17 +58,27 @@ def assignments(settings: list[str] | None) -> dict[str, str]:
 
 @contextlib.contextmanager
 def json_on_error(as_json: bool) -> Iterator[None]:
-    """With --json there is one object on standard output, even when nothing could be started."""
-    try:
+    """Surround a command's work, so that with --json its standard output is one object however that work ends.
+
+    Whatever is printed meanwhile goes to standard error. The command prints its own object afterwards.
+    """
+    if not as_json:
         yield
-    except FlowgraphError as error:
-        if as_json:
-            print(json.dumps({"status": "invalid", "error": str(error)}))
+        return
+    try:
+        with _stdout_to_stderr():
+            yield
+    except (FlowgraphError, RunError, OSError) as error:
+        status = "invalid" if isinstance(error, FlowgraphError) else "failed"
+        print(to_json({"status": status, "error": explain(error) if isinstance(error, OSError) else str(error)}))
+        raise
+    except KeyboardInterrupt:
+        print(to_json({"status": "interrupted", "error": None}))
         raise
 
 
 @contextlib.contextmanager
-def stdout_to_stderr() -> Iterator[None]:
+def _stdout_to_stderr() -> Iterator[None]:
     """Keep what blocks and their drivers print out of the JSON."""
     saved = os.dup(1)
     os.dup2(2, 1)
@@ -77,23 +86,10 @@ def stdout_to_stderr() -> Iterator[None]:
         yield
     finally:
         sys.stdout.flush()
+        if os.name == "posix":
+            ctypes.CDLL(None).fflush(None)  # What a driver has left in the C library's buffer.
         os.dup2(saved, 1)
         os.close(saved)
-
-
-def jsonable(value: Any) -> Any:
-    """Arrays become lists, complex numbers [re, im], bytes hexadecimal, and NaN or infinity null."""
-    if isinstance(value, np.ndarray):
-        value = value.tolist()
-    if isinstance(value, dict):
-        return {key: jsonable(item) for key, item in value.items()}
-    if isinstance(value, list):
-        return [jsonable(item) for item in value]
-    if isinstance(value, complex):
-        return jsonable([value.real, value.imag])
-    if isinstance(value, bytes):
-        return value.hex()
-    return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def aligned(rows: Sequence[Sequence[str]], right: Container[int] = ()) -> str:

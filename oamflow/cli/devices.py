@@ -7,7 +7,8 @@ from typing import Annotated
 
 import typer
 
-from oamflow.cli.common import aligned, complain, printable
+from oamflow.cli.common import aligned, complain, json_on_error, printable
+from oamflow.core.json_text import to_json
 
 
 def devices(
@@ -22,9 +23,10 @@ def devices(
     from oamflow.devices.survey import survey
 
     notes: list[str] = []
-    found = list(survey(network, [path.absolute() for path in producers or []], notes.append))
+    with json_on_error(as_json):
+        found = list(survey(network, [path.absolute() for path in producers or []], notes.append))
     if as_json:
-        print(json.dumps({"devices": list(map(asdict, found)), "notes": notes}))
+        print(to_json({"devices": list(map(asdict, found)), "notes": notes}))
         return
     rows = [(each.description, "{" + ", ".join(_setting(*item) for item in each.block.items()) + "}") for each in found]
     print(printable(aligned(rows)) or "no device was found", flush=True)

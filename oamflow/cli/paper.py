@@ -1,6 +1,5 @@
 """`oamflow paper`."""
 
-import json
 import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -11,6 +10,7 @@ from oamflow import FlowgraphError, RunError
 from oamflow.cli.common import FAILED, INTERRUPTED, JobsOption, aligned, complain, json_on_error
 from oamflow.cli.progress import counting
 from oamflow.core.errors import brief
+from oamflow.core.json_text import to_json
 
 if TYPE_CHECKING:
     from oamflow.studies.paper.study import Findings
@@ -33,20 +33,18 @@ def paper(
     from oamflow.studies.paper.study import reproduce
 
     folder = output or Path("oamflow-paper" + "-quick" * quick)
-    with json_on_error(as_json):
-        if not re.fullmatch(r" *[1-5] *(, *[1-5] *)*", figures):
-            raise FlowgraphError(f"expected numbers from 1 to 5, such as 1,4, not {brief(figures)}", "--figures")
-        try:
+    try:
+        with json_on_error(as_json):
+            if not re.fullmatch(r" *[1-5] *(, *[1-5] *)*", figures):
+                raise FlowgraphError(f"expected numbers from 1 to 5, such as 1,4, not {brief(figures)}", "--figures")
             with counting() as progress:
                 wanted = set(map(int, figures.split(",")))
                 findings = reproduce(wanted, QUICK if quick else FULL, seed, folder, jobs, progress)
-        except (KeyboardInterrupt, RunError) as early:
-            error = str(early) if isinstance(early, RunError) else None
-            if as_json:
-                print(json.dumps({"status": "failed" if error else "interrupted", "error": error}))
-            complain(f"{error or 'interrupted'}; the finished trials are in {folder}, and the same command resumes")
-            raise typer.Exit(FAILED if error else INTERRUPTED) from None
-    if text := json.dumps(findings.document()) if as_json else "\n\n".join(_sections(findings)):
+    except (KeyboardInterrupt, RunError) as early:
+        error = str(early) if isinstance(early, RunError) else None
+        complain(f"{error or 'interrupted'}; the finished trials are in {folder}, and the same command resumes")
+        raise typer.Exit(FAILED if error else INTERRUPTED) from None
+    if text := to_json(findings.document()) if as_json else "\n\n".join(_sections(findings)):
         print(text, flush=True)
     complain(f"wrote paper.json and {', '.join(findings.figures)} (also as PDF) in {folder}")
     for failure in findings.failures:

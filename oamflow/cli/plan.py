@@ -1,6 +1,5 @@
 """`oamflow plan`."""
 
-import json
 import shlex
 from dataclasses import asdict
 from enum import StrEnum
@@ -11,6 +10,7 @@ import typer
 from oamflow import FlowgraphError, RunError
 from oamflow.cli.common import FAILED, aligned, assignments, complain, json_on_error, printable
 from oamflow.cli.progress import watching
+from oamflow.core.json_text import to_json
 
 if TYPE_CHECKING:
     from oamflow.studies.planning import Choice
@@ -54,7 +54,7 @@ def plan(
 
     if as_json:
         fields = {"best": {name: asdict(each) for name, each in best.items()}, "choices": list(map(asdict, choices))}
-        print(json.dumps({"status": "failed" if problem else "ok", "error": problem, **fields}))
+        print(to_json({"status": "failed" if problem else "ok", "error": problem, **fields}))
     elif choices:
         print(printable("\n\n".join([_table(choices), *map(_advice, best.values())])))
     if problem:

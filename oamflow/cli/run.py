@@ -2,7 +2,6 @@
 
 import contextlib
 import gc
-import json
 import math
 from collections.abc import Iterator
 from typing import Annotated
@@ -19,12 +18,11 @@ from oamflow.cli.common import (
     complain,
     count,
     json_on_error,
-    jsonable,
     load_graph,
     printable,
-    stdout_to_stderr,
 )
 from oamflow.cli.progress import watching
+from oamflow.core.json_text import to_json
 from oamflow.core.parameters import parameters
 from oamflow.graph.plan import Plan
 from oamflow.graph.reference import value_text
@@ -60,9 +58,8 @@ def run(
     ] = False,
 ) -> None:
     """Run a flowgraph and print its results. Ctrl-C drains it; a second one stops at once."""
-    try:
-        quiet = stdout_to_stderr() if as_json else contextlib.nullcontext()
-        with json_on_error(as_json), quiet, watching() as progress:
+    with json_on_error(as_json), watching() as progress:
+        try:
             if port and not monitor:
                 raise FlowgraphError("it is the live view's; add --monitor", "--port")
             with _uncollected():
@@ -73,15 +70,11 @@ def run(
                 if url:
                     complain(f"live view: {url}")
                 report = execute(plan, options, progress, console)
-    except (RunError, Interrupted) as early:
-        report = early.report
-    except KeyboardInterrupt:  # While the flowgraph was being checked.
-        if as_json:
-            print(json.dumps({"status": "interrupted", "error": None}))
-        raise typer.Exit(INTERRUPTED) from None
+        except (RunError, Interrupted) as early:
+            report = early.report
 
     if as_json:
-        print(json.dumps(jsonable(vars(report))))
+        print(to_json(vars(report)))
     elif any(block["frames"] for block in report.blocks.values()) or report.status == "ok":
         print(_table(plan, report), flush=True)
     if report.status != "ok":

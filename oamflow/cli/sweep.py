@@ -1,6 +1,5 @@
 """`oamflow sweep`."""
 
-import json
 import re
 from collections import Counter
 from pathlib import Path
@@ -23,6 +22,7 @@ from oamflow.cli.common import (
     printable,
 )
 from oamflow.cli.progress import counting
+from oamflow.core.json_text import to_json
 
 if TYPE_CHECKING:
     from oamflow.studies.sweep.design import Sweep
@@ -76,7 +76,7 @@ def sweep(
         except KeyboardInterrupt:
             pictures = None
     statuses = Counter(map(study.status, study.points))
-    print(json.dumps(tables.document(study)) if as_json else printable(_table(study)), flush=True)
+    print(to_json(tables.document(study)) if as_json else printable(_table(study)), flush=True)
     if pictures is None:
         complain(f"interrupted; the finished trials are in {folder}, and the same command resumes")
         raise typer.Exit(INTERRUPTED)

@@ -4,7 +4,6 @@ The first line is the spec. Each other is a run of frames with no gap: its first
 times of its first and last frames, and its tags. A line is written after its frames.
 """
 
-import json
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -12,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from oamflow.core.errors import brief
+from oamflow.core.json_text import from_exact_json, to_exact_json
 from oamflow.core.stream import Array, Batch, Spec, runs
 from oamflow.formats.frames import Frames, Reading, Unreadable
 
@@ -34,7 +34,7 @@ def described(fields: Mapping[str, Any]) -> Spec:
 
 
 def to_json(value: Any, indent: int | None = None) -> bytes:
-    return json.dumps(value, indent=indent, default=lambda data: {"$bytes": data.hex()}).encode() + b"\n"
+    return to_exact_json(value, indent).encode() + b"\n"
 
 
 def entries(batch: Batch) -> bytes:
@@ -88,11 +88,7 @@ def _lines(journal: Path) -> Iterator[Any]:
     with journal.open("rb") as file:
         for number, line in enumerate(file, 1):
             try:
-                yield json.loads(line, object_hook=_with_bytes)
+                yield from_exact_json(line)
             except ValueError:
                 if line.endswith(b"\n") and line.strip():  # A kill may cut the last line.
                     raise Unreadable(f"has a damaged journal: {journal.name}:{number}") from None
-
-
-def _with_bytes(fields: dict[str, Any]) -> Any:
-    return bytes.fromhex(fields["$bytes"]) if fields.keys() == {"$bytes"} else fields

@@ -1,6 +1,5 @@
 """SigMF: a pair of files, or their archive. The sigmf package would turn every sample into a float32."""
 
-import json
 import math
 import re
 import tarfile
@@ -12,6 +11,7 @@ from typing import IO, Any
 import numpy as np
 
 from oamflow.core.errors import brief
+from oamflow.core.json_text import from_exact_json
 from oamflow.core.stream import Spec
 from oamflow.formats.frames import Frames, Reading, Unreadable
 from oamflow.formats.journal import describe, described
@@ -68,7 +68,7 @@ def read_archive(path: Path, reading: Reading) -> Iterator[Frames]:
 
 
 def _document(file: IO[bytes]) -> Any:
-    document = json.loads(file.read(_LARGEST_META))
+    document = from_exact_json(file.read(_LARGEST_META))
     if not isinstance(document.get("global"), dict):
         raise Unreadable("is JSON, but not SigMF metadata")
     return document

@@ -11,6 +11,7 @@ import pydantic
 from oamflow.core.encoding import encoding_of
 from oamflow.core.errors import brief
 from oamflow.core.files import replacing
+from oamflow.core.json_text import to_json
 
 Model = TypeVar("Model", bound=pydantic.BaseModel)
 _LARGEST = 2**26
@@ -27,7 +28,7 @@ class JsonFormat:
     def write(self, path: Path, fields: Mapping[str, Any]) -> None:
         fields = {"format": f"oamflow {self.noun}", "version": self.version, **fields}
         with replacing(path) as fresh:
-            lines = ",\n".join(f"  {json.dumps(name)}: {json.dumps(value)}" for name, value in fields.items())
+            lines = ",\n".join(f"  {to_json(name)}: {to_json(value)}" for name, value in fields.items())
             fresh.write_text(f"{{\n{lines}\n}}\n", "utf-8")
 
     def read(self, path: Path) -> dict[str, Any]:

@@ -3,7 +3,6 @@
 import contextlib
 import hmac
 import json
-import math
 import os
 import secrets
 import threading
@@ -16,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from oamflow.core.errors import FlowgraphError
+from oamflow.core.json_text import to_json
 from oamflow.live.board import Board
 
 _MAX_BODY_BYTES = 2**14
@@ -104,7 +104,7 @@ class _Handler(BaseHTTPRequestHandler):
         return None
 
     def _json(self, status: HTTPStatus, value: Any) -> None:
-        self._reply(status, "application/json", json.dumps(value).encode())
+        self._reply(status, "application/json", to_json(value).encode())
 
     def _reply(self, status: HTTPStatus, kind: str, body: bytes, **headers: str) -> None:
         self.send_response(status)
@@ -126,8 +126,6 @@ def _packed(state: dict[str, Any]) -> bytes:
             return {"bytes": [at, len(tail)], "dtype": value.dtype.name, "shape": value.shape}
         if isinstance(value, dict):
             return {key: written(item) for key, item in value.items()}
-        if isinstance(value, list):
-            return [*map(written, value)]
-        return None if isinstance(value, float) and not math.isfinite(value) else value
+        return [*map(written, value)] if isinstance(value, list) else value
 
-    return json.dumps(written(state)).encode() + b"\n" + tail
+    return to_json(written(state)).encode() + b"\n" + tail

@@ -2,13 +2,13 @@
 
 import contextlib
 import csv
-import json
 from collections.abc import Mapping
 from pathlib import Path
 from typing import IO, Any
 
 from oamflow import Batch
 from oamflow.core.files import replacing
+from oamflow.core.json_text import to_json
 from oamflow.core.plain import short_floats
 from oamflow.dsp.payload import Deframer
 from oamflow.studies.spectra.receiver import Spectra
@@ -34,11 +34,11 @@ class JsonFrames:
                 "visibility": round(spectra.visibility(i), 5),
                 "warnings": spectra.warnings(i),
             }
-            self._stream.write(self._separator + json.dumps(frame))
+            self._stream.write(self._separator + to_json(frame))
             self._separator = ",\n"
 
     def end(self, fields: Mapping[str, Any]) -> None:
-        self._stream.write(f"\n], {json.dumps(fields).removeprefix('{')}\n")
+        self._stream.write(f"\n], {to_json(fields).removeprefix('{')}\n")
 
 
 class CsvFrames:

@@ -1,12 +1,12 @@
 """Write results so that a kill leaves no half file, and a spreadsheet runs no formula."""
 
 import csv
-import json
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
 from oamflow.core.files import replacing
+from oamflow.core.json_text import to_json
 
 
 def holds_files(folder: Path) -> bool:
@@ -16,7 +16,7 @@ def holds_files(folder: Path) -> bool:
 
 def write_json(path: Path, document: Any) -> None:
     with replacing(path) as fresh:
-        fresh.write_text(json.dumps(document, indent=1) + "\n", "utf-8")
+        fresh.write_text(to_json(document, indent=1) + "\n", "utf-8")
 
 
 def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:

@@ -13,6 +13,7 @@ from pydantic import ConfigDict, TypeAdapter, ValidationError
 
 from oamflow.core.errors import FlowgraphError, brief
 from oamflow.core.files import replacing
+from oamflow.core.json_text import to_json
 from oamflow.graph.text import decode
 from oamflow.studies.sweep.design import Point, Sweep, Trial
 from oamflow.studies.sweep.files import holds_files
@@ -28,9 +29,7 @@ class Journal:
         self._file = file
 
     def write(self, point: Point, trial: Trial) -> None:
-        self._file.write(
-            json.dumps({"point": point.settings, "fingerprint": point.fingerprint, **asdict(trial)}) + "\n"
-        )
+        self._file.write(to_json({"point": point.settings, "fingerprint": point.fingerprint, **asdict(trial)}) + "\n")
         self._file.flush()
 
 
@@ -47,7 +46,7 @@ def resuming(sweep: Sweep) -> Iterator[Journal]:
             lines = _whole_lines(path) if path.exists() else []
             _restore(sweep, lines, path)
             with replacing(path) as fresh:  # Without a torn last line, and in one encoding.
-                fresh.write_text("\n".join([*(lines or [json.dumps(_HEADER)]), ""]), "utf-8")
+                fresh.write_text("\n".join([*(lines or [to_json(_HEADER)]), ""]), "utf-8")
             file = stack.enter_context(path.open("a", encoding="utf-8"))
         except OSError as error:
             problem = "is a file, not a folder" if isinstance(error, FileExistsError) else error.strerror
