@@ -4,7 +4,7 @@ import contextlib
 import math
 import socket
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import zmq
 
@@ -12,10 +12,19 @@ from oamflow.net import wire
 from oamflow.net.guard import Context, Socket
 from oamflow.runtime.crossing import Crossing, Site
 from oamflow.runtime.ends import End, Receiver, Sender
+from oamflow.runtime.loopback import Loopback
 from oamflow.runtime.options import Options
 from oamflow.runtime.queue import FrameQueue
 
 _POLLIN = int(zmq.POLLIN)
+
+
+class Listening(NamedTuple):
+    """What the other workers need to connect to one."""
+
+    endpoints: dict[str, str]  # By lane.
+    public_key: bytes | None  # For lanes from other hosts.
+    password: bytes  # For lanes on loopback.
 
 
 class Transport:
@@ -33,15 +42,20 @@ class Transport:
         site: Site | None,
         on_cut: Callable[[str], None],
     ) -> None:
-        self._context: Context = zmq.Context()
+        local: Context = zmq.Context()
+        remote: Context = zmq.Context() if site else local  # Each context has one authenticator.
         self._folder, self._on_cut = folder, on_cut
-        self._crossing = Crossing(self._context, site, options) if site else None
+        self._loopback = None if folder else Loopback(local)
+        self._crossing = Crossing(remote, site, options) if site else None
+
+        def context(key: str) -> Context:
+            return remote if key in (self._crossing or ()) else local
 
         def shares(key: str) -> bool:
             return options.transport == "shm" and folder is not None and key not in (self._crossing or ())
 
-        self._receivers = {key: Receiver(self._context, queue, shares(key)) for key, queue in incoming.items()}
-        self._senders = {key: Sender(self._context, queue, shares(key)) for key, queue in outgoing.items()}
+        self._receivers = {key: Receiver(context(key), queue, shares(key)) for key, queue in incoming.items()}
+        self._senders = {key: Sender(context(key), queue, shares(key)) for key, queue in outgoing.items()}
         self._ends: dict[Socket, End] = {
             end.socket: end for end in (*self._receivers.values(), *self._senders.values())
         }
@@ -59,27 +73,35 @@ class Transport:
         ends = self._ends.values()
         return [sum(end.sent for end in ends), sum(end.received for end in ends)]
 
-    def bind(self) -> tuple[dict[str, str], bytes | None]:
-        """Listen for each incoming lane. Give their endpoints, and this process's public key if it has one."""
+    def bind(self) -> Listening:
+        """Listen for each incoming lane."""
         for key, receiver in self._receivers.items():
             if self._crossing and key in self._crossing:
                 self._crossing.bind(key, receiver.socket)
+            elif self._loopback:
+                self._loopback.bind(receiver.socket)
             else:
-                receiver.socket.bind(f"ipc://{self._folder}/{key}" if self._folder else "tcp://127.0.0.1:*")
+                receiver.socket.bind(f"ipc://{self._folder}/{key}")
         endpoints = {key: end.socket.get_string(zmq.LAST_ENDPOINT) for key, end in self._receivers.items()}
-        return endpoints, self._crossing.public_key if self._crossing else None
+        public_key = self._crossing.public_key if self._crossing else None
+        return Listening(endpoints, public_key, self._loopback.password if self._loopback else b"")
 
-    def connect(self, bound: list[tuple[dict[str, str], bytes | None]]) -> None:
-        """Take what every worker's `bind` gave."""
-        lanes = {key: (endpoint, public) for endpoints, public in bound for key, endpoint in endpoints.items()}
+    def connect(self, bound: list[Any]) -> None:
+        """Take what every worker's `bind` gave, each as the list that a pipe makes of it."""
+        workers = [Listening(*each) for each in bound]
+        receivers = {key: worker for worker in workers for key in worker.endpoints}
         if self._crossing:
-            self._crossing.admit(public for _, public in bound if public)
+            self._crossing.admit(worker.public_key for worker in workers if worker.public_key)
         for key, sender in self._senders.items():
+            endpoints, public_key, password = receivers[key]
             sender.socket.maxmsgsize = wire.MAX_ACK_BYTES
             if self._crossing and key in self._crossing:
-                self._polled.append((self._crossing.connect(sender.socket, *lanes[key], sender.queue.label), _POLLIN))
+                events = self._crossing.connect(sender.socket, endpoints[key], public_key, sender.queue.label)
+                self._polled.append((events, _POLLIN))
+            elif self._loopback:
+                self._loopback.connect(sender.socket, endpoints[key], password)
             else:
-                sender.socket.connect(lanes[key][0])
+                sender.socket.connect(endpoints[key])
 
     def acknowledge(self) -> None:
         for receiver in self._receivers.values():
