@@ -4,6 +4,7 @@ import contextlib
 import logging
 import os
 import socket
+import sys
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -21,6 +22,7 @@ except ModuleNotFoundError:
 
 START_SECONDS = 60.0  # For Ray to start a process on a host, and for that to import oamflow.
 _CONNECT_SECONDS = 5.0
+_CLUSTER_VARIABLE = "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"
 
 
 @dataclass(frozen=True)
@@ -49,7 +51,7 @@ def joined(relay_output: bool = True) -> Iterator[None]:
         ray.init(_head(), logging_level=logging.ERROR, log_to_driver=relay_output)
     except Exception as error:
         ray.shutdown()
-        raise FlowgraphError(f"cannot join the Ray cluster: {first_line(error)}") from None
+        raise FlowgraphError(f"cannot join the Ray cluster: {first_line(error)}{_platform_advice()}") from None
     try:
         yield
     finally:
@@ -75,6 +77,13 @@ def _head() -> str:
     return str(found)
 
 
+def _platform_advice() -> str:
+    """On Windows and macOS, Ray listens on loopback alone and joins no cluster unless a variable tells it to."""
+    if sys.platform not in ("win32", "darwin") or os.environ.get(_CLUSTER_VARIABLE, "").lower() in ("1", "true"):
+        return ""
+    return f" (on Windows and macOS, set {_CLUSTER_VARIABLE}=1 for `ray start` and for oamflow)"
+
+
 def hosts() -> list[Host]:
     return [
         Host(
@@ -94,7 +103,8 @@ def find(name: str, among: Sequence[Host]) -> Host:
         each for each in among if name.lower() in (each.address, each.name.lower(), each.name.lower().split(".")[0])
     ]
     if not found:
-        raise ValueError(unknown("host", name, [word for each in among for word in (each.name, each.address)]))
+        known = [word for each in among for word in (each.name, each.address)]
+        raise ValueError(unknown("host", name, known) + _platform_advice())
     if len({each.address for each in found}) > 1:
         raise ValueError(f"{name!r} names {' and '.join(map(str, found))}; give the address")
     return found[0]
