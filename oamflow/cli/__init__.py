@@ -2,6 +2,7 @@
 
 import io
 import sys
+import traceback
 from typing import Annotated
 
 import typer
@@ -25,6 +26,7 @@ from oamflow.cli import (
 )
 from oamflow.cli.common import BAD_INPUT, FAILED, INTERRUPTED, complain
 from oamflow.core.errors import explain
+from oamflow.core.terminal import make_warnings_printable
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 for command in (
@@ -65,6 +67,7 @@ def main() -> None:
     """The `oamflow` command."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # For consoles that cannot show every character.
+    make_warnings_printable()
     try:
         app(prog_name="oamflow")
     except oamflow.FlowgraphError as error:
@@ -72,6 +75,9 @@ def main() -> None:
         sys.exit(BAD_INPUT)
     except OSError as error:  # Such as a full disk.
         complain(explain(error))
+        sys.exit(FAILED)
+    except Exception:  # A bug, which may be in a user's block.
+        complain(traceback.format_exc().rstrip())
         sys.exit(FAILED)
     except KeyboardInterrupt:
         sys.exit(INTERRUPTED)

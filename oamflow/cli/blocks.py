@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from oamflow import FlowgraphError
-from oamflow.cli.common import aligned, complain
+from oamflow.cli.common import aligned, complain, printable
 from oamflow.core.errors import explain
 from oamflow.graph.reference import Page, describe, to_markdown
 from oamflow.graph.registry import block_class, block_types
@@ -26,9 +26,9 @@ def blocks(
                 raise FlowgraphError(explain(error)) from None
             complain(f"warning: {explain(error)}")
     if markdown:
-        print(to_markdown(pages))
+        print(printable(to_markdown(pages)))
     elif name:
-        print(_as_text(pages[0]))
+        print(printable(_as_text(pages[0])))
     else:
         print(aligned([(page.name, page.text.partition("\n")[0]) for page in pages]))
 

@@ -4,7 +4,6 @@ import contextlib
 import ctypes
 import os
 import sys
-import unicodedata
 from collections.abc import Container, Iterator, Sequence
 from enum import StrEnum
 from typing import Annotated, TypeAlias
@@ -14,6 +13,8 @@ import typer
 from oamflow import Flowgraph, FlowgraphError, RunError, load
 from oamflow.core.errors import brief, explain
 from oamflow.core.json_text import to_json
+from oamflow.core.terminal import printable as printable
+from oamflow.core.terminal import printable_line
 from oamflow.graph.plan import Plan, make_plan
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
@@ -93,21 +94,11 @@ def _stdout_to_stderr() -> Iterator[None]:
 
 
 def aligned(rows: Sequence[Sequence[str]], right: Container[int] = ()) -> str:
-    """Rows of text as a table. The columns numbered in `right` are set flush right."""
+    """Rows of text as a printable table. The columns numbered in `right` are set flush right."""
+    rows = [[*map(printable_line, row)] for row in rows]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     forms = [f"{'>' if column in right else '<'}{width}" for column, width in enumerate(widths)]
     return "\n".join("  ".join(map(format, row, forms)).rstrip() for row in rows)
-
-
-def printable(text: str) -> str:
-    r"""Text with its control characters spelled out, so that it cannot drive the terminal.
-
-    >>> print(printable("a\x1b[2Jb"))
-    a\x1b[2Jb
-    """
-    return "".join(
-        repr(char)[1:-1] if unicodedata.category(char) == "Cc" and char not in "\n\t" else char for char in text
-    )
 
 
 def complain(message: str) -> None:

@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 from oamflow.cli.common import complain
+from oamflow.core.terminal import printable_line
 from oamflow.runtime.monitor import Progress
 
 
@@ -99,7 +100,7 @@ class _Display:
             )
             table.add_row(
                 name,
-                now["type"],
+                printable_line(now["type"]),
                 f"{now['frames']:,}",
                 f"{rate:,.0f}",
                 f"{min(busy / now['replicas'], 1):.0%}",

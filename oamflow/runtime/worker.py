@@ -16,6 +16,7 @@ from multiprocessing.connection import Connection
 from typing import Any
 
 from oamflow.core.errors import explain
+from oamflow.core.terminal import make_warnings_printable
 from oamflow.graph.plan import Plan
 from oamflow.runtime.control import Channel
 from oamflow.runtime.crossing import Site
@@ -45,6 +46,7 @@ def main(job: Job, connection: Connection, inherited: Sequence[Connection]) -> N
     """The process's entry point."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # The terminal signals everyone; the supervisor decides.
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    make_warnings_printable()
     gc.freeze()  # A collection would write to every object, and so copy the pages that a fork shares.
     for other in inherited:  # Or the pipes would outlive a supervisor that is killed.
         other.close()

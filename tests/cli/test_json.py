@@ -69,7 +69,8 @@ def test_a_recording_keeps_nan_and_infinity_in_valid_json(tmp_path, suffix):
     journal = Path(f"{path}.oamflow.jsonl")
     assert strict(journal.read_text().splitlines()[0])["meta"]["limit"] == {"$float": "inf"}
     assert all(map(strict, journal.read_text().splitlines()))
-    assert (replay := read(path)).spec == spec
+    replay = read(path)
+    assert replay.spec == spec
     np.testing.assert_array_equal(replay.batch.tags[1]["levels"], [-math.inf, math.nan])
     if suffix == ".sigmf-meta":
         journal.unlink()

@@ -18,6 +18,7 @@ from multiprocessing.connection import Connection
 from typing import Any
 
 from oamflow.core.reuse import keep_between_runs
+from oamflow.core.terminal import make_warnings_printable
 from oamflow.graph.flowgraph import Flowgraph
 from oamflow.runtime.children import fate, start_method
 from oamflow.runtime.control import Channel
@@ -93,6 +94,7 @@ def _main(graphs: Sequence[Flowgraph], connection: Connection) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     os.dup2(2, 1)  # What blocks print stays out of the results.
     logging.getLogger("oamflow").disabled = True  # Warnings travel with the trial.
+    make_warnings_printable()
     keep_between_runs()
     channel, parent = Channel(connection), os.getppid()
     orders: queue.SimpleQueue[Any] = queue.SimpleQueue()
