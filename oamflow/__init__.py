@@ -1,46 +1,24 @@
 """Streaming flowgraphs for optical links over orbital-angular-momentum pair modes.
 
-The names below and `oamflow.testing.run_block` are the public API. Every other module is private.
+The names in `__all__` and `oamflow.testing.run_block` are the public API. Every other module is private.
 """
 
-from importlib.metadata import version as _version
+import importlib
 
-from pydantic import Field
+TYPE_CHECKING = False  # Type checkers take it for typing's, which is slow to import.
 
-from oamflow.core.block import Block, Port, Sink, Source
-from oamflow.core.device import Device
-from oamflow.core.errors import FlowgraphError
-from oamflow.core.stream import Array, Batch, Spec
-from oamflow.core.units import Angle, Length
-from oamflow.graph.flowgraph import Flowgraph
-from oamflow.graph.loader import load
-from oamflow.graph.plan import check
-from oamflow.live.running import Running, start
-from oamflow.runtime.launch import run
-from oamflow.runtime.report import Interrupted, Report, RunError
+if TYPE_CHECKING:
+    from oamflow.api import *  # noqa: F403
+    from oamflow.api import __all__ as __all__
+    from oamflow.api import __version__ as __version__
+else:
+    # The names load on first use, so that the command can handle Ctrl-C before NumPy is imported.
+    def __getattr__(name: str) -> object:
+        api = importlib.import_module("oamflow.api")
+        globals().update({each: getattr(api, each) for each in ("__all__", "__version__", *api.__all__)})
+        if name not in globals():
+            raise AttributeError(f"module 'oamflow' has no attribute {name!r}")
+        return globals()[name]
 
-__version__ = _version("oamflow")
-
-__all__ = [
-    "Angle",
-    "Array",
-    "Batch",
-    "Block",
-    "Device",
-    "Field",
-    "Flowgraph",
-    "FlowgraphError",
-    "Interrupted",
-    "Length",
-    "Port",
-    "Report",
-    "RunError",
-    "Running",
-    "Sink",
-    "Source",
-    "Spec",
-    "check",
-    "load",
-    "run",
-    "start",
-]
+    def __dir__() -> list[str]:
+        return sorted({*__getattr__("__all__"), *globals()})

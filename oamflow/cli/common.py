@@ -11,13 +11,15 @@ from typing import Annotated, TypeAlias
 import typer
 
 from oamflow import Flowgraph, FlowgraphError, RunError, load
+from oamflow.cli.ctrl_c import INTERRUPTED as INTERRUPTED
+from oamflow.cli.ctrl_c import INTERRUPTED_JSON
 from oamflow.core.errors import brief, explain
 from oamflow.core.json_text import to_json
 from oamflow.core.terminal import printable as printable
 from oamflow.core.terminal import printable_line
 from oamflow.graph.plan import Plan, make_plan
 
-FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+FAILED, BAD_INPUT = 1, 2
 
 FlowgraphArgument: TypeAlias = Annotated[
     str, typer.Argument(metavar="FLOWGRAPH", help="A YAML file, or a shipped name such as hello.")
@@ -74,7 +76,7 @@ def json_on_error(as_json: bool) -> Iterator[None]:
         print(to_json({"status": status, "error": explain(error) if isinstance(error, OSError) else str(error)}))
         raise
     except KeyboardInterrupt:
-        print(to_json({"status": "interrupted", "error": None}))
+        print(INTERRUPTED_JSON)
         raise
 
 

@@ -1,14 +1,20 @@
 """Ctrl-C: the first is noted, so that the run can drain, and the second raises."""
 
 import contextlib
+import ctypes
 import signal
+import sys
 import threading
 from collections.abc import Iterator
+from multiprocessing import resource_tracker
 from types import FrameType
 
 
 class Interrupts:
-    count = 0
+    """Counts each Ctrl-C while it is `caught`. With `raising`, the second one raises KeyboardInterrupt."""
+
+    def __init__(self, raising: bool = True) -> None:
+        self.count, self._raising = 0, raising
 
     @contextlib.contextmanager
     def caught(self) -> Iterator[None]:
@@ -23,18 +29,36 @@ class Interrupts:
 
     def _handle(self, number: int, frame: FrameType | None) -> None:
         self.count += 1
-        if self.count == 2:  # Later ones must not cut the clean-up short.
+        if self.count == 2 and self._raising:  # Later ones must not cut the clean-up short.
             raise KeyboardInterrupt
 
 
 @contextlib.contextmanager
 def deferred() -> Iterator[None]:
-    """Hold Ctrl-C back while workers start. They inherit the mask, and so never see it."""
-    if not hasattr(signal, "pthread_sigmask"):
-        yield
-        return
-    previous = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    """Hold Ctrl-C back until the end of the `with` block."""
+    held = Interrupts(raising=False)
     try:
-        yield
+        with held.caught():
+            yield
     finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, previous)
+        if held.count:
+            signal.raise_signal(signal.SIGINT)
+
+
+@contextlib.contextmanager
+def starting(method: str) -> Iterator[None]:
+    """Surround the start of processes by this `multiprocessing` method, so that Ctrl-C cannot reach them.
+
+    A spawned process imports for a second before its own code could ignore the signal, so it has to inherit that.
+    """
+    with deferred(), contextlib.ExitStack() as stack:
+        if sys.platform == "win32":  # It has no mask, so a Ctrl-C in these moments is lost to this process too.
+            ignore = ctypes.windll.kernel32.SetConsoleCtrlHandler
+            ignore(None, True)
+            stack.callback(ignore, None, False)
+        elif hasattr(signal, "pthread_sigmask"):
+            if method == "spawn":
+                resource_tracker.ensure_running()  # The first spawn would start it, which clears the mask.
+            previous = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+            stack.callback(signal.pthread_sigmask, signal.SIG_SETMASK, previous)
+        yield

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 from oamflow.graph.plan import Plan
 from oamflow.runtime import worker
 from oamflow.runtime.children import Child, LocalChild, socket_folder, start_method_for
-from oamflow.runtime.interrupts import Interrupts, deferred
+from oamflow.runtime.interrupts import Interrupts, deferred, starting
 from oamflow.runtime.lanes import places
 from oamflow.runtime.monitor import HEARTBEAT_SECONDS, Monitor
 from oamflow.runtime.options import Options
@@ -60,7 +60,7 @@ class Supervisor:
 
     def _launch(self, method: str, placement: "Placement | None", options: Options) -> None:
         plan = self._plan
-        with deferred():
+        with starting(method):
             self._folder = socket_folder(options.transport)
             # Ours first, so that they inherit no connection to the others.
             for place in sorted(places(plan), key=lambda place: bool(plan.blocks[place.names[0]].host)):

@@ -65,7 +65,8 @@ def test_the_spectrum_of_values_that_overflow(shell):
 def test_a_recording_keeps_nan_and_infinity_in_valid_json(tmp_path, suffix):
     spec = Spec("things", np.float32, (2,), {"limit": math.inf, "key": b"\xff"})
     batch = Batch(np.ones((2, 2), np.float32), np.arange(2), np.arange(2), {1: {"levels": [-math.inf, math.nan]}})
-    run_block("recording_sink", (spec, batch), parameters={"path": (path := tmp_path / f"run{suffix}")})
+    path = tmp_path / f"run{suffix}"
+    run_block("recording_sink", (spec, batch), parameters={"path": path, "overwrite": True})
     journal = Path(f"{path}.oamflow.jsonl")
     assert strict(journal.read_text().splitlines()[0])["meta"]["limit"] == {"$float": "inf"}
     assert all(map(strict, journal.read_text().splitlines()))

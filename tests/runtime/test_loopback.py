@@ -37,18 +37,17 @@ class Checker(Sink):
         return {"frames": self.frames, "wrong": self.wrong}
 
 
-def is_admitted(context, port, **options):
-    with context.socket(zmq.DEALER) as client, client.get_monitor_socket() as events:
-        for name, value in {"linger": 0, "reconnect_ivl": -1, **options}.items():
-            setattr(client, name, value)
-        client.connect(f"tcp://127.0.0.1:{port}")
-        while events.poll(1000 * PATIENCE):
-            if (event := recv_monitor_message(events)["event"]) in (
-                zmq.EVENT_HANDSHAKE_SUCCEEDED,
-                zmq.EVENT_DISCONNECTED,
-            ):
-                return event == zmq.EVENT_HANDSHAKE_SUCCEEDED
-    raise AssertionError("the handshake did not end")
+def is_admitted(port, password=None):
+    with zmq.Context() as context, context.socket(zmq.DEALER) as client:
+        client.linger, client.reconnect_ivl = 0, -1
+        if password:
+            client.plain_username, client.plain_password = b"oamflow", password
+        with client.get_monitor_socket(zmq.EVENT_HANDSHAKE_SUCCEEDED | zmq.EVENT_DISCONNECTED) as events:
+            client.connect(f"tcp://127.0.0.1:{port}")
+            assert events.poll(1000 * PATIENCE)
+            event = recv_monitor_message(events)["event"]
+            client.disable_monitor()
+    return event == zmq.EVENT_HANDSHAKE_SUCCEEDED
 
 
 @pytest.mark.parametrize("cause", ["chosen", "no ipc"])
@@ -57,15 +56,15 @@ def test_no_other_client_gets_in_and_the_stream_is_whole(cause, monkeypatch):
         monkeypatch.setattr(zmq, "has", lambda feature: feature != "ipc")
     graph = chain(source=Count, middle=(Slow, {"replicas": 2}), sink=Checker)
     before = set(psutil.Process().children())
-    with oamflow.start(graph, transport="tcp" if cause == "chosen" else "shm") as running, zmq.Context() as context:
+    with oamflow.start(graph, transport="tcp" if cause == "chosen" else "shm") as running:
         running.set("sink.mark", 1)  # It returns once the stream runs.
         sockets = [each for worker in set(psutil.Process().children()) - before for each in worker.net_connections()]
         ports = [each.laddr.port for each in sockets if each.status == psutil.CONN_LISTEN]
         assert len(ports) == 4
         silent = [socket.create_connection(("127.0.0.1", port)) for port in ports]  # They must get no credit.
         for port in ports:
-            assert not is_admitted(context, port)
-            assert not is_admitted(context, port, plain_username=b"oamflow", plain_password=b"wrong")
+            assert not is_admitted(port)
+            assert not is_admitted(port, b"wrong")
             with socket.create_connection(("127.0.0.1", port), PATIENCE) as old:  # ZMTP 1.0 has no handshake.
                 old.sendall(b"\x01\x00" + bytes([len(FOREIGN) + 1, 0]) + bytes(FOREIGN))
                 with contextlib.suppress(ConnectionResetError):
@@ -79,9 +78,12 @@ def test_no_other_client_gets_in_and_the_stream_is_whole(cause, monkeypatch):
 
 
 def test_each_worker_has_a_password_of_its_own():
-    with zmq.Context() as here, zmq.Context() as there, here.socket(zmq.DEALER) as receiver:
+    here, there = zmq.Context(), zmq.Context()
+    with here.socket(zmq.DEALER) as receiver:
         ours, other = Loopback(here), Loopback(there)
         ours.bind(receiver)
         port = receiver.last_endpoint.decode().rpartition(":")[2]
-        assert not is_admitted(there, port, plain_username=b"oamflow", plain_password=other.password)
-        assert is_admitted(there, port, plain_username=b"oamflow", plain_password=ours.password)
+        assert not is_admitted(port, other.password)
+        assert is_admitted(port, ours.password)
+    for context in (here, there):
+        context.term()  # A `with` block would close the authenticator's socket from the wrong thread.

@@ -22,7 +22,7 @@ from oamflow.core.terminal import make_warnings_printable
 from oamflow.graph.flowgraph import Flowgraph
 from oamflow.runtime.children import fate, start_method
 from oamflow.runtime.control import Channel
-from oamflow.runtime.interrupts import deferred
+from oamflow.runtime.interrupts import starting
 from oamflow.runtime.threads import one_thread, usable_cores
 from oamflow.studies.sweep.trial import Outcome, run_trial, trial_outline
 
@@ -38,10 +38,10 @@ class Worker:
 
     def begin(self, graph: int, settings: Mapping[str, str], seed: int) -> None:
         if not self._process:
-            context: Any = multiprocessing.get_context(start_method())
+            context: Any = multiprocessing.get_context(method := start_method())
             ours, theirs = context.Pipe()
             self.channel, self._process = Channel(ours), context.Process(target=_main, args=(self._graphs, theirs))
-            with deferred(), theirs, warnings.catch_warnings(action="ignore", category=DeprecationWarning):
+            with starting(method), theirs, warnings.catch_warnings(action="ignore", category=DeprecationWarning):
                 self._process.start()
         self._deadline = time.monotonic() + (self._timeout or math.inf)
         self.channel.send("run", [graph, settings, seed])

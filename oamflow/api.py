@@ -1,0 +1,43 @@
+"""The public names. Import them from `oamflow`, which loads this module when one is first used."""
+
+from importlib.metadata import version as _version
+
+from pydantic import Field
+
+from oamflow.core.block import Block, Port, Sink, Source
+from oamflow.core.device import Device
+from oamflow.core.errors import FlowgraphError
+from oamflow.core.stream import Array, Batch, Spec
+from oamflow.core.units import Angle, Length
+from oamflow.graph.flowgraph import Flowgraph
+from oamflow.graph.loader import load
+from oamflow.graph.plan import check
+from oamflow.live.running import Running, start
+from oamflow.runtime.launch import run
+from oamflow.runtime.report import Interrupted, Report, RunError
+
+__version__ = _version("oamflow")
+
+__all__ = [
+    "Angle",
+    "Array",
+    "Batch",
+    "Block",
+    "Device",
+    "Field",
+    "Flowgraph",
+    "FlowgraphError",
+    "Interrupted",
+    "Length",
+    "Port",
+    "Report",
+    "RunError",
+    "Running",
+    "Sink",
+    "Source",
+    "Spec",
+    "check",
+    "load",
+    "run",
+    "start",
+]
