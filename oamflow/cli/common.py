@@ -11,8 +11,8 @@ from typing import Annotated, TypeAlias
 import typer
 
 from oamflow import Flowgraph, FlowgraphError, RunError, load
+from oamflow.cli import ctrl_c
 from oamflow.cli.ctrl_c import INTERRUPTED as INTERRUPTED
-from oamflow.cli.ctrl_c import INTERRUPTED_JSON
 from oamflow.core.errors import brief, explain
 from oamflow.core.json_text import to_json
 from oamflow.core.terminal import printable as printable
@@ -65,6 +65,7 @@ def json_on_error(as_json: bool) -> Iterator[None]:
 
     Whatever is printed meanwhile goes to standard error. The command prints its own object afterwards.
     """
+    ctrl_c.command_prints_json = True
     if not as_json:
         yield
         return
@@ -76,7 +77,7 @@ def json_on_error(as_json: bool) -> Iterator[None]:
         print(to_json({"status": status, "error": explain(error) if isinstance(error, OSError) else str(error)}))
         raise
     except KeyboardInterrupt:
-        print(INTERRUPTED_JSON)
+        print(ctrl_c.INTERRUPTED_JSON)
         raise
 
 

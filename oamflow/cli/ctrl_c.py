@@ -15,6 +15,7 @@ from types import FrameType
 
 INTERRUPTED = 130
 INTERRUPTED_JSON = '{"status": "interrupted", "error": null}'
+command_prints_json = False  # Whether the command has got far enough to print its own object, even after Ctrl-C.
 
 
 @contextlib.contextmanager

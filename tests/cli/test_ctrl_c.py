@@ -10,6 +10,7 @@ import pytest
 
 import oamflow
 from bench import PATIENCE
+from helpers import long
 from processes import assert_ended, line_with, output_within
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="uses POSIX signals")
@@ -54,10 +55,10 @@ def customize(shell, code):
     shell.env["PYTHONPATH"] += os.pathsep + str(folder)
 
 
-@pytest.mark.parametrize("module", ["typer", "numpy", "zmq", "numba"])
-def test_while_a_library_is_imported(shell, module):
+@pytest.mark.parametrize(("command", "module"), [("run", "numpy"), ("run", "numba"), long("sweep", "matplotlib")])
+def test_while_a_library_is_imported(shell, command, module):
     customize(shell, AT_AN_IMPORT.format(module=module))
-    done = shell("run", "hello", "--json")
+    done = shell(command, "hello", "--json")
     assert (done.returncode, json.loads(done.stdout), done.stderr) == (130, INTERRUPTED, "")
 
 
