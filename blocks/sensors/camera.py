@@ -4,8 +4,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from oamflow import Array, Batch, Block, Field, Length, Port, Spec
+from oamflow.core.limits import check_memory
 from oamflow.core.reuse import reuse, warm_up
 from oamflow.core.stream import final
+from oamflow.optics.beams import DARK, annulus
 from oamflow.optics.grid import GridToPixels
 from oamflow.optics.light import Design, is_compact, unpack
 from oamflow.optics.raster import Raster, fine_pitch
@@ -45,6 +47,7 @@ class Camera(Block):
         self._design = Design.of(spec, min(width, height) * self.pitch / 2)
         if is_compact(spec):
             check_resolved(self._design.beam, self.pitch)
+        self._check_memory()
         self._peak = self._design.peak()
         black, top = count_range(self.bits, self.black_level, self.saturation)
         electron = (top - black) / self.full_well
@@ -59,8 +62,7 @@ class Camera(Block):
         if not is_compact(self._light):
             self._resample = reuse(GridToPixels, self._light.shape, self._light.meta["pitch"], self._shape, self.pitch)
         elif design.coherent:
-            spacing = fine_pitch(design)
-            grid = tuple(math.ceil(pixels * self.pitch / spacing) + 20 for pixels in self._shape)
+            grid, spacing = self._coherent_grid()
             self._raster = Raster(design, grid, spacing)
             self._resample = GridToPixels(grid, spacing, self._shape, self.pitch)
         else:
@@ -79,6 +81,23 @@ class Camera(Block):
             levels = np.array([background]), np.array([peak])
             read_out(clean.reshape(1, -1), *levels, batch.seq[i : i + 1], key, self._readout, images[i].reshape(1, -1))
         return final(images)
+
+    def _coherent_grid(self) -> tuple[tuple[int, ...], float]:
+        """The shape and spacing of a grid that covers the sensor, on which coherent pairs are drawn first."""
+        spacing = fine_pitch(self._design)
+        return tuple(math.ceil(pixels * self.pitch / spacing) + 20 for pixels in self._shape), spacing
+
+    def _check_memory(self) -> None:
+        beam, modes = self._design.beam, self._design.modes
+        if not is_compact(self._light):
+            needed = GridToPixels.memory(self._light.meta["pitch"], self._shape, self.pitch)
+            check_memory(needed, "averaging the light's grid over such pixels", "use a finer `pitch` or a coarser grid")
+        elif self._design.coherent:
+            needed = Raster.memory(*self._coherent_grid(), *annulus(beam, modes, DARK))
+            check_memory(needed, "drawing coherent pairs over this sensor", "use a smaller `size` or `pitch`")
+        else:
+            needed = Renderer.memory(beam, modes, self.pitch)
+            check_memory(needed, "drawing this beam on such small pixels", "use a coarser `pitch` or a smaller beam")
 
     def _clean(self, light: Array) -> Iterator[tuple[Array, float, float]]:
         """Each frame's intensity on the pixels, its peak, and the background that is still to be added."""

@@ -4,6 +4,7 @@ from typing import Any
 import numpy as np
 
 from oamflow import Angle, Array, Batch, Block, Field, Length, Port, Spec
+from oamflow.core.limits import check_memory
 from oamflow.core.reuse import reuse, warm_up
 from oamflow.core.stream import final
 from oamflow.core.units import LENGTH
@@ -58,6 +59,10 @@ class RingArray(Block):
     def configure(self, spec: Spec) -> Spec:
         self._light = spec
         self._design, self._ring = design, ring = self._fit(spec)
+        self._by_points = design.coherent or spec.meta.get(OFF_AXIS) == "moving"
+        if is_compact(spec) and not self._by_points:
+            needed = RingSampler.memory(ring, design.modes, centred=OFF_AXIS not in spec.meta)
+            check_memory(needed, "each mode's response on each detector", "use fewer `detectors` or modes")
         weights = ring.weights(design.beam, design.modes)
         if (weights / design.beam.peak_intensity(design.modes)).max() < 1e-6:
             where = LENGTH.format(design.beam.ring_radius(design.modes)[-1])
@@ -76,7 +81,7 @@ class RingArray(Block):
         self._sampler: PointSampler | RingSampler
         if not is_compact(light):
             self._resample = reuse(GridToRing, light.shape, light.meta["pitch"], self._ring)
-        elif design.coherent or light.meta.get(OFF_AXIS) == "moving":
+        elif self._by_points:
             self._sampler = PointSampler(self._ring, design.beam, design.modes, design.coherent)
         else:
             self._sampler = RingSampler(self._ring, design.beam, design.modes)

@@ -4,11 +4,14 @@ from typing import Any, Literal
 import numpy as np
 
 from oamflow import Batch, Field, Port, Sink, Spec
+from oamflow.core.limits import check_memory
 from oamflow.dsp.error_counts import ErrorCounts
 from oamflow.dsp.prbs import TAPS
 from oamflow.dsp.prbs_lock import Tester
 
 from ..common import width
+
+_BYTES_A_MODE = 100
 
 
 class BerSink(Sink):
@@ -34,6 +37,7 @@ class BerSink(Sink):
                 "check the modes and the order at both ends"
             )
         depth = max(1, len(spec.meta.get("levels", [])).bit_length() - 1)
+        check_memory(_BYTES_A_MODE * width(spec) / depth, "counting each mode's errors", "use fewer bits a frame")
         bits = np.array(spec.meta.get("bits_per_mode", [depth] * (width(spec) // depth)), int)
         if bits.sum() != width(spec):  # A block has reframed the bits, so the symbols are not known.
             bits = np.ones(width(spec), int)

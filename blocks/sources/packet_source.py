@@ -26,6 +26,7 @@ class PacketSource(BitFrames):
 
     def configure(self) -> Spec:
         spec = super().configure()
+        self._form = RowFormat(self._width)
         if not self.file and self.text is None:
             raise ValueError("give a `file` or a `text` to send")
         if self.file and not self.file.is_file():
@@ -46,7 +47,7 @@ class PacketSource(BitFrames):
         self._bytes.close()
 
     def _each_packet(self) -> Iterator[Array]:
-        form, whole = RowFormat(self._width), hashlib.sha256()
+        form, whole = self._form, hashlib.sha256()
         while chunk := self._bytes.read(2**20):
             whole.update(chunk)
         digest, size, step = whole.digest()[: packets.DIGEST], self._bytes.tell(), packets.capacity(form, self.parity)

@@ -1,7 +1,7 @@
 import numpy as np
 
 from oamflow import Array, Batch, Block, Field, Port, Spec
-from oamflow.dsp.modem.constellation import Constellation
+from oamflow.dsp.modem.constellation import Constellation, check_mode_count
 
 from ..symbols import PlanPath, QamOrder, check_bits, modes_for, planned_bits
 
@@ -24,7 +24,8 @@ class QamMapper(Block):
         if self.plan:
             bits = planned_bits(self.plan, "qam", spec)
         else:
-            bits = np.full(modes_for(spec, self.order, "QAM"), self.order.bit_length() - 1)
+            check_mode_count(modes := modes_for(spec, self.order, "QAM"))
+            bits = np.full(modes, self.order.bit_length() - 1)
         self._symbols = Constellation("qam", bits)
         return spec.derive("amplitudes", np.complex64, (len(bits),), **self._symbols.to_meta())
 

@@ -5,11 +5,14 @@ import numpy as np
 from pydantic import PositiveInt
 
 from oamflow import Batch, Block, Field, Port, Spec
+from oamflow.core.limits import check_memory
 from oamflow.core.stream import renumbered
 from oamflow.dsp.modem.constellation import Constellation
 from oamflow.dsp.modem.training import Training
 
 from ..common import width
+
+_BYTES_A_SYMBOL = 50  # While a burst is made.
 
 
 class Trainer(Block):
@@ -32,10 +35,14 @@ class Trainer(Block):
             raise ValueError("a burst of under 4 `frames` cannot be told from data")
         self._training = Training(self.pilots, self.frames, None if self.every == "never" else self.every)
         self._symbols, self._period = Constellation.of(spec.meta, width(spec)), -1
-        burst = self._training.burst(self._symbols)
-        self._burst = (burst if spec.dtype.kind == "c" else burst.real).astype(spec.dtype)
+        self._dtype, modes = spec.dtype, width(spec) + self.pilots
+        check_memory(_BYTES_A_SYMBOL * self.frames * modes, "a burst of training", "use fewer `frames` or modes")
         self.ratio, self.stateless = (None, False) if self.frames else (1, True)
-        return spec.derive("amplitudes", spec.dtype, burst.shape[1:], training=asdict(self._training))
+        return spec.derive("amplitudes", spec.dtype, (modes,), training=asdict(self._training))
+
+    def open(self) -> None:
+        burst = self._training.burst(self._symbols)
+        self._burst = (burst if self._dtype.kind == "c" else burst.real).astype(self._dtype)
 
     def process(self, batch: Batch) -> Batch:
         batch = batch.with_data(self._training.with_pilots(batch.data, self._symbols))

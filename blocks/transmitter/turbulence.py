@@ -6,8 +6,9 @@ from pydantic import PositiveInt
 from threadpoolctl import threadpool_limits
 
 from oamflow import Array, Batch, Block, Field, Length, Port, Spec
+from oamflow.core.limits import check_memory
 from oamflow.core.reuse import reuse
-from oamflow.core.units import LENGTH, SIZE, Size
+from oamflow.core.units import LENGTH, Size
 from oamflow.optics.beams import LIT, annulus
 from oamflow.optics.light import Design, is_compact, unpack
 from oamflow.optics.pattern import Pattern
@@ -19,6 +20,7 @@ from .sampled import CUT, GridPitch, GridSize
 
 # Shares of the light that a screen's sampling may lose: by default, with no warning, and at all.
 _LOST, _LOST_QUIETLY, _LOST_AT_MOST = 2e-4, 3e-3, 0.05
+_FRAMES_IN_FLIGHT = 5  # Large frames: four in the edge's shared memory, and one that waits for room there.
 
 
 class Turbulence(Block):
@@ -69,14 +71,13 @@ class Turbulence(Block):
         cutoff = self._cutoff(spectrum, radius)
         self._optics = design.beam, design.modes, self.distance, design.wavelength, 2 * math.pi * cutoff
         layout = Layout.of(*self._optics)
-        if layout.memory > self.memory:
-            raise ValueError(
-                f"sampling this turbulence properly needs {SIZE.format(layout.memory, 2)}; use a larger "
-                "`inner_scale`, a shorter `distance` or fewer modes, or raise `finest` or `memory`"
-            )
+        self._check_memory(fields := layout.memory)
         self._circles = layout.path.end
         self._screens = screens = Screens(spectrum, 1.02 * layout.path.start.outer, cutoff)
         self._grid = grid_spec(spec, design, 2 * math.pi * cutoff, self.grid_size, self.grid_pitch)
+        lit = self._circles.first * self._circles.step, self._circles.outer
+        drawing = Raster.memory(self._grid.shape, self._grid.meta["pitch"], *lit)
+        self._check_memory(fields + screens.memory, drawing + _FRAMES_IN_FLIGHT * self._grid.frame_bytes)
         screen = Spec("phase", np.float32, screens.shape, {"pitch": screens.pitch, "r0": spectrum.r0})
         return {"out": self._grid, "screen": screen}
 
@@ -111,6 +112,15 @@ class Turbulence(Block):
                 envelopes = self._scatterer.envelopes(self._phase, self._screens.pitch)
                 self._pattern = Pattern(self._design.modes, self._circles, envelopes, self._design.coherent)
         return self._pattern
+
+    def _check_memory(self, propagation: float, grid: float = 0) -> None:
+        """From the bytes for the fields and the screen, and for the grid. The advice is for the larger."""
+        advice = (
+            "use a smaller `grid_size` or a coarser `grid_pitch`, or raise `memory`"
+            if grid > propagation
+            else "use a larger `inner_scale`, a shorter `distance` or fewer modes, or raise `finest` or `memory`"
+        )
+        check_memory(propagation + grid, "sampling this turbulence properly", advice, self.memory)
 
     def _cutoff(self, spectrum: Spectrum, radius: float) -> float:
         """The screen's highest frequency. It is at least enough for some ripples across the beam."""

@@ -22,6 +22,8 @@ def plain(value: Any, *, arrays: bool = False) -> Any:
         return {key: plain(item, arrays=arrays) for key, item in value.items()}
     if arrays and isinstance(value, np.ndarray) and value.dtype.kind in "biufc":
         return value
+    if isinstance(value, np.ndarray) and value.dtype.kind in "biu":
+        return value.tolist()
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if value is None or isinstance(value, str | bytes | bool | float):

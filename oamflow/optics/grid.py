@@ -27,6 +27,11 @@ class GridToPixels:
             _mean(from_middle(pixels) * side, side, samples) for samples, pixels in zip(grid, shape, strict=True)
         ]
 
+    @staticmethod
+    def memory(spacing: float, shape: tuple[int, ...], pitch: float) -> float:
+        """About the most bytes that making one takes."""
+        return 64 * max(shape) * (2 * SINC_REACH + pitch / spacing)
+
     def __call__(self, intensity: Array) -> Array:
         return apply_taps(intensity, *self._taps)
 

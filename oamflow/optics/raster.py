@@ -57,6 +57,12 @@ class Raster:
         self._aim: tuple[Circles, float, float] | None = None
         self._places: Places
 
+    @staticmethod
+    def memory(shape: tuple[int, ...], pitch: float, inner: float, outer: float) -> float:
+        """About the most bytes that drawing a frame takes, for light that lies between two radii."""
+        samples = math.prod(shape)
+        return 17 * samples + 36 * min(samples, math.pi * (outer**2 - inner**2) / pitch**2)
+
     def cuts(self, frame: Pairs) -> bool:
         """Whether some of the beam falls beyond the grid."""
         return bool(np.abs(frame.offsets).max() > self._room)

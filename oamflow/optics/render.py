@@ -52,6 +52,12 @@ class Renderer:
         self._radii = self._inner / pitch, self._outer / pitch, self._step / pitch
         self._drawn = np.zeros((shape[0], 4), np.int64)  # For each row, the two stretches of columns that are lit.
 
+    @staticmethod
+    def memory(beam: Beam, modes: Array, pitch: float) -> float:
+        """About the most bytes for the envelope's table, which spans the beam however little of it the pixels see."""
+        inner, outer = annulus(beam, modes, DARK)
+        return 32 * _STEPS * (outer - inner) / pitch
+
     def render(self, frame: Pairs) -> tuple[Array, float]:
         """One frame, good until the next call, and its peak."""
         phasors = np.stack([frame.amplitudes, frame.amplitudes * frame.fringes]).astype(np.complex64)

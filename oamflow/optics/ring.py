@@ -7,7 +7,7 @@ import numpy as np
 
 from oamflow.core.stream import Array
 from oamflow.dsp.products import product
-from oamflow.optics.beams import Beam
+from oamflow.optics.beams import DARK, Beam, annulus
 from oamflow.optics.circles import Places, evaluate, locate
 from oamflow.optics.light import Pairs, ring_values
 from oamflow.optics.pattern import Pattern
@@ -34,6 +34,10 @@ class Ring:
         """The angle that one detector covers."""
         return self.fill * self.arc / self.count
 
+    def is_regular(self, modes: Array) -> bool:
+        """Whether the detectors are evenly spread over a whole turn, with more than two to each fringe."""
+        return math.isclose(self.arc, 2 * math.pi) and self.count > 4 * int(modes.max()) and not self.places
+
     def radii(self, phase: float) -> tuple[Array, Array]:
         """Radii along a detector, for light that turns by `phase` along it, and their shares of its area."""
         nodes, weights = gauss(phase, most=256)
@@ -47,6 +51,8 @@ class Ring:
 
     def points_for(self, beam: Beam, modes: Array, away: float) -> tuple[Array, Array]:
         """Enough of them for a beam that is so far off the axis."""
+        if away > self.outer + annulus(beam, modes, DARK)[1]:  # It misses every detector.
+            return self.points(0, 0)
         length = self.outer - self.inner
         shear = float((2 * modes / beam.ring_radius(modes) ** 2).max()) * away * min(length, 4 * beam.width)
         return self.points(6 * length / beam.width + shear, self.span * (2 * modes.max() + 6 * away / beam.width))
@@ -64,8 +70,13 @@ class RingSampler:
         self._ring, self._beam, self._modes = ring, beam, modes
         self._weights = ring.weights(beam, modes).astype(np.float32)
         self._contrast = np.sinc(modes * ring.span / np.pi).astype(np.float32)
-        self._regular = math.isclose(ring.arc, 2 * math.pi) and ring.count > 4 * modes.max() and not ring.places
+        self._regular = ring.is_regular(modes)
         self._matrix: tuple[complex, Array] | None = None
+
+    @staticmethod
+    def memory(ring: Ring, modes: Array, centred: bool) -> int:
+        """About the most bytes for each mode's response on each detector, where a Fourier transform will not do."""
+        return 0 if centred and ring.is_regular(modes) else 64 * ring.count * len(modes)
 
     def sample(self, light: Pairs) -> Array:
         """[frame, detector], without the background."""

@@ -77,6 +77,11 @@ class Screens:
         self.shape = (2 * math.ceil(reach / self.pitch) + 1,) * 2
         self._spectrum, self._cutoff = spectrum, cutoff
 
+    @property
+    def memory(self) -> int:
+        """About the most bytes that making one takes."""
+        return 34 * int(self._size) ** 2
+
     def phase(self, key: Sequence[int], centre: complex = 0, heading: complex = 0) -> Array:
         """The window round `centre`, x + iy, in radians.
 

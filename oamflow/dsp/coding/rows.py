@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from oamflow.core.limits import check_memory
 from oamflow.core.stream import Array
 from oamflow.dsp.coding import reed_solomon
 from oamflow.dsp.prbs import Prbs
@@ -38,6 +39,10 @@ class RowFormat:
     """For frames of `width` bits."""
 
     width: int
+
+    def __post_init__(self) -> None:
+        # A packet takes a byte for each bit, about four times over while it is scrambled.
+        check_memory(4 * reed_solomon.LONGEST * self.width, "a packet of such frames", "use fewer bits a frame")
 
     @property
     def frames(self) -> int:

@@ -10,6 +10,13 @@ from oamflow.core.stream import Array
 
 Modulation: TypeAlias = Literal["pam", "qam"]
 MOST_BITS: dict[Modulation, int] = {"pam": 4, "qam": 8}
+_MOST_MODES = 2**20  # Far more than the optics take, for a modem that is tried by itself.
+
+
+def check_mode_count(modes: int) -> None:
+    """Call before making anything that has an entry for each mode."""
+    if modes > _MOST_MODES:
+        raise ValueError(f"a frame of {modes:,} modes is over the modem's limit of {_MOST_MODES:,}; use fewer `modes`")
 
 
 class Constellation:
@@ -43,6 +50,7 @@ class Constellation:
     @classmethod
     def of(cls, meta: Mapping[str, Any], modes: int) -> "Constellation":
         """That which a stream's nominal values describe, or else 2-PAM of 1 ± 0.5."""
+        check_mode_count(modes)
         levels = meta.get("levels", [0.5, 1.5])
         if "bits_per_mode" not in meta and len(levels) not in (2, 4, 8, 16):
             raise ValueError(f"the stream's {len(levels)} nominal levels are not a PAM")
