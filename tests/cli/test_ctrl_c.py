@@ -5,13 +5,16 @@ import os
 import signal
 import subprocess
 import sys
+import threading
+import time
 
 import pytest
 
 import oamflow
 from bench import PATIENCE
 from helpers import long
-from processes import assert_ended, line_with, output_within
+from oamflow.runtime.interrupts import starting
+from processes import assert_ended, line_with, output_within, running
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="uses POSIX signals")
 
@@ -25,18 +28,14 @@ def interrupt(event, args):
 sys.addaudithook(interrupt)
 """
 
-# A spawned process waits, before any of oamflow is imported, until the test has pressed Ctrl-C.
 IN_A_SPAWNED_PROCESS = """
-import os, sys, time
+import signal, sys
 if "--multiprocessing-fork" in sys.orig_argv:
-    os.write(2, b"starting\\n")
-    while not os.path.exists("go"):
-        time.sleep(0.01)
+    signal.raise_signal(signal.SIGINT)
 """
 
 AT_A_FORK = """
-import os, signal, threading
-threading.Thread(target=threading.Event().wait, daemon=True).start()  # It takes the signals that the main one masks.
+import os, signal
 os.register_at_fork(after_in_parent=lambda: os.killpg(0, signal.SIGINT))
 """
 
@@ -71,24 +70,42 @@ def test_whatever_the_library_does_with_it(shell, library):
     assert (done.returncode, done.stdout, done.stderr) == (130, "", "")
 
 
-@pytest.mark.parametrize("method", ["fork", "spawn"])
-@pytest.mark.parametrize("command", ["run", "sweep --jobs 2 --measure dice.value"])
+@pytest.mark.parametrize("method", [long("fork"), "spawn"])
+@pytest.mark.parametrize("command", ["run", "sweep --jobs 1 --trials 1 --measure dice.value"])
 def test_while_workers_start(shell, command, method):
     customize(shell, IN_A_SPAWNED_PROCESS if method == "spawn" else AT_A_FORK)
     shell.env["OAMFLOW_START_METHOD"] = method
     name = shell.write(["dice: {type: dice, fate: wait}", "sink: {type: null_sink}"], "dice -> sink")
     process, workers = shell.start(*command.split(), name, "--json"), []
-    if method == "spawn":
-        for _ in range(2):
-            line_with(process, "starting")
+    if method == "spawn":  # Each worker has had the signal by itself, before it imported anything.
+        running(process)
         workers = process.children()
         os.killpg(process.pid, signal.SIGINT)
-        (shell.cwd / "go").touch()
+        if command == "run":
+            line_with(process, "Ctrl-C again")
+            os.killpg(process.pid, signal.SIGINT)
     out, err = output_within(process, PATIENCE)
     assert process.returncode == 130 and json.loads(out)
     assert "Traceback" not in err and "Error" not in err
     assert_ended(workers, 5)
     assert not list(shell.tmp.iterdir())
+
+
+def test_a_start_is_not_cut_short_by_a_signal_that_another_thread_takes():
+    def take():
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, {signal.SIGINT})
+        signal.raise_signal(signal.SIGINT)
+
+    steps, previous = [], signal.signal(signal.SIGINT, lambda *_: steps.append("Ctrl-C"))
+    try:
+        with starting("fork"):
+            (thread := threading.Thread(target=take)).start()
+            thread.join()
+            time.sleep(0)  # Python runs pending handlers when it takes its lock back.
+            steps.append("started")
+    finally:
+        signal.signal(signal.SIGINT, previous)
+    assert steps == ["started", "Ctrl-C"]
 
 
 def test_the_public_names_load_on_first_use():

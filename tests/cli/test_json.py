@@ -56,9 +56,11 @@ def test_a_block_that_prints_and_gives_nan_leaves_the_output_valid(shell, comman
 
 
 def test_the_spectrum_of_values_that_overflow(shell):
-    np.save(shell.cwd / "huge.npy", np.float32(1.5e38 * (1 + np.cos(4 * np.pi * np.arange(16) / 16))).reshape(1, 16))
-    (frame,) = strict(shell("demux", "huge.npy", "--modes", "3", "--kind", "ring", "--json").stdout)["frames"]
-    assert len(frame["amplitudes"]) == 3
+    ring = np.tile(np.float32(2 + np.cos(4 * np.pi * np.arange(16) / 16)), (40, 1))
+    ring[20, 3] = 9.9e37  # An instrument's code for an overload.
+    np.save(shell.cwd / "ring.npy", ring)
+    frames = strict(shell("demux", "ring.npy", "--modes", "3", "--kind", "ring", "--json").stdout)["frames"]
+    assert len(frames) == 40 and frames[19]["strongest"] == 1
 
 
 @pytest.mark.parametrize("suffix", [".npy", ".sigmf-meta"])
