@@ -178,6 +178,13 @@ def test_mistakes_are_refused_before_anything_starts(lab, spare):
     assert re.search(rf"{spare.name} \(.*\) has oamflow 0.0.1 .* and this one 0.1", refusal(lab.desk, spare.name))
 
 
+@pytest.mark.long
+def test_a_worker_has_a_password_on_loopback_and_keys_between_hosts(lab):
+    process, _ = start(lab, lab.bench, "--transport", "tcp", frames=200)  # `pace` has a lane of each kind.
+    status, report, _ = finish(process)
+    assert (status, report["blocks"]["sink"]["frames"]) == (0, 200)
+
+
 STRANGER = """
 import os, sys, zmq
 context, inside, kept = zmq.Context(), [], []
