@@ -1,11 +1,12 @@
 """Set a socket up for a network: who may use it, and how soon a lost peer is noticed."""
 
-import logging
+import contextlib
 import threading
 from collections.abc import Iterable
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import zmq
+from zmq.utils import z85
 from zmq.utils.monitor import recv_monitor_message
 
 from oamflow.net.keys import Keys
@@ -16,13 +17,16 @@ Context: TypeAlias = "zmq.Context[Socket]"
 # TCP retries after 0.2 s and then twice as long each time, so this outlasts a cut of 12 s.
 SILENCE_SECONDS = 20.0
 _ADMISSION_SECONDS = 10.0
-_DOMAIN = "oamflow"
+_DOMAIN = b"oamflow"
+_ZAP_ENDPOINT = "inproc://zeromq.zap.01"
 
 
 class Gate:
     """CURVE for one context's sockets. With no `keys` it lets everyone in.
 
-    CURVE by itself encrypts, but takes any client that knows the server's public key.
+    CURVE by itself encrypts, but takes any client that knows the server's public key. So a thread answers ZeroMQ's
+    requests to authenticate clients (ZAP, RFC 27) until the context is terminated. pyzmq's own authenticator needs
+    an asyncio loop that can watch sockets, and the default loop on Windows cannot.
     """
 
     def __init__(self, context: Context, keys: Keys | None) -> None:
@@ -30,7 +34,7 @@ class Gate:
         self._context = context
         self._admitted: frozenset[bytes] = frozenset()
         self._decided = threading.Event()
-        self._authenticator: Any = None
+        self._authenticator: threading.Thread | None = None
 
     def admit(self, public_keys: Iterable[bytes]) -> None:
         """Until this is called, clients wait."""
@@ -42,13 +46,13 @@ class Gate:
         if not self.keys:
             return
         if not self._authenticator:
-            from zmq.auth.thread import ThreadAuthenticator  # It imports asyncio, which a local run can do without.
-
-            self._authenticator = ThreadAuthenticator(self._context, log=logging.Logger("unheard", logging.FATAL))
-            self._authenticator.configure_curve_callback(_DOMAIN, self)
+            requests = self._context.socket(zmq.REP)
+            requests.linger = 0
+            requests.bind(_ZAP_ENDPOINT)
+            self._authenticator = threading.Thread(target=self._authenticate, args=(requests,), daemon=True)
             self._authenticator.start()
         socket.curve_secretkey, socket.curve_server = self.keys.secret, True
-        socket.zap_domain = _DOMAIN.encode()
+        socket.zap_domain = _DOMAIN
 
     def call(self, socket: Socket, server: bytes | None) -> None:
         """Call before `connect`, with the server's public key."""
@@ -56,14 +60,17 @@ class Gate:
             socket.curve_secretkey, socket.curve_publickey = self.keys.secret, self.keys.public
             socket.curve_serverkey = server
 
-    def callback(self, domain: str, key: bytes) -> bool:
-        """The authenticator's question."""
-        return self._decided.wait(_ADMISSION_SECONDS) and key in self._admitted
-
     def close(self) -> None:
+        """Stop waiting for `admit`, so that the context can be terminated."""
         self._decided.set()
-        if self._authenticator:
-            self._authenticator.stop()
+
+    def _authenticate(self, requests: Socket) -> None:
+        with requests, contextlib.suppress(zmq.ContextTerminated):
+            while True:
+                version, number, _domain, _address, _identity, mechanism, *credentials = requests.recv_multipart()
+                self._decided.wait(_ADMISSION_SECONDS)
+                known = mechanism == b"CURVE" and z85.encode(credentials[0]) in self._admitted
+                requests.send_multipart([version, number, b"200" if known else b"400", b"", b"", b""])
 
 
 def expect_answers(socket: Socket, silence: float) -> None:

@@ -1,5 +1,6 @@
 """Two flowgraphs joined by a zmq_sink and a zmq_source, and peers that are not oamflow."""
 
+import asyncio
 import os
 import re
 import signal
@@ -300,3 +301,15 @@ def test_a_run_that_waits_for_the_other_end_can_be_stopped():
         with mute.accept()[0]:
             running.stop()
             assert running.wait(PATIENCE).blocks["source"]["frames"] == 0
+
+
+def test_a_keyed_link_needs_no_event_loop_that_watches_sockets(link, monkeypatch):
+    """Windows' default loop, the proactor, cannot."""
+
+    class Proactor(asyncio.SelectorEventLoop):
+        def add_reader(self, *args):
+            raise NotImplementedError
+
+    monkeypatch.setattr(asyncio, "new_event_loop", Proactor)
+    with receiving(link) as there, sending(link | {"wait": "10 s"}, frames=3) as here:
+        assert here.wait(PATIENCE).results["sink"]["frames"] == there.wait(PATIENCE).results["source"]["frames"] == 3
