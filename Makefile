@@ -23,7 +23,7 @@ lint: .venv/.lint
 
 cameras: .venv/.basler .venv/.genicam
 
-extras: cameras .venv/.ray .venv/.browser
+extras: cameras .venv/.formats .venv/.ray .venv/.browser
 
 docs: .venv/.run
 	$(BIN)/oamflow blocks --markdown > docs/blocks.md
@@ -39,6 +39,6 @@ $(BIN)/pip:
 	$(BIN)/python -m pip install --quiet --editable .
 	@touch $@
 
-.venv/.test .venv/.lint .venv/.basler .venv/.genicam .venv/.ray .venv/.browser: .venv/.%: pyproject.toml | $(BIN)/pip
+.venv/.test .venv/.lint .venv/.basler .venv/.genicam .venv/.formats .venv/.ray .venv/.browser: .venv/.%: pyproject.toml | $(BIN)/pip
 	$(BIN)/python -m pip install --quiet --editable '.[$*]'
 	@touch $@ .venv/.run

@@ -83,9 +83,17 @@ def dimensions(shape: Sequence[int]) -> str:
     return " × ".join(map(str, shape))
 
 
-def extra(name: str, module: str) -> Any:
-    """Import the library of one of oamflow's extras."""
+def listed(names: Sequence[str]) -> str:
+    """
+    >>> listed("abcdefg")
+    'a, b, c, d, e and 2 more'
+    """
+    return ", ".join(names[:5]) + f" and {len(names) - 5:,} more" * (len(names) > 5)
+
+
+def extra(name: str, module: str, form: str) -> Any:
+    """Import the library of one of oamflow's extras, for a file in the format `form`."""
     try:
         return importlib.import_module(module)
     except ImportError:
-        raise Unreadable(needs_extra(name, module)) from None
+        raise Unreadable(f"is {form}, which {needs_extra(name, module)}") from None

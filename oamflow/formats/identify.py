@@ -1,15 +1,20 @@
 """Which format a file is in, by its content, and which files a folder or a pattern stands for."""
 
+import bz2
+import contextlib
 import glob
+import gzip
+import lzma
 import re
+import zipfile
 from collections import Counter
 from pathlib import Path
 
 from natsort import natsorted, ns
 
 from oamflow.core.encoding import encoding_of
-from oamflow.formats import journal, sigmf
-from oamflow.formats.frames import Reading
+from oamflow.formats import hdf5, journal, sigmf
+from oamflow.formats.frames import Reading, listed
 
 TABLE = "table.read"
 # Each reader is a module of this package and a function, so that only the one that is needed is imported.
@@ -24,21 +29,78 @@ _SIGNATURES = {
     rb"(?:RIFF|RF64|BW64)....WAVE": "wav.read",
     rb"RIFF....AVI |....(?:ftyp|moov|mdat|wide)|\x1aE\xdf\xa3|YUV4MPEG2|nut/multi|0&\xb2u|\0\0\x01\xba": "video.read",
     rb".{257}ustar": "sigmf.read_archive",
+    rb"SIMPLE  = ": "fits.read",
+    rb"TDSm": "tdms.read",
+    rb"Andor Technology Multi-Channel File": "sif.read",
+    rb".{2996}\x67\x45\x23\x01": "spe.read",
+}
+_INSTRUMENTS = ("fits.read", "tdms.read", "sif.read", "spe.read", "sigmf.read_compressed")
+_COMPRESSIONS = {rb"\x1f\x8b\x08": gzip.open, rb"\xfd7zXZ\0": lzma.open, rb"BZh\d1AY": bz2.open}
+_NOT_READ = {
+    b"|".join(_COMPRESSIONS): "is compressed; unpack it first",
+    rb"7z\xbc\xaf|Rar!\x1a|\x28\xb5\x2f\xfd": "is an archive; unpack it first",
+    rb"\xd0\xcf\x11\xe0": "is an Office file, such as an Excel workbook; save it as CSV",
+    rb"%PDF-": "is a PDF document; give the images or the table that it was made from",
+    rb"TDSh": "is the index of a TDMS file; give the .tdms file itself",
+    rb"RIFX....WAVE|fLaC|OggS|FORM....AIF|riff\x2e\x91": "is sound in a format that is not read; save it as WAV",
+    rb"P[147fF]\s+[#\dW]": "is a PBM, PAM or PFM picture, which is not read; save it as PGM, PNG or TIFF",
+    rb"\0\0\0\x0cjP  |\xff\x4f\xff\x51": "is JPEG 2000, which is not read; save it as PNG or TIFF",
+    rb".{128}DICM|DCIMG|ZISRAWFILE|\xda\xce\xbe\x0a|LUCAM-RECORDER|\xed\xfe\0\0N\0o\0r\0": (
+        "is in a camera program's own format, which is not read; export it as TIFF"
+    ),
+    rb"\x80[\x02-\x05]\x95": "is a Python pickle, which is never loaded; save a plain array with numpy.save",
+    rb"version https://git-lfs": "is a Git LFS pointer, and not the file itself; fetch that with git lfs pull",
 }
 
 
 def reader_of(path: Path) -> str | None:
-    with path.open("rb") as file:
-        head = file.read(4096)
+    head = _head(path)
+    if head.startswith(b"PK") and _zips_sigmf(path):
+        return "sigmf.read_compressed"
     for signature, reader in _SIGNATURES.items():
         if re.match(signature, head, re.DOTALL):
             return reader
+    if inside := _decompressed_head(path, head):
+        return "fits.read" if inside[:6] == b"SIMPLE" else "sigmf.read_compressed" if b".sigmf-" in inside else None
     text = head.decode(encoding_of(head), "ignore").lstrip("\ufeff")
-    if not text.strip() or re.search(r"[\0-\x08\x0e-\x19]", text):
+    if _named(head):
         return None
+    if not text.strip() or re.search(r"[\0-\x08\x0e-\x19]", text):
+        return "spe.read" if path.suffix.lower() == ".spe" else None  # Not every program writes its signature.
     if json := re.match(r'\s*\{\s*"(\w*)', text):
         return "sigmf.read" if json[1] in ("global", "captures", "annotations") else None
     return TABLE
+
+
+def why_unread(path: Path) -> str:
+    """Why a file has no reader, worded to follow its name."""
+    if path.suffix == sigmf.DATA:
+        return f"has no {sigmf.META} file beside it; without one, set `raw` and `detectors`"
+    unknown = "is in no format that oamflow knows; if it is raw samples, set `raw` and `size` or `detectors`"
+    return _named(_head(path)) or unknown
+
+
+def _head(path: Path) -> bytes:
+    with path.open("rb") as file:
+        return file.read(4096)
+
+
+def _named(head: bytes) -> str | None:
+    return next((why for signature, why in _NOT_READ.items() if re.match(signature, head, re.DOTALL)), None)
+
+
+def _zips_sigmf(path: Path) -> bool:
+    with contextlib.suppress(Exception), zipfile.ZipFile(path) as archive:  # Its reader reports a damaged one.
+        return any(name.endswith(sigmf.META) for name in archive.namelist())
+    return False
+
+
+def _decompressed_head(path: Path, head: bytes) -> bytes:
+    for signature, opener in _COMPRESSIONS.items():
+        if re.match(signature, head):
+            with contextlib.suppress(Exception), opener(path) as file:  # type: ignore[operator]
+                return bytes(file.read(4096))
+    return b""
 
 
 def files_of(path: Path, reading: Reading) -> list[Path]:
@@ -58,9 +120,8 @@ def files_of(path: Path, reading: Reading) -> list[Path]:
     if not kept:
         raise ValueError(f"{path} holds no recordings" + "; folders in it are not searched" * bool(found))
     if left := [each.name for each in found if each not in kept]:
-        names = ", ".join(left[:5]) + f" and {len(left) - 5:,} more" * (len(left) > 5)
-        reading.note(f"left out, as not frames of this recording: {names}")
-    return list(kept)
+        reading.note(f"left out, as not frames of this recording: {listed(left)}")
+    return _without_linked(kept, reading)
 
 
 def _order(path: Path) -> tuple[str, str]:
@@ -73,15 +134,27 @@ def _entry(path: Path) -> Path:
     return meta if path.suffix == sigmf.DATA and meta.is_file() else path
 
 
-def _recordings(files: list[Path], reading: Reading) -> dict[Path, None]:
-    """Text beside binary frames is a log or notes. An unknown file that is named like a frame is a damaged one."""
+def _recordings(files: list[Path], reading: Reading) -> dict[Path, str | None]:
+    """The files that hold frames, each with its reader.
+
+    Text beside binary frames is a log or notes. An unknown file that is named like a frame is a damaged one. Of an
+    instrument's own files and others, the fewer are previews, exports or logs.
+    """
     readers = {} if reading.raw else {each: reader_of(each) for each in files}
     binary = {each for each in readers if readers[each] not in (None, TABLE)}
-    if binary:
+    own = {each for each in binary if readers[each] in _INSTRUMENTS}
+    if binary := own if len(own) > len(binary - own) else binary - own:
         suffixes = {each.suffix.lower() for each in binary}
     else:
         sizes = Counter[str]()
         for each in files:
             sizes[each.suffix.lower()] += each.stat().st_size
         suffixes = {suffix for suffix, _ in sizes.most_common(1)}
-    return dict.fromkeys(each for each in files if each.suffix.lower() in suffixes)
+    return {each: readers.get(each) for each in files if each.suffix.lower() in suffixes}
+
+
+def _without_linked(readers: dict[Path, str | None], reading: Reading) -> list[Path]:
+    """The frames of an HDF5 file that another links to would come twice."""
+    linking = [each for each, reader in readers.items() if reader == "hdf5.read"]
+    behind = {other for each in linking for other in hdf5.files_behind(each, reading)}
+    return [each for each in readers if not behind or each.resolve() not in behind]

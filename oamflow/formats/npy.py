@@ -1,10 +1,13 @@
 """NumPy's .npy and .npz. Only the header goes through NumPy, so nothing is unpickled or loaded whole."""
 
+import io
 import math
+import tokenize
+import warnings
 import zipfile
 from collections.abc import Iterator
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
 
@@ -22,6 +25,8 @@ def read(path: Path, reading: Reading) -> Iterator[Frames]:
             end = file.tell() + math.prod(stack.shape) * stack.dtype.itemsize
             yield from _frames(stack, reading)
             file.seek(end)
+        if (rest := path.stat().st_size - end) > 0 and not reading.recorded:
+            reading.note(f"{rest:,} bytes after the array that the header describes are left out")
 
 
 def read_archive(path: Path, reading: Reading) -> Iterator[Frames]:
@@ -32,7 +37,7 @@ def read_archive(path: Path, reading: Reading) -> Iterator[Frames]:
                 with archive.open(member) as file:
                     if (stack := _stack(file)).dtype.kind in "biufcO" and stack.shape:
                         shapes[member.removesuffix(".npy")] = stack.shape
-        if not shapes:
+        if not any(member.endswith(".npy") for member in archive.namelist()):
             raise Unreadable("is a zip archive with no NumPy arrays; unpack it, or save a spreadsheet as CSV")
         with archive.open(f"{choose(shapes, reading)}.npy") as file:
             yield from _frames(_stack(file), reading)
@@ -44,11 +49,20 @@ def _frames(stack: Stack, reading: Reading) -> Iterator[Frames]:
     return frames_of(stack, reading)
 
 
+def _header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
+    """The shape, whether the order is Fortran's, and the type. NumPy would take memory for any length it is told."""
+    try:
+        first = np.lib.format.read_magic(file) == (1, 0)
+        length = file.read(2 if first else 4)
+        text = io.BytesIO(length + file.read(min(int.from_bytes(length, "little"), 2**16)))
+        with warnings.catch_warnings(action="ignore"):
+            return (np.lib.format.read_array_header_1_0 if first else np.lib.format.read_array_header_2_0)(text)
+    except (ValueError, SyntaxError, tokenize.TokenError):
+        raise Unreadable("is truncated or damaged within an array's header") from None
+
+
 def _stack(file: IO[bytes]) -> Stack:
-    header = np.lib.format.read_array_header_1_0
-    if np.lib.format.read_magic(file) != (1, 0):
-        header = np.lib.format.read_array_header_2_0
-    shape, fortran, dtype = header(file)
+    shape, fortran, dtype = _header(file)
     shape, origin = shape[::-1] if fortran else shape, file.tell()
 
     def take(axis: int, start: int, stop: int) -> Array:

@@ -1,6 +1,7 @@
 """Samples that lie one after another: a raw file, and the body of most other formats."""
 
 import math
+import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,7 +12,9 @@ from numpy.typing import DTypeLike
 
 from oamflow.core.errors import unknown
 from oamflow.core.stream import Array
+from oamflow.formats.colour import from_mosaic
 from oamflow.formats.frames import CHUNK_BYTES, Frames, Reading, Unreadable, check_frame, cut_short
+from oamflow.formats.guess import clearly_smoother, roughness, rows_fit_better, stretches_of
 
 
 @dataclass(frozen=True)
@@ -80,12 +83,43 @@ def read(path: Path, reading: Reading) -> Iterator[Frames]:
         raise Unreadable("has no header, so `raw` needs either `size`, for images, or `detectors`, for a ring")
     shape = reading.size[::-1] if reading.size else [reading.detectors or 0]
     with path.open("rb") as file:
+        _check_type(stretches_of(file, reading.skip), name, reading)
         file.seek(reading.skip)
         try:
-            for data in stored(file, SAMPLES[name], shape):
+            for index, data in enumerate(stored(file, SAMPLES[name], shape)):
+                if reading.size and not index and rows_fit_better(data[0], shape[0]):
+                    reading.note(f"a width of {shape[0]} fits better than {shape[1]}; `size` gives the width first")
+                if reading.size and name.startswith("bayer"):
+                    data = from_mosaic(data, name[5:7], reading)
                 yield Frames("image" if reading.size else "ring", data)
         except Unreadable as error:
             raise Unreadable(f"{error}; check `raw`, `skip` and `{'size' if reading.size else 'detectors'}`") from None
+
+
+def _check_type(stretches: Array, name: str, reading: Reading) -> None:
+    """Warn if [stretch, byte] of a file are much smoother as a type that is easily mistaken for the given one."""
+
+    def values(name: str) -> Array:
+        decoded = SAMPLES[name].decode(stretches, 8 * stretches.shape[1] // SAMPLES[name].bits)
+        return decoded[:, ::2] if mosaic else decoded  # A mosaic's pixels are alike only within a colour.
+
+    if not len(stretches):
+        return
+    sample, mosaic, rivals = SAMPLES[name], name.startswith("bayer"), {}
+    if sample.bits > 12:
+        plain = "int24" if sample.unpack else sample.dtype.name
+        swapped = plain if name.endswith("be") else f"{plain}be"
+        advice = f"the other byte order fits better than {reading.raw}; if so, set `raw` to {swapped}"
+        rivals[advice] = roughness(values(swapped))
+    pixel = re.fullmatch(r"(mono|bayer..)(1[024])(p|packed|)", name)
+    if pixel and (pixel[3] or values(name).max() >> int(pixel[2])):  # It is packed, or has counts beyond its depth.
+        sensor, depth = pixel[1][:5].title() + pixel[1][5:].upper(), int(pixel[2]) if pixel[3] else 16
+        for bits, packing in ((10, "p"), (12, "p"), (12, "Packed")):
+            rival = f"{sensor}{bits}{packing}"
+            unfair = max(0, depth - bits)  # Any bytes are that much smoother in fewer bits.
+            rivals[f"{rival} fits better than {reading.raw}; check `raw`"] = roughness(values(rival.lower())) + unfair
+    if best := clearly_smoother(roughness(values(name)), rivals):
+        reading.note(best)
 
 
 def stored(file: IO[bytes], sample: Sample, shape: Sequence[int], claimed: int | None = None) -> Iterator[Array]:

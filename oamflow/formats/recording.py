@@ -1,6 +1,7 @@
 """A file, a folder or a pattern as one stream of like frames."""
 
 import importlib
+import struct
 from collections.abc import Generator, Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -11,11 +12,13 @@ import numpy as np
 from oamflow.core.stream import Array, Spec
 from oamflow.formats import journal
 from oamflow.formats.colour import Monochrome
-from oamflow.formats.frames import Frames, Reading, Unreadable
-from oamflow.formats.identify import files_of, reader_of
+from oamflow.formats.frames import Frames, Reading, Unreadable, dimensions
+from oamflow.formats.identify import files_of, reader_of, why_unread
 
 FILE_TAG = "file"  # On the first frame from each file.
 READING_KEY = "_reading"  # The user's answers, for the dark and flat frames that go with a recording.
+# What a parser raises when it uses a damaged value. The messages speak of its code, and not of the file.
+_INTERNAL = (AttributeError, TypeError, LookupError, ArithmeticError, AssertionError, struct.error)
 
 
 def read_recording(path: Path, reading: Reading) -> Generator[Frames, None, None]:
@@ -70,9 +73,7 @@ def _frames(file: Path, reading: Reading, monochrome: Monochrome) -> Iterator[Fr
     if not file.stat().st_size:
         raise Unreadable("is empty")
     if not (name := "raw.read" if reading.raw else reader_of(file)):
-        raise Unreadable(
-            "is in no format that oamflow knows; if it is raw samples, set `raw` and `size` or `detectors`"
-        )
+        raise Unreadable(why_unread(file))
     module, function = name.split(".")
     reader = getattr(importlib.import_module(f"oamflow.formats.{module}"), function)
     if (beside := journal.beside(file)).is_file():
@@ -87,6 +88,8 @@ def _frames(file: Path, reading: Reading, monochrome: Monochrome) -> Iterator[Fr
 def _fitted(frames: Frames, spec: Spec, reading: Reading) -> Array:
     if reading.kind and frames.kind != reading.kind:
         raise Unreadable(f"holds {frames.kind} frames, but `kind` is {reading.kind}")
+    if reading.size and not reading.raw and (size := frames.data.shape[:0:-1]) != tuple(reading.size):
+        raise Unreadable(f"holds {frames.kind} frames of {dimensions(size)}, but `size` is {dimensions(reading.size)}")
     same = (frames.kind, frames.data.shape[1:]) == (spec.kind, spec.shape)
     if not (same and np.can_cast(frames.data.dtype, spec.dtype)):
         raise Unreadable(
@@ -103,4 +106,8 @@ def _cause(error: Exception) -> str:
         return str(error)
     if isinstance(error, PermissionError | FileNotFoundError) and error.strerror:
         return f"cannot be read: {error.strerror}"
+    if isinstance(error, MemoryError):
+        return "needs more memory than is free, or has a damaged header that claims so"
+    if isinstance(error, _INTERNAL) or str(error).startswith("invalid literal"):
+        return "is truncated or damaged: its header lacks a value, or has one that makes no sense"
     return f"is truncated or damaged ({str(error) or type(error).__name__})"

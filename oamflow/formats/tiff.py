@@ -1,8 +1,13 @@
-"""TIFF, page by page. tifffile's own series hide pages that were appended, and a chain that breaks off."""
+"""TIFF, page by page unless metadata arranges its planes.
 
+tifffile's series alone would hide pages that were appended, and a chain of pages that breaks off.
+"""
+
+import itertools
 import json
 import logging
 import math
+import re
 import struct
 from collections.abc import Iterator
 from pathlib import Path
@@ -11,54 +16,80 @@ from typing import Any
 import numpy as np
 import tifffile
 
-from oamflow.core.stream import Array, final
-from oamflow.formats.colour import through_palette
-from oamflow.formats.frames import Frames, Reading, check_frame, cut_short
-from oamflow.formats.raw import Sample, stored
+from oamflow.core.stream import Array
+from oamflow.formats.colour import Monochrome
+from oamflow.formats.frames import Frames, Reading, Unreadable, check_frame, cut_short
+from oamflow.formats.tiff_page import THUMBNAILS, contiguous_planes, images_of, is_thumbnail, planes_of
+from oamflow.formats.tiff_series import imagej_channels, numbered_images, one_channel, series_of
 
 logging.getLogger("tifffile").addHandler(logging.NullHandler())  # What it would print is raised here.
+_DESCRIPTION = 270
 _SECONDS = {"ms": 1e-3, "msec": 1e-3, "us": 1e-6, "usec": 1e-6, "min": 60.0}
 
 
 def read(path: Path, reading: Reading) -> Iterator[Frames]:
-    with tifffile.TiffFile(path) as tiff:
+    with np.errstate(all="ignore"):  # Some tags are fractions, and may be 0/0.
+        # Each file of a set gives its own planes, or a folder would give the whole set many times.
+        tiff = tifffile.TiffFile(path, _multifile=False, is_mmstack=False)
+    with tiff:
+        if not tiff.pages:
+            raise cut_short(0)
         imagej = tiff.imagej_metadata or {}
         interval = imagej.get("finterval", 0) * _SECONDS.get(imagej.get("tunit", ""), 1)
         interval = interval or 1 / (imagej.get("fps") or math.inf)
-        if imagej.get("channels", 1) > 1 and imagej.get("images") != imagej["channels"]:
-            reading.note(f"the stack's {imagej['channels']} channels are read in turn, each as a frame")
-        done = 0
-        for page, planes in _pages(tiff, reading):
-            data = _images(page, planes, reading)
-            yield Frames("image", data, interval * (done + np.arange(len(data))) if interval else None)
-            done += len(data)
+        series = series_of(tiff, reading)
+        for first, data in numbered_images(tiff, series, reading) if series else _by_page(tiff, reading):
+            numbers = first + np.arange(len(data))
+            yield Frames("image", data, interval * numbers if interval else None, seq=numbers)
 
 
-def _pages(tiff: Any, reading: Reading) -> Iterator[tuple[Any, Array]]:
-    """Each page with its pixels as [plane, y, x, sample]."""
+def _by_page(tiff: Any, reading: Reading) -> Iterator[tuple[int, Array]]:
+    """The number of a frame, and it and the next ones as [frame, y, x], perhaps with colours."""
+    if re.search(r'SizeC="(?!1")', tiff.ome_metadata or ""):
+        reading.note(
+            "the OME metadata does not describe this file alone, so each page is a frame, whatever its channel"
+        )
+    if _lacks_description(tiff):
+        reading.note("the file's description is cut off or damaged, so each page is a frame, whatever its channel")
+    monochrome, done = Monochrome(reading), 0
+    chunks = _images(tiff, reading, monochrome)
+    if (count := imagej_channels(tiff, reading)) > 1:  # tifffile gives no series for a stack that is cut short.
+        planes = (image[None] for chunk in chunks for image in chunk)
+        groups = iter(lambda: list(itertools.islice(planes, count)), [])
+        chunks = (one_channel(group, monochrome) for group in groups)
+    for images in chunks:
+        yield done, images
+        done += len(images)
+
+
+def _images(tiff: Any, reading: Reading, monochrome: Monochrome) -> Iterator[Array]:
     done = 0
-    for page in tiff.pages:
-        if page.is_reduced and done:
-            reading.note("thumbnail pages are left out")
-            continue
+    for page in _full_pages(tiff, reading):
         check_frame(page.shape, page.dtype)
-        shape = (-1, *page.shaped[2:])
-        if (hidden := _in_one_page(tiff, page)) > 1:
-            with Path(tiff.filehandle.path).open("rb") as file:
-                file.seek(page.dataoffsets[0])
-                for chunk in stored(file, Sample.of(page.dtype.newbyteorder(tiff.byteorder)), page.shape, hidden):
-                    yield page, chunk.reshape(shape)
-        elif max(map(sum, zip(page.dataoffsets, page.databytecounts, strict=True))) > tiff.filehandle.size:
-            raise cut_short(done)
-        else:
-            yield page, final(page.asarray(maxworkers=1)).reshape(shape)
-        done += hidden
+        count = _in_one_page(tiff, page)
+        for planes in contiguous_planes(page, page.dataoffsets[0], count) if count > 1 else [planes_of(page, done)]:
+            yield images_of(page, planes, reading, monochrome)
+        done += count
     if _broken(tiff) and not (done > len(tiff.pages) == 1):
         raise cut_short(done)
 
 
+def _full_pages(tiff: Any, reading: Reading) -> Iterator[Any]:
+    """The pages that are no thumbnails or masks. A DNG file's image is a sub-image of its thumbnail."""
+    pages = (each.aspage() for page in tiff.pages for each in [page, *(page.aspage().pages or ())])
+    first = list(itertools.islice(pages, 4))
+    main = max(first, key=lambda page: (not (page.is_reduced or page.is_mask), page.imagewidth * page.imagelength))
+    for page in itertools.chain(first, pages):
+        if page is main or not (page.is_mask or is_thumbnail(page, main)):
+            yield page
+        else:
+            reading.note("masks of transparency are left out" if page.is_mask else THUMBNAILS)
+
+
 def _in_one_page(tiff: Any, page: Any) -> int:
     """ImageJ and tifffile put a stack's pixels behind its first page. The other pages come last, or not at all."""
+    if page.is_stk and getattr(page.tags.get("UIC2tag"), "count", 1) > 1:
+        raise Unreadable("is a MetaMorph stack whose description of its planes is damaged")
     if not page.is_final:
         return 1
     alone = page.index == 0 and (page.is_imagej or page.is_shaped) and len(tiff.pages) == 1
@@ -71,28 +102,17 @@ def _in_one_page(tiff: Any, page: Any) -> int:
     return 1
 
 
+def _lacks_description(tiff: Any) -> bool:
+    """Whether the first page lists a description that tifffile could not read. OME's comes last in the file."""
+    form, page = tiff.tiff, tiff.pages.first
+    tiff.filehandle.seek(page.offset)
+    (count,) = struct.unpack(form.tagnoformat, tiff.filehandle.read(form.tagnosize))
+    codes = np.frombuffer(tiff.filehandle.read(count * form.tagsize), f"{tiff.byteorder}u2")[:: form.tagsize // 2]
+    return bool(np.sum(codes == _DESCRIPTION) > len(page.tags.getall(_DESCRIPTION, [])))
+
+
 def _broken(tiff: Any) -> bool:
     """Whether the last page that could be read points on to another."""
-    if not len(tiff.pages):
-        return True
     tiff.filehandle.seek(tiff.pages.next_page_offset)
     pointer = tiff.filehandle.read(tiff.tiff.offsetsize)
     return len(pointer) < tiff.tiff.offsetsize or bool(struct.unpack(tiff.tiff.offsetformat, pointer)[0])
-
-
-def _images(page: Any, planes: Array, reading: Reading) -> Array:
-    photometric, separate = tifffile.PHOTOMETRIC, page.shaped[0]
-    if page.photometric == photometric.RGB and separate > 1:
-        if reading.colour or not page.is_shaped:
-            return np.moveaxis(planes.reshape(-1, separate, *planes.shape[1:3]), 1, 3)
-        # tifffile marks any stack of three or four frames as colour.
-        reading.note("the colour planes are read as frames; if they are one picture, set `colour`")
-    if planes.shape[3] > 1:
-        return planes
-    images = planes[..., 0]
-    if page.photometric == photometric.MINISWHITE:
-        reading.note("the file stores white as zero, so its counts are inverted")
-        return np.asarray(2**page.bitspersample - 1 - images if images.dtype.kind == "u" else -1.0 * images)
-    if page.photometric == photometric.PALETTE and not page.is_imagej:
-        return through_palette(images, (page.colormap.T >> 8 * (page.colormap.max() > 255)).astype(np.uint8), reading)
-    return images
