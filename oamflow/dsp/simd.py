@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import extending, types
-from numba.core import cgutils
+from numba.core import cgutils, codegen, config
 
 from oamflow.core.stream import Array
 from oamflow.dsp.kernel import helper, inline
@@ -19,6 +19,10 @@ from oamflow.dsp.kernel import helper, inline
 _FAST = ("contract", "reassoc", "nsz")
 COUNTING = np.arange(16, dtype=np.float32)
 _INDEX = ir.IntType(32)
+#: Whether a register holds sixteen float32 values, on the processor that numba compiles for.
+HAS_SIXTEEN_LANES = "+avx512f" in (
+    codegen.get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+)
 
 
 def aligned(values: Array) -> Array:
@@ -203,6 +207,29 @@ def _zipped(rows: Any) -> Any:
 def transposed(rows: Any) -> Any:
     """From eight vectors to eight that hold, end to end, the first lane of each, then the second, and so on."""
     return _zipped(_zipped(_zipped(rows)))
+
+
+def _within_fours(*pattern: int) -> Any:
+    """Each four lanes from the same four of both vectors, numbered 0 to 3 in the first and 4 to 7 in the second."""
+    return _shuffle(lambda count: [at + n % 4 + n // 4 * count for at in range(0, count, 4) for n in pattern])
+
+
+_ones_low, _ones_high = _within_fours(0, 4, 1, 5), _within_fours(2, 6, 3, 7)
+_twos_low, _twos_high = _within_fours(0, 1, 4, 5), _within_fours(2, 3, 6, 7)
+_fours_low = _shuffle(lambda _: [0, 1, 2, 3, 8, 9, 10, 11])
+_fours_high = _shuffle(lambda _: [4, 5, 6, 7, 12, 13, 14, 15])
+
+
+@helper
+def transposed_square(rows: Any) -> Any:
+    """`transposed`, for vectors of eight lanes. Without AVX-512 its steps are an instruction each, and a zip is not."""
+    a, b, c, d, e, f, g, h = rows
+    low, high = _ones_low, _ones_high
+    a, b, c, d, e, f, g, h = low(a, b), high(a, b), low(c, d), high(c, d), low(e, f), high(e, f), low(g, h), high(g, h)
+    low, high = _twos_low, _twos_high
+    a, b, c, d, e, f, g, h = low(a, c), high(a, c), low(b, d), high(b, d), low(e, g), high(e, g), low(f, h), high(f, h)
+    low, high = _fours_low, _fours_high
+    return low(a, e), low(b, f), low(c, g), low(d, h), high(a, e), high(b, f), high(c, g), high(d, h)
 
 
 @intrinsic

@@ -1,5 +1,9 @@
 """The receiver's kernels, against plain statements of what they compute."""
 
+import os
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 from scipy import ndimage
@@ -165,3 +169,11 @@ def test_the_demultiplexer_is_a_fourier_transform(samples, step):
     response = rng.uniform(1, 2, len(bins))
     expected = np.fft.fft(profiles)[:, bins] * 4 / (samples * response)
     assert Demultiplexer(samples, bins, response)(profiles) == pytest.approx(expected, abs=2e-6)
+
+
+@pytest.mark.long
+def test_the_sampler_at_the_vector_width_that_this_processor_does_not_use(tmp_path):
+    script = "import sys, pytest; from oamflow.dsp import simd; simd.HAS_SIXTEEN_LANES ^= True; sys.exit(pytest.main())"
+    command = [sys.executable, "-c", script, __file__, "-k", "any_centre or cuts_the_annulus", "-p", "no:cacheprovider"]
+    result = subprocess.run(command, env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}, capture_output=True)
+    assert result.returncode == 0 and list(tmp_path.rglob("sweep*")), result.stdout.decode()

@@ -29,6 +29,9 @@ RECORD = np.dtype(
 )
 _ACROSS, _DOWN, _LANES = 8, 2, 16  # A tile's squares.
 _SQUARES = np.array([np.arange(_LANES) % _ACROSS, np.arange(_LANES) // _ACROSS], f32)
+# Without AVX-512, the moments of sixteen lanes would not fit in the registers, so a tile's two rows are taken in turn.
+_WIDTH, _transposed = (_LANES, simd.transposed) if simd.HAS_SIXTEEN_LANES else (_ACROSS, simd.transposed_square)
+_PARTS = _LANES // _WIDTH
 _GROUP = 8  # Tiles that go through each stage together.
 _AHEAD = 8  # Tiles between the one that is added and the one that is fetched.
 _LEVEL_POINTS = 127  # A prime, so that few harmonics look like a constant on them.
@@ -161,21 +164,22 @@ def _add_tiles(
     """
     side, half, (width, height, size, pixels) = zone.side, f32((zone.side - 1) / 2), frame
     a, b, c, x0, y0 = f32(oval[2]), f32(oval[3]), f32(oval[4]), oval[0] - half, oval[1] - half
-    across, down = simd.load(_SQUARES, 0, _LANES) * side, simd.load(_SQUARES, _LANES, _LANES) * side
-    for slot in range(stop - first):
-        x, y = across + (tiles[first + slot, 0] - x0), down + (tiles[first + slot, 1] - y0)
+    across, down = simd.load(_SQUARES, 0, _WIDTH) * side, simd.load(_SQUARES, _LANES, _WIDTH) * side
+    slots = (stop - first) * _PARTS
+    for slot in range(slots):
+        x, y = _middles(tiles, first, slot, side, across, down, x0, y0)
         u, v = a * x + b * y, b * x + c * y
         r = simd.root(u * u + v * v + 1e-12)
         inverse = 1 / r
         for k, each in enumerate((u * inverse, v * inverse, r, inverse)):
-            simd.store(places, (MOMENTS * slot + k) * _LANES, each)
+            simd.store(places, (MOMENTS * slot + k) * _WIDTH, each)
     samples, unit, scale = f32(zone.samples), f32(1 / zone.reach), f32(zone.samples / zone.reach / (2 * np.pi))
-    for slot in range(stop - first):
-        at = MOMENTS * slot * _LANES
-        quarter, rest = turns_of_unit(simd.load(places, at, _LANES), simd.load(places, at + _LANES, _LANES))
+    for slot in range(slots):
+        at = MOMENTS * slot * _WIDTH
+        quarter, rest = turns_of_unit(simd.load(places, at, _WIDTH), simd.load(places, at + _WIDTH, _WIDTH))
         below = simd.floor(rest * samples)
-        simd.store(bins, slot * _LANES, quarter * (MOMENTS * samples) + below * MOMENTS)
-        simd.store(places, at + 4 * _LANES, (rest * samples - below) * unit - 0.5 * unit)
+        simd.store(bins, slot * _WIDTH, quarter * (MOMENTS * samples) + below * MOMENTS)
+        simd.store(places, at + 4 * _WIDTH, (rest * samples - below) * unit - 0.5 * unit)
 
     left, top = f32(oval[0] + 0.5), f32(oval[1] + 0.5)
     edges = left, f32(width) - left, top, f32(height) - top, f32(1 / _EDGE_FADE)
@@ -183,35 +187,43 @@ def _add_tiles(
     fades = f32(rise), f32(-zone.inner * rise), f32(fall), f32(-zone.outer * fall)
     margin = half * (max(a, c) + abs(b)) * f32(1.42)
     flat = f32(zone.risen) + margin, f32(zone.falling) - margin
-    for slot in range(stop - first):
-        ahead = min(first + slot + _AHEAD, len(tiles) - 1)
-        fetch = (tiles[ahead, 1] * width + tiles[ahead, 0]) * size
-        for row in range(_DOWN * side):
+    for slot in range(slots):
+        tile, part = slot // _PARTS, slot % _PARTS
+        ahead = min(first + tile + _AHEAD, len(tiles) - 1)
+        fetch = ((tiles[ahead, 1] + part * side) * width + tiles[ahead, 0]) * size
+        for row in range(_DOWN // _PARTS * side):
             simd.prefetch(pixels, fetch + row * width * size)
             simd.prefetch(pixels, fetch + row * width * size + _ACROSS * side * size - 1)
             if size > 2:
                 simd.prefetch(pixels, fetch + row * width * size + _ACROSS * side * size // 2)
-        at = MOMENTS * slot * _LANES
-        cos, sin = simd.load(places, at, _LANES), simd.load(places, at + _LANES, _LANES)
-        r, inverse = simd.load(places, at + 2 * _LANES, _LANES), simd.load(places, at + 3 * _LANES, _LANES)
+        at = MOMENTS * slot * _WIDTH
+        cos, sin = simd.load(places, at, _WIDTH), simd.load(places, at + _WIDTH, _WIDTH)
+        r, inverse = simd.load(places, at + 2 * _WIDTH, _WIDTH), simd.load(places, at + 3 * _WIDTH, _WIDTH)
         turn = inverse * scale
         steps = a * cos + b * sin, b * cos + c * sin, (b * cos - a * sin) * turn, (c * cos - b * sin) * turn
-        square = r, inverse, simd.load(places, at + 4 * _LANES, _LANES), r * (f32(0.5) / (scale * scale)), steps
-        start, level = slot * side * side * _LANES, (offset[0] - offset[1] * r * r, 2 * offset[1] * r)
+        square = r, inverse, simd.load(places, at + 4 * _WIDTH, _WIDTH), r * (f32(0.5) / (scale * scale)), steps
+        start, level = tile * side * side * _LANES + part * _WIDTH, (offset[0] - offset[1] * r * r, 2 * offset[1] * r)
         if cut:
-            x, y = across + (tiles[first + slot, 0] - x0), down + (tiles[first + slot, 1] - y0)
+            x, y = _middles(tiles, first, slot, side, across, down, x0, y0)
             sums = _moments(counts, start, side, square, level, fades, (x, y, edges))
         elif simd.any_less(r, flat[0]) or simd.any_less(flat[1], r):
             sums = _moments(counts, start, side, square, level, fades, None)
         else:
             sums = _moments(counts, start, side, square, level, None, None)
-        for k, each in enumerate(simd.transposed(sums)):
-            simd.store(places, at + k * _LANES, each)
+        for k, each in enumerate(_transposed(sums)):
+            simd.store(places, at + k * _WIDTH, each)
 
     # Lane by lane, so that successive squares seldom wait for each other at one bin.
     for lane in range(_ACROSS):
         for at in range(lane, _LANES * (stop - first), _ACROSS):
             simd.add_to(table, bins[u64(at)], simd.load(places, MOMENTS * at, MOMENTS))
+
+
+@helper
+def _middles(tiles: Array, first: int, slot: int, side: int, across: Any, down: Any, x0: float, y0: float) -> Any:
+    """The x and y of the squares in one part of a tile, from the beam's centre."""
+    tile, part = first + slot // _PARTS, slot % _PARTS
+    return across + (tiles[tile, 0] - x0), down + (tiles[tile, 1] + part * side - y0)
 
 
 @helper
@@ -223,13 +235,13 @@ def _moments(counts: Array, start: int, side: int, square: Any, level: Any, fade
     right to second order in its distance from the middle. `level` is the offset as a straight line in the radius.
     """
     r, inverse, middle, bend, (r_across, r_down, t_across, t_down) = square
-    m0 = m1 = m2 = m3 = m4 = m5 = m6 = m7 = simd.zeros(_LANES)
+    m0 = m1 = m2 = m3 = m4 = m5 = m6 = m7 = simd.zeros(_WIDTH)
     half = f32((side - 1) / 2)
     for j in range(side):
         dy = f32(j) - half
         radius, turn = r + r_down * dy - r_across * half, t_down * dy - t_across * half
         for i in range(side):
-            value = simd.load(counts, start + (j * side + i) * _LANES, _LANES) - (radius * level[1] + level[0])
+            value = simd.load(counts, start + (j * side + i) * _LANES, _WIDTH) - (radius * level[1] + level[0])
             if fades is not None:
                 exact = radius + turn * turn * bend
                 weight = _smoothstep(simd.minimum(exact * fades[0] + fades[1], exact * fades[2] + fades[3]))
