@@ -89,6 +89,8 @@ def _run(driver: Driver, streams: dict[str, tuple[Spec, Batch]], port: str | Non
         keep(driver.flush(None))
     finally:
         driver.close()
+    if not context._failure:
+        driver.commit(if_empty=True)
     if context._failure:
         raise ValueError(context._failure)
     spec = driver.specs[port] if port else None

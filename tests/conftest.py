@@ -1,4 +1,5 @@
 import contextlib
+import json
 import math
 import os
 import re
@@ -13,6 +14,7 @@ import pytest
 from threadpoolctl import threadpool_limits
 
 import toy_blocks
+from oamflow import cli
 from oamflow.runtime.threads import usable_cores
 from processes import popen
 
@@ -79,6 +81,21 @@ def plug_ins(tmp_path_factory):
     entries += ["broken = no_such_module:X", "garbled = not a module!"]
     (info / "entry_points.txt").write_text("\n".join(["[oamflow.blocks]", *entries]))
     return folder
+
+
+@pytest.fixture
+def command(tmp_path, monkeypatch, capsys):
+    """The command in this process, which saves a second a call."""
+
+    def call(line, *more):
+        monkeypatch.setattr(sys, "argv", ["oamflow", *line.split(), *map(str, more)])
+        with pytest.raises(SystemExit) as stopped:
+            cli.main()
+        out, err = capsys.readouterr()
+        return stopped.value.code, json.loads(out) if "--json" in line else out, err
+
+    monkeypatch.chdir(tmp_path)
+    return call
 
 
 class Shell:

@@ -10,6 +10,7 @@ from PIL import Image
 from pydantic import PositiveInt
 
 from oamflow import Angle, Batch, Field, Length, Port, Sink, Spec
+from oamflow.core.outputs import writing
 from oamflow.core.units import LENGTH
 from oamflow.dsp.polar import edge_distance
 from oamflow.optics import beams
@@ -30,6 +31,7 @@ class HologramSink(Sink):
     """
 
     inputs = (Port("in", "light", "the synthesizer's `out`"),)
+    _output_parameters = ("folder",)
 
     folder: Path = Field(description="A new or empty folder.")
     size: tuple[PositiveInt, PositiveInt] = Field((1920, 1080), description="The panel's [width, height] in pixels.")
@@ -67,13 +69,19 @@ class HologramSink(Sink):
         if pairs.offsets.any() or np.abs(np.sin((pairs.phases - design.phases) / 2)).max() > 1e-4:
             raise ValueError("a hologram fixes its pair's phase and place, and these frames change them")
         if not self._frames:
+            self.folder.mkdir(parents=True, exist_ok=True)
+            self._schedule = self.context._files.open(self.folder / "schedule.csv", False, in_place=True)
             self._write_holograms()
-        with (self.folder / "schedule.csv").open("a", newline="") as file:
+        with self._schedule.adding() as file:
             if not self._frames:
-                print("frame", *(f"p{mode}" for mode in design.modes), sep=",", file=file)
+                file.write(",".join(["frame", *(f"p{mode}" for mode in design.modes)]).encode() + b"\n")
             rows = np.column_stack([batch.seq, pairs.amplitudes])
             np.savetxt(file, rows, ["%d", *["%.7g"] * len(design.modes)], ",")
         self._frames += len(batch)
+
+    def flush(self) -> None:
+        if self._frames:
+            self._schedule.finish()
 
     def result(self) -> dict[str, Any]:
         holograms = len(self._design.modes) if self._frames else 0
@@ -114,13 +122,14 @@ class HologramSink(Sink):
             phase, light = holograms.phase(mode, shift)
             name = f"pair{mode:04}.{self.format}"
             image = Image.fromarray(grey_levels(phase, self.two_pi, self.sign == "delay"))
-            image.save(self.folder / name, compress_level=1)
+            with writing(self.folder / name, overwrite=False) as file:
+                image.save(file, "tiff" if self.format == "tif" else self.format, compress_level=1)
             return {"mode": mode, "file": name, "phase": shift, "light_per_amplitude": light}
 
-        self.folder.mkdir(parents=True, exist_ok=True)
         with ThreadPoolExecutor(_THREADS) as pool:
             pairs = list(pool.map(write, design.modes.tolist(), design.phases.tolist()))
-        (self.folder / "holograms.json").write_text(json.dumps(self._description(pairs), indent=2) + "\n")
+        with writing(self.folder / "holograms.json", overwrite=False) as file:
+            file.write(json.dumps(self._description(pairs), indent=2).encode() + b"\n")
 
     def _description(self, pairs: list[dict[str, Any]]) -> dict[str, Any]:
         design, sign = self._design, "+" if self.sign == "delay" else "-"

@@ -19,6 +19,8 @@ from oamflow.dsp.calibration.search import Sensor
 from oamflow.dsp.calibration.tracker import load_kernels
 from oamflow.dsp.sampling.geometry import COUNTS_KEY
 from oamflow.formats import calibration_file
+from oamflow.formats.frames import Reading
+from oamflow.formats.identify import files_read
 
 from ..common import Modes, mode_numbers, room_for, shown_ring, width
 from .references import References, check_saved, gather, reading_for
@@ -38,6 +40,7 @@ class Calibration(Block):
 
     inputs = (Port("in", "image|ring"),)
     outputs = (Port("out", "image|ring"),)
+    _output_parameters = ("save",)
 
     file: Path | None = Field(
         None, description="A saved calibration, in place of learning. Other parameters override it."
@@ -66,9 +69,8 @@ class Calibration(Block):
             check_saved(self.file, self._saved, spec)
         for path in filter(None, (self.dark, self.flat)):
             reading_for(path, spec)
-        if self.save:
-            check_writable(self.save, self.overwrite)
-            check_writable(calibration_file.maps_beside(self.save), self.overwrite)
+        for path in calibration_file.files_of(self.save) if self.save else ():
+            check_writable(path, self.overwrite)
         self._learning = self.frames or (32 if spec.kind == "ring" else 1)
         meta = {key: value for key, value in spec.meta.items() if key not in _REPLACED}
         meta |= {"modes": mode_numbers(self.modes)} if self.modes else {}
@@ -102,7 +104,8 @@ class Calibration(Block):
         if self.save and (findings := self._calibrator.findings()):
             maps = {"dark": self._known.dark, "gains": self._known.gains} if self._spec.kind == "image" else {}
             measured = {name: each for name, each in maps.items() if each is not None}
-            calibration_file.save(self.save, calibration_file.Saved(findings, measured))
+            saved = calibration_file.Saved(findings, measured)
+            calibration_file.save(self.context._files, self.save, self.overwrite, saved)
         elif self.save:
             self.context.fail(f"no beam was found, so {self.save} is not written")
         return rest
@@ -114,6 +117,11 @@ class Calibration(Block):
     @staticmethod
     def summary(result: Mapping[str, Any]) -> str:
         return summarize(result)
+
+    @staticmethod
+    def _files_named_by(arguments: Mapping[str, Any], parameter: str, path: Path) -> list[Path]:
+        listers = {"save": calibration_file.files_of, "file": calibration_file.files_read}
+        return listers[parameter](path) if parameter in listers else files_read(path, Reading())
 
     def _show(self, batch: Batch) -> dict[str, Any]:
         if not (isinstance(self._calibrator, CameraCalibrator) and (geometry := self._calibrator.geometry)):

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from oamflow import Batch, Field, Port, Sink, Spec
-from oamflow.core.files import check_writable
+from oamflow.core.files import check_writable, is_device
 from oamflow.core.stream import runs
 from oamflow.dsp.coding import reed_solomon
 from oamflow.dsp.coding.packets import PacketReader, Piece
@@ -25,13 +25,14 @@ class PacketSink(Sink):
     """
 
     inputs = (Port("in", "bits"),)
+    _output_parameters = ("path",)
 
     path: Path = Field(description="The file to write.")
-    overwrite: bool = Field(False, description="Replace a file that exists.")
+    overwrite: bool = Field(False, description="Replace a file that exists, once the run has ended well.")
 
     def configure(self, spec: Spec) -> None:
         check_writable(self.path, self.overwrite)
-        if self.path.exists() and not self.path.is_file():
+        if is_device(self.path):
             raise ValueError(f"{self.path} is not an ordinary file, and packets may arrive in any order")
         self._reader = PacketReader(width(spec))
 
@@ -53,10 +54,8 @@ class PacketSink(Sink):
             self.context.fail(f"{self.path} is not written: {self._shortfall()}")
 
     def close(self) -> None:
-        if self._file:
-            self._file.close()
-            if not self._ended:
-                self.context.warn(f"the stream did not end; {self._shortfall()}")
+        if self._file and not self._ended:
+            self.context.warn(f"the stream did not end; {self._shortfall()}")
 
     def result(self) -> dict[str, Any]:
         file, reader = self._file, self._reader
@@ -65,7 +64,7 @@ class PacketSink(Sink):
             "intact": self._intact,
             "size": file and file.size,
             "missing": file.missing if file else [[0, None]],
-            "partial": str(file.partial) if file and not self._intact else None,
+            "partial": file and file.output.whereabouts().get("partial"),
             "packets": reader.packets,
             "failed_packets": reader.failed,
             "corrected_bytes": reader.corrected,
@@ -76,14 +75,16 @@ class PacketSink(Sink):
     def summary(result: Mapping[str, Any]) -> str:
         mended = "{corrected_bytes:,} bytes corrected and {restored_rows:,} lost rows restored".format(**result)
         if result["intact"]:
-            return f"{result['path']} is intact: {result['size']:,} bytes, with {mended}"
+            return f"{result['partial'] or result['path']} is intact: {result['size']:,} bytes, with {mended}"
         return (
             f"{result['path']} did not arrive: {result['packets']:,} good and {result['failed_packets']:,} bad packets"
         )
 
     def _write(self, pieces: Iterable[Piece]) -> None:
         for piece in pieces:
-            file = self._file = self._file or Assembly(self.path, piece.size, piece.digest)
+            if not (file := self._file):
+                output = self.context._files.open(self.path, self.overwrite)
+                file = self._file = Assembly(output, piece.size, piece.digest)
             if (piece.digest, piece.size) != (file.digest, file.size):
                 self.context.warn("packets of another file were ignored")
                 continue
@@ -100,7 +101,7 @@ class PacketSink(Sink):
             file.missing = [(0, file.size)]
             self.context.fail(
                 f"{self.path} is not written: every packet arrived, but not the file that they promised, "
-                f"which may have changed while it was sent. They are in {file.partial}"
+                f"which may have changed while it was sent. They are in {file.output.partial}"
             )
 
     def _shortfall(self) -> str:
@@ -108,4 +109,5 @@ class PacketSink(Sink):
             return "no packet could be decoded, so every byte is missing"
         ranges = ", ".join(f"{start}-{end - 1}" for start, end in file.missing[:_LISTED])
         more = f" and {len(file.missing) - _LISTED:,} more ranges" * (len(file.missing) > _LISTED)
-        return f"of its {file.size} bytes, {ranges}{more} are missing. The rest are in their places in {file.partial}"
+        rest = f". The rest are in their places in {file.output.partial}" * (file.missing != [(0, file.size)])
+        return f"of its {file.size} bytes, {ranges}{more} are missing{rest}"

@@ -4,6 +4,7 @@ from typing import Any
 
 from oamflow import Batch, Field, Port, Sink, Spec
 from oamflow.core.files import check_writable
+from oamflow.core.outputs import OutputFile
 from oamflow.core.units import Attenuation
 from oamflow.dsp.modem.loading import load_bits
 from oamflow.dsp.modem.quality import SymbolErrors
@@ -25,6 +26,7 @@ class SnrSink(Sink):
     """
 
     inputs = (Port("in", "amplitudes"), Port("reference", "amplitudes", "the mapper's output", optional=True))
+    _output_parameters = ("save",)
 
     save: Path | None = Field(None, description="Where to write a bit-loading plan, when the stream ends.")
     ber: float = Field(1e-3, gt=0, lt=0.1, description="The BER that the plan must keep within.")
@@ -39,7 +41,7 @@ class SnrSink(Sink):
             check_writable(self.save, self.overwrite)
         self._modes = spec.meta.get("modes", list(range(1, width(spec) + 1)))
         self._errors, self._blind = SymbolErrors(self._symbols), not reference
-        self._saved: dict[str, Any] = {}
+        self._saved: tuple[OutputFile, dict[str, Any]] | None = None
 
     def process(self, batch: Batch, reference: Batch | None = None) -> None:
         values = batch.data * self._untwist
@@ -57,7 +59,8 @@ class SnrSink(Sink):
             self._save(self.save)
 
     def result(self) -> dict[str, Any]:
-        return {**self._errors.totals(), "modes": self._modes, **self._saved}
+        plan = {"plan": self._saved[0].whereabouts() | self._saved[1]} if self._saved else {}
+        return {**self._errors.totals(), "modes": self._modes, **plan}
 
     @staticmethod
     def summary(result: Mapping[str, Any]) -> str:
@@ -65,8 +68,10 @@ class SnrSink(Sink):
             return "no noise was seen" if result["frames"] else "no symbols were compared"
         known = [each for each in result["snr_db_by_mode"] if each is not None]
         line = f"SNR {result['snr_db']:.1f} dB ({min(known):.1f} to {max(known):.1f} by mode), EVM {result['evm']:.1%}"
-        saved = "; {path} plans {bits_per_frame:,} bits a frame at a BER of {predicted_ber:.2g}"
-        return line + (saved.format(**result["plan"]) if "plan" in result else "")
+        if plan := result.get("plan"):
+            line += f"; {plan.get('partial', plan['path'])} plans {plan['bits_per_frame']:,} bits a frame"
+            line += f" at a BER of {plan['predicted_ber']:.2g}"
+        return line
 
     def _save(self, path: Path) -> None:
         noise = self._errors.noise()
@@ -76,5 +81,6 @@ class SnrSink(Sink):
             return
         ber = float(f"{self._symbols.with_bits(bits).expected_errors(noise).sum() / bits.sum():.3g}")
         measured = {"modes": self._modes, "snr_db": self._errors.totals()["snr_db_by_mode"], "predicted_ber": ber}
-        plan_file.save(path, plan_file.BitPlan(modulation=self._symbols.modulation, bits=bits.tolist(), **measured))
-        self._saved = {"plan": {"path": str(path), "bits_per_frame": int(bits.sum()), "predicted_ber": ber}}
+        output = self.context._files.open(path, self.overwrite)
+        plan_file.save(output, plan_file.BitPlan(modulation=self._symbols.modulation, bits=bits.tolist(), **measured))
+        self._saved = output, {"bits_per_frame": int(bits.sum()), "predicted_ber": ber}

@@ -1,12 +1,14 @@
 import time
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from pydantic import PositiveInt
 
 from oamflow import Batch, Field, Source, Spec
 from oamflow.formats.frames import ANSWERS, Colour, Frames, Kind, Reading
+from oamflow.formats.identify import files_read
 from oamflow.formats.recording import READING_KEY, read_recording, spec_of
 
 
@@ -62,6 +64,10 @@ class RecordingSource(Source):
 
     def close(self) -> None:
         self._chunks.close()
+
+    @staticmethod
+    def _files_named_by(arguments: Mapping[str, Any], parameter: str, path: Path) -> list[Path]:
+        return files_read(path, Reading(raw=arguments["raw"]))
 
     def _due(self, frames: Frames) -> int:
         """How many of these frames may have gone by now."""

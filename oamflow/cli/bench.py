@@ -17,13 +17,17 @@ from oamflow.cli.common import (
     Transport,
     assignments,
     complain,
+    conclude,
     json_on_error,
     jsonable,
     printable,
     stdout_to_stderr,
 )
 from oamflow.cli.progress import counting, watching
+from oamflow.core.file_uses import FileUse
 from oamflow.core.files import check_writable
+from oamflow.core.outputs import Outputs
+from oamflow.graph.files import refuse_clashes
 
 if TYPE_CHECKING:
     from oamflow.studies.bench.study import Bench
@@ -70,6 +74,8 @@ def bench(
         texts = assignments(settings)
         endless = all(name.rpartition(".")[2] != "frames" for name in texts)
         plan, notes = prepare(load(flowgraph)._typed(texts, "--set"), endless)
+        if plot:
+            refuse_clashes([FileUse("--plot", plot, written=True), *plan.files()])
         placements: list[Any] = [each.value for each in placement or []]
         transports: list[Any] = [each.value for each in transport or []]
         study = Bench(plan, notes, placements, transports, warm_up, seconds, repeats)
@@ -84,8 +90,12 @@ def bench(
     if plot and study.cases:
         from oamflow.studies.bench.plot import draw
 
-        draw(study, Path(flowgraph).name, plot)
-        complain(f"wrote {plot}")
+        outputs = Outputs()
+        draw(study, Path(flowgraph).name, picture := outputs.open(plot, overwrite=True))
+        problems = conclude(outputs, FAILED if error else 0)
+        complain("; ".join(problems) or f"wrote {plot}")
+        if picture.failure:
+            status, error = "failed", error or picture.failure
     if status != "ok":
         complain(error or status)
         raise typer.Exit(FAILED if error else INTERRUPTED)

@@ -40,8 +40,8 @@ def calibrate(
     from oamflow.studies.spectra.receiver import calibrating
 
     with json_on_error(as_json), watching(lambda message: shared.reword(message, file)):
-        shared.check_output(output, overwrite, "--output")
         source, calibration = shared.parameters(context.params)
+        shared.check_outputs({"--output": output}, overwrite, [file], source, calibration)
         graph = calibrating({"path": file, **source}, {**calibration, "save": output, "overwrite": overwrite}, frames)
         graph.add("end", "null_sink").connect("calibration -> end")
         try:
@@ -56,7 +56,8 @@ def calibrate(
         warnings = [shared.reword(warning, file) for warning in report.warnings]
         print(json.dumps({"status": report.status, "error": problem, "calibration": found, "warnings": warnings}))
     elif found:
-        print(printable(f"{file}: {block_class('calibration').summary(found)}\nsaved as {output}"))
+        saved = "" if problem else f"\nsaved as {output}"
+        print(printable(f"{file}: {block_class('calibration').summary(found)}{saved}"))
     if problem:
         complain(problem)
         raise typer.Exit(FAILED)

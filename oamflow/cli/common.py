@@ -15,6 +15,7 @@ import typer
 
 from oamflow import Flowgraph, FlowgraphError, load
 from oamflow.core.errors import brief
+from oamflow.core.outputs import Outputs
 from oamflow.graph.plan import Plan, make_plan
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
@@ -116,6 +117,14 @@ def printable(text: str) -> str:
 
 def complain(message: str) -> None:
     print(printable(message), file=sys.stderr)
+
+
+def conclude(outputs: Outputs, status: int) -> list[str]:
+    """Let a command's finished files replace old ones if it ended well or by Ctrl-C. Give what went wrong."""
+    outputs.close()
+    if status in (0, INTERRUPTED) and not outputs.failure():
+        outputs.commit(if_empty=not status)
+    return [*filter(None, [outputs.failure()]), *outputs.partials().values()]
 
 
 def count(number: int, noun: str) -> str:

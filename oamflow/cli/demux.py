@@ -42,22 +42,20 @@ def demux(
     skip: shared.Skip = None,
 ) -> None:
     """Find the pair-mode spectrum of recordings, and their data. Each FILE is calibrated by itself."""
-    from oamflow.cli.spectra import analyse
+    from oamflow.cli.spectra import Wanted, analyse
 
     with json_on_error(as_json):
         source, settings = shared.parameters(context.params)
-        _check_outputs(pam, output, csv, plot, overwrite)
-    settings["file"] = calibration
-    raise typer.Exit(analyse(files, source, settings, pam=pam, output=output, csv=csv, plot=plot, as_json=as_json))
+        settings["file"] = calibration
+        _check_options(pam, output, plot)
+        paths = {flag: path for flag, path in (("--output", output), ("--csv", csv), ("--plot", plot)) if path}
+        shared.check_outputs(paths, overwrite, files, source, settings)
+    wanted = Wanted(pam, output, csv, plot, overwrite)
+    raise typer.Exit(analyse(files, source, settings, wanted, as_json))
 
 
-def _check_outputs(pam: int | None, output: Path | None, csv: Path | None, plot: Path | None, overwrite: bool) -> None:
+def _check_options(pam: int | None, output: Path | None, plot: Path | None) -> None:
     if (pam is None) != (output is None):
         raise FlowgraphError("--pam M and --output FILE go together: they decode the data and write it")
     if plot and plot.suffix.lower() not in _PICTURES:
         raise FlowgraphError(f"{plot.name} should end in {', '.join(_PICTURES)}", "--plot")
-    paths = {flag: path for flag, path in (("--output", output), ("--csv", csv), ("--plot", plot)) if path}
-    if len({path.resolve() for path in paths.values()}) < len(paths):
-        raise FlowgraphError(f"{' and '.join(paths)} need files of their own")
-    for flag, path in paths.items():
-        shared.check_output(path, overwrite, flag)

@@ -8,6 +8,7 @@ import typer
 from oamflow import FlowgraphError
 from oamflow.cli.common import printable
 from oamflow.core.errors import unknown
+from oamflow.core.outputs import writing
 from oamflow.graph.shipped import shipped
 
 
@@ -24,7 +25,7 @@ def init(
     path = path or Path()
     target = path / source.name if path.is_dir() else path
     try:
-        with target.open("xb") as file:
+        with writing(target, overwrite=False) as file:
             file.write(source.read_bytes())
     except FileExistsError:
         raise FlowgraphError(

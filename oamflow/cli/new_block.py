@@ -1,5 +1,6 @@
 """`oamflow new-block`."""
 
+import contextlib
 import importlib.util
 import keyword
 import re
@@ -16,6 +17,7 @@ import oamflow
 from oamflow import FlowgraphError
 from oamflow.cli.common import printable
 from oamflow.core.errors import brief, explain
+from oamflow.core.outputs import writing
 
 
 class Kind(StrEnum):
@@ -42,9 +44,10 @@ def new_block(
         raise FlowgraphError("exists already; choose another name", str(taken[0]))
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        for path, text in texts.items():
-            with path.open("x", encoding="utf-8") as file:
-                file.write(text)
+        with contextlib.ExitStack() as both:
+            for path, text in texts.items():
+                (file := both.enter_context(writing(path, overwrite=False))).write(text.encode())
+                file.flush()
     except OSError as error:
         raise FlowgraphError(f"cannot write {explain(error)}") from None
     source, test = texts

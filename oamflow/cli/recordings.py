@@ -1,8 +1,9 @@
 """The options that `demux` and `calibrate` share, as the parameters of the blocks behind them."""
 
+import functools
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Annotated, Any, TypeAlias
 
@@ -10,8 +11,10 @@ import typer
 
 from oamflow import FlowgraphError
 from oamflow.core.errors import brief
+from oamflow.core.file_uses import FileUse
 from oamflow.core.files import check_writable
-from oamflow.formats.frames import ANSWERS
+from oamflow.formats.frames import ANSWERS, Reading
+from oamflow.graph.files import refuse_clashes
 
 
 def _option(metavar: str, text: str) -> Any:
@@ -52,11 +55,29 @@ def parameters(options: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, An
     return source, calibration
 
 
-def check_output(path: Path, overwrite: bool, flag: str) -> None:
-    try:
-        check_writable(path, overwrite)
-    except ValueError as error:
-        raise FlowgraphError(_with_flags(str(error)), flag) from None
+def check_outputs(
+    outputs: Mapping[str, Path],
+    overwrite: bool,
+    files: Sequence[str],
+    source: Mapping[str, Any],
+    calibration: Mapping[str, Any],
+) -> None:
+    """Refuse outputs, given by their flags, that cannot be written or that would destroy an input."""
+    from oamflow.formats import calibration_file
+    from oamflow.formats.identify import files_read
+
+    recording = functools.partial(files_read, reading=Reading(raw=source.get("raw")))
+    uses = [FileUse(flag, path, written=True) for flag, path in outputs.items()]
+    uses += [FileUse("FILE", Path(file), expand=recording) for file in files]
+    for name, flag in (("dark", "--dark"), ("flat", "--flat"), ("file", "--calibration")):
+        if path := calibration.get(name):
+            uses.append(FileUse(flag, Path(path), expand=calibration_file.files_read if name == "file" else recording))
+    refuse_clashes(uses)
+    for flag, path in outputs.items():
+        try:
+            check_writable(path, overwrite)
+        except ValueError as error:
+            raise FlowgraphError(_with_flags(str(error)), flag) from None
 
 
 def reword(message: str, file: str) -> str:
@@ -65,7 +86,7 @@ def reword(message: str, file: str) -> str:
     >>> reword("source: a.npy: set `frame_axis`", "a.npy"), reword("calibration: no beam", "a.npy")
     ('a.npy: set --frame-axis', 'a.npy: no beam')
     """
-    message = _with_flags(re.sub(r"^(?:source|calibration|restorer|demux|slicer|spectra|bits): ", "", message))
+    message = _with_flags(re.sub(r"(?m)^(?:source|calibration|restorer|demux|slicer|spectra|bits): ", "", message))
     return message if str(Path(file)) in message or message.startswith("--") else f"{file}: {message}"
 
 

@@ -10,8 +10,10 @@ from typing import Any
 
 from oamflow import Flowgraph, FlowgraphError, Interrupted, RunError
 from oamflow.cli import recordings as shared
-from oamflow.cli.common import BAD_INPUT, FAILED, INTERRUPTED, aligned, complain, count, printable
+from oamflow.cli.common import BAD_INPUT, FAILED, INTERRUPTED, aligned, complain, conclude, count, printable
 from oamflow.cli.progress import watching
+from oamflow.core.errors import explain
+from oamflow.core.outputs import Outputs
 from oamflow.graph.plan import make_plan
 from oamflow.graph.registry import block_class
 from oamflow.runtime.launch import execute
@@ -24,47 +26,65 @@ _PLOTTED, _REPEATS = 8, 3
 _STATUSES = {0: "ok", FAILED: "failed", BAD_INPUT: "invalid", INTERRUPTED: "interrupted"}
 
 
-def analyse(
-    files: list[str],
-    source: dict[str, Any],
-    settings: dict[str, Any],
-    *,
-    pam: int | None,
-    output: Path | None,
-    csv: Path | None,
-    plot: Path | None,
-    as_json: bool,
-) -> int:
+@dataclass(frozen=True)
+class Wanted:
+    """The options that say what to write."""
+
+    pam: int | None
+    output: Path | None
+    csv: Path | None
+    plot: Path | None
+    overwrite: bool
+
+
+def analyse(files: list[str], source: dict[str, Any], settings: dict[str, Any], wanted: Wanted, as_json: bool) -> int:
     """Give the exit status."""
-    batch = _Batch(live=not as_json)
+    batch, outputs = _Batch(live=not as_json), Outputs()
     printer = JsonFrames(sys.stdout) if as_json else None
-    with contextlib.ExitStack() as stack:
-        takers = [each for each in (printer, csv and CsvFrames(csv, stack)) if callable(each)]
-        data = DataFile(output, stack) if output else None
+    rows = CsvFrames(outputs, wanted.csv, wanted.overwrite) if wanted.csv else None
+    data = DataFile(outputs, wanted.output, wanted.overwrite) if wanted.output else None
+    with contextlib.closing(outputs):
         for file in files:
             graph, digest = calibrating({"path": file, **source}, settings), Digest()
-            add_receiver(graph, [digest, *takers])
-            if pam is not None and data:
+            add_receiver(graph, [digest, *filter(None, [printer, rows])])
+            if wanted.pam is not None and data:
                 data.deframer.restart()
-                add_decoder(graph, pam, data)
+                add_decoder(graph, wanted.pam, data)
             batch.run(file, graph, digest)
-            if batch.status == INTERRUPTED or (batch.status and data):  # Later bits would be out of place.
-                break
+            if batch.status == INTERRUPTED or (batch.status and data) or outputs.broken():
+                break  # Later bits would be out of place, or could not be written.
+        _finish(batch, outputs, wanted)
+    for problem in conclude(outputs, batch.status):
+        batch.fail(FAILED, problem)
 
     if data and data.deframer.spare_bits:
-        complain(f"warning: the last {count(data.deframer.spare_bits, 'bit')} made no whole byte for {output}")
+        complain(f"warning: the last {count(data.deframer.spare_bits, 'bit')} made no whole byte for {wanted.output}")
     if printer:
         error = "; ".join(batch.errors) or None
         printer.end({"status": _STATUSES[batch.status], "error": error, "warnings": batch.warnings})
     elif batch.done:
-        print(printable(_tables(batch.done) + (f"\n\n{count(data.bytes, 'byte')} for {output}" if data else "")))
-    if plot and batch.done:
-        from oamflow.studies.spectra.plot import draw
-
-        draw(plot, [digest.example for _, digest, _ in batch.done if digest.example])
-        if len(batch.done) > _PLOTTED:
-            complain(f"warning: {plot} shows the first {_PLOTTED} recordings")
+        written = data and (data.file.delivered if data.file else not batch.status)
+        total = f"\n\n{count(data.bytes, 'byte')} for {wanted.output}" if data and written else ""
+        print(printable(_tables(batch.done) + total))
     return batch.status
+
+
+def _finish(batch: "_Batch", outputs: Outputs, wanted: Wanted) -> None:
+    """Finish the files that have been growing, and draw the plot."""
+    try:
+        for file in outputs.files:
+            file.finish()
+        if wanted.plot and batch.done:
+            from oamflow.studies.spectra.plot import draw
+
+            examples = [digest.example for _, digest, _ in batch.done if digest.example]
+            draw(outputs.open(wanted.plot, wanted.overwrite), examples)
+            if len(batch.done) > _PLOTTED:
+                complain(f"warning: {wanted.plot} shows the first {_PLOTTED} recordings")
+    except OSError as error:
+        batch.fail(FAILED, explain(error))
+    except KeyboardInterrupt:
+        batch.fail(INTERRUPTED, "interrupted")
 
 
 @dataclass
@@ -83,13 +103,13 @@ class _Batch:
             with watching(functools.partial(self._warn, file), self.live) as progress:
                 report = execute(make_plan(graph), Options(single_process=True), progress)
         except FlowgraphError as error:
-            self._fail(BAD_INPUT, shared.reword(str(error), file))
+            self.fail(BAD_INPUT, shared.reword(str(error), file))
             return
         except (RunError, Interrupted) as early:
             report = early.report
-            self._fail(FAILED if report.error else INTERRUPTED, shared.reword(report.error or "interrupted", file))
+            self.fail(FAILED if report.error else INTERRUPTED, shared.reword(report.error or "interrupted", file))
         except KeyboardInterrupt:
-            self._fail(INTERRUPTED, "interrupted")
+            self.fail(INTERRUPTED, "interrupted")
             return
         if len(self.done) >= _PLOTTED:
             digest.example = None
@@ -102,7 +122,7 @@ class _Batch:
         repeats = self._said[message]
         return "" if repeats > _REPEATS else reworded + " (not repeated for later files)" * (repeats == _REPEATS)
 
-    def _fail(self, status: int, message: str) -> None:
+    def fail(self, status: int, message: str) -> None:
         self.status = max(self.status, status)
         if message not in self.errors:
             self.errors.append(message)

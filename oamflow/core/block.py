@@ -4,10 +4,12 @@ import hashlib
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
+from pathlib import Path
 from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
 
+from oamflow.core.outputs import Outputs
 from oamflow.core.parameters import validate
 from oamflow.core.recycler import Recycler
 from oamflow.core.stream import Array, Batch, Spec
@@ -45,6 +47,7 @@ class Context:
         self._finished = False
         self._failure: str | None = None
         self._warnings: list[str] = []
+        self._files = Outputs()  # The runtime closes them, and commits them if the run ends well.
         # Room for so many frames of the first output, in shared memory. They go uncopied if they are made read-only.
         self._shared: Callable[[int], Array | None] = lambda count: None
         self._recycler = Recycler()  # Where there is no such room.
@@ -97,6 +100,7 @@ class Block:
     _replaces_sensor: ClassVar[bool] = False  # Whether a source may have simulated light wired into it.
     # The class of block whose frames it gives their old numbers back, and then those that may stand between.
     _undoes: ClassVar[tuple[str, ...]] = ()
+    _output_parameters: ClassVar[tuple[str, ...]] = ()  # The paths that it writes. It is taken to read any other.
 
     def __init__(self, /, **parameters: Any) -> None:
         vars(self).update(validate(type(self), parameters))
@@ -153,6 +157,11 @@ class Block:
         readers need not work out the rest.
         """
         return False
+
+    @staticmethod
+    def _files_named_by(arguments: Mapping[str, Any], parameter: str, path: Path) -> list[Path]:
+        """All the files that it reads or writes for a path that a parameter gives."""
+        return [path]
 
     def _show(self, batch: Batch) -> dict[str, Any]:
         """What the live view can add to its picture of this input, which has just been processed."""

@@ -8,6 +8,7 @@ from pathlib import Path
 from natsort import natsorted, ns
 
 from oamflow.core.encoding import encoding_of
+from oamflow.core.files import is_partial
 from oamflow.formats import journal, sigmf
 from oamflow.formats.frames import Reading
 
@@ -46,13 +47,15 @@ def files_of(path: Path, reading: Reading) -> list[Path]:
     if path.is_file():
         return [path if reading.raw else _entry(path)]
     if path.is_dir():
-        found = [each for each in path.iterdir() if not each.name.startswith(".")]
+        found = [each for each in path.iterdir() if not (each.name.startswith(".") or is_partial(each))]
     elif path.exists():
         raise ValueError(f"{path} is a pipe or a device; a recording is a file or a folder")
     elif path.with_name(path.name + sigmf.META).is_file():
         return [path.with_name(path.name + sigmf.META)]
     elif not (found := [Path(name) for name in glob.glob(str(path), recursive=True)]):  # noqa: PTH207
         raise ValueError(f"no file matches {path}" if glob.has_magic(str(path)) else f"there is no file {path}")
+    elif "partial" not in path.name:
+        found = [each for each in found if not is_partial(each)]
     found = natsorted({_entry(each) for each in found if not each.name.endswith(journal.SUFFIX)}, _order, alg=ns.PATH)
     kept = _recordings([each for each in found if each.is_file()], reading)
     if not kept:
@@ -61,6 +64,16 @@ def files_of(path: Path, reading: Reading) -> list[Path]:
         names = ", ".join(left[:5]) + f" and {len(left) - 5:,} more" * (len(left) > 5)
         reading.note(f"left out, as not frames of this recording: {names}")
     return list(kept)
+
+
+def files_read(path: Path, reading: Reading) -> list[Path]:
+    """A recording's files, with the journals and the SigMF data that go with them."""
+    files = files_of(path, reading)
+    beside = [
+        *map(journal.beside, files),
+        *(each.with_suffix(sigmf.DATA) for each in files if each.suffix == sigmf.META),
+    ]
+    return [*files, *(each for each in beside if each.is_file())]
 
 
 def _order(path: Path) -> tuple[str, str]:

@@ -1,10 +1,11 @@
 """The journal beside a recording: what its format cannot hold of a stream. It is JSON lines, and only grows.
 
 The first line is the spec. Each other is a run of frames with no gap: its first number, its length, the
-times of its first and last frames, and its tags. A line is written after its frames.
+times and checksums of its first and last frames, and its tags. A line is written after its frames.
 """
 
 import json
+import zlib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -17,6 +18,7 @@ from oamflow.formats.frames import Frames, Reading, Unreadable
 
 VERSION = 1
 SUFFIX = ".oamflow.jsonl"
+_CHECKED_VALUES = 4096
 
 
 def beside(recording: Path) -> Path:
@@ -39,10 +41,23 @@ def to_json(value: Any, indent: int | None = None) -> bytes:
 
 def entries(batch: Batch) -> bytes:
     """The lines for a batch."""
-    return b"".join(
-        to_json({"seq": int(run.seq[0]), "count": len(run), "time": run.time[[0, -1]].tolist(), "tags": dict(run.tags)})
-        for run in map(batch.__getitem__, runs(batch.seq))
-    )
+    return b"".join(to_json(_entry(batch[run])) for run in runs(batch.seq))
+
+
+def _entry(run: Batch) -> dict[str, Any]:
+    return {
+        "seq": int(run.seq[0]),
+        "count": len(run),
+        "time": run.time[[0, -1]].tolist(),
+        "tags": dict(run.tags),
+        "check": [_checksum(run.data[0]), _checksum(run.data[-1])],
+    }
+
+
+def _checksum(frame: Array) -> int:
+    """The CRC-32 of values from all over a frame. That of a whole image would take longer than writing it."""
+    values = frame.reshape(-1)[:: frame.size // _CHECKED_VALUES | 1]
+    return zlib.crc32(values.astype(values.dtype.newbyteorder("<")).tobytes())
 
 
 def read_spec(journal: Path) -> Spec:
@@ -70,12 +85,21 @@ def replay(chunks: Iterator[Frames], journal: Path, spec: Spec, reading: Reading
                 rest = _checked(chunk, spec, journal)
             data, rest = rest[: count - done], rest[count - done :]
             places = done + np.arange(len(data))
+            for end, number, checksum in zip((0, -1), (0, count - 1), line.get("check", ()), strict=False):
+                if places[end] == number and _checksum(data[end]) != checksum:
+                    raise Unreadable(
+                        f"differs in frame {first + number:,} from what {journal.name} describes, so that journal "
+                        "belongs to another recording; remove it to read the frames alone"
+                    )
             seconds = (began - start + (ended - began) * (places / max(count - 1, 1))) / 1e9
             tags = {int(n): tag for n, tag in line["tags"].items() if 0 <= int(n) - first - done < len(data)}
             yield Frames(spec.kind, data, seconds, spec.meta, first + places, tags)
             done += len(data)
     if len(rest) or next(chunks, None):
-        reading.note("frames after the journal's last entry are left out, since the run was killed while writing them")
+        reading.note(
+            "frames after the journal's last entry are left out: either the run was killed while writing them, "
+            f"or {journal.name} belongs to another recording, and should be removed"
+        )
 
 
 def _checked(chunk: Frames, spec: Spec, journal: Path) -> Array:

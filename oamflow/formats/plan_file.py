@@ -5,6 +5,7 @@ from typing import Annotated, Self
 
 from pydantic import BaseModel, ConfigDict, Field, StrictInt, model_validator
 
+from oamflow.core.outputs import OutputFile
 from oamflow.dsp.modem.constellation import MOST_BITS, Modulation
 from oamflow.formats.versioned import JsonFormat, checked
 
@@ -31,8 +32,10 @@ class BitPlan(BaseModel):
         return self
 
 
-def save(path: Path, plan: BitPlan) -> None:
-    _FORMAT.write(path, plan.model_dump(exclude_none=True))
+def save(output: OutputFile, plan: BitPlan) -> None:
+    with output.all_or_nothing() as file:
+        file.write(_FORMAT.encode(plan.model_dump(exclude_none=True)))
+    output.finish()
 
 
 def load(path: Path) -> BitPlan:

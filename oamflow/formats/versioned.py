@@ -10,7 +10,6 @@ import pydantic
 
 from oamflow.core.encoding import encoding_of
 from oamflow.core.errors import brief
-from oamflow.core.files import replacing
 
 Model = TypeVar("Model", bound=pydantic.BaseModel)
 _LARGEST = 2**26
@@ -24,11 +23,10 @@ class JsonFormat:
     version: int
     maker: str
 
-    def write(self, path: Path, fields: Mapping[str, Any]) -> None:
+    def encode(self, fields: Mapping[str, Any]) -> bytes:
         fields = {"format": f"oamflow {self.noun}", "version": self.version, **fields}
-        with replacing(path) as fresh:
-            lines = ",\n".join(f"  {json.dumps(name)}: {json.dumps(value)}" for name, value in fields.items())
-            fresh.write_text(f"{{\n{lines}\n}}\n", "utf-8")
+        lines = ",\n".join(f"  {json.dumps(name)}: {json.dumps(value)}" for name, value in fields.items())
+        return f"{{\n{lines}\n}}\n".encode()
 
     def read(self, path: Path) -> dict[str, Any]:
         """The fields other than the format and the version."""

@@ -1,8 +1,8 @@
 """Write a stream so that its files can be read after every batch, and so after a kill."""
 
-import contextlib
 import io
 import struct
+from collections.abc import Sequence
 from pathlib import Path
 from typing import IO, Any
 
@@ -15,29 +15,19 @@ _NPY_HEADER = 512  # Room for any shape, so that the header can be rewritten in 
 
 
 class Writer:
-    """A recording and its journal. None of its files may exist yet."""
+    """A recording and its journal, in empty files that are open as `files_written` lists them."""
 
-    def __init__(self, path: Path, spec: Spec) -> None:
+    def __init__(self, files: Sequence[IO[bytes]], spec: Spec) -> None:
         self.frames = 0
         self._spec = spec
-        with contextlib.ExitStack() as stack:
-            *self._files, self._journal = (stack.enter_context(each.open("xb")) for each in self.files(path))
-            _put(self._journal, journal.to_json(journal.describe(spec)))
-            self._start()
-            self._open = stack.pop_all()
-
-    @staticmethod
-    def files(path: Path) -> list[Path]:
-        """The one to name when replaying comes first, and the journal last."""
-        return [path, journal.beside(path)]
+        *self._files, self._journal = files
+        _put(self._journal, journal.to_json(journal.describe(spec)))
+        self._start()
 
     def write(self, batch: Batch) -> None:
         self._append(batch.data.astype(batch.data.dtype.newbyteorder("<"), copy=False))
         self.frames += len(batch)
         _put(self._journal, journal.entries(batch))
-
-    def close(self) -> None:
-        self._open.close()
 
     def _start(self) -> None:
         raise NotImplementedError
@@ -66,10 +56,6 @@ class Npy(Writer):
 
 class Sigmf(Writer):
     """The data file grows by whole frames before they are written, since other readers refuse a part of one."""
-
-    @staticmethod
-    def files(path: Path) -> list[Path]:
-        return [meta := path.with_suffix(sigmf.META), path.with_suffix(sigmf.DATA), journal.beside(meta)]
 
     def _start(self) -> None:
         _put(self._files[0], journal.to_json(sigmf.metadata(self._spec), indent=1))
@@ -134,6 +120,13 @@ def writer_for(path: Path, spec: Spec) -> type[Writer]:
     if writer is Tiff and (spec.kind != "image" or len(spec.shape) != 2):
         raise ValueError(f"TIFF holds images, not {spec}; use .npy or {sigmf.META}")
     return writer
+
+
+def files_written(path: Path) -> list[Path]:
+    """The one to name when replaying comes first, and the journal last."""
+    if _BY_SUFFIX.get(path.suffix.lower()) is Sigmf:
+        return [meta := path.with_suffix(sigmf.META), path.with_suffix(sigmf.DATA), journal.beside(meta)]
+    return [path, journal.beside(path)]
 
 
 def _put(file: IO[bytes], data: bytes | memoryview) -> None:

@@ -1,7 +1,7 @@
 """Check one declaration by itself: a block's type, placement and parameters."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -30,6 +30,7 @@ class Recipe:
     replicas: int = 1
     host: str | None = None
     read_in_part: bool = False  # As in `Context`.
+    files: tuple[Path, ...] = ()  # As in `Declaration`.
 
     @property
     def type_name(self) -> str:
@@ -87,7 +88,8 @@ def read_block(name: str, declaration: Declaration) -> Recipe:
     own = Declaration({key: settings[key] for key in settings if key not in RESERVED}, declaration.where)
     arguments = read_arguments(cls, own, f"{name}: ")
     process, host, folders = reserved.get("process"), reserved.get("host") or None, declaration.folders()
-    return Recipe(name, kind, cls, arguments, process, declaration.where, folders, replicas=int(replicas), host=host)
+    placed = Recipe(name, kind, cls, arguments, process, declaration.where, folders, replicas=int(replicas), host=host)
+    return replace(placed, files=declaration.files)
 
 
 def read_arguments(cls: type, declaration: Declaration, prefix: str = "") -> dict[str, Any]:

@@ -19,11 +19,11 @@ class Declaration:
 
     settings: dict[str, Setting]
     where: str = ""
-    folder: Path | None = None  # That of its flowgraph's file.
+    files: tuple[Path, ...] = ()  # Its flowgraph's file, after any that use that one as a block.
 
     def folders(self) -> list[Path]:
         """Where to look for a file that its `type` names."""
-        return list(dict.fromkeys(filter(None, [self.folder, Path.cwd()])))
+        return list(dict.fromkeys([*(file.parent for file in self.files[-1:]), Path.cwd()]))
 
 
 class Flowgraph:

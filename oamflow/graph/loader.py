@@ -30,7 +30,7 @@ def load(flowgraph: str | os.PathLike[str], /, **params: Any) -> Flowgraph:
 
 def read(path: Path, label: str) -> Flowgraph:
     """One file, which messages will call `label`."""
-    graph = _build(document.parse(read_text(path, label), label), path.resolve().parent)
+    graph = _build(document.parse(read_text(path, label), label), path.resolve())
     graph._label = label
     return graph
 
@@ -45,7 +45,7 @@ def _locate(name: str) -> tuple[Path, str]:
     return path, name
 
 
-def _build(root: document.Node, folder: Path) -> Flowgraph:
+def _build(root: document.Node, file: Path) -> Flowgraph:
     if not isinstance(root, document.Mapping):
         raise FlowgraphError(f"not a flowgraph: expected the keys {', '.join(_KEYS)}", root.where)
     _check_version(root)
@@ -57,7 +57,7 @@ def _build(root: document.Node, folder: Path) -> Flowgraph:
     graph._params |= _settings(root.items.get("params"), "`params` is a mapping, such as {seed: 1}")
     for name, block in _settings(root.items.get("blocks"), "`blocks` is a mapping of names to blocks").items():
         settings = _settings(block.value, f"{name}: a block is a mapping, such as {{type: camera}}")
-        graph._declare(name, Declaration(settings, block.where, folder))
+        graph._declare(name, Declaration(settings, block.where, (file,)))
     graph._inputs, graph._outputs = (_ports(root.items.get(key), key) for key in _PORT_KEYS)
 
     connections = root.items.get("connections")

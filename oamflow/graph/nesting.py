@@ -90,6 +90,7 @@ def _instance(name: str, inner: Flowgraph, block: Declaration, seed: Setting) ->
             known = [each for each in inner._params if each != "seed"]
             raise FlowgraphError(f"{name}: {unknown('parameter', key, known)}", setting.where)
     for each in inner._blocks.values():
+        each.files = (*block.files, *each.files)
         if given := each.settings.get("process"):  # Two uses of one file do not share its processes.
             process = Resolver().resolve(Scoped(given.value, inner._params), True)
             each.settings["process"] = replace(given, value=f"{name}/{process}" if process else None)

@@ -8,9 +8,11 @@ from pydantic import Field
 
 from oamflow.core.block import Block
 from oamflow.core.errors import FlowgraphError, explain
+from oamflow.core.file_uses import FileUse
 from oamflow.core.parameters import validate
 from oamflow.core.stream import Spec
 from oamflow.graph.declarations import Recipe, read_arguments, read_block
+from oamflow.graph.files import all_files, refuse_clashes
 from oamflow.graph.flowgraph import Declaration, Flowgraph
 from oamflow.graph.nesting import flatten
 from oamflow.graph.replicas import check_replicas, share_placement
@@ -53,6 +55,10 @@ class Plan:
 
     def on_one_host(self) -> "Plan":
         return replace(self, blocks={name: replace(each, host=None) for name, each in self.blocks.items()})
+
+    def files(self) -> list[FileUse]:
+        """All that a run would read or write."""
+        return [use for recipe in self.blocks.values() for use in all_files(recipe)]
 
     def spec(self, edge: Edge) -> Spec | None:
         return self.specs.get((edge.source, edge.output))
@@ -101,7 +107,9 @@ def make_plan(graph: Flowgraph) -> Plan:
 
 
 def complete(plan: Plan) -> Plan:
-    """Check each stream of an outline."""
+    """Check the files and each stream of an outline."""
+    if any(recipe.cls._output_parameters for recipe in plan.blocks.values()):
+        refuse_clashes(plan.files())
     numberings: dict[str, _Numbering] = {}
     for name, recipe in plan.blocks.items():
         feeds = plan.feeds(name)

@@ -14,6 +14,16 @@ from oamflow.graph.user_code import find, is_installed, readable
 
 def sources_of(kind: BlockType, folders: Sequence[Path]) -> tuple[BlockType, dict[str, bytes]]:
     """The files by their paths within one folder, and the type as it is named there. An installed block has none."""
+    kind, files = _located(kind, folders)
+    return kind, {name: path.read_bytes() for name, path in files.items()}
+
+
+def code_files(kind: BlockType, folders: Sequence[Path]) -> list[Path]:
+    """Where those files are."""
+    return list(_located(kind, folders)[1].values())
+
+
+def _located(kind: BlockType, folders: Sequence[Path]) -> tuple[BlockType, dict[str, Path]]:
     if not isinstance(kind, str):
         return kind, _of_module(inspect.unwrap(kind).__module__)
     place, _, name = kind.rpartition(":")
@@ -23,22 +33,22 @@ def sources_of(kind: BlockType, folders: Sequence[Path]) -> tuple[BlockType, dic
     return kind, _of_module(place) if place else {}
 
 
-def _of_module(name: str) -> dict[str, bytes]:
+def _of_module(name: str) -> dict[str, Path]:
     file = getattr(sys.modules.get(name), "__file__", None)
-    if _is_ours(name) or not file or is_installed(path := Path(file).resolve()):
+    if is_ours(name) or not file or is_installed(path := Path(file).resolve()):
         return {}
     if name == "__main__":  # Its blocks travel as code, and need only what it imports.
-        return {key: text for key, text in _with_imports([path], path.parent).items() if key != path.name}
+        return {key: each for key, each in _with_imports([path], path.parent).items() if key != path.name}
     root = path.parents[name.count(".") + (path.name == "__init__.py")]
     return _with_imports(_files(name, root), root)
 
 
-def _with_imports(paths: list[Path], root: Path) -> dict[str, bytes]:
-    found: dict[str, bytes] = {}
+def _with_imports(paths: list[Path], root: Path) -> dict[str, Path]:
+    found: dict[str, Path] = {}
     while paths:
         if (key := (path := paths.pop()).relative_to(root).as_posix()) not in found:
-            found[key] = path.read_bytes()
-            paths += [file for name in _imports(found[key], path) for file in _files(name, root)]
+            found[key] = path
+            paths += [file for name in _imports(path.read_bytes(), path) for file in _files(name, root)]
     return found
 
 
@@ -55,7 +65,7 @@ def _imports(source: bytes, path: Path) -> Iterator[str]:
 def _files(name: str, root: Path) -> list[Path]:
     """A module's file, or all of its package's, if Python finds it in this folder."""
     top = name.partition(".")[0]
-    if _is_ours(top) or not ((root / top).is_dir() or (root / f"{top}.py").is_file()):
+    if is_ours(top) or not ((root / top).is_dir() or (root / f"{top}.py").is_file()):
         return []
     spec = importlib.util.find_spec(top)
     places = spec.submodule_search_locations or [spec.origin or ""] if spec else []
@@ -64,5 +74,5 @@ def _files(name: str, root: Path) -> list[Path]:
     return [root / f"{top}.py"] if spec and spec.submodule_search_locations is None else [*(root / top).rglob("*.py")]
 
 
-def _is_ours(module: str) -> bool:
+def is_ours(module: str) -> bool:
     return module.partition(".")[0] in ("oamflow", "oamflow_blocks")

@@ -9,6 +9,7 @@ from pathlib import Path
 import zmq
 
 from oamflow.core.encoding import encoding_of
+from oamflow.core.outputs import writing
 
 VERSION = 1
 _MAX_FILE_BYTES = 2**16
@@ -38,8 +39,8 @@ class Keys:
 
 def save(keys: Keys, path: Path) -> None:
     """For its owner's eyes alone. Raises FileExistsError rather than replace a file."""
-    with os.fdopen(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "w") as file:
-        file.write(_FILE.format(version=VERSION, public=keys.public.decode(), secret=keys.secret.decode()))
+    with writing(path, overwrite=False, permissions=0o600) as file:
+        file.write(_FILE.format(version=VERSION, public=keys.public.decode(), secret=keys.secret.decode()).encode())
 
 
 def load(path: Path, warn: Callable[[str], None]) -> Keys:

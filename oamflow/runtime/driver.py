@@ -102,10 +102,32 @@ class Driver:
         return self._streams[port].next
 
     def close(self) -> None:
-        if self.opened and not self._closed:
+        if not self.opened:
+            self.block.context._files.close()  # Those of an `open` that failed.
+        elif not self._closed:
             self._closed = True
-            self.block.close()
-            self.result = plain(self.block.result(), arrays=True)
+            try:
+                self.block.close()
+            finally:
+                self.block.context._files.close()
+            self._conclude()
+
+    def commit(self, if_empty: bool) -> bool:
+        """The whole run has ended well, so the block's files may replace old ones. Say whether it has any."""
+        files = self.block.context._files
+        if files.files:
+            files.commit(if_empty=if_empty)
+            self._conclude()
+        return bool(files.files)
+
+    def _conclude(self) -> None:
+        context = self.block.context
+        for file in context._files.files:
+            if file.cut_short:
+                context.warn(f"the stream did not end; what arrived is in {file.path}")
+        if failure := context._files.failure():
+            context.fail(failure)
+        self.result = plain(self.block.result(), arrays=True)
 
     def _count(self, batch: Batch) -> None:
         ratio = self.block.ratio

@@ -148,6 +148,11 @@ class Engine:
             except (Exception, SystemExit) as error:
                 node.driver.block.context.warn(f"while closing: {explain(error)}")
 
+    def commit(self, if_empty: bool) -> dict[str, Any]:
+        """Let the blocks' files replace old ones, and give those blocks' results anew."""
+        drivers = {name: node.driver for name, node in self._nodes.items()}
+        return {name: each.result for name, each in drivers.items() if _blaming(name, each.commit, if_empty)}
+
     def results(self) -> dict[str, Any]:
         return {name: node.driver.result for name, node in self._nodes.items() if node.driver.result is not None}
 

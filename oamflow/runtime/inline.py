@@ -42,6 +42,9 @@ def run_inline(plan: Plan, monitor: Monitor, options: Options) -> None:
         monitor.results |= engine.results()
     if not finished:
         raise Failure(monitor.stall())
+    if not monitor.failure():
+        monitor.results |= engine.commit(if_empty=not monitor.stopping)
+        monitor.update(pid, engine.status())
 
 
 def _stream(engine: Engine, monitor: Monitor, news: threading.Event) -> bool:

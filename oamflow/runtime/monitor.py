@@ -133,7 +133,7 @@ class Monitor:
         self.end()
         return Report(
             status=status,
-            error=error,
+            error=self._with_partial_files(error),
             seconds=time.monotonic() - self._created,
             stream_seconds=self._stream_seconds(),
             processes=len(self._still),
@@ -142,6 +142,17 @@ class Monitor:
             warnings=self._warnings,
             changes=self._console.changes,
         )
+
+    def _with_partial_files(self, error: str | None) -> str | None:
+        """Name each file that is left under a partial name, in the warnings and in any error."""
+        for name, status in self._all():
+            for path, note in status["partials"].items():
+                if error and path not in error:
+                    error += f"\n{name}: {note}"
+                    self._warnings.append(f"{name}: {note}")
+                elif not error:
+                    self._warn(f"{name}: {note}")
+        return error
 
     def _reading(self, blocks: dict[str, dict[str, Any]]) -> Reading:
         edges: dict[int, Counter[str]] = {index: Counter() for index in range(len(self._plan.edges))}

@@ -239,6 +239,7 @@ class Node:
             "state": self._state(),
             "warnings": list(context._warnings),
             "failure": context._failure,
+            "partials": context._files.partials(),
             "meter": self._meter and self._meter.reading(),
             "takes": (spec := self._takes()) and spec.kind,
             "live": driver.block.live,

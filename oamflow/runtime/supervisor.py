@@ -80,6 +80,9 @@ class Supervisor:
             if not self._gather("done"):
                 self._tell("stop")
                 self._gather("done", interruptible=False)
+            if not self._monitor.failure():
+                self._tell("commit", not self._monitor.stopping)
+                self._gather("committed", interruptible=False)
 
     def _tell(self, name: str, value: Any = None) -> None:
         for child in self._children:
@@ -131,7 +134,7 @@ class Supervisor:
             self._monitor.update(child.key, value)
         elif name == "bound":
             self._bound.append(value)
-        elif name == "done":
+        elif name in ("done", "committed"):
             self._monitor.results |= value
         elif name == "cut" and not self._cut[0]:
             self._cut = value, time.monotonic() + _CUT_SECONDS

@@ -141,6 +141,10 @@ class _Worker:
                 remove_folder(self._job)  # Every edge is connected.
             elif name == "stop":
                 self._engine.stop()
+            elif name == "commit":
+                results = self._engine.commit(value)
+                self._report()
+                self._channel.send("committed", results)
         return not self._exiting
 
     def _listen(self) -> None:

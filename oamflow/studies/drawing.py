@@ -2,7 +2,7 @@
 
 import contextlib
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -10,8 +10,9 @@ import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
 
-from oamflow.core.files import replacing
+from oamflow.core.outputs import OutputFile, writing
 
+_DPI = 200
 _STYLE: dict[Any, Any] = {
     "font.size": 9,
     "axes.titlesize": 9,
@@ -31,16 +32,30 @@ _STYLE: dict[Any, Any] = {
 
 
 @contextlib.contextmanager
-def picture(stem: Path, width: float, height: float, suffixes: Sequence[str] = (".png", ".pdf")) -> Iterator[Figure]:
-    """A figure of so many inches, which is then saved under each suffix."""
+def picture(stem: Path, width: float, height: float) -> Iterator[Figure]:
+    """A figure of so many inches, which is then saved as PNG and as PDF."""
+    with _styled(width, height) as figure:
+        yield figure
+        for ending in ("png", "pdf"):
+            with writing(stem.with_suffix(f".{ending}"), overwrite=True) as file:
+                figure.savefig(file, format=ending, dpi=_DPI)
+            figure.set_layout_engine("none")  # Once is enough.
+
+
+@contextlib.contextmanager
+def picture_in(output: OutputFile, width: float, height: float) -> Iterator[Figure]:
+    """The same in one of a command's outputs, whose ending chooses the format."""
+    with output.all_or_nothing() as file, _styled(width, height) as figure:
+        yield figure
+        figure.savefig(file, format=output.path.suffix[1:].lower(), dpi=_DPI)
+    output.finish()
+
+
+@contextlib.contextmanager
+def _styled(width: float, height: float) -> Iterator[Figure]:
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure = Figure((width, height), layout="constrained")
-        yield figure
-        for suffix in suffixes:
-            with replacing(stem.with_suffix(suffix)) as fresh:
-                figure.savefig(fresh, dpi=200)
-            figure.set_layout_engine("none")  # Once is enough.
+        yield Figure((width, height), layout="constrained")
 
 
 def colours(count: int) -> list[Any]:

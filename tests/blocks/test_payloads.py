@@ -80,15 +80,13 @@ def test_the_shipped_flowgraphs_differ_in_the_sensor_alone():
     ] == ["sensor"]
 
 
-def test_a_file_is_overwritten_only_when_asked_and_may_be_its_own_source(tmp_path):
+def test_a_file_is_overwritten_only_when_asked(tmp_path):
     (path := tmp_path / "data").write_bytes(b"precious" * 5000)
-    graph = chain(
-        bits=("bit_source", {"file": path}), head=("head", {"frames": 1000}), file=("file_sink", {"path": path})
-    )
+    graph = chain(bits=("bit_source", {"text": "new"}), file=("file_sink", {"path": path}))
     with pytest.raises(oamflow.FlowgraphError, match="exists; choose another"):
         run(graph)
     run(graph.set("file.overwrite", True))
-    assert [each.read_bytes() for each in tmp_path.iterdir()] == [b"precious" * 2000]
+    assert [each.read_bytes() for each in tmp_path.iterdir()] == [b"new"]
 
 
 def test_a_failed_run_keeps_the_old_file_and_what_arrived(tmp_path):

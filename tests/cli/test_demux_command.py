@@ -5,7 +5,6 @@ import json
 import os
 import shutil
 import signal
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +13,6 @@ import scipy.io
 import tifffile
 from PIL import Image
 
-from oamflow import cli
 from scenes import counts, petals, ring_frames, vortex_frame
 
 RNG = np.random.default_rng(2)
@@ -23,20 +21,9 @@ FRAME = counts(LIGHT, RNG)
 MESSAGE = b"Real light in, bytes out"
 
 
-@pytest.fixture
-def command(tmp_path, monkeypatch, capsys):
-    """The command in this process, which saves a second a call."""
-
-    def call(line, *more):
-        monkeypatch.setattr(sys, "argv", ["oamflow", *line.split(), *map(str, more)])
-        with pytest.raises(SystemExit) as stopped:
-            cli.main()
-        out, err = capsys.readouterr()
-        return stopped.value.code, json.loads(out) if "--json" in line else out, err
-
-    monkeypatch.chdir(tmp_path)
+@pytest.fixture(autouse=True)
+def picture(command):
     tifffile.imwrite("a.tif", FRAME)
-    return call
 
 
 def sent(modes, order=2):

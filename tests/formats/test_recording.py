@@ -91,6 +91,20 @@ def test_a_journal_that_does_not_fit_is_not_trusted(tmp_path):
         read(path)
 
 
+@pytest.mark.parametrize("suffix", SUFFIXES)
+@pytest.mark.parametrize("differs", [0, 4])
+def test_the_journal_of_another_recording_of_the_same_size_is_noticed(tmp_path, suffix, differs):
+    frames = np.random.default_rng(0).integers(0, 4096, (5, 200, 300), np.uint16)
+    for name in ("a", "b"):
+        frames[differs, 90:110, 140:160] += 1
+        source = "array_source", {"data": frames, "kind": "image"}
+        oamflow.run(chain(a=source, b=("recording_sink", {"path": tmp_path / f"{name}{suffix}"})), single_process=True)
+    np.testing.assert_array_equal(read(tmp_path / f"b{suffix}").data, frames)
+    shutil.copy(tmp_path / f"a{suffix}.oamflow.jsonl", tmp_path / f"b{suffix}.oamflow.jsonl")
+    with pytest.raises(ValueError, match=f"differs in frame {differs} .* belongs to another recording"):
+        read(tmp_path / f"b{suffix}")
+
+
 @pytest.mark.long
 @pytest.mark.parametrize("suffix", SUFFIXES)
 def test_a_killed_run_leaves_a_readable_file(shell, suffix):
@@ -120,7 +134,8 @@ def test_nothing_is_overwritten_unless_asked(tmp_path, suffix):
         run(2)
     assert (read(path).data == 1).all()
     run(3, overwrite=True)
-    run(None, ("recording_source", {"path": path}), overwrite=True)  # Even on to itself.
+    with pytest.raises(oamflow.FlowgraphError, match="is an input of this run"):
+        run(None, ("recording_source", {"path": path}), overwrite=True)
     assert read(path).data.tolist() == np.full((5, 8, 8), 3).tolist() and sorted(tmp_path.iterdir()) == files
 
 

@@ -1,8 +1,10 @@
 """Sweeps, against single runs and SciPy's statistics."""
 
 import csv
+import functools
 import json
 import shutil
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -174,3 +176,36 @@ def test_a_stored_journal_of_version_1_resumes(tmp_path):
         (point,) = (each for each in study.points if each.settings == record["point"])
         assert point.counted[record["number"]].measures == record["measures"]
         assert point.seed_of(record["number"]) == record["seed"]
+
+
+@pytest.mark.parametrize(
+    ("name", "said"),
+    [("level.txt", "level.txt"), ("text2.bin", "text2.bin"), ("sweep_helper.py", "sweep_helper.py, of mine,")],
+)
+def test_a_sweep_does_not_resume_after_an_input_has_changed(tmp_path, monkeypatch, name, said):
+    """The log that its block writes, and a file that is merely touched, are no change."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    monkeypatch.delitem(sys.modules, "sweep_helper", raising=False)
+    texts = {"level.txt": "1", "text1.bin": "a", "text2.bin": "b", "sweep_helper.py": "FACTOR = 2\n", "log.txt": ""}
+    texts["mine.py"] = (
+        "from pathlib import Path\nimport sweep_helper\n"
+        "def scale(frame, level: Path = Path('level.txt'), log='log.txt'):\n"
+        "    with open(log, 'a') as file:\n        file.write('x')\n"
+        "    return frame * sweep_helper.FACTOR * float(level.read_text())\n"
+    )
+    texts["link.yaml"] = (
+        "version: 1\nblocks:\n  bits: {type: bit_source}\n  mine: {type: 'mine.py:scale'}\n  end: {type: null_sink}\n"
+        "connections: [bits -> mine -> end]\n"
+    )
+    for each, text in texts.items():
+        Path(each).write_text(text)
+    again = functools.partial(sweep, Path("out"), "bits.file=text1.bin,text2.bin", flowgraph="link.yaml", settings={})
+    again(trials=1)
+    Path(name).write_text(texts[name])
+    assert again(trials=2).resumed == 2
+    journal = Path("out/journal.jsonl").read_bytes()
+    Path(name).write_text(texts[name] + "\n")
+    with pytest.raises(oamflow.FlowgraphError, match=f"{said} has changed since its trials were run"):
+        again(trials=3)
+    assert Path("out/journal.jsonl").read_bytes() == journal

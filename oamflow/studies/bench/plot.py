@@ -1,22 +1,22 @@
 """A bench's picture: each case's rate and latency, and where the blocks' time goes."""
 
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from matplotlib.ticker import EngFormatter, NullFormatter, PercentFormatter
 
+from oamflow.core.outputs import OutputFile
 from oamflow.studies.bench.study import Bench
 from oamflow.studies.bench.trial import Trial
-from oamflow.studies.drawing import colours, literal, picture
+from oamflow.studies.drawing import colours, literal, picture_in
 
 _SHADES = {"working": "#31688e", "sending": "#35b779", "held_back": "#e8a33d", "ready": "0.65", "starved": "0.9"}
 _BELOW = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "borderaxespad": 2.2, "columnspacing": 1.0}
 
 
-def draw(bench: Bench, title: str, path: Path) -> None:
+def draw(bench: Bench, title: str, output: OutputFile) -> None:
     cases, blocks = len(bench.cases), len(bench.plan.blocks)
-    with picture(path, 7.5, 2.2 + 0.25 * (cases + blocks), [path.suffix]) as figure:
+    with picture_in(output, 7.5, 2.2 + 0.25 * (cases + blocks)) as figure:
         figure.suptitle(f"{literal(title)} on {bench.cores} core{'s' * (bench.cores > 1)}", x=0.01, ha="left")
         panels = figure.subplot_mosaic("RL;TT", height_ratios=[cases + 1, blocks + 1])
         _rates(panels["R"], bench)

@@ -1,18 +1,17 @@
 """Spectra as JSON and CSV, and bits as bytes. Each is written as it comes, so memory does not grow."""
 
-import contextlib
-import csv
+import functools
 import json
 from collections.abc import Mapping
 from pathlib import Path
 from typing import IO, Any
 
 from oamflow import Batch
-from oamflow.core.files import replacing
+from oamflow.core.outputs import OutputFile, Outputs
 from oamflow.core.plain import short_floats
 from oamflow.dsp.payload import Deframer
 from oamflow.studies.spectra.receiver import Spectra
-from oamflow.studies.sweep.files import cell
+from oamflow.studies.sweep.files import cell, csv_lines
 
 
 class JsonFrames:
@@ -41,42 +40,50 @@ class JsonFrames:
         self._stream.write(f"\n], {json.dumps(fields).removeprefix('{')}\n")
 
 
-class CsvFrames:
-    """A row a frame. Like `DataFile`, it makes no file, and replaces none, until it has something to write."""
+class _Growing:
+    """It makes no file, and replaces none, until it has something to write."""
 
-    def __init__(self, path: Path, files: contextlib.ExitStack) -> None:
-        self._path, self._files = path, files
-        self._writer: Any = None
+    def __init__(self, outputs: Outputs, path: Path, overwrite: bool) -> None:
+        self.file: OutputFile | None = None
+        self._open = functools.partial(outputs.open, path, overwrite)
+
+    def _write(self, data: bytes | memoryview) -> int:
+        self.file = self.file or self._open()
+        try:
+            with self.file.adding() as stream:
+                return stream.write(data)
+        except OSError as error:
+            error.filename = str(self.file.path)
+            raise
+
+
+class CsvFrames(_Growing):
+    """A row a frame."""
 
     def __call__(self, spectra: Spectra) -> None:
-        if not self._writer:
-            fresh = self._files.enter_context(replacing(self._path))
-            file = fresh.open("w", encoding="utf-8", errors="backslashreplace", newline="")
-            self._writer = csv.writer(self._files.enter_context(file))
+        rows: list[list[Any]] = []
+        if not self.file:
             modes = range(1, spectra.amplitudes.shape[1] + 1)
             numbered = [f"{name}_{p}" for name in ("amplitude", "phase") for p in modes]
-            self._writer.writerow(["file", "index", "x", "y", "strongest", "visibility", "warnings", *numbered])
+            rows.append(["file", "index", "x", "y", "strongest", "visibility", "warnings", *numbered])
         for i, file_name in enumerate(spectra.files):
             center = spectra.center(i) or (None, None)
             about = [spectra.strongest(i), round(spectra.visibility(i), 5), "; ".join(names(spectra.warnings(i)))]
             numbers = [*short_floats(spectra.amplitudes[i]), *short_floats(spectra.phases[i])]
-            self._writer.writerow([cell(file_name), spectra.indices[i], *center, *about, *numbers])
+            rows.append([cell(file_name), spectra.indices[i], *center, *about, *numbers])
+        self._write(csv_lines(rows))
 
 
-class DataFile:
+class DataFile(_Growing):
     """The bits of one recording after another."""
 
-    def __init__(self, path: Path, files: contextlib.ExitStack) -> None:
+    def __init__(self, outputs: Outputs, path: Path, overwrite: bool) -> None:
+        super().__init__(outputs, path, overwrite)
         self.bytes = 0
         self.deframer = Deframer()
-        self._path, self._files = path, files
-        self._file: IO[bytes] | None = None
 
     def __call__(self, bits: Batch) -> None:
-        self._file = self._file or self._files.enter_context(
-            self._files.enter_context(replacing(self._path)).open("wb")
-        )
-        self.bytes += self._file.write(self.deframer.pack(bits))
+        self.bytes += self._write(self.deframer.pack(bits))
 
 
 def names(warnings: list[str]) -> list[str]:

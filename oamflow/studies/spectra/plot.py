@@ -7,16 +7,17 @@ from typing import Any
 import numpy as np
 from matplotlib.ticker import EngFormatter
 
+from oamflow.core.outputs import OutputFile
 from oamflow.dsp.sampling.geometry import Geometry
-from oamflow.studies.drawing import colours, literal, picture
+from oamflow.studies.drawing import colours, literal, picture_in
 from oamflow.studies.spectra.outputs import names
 from oamflow.studies.spectra.receiver import Spectra
 
 _FOUND = "#00e5ff"
 
 
-def draw(path: Path, examples: Sequence[tuple[Spectra, int]]) -> None:
-    with picture(path, 11, 3.1 * len(examples), [path.suffix]) as figure:
+def draw(output: OutputFile, examples: Sequence[tuple[Spectra, int]]) -> None:
+    with picture_in(output, 11, 3.1 * len(examples)) as figure:
         for row, (spectra, i) in zip(figure.subfigures(len(examples), squeeze=False)[:, 0], examples, strict=True):
             frame, profile, spectrum = row.subplots(1, 3, width_ratios=[1.1, 1.4, 1.2])
             title = f"{literal(Path(spectra.files[i]).name, 60)}, frame {spectra.indices[i]}"

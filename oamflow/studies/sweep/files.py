@@ -1,27 +1,34 @@
 """Write results so that a kill leaves no half file, and a spreadsheet runs no formula."""
 
 import csv
+import io
 import json
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-from oamflow.core.files import replacing
+from oamflow.core.files import is_partial
+from oamflow.core.outputs import writing
 
 
 def holds_files(folder: Path) -> bool:
-    """Hidden ones, such as a file manager leaves, do not count."""
-    return folder.exists() and any(not entry.name.startswith(".") for entry in folder.iterdir())
+    """Hidden ones, such as a file manager leaves, do not count, nor do partial ones, such as a kill leaves."""
+    return folder.exists() and not all(entry.name.startswith(".") or is_partial(entry) for entry in folder.iterdir())
 
 
 def write_json(path: Path, document: Any) -> None:
-    with replacing(path) as fresh:
-        fresh.write_text(json.dumps(document, indent=1) + "\n", "utf-8")
+    with writing(path, overwrite=True) as file:
+        file.write(json.dumps(document, indent=1).encode() + b"\n")
 
 
 def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
-    with replacing(path) as fresh, fresh.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file:
-        csv.writer(file).writerows([cell(value) for value in row] for row in (header, *rows))
+    with writing(path, overwrite=True) as file:
+        file.write(csv_lines([cell(value) for value in row] for row in (header, *rows)))
+
+
+def csv_lines(rows: Iterable[Sequence[Any]]) -> bytes:
+    csv.writer(text := io.StringIO()).writerows(rows)
+    return text.getvalue().encode(errors="backslashreplace")
 
 
 def cell(value: Any) -> Any:

@@ -12,32 +12,38 @@ from typing import Any, TextIO
 from pydantic import ConfigDict, TypeAdapter, ValidationError
 
 from oamflow.core.errors import FlowgraphError, brief
-from oamflow.core.files import replacing
+from oamflow.core.outputs import writing
 from oamflow.graph.text import decode
 from oamflow.studies.sweep.design import Point, Sweep, Trial
 from oamflow.studies.sweep.files import holds_files
+from oamflow.studies.sweep.inputs import Inputs
 
 NAME = "journal.jsonl"
 _HEADER = {"format": "oamflow sweep journal", "version": 1}
 _ADVICE = "give another --output, or delete the folder to start again"
-_RECORD = TypeAdapter(tuple[dict[str, str], str, Trial], config=ConfigDict(allow_inf_nan=False))
+_RECORD = TypeAdapter(tuple[dict[str, str], str, dict[str, str], Trial], config=ConfigDict(allow_inf_nan=False))
 
 
 class Journal:
-    def __init__(self, file: TextIO) -> None:
-        self._file = file
+    def __init__(self, file: TextIO, inputs: Inputs) -> None:
+        self._file, self._inputs = file, inputs
+
+    def begin(self, point: Point, seed: int) -> None:
+        """Note a trial's files as they are before it runs."""
+        self._inputs.digests(point.settings, seed)
 
     def write(self, point: Point, trial: Trial) -> None:
-        self._file.write(
-            json.dumps({"point": point.settings, "fingerprint": point.fingerprint, **asdict(trial)}) + "\n"
-        )
+        record = {"point": point.settings, "fingerprint": point.fingerprint, **asdict(trial)}
+        if digests := self._inputs.to_record(point.settings, trial.seed):
+            record["inputs"] = digests
+        self._file.write(json.dumps(record) + "\n")
         self._file.flush()
 
 
 @contextlib.contextmanager
 def resuming(sweep: Sweep) -> Iterator[Journal]:
     """Take a sweep's folder, and give its points the trials that are already there."""
-    path = sweep.folder / NAME
+    path, inputs = sweep.folder / NAME, Inputs(sweep)
     with contextlib.ExitStack() as stack:
         try:
             sweep.folder.mkdir(parents=True, exist_ok=True)
@@ -45,14 +51,14 @@ def resuming(sweep: Sweep) -> Iterator[Journal]:
             if not path.exists() and holds_files(sweep.folder):
                 raise FlowgraphError("holds other files, and no sweep; give a new --output", str(sweep.folder))
             lines = _whole_lines(path) if path.exists() else []
-            _restore(sweep, lines, path)
-            with replacing(path) as fresh:  # Without a torn last line, and in one encoding.
-                fresh.write_text("\n".join([*(lines or [json.dumps(_HEADER)]), ""]), "utf-8")
+            _restore(sweep, lines, path, inputs)
+            with writing(path, overwrite=True) as fresh:  # Without a torn last line, and in one encoding.
+                fresh.write("\n".join([*(lines or [json.dumps(_HEADER)]), ""]).encode())
             file = stack.enter_context(path.open("a", encoding="utf-8"))
         except OSError as error:
             problem = "is a file, not a folder" if isinstance(error, FileExistsError) else error.strerror
             raise FlowgraphError(str(problem), str(error.filename or sweep.folder)) from None
-        yield Journal(file)
+        yield Journal(file, inputs)
 
 
 def _lock(folder: Path, stack: contextlib.ExitStack) -> None:
@@ -77,7 +83,7 @@ def _whole_lines(path: Path) -> list[str]:
     return lines
 
 
-def _restore(sweep: Sweep, lines: list[str], path: Path) -> None:
+def _restore(sweep: Sweep, lines: list[str], path: Path, inputs: Inputs) -> None:
     header = _parse(lines[0]) if lines else _HEADER
     if not header or header.get("format") != _HEADER["format"]:
         raise FlowgraphError(f"is not a sweep's journal; {_ADVICE}", str(path))
@@ -89,13 +95,16 @@ def _restore(sweep: Sweep, lines: list[str], path: Path) -> None:
             continue
         record = _parse(line) or {}
         try:
-            settings, fingerprint, trial = _RECORD.validate_python(
-                (record.get("point"), record.get("fingerprint"), record)
+            settings, fingerprint, digests, trial = _RECORD.validate_python(
+                (record.get("point"), record.get("fingerprint"), record.get("inputs", {}), record)
             )
         except ValidationError:
             raise FlowgraphError("this line is damaged; delete it to run its trial again", f"{path}:{number}") from None
         if fingerprint not in known and not _belongs(sweep, settings, fingerprint):
             raise FlowgraphError(f"holds a sweep of another flowgraph, seed or settings; {_ADVICE}", str(sweep.folder))
+        now = inputs.digests(settings, trial.seed) if digests else {}
+        if changed := [name for name, digest in digests.items() if now.get(name) != digest]:
+            raise FlowgraphError(f"{changed[0]} has changed since its trials were run; {_ADVICE}", str(sweep.folder))
         known.setdefault(fingerprint, []).append(trial)
     for point in sweep.points:
         for trial in known.get(point.fingerprint, []):

@@ -98,8 +98,9 @@ def _work(
     while True:
         for worker in workers.workers:
             if worker not in busy and (task := queue.take(worker)):
-                busy[worker] = task
-                worker.begin(sweeps.index(task.sweep), task.point.settings, task.point.seed_of(task.trial))
+                busy[worker], seed = task, task.point.seed_of(task.trial)
+                journals[task.sweep].begin(task.point, seed)
+                worker.begin(sweeps.index(task.sweep), task.point.settings, seed)
         progress(done, total)
         if not busy:
             return

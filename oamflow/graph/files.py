@@ -1,0 +1,37 @@
+"""The files that a flowgraph is written in, and those that its blocks read and write."""
+
+import os
+from collections.abc import Iterator, Sequence
+from functools import partial
+from pathlib import Path
+
+from oamflow.core.errors import FlowgraphError
+from oamflow.core.file_uses import FileUse, find_clash
+from oamflow.core.parameters import parameters, validate
+from oamflow.graph.declarations import Recipe
+from oamflow.graph.sources import code_files, is_ours
+
+
+def refuse_clashes(uses: Sequence[FileUse]) -> None:
+    """Raise `FlowgraphError` if an output is also an input or another output."""
+    if clash := find_clash(uses):
+        use, reason = clash
+        raise FlowgraphError(f"{use.user}: {reason}", use.where)
+
+
+def all_files(recipe: Recipe) -> list[FileUse]:
+    """Those of its parameters, its code and its flowgraph."""
+    code = FileUse(f"the code of {recipe.name}", Path(), expand=lambda _: code_files(recipe.kind, recipe.folders))
+    return [*named_files(recipe), code, *(FileUse("the flowgraph", file) for file in recipe.files)]
+
+
+def named_files(recipe: Recipe) -> Iterator[FileUse]:
+    """Those that its parameters name. A user's block may take a file's name as plain text, and is taken to read it."""
+    cls, foreign = recipe.cls, not is_ours(recipe.cls.__module__)
+    if not (foreign or any(Path in each.parts for each in parameters(cls).values())):
+        return
+    for name, value in (arguments := validate(cls, recipe.arguments)).items():
+        for item in value if isinstance(value, list | tuple) else [value]:
+            if isinstance(item, Path) or (foreign and isinstance(item, str) and os.path.isfile(item)):  # noqa: PTH113
+                written, expand = name in cls._output_parameters, partial(cls._files_named_by, arguments, name)
+                yield FileUse(recipe.name, Path(item), written, expand, recipe.host, recipe.where)

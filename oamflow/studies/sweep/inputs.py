@@ -1,0 +1,84 @@
+"""Digests of the files that a sweep's trials read, so that it does not resume after one has changed."""
+
+import hashlib
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import NamedTuple
+
+from oamflow.core.errors import FlowgraphError
+from oamflow.graph.files import named_files
+from oamflow.graph.sources import is_ours, sources_of
+from oamflow.studies.sweep.design import Sweep
+from oamflow.studies.sweep.trial import trial_outline
+
+
+class _Input(NamedTuple):
+    digest: str
+    doubtful: tuple[Path, ...] = ()  # Files of a user's block, which may as well write them as read them.
+
+
+class Inputs:
+    """Each file is read once, when it is first asked for. An input is named by its path as it was written."""
+
+    def __init__(self, sweep: Sweep) -> None:
+        self._sweep = sweep
+        self._files: dict[Path, tuple[bytes, tuple[int, int] | None]] = {}  # With the stamp that they had then.
+        self._points: dict[tuple[tuple[str, str], ...], dict[str, _Input] | None] = {}  # None if they follow the seed.
+
+    def digests(self, settings: Mapping[str, str], seed: int) -> dict[str, str]:
+        """Those of one trial."""
+        return {name: each.digest for name, each in self._of(settings, seed).items()}
+
+    def to_record(self, settings: Mapping[str, str], seed: int) -> dict[str, str]:
+        """The `digests` from before a trial, once it has ended, less those of files that a user's block has written."""
+        return {
+            name: each.digest
+            for name, each in self._of(settings, seed).items()
+            if all(_stamp(path) == self._files[path][1] for path in each.doubtful)
+        }
+
+    def _of(self, settings: Mapping[str, str], seed: int) -> dict[str, _Input]:
+        if (key := tuple(settings.items())) not in self._points:
+            found = self._find(settings, seed)
+            self._points[key] = None if found and found != self._find(settings, seed + 1) else found
+        known = self._points[key]
+        return self._find(settings, seed) if known is None else known
+
+    def _find(self, settings: Mapping[str, str], seed: int) -> dict[str, _Input]:
+        found = {}
+        try:
+            for recipe in trial_outline(self._sweep.graph_at({}), settings, seed).blocks.values():
+                for name, text in sources_of(recipe.kind, recipe.folders)[1].items():
+                    found[f"{name}, of {recipe.name},"] = _Input(hashlib.sha256(text).hexdigest()[:24])
+                for use in named_files(recipe):
+                    if not use.written:
+                        found[str(use.path)] = self._input(use.paths(), not is_ours(recipe.cls.__module__))
+        except (FlowgraphError, OSError, ValueError):
+            pass  # The trial will say what is wrong.
+        return found
+
+    def _input(self, paths: list[Path], doubtful: bool) -> _Input:
+        for path in paths:
+            if path not in self._files:
+                self._files[path] = _digest(path), _stamp(path)
+        digest = hashlib.sha256(b"".join(self._files[path][0] for path in paths)).hexdigest()[:24]
+        return _Input(digest, tuple(paths) * doubtful)
+
+
+def _digest(path: Path) -> bytes:
+    """Of a file's content. A pipe or a device has none, and a folder has that of the files directly in it."""
+    if path.is_dir():
+        return hashlib.sha256(b"".join(_digest(each) for each in sorted(path.iterdir()) if each.is_file())).digest()
+    if not path.is_file():
+        return b""
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").digest()
+
+
+def _stamp(path: Path) -> tuple[int, int] | None:
+    """The size, and the time of the last change."""
+    if not path.exists():
+        return None
+    statuses = [each.stat() for each in (path, *(os.scandir(path) if path.is_dir() else ()))]
+    return sum(each.st_size for each in statuses), max(each.st_mtime_ns for each in statuses)
