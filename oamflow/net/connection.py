@@ -7,8 +7,9 @@ import contextlib
 
 import zmq
 
-from oamflow.net.guard import Context, Gate, Line, expect_answers
+from oamflow.net.guard import Context, Gate, Line
 from oamflow.net.keys import Keys
+from oamflow.net.silence import SilenceTimer
 
 
 class _End:
@@ -24,10 +25,10 @@ class _End:
         self.gate.close()
         self._context.term()
 
-    def _parts(self, seconds: float) -> list[memoryview] | None:
+    def _parts(self, seconds: float) -> list[zmq.Frame] | None:
         if not self.socket.poll(round(1000 * seconds)):
             return None
-        return [part.buffer for part in self.socket.recv_multipart(copy=False)]
+        return self.socket.recv_multipart(copy=False)
 
 
 class Listener(_End):
@@ -40,11 +41,11 @@ class Listener(_End):
         self, address: str, keys: Keys | None, silence: float, largest: int, queue: int = 0, busy: bytes = b""
     ) -> None:
         super().__init__(zmq.ROUTER, keys, largest)
-        self.gone = False  # As of the last `send`. Its last messages may still be there to `receive`.
+        self._disconnected = False  # As of the last `send`.
         self._peer: bytes | None = None
         self._busy = busy
         self.socket.router_mandatory, self.socket.rcvhwm, self.socket.ipv6 = True, queue, "[" in address
-        expect_answers(self.socket, silence)
+        self._timer = SilenceTimer(self.socket, address, silence)
         self.gate.serve(self.socket)
         try:
             self.socket.bind(address)
@@ -53,17 +54,26 @@ class Listener(_End):
             raise OSError(error.errno, f"cannot listen on {address}: {zmq.strerror(error.errno or 0)}") from None
         self.address = self.socket.get_string(zmq.LAST_ENDPOINT)
 
+    @property
+    def gone(self) -> bool:
+        """Its last messages may still be there to `receive`."""
+        return self._disconnected or self._timer.expired()
+
     def receive(self, seconds: float) -> memoryview | None:
         while parts := self._parts(seconds):
-            self._peer = self._peer or bytes(parts[0])
-            if parts[0] == self._peer:
-                return parts[1] if len(parts) == 2 else memoryview(b"".join(parts[1:]))
-            self._send(bytes(parts[0]), self._busy)
+            sender, *body = parts
+            if not self._peer:
+                self._peer = sender.bytes
+                with contextlib.suppress(zmq.ZMQError):  # Over ipc it may have no descriptor.
+                    self._timer.start(int(body[0].get(zmq.SRCFD)))
+            if sender.bytes == self._peer:
+                return body[0].buffer if len(body) == 1 else memoryview(b"".join(part.buffer for part in body))
+            self._send(sender.bytes, self._busy)
         return None
 
     def send(self, message: bytes) -> None:
         if self._peer and not self._send(self._peer, message):
-            self.gone = True
+            self._disconnected = True
 
     def _send(self, peer: bytes, message: bytes) -> bool:
         try:
@@ -79,9 +89,8 @@ class Caller(_End):
     def __init__(self, address: str, keys: Keys | None, server: bytes | None, silence: float, largest: int) -> None:
         super().__init__(zmq.DEALER, keys, largest)
         self.socket.ipv6 = "[" in address
-        expect_answers(self.socket, silence)
         self.gate.call(self.socket, server)
-        self.line = Line(self.socket)
+        self.line = Line(self.socket, address, silence)
         try:
             self.socket.connect(address)
         except zmq.ZMQError as error:
@@ -94,7 +103,7 @@ class Caller(_End):
         return self.line.update().broken
 
     def receive(self, seconds: float) -> memoryview | None:
-        return parts[0] if (parts := self._parts(seconds)) else None
+        return parts[0].buffer if (parts := self._parts(seconds)) else None
 
     def send(self, message: bytes) -> None:
         with contextlib.suppress(zmq.Again):  # It has been hung up on.

@@ -10,6 +10,7 @@ from zmq.utils import z85
 from zmq.utils.monitor import recv_monitor_message
 
 from oamflow.net.keys import Keys
+from oamflow.net.silence import SilenceTimer
 
 Socket: TypeAlias = "zmq.Socket[bytes]"
 Context: TypeAlias = "zmq.Context[Socket]"
@@ -73,40 +74,32 @@ class Gate:
                 requests.send_multipart([version, number, b"200" if known else b"400", b"", b"", b""])
 
 
-def expect_answers(socket: Socket, silence: float) -> None:
-    """Drop a connection whose other end has said nothing for so long: its host is lost, or its process frozen.
-
-    ZeroMQ's own thread answers the pings, so a long step is never mistaken for either. It stops reading once its
-    queue is full, so a sender has to keep within that.
-    """
-    milliseconds = round(1000 * silence)
-    socket.connect_timeout = socket.handshake_ivl = socket.heartbeat_timeout = milliseconds
-    socket.heartbeat_ivl = min(1000, milliseconds // 4)
-
-
 class Line:
     """What has become of a socket's outgoing connection. Make it before `connect`."""
 
-    def __init__(self, socket: Socket) -> None:
+    def __init__(self, socket: Socket, address: str, silence: float) -> None:
         self.greeted = False  # The handshake succeeded.
-        self.broken = False  # And then the connection went.
+        self.broken = False  # And then the connection went, or was silent for `silence` seconds.
         self.turned_away = False  # Something answered, and hung up before that.
         self.unanswered = False
-        self._socket = socket
+        self._socket, self._timer = socket, SilenceTimer(socket, address, silence)
         self.events = socket.get_monitor_socket(
-            zmq.EVENT_HANDSHAKE_SUCCEEDED | zmq.EVENT_DISCONNECTED | zmq.EVENT_CLOSED
+            zmq.EVENT_CONNECTED | zmq.EVENT_HANDSHAKE_SUCCEEDED | zmq.EVENT_DISCONNECTED | zmq.EVENT_CLOSED
         )
 
     def update(self) -> "Line":
         while self.events.poll(0):
-            event = recv_monitor_message(self.events)["event"]
-            if event == zmq.EVENT_HANDSHAKE_SUCCEEDED:
+            news = recv_monitor_message(self.events)
+            if (event := news["event"]) == zmq.EVENT_CONNECTED:
+                self._timer.start(news["value"])
+            elif event == zmq.EVENT_HANDSHAKE_SUCCEEDED:
                 self.greeted = True
             elif self.greeted:
                 self.broken = True
             else:
                 self.unanswered = event == zmq.EVENT_CLOSED
                 self.turned_away = not self.unanswered
+        self.broken = self.broken or (self.greeted and self._timer.expired())
         return self
 
     def close(self) -> None:

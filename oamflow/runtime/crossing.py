@@ -1,13 +1,15 @@
 """One worker's lanes to and from other hosts: TCP, with CURVE. Its secret key never leaves its process."""
 
+import time
 from collections.abc import Iterable
 from dataclasses import dataclass
 
 import zmq
 
 from oamflow.net import wire
-from oamflow.net.guard import Context, Gate, Line, Socket, expect_answers
+from oamflow.net.guard import Context, Gate, Line, Socket
 from oamflow.net.keys import Keys
+from oamflow.net.silence import CHECK_SECONDS, send_pings
 from oamflow.runtime.lanes import edge_of
 from oamflow.runtime.options import Options
 
@@ -25,6 +27,7 @@ class Crossing:
         self._site, self._silence = site, options.silence
         self._gate = Gate(context, None if options.unencrypted else Keys.new())
         self._lines: dict[Socket, tuple[Line, str, str]] = {}
+        self._check_due = 0.0
 
     def __contains__(self, lane: str) -> bool:
         return edge_of(lane) in self._site.edges
@@ -40,6 +43,7 @@ class Crossing:
         if size := self._site.edges[edge_of(lane)]:
             socket.maxmsgsize = max(size, wire.BATCH_BYTES) + wire.MAX_HEADER_BYTES + 2**10
         self._gate.serve(socket)
+        send_pings(socket)  # The sender's own wait behind its frames.
         socket.ipv6 = ":" in self._site.address
         socket.bind(any_port(self._site.address))
 
@@ -47,15 +51,25 @@ class Crossing:
         """Give the socket on which news of the connection comes."""
         socket.reconnect_ivl = -1  # What was on its way would be lost, and with it the credit for more.
         socket.ipv6 = "[" in endpoint
-        expect_answers(socket, self._silence)
         self._gate.call(socket, public_key)
-        line = Line(socket)
+        line = Line(socket, endpoint, self._silence)
         self._lines[line.events] = line, endpoint, label
         try:
             socket.connect(endpoint)
         except zmq.ZMQError as error:
             raise ValueError(f"the edge {label} cannot connect to {endpoint}: {error}") from None
         return line.events
+
+    def longest_wait(self, seconds: float | None) -> float | None:
+        """Silence raises no event, so a worker that sends to another host cannot sleep for long."""
+        return CHECK_SECONDS if self._lines and (seconds is None or seconds > CHECK_SECONDS) else seconds
+
+    def due(self) -> list[Socket]:
+        """The sockets to ask `trouble` about though they have no news: all of them, every `CHECK_SECONDS`."""
+        if (now := time.monotonic()) < self._check_due:
+            return []
+        self._check_due = now + CHECK_SECONDS
+        return list(self._lines)
 
     def trouble(self, events: Socket) -> str | None:
         line, endpoint, label = self._lines[events]

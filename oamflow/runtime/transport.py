@@ -87,7 +87,9 @@ class Transport:
 
     def wait(self, seconds: float | None) -> list[tuple[Any, int]]:
         """Sleep until a message comes or `wake` is called. Give what to `receive` from."""
-        return zmq.zmq_poll(self._polled, -1 if seconds is None else math.ceil(1000 * seconds))
+        seconds = self._crossing.longest_wait(seconds) if self._crossing else seconds
+        ready = zmq.zmq_poll(self._polled, -1 if seconds is None else math.ceil(1000 * seconds))
+        return [*ready, *((events, _POLLIN) for events in self._crossing.due())] if self._crossing else ready
 
     def receive(self, ready: list[tuple[Any, int]], everything: bool) -> None:
         """Take one message from each socket that is ready, or else all that are waiting."""
