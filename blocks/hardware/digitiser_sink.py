@@ -39,7 +39,7 @@ class DigitiserSink(Digitiser, Sink):
         self._held = blank_batch(spec)[:0]
 
     def open(self) -> None:
-        self._link = make_link(self._address, sending=True, listen=self.listen, baud=self.baud)
+        self._link = make_link(self._address, sending=True, listen=self.listen, baud=self.baud, timeout=self.timeout)
         self._connected = self._sent = self._taken = 0
 
     def process(self, batch: Batch) -> None:

@@ -6,13 +6,16 @@ import os
 import select
 import socket
 import stat
+import threading
 import time
 from collections.abc import Iterator, Sequence
+from concurrent.futures import Future, wait
 from pathlib import Path
 
 import serial
 
 from oamflow.devices.address import Address
+from oamflow.devices.waiting import stalled
 
 SCHEMES = ("tcp", "udp", "serial", "pipe")
 MAX_DATAGRAM_BYTES = 65_507
@@ -21,11 +24,13 @@ _CHUNK_BYTES = 2**20
 _GATHER_SECONDS = 0.001
 _GATHER_BYTES = 2**21 - 2**16  # So many 16-bit samples are still one batch as float32.
 _CONNECT_SECONDS = 5.0
+_PIECE_BYTES = 4096  # Of a write that cannot tell how far it has got. A serial driver queues about as much.
+_CAN_SELECT_FILES = os.name == "posix"
 _KEEPALIVE = {"TCP_KEEPIDLE": 2, "TCP_KEEPINTVL": 1, "TCP_KEEPCNT": 3}  # A pulled cable shows within about 5 s.
 
 
 class Link:
-    """One end of a connection. Its methods raise OSError, and none waits long."""
+    """One end of a connection. Its methods raise OSError, and none waits for ever."""
 
     def connect(self) -> bool:
         """Try to reach the other end, or see whether it has called. Say whether it is there."""
@@ -39,7 +44,7 @@ class Link:
         raise NotImplementedError
 
     def send(self, data: memoryview) -> int:
-        """Send as much as there is room for within `WAIT_SECONDS`, and say how much."""
+        """Send as much as there is room for within `WAIT_SECONDS`, and say how much. Offer the rest again."""
         raise NotImplementedError
 
     def hang_up(self) -> None:
@@ -49,13 +54,14 @@ class Link:
         self.hang_up()
 
 
-def make_link(address: Address, *, sending: bool, listen: bool, baud: int) -> Link:
+def make_link(address: Address, *, sending: bool, listen: bool, baud: int, timeout: float | None = None) -> Link:
+    """`timeout` is how long a serial port may take nothing. Other links return from `send` after `WAIT_SECONDS`."""
     with worded(address, "cannot listen"):
         if address.scheme == "tcp":
             return _Tcp(address, listen)
         if address.scheme == "udp":
             return _Udp(address, sending)
-    return _Serial(address, baud) if address.scheme == "serial" else _Pipe(address, sending)
+    return _Serial(address, baud, timeout) if address.scheme == "serial" else _Pipe(address, sending)
 
 
 @contextlib.contextmanager
@@ -166,6 +172,7 @@ class _Udp(Link):
         for option, size in ((socket.SO_SNDBUF, 2**17), (socket.SO_RCVBUF, 2**22), (socket.SO_RCVBUF, 2**26)):
             with contextlib.suppress(OSError):  # Linux gives what it allows, and macOS refuses.
                 self._socket.setsockopt(socket.SOL_SOCKET, option, size)
+        self._socket.settimeout(WAIT_SECONDS)
         if not sending:
             try:
                 self._socket.bind(self._where)
@@ -185,16 +192,23 @@ class _Udp(Link):
         return datagrams
 
     def send(self, data: memoryview) -> int:
-        return self._socket.sendto(data, self._where)
+        with _patiently():
+            return self._socket.sendto(data, self._where)
+        return 0
 
     def close(self) -> None:
         self._socket.close()
 
 
 class _Serial(Link):
-    def __init__(self, address: Address, baud: int) -> None:
-        self._port = serial.Serial(baudrate=baud, timeout=WAIT_SECONDS, exclusive=True)
-        self._port.port = address.place
+    """A write that times out does not say how much it sent, so it is tried once, for the whole `timeout`."""
+
+    def __init__(self, address: Address, baud: int, timeout: float | None) -> None:
+        on_the_line = 2 * _PIECE_BYTES * 10 / baud  # A piece and the one before it, at ten bits a byte.
+        self._port = serial.Serial(
+            baudrate=baud, timeout=WAIT_SECONDS, write_timeout=timeout and timeout + on_the_line, exclusive=True
+        )
+        self._port.port, self._timeout = address.place, timeout
 
     def connect(self) -> bool:
         self._port.open()
@@ -208,18 +222,24 @@ class _Serial(Link):
         return [chunk] if chunk else []
 
     def send(self, data: memoryview) -> int:
-        return self._port.write(data[:4096]) or 0
+        try:
+            return self._port.write(data[:_PIECE_BYTES]) or 0
+        except serial.SerialTimeoutException:
+            assert self._timeout
+            self._port.reset_output_buffer()  # Or closing would wait for it too.
+            raise stalled(self._timeout, f"{self._port.port} has stalled") from None
 
     def hang_up(self) -> None:
         self._port.close()
 
 
 class _Pipe(Link):
-    """A named pipe, a device file, or as "-", standard input. On Windows its calls wait without a limit."""
+    """A named pipe, a device file, or as "-", standard input. On Windows `receive` waits without a limit."""
 
     def __init__(self, address: Address, sending: bool) -> None:
         self._path, self._sending = address.place, sending
         self._file: int | None = None
+        self._write: Future[int] | None = None  # One that is under way on a thread.
 
     def connect(self) -> bool:
         if self._sending and stat.S_ISREG(Path(self._path).stat().st_mode):
@@ -235,17 +255,38 @@ class _Pipe(Link):
 
     def receive(self, room: memoryview) -> list[bytes] | None:
         assert self._file is not None
-        if os.name == "posix" and not select.select([self._file], [], [], WAIT_SECONDS)[0]:
+        if _CAN_SELECT_FILES and not select.select([self._file], [], [], WAIT_SECONDS)[0]:
             return []
         return [chunk] if (chunk := os.read(self._file, _CHUNK_BYTES)) else None
 
     def send(self, data: memoryview) -> int:
         assert self._file is not None
-        if os.name == "posix" and not select.select([], [self._file], [], WAIT_SECONDS)[1]:
+        if _CAN_SELECT_FILES:
+            return os.write(self._file, data) if select.select([], [self._file], [], WAIT_SECONDS)[1] else 0
+        self._write = write = self._write or _write_on_a_thread(self._file, bytes(data[:_PIECE_BYTES]))
+        if not wait([write], WAIT_SECONDS).done:
             return 0
-        return os.write(self._file, data)
+        self._write = None
+        return write.result()
 
     def hang_up(self) -> None:
-        if self._file is not None:
-            os.close(self._file)
-        self._file = None
+        if (file := self._file) is not None:
+            if self._write:  # Closing it now would wait for that write.
+                self._write.add_done_callback(lambda _: os.close(file))
+            else:
+                os.close(file)
+        self._file = self._write = None
+
+
+def _write_on_a_thread(file: int, data: bytes) -> Future[int]:
+    """The thread is a daemon, unlike an executor's, so a write that never returns does not keep the process alive."""
+    written: Future[int] = Future()
+
+    def write() -> None:
+        try:
+            written.set_result(os.write(file, data))
+        except OSError as error:
+            written.set_exception(error)
+
+    threading.Thread(target=write, daemon=True).start()
+    return written

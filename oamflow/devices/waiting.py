@@ -11,5 +11,9 @@ def until(attempt: Callable[[], int], timeout: float | None, why: Callable[[], s
     started = time.monotonic()
     while not (answer := attempt()):
         if timeout and time.monotonic() - started > timeout:
-            raise ValueError(f"nothing could be sent within the `timeout` of {DURATION.format(timeout)}: {why()}")
+            raise stalled(timeout, why())
     return answer
+
+
+def stalled(timeout: float, why: str) -> ValueError:
+    return ValueError(f"nothing could be sent within the `timeout` of {DURATION.format(timeout)}: {why}")

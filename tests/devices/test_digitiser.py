@@ -287,3 +287,35 @@ def test_mistakes_are_found_before_the_run(parameters, cause):
     source = "digitiser_source", {"address": "127.0.0.1:9", "channels": 6} | parameters
     with pytest.raises(FlowgraphError, match=cause):
         oamflow.check(chain(source=source, sink="null_sink"))
+
+
+def send_much(address, **parameters):
+    """More than any buffer on the way holds."""
+    sink = "digitiser_sink", {"address": address, "baud": 4_000_000} | parameters
+    sent = "array_source", {"data": samples(20_000), "kind": "ring"}
+    return oamflow.start(chain(sent=sent, sink=sink), single_process=True)
+
+
+@posix
+def test_a_serial_port_that_takes_nothing_fails_the_sink_and_one_that_is_read_gets_every_byte():
+    device, port = os.openpty()
+    with os.fdopen(device, "rb") as wire, os.fdopen(port, "rb"):
+        with send_much(f"serial://{os.ttyname(port)}") as running:
+            assert wire.read(240_000) == samples(20_000).tobytes()
+            assert running.wait(PATIENCE).results["sink"]["frames"] == 20_000
+        with pytest.raises(oamflow.RunError, match=r"within the `timeout` of 100 ms: /dev/.* has stalled"):
+            send_much(f"serial://{os.ttyname(port)}", timeout="100 ms").wait(PATIENCE)
+
+
+@posix
+@pytest.mark.parametrize("windows", [False, True], ids=["as on POSIX", "as on Windows"])
+def test_a_pipe_that_takes_nothing_fails_the_sink_and_one_that_is_read_gets_every_byte(tmp_path, monkeypatch, windows):
+    os.mkfifo(path := tmp_path / "pipe")
+    if windows:  # There a write waits until all of it is taken, and `select` takes only sockets.
+        monkeypatch.setattr("oamflow.devices.links._CAN_SELECT_FILES", False)
+        monkeypatch.delattr(os, "O_NONBLOCK")
+    with send_much(f"pipe://{path}"), path.open("rb") as pipe:
+        assert pipe.read() == samples(20_000).tobytes()
+    running = send_much(f"pipe://{path}", timeout="1 s")
+    with path.open("rb"), pytest.raises(oamflow.RunError, match="the reader has stalled"):
+        running.wait(PATIENCE)
