@@ -47,6 +47,11 @@ class GnuRadioSink(GnuRadio, Sink):
                 raise ValueError(f"a sample is not a whole number that fits {dtype}; choose another `sample`")
         for message in encode(batch, self._format):
             until(partial(self._peer.send, message), self.timeout, self._peer.silence)
+            if self.key and self._peer.keyless_subscriber:
+                self.context.warn(
+                    f"a SUB source with no key has subscribed, and GNU Radio's then reads the key {self.key!r} "
+                    "as data; give it that Key, or leave `key` out"
+                )
         self._sent += len(batch)
 
     def flush(self) -> None:

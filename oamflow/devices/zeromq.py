@@ -35,6 +35,7 @@ class Peer:
             socket.subscribe(key)
         self._monitor = socket.get_monitor_socket(_GREETED | _CUT_SHORT | zmq.EVENT_DISCONNECTED)
         self._topics: set[bytes] = set()
+        self.keyless_subscriber = False  # Whether one has asked for every message, whatever its key.
         self._connections = self._connected = self._event = 0
         self._answered = self._refused = False
         try:
@@ -118,4 +119,5 @@ class Peer:
         while self._socket.poll(0 if wanted() else _WAIT_MS):
             notice = self._socket.recv()
             (self._topics.add if notice[:1] == b"\x01" else self._topics.discard)(notice[1:])
+            self.keyless_subscriber |= b"" in self._topics
         return wanted()

@@ -78,7 +78,7 @@ def receive(**parameters):
 
 def send(data, **parameters):
     graph = chain(sent=("array_source", {"data": data}), tagger=Tagger, sink=("gnuradio_sink", parameters))
-    oamflow.run(graph, single_process=True)
+    return oamflow.run(graph, single_process=True)
 
 
 def test_receive_gnuradio(gnuradio, address, shell):
@@ -151,3 +151,13 @@ def test_pdus_to_a_message_source(gnuradio, address):
     send(FRAMES[:3], address=address, pdu=True)
     got = json.loads(peer.communicate(timeout=PATIENCE)[0])
     assert got == [[None, FRAMES[0].tolist()], [VALUES, FRAMES[1].tolist()], [None, FRAMES[2].tolist()]]
+
+
+@pytest.mark.parametrize(("key", "extra"), [("ri", b""), ("", b"ring")], ids=["a prefix", "no key"])
+def test_a_source_needs_the_start_of_the_key_and_one_with_none_is_warned_of(gnuradio, address, tmp_path, key, extra):
+    expected = np.frombuffer(extra + FRAMES[0].tobytes(), np.float32)
+    peer = gnuradio("receive_stream", block="sub_source", vlen=1, key=key, items=len(expected))
+    warnings = send(FRAMES[:1], address=address, socket="pub", key="ring").warnings
+    peer.communicate(timeout=PATIENCE)
+    assert np.load(tmp_path / "data.npy").ravel().tolist() == expected.tolist()
+    assert ["reads the key 'ring' as data" in each for each in warnings] == [True] * bool(extra)
