@@ -20,6 +20,7 @@ class DigitiserSource(Digitiser, Device):
     """
 
     outputs = (Port("out", "ring"),)
+    _numbers_from_zero = True
 
     channels: int = Field(ge=1, le=2**16, description="The samples in a frame as it is sent.")
     reorder: int = Field(16, ge=0, le=256, description="How many packets may wait for an earlier one.")

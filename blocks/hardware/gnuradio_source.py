@@ -33,6 +33,8 @@ class GnuRadioSource(GnuRadio, Device):
         None, description="At a full `buffer`. By default `wait` for `pull`, and `drop` for `sub`."
     )
 
+    _numbers_from_zero = True
+
     def configure(self) -> Spec:
         shape = (self.shape,) if isinstance(self.shape, int) else self.shape
         self._format = self._describe(self.socket, self.bind, self.sample, shape)

@@ -16,7 +16,9 @@ class Device(Source):
     wait in a buffer for the blocks behind. If `read` raises, the run fails once those have reached the sinks.
     """
 
-    frames: int | None = Field(None, ge=1, description="End after this many, counting any that were lost.")
+    frames: int | None = Field(
+        None, ge=1, description="End after this many from the first, counting any that were lost."
+    )
     timeout: Duration | None = Field(10.0, gt=0, description="Fail if no frame comes for so long. `null` waits on.")
     buffer: Size = Field(256 * 2**20, ge=1, description="How much may wait for the blocks behind.")
     when_full: Literal["wait", "drop"] = Field(
@@ -26,6 +28,8 @@ class Device(Source):
     _replaces_sensor = True
     # Whether the first `read` starts the hardware. If not, it is read from the moment that it is open.
     _starts_on_read: ClassVar[bool] = False
+    # Whether it numbers its first frame 0 even if that is lost. If not, `frames` counts from the first that it gives.
+    _numbers_from_zero: ClassVar[bool] = False
     _sender_waits: ClassVar[bool] = False  # Whether a full `buffer` is known to lose nothing.
 
     def result(self) -> dict[str, Any]:

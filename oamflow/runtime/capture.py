@@ -130,8 +130,6 @@ class Capture:
                 self._wake()
             for port, batch in emitted:
                 self._queues[port].put(batch)
-            if device.context.lost:
-                device.context.warn("frames were lost before they arrived; each leaves a gap in the numbers")
             if self.dropped:
                 device.context.warn(f"overrun: the blocks behind are too slow, and the `buffer` of {size} drops frames")
             while not self._stopping and any(queue.full for queue in self._queues.values()):
@@ -153,6 +151,5 @@ class Capture:
 
     def _check_count(self) -> None:
         wanted, context = self._device.frames, self._device.context
-        reached = max(map(self._driver.end, self._queues))
-        if wanted and reached < wanted and not (self._stopping or context._failure):
+        if wanted and self._driver.frames_counted < wanted and not (self._stopping or context._failure):
             raise ValueError(f"the stream ended short of the {wanted:,} `frames`")

@@ -17,6 +17,7 @@ from oamflow.graph.specs import call_with_inputs, configure
 
 Emitted: TypeAlias = list[tuple[str, Batch]]
 _FRAMES = np.ndarray, Batch
+_LONG_GAP = 16  # A device whose first number is higher more likely began counting before the run than lost so many.
 
 
 class Driver:
@@ -37,6 +38,11 @@ class Driver:
         return max((stream.frames for stream in self._streams.values()), default=0)
 
     @property
+    def frames_counted(self) -> int:
+        """What a device's `frames` counts: its first frame and all since, given or lost."""
+        return max(stream.next - (stream.first or 0) for stream in self._streams.values())
+
+    @property
     def next(self) -> int:
         """The number of the next frame that it takes or, for a source, gives."""
         return self._expected if self.block.inputs else max(stream.next for stream in self._streams.values())
@@ -49,8 +55,9 @@ class Driver:
         if specs is None:
             raise ValueError("`configure` gave no Spec, even after `open`")
         self.specs = specs
-        limit = self.block.frames if isinstance(self.block, Device) else None
-        self._streams = {port: _Stream(specs[port], limit) for port in self.block.context.outputs}
+        device = self.block if isinstance(self.block, Device) else None
+        wanted, first = (device.frames, 0 if device._numbers_from_zero else None) if device else (None, 0)
+        self._streams = {port: _Stream(specs[port], wanted, first) for port in self.block.context.outputs}
 
     def open(self) -> None:
         if not self.opened:
@@ -67,9 +74,8 @@ class Driver:
             self.block.context.lost = end - self.frames_out
         self._time = time.time_ns()
         emitted = self._emit(output)
-        for stream in self._streams.values():
-            if stream.next == stream.limit:
-                self.block.context.finish()
+        if isinstance(self.block, Device) and self.frames_counted == self.block.frames:
+            self.block.context.finish()
         return emitted
 
     def process(self, inputs: Mapping[str, Batch]) -> Emitted:
@@ -138,17 +144,31 @@ class Driver:
             elif batch := self._streams[port].admit(value, like, self._time):
                 emitted.append((port, batch))
         if isinstance(self.block, Device):
-            self.block.context._given = self.frames_out
-            self.block.context.lost = max(stream.next - stream.frames for stream in self._streams.values())
+            self._count_losses()
         return emitted
+
+    def _count_losses(self) -> None:
+        """Of a device, whose losses are the gaps in the numbers that it gives."""
+        context = self.block.context
+        context._given = self.frames_out
+        context.lost = unexplained = max(stream.next - stream.frames for stream in self._streams.values())
+        if context.lost and (first := max(stream.first or 0 for stream in self._streams.values())) > _LONG_GAP:
+            context.warn(
+                f"its first frame has the number {first:,}, and that gap at the start counts as {first:,} lost frames; "
+                "if none was lost, count from zero: subtract the first number where the frames are numbered"
+            )
+            unexplained -= first
+        if unexplained:
+            context.warn("frames were lost before they arrived; each leaves a gap in the numbers")
 
 
 class _Stream:
     """One connected output."""
 
-    def __init__(self, spec: Spec, limit: int | None) -> None:
+    def __init__(self, spec: Spec, wanted: int | None, first: int | None) -> None:
         self.spec = spec
-        self.limit = limit  # The number at which it ends.
+        self.wanted = wanted  # It ends after so many numbers.
+        self.first = first  # The number that they are counted from, or None until a frame has given it.
         self.frames = 0
         self.next = 0
         self.tags: dict[int, dict[str, Any]] = {}  # For frames that are still to be numbered.
@@ -170,8 +190,10 @@ class _Stream:
                 "declares its `ratio`, or returns a Batch"
             )
         self.next = batch.seq.item(-1) + 1
-        if self.limit and self.next > self.limit:
-            self.next, batch = self.limit, batch[batch.seq < self.limit]
+        if self.first is None:
+            self.first = batch.seq.item(0)
+        if self.wanted and self.next > (limit := self.first + self.wanted):
+            self.next, batch = limit, batch[batch.seq < limit]
         self.frames += len(batch.seq)
         return batch
 

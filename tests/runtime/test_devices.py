@@ -2,10 +2,13 @@
 
 import json
 import multiprocessing
+import re
 import signal
+import sys
 import threading
 import time
-from types import SimpleNamespace
+from pathlib import Path
+from types import ModuleType, SimpleNamespace
 
 import numpy as np
 import pytest
@@ -13,7 +16,7 @@ import pytest
 import oamflow
 from bench import PATIENCE, capture
 from helpers import chain
-from oamflow import Block, Device, Spec
+from oamflow import Batch, Block, Device, Spec
 from processes import line_with
 
 FRAME_COST = 8 + 16  # With its number and time.
@@ -154,3 +157,39 @@ def test_ctrl_c_drains_the_buffer_of_a_device_whose_read_never_returns(shell):
     process.send_signal(signal.SIGINT)
     out, _ = process.communicate(timeout=PATIENCE)
     assert (process.returncode, json.loads(out)["blocks"]["sink"]["frames"]) == (130, 200)
+
+
+class Numbered(Ticker):
+    """Gives its own `numbers`, three at a time."""
+
+    numbers: list[int]
+
+    def read(self, count):
+        seq, self.given = np.array(self.numbers[self.given : self.given + 3]), self.given + 3
+        return Batch(seq[:, None], seq, seq) if len(seq) else None
+
+
+def test_frames_counts_from_the_first_frame_and_the_numbers_stay_the_devices_own(single):
+    report = capture(Numbered, single, numbers=list(range(1000, 1100)), frames=10)
+    assert (report.status, report.results["sink"]["seq"].tolist()) == ("ok", list(range(1000, 1010)))
+    (warning,) = report.warnings
+    assert "first frame has the number 1,000" in warning and "count from zero" in warning
+
+
+def test_after_a_late_start_losses_count_and_a_short_stream_fails():
+    report = capture(Numbered, numbers=[1000, 1001, 1004, 1005], frames=5)
+    assert report.results["sink"]["seq"].tolist() == [1000, 1001, 1004] and "frames were lost" in report.warnings[1]
+    assert "short of the 7 `frames`" in capture(Numbered, numbers=[1000, 1001, 1004, 1005], frames=7).error
+
+
+def test_the_documented_way_to_count_from_zero(monkeypatch):
+    page = (Path(__file__).parents[2] / "docs/own-blocks.md").read_text("utf-8")
+    files = dict(re.findall(r'```python title="(\w+).py"\n(.*?)```', page, re.DOTALL))
+    numbers = iter(np.array([[1000, 1001], [1003, 1004]]))
+    card = SimpleNamespace(read_numbered=lambda _: (np.ones((2, 64), np.int16), next(numbers)), close=lambda: None)
+    monkeypatch.setitem(sys.modules, "acme", SimpleNamespace(open=lambda _: card))
+    for name in ("card", "numbered_card"):
+        monkeypatch.setitem(sys.modules, name, module := ModuleType(name))
+        exec(files[name], vars(module))
+    report = capture(module.NumberedCard, frames=5)
+    assert (report.results["sink"]["seq"].tolist(), report.results["source"]["lost_frames"]) == ([0, 1, 3, 4], 1)
