@@ -1,16 +1,18 @@
 """What the camera sources share: all but the driver."""
 
 import time
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 from pydantic import NonNegativeInt
 
 from oamflow import Array, Batch, Device, Field, Length, Port, Spec
+from oamflow.core.errors import unknown
 from oamflow.core.units import Attenuation, Duration, Frequency
 from oamflow.devices import settings
 from oamflow.devices.camera import Camera, set_feature, worded
 from oamflow.formats.counters import FrameIds
+from oamflow.formats.raw import PIXEL_FORMATS
 
 from .common import arrived
 
@@ -20,16 +22,16 @@ _RETRIGGER_SECONDS = 1.0  # A camera that was not ready ignores a software trigg
 class CameraSource(Device):
     outputs = (Port("out", "image"),)
     live = ("exposure", "gain")
-    _starts_on_read = True
+    _starts_on_read = _numbers_from_zero = True
 
     device: str | None = Field(None, description="Its serial number, name or model. Needless if there is only one.")
     exposure: Duration | None = Field(None, gt=0, description="The exposure time.")
-    gain: Attenuation | None = Field(None, description="The camera's gain.")
+    gain: Attenuation | None = Field(None, description="The camera's gain: 6 dB doubles the counts.")
     roi: tuple[NonNegativeInt, NonNegativeInt, NonNegativeInt, NonNegativeInt] | None = Field(
         None, description="[x0, y0, x1, y1]: the region of the sensor to read. It excludes x1 and y1."
     )
-    pixel_format: Literal["Mono8", "Mono10", "Mono12", "Mono12p", "Mono12Packed", "Mono14", "Mono16"] | None = Field(
-        None, description="Packed pixels are unpacked."
+    pixel_format: str | None = Field(
+        None, description="Such as `Mono12`, `Mono10p` or `BayerRG8`. Packed pixels are unpacked; a mosaic stays one."
     )
     rate: Frequency | None = Field(None, gt=0, description="Frames a second.")
     trigger: str | None = Field(
@@ -49,6 +51,8 @@ class CameraSource(Device):
     def configure(self) -> Spec | None:
         if self.roi and (self.roi[2] <= self.roi[0] or self.roi[3] <= self.roi[1]):
             raise ValueError("`roi` is x0, y0, x1, y1, and x1 and y1 must be the greater")
+        if self.pixel_format and self.pixel_format not in PIXEL_FORMATS:
+            raise ValueError(f"`pixel_format`: {unknown('pixel format', self.pixel_format, PIXEL_FORMATS)}")
         return self._spec
 
     def open(self) -> None:
@@ -84,7 +88,7 @@ class CameraSource(Device):
         if self.exposure:
             settings.set_exposure(self._camera, self.exposure)
         if self.gain is not None:
-            settings.set_gain(self._camera, self.gain)
+            settings.set_gain(self._camera, self.gain, self.context.warn)
 
     def close(self) -> None:
         self._camera.close()
@@ -93,9 +97,15 @@ class CameraSource(Device):
         return super().result() | {"failed_frames": self._failed, "device": self._camera.attached.id}
 
     def _set_up(self, camera: Camera) -> Spec:
-        settings.set_continuous(camera)
+        for note in camera.notes:
+            self.context.warn(note)
+        settings.set_plain_stream(camera)
+        if self.trigger:
+            settings.disarm_triggers(camera)
         for name, value in self.features.items():
             set_feature(camera, name, value)
+        if settings.is_compressing(camera):
+            raise ValueError("compressed images cannot be read; leave ImageCompressionMode out of `features`")
         self._format = settings.set_pixel_format(camera, self.pixel_format, self.context.warn)
         if self.roi:
             settings.set_region(camera, self.roi)

@@ -51,7 +51,10 @@ class Basler(Camera):
         self.attached, info = found[choose([each for each, _ in found], device, where)]
         with worded(self.errors, f"{self.attached} cannot be opened, perhaps because another program has it"):
             self._camera = pylon.InstantCamera(_layer(self.attached.via).CreateDevice(info))
+            # pylon's default configuration would turn every trigger off.
+            self._camera.RegisterConfiguration(None, pylon.RegistrationMode_ReplaceAll, pylon.Cleanup_None)
             self._camera.Open()
+            pylon.ConfigurationHelper.DisableGenDC(self._camera.GetNodeMap())
         self._nodes = {node.GetNode().GetName(): node for node in self._camera.GetNodeMap().GetNodes()}
         self.features = [name for name, node in self._nodes.items() if node.GetNode().IsFeature()]
 
@@ -60,6 +63,10 @@ class Basler(Camera):
 
     def choices(self, name: str) -> Sequence[str]:
         return tuple(getattr(self._nodes[name], "Symbolics", ()))
+
+    def unit(self, name: str) -> str:
+        node = self._nodes[name]
+        return str(node.GetUnit()) if hasattr(node, "GetUnit") else ""
 
     def get(self, name: str) -> str:
         return str(self._nodes[name].ToString())
@@ -87,9 +94,8 @@ class Basler(Camera):
             frame_id = None if result.BlockID == _NO_ID else result.BlockID
             if not result.GrabSucceeded():  # Its error code may still be 0.
                 return Grab(frame_id, None, result.ErrorDescription)
-            return Grab(
-                frame_id, pixels(result.GetBuffer(), pixel_format, result.Width, result.Height, result.PaddingX)
-            )
+            with result.GetFirstImageDataComponent() as image:  # A GenDC container starts with its descriptor.
+                return Grab(frame_id, pixels(image.GetData(), pixel_format, image.Width, image.Height, image.PaddingX))
         finally:
             result.Release()
 

@@ -12,11 +12,10 @@ import numpy as np
 
 from oamflow.core.errors import needs_extra, unknown
 from oamflow.core.stream import Array
-from oamflow.formats.raw import SAMPLES
+from oamflow.formats.raw import PIXEL_FORMATS
 
 GRAB_SECONDS = 0.05
 BUFFERS = 16  # The driver's own, which bridge a hiccup of the reading thread.
-MONO = ("Mono12", "Mono12p", "Mono12Packed", "Mono14", "Mono16", "Mono10", "Mono8")  # The most wanted first.
 
 
 @dataclass(frozen=True)
@@ -47,6 +46,7 @@ class Camera(ABC):
     errors: ClassVar[tuple[type[Exception], ...]]  # Its driver's.
     attached: Attached
     features: list[str]  # The names of all that it has.
+    notes: Sequence[str] = ()  # What the user should know about how it was opened.
 
     @abstractmethod
     def writable(self, name: str) -> bool: ...
@@ -54,6 +54,10 @@ class Camera(ABC):
     @abstractmethod
     def choices(self, name: str) -> Sequence[str]:
         """The values of an enumeration, or none for a feature of another type."""
+
+    @abstractmethod
+    def unit(self, name: str) -> str:
+        """The unit that a feature states, such as "dB", or "" if it states none."""
 
     @abstractmethod
     def get(self, name: str) -> str: ...
@@ -122,7 +126,7 @@ def pixels(buffer: bytes | memoryview, pixel_format: str, width: int, height: in
     >>> pixels(bytes.fromhex("214365 00 ffffff 00"), "Mono12p", 2, 2, 1).tolist()
     [[801, 1620], [4095, 4095]]
     """
-    sample = SAMPLES[pixel_format.lower()]
+    sample = PIXEL_FORMATS[pixel_format]
     rows, count = (height, width) if padding else (1, width * height)  # Packed pixels may straddle two rows.
     size = -(-count * sample.bits // 8)
     stored = np.frombuffer(buffer, np.uint8, rows * (size + padding)).reshape(rows, -1)[:, :size].copy()

@@ -13,6 +13,7 @@ from genicam import genapi, gentl
 from harvesters.core import Callback, Harvester, ImageAcquirer
 
 from oamflow.devices.camera import BUFFERS, GRAB_SECONDS, Attached, Camera, Grab, choose, pixels, worded
+from oamflow.devices.payload import ask, find_image
 
 PATH_VARIABLE = "GENICAM_GENTL64_PATH"
 _NETWORKED = ("GEV", "Mixed", "Ethernet")
@@ -104,6 +105,7 @@ class GenTL(Camera):
             problem = f"{self.attached} cannot be opened, perhaps because another program has it"
             with worded(self.errors, problem), _keeping_ctrl_c():
                 self._acquirer = self._harvester.create(info)
+                self._keep_first_stream()
         except BaseException:
             self._harvester.reset()
             raise
@@ -117,6 +119,9 @@ class GenTL(Camera):
 
     def choices(self, name: str) -> Sequence[str]:
         return tuple(getattr(self._nodes[name], "symbolics", ()))
+
+    def unit(self, name: str) -> str:
+        return str(getattr(self._nodes[name], "unit", ""))
 
     def get(self, name: str) -> str:
         return str(self._nodes[name].to_string())
@@ -136,9 +141,9 @@ class GenTL(Camera):
         if not buffer:
             return Grab(None, None, "its buffer was incomplete") if self._incomplete.happened else None
         try:
-            raw = memoryview(buffer.raw_buffer)[self._ask(buffer, "image_offset") or 0 :]
-            image = pixels(raw, pixel_format, *self._size, self._ask(buffer, "padding_x") or 0)
-            return Grab(self._ask(buffer, "frame_id"), image)
+            offset, padding = find_image(buffer, pixel_format, *self._size)
+            image = pixels(memoryview(buffer.raw_buffer)[offset:], pixel_format, *self._size, padding)
+            return Grab(ask(buffer, "frame_id"), image)
         finally:
             buffer.parent.queue_buffer(buffer)
 
@@ -147,8 +152,11 @@ class GenTL(Camera):
         with contextlib.suppress(*self.errors):  # It may have been unplugged.
             self._harvester.reset()
 
-    def _ask(self, buffer: Any, what: str) -> int | None:
-        """A producer need not know."""
-        with contextlib.suppress(*self.errors):
-            return int(getattr(buffer, what))
-        return None
+    def _keep_first_stream(self) -> None:
+        """harvesters opens every data stream and waits on each in turn, so an idle one would slow the images."""
+        streams = self._acquirer.data_streams
+        if len(streams) > 1:
+            self.notes = [f"{self.attached} has {len(streams)} data streams, and only the first is read"]
+        while len(streams) > 1:
+            del self._acquirer._new_buffer_event_monitor_dict[stream := streams.pop()]
+            stream.close()

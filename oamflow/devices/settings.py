@@ -1,19 +1,36 @@
 """Set a camera up by GenICam's standard features, under their present names or their older ones."""
 
-from collections.abc import Callable, Sequence
+import string
+from collections.abc import Callable, Iterator, Sequence
 
-from oamflow.devices.camera import MONO, Camera, set_feature
+from oamflow.devices.camera import Camera, set_feature
+from oamflow.formats.raw import PIXEL_FORMATS
+
+_DEPTHS = ("12", "12p", "12Packed", "14", "16", "10", "10p", "10Packed", "8")  # The most wanted first.
+_PER_SECOND = {"s": 1.0, "ms": 1e3, "ns": 1e9}  # Any other unit of exposure is the standard's, the microsecond.
+_FACTORS = ("x", "×", "times", "factor")  # The units of a linear gain.
 
 
 def set_exposure(camera: Camera, seconds: float) -> None:
     _if_writable(camera, "ExposureAuto", "Off")
     _if_writable(camera, "ExposureMode", "Timed")
-    set_feature(camera, _first(camera, "exposure", "ExposureTime", "ExposureTimeAbs"), round(seconds * 1e6, 3))
+    name = _first(camera, "exposure", "ExposureTime", "ExposureTimeAbs")
+    set_feature(camera, name, round(seconds * 1e9) / (1e9 / _PER_SECOND.get(camera.unit(name), 1e6)))
 
 
-def set_gain(camera: Camera, decibels: float) -> None:
+def set_gain(camera: Camera, decibels: float, warn: Callable[[str], None]) -> None:
+    """The standard leaves the unit of Gain to the camera. A factor is one of counts, so 6 dB doubles them."""
+    name = _first(camera, "gain", "Gain", "GainAbs")
+    unit, value = camera.unit(name).strip(), decibels
+    instead = f"give the camera's own number as `features: {{{name}: ...}}` in place of `gain`"
+    if unit.lower() in _FACTORS:
+        value = 10 ** (decibels / 20)
+    elif not unit:
+        warn(f"{camera.attached.model} states no unit for {name}, which is taken to be dB; if it is not, {instead}")
+    elif unit.lower() != "db":
+        raise ValueError(f"{camera.attached.model} has its {name} in {unit!r}, and not in dB; {instead}")
     _if_writable(camera, "GainAuto", "Off")
-    set_feature(camera, _first(camera, "gain", "Gain", "GainAbs"), decibels)
+    set_feature(camera, name, value)
 
 
 def set_rate(camera: Camera, hertz: float) -> None:
@@ -31,6 +48,13 @@ def set_region(camera: Camera, roi: Sequence[int]) -> None:
             set_feature(camera, _first(camera, "roi", offset), start)
 
 
+def disarm_triggers(camera: Camera) -> None:
+    """Turn off every trigger, such as one that starts a burst, and leave the selector as it was."""
+    for _ in _each_trigger(camera):
+        if camera.get("TriggerMode") == "On":
+            _if_writable(camera, "TriggerMode", "Off")
+
+
 def set_trigger(camera: Camera, source: str) -> None:
     if source.lower() == "off" and "TriggerMode" not in camera.features:
         return
@@ -43,16 +67,22 @@ def set_trigger(camera: Camera, source: str) -> None:
 
 
 def trigger_of(camera: Camera) -> str | None:
-    """What the camera waits for before each frame, if anything."""
-    armed = {"TriggerMode", "TriggerSource"} <= set(camera.features) and camera.get("TriggerMode") == "On"
-    return camera.get("TriggerSource") if armed else None
+    """What the camera waits for, if anything. That trigger is left selected, for TriggerSoftware to reach it."""
+    for _ in _each_trigger(camera):
+        if "TriggerSource" in camera.features and camera.get("TriggerMode") == "On":
+            return camera.get("TriggerSource")
+    return None
 
 
 def set_pixel_format(camera: Camera, wanted: str | None, warn: Callable[[str], None]) -> str:
-    """The one that is asked for, or the camera's present one, or failing that its best monochrome one."""
-    present, usable = camera.get("PixelFormat"), [each for each in MONO if each in camera.choices("PixelFormat")]
+    """The one that is asked for, or the camera's present one, or failing that its best: monochrome before Bayer."""
+    present, usable = (
+        camera.get("PixelFormat"),
+        [each for each in camera.choices("PixelFormat") if each in PIXEL_FORMATS],
+    )
     if not usable:
-        raise ValueError(f"{camera.attached.model} offers none of the pixel formats {', '.join(MONO)}")
+        raise ValueError(f"{camera.attached.model} offers no Mono or Bayer pixel format that oamflow reads")
+    usable.sort(key=lambda name: (name.startswith("Bayer"), _DEPTHS.index(name.lstrip(string.ascii_letters))))
     if not wanted and present not in usable:
         warn(f"the camera was set to {present}, which oamflow does not read, and is now set to {usable[0]}")
     chosen = wanted or (present if present in usable else usable[0])
@@ -63,8 +93,36 @@ def set_pixel_format(camera: Camera, wanted: str | None, warn: Callable[[str], N
     return chosen
 
 
-def set_continuous(camera: Camera) -> None:
+def set_plain_stream(camera: Camera) -> None:
+    """Frames without end, and not compressed."""
     _if_writable(camera, "AcquisitionMode", "Continuous")
+    if is_compressing(camera):
+        _if_writable(camera, "ImageCompressionMode", "Off")
+
+
+def is_compressing(camera: Camera) -> bool:
+    name = "ImageCompressionMode"
+    return (
+        name in camera.features
+        and camera.writable(name)
+        and "Off" in camera.choices(name)
+        and camera.get(name) != "Off"
+    )
+
+
+def _each_trigger(camera: Camera) -> Iterator[None]:
+    """Select each trigger in turn, FrameStart first, and after the last the one that was selected before."""
+    if "TriggerMode" not in camera.features:
+        return
+    if not ("TriggerSelector" in camera.features and camera.writable("TriggerSelector")):
+        yield
+        return
+    selected = camera.get("TriggerSelector")
+    for name in sorted(camera.choices("TriggerSelector"), key=lambda name: name != "FrameStart"):
+        set_feature(camera, "TriggerSelector", name)
+        if camera.writable("TriggerMode"):
+            yield
+    set_feature(camera, "TriggerSelector", selected)
 
 
 def _if_writable(camera: Camera, name: str, value: str | int) -> None:

@@ -249,3 +249,203 @@ def test_a_missing_driver_names_its_extra(monkeypatch):
     notes = []
     assert all(each.block["type"] == "digitiser_source" for each in survey(False, [], notes.append))
     assert "pypylon" in notes[0] and "harvesters" in notes[1]
+
+
+def preset(monkeypatch, *settings):
+    """Leave features set in the emulator before oamflow opens it, as pylon Viewer would leave them in a camera."""
+    from pypylon import pylon
+
+    def open_as_it_was_left(camera, n, open_it):
+        if n == 1:
+            viewer = pylon.InstantCamera(camera.DetachDevice())
+            viewer.Open()
+            for name, value in settings:
+                getattr(viewer, name).Value = value
+            viewer.Close()
+            camera.Attach(viewer.DetachDevice())
+        open_it()
+
+    spy(monkeypatch, pylon.InstantCamera, "Open", open_as_it_was_left)
+
+
+def armed(selector, source):
+    return ("TriggerSelector", selector), ("TriggerSource", source), ("TriggerMode", "On")
+
+
+@basler
+def test_a_trigger_that_the_user_had_armed_stays_armed(monkeypatch):
+    preset(monkeypatch, *armed("FrameStart", "Line1"), ("TriggerSelector", "FrameEnd"))
+    report = capture("basler_source", **EMULATOR, frames=3, timeout="100 ms")
+    assert "waits for a trigger on Line1" in report.error and not report.results["source"]["frames"]
+
+
+@basler
+@pytest.mark.parametrize(("trigger", "left"), [("Off", []), ("Software", ["FrameStart"])])
+def test_trigger_replaces_every_trigger_that_was_armed(monkeypatch, trigger, left):
+    from oamflow.devices.basler import Basler
+
+    def look(camera, _, close):
+        for selector in camera.choices("TriggerSelector"):
+            camera.put("TriggerSelector", selector)
+            on.extend([selector] * (camera.get("TriggerMode") == "On"))
+        close()
+
+    on = []
+    preset(monkeypatch, *armed("FrameStart", "Line1"), *armed("FrameBurstStart", "Line1"))
+    spy(monkeypatch, Basler, "close", look)
+    assert capture("basler_source", **EMULATOR, frames=3, trigger=trigger).results["source"]["frames"] == 3
+    assert on == left
+
+
+@basler
+def test_compression_is_turned_off_and_cannot_be_asked_for(monkeypatch):
+    plain = capture("basler_source", **EMULATOR, frames=2).results["sink"]["data"]
+    compression = "ImageCompressionMode", "BaslerCompressionBeyond"
+    assert "compressed images cannot" in capture("basler_source", **EMULATOR, features=dict([compression])).error
+    preset(monkeypatch, compression)
+    assert np.array_equal(capture("basler_source", **EMULATOR, frames=2).results["sink"]["data"], plain)
+
+
+@basler
+@pytest.mark.parametrize(
+    ("unit", "written", "told"),
+    [("dB", 12, ""), ("x", 3.981, ""), ("", 12, "states no unit for Gain"), ("%", 0, "has its Gain in '%'")],
+)
+def test_gain_is_written_in_the_unit_that_the_camera_states(monkeypatch, unit, written, told):
+    """The emulator's is dB, so the others are made up."""
+    from pypylon import pylon
+
+    from oamflow.devices.basler import Basler
+
+    seen = []
+    spy(monkeypatch, pylon.FloatParameter, "GetUnit", lambda _, n, real: real().replace("dB", unit))
+    spy(monkeypatch, Basler, "close", lambda camera, _, close: (seen.append(camera.get("Gain")), close()))
+    report = capture("basler_source", **EMULATOR, frames=1, gain="12 dB")
+    messages = [*report.warnings, *filter(None, [report.error])]
+    assert float(seen[0]) == pytest.approx(written, abs=0.05)
+    assert [told in each for each in messages] == [True] * bool(told) and bool(report.error) == (unit == "%")
+
+
+@basler
+def test_exposure_is_written_in_the_unit_that_the_camera_states(monkeypatch):
+    from oamflow.devices.basler import Basler
+
+    seen = []
+    monkeypatch.setattr(Basler, "unit", lambda *_: "ms")
+    spy(monkeypatch, Basler, "close", lambda camera, _, close: (seen.append(camera.get("ExposureTime")), close()))
+    capture("basler_source", **EMULATOR, frames=1, exposure="250 ms")
+    assert float(seen[0]) == pytest.approx(250)
+
+
+@basler
+@pytest.mark.parametrize(("pixel_format", "red", "bits"), [("BayerRG8", (0, 0), 8), ("BayerGB12", (1, 0), 12)])
+def test_a_colour_camera_gives_its_mosaic(monkeypatch, tmp_path, pixel_format, red, bits):
+    Image.new("RGB", (64, 48), (200, 0, 0)).save(picture := tmp_path / "red.png")
+    features = {"TestImageSelector": "Off", "ImageFileMode": "On", "ImageFilename": str(picture)}
+    preset(monkeypatch, ("PixelFormat", pixel_format))
+    report = capture("basler_source", **EMULATOR, frames=1, features=features)
+    expected = np.zeros((1, 48, 64), int)
+    expected[:, red[0] :: 2, red[1] :: 2] = 200
+    assert np.array_equal(report.results["sink"]["data"] >> bits - 8, expected) and not report.warnings
+
+
+@basler
+def test_mono10p_is_unpacked_as_pylon_unpacks_it(monkeypatch):
+    """The emulator has no packed format, so it is told Mono8 and its buffer is made up."""
+    from pypylon import pylon
+
+    from oamflow.devices.basler import Basler
+
+    packed = bytearray(np.random.default_rng(10).bytes(64 * 48 * 10 // 8))
+    real_choices, real_put = Basler.choices, Basler.put
+    monkeypatch.setattr(Basler, "choices", lambda *args: [each.replace("o8", "o10p") for each in real_choices(*args)])
+    monkeypatch.setattr(Basler, "put", lambda camera, name, text: real_put(camera, name, text.replace("o10p", "o8")))
+    monkeypatch.setattr(pylon.PylonDataComponent, "GetData", lambda _: packed)
+    report = capture("basler_source", **EMULATOR, frames=1, pixel_format="Mono10p")
+    (image := pylon.PylonImage()).AttachBytesObject(bytes(packed), pylon.PixelType_Mono10p, 64, 48, 0)
+    assert np.array_equal(report.results["sink"]["data"][0], image.GetArray()) and image.GetArray().max() > 1000
+
+
+@basler
+def test_an_unknown_pixel_format_is_found_before_the_run():
+    with pytest.raises(oamflow.FlowgraphError, match=r"unknown pixel format 'BayerRG-8'.* BayerRG8,"):
+        oamflow.check(chain(source=("basler_source", {"pixel_format": "BayerRG-8"}), sink="null_sink"))
+
+
+BALL = {"BouncingBallSize": 10}
+
+
+def assert_only_the_ball(report):
+    frames = report.results["sink"]["data"]
+    assert report.error is None and len(frames)
+    for frame in frames:
+        y, x = np.nonzero(frame != 255)
+        assert (len(x), np.ptp(x), np.ptp(y), frame.min()) == (100, 9, 9, 0)
+
+
+@gentl
+@pytest.mark.parametrize(
+    ("gendc", "with_range", "payload"), [("On", False, 11), ("On", True, 11), ("Off", True, 10), ("Off", False, 1)]
+)
+def test_the_image_is_found_in_each_kind_of_payload(viky, monkeypatch, gendc, with_range, payload):
+    from genicam.gentl import DataStream
+
+    from oamflow.devices.gentl import GenTL
+
+    def start(camera, _, real):
+        camera.put("ComponentSelector", "Range")
+        camera.put("ComponentEnable", str(int(with_range)))
+        real()
+        queue = DataStream.queue_buffer
+        monkeypatch.setattr(DataStream, "queue_buffer", lambda *args: (seen.add(args[1].payload_type), queue(*args)))
+
+    seen = set()
+    spy(monkeypatch, GenTL, "start", start)
+    features = BALL | {"GenDCStreamingMode": gendc, "ChunkModeActive": True}
+    assert_only_the_ball(capture("genicam_source", **viky, frames=3, features=features))
+    assert seen == {payload}
+
+
+@gentl
+@pytest.mark.parametrize(
+    ("payload", "cause"),
+    [(5, "the payload type JPEG,"), (1003, "the payload type 1003,"), (0, "does not know GenDC")],
+)
+def test_a_payload_that_is_no_image_is_never_read_as_pixels(viky, monkeypatch, payload, cause):
+    from genicam.gentl import Buffer
+
+    monkeypatch.setattr(Buffer, "payload_type", payload)
+    report = capture("genicam_source", **viky, frames=3, features={"GenDCStreamingMode": "On"})
+    assert cause in report.error and not report.results["source"]["frames"]
+
+
+@gentl
+def test_a_container_without_the_image_is_refused(viky, monkeypatch):
+    from genicam.gentl import Part
+
+    monkeypatch.setattr(Part, "data_format", 0x010800C6)  # Confidence8, which has as many bits.
+    error = capture("genicam_source", **viky, frames=3, features={"GenDCStreamingMode": "On"}).error
+    assert "GENDC buffers hold no Mono8 image of 120 × 100" in error
+
+
+@gentl
+def test_of_two_data_streams_the_first_is_read(viky, monkeypatch):
+    """Each of the simulator's cameras has one, so another camera lends the second."""
+    from genicam.gentl import EVENT_TYPE_LIST, EventManagerNewBuffer
+    from harvesters.core import DataStream, Harvester
+
+    def create(harvester, _, real):
+        acquirer = real()
+        (other := harvester.device_info_list[0].create_device()).open(4)  # Exclusive access.
+        (stream := other.create_data_stream()).open(other.data_stream_ids[0])
+        acquirer.data_streams.append(second := DataStream(module=stream))
+        monitor = EventManagerNewBuffer(stream.register_event(EVENT_TYPE_LIST.EVENT_NEW_BUFFER))
+        acquirer._new_buffer_event_monitor_dict[second] = monitor
+        lent.extend([other, stream])
+        return acquirer
+
+    lent = []
+    spy(monkeypatch, Harvester, "create", create)
+    report = capture("genicam_source", **viky, frames=3, features=BALL)
+    assert_only_the_ball(report)
+    assert "has 2 data streams, and only the first is read" in report.warnings[0] and not lent[1].is_open()
