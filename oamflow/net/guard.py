@@ -2,7 +2,7 @@
 
 import contextlib
 import threading
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import TypeAlias
 
 import zmq
@@ -22,12 +22,32 @@ _DOMAIN = b"oamflow"
 _ZAP_ENDPOINT = "inproc://zeromq.zap.01"
 
 
+def authenticate(context: Context, admits: Callable[[bytes, list[bytes]], bool]) -> threading.Thread:
+    """Start a thread that asks `admits(mechanism, credentials)` about each client, until the context is terminated.
+
+    It answers ZeroMQ's requests (ZAP, RFC 27), and a context can have only one. pyzmq's own authenticator needs an
+    asyncio loop that can watch sockets, and the default loop on Windows cannot.
+    """
+    requests = context.socket(zmq.REP)
+    requests.linger = 0
+    requests.bind(_ZAP_ENDPOINT)
+
+    def answer() -> None:
+        with requests, contextlib.suppress(zmq.ContextTerminated):
+            while True:
+                version, number, _domain, _address, _identity, mechanism, *credentials = requests.recv_multipart()
+                status = b"200" if admits(mechanism, credentials) else b"400"
+                requests.send_multipart([version, number, status, b"", b"", b""])
+
+    thread = threading.Thread(target=answer, daemon=True)
+    thread.start()
+    return thread
+
+
 class Gate:
     """CURVE for one context's sockets. With no `keys` it lets everyone in.
 
-    CURVE by itself encrypts, but takes any client that knows the server's public key. So a thread answers ZeroMQ's
-    requests to authenticate clients (ZAP, RFC 27) until the context is terminated. pyzmq's own authenticator needs
-    an asyncio loop that can watch sockets, and the default loop on Windows cannot.
+    CURVE by itself encrypts, but takes any client that knows the server's public key.
     """
 
     def __init__(self, context: Context, keys: Keys | None) -> None:
@@ -47,11 +67,7 @@ class Gate:
         if not self.keys:
             return
         if not self._authenticator:
-            requests = self._context.socket(zmq.REP)
-            requests.linger = 0
-            requests.bind(_ZAP_ENDPOINT)
-            self._authenticator = threading.Thread(target=self._authenticate, args=(requests,), daemon=True)
-            self._authenticator.start()
+            self._authenticator = authenticate(self._context, self._admits)
         socket.curve_secretkey, socket.curve_server = self.keys.secret, True
         socket.zap_domain = _DOMAIN
 
@@ -65,13 +81,9 @@ class Gate:
         """Stop waiting for `admit`, so that the context can be terminated."""
         self._decided.set()
 
-    def _authenticate(self, requests: Socket) -> None:
-        with requests, contextlib.suppress(zmq.ContextTerminated):
-            while True:
-                version, number, _domain, _address, _identity, mechanism, *credentials = requests.recv_multipart()
-                self._decided.wait(_ADMISSION_SECONDS)
-                known = mechanism == b"CURVE" and z85.encode(credentials[0]) in self._admitted
-                requests.send_multipart([version, number, b"200" if known else b"400", b"", b"", b""])
+    def _admits(self, mechanism: bytes, credentials: list[bytes]) -> bool:
+        self._decided.wait(_ADMISSION_SECONDS)
+        return mechanism == b"CURVE" and z85.encode(credentials[0]) in self._admitted
 
 
 class Line:
