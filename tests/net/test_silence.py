@@ -121,21 +121,26 @@ def test_a_caller_waits_for_a_long_message_as_the_supervisor_does_for_a_result()
 
 
 @pytest.fixture
-def contexts_closed(monkeypatch):
-    """A worker leaves its sockets to the end of its process."""
+def transport(monkeypatch):
+    """Makes transports, and closes their sockets, which a worker leaves to the end of its process."""
     made, real = [], zmq.Context
-    monkeypatch.setattr(zmq, "Context", lambda: made.append(real()) or made[-1])
-    yield
+
+    def make(*arguments):
+        with monkeypatch.context() as patch:
+            patch.setattr(zmq, "Context", lambda: made.append(real()) or made[-1])
+            return Transport(*arguments)
+
+    yield make
     for context in made:
         context.destroy(0)
 
 
 @pytest.mark.parametrize(("frame", "cut_after"), [long(FRAME, None), (HUGE, 20_000)], ids=["slow", "cut"])
-def test_an_edge_between_hosts_outlasts_a_slow_link_and_reports_a_cut_one(tmp_path, contexts_closed, frame, cut_after):
+def test_an_edge_between_hosts_outlasts_a_slow_link_and_reports_a_cut_one(tmp_path, transport, frame, cut_after):
     sent, received = (FrameQueue("a -> b", 2**25, False) for _ in range(2))
     cuts, lane = [], "0-0"
     place = Options(silence=SILENCE, unencrypted=True), str(tmp_path), Site("127.0.0.1", {0: None}), cuts.append
-    sender, receiver = Transport({}, {lane: sent}, *place), Transport({lane: received}, {}, *place)
+    sender, receiver = transport({}, {lane: sent}, *place), transport({lane: received}, {}, *place)
     (endpoints, *theirs), ours = receiver.bind(), sender.bind()
     with slow_link(endpoints[lane], cut_after) as address:
         for each in (sender, receiver):
