@@ -67,7 +67,7 @@ class RecordingSource(Source):
 
     @staticmethod
     def _files_named_by(arguments: Mapping[str, Any], parameter: str, path: Path) -> list[Path]:
-        return files_read(path, Reading(raw=arguments["raw"]))
+        return files_read(path, Reading(raw=arguments["raw"], dataset=arguments["dataset"]))
 
     def _due(self, frames: Frames) -> int:
         """How many of these frames may have gone by now."""

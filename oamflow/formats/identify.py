@@ -128,11 +128,12 @@ def files_of(path: Path, reading: Reading) -> list[Path]:
 
 
 def files_read(path: Path, reading: Reading) -> list[Path]:
-    """A recording's files, with the journals and the SigMF data that go with them."""
+    """A recording's files, with the journals, the SigMF data and the linked HDF5 files that go with them."""
     files = files_of(path, reading)
     beside = [
         *map(journal.beside, files),
         *(each.with_suffix(sigmf.DATA) for each in files if each.suffix == sigmf.META),
+        *(other for each in files if reader_of(each) == "hdf5.read" for other in hdf5.files_behind(each, reading)),
     ]
     return [*files, *(each for each in beside if each.is_file())]
 

@@ -8,6 +8,8 @@ from numpy.testing import assert_array_equal
 
 from bench import needs_module
 from containers import STACK, load
+from oamflow.formats.frames import Reading
+from oamflow.formats.identify import files_read
 
 
 @pytest.fixture
@@ -27,6 +29,7 @@ def test_an_external_link(path):
     for recording in (path, path.parent):
         assert_array_equal((loaded := load(recording)).data, STACK)
         assert "not entry/flat" in loaded.notes
+    assert files_read(path, Reading()) == [path, data.resolve()]  # So that no output may replace it.
     data.unlink()
     assert "links entry/data/data to data1.h5, which cannot be opened" in load(path, fails=True).error
 
