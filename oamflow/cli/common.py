@@ -15,6 +15,7 @@ from oamflow.cli import ctrl_c
 from oamflow.cli.ctrl_c import INTERRUPTED as INTERRUPTED
 from oamflow.core.errors import brief, explain
 from oamflow.core.json_text import to_json
+from oamflow.core.outputs import Outputs
 from oamflow.core.terminal import printable as printable
 from oamflow.core.terminal import printable_line
 from oamflow.graph.plan import Plan, make_plan
@@ -106,6 +107,14 @@ def aligned(rows: Sequence[Sequence[str]], right: Container[int] = ()) -> str:
 
 def complain(message: str) -> None:
     print(printable(message), file=sys.stderr)
+
+
+def conclude(outputs: Outputs, status: int) -> list[str]:
+    """Let a command's finished files replace old ones if it ended well or by Ctrl-C. Give what went wrong."""
+    outputs.close()
+    if status in (0, INTERRUPTED) and not outputs.failure():
+        outputs.commit(if_empty=not status)
+    return [*filter(None, [outputs.failure()]), *outputs.partials().values()]
 
 
 def count(number: int, noun: str) -> str:
