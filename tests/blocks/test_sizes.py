@@ -2,6 +2,7 @@
 
 import contextlib
 import tracemalloc
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -10,6 +11,13 @@ import oamflow
 from helpers import chain
 
 MB = 2**20
+
+
+@pytest.fixture(autouse=True)
+def machine(monkeypatch):
+    memory = SimpleNamespace(total=2**33)
+    monkeypatch.setattr("psutil.virtual_memory", lambda: memory)
+    return memory
 
 
 def light(*blocks, modes=8, **synth):
@@ -64,6 +72,11 @@ def test_it_is_refused_before_it_is_allocated(case):
     with peak_bytes() as peak, pytest.raises(oamflow.FlowgraphError):
         oamflow.check(graph)
     assert peak[0] < 100 * MB
+
+
+def test_a_machine_that_has_the_memory_may_use_it(machine):
+    machine.total = 2**35
+    oamflow.check(ABSURD["detectors"][0])
 
 
 def test_the_largest_sensible_sizes_pass():
