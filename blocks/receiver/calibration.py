@@ -138,7 +138,10 @@ class Calibration(Block):
         tags = dict(batch.tags)
         for index, tag in found.items():
             number = int(batch.seq[index])
-            tags[number] = {**tags.get(number, {}), **tag}
+            earlier = tags.get(number, {})
+            tags[number] = {**earlier, **tag}
+            if isinstance(given := earlier.get("warnings"), list):  # From the reader of a recording.
+                tags[number]["warnings"] = [*given, *(each for each in tag["warnings"] if each not in given)]
             for warning in tag["warnings"]:
                 self.context.warn(warning)
         return Batch(final(data), batch.seq, batch.time, tags)

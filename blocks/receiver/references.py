@@ -12,7 +12,7 @@ from oamflow import Array, Spec
 from oamflow.dsp.calibration.findings import CameraFindings, RingFindings
 from oamflow.dsp.calibration.pixels import faulty_in_dark, relative_gains
 from oamflow.formats.calibration_file import Saved
-from oamflow.formats.frames import Reading, dimensions
+from oamflow.formats.frames import UNIT_KEY, Reading, dimensions
 from oamflow.formats.recording import READING_KEY, mean_frame, read_recording
 
 
@@ -57,8 +57,8 @@ def reading_for(path: Path, spec: Spec) -> Reading:
     """Read dark or flat frames by their content, or failing that, as the stream's own recording is read."""
     problem = None
     attempts: list[dict[str, Any]] = [{}, spec.meta.get(READING_KEY, {})]
-    for answers in attempts:
-        reading = Reading(**{**answers, "kind": spec.kind})
+    for answers in reversed(attempts) if "columns" in attempts[1] else attempts:  # Their order does not show.
+        reading = Reading(**{**answers, "kind": spec.kind}, unit=spec.meta.get(UNIT_KEY))
         try:
             with contextlib.closing(read_recording(path, reading)) as chunks:
                 shape = next(chunks).data.shape[1:]

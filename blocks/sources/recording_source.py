@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import PositiveInt
 
 from oamflow import Batch, Field, Source, Spec
-from oamflow.formats.frames import ANSWERS, Colour, Frames, Kind, Reading
+from oamflow.formats.frames import ANSWERS, Choice, Colour, Frames, Kind, Reading
 from oamflow.formats.recording import READING_KEY, read_recording, spec_of
 
 
@@ -28,14 +28,20 @@ class RecordingSource(Source):
     )
     colour: Colour | None = Field(None, description="By default the channel with the most contrast.")
     decimal: Literal["point", "comma"] | None = Field(None, description="A CSV file's decimal mark.")
+    columns: Choice | None = Field(
+        None,
+        description="The columns that are detectors, in order, by name or number from 1: `2-17` or `CH1-CH8,CH10`.",
+    )
     raw: str | None = Field(None, description="The samples of a file with no header, such as `int16` or `Mono12p`.")
-    size: tuple[PositiveInt, PositiveInt] | None = Field(None, description="[width, height] of raw images.")
+    size: tuple[PositiveInt, PositiveInt] | None = Field(
+        None, description="[width, height] of raw or flattened images."
+    )
     detectors: PositiveInt | None = Field(None, description="The channels of raw ring frames.")
     skip: int = Field(0, ge=0, le=2**62, description="The bytes before a raw file's first frame.")
 
     def configure(self) -> Spec:
-        if not self.raw and (self.size or self.detectors or self.skip):
-            raise ValueError("`size`, `detectors` and `skip` describe a raw file; give its sample type as `raw`")
+        if not self.raw and (self.detectors or self.skip):
+            raise ValueError("`detectors` and `skip` describe a raw file; give its sample type as `raw`")
         answers = {name: getattr(self, name) for name in ANSWERS if getattr(self, name)}
         self._chunks = read_recording(self.path, Reading(**answers, note=self.context.warn))
         self._frames, self._given = next(self._chunks), 0
@@ -58,7 +64,8 @@ class RecordingSource(Source):
         assert frames.seq is not None
         which = slice(self._given, min(self._given + count, self._due(frames)))
         self._given, seq = which.stop, frames.seq[which]
-        return Batch(frames.data[which], seq, np.full(len(seq), time.time_ns()), frames.tags)
+        tags = {number: frames.tags[number] for number in seq.tolist() if number in frames.tags} if frames.tags else {}
+        return Batch(frames.data[which], seq, np.full(len(seq), time.time_ns()), tags)
 
     def close(self) -> None:
         self._chunks.close()

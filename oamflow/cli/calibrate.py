@@ -30,6 +30,7 @@ def calibrate(
     frame_axis: shared.FrameAxis = None,
     colour: shared.Colour = None,
     decimal: shared.Decimal = None,
+    columns: shared.Columns = None,
     raw: shared.Raw = None,
     size: shared.Size = None,
     detectors: shared.Detectors = None,

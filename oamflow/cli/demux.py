@@ -36,6 +36,7 @@ def demux(
     frame_axis: shared.FrameAxis = None,
     colour: shared.Colour = None,
     decimal: shared.Decimal = None,
+    columns: shared.Columns = None,
     raw: shared.Raw = None,
     size: shared.Size = None,
     detectors: shared.Detectors = None,

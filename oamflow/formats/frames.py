@@ -13,9 +13,11 @@ from oamflow.core.errors import needs_extra
 from oamflow.core.stream import MAX_FRAME_BYTES, Array, Spec
 
 CHUNK_BYTES = 8 * 2**20
+UNIT_KEY = "_unit"  # In the nominal values of a table whose header gives a unit, such as "mV".
 
 Kind: TypeAlias = Literal["image", "ring"]
 Colour: TypeAlias = Literal["red", "green", "blue", "mean"]
+Choice: TypeAlias = str | list[int | str]  # Of columns, such as "2-9,CH12" or [2, "CH3-CH8"].
 
 
 class Unreadable(ValueError):
@@ -31,16 +33,18 @@ class Reading:
     frame_axis: Literal["first", "last"] | None = None
     colour: Colour | None = None
     decimal: Literal["point", "comma"] | None = None
+    columns: Choice | None = None
     raw: str | None = None
     size: Sequence[int] | None = None
     detectors: int | None = None
     skip: int = 0
     note: Callable[[str], None] = lambda _: None  # Told of whatever was assumed, changed or left out.
     recorded: Spec | None = None  # From the journal, if oamflow wrote the file.
+    unit: str | None = None  # That of the tables which this one goes with.
 
 
 # Those that `recording_source` has as parameters, and the commands as flags.
-ANSWERS = tuple(each.name for each in fields(Reading) if each.name not in ("note", "recorded"))
+ANSWERS = tuple(each.name for each in fields(Reading) if each.name not in ("note", "recorded", "unit"))
 
 
 @dataclass(frozen=True)

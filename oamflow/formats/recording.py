@@ -11,8 +11,9 @@ import numpy as np
 from oamflow.core.stream import Array, Spec
 from oamflow.formats import journal
 from oamflow.formats.colour import Monochrome
-from oamflow.formats.frames import Frames, Reading, Unreadable
-from oamflow.formats.identify import files_of, reader_of
+from oamflow.formats.column_choice import chosen_channels
+from oamflow.formats.frames import UNIT_KEY, Frames, Reading, Unreadable
+from oamflow.formats.identify import TABLE, files_of, reader_of
 
 FILE_TAG = "file"  # On the first frame from each file.
 READING_KEY = "_reading"  # The user's answers, for the dark and flat frames that go with a recording.
@@ -26,6 +27,8 @@ def read_recording(path: Path, reading: Reading) -> Generator[Frames, None, None
         end, origin, last = first, None, None
         try:
             for frames in _frames(file, reading, monochrome):
+                if reading.columns and (reading.raw or reader_of(file) != TABLE):
+                    frames = chosen_channels(frames, reading.columns)
                 spec = spec or spec_of(frames)
                 data = _fitted(frames, spec, reading)
                 seq = end + np.arange(len(data)) if frames.seq is None else first + frames.seq
@@ -44,7 +47,7 @@ def read_recording(path: Path, reading: Reading) -> Generator[Frames, None, None
             raise ValueError(f"{file}: {_cause(error)}") from error
         if last is not None:
             clock = last + (last - clock) / max(end - first - 1, 1)
-        first = end
+        first, reading = end, replace(reading, unit=reading.unit or frames.meta.get(UNIT_KEY))
 
 
 def spec_of(frames: Frames) -> Spec:

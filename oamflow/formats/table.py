@@ -1,114 +1,183 @@
 """CSV and its relatives: a matrix of numbers, which is an image or has a ring frame in each row."""
 
 import itertools
-import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
-from oamflow.core.errors import brief
 from oamflow.core.stream import Array
-from oamflow.formats.cells import is_comment, is_missing, is_number, lines_of
-from oamflow.formats.frames import CHUNK_BYTES, Frames, Reading, Unreadable, check_frame, cut_short
+from oamflow.formats.cells import even_step
+from oamflow.formats.frames import UNIT_KEY, Frames, Kind, Reading, Unreadable, check_frame, cut_short
 from oamflow.formats.guess import image_or_ring, rows_to_judge
 from oamflow.formats.table_layout import Layout, find_layout
+from oamflow.formats.table_rows import RowReader, Rows
+from oamflow.formats.table_units import seconds_in
 
-
-class _Row(NamedTuple):
-    line: int
-    time: float  # Or NaN.
-    values: Array
+_SHORTEST_IMAGE = 12  # In rows. Shorter blocks between blank lines are only there for the eye.
 
 
 def read(path: Path, reading: Reading) -> Iterator[Frames]:
     layout = find_layout(path, reading)
-    columns = layout.values.stop - layout.values.start
-    rows = _rows(path, layout, reading)
-    first, problem = _take(rows, rows_to_judge(columns))
-    if not first:
-        raise problem or cut_short(0)
-    height = _block_height(first, whole=not problem and len(first) < rows_to_judge(columns))
-    kind = reading.kind or ("ring" if layout.time is not None or len(first) == 1 else None)
+    blocks = iter(RowReader(path, layout, reading))
+    first, problem, whole = _take(blocks, rows_to_judge(len(layout.columns.values)))
+    if reading.size:
+        yield from _sized(itertools.chain([first], _raising(problem) if problem else blocks), layout, reading)
+        return
+    height = _block_height(first, whole)
     try:
-        kind = kind or image_or_ring(np.stack([row.values for row in first[:height]]), reading)
+        kind = reading.kind or _kind(first[: _restart(first.axis) or height], layout, reading)
     except Unreadable as doubt:
         raise problem or doubt from None
+    rows = itertools.chain([first], _raising(problem) if problem else blocks)
     if kind == "image":
-        if height:
-            reading.note(f"each block of {height} rows is read as a frame")
-        yield from _images(itertools.chain(first, rows), height, problem)
-        return
-    while first:
-        _, times, data = map(np.array, zip(*first, strict=True))
-        yield Frames(kind, data, times * layout.unit if np.isfinite(times).all() else None)
-        first, problem = ([], problem) if problem else _take(rows, max(1, CHUNK_BYTES // 8 // columns))
-    if problem:
-        raise problem
+        if layout.columns.axis is not None and layout.header.names and _column_step(layout) not in (None, 1):
+            reading.note("the first row and the first column are read as the pixels' positions")
+        yield from _images(rows, height, reading)
+    elif reading.frame_axis == "last":
+        yield from (Frames("ring", matrix.data[0].T) for matrix in _images(rows, height, reading))
+    else:
+        yield from _rings(rows, layout)
 
 
-def _take(rows: Iterator[_Row], count: int) -> tuple[list[_Row], Unreadable | None]:
-    """The next rows, and what stopped them short."""
-    taken: list[_Row] = []
+def _take(blocks: Iterator[Rows], count: int) -> tuple[Rows, Unreadable | None, bool]:
+    """At least `count` rows if there are so many, what stopped them short, and whether they are the whole table."""
+    taken: list[Rows] = []
     try:
-        taken.extend(itertools.islice(rows, count))
+        for block in blocks:
+            taken.append(block)
+            if (count := count - len(block)) <= 0:
+                break
     except Unreadable as problem:
-        return taken, problem
-    return taken, None
+        if not taken:
+            raise
+        return Rows.concatenate(taken), problem, False
+    if not taken:
+        raise Unreadable("has no row with values")
+    return Rows.concatenate(taken), None, count > 0
 
 
-def _block_height(rows: list[_Row], whole: bool) -> int | None:
-    """The rows in each of several like matrices, with blank lines or comments between them."""
-    *heights, last = np.diff([0, *np.flatnonzero(np.diff([row.line for row in rows]) > 1) + 1, len(rows)]).tolist()
-    alike = len(set(heights)) == 1 and last <= heights[0] >= 12
+def _raising(problem: Unreadable) -> Iterator[Rows]:
+    yield from ()
+    raise problem
+
+
+def _kind(rows: Rows, layout: Layout, reading: Reading) -> Kind:
+    """A column of times makes ring frames. One that could hold positions does so unless the rest is an image."""
+    if layout.is_labview or layout.columns.role == "time" or len(rows) == 1:
+        return "ring"
+    if layout.columns.role != "axis":
+        return image_or_ring(rows.values.T if reading.frame_axis == "last" else rows.values, reading)
+    across, down = _column_step(layout), even_step(rows.axis)
+    if across and down and np.isclose(abs(across), abs(down), rtol=0.01, atol=0):  # Square pixels.
+        return "image"
+    if layout.header.series and not across:
+        return "ring"
+    notes: list[str] = []
+    try:
+        if image_or_ring(rows.values, replace(reading, note=notes.append)) == "ring":
+            return "ring"
+    except Unreadable:
+        return "ring"
+    reading.note(notes[0])
+    return "image"
+
+
+def _column_step(layout: Layout) -> float | None:
+    """The step between the columns' positions, if the header gives those."""
+    return even_step(layout.dialect.numbers_or_nan([layout.header.name(column) for column in layout.columns.values]))
+
+
+def _block_height(rows: Rows, whole: bool) -> int | None:
+    """The rows in each of several like matrices, with blank lines or text between them."""
+    *heights, last = np.diff([0, *np.flatnonzero(np.diff(rows.lines) > 1) + 1, len(rows)]).tolist()
+    alike = len(set(heights)) == 1 and last <= heights[0] >= _SHORTEST_IMAGE
     return int(heights[0]) if alike and (last == heights[0] or len(heights) > 1 or not whole) else None
 
 
-def _images(rows: Iterator[_Row], height: int | None, problem: Unreadable | None) -> Iterator[Frames]:
-    image, done = [], 0
-    for row in rows:
-        image.append(row.values)
-        check_frame((len(image), len(row.values)), np.float64)
-        if len(image) == height:
-            yield Frames("image", np.stack(image)[None])
-            image, done = [], done + 1
-    if problem or (image and height):
-        raise problem or cut_short(done)
-    if image:
-        yield Frames("image", np.stack(image)[None])
+def _restart(axis: Array) -> int | None:
+    """The first row at which an index or a position starts again."""
+    again = np.flatnonzero((axis[1:] == axis[0]) & (axis[1:] != axis[:-1]))
+    return int(again[0]) + 1 if len(again) else None
 
 
-def _rows(path: Path, layout: Layout, reading: Reading) -> Iterator[_Row]:
-    dialect = layout.dialect
-    lines = itertools.islice(enumerate(map(dialect.split, lines_of(path)), 1), layout.start, None)
-    rows = ((number, cells) for number, cells in lines if cells and not is_comment(cells))
-    named = None  # Whether the rows begin with a word. If the first does not, one that does is a footer.
-    for done, (number, cells) in enumerate(rows):
-        word = not (is_number(cells[0]) or is_missing(cells[0]) or re.match(r"\W*\d", cells[0]))
-        named = word if named is None else named
-        try:
-            if len(cells) != layout.width or word > named:
-                raise ValueError
-            values = dialect.numbers(cells[layout.values])
-        except ValueError:
-            last = not any(len(later) == layout.width and is_number(later[0]) for _, later in rows)
-            if last and word > named:
-                reading.note(f"the text after the table is left out, from {brief(cells[0])} on")
-                return
-            if last and len(cells) < layout.width:
-                raise Unreadable(f"is truncated: line {number} breaks off after {done:,} whole rows") from None
-            raise Unreadable(f"line {number}: {_fault(cells, layout)}") from None
-        stamp = "" if layout.time is None else cells[layout.time]
-        yield _Row(number, dialect.numbers([stamp])[0] if is_number(stamp) else np.nan, values)
+def _rings(blocks: Iterable[Rows], layout: Layout) -> Iterator[Frames]:
+    columns = layout.columns
+    timed = columns.axis is not None and columns.role != "index"
+    unit = seconds_in(layout.header.above(columns.axis or 0))
+    meta = {UNIT_KEY: target.symbol} if (target := columns.conversion.target) else {}
+    clock = _Clock()
+    for rows in blocks:
+        if timed:
+            seconds = clock(rows.axis * unit) if np.isfinite(rows.axis).all() else None
+        else:
+            seconds = rows.numbers * layout.period if layout.period else None
+        tags = {number: {"warnings": warnings} for number, warnings in rows.warnings.items()}
+        yield Frames("ring", rows.values, seconds, meta, rows.numbers, tags)
 
 
-def _fault(cells: list[str], layout: Layout) -> str:
-    if len(cells) != layout.width:
-        return f"there are {len(cells)} values, where the other rows have {layout.width}"
-    for column, cell in enumerate(cells[layout.values], layout.values.start):
-        try:
-            layout.dialect.numbers([cell])
-        except ValueError:
-            return f"{brief(cell)} in column {column + 1} is not a number"
-    return f"it begins with {brief(cells[0])}, unlike the other rows"
+class _Clock:
+    """Makes times rise that start again with each segment of a capture. A segment begins one step after the last.
+
+    >>> _Clock()(np.array([0.0, 2.0, 0.0, 2.0])).tolist()
+    [0.0, 2.0, 4.0, 6.0]
+    """
+
+    def __init__(self) -> None:
+        self._last: float | None = None
+        self._shift = self._step = 0.0
+
+    def __call__(self, times: Array) -> Array:
+        steps = np.diff(times, prepend=times[0] if self._last is None else self._last)
+        self._step = self._step or (float(np.median(steps[steps > 0])) if (steps > 0).any() else 0.0)
+        shifts = self._shift + np.cumsum(np.where(steps < 0, self._step - steps, 0))
+        self._last, self._shift = float(times[-1]), float(shifts[-1])
+        return np.asarray(times + shifts)
+
+
+def _images(blocks: Iterable[Rows], height: int | None, reading: Reading) -> Iterator[Frames]:
+    """An image ends after `height` rows, where the rows' index starts again, or with the table."""
+    held: list[Rows] = []
+    count = done = 0
+    for block in blocks:
+        held.append(block)
+        count += len(block)
+        if not (done or reading.size) and (block.axis == held[0].axis[0]).any():
+            height = _restart(np.concatenate([rows.axis for rows in held])) or height
+        check_frame((min(count, height or count), block.values.shape[1]), np.float64)
+        if not height or count <= height:
+            continue
+        reading.note(f"each block of {height} rows is read as a frame")
+        rows, count = Rows.concatenate(held), count % height
+        for start in range(0, len(rows) - count, height):
+            yield _image(rows[start : start + height], done)
+            done += 1
+        held = [rows[len(rows) - count :]] if count else []
+    if held and count < (height or 0):
+        raise cut_short(done)
+    if held:
+        yield _image(Rows.concatenate(held), done)
+
+
+def _image(rows: Rows, number: int) -> Frames:
+    if len(gaps := np.flatnonzero(np.diff(rows.numbers) > 1)):
+        raise Unreadable(f"has a row with no values in an image, after line {rows.lines[gaps[0]]}")
+    steps = np.diff(rows.axis)
+    if len(back := np.flatnonzero(steps * np.sign(steps[:1]) < 0)):
+        raise Unreadable(
+            f"line {rows.lines[back[0] + 1]}: the rows' index starts again, but the images differ in height"
+        )
+    warnings = sorted({warning for each in rows.warnings.values() for warning in each})
+    tags: dict[int, dict[str, Any]] = {number: {"warnings": warnings}} if warnings else {}
+    return Frames("image", rows.values[None], tags=tags)
+
+
+def _sized(blocks: Iterable[Rows], layout: Layout, reading: Reading) -> Iterator[Frames]:
+    """Images of the user's `size`, one under another or each flattened into a row."""
+    (width, height), columns = reading.size or (), len(layout.columns.values)
+    if columns not in (width, width * height):
+        raise Unreadable(f"has rows of {columns:,} values, which are neither rows nor whole images of that `size`")
+    for frames in _images(blocks, width * height // columns, replace(reading, note=lambda _: None)):
+        yield replace(frames, data=frames.data.reshape(1, height, width))

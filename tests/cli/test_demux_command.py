@@ -186,7 +186,7 @@ def test_a_bad_file_does_not_stop_the_others(command):
         ("--beam bessel", "--beam should be 'pv' or 'lg'"),
         ("--pam 2", "go together"),
         ("--pam 3 --output x", "--pam should be 2, 4, 8 or 16"),
-        ("--size 3x3", "give its sample type as --raw"),
+        ("--skip 3", "give its sample type as --raw"),
         ("--raw mono13 --size 9x9", "did you mean"),
         ("--plot x.txt", "should end in"),
         ("--calibration a.tif", "is not a calibration"),

@@ -107,7 +107,7 @@ class RingCalibrator:
         tops = live.max(axis=1)
         if self._ceiling:
             return np.asarray(tops >= self._ceiling)
-        highest = np.fmax.accumulate(np.append(self._highest, tops))[1:]
+        highest = np.fmax.accumulate(np.append(self._highest, np.where(np.isinf(tops), np.nan, tops)))[1:]
         self._highest = highest[-1]
         suspect = (tops == highest) & np.isin(tops, FULL_SCALES)
         suspect[suspect] = (live[suspect] == tops[suspect, None]).sum(axis=1) > 1
