@@ -32,7 +32,7 @@ _SPELLINGS = [  # What Python's `float` does not read, and what it does.
 ]
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(?:[.,]\d{3})+")
 _FIRST_MARK = re.compile(r'\A([ "]*[-+]?\d+)[.,](?=\d)')
-_TIDY = str.maketrans({"−": "-", "–": "-"} | dict.fromkeys("'’\"\xa0\u202f\u2009\u200b"))
+_TIDY = str.maketrans(dict(zip("−–－＋．", "---+.", strict=True)) | dict.fromkeys("'’\"\xa0\u202f\u2009\u200b"))
 _LONGEST_LINE = 2**24
 
 

@@ -45,12 +45,25 @@ def _range(item: str, names: Sequence[str], labels: Collection[int]) -> list[int
                 f"`columns` names column {label[0] + 1}, which holds times or text; "
                 "numbers count all of the file's columns, from 1"
             )
+        if series := _series(first, last, names):
+            return series
         step = 1 if stop >= start else -1
         return [column for column in range(start, stop + step, step) if column not in labels]
     if not any(names):
         raise Unreadable(f"has no names for its columns, so give `columns` as numbers from 1, not {brief(item)}")
     halves = next(((b if _column(a, names) is not None else a) for a, b in splits), item)
     raise Unreadable(f"`columns`: {unknown('column', halves, [name for name in names if name][:64])}")
+
+
+def _series(first: str, last: str, names: Sequence[str]) -> list[int]:
+    """CH1 to CH16 by their numbers, wherever they are in the file. Empty unless each of those names is there."""
+    one, other = (re.fullmatch(r"(.*\D)([0-9]{1,5})", end.strip().casefold()) for end in (first, last))
+    if not (one and other and one[1] == other[1]):
+        return []
+    start, stop, places = int(one[2]), int(other[2]), {form: c for c, name in enumerate(names) for form in _forms(name)}
+    step, digits = 1 if stop >= start else -1, min(len(one[2]), len(other[2]))
+    wanted = [f"{one[1]}{number:0{digits}}" for number in range(start, stop + step, step)]
+    return [places[name] for name in wanted] if places.keys() >= set(wanted) else []
 
 
 def _column(text: str, names: Sequence[str]) -> int | None:

@@ -110,8 +110,8 @@ def _rings(blocks: Iterable[Rows], layout: Layout) -> Iterator[Frames]:
     meta = {UNIT_KEY: target.symbol} if (target := columns.conversion.target) else {}
     clock = _Clock()
     for rows in blocks:
-        if timed:
-            seconds = clock(rows.axis * unit) if np.isfinite(rows.axis).all() else None
+        if timed and (known := np.isfinite(rows.axis)).any():  # A time that is missing is put between its neighbours.
+            seconds = np.interp(rows.numbers, rows.numbers[known], clock(rows.axis[known] * unit))
         else:
             seconds = rows.numbers * layout.period if layout.period else None
         tags = {number: {"warnings": warnings} for number, warnings in rows.warnings.items()}

@@ -14,13 +14,11 @@ from oamflow.formats.cells import Dialect, even_step, forward_steps, is_missing,
 from oamflow.formats.column_choice import chosen_columns
 from oamflow.formats.frames import Reading, Unreadable
 from oamflow.formats.table_header import Header
+from oamflow.formats.table_ring import find_detectors, match_their_opposites
 from oamflow.formats.table_units import Conversion, Unit, parse_unit, units_of, usual_unit
 
 # An "axis" is a time or a position; only the rest of the table can tell which.
 Role: TypeAlias = Literal["time", "index", "axis", "text"]
-
-_ADVICE = "`columns` chooses the detectors"
-_RING = 0.1  # Frames of pair modes are less lopsided than this, even with uneven detectors.
 
 
 @dataclass(frozen=True)
@@ -73,12 +71,12 @@ def find_columns(sample: Sample, header: Header, settings: Collection[int], read
     else:
         values = [column for column in range(sample.width) if column not in roles]
         if not values:
-            raise Unreadable(f"has no column of readings, only times and text; {_ADVICE}")
+            raise Unreadable("has no column of readings, only times and text; `columns` chooses some")
         _note_labels(sample, header, roles, [c for c in guessed if c not in named], values, settings, reading)
         if reading.kind != "image" and reading.frame_axis != "last":
-            values = _detectors(sample, header, values, reading)
+            values = find_detectors(sample.numbers, header, values, reading)
     if empty := [c for c in values if np.isnan(sample.numbers[0, c]) and not sample.texts(c)]:
-        reading.note(f"there are no values in {header.describe(empty)}, which are read as missing")
+        reading.note(f"read as missing, since there are no values: {header.describe(empty)}")
     axis = _axis(sample, roles, reading)
     conversion = _conversion(sample, header, values, reading)
     labelled = any(column < min(values) for column in roles)
@@ -154,56 +152,6 @@ def _note_labels(
         reading.note(f"left out, as holding no numbers: {header.describe(doubtful)}")
 
 
-def _detectors(sample: Sample, header: Header, values: list[int], reading: Reading) -> list[int]:
-    """Without triggers and the like. One that is only named or valued unlike the rest goes if the ring is truer so."""
-    others = [column for column in values if header.says_auxiliary(column) or header.says_remark(column)]
-    others = others if 2 * len(others) < len(values) else []
-    kept = [column for column in values if column not in others]
-    units = units_of(header.rows, kept)
-    usual = usual_unit(units)
-    light = Conversion(units, usual)(sample.numbers[:, kept])
-    unnamed = [column for column in kept if header.names and column >= len(header.names)]
-    foreign = [column for column, unit in zip(kept, units, strict=True) if unit and usual and unit.base != usual.base]
-    odd = sorted({*foreign, *unnamed, *(column for column in kept if header.series and column not in header.series)})
-    ends = [kept[end] for end in (0, -1) if len(kept) > 5 and _stands_out(light, end)]
-
-    def without(group: list[int]) -> float:
-        return _lopsidedness(light[:, ~np.isin(kept, group)])
-
-    groups = [group for group in (odd, *([column] for column in odd[:8] + ends)) if 0 < len(group) <= len(kept) - 4]
-    best, whole = min(groups, key=without, default=[]), _lopsidedness(light)
-    if best and without(best) < min(_RING, whole / 4 - 1e-6):
-        others += best
-    elif unnamed and whole > _RING:
-        raise Unreadable(
-            f"has {len(header.names)} names in its header, over rows of {sample.width} cells; "
-            f"if commas are also its decimal marks, save it with semicolons, or else {_ADVICE}"
-        )
-    elif doubtful := foreign or (odd if whole > _RING and 4 * len(odd) <= len(kept) else []):
-        reading.note(
-            f"read as detectors, though unlike the others in name or unit: {header.describe(doubtful)}; {_ADVICE}"
-        )
-    if others:
-        reading.note(f"left out, as no detector: {header.describe(sorted(others))}; {_ADVICE}")
-    return [column for column in values if column not in others]
-
-
-def _stands_out(light: Array, column: int) -> bool:
-    """Whether one of [row, column] has just two levels, or swings far more than the others."""
-    light = light[np.isfinite(light).all(axis=1)]
-    if len(light) < 4:
-        return False
-    swings = np.ptp(light, axis=0)
-    return len(np.unique(light[:, column])) == 2 or bool(swings[column] > 3 * np.delete(swings, column).max())
-
-
-def _lopsidedness(light: Array) -> float:
-    """The share of odd harmonics in [frame, detector]. Pair modes repeat after half a turn, and so have none."""
-    power = np.abs(np.fft.rfft(np.nan_to_num(light[np.isfinite(light).any(axis=1)], posinf=0))[:, 1:]) ** 2
-    shares = power[:, ::2].sum(axis=1) / np.maximum(power.sum(axis=1), 1e-300)
-    return float(np.median(shares)) if len(shares) else 1.0
-
-
 def _axis(sample: Sample, roles: dict[int, Role], reading: Reading) -> int | None:
     """The column that best tells the rows apart."""
     order = {"time": 0, "axis": 1, "index": 2}
@@ -221,20 +169,11 @@ def _conversion(sample: Sample, header: Header, values: Sequence[int], reading: 
     """To the unit that most columns have, or that the recording has had so far."""
     units = units_of(header.rows, values)
     usual = usual_unit(units)
-    if (changed := Conversion(units, usual).changed) and _match_their_opposites(sample.numbers[:, values], changed):
+    if (changed := Conversion(units, usual).changed) and match_their_opposites(sample.numbers[:, values], changed):
         columns = header.describe([values[i] for i in changed])
         reading.note(f"the header gives another unit for {columns}, but the values fit the others' and are not scaled")
         units = [usual] * len(values)
     return noted_conversion(units, parse_unit(reading.unit or "") or usual, header, values, reading)
-
-
-def _match_their_opposites(light: Array, some: list[int]) -> bool:
-    """Whether each of `some` columns reads about the same as one across the ring that is not among them."""
-    opposites = (np.array(some) + light.shape[1] // 2) % light.shape[1]
-    if light.shape[1] % 2 or np.isin(opposites, some).any():
-        return False
-    here, there = np.nan_to_num(light[:, some]), np.nan_to_num(light[:, opposites])
-    return bool((np.abs(here - there).sum(axis=0) < 0.3 * np.abs(there).sum(axis=0)).all())
 
 
 def noted_conversion(

@@ -69,7 +69,9 @@ def find_layout(path: Path, reading: Reading) -> Layout:
     if _time_has_comma([rows[i] for i in data], header, width, dialect):
         reading.note("the first comma of each row is read as the decimal mark of its time")
         dialect, width = replace(dialect, other_mark_first=True), width - 1
-    sample = Sample([dialect.split(lines[i])[:width] for i in data], dialect)
+    while width in header.series and all(_has_empty_cell(lines[i], rows[i], width, dialect) for i in data):
+        width += 1  # The last channel was off.
+    sample = Sample([[*dialect.split(lines[i]), *[""] * width][:width] for i in data], dialect)
     header = _aligned(header, sample, settings, [rows[i] for i in data], reading)
     columns = find_columns(sample, header, settings, reading)
     lead = next(column for column in itertools.count() if column not in settings)
@@ -149,6 +151,10 @@ def _width(row: Sequence[str]) -> int:
         if (cell := row[end - 1].strip()) and (is_number(cell) or is_missing(cell))
     )
     return next(ends, 0)
+
+
+def _has_empty_cell(line: str, cells: Sequence[str], column: int, dialect: Dialect) -> bool:
+    return dialect.delimiter is not None and len(cells) <= column <= line.count(dialect.delimiter)
 
 
 def _is_axis(row: Sequence[str], below: Sequence[str], dialect: Dialect) -> bool:

@@ -133,13 +133,11 @@ class RowReader:
             cells += [""] * (layout.width - len(cells))
         return True
 
-    def _has_values(self, cells: list[str]) -> bool:
-        if len(cells) < self._layout.width or self._is_text(cells):
+    def _has_values(self, number: int, line: str, cells: list[str]) -> bool:
+        if self._is_text(cells) or not self._is_whole(number, line, cells):
             return False
-        values = self._pick(cells)
-        return 2 * sum(map(is_number, values[:48])) > len(values[:48]) and (
-            len(cells) == self._layout.width or not is_numeral(cells[self._layout.width])
-        )
+        values = self._pick(cells)[:48]
+        return 2 * sum(map(is_number, values)) > len(values)
 
     def _wrong_length(self, number: int, cells: list[str]) -> Unreadable:
         layout = self._layout
@@ -150,9 +148,9 @@ class RowReader:
     def _after_text(self, first: int, opening: list[str]) -> _Line | None:
         """The next row of values if the text from here on is the header again, or None if no such row follows."""
         layout, text = self._layout, deque([opening], _LONGEST_HEADER)
-        for number, line in self._lines:  # noqa: B007
+        for number, line in self._lines:
             cells = layout.dialect.split(line)
-            if cells and not is_comment(cells) and self._has_values(cells):
+            if cells and not is_comment(cells) and self._has_values(number, line, cells):
                 break
             text.extend([cells] if cells else [])
         else:

@@ -148,6 +148,8 @@ TABLES = {
     ),
     "a time with the other mark": (text(timed(times=[str(t).replace(".", ",") for t in TIMES]), ";"), ""),
     "Fortran's exponents": (text(timed([[f"{v:.4E}".replace("E", "D") for v in row] for row in VOLTS])), ""),
+    "spare channels": (text(timed([[*row, "", ""] for row in VOLTS], names=[*NAMES, "CH17", "CH18"])), "columns 18"),
+    "a time that is missing": (text(with_cell(timed(), 7, 0, "#N/A")), ""),
     "no final line end": (text(timed()).rstrip(), ""),
 }
 
@@ -169,10 +171,23 @@ def test_a_dead_detector_at_either_end_is_no_trigger(path, column):
     assert np.array_equal(data, values) and not notes
 
 
-def test_a_channel_that_was_off_keeps_its_place(path):
-    data, _, notes = load(path, text(timed([[*row[:4], "", *row[5:]] for row in VOLTS])))
-    np.testing.assert_array_equal(data, np.where(np.arange(16) == 4, np.nan, VOLTS))
-    assert "no values in column 6 ('CH5')" in notes
+@pytest.mark.parametrize("off", [4, 15])
+def test_a_detector_that_was_off_keeps_its_place(path, off):
+    data, _, notes = load(path, text(timed([[*row[:off], "", *row[off + 1 :]] for row in VOLTS])))
+    np.testing.assert_array_equal(data, np.where(np.arange(16) == off, np.nan, VOLTS))
+    assert f"there are no values: column {off + 2} " in notes
+
+
+def test_detectors_that_are_not_in_the_order_of_their_names(path):
+    order = np.argsort(NAMES)  # CH1, CH10, CH11 and so on.
+    content = text(timed(VOLTS[:, order], names=np.take(NAMES, order)))
+    data, _, notes = load(path, content)
+    assert np.array_equal(data, VOLTS) and "in the order of their names" in notes
+    np.testing.assert_array_equal(load(path, content, columns="CH1-CH16")[0], VOLTS)
+    data, _, notes = load(path, text(timed(names=np.take(NAMES, order))))  # So wired, and put in order by hand.
+    assert np.array_equal(data, VOLTS) and not notes
+    data, _, notes = load(path, text(timed(names=NAMES[::-1])))  # A mirror image is as true a ring.
+    assert np.array_equal(data, VOLTS) and "in the order of the file" in notes
 
 
 IN_MILLIVOLTS = np.isin(np.arange(DETECTORS), [1, 9])
