@@ -85,7 +85,7 @@ class Decoder:
 
     def __init__(self, form: Format, lossy: bool) -> None:
         self._form, self._lossy = form, lossy
-        self._spare = b""  # Whole items that make no whole frame yet.
+        self._spare = bytearray()  # Whole items that make no whole frame yet.
         self._number = 0
         self._tags: Tags = {}
         self._last: tuple[int, int] | None = None  # The last header's index, and the bytes that followed it.
@@ -103,10 +103,15 @@ class Decoder:
         self._begun = True
         skip = min(self._skip, len(body))
         self._skip -= skip
-        stream = self._spare + body[skip:] if self._spare else body[skip:]
-        count = len(stream) // (form.samples * form.dtype.itemsize)
+        stream, size, first = body[skip:], form.samples * form.dtype.itemsize, self._number
+        if self._spare:
+            self._spare += stream
+            if len(self._spare) < size:  # Or a large frame would be copied again with each of its many messages.
+                return np.empty((0, *form.shape), form.dtype), first, {}
+            stream = memoryview(self._spare)
+        count = len(stream) // size
         frames = np.frombuffer(stream, form.dtype.newbyteorder("<"), count * form.samples)
-        self._spare, first = bytes(stream[frames.nbytes :]), self._number
+        self._spare = bytearray(stream[frames.nbytes :])
         self._number += count
         done = {number: self._tags.pop(number) for number in list(self._tags) if number < self._number}
         return frames.reshape(count, *form.shape), first, done
@@ -175,7 +180,7 @@ class Decoder:
             restarted = index < expected or gap > LONGEST_GAP
             self._number += 0 if restarted else gap
             self.restarts += restarted
-        self._spare, self._tags, self._skip = b"", {}, -index % form.items * form.item_bytes
+        self._spare, self._tags, self._skip = bytearray(), {}, -index % form.items * form.item_bytes
 
     def _pdu(self, message: bytes) -> memoryview:
         form = self._form

@@ -73,7 +73,7 @@ class Reader:
         rest = self.value(depth + 1)
         if rest is not None:
             return Pair(items[0] if len(items) == 1 else items, rest)
-        return {str(key): value for key, value in reversed(items)} if kind == _DICT else items
+        return {_name(key): value for key, value in reversed(items)} if kind == _DICT else items
 
     def _link(self, kind: int, depth: int) -> Any:
         if kind == _PAIR:
@@ -89,6 +89,11 @@ class Reader:
         self.take(self.number("B"))
         dtype = _ELEMENTS[code]
         return np.frombuffer(self.take(count * dtype.itemsize), dtype.newbyteorder(">")).astype(dtype)
+
+
+def _name(key: Any) -> str:
+    """A key as text. One that is itself a dict is cut short, since quoting doubles its length at each level."""
+    return key if isinstance(key, str) else str(key)[:_MAX_SYMBOL_BYTES]
 
 
 def decode(data: bytes | memoryview) -> Any:

@@ -3,6 +3,7 @@
 Each is one ZeroMQ part: the header's length, a msgpack header, padding, and any arrays.
 """
 
+import math
 import struct
 import sys
 from collections.abc import Callable
@@ -24,6 +25,7 @@ BATCH_BYTES = 4 * 2**20
 _LENGTH = struct.Struct("<I")
 _ALIGNMENT = 16
 _SHORT_HEADER_BYTES = 256
+_MOST_AXES = 63  # NumPy allows 64, and a batch adds one.
 _INDEX = np.dtype(np.int64)
 _contiguous: Any = np.ascontiguousarray
 
@@ -140,7 +142,7 @@ def decode(buffer: bytes | memoryview, spec: Spec | None, borrow: Borrow | None 
                 return Refusal(str(header["reason"])[:500])
             case "spec":
                 dtype = np.dtype(np.sctypeDict[header["dtype"]])
-                return Spec(str(header["kind"]), dtype, header["shape"], dict(header["meta"]))
+                return Spec(str(header["kind"]), dtype, _shape(header["shape"]), dict(header["meta"]))
         raise WireError(f"unknown message type {brief(header['type'])}")
     except WireError:
         raise
@@ -159,6 +161,12 @@ def _count(value: Any) -> int:
     if not isinstance(value, int) or not 0 <= value < 2**63:
         raise WireError(f"malformed message: {brief(value)} is not a count")
     return value
+
+
+def _shape(lengths: Any) -> list[int]:
+    if len(lengths) > _MOST_AXES or math.prod(map(_count, lengths)) >= 2**63:
+        raise WireError(f"malformed message: no frame has the shape {brief(lengths[: _MOST_AXES + 1])}")
+    return list(lengths)
 
 
 def _frames(header: dict[str, Any], buffer: Any, start: int, spec: Spec | None, borrow: Borrow | None) -> Batch:

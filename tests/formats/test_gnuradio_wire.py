@@ -4,6 +4,7 @@ import contextlib
 import json
 import os
 import struct
+import tracemalloc
 from pathlib import Path
 
 import numpy as np
@@ -142,3 +143,39 @@ def test_claims_and_depth_are_bounded_and_long_lists_are_not():
         with pytest.raises(ValueError, match=r"ends inside|nested"):
             pmt.decode(hostile)
     assert pmt.decode(b"\x07\0" * 5000 + b"\x06") == [True] * 5000
+
+
+def test_keys_that_are_dicts_do_not_grow_with_their_depth():
+    nested = pmt.encode("\\")
+    for _ in range(22):
+        nested = b"\x09\x07" + nested + b"\0\x06"  # A dict whose one key is the dict before.
+    assert len(repr(pmt.decode(nested))) < 5000
+
+
+def test_a_large_frame_is_not_copied_with_each_of_its_messages():
+    frame = np.arange(2**18, dtype="<f4")
+    messages, decoder = (
+        [part.tobytes() for part in np.split(frame, 64)],
+        Decoder(Format(F4, (2**18,), 1, False, False), False),
+    )
+    tracemalloc.start()
+    try:
+        assert not any(len(decoder.feed(each)[0]) for each in messages[:-1])
+        assert tracemalloc.get_traced_memory()[1] < 1.5 * frame.nbytes
+    finally:
+        tracemalloc.stop()
+    np.testing.assert_array_equal(decoder.feed(messages[-1])[0], [frame])
+
+
+@given(
+    st.sampled_from(["tags", "pdu"]), st.integers(0, 2), st.integers(0, 80), st.integers(0, 8), st.binary(max_size=8)
+)
+def test_a_damaged_message_gives_rising_frames_or_a_value_error(kind, which, at, cut, junk):
+    form, seq = Format(F4, (4,), 2, kind == "tags", kind == "pdu"), np.array([0, 2, 4])
+    messages = list(encode(Batch(np.ones((3, 4), F4), seq, seq, {n: {"a": [1, "b"]} for n in (0, 2, 4)}), form))
+    messages[which] = messages[which][:at] + junk + messages[which][at + cut :]
+    decoder, end = Decoder(form, True), 0
+    with contextlib.suppress(ValueError):
+        for frames, first, tags in map(decoder.feed, messages):
+            assert first >= end and frames.shape[1:] == (4,) and set(tags) <= set(range(first, first + len(frames)))
+            end = first + len(frames)

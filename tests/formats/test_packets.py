@@ -195,6 +195,19 @@ def test_any_bytes_are_survived(marks, datagrams, pieces):
     assert len(frames) == len(seq) <= sum(map(len, pieces)) // 15
 
 
+@pytest.mark.parametrize("datagrams", [True, False])
+@settings(max_examples=60)
+@given(
+    st.lists(st.sampled_from([1, 1, 1, 0, -1, -2, 3, 20, 300, -300, 2**15]), min_size=1, max_size=40),
+    st.integers(0, 20),
+)
+def test_any_counters_give_rising_numbers_and_only_frames_that_were_sent(datagrams, steps, window):
+    sent = np.arange(6 * len(steps), dtype=np.int16).reshape(-1, 6)
+    layout = MARKS["both"][1]
+    frames, _, _ = decode(layout, [*map(bytes, layout.encode(sent, 65530 + np.cumsum(steps)))], datagrams, window)
+    assert len(np.unique(frames, axis=0)) == len(frames) and all(frame in sent.tolist() for frame in frames.tolist())
+
+
 @pytest.mark.parametrize(
     ("ids", "numbers"),
     [

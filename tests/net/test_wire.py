@@ -78,6 +78,11 @@ def test_any_array_survives_at_any_alignment(data, shift):
         (by_the_book({"type": "frames", "count": 2**60, "tags": []}), "0 bytes are not"),
         (by_the_book({"type": "spec", "kind": "x", "dtype": "object", "shape": [1], "meta": {}}), "must hold numbers"),
         (by_the_book({"type": "spec", "kind": "x", "dtype": "int8", "shape": [2**40], "meta": {}}), "a frame of"),
+        (
+            by_the_book({"type": "spec", "kind": "x", "dtype": "int8", "shape": [2**62] * 30, "meta": {}}),
+            "no frame has",
+        ),
+        (by_the_book({"type": "spec", "kind": "x", "dtype": "int8", "shape": [1] * 64, "meta": {}}), "no frame has"),
         (b"\xff\xff\xff\xff", "claims a header"),
         (FRAMES[:-1], "are not 2 frames"),
         (b"", "malformed"),
