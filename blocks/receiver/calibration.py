@@ -137,13 +137,13 @@ class Calibration(Block):
             found = {i: self._calibrator(batch.data[i], data[i], whole) for i in range(len(batch))}
         tags = dict(batch.tags)
         for index, tag in found.items():
-            number = int(batch.seq[index])
-            earlier = tags.get(number, {})
-            tags[number] = {**earlier, **tag}
-            if isinstance(given := earlier.get("warnings"), list):  # From the reader of a recording.
-                tags[number]["warnings"] = [*given, *(each for each in tag["warnings"] if each not in given)]
             for warning in tag["warnings"]:
                 self.context.warn(warning)
+            number = int(batch.seq[index])
+            earlier = tags.get(number, {})
+            if isinstance(given := earlier.get("warnings"), list):  # From the reader of a recording.
+                tag = tag | {"warnings": [*given, *(each for each in tag["warnings"] if each not in given)]}
+            tags[number] = {**earlier, **tag}
         return Batch(final(data), batch.seq, batch.time, tags)
 
     def _region(self, spec: Spec) -> tuple[int, int, int, int]:

@@ -31,6 +31,7 @@ _SPELLINGS = [  # What Python's `float` does not read, and what it does.
     )
 ]
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(?:[.,]\d{3})+")
+_THREE_NUMBERS = re.compile(r"(?:\D*+\d++){3}")
 _FIRST_MARK = re.compile(r'\A([ "]*[-+]?\d+)[.,](?=\d)')
 _TIDY = str.maketrans(dict(zip("−–－＋．", "---+.", strict=True)) | dict.fromkeys("'’\"\xa0\u202f\u2009\u200b"))
 _LONGEST_LINE = 2**24
@@ -87,9 +88,8 @@ def share_of_numbers(cells: Sequence[str]) -> float:
 class Dialect:
     delimiter: str | None
     decimal: str = "."
-    other_mark_first: bool = (
-        False  # The first number of a row has the other decimal mark, even if that is the delimiter.
-    )
+    # Whether a row's first number has the other decimal mark, even if that is the delimiter.
+    other_mark_first: bool = False
 
     def split(self, line: str) -> list[str]:
         """Without the empty cells at the end."""
@@ -140,10 +140,9 @@ class Dialect:
 
 def _unquoted(line: str, delimiter: str) -> list[str]:
     try:
-        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+        return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
     except csv.Error:  # A quotation mark that is never closed, in a long line.
         return line.split(delimiter)
-    return cells
 
 
 def find_dialect(lines: Sequence[str], reading: Reading, stated: str | None = None) -> Dialect:
@@ -153,28 +152,27 @@ def find_dialect(lines: Sequence[str], reading: Reading, stated: str | None = No
         split = map(Dialect(delimiter).split, some)
         return (cells for cells in split if len(cells) > 2 and share_of_numbers(cells[1:49]) > 0.4)
 
+    lines = [line for line in lines if _THREE_NUMBERS.match(line[:1000])]
     starts = [line[:1000] for line in lines[:: -1 - len(lines) // 100]]
     support = {each: sum(sum(map(is_number, row[:48])) for row in rows(each, starts)) for each in _DELIMITERS}
     delimiter = next(each for each in _DELIMITERS if support[each] >= 0.8 * max(support.values()))
     if reading.decimal:
         return Dialect(delimiter, "." if reading.decimal == "point" else ",")
-    table = list(
-        rows(delimiter, [line for line in lines if "." in line or (delimiter != "," and "," in line) or '"' in line])
-    )
+    table = list(rows(delimiter, lines))
     first = _clear_decimal(row[0] for row in table)
     rest = _clear_decimal(cell for row in reversed(table) for cell in row[1:4096])
     if decimal := rest or first or stated:
-        return Dialect(delimiter, decimal, other_mark_first=first not in (None, decimal))
-    return Dialect(delimiter, _likely_decimal(_numerals(cell for row in table for cell in row[:4096]), delimiter))
+        return Dialect(delimiter, decimal, other_mark_first=delimiter != "," and first not in (None, decimal))
+    return Dialect(delimiter, _likely_decimal([cell for row in table for cell in row[:4096]], delimiter))
 
 
-def _numerals(cells: Iterable[str]) -> list[str]:
-    return [_tidy(cell).strip() for cell in cells if is_numeral(cell)]
+def _marked(cells: Iterable[str]) -> Iterator[str]:
+    return (_tidy(cell).strip() for cell in cells if ("." in cell or "," in cell) and is_numeral(cell))
 
 
 def _clear_decimal(cells: Iterable[str]) -> str | None:
     """The decimal mark, if one of these cells can be read in only one way."""
-    for cell in (_tidy(cell).strip() for cell in cells if ("." in cell or "," in cell) and is_numeral(cell)):
+    for cell in _marked(cells):
         if not _GROUPED.fullmatch(cell) or ("." in cell and "," in cell):
             return max(".,", key=cell.rfind)
         if cell.count(".") > 1 or cell.count(",") > 1:
@@ -184,32 +182,10 @@ def _clear_decimal(cells: Iterable[str]) -> str | None:
 
 def _likely_decimal(cells: list[str], delimiter: str | None) -> str:
     """Where every mark has three digits after it. A mark between thousands would be missing from small numbers."""
-    marked = next((cell for cell in cells if "." in cell or "," in cell), None)
+    marked = next(_marked(cells), None)
     if not marked or (delimiter == "," and "." in marked):
         return "."
-    bare = [len(digits) for cell in cells if (digits := cell.lstrip("+-")).isdigit()]
+    bare = [len(digits) for cell in cells if (digits := _tidy(cell).strip().lstrip("+-")).isdigit()]
     if bare and max(bare) < 4:
         raise Unreadable(f"has numbers such as {marked}, which could be thousands; set `decimal` to point or comma")
     return "," if "," in marked else "."
-
-
-def even_step(values: Array) -> float | None:
-    """The step of numbers that rise or fall evenly, and may start again now and then. NaN is passed over.
-
-    >>> even_step(np.tile(np.arange(12.0), 3)), even_step(np.array([1.0, 2.0, 4.0]))
-    (1.0, None)
-    """
-    steps = forward_steps(values)
-    if len(steps) < 2:
-        return None
-    few, step = len(steps) <= 8, float(np.median(steps))
-    even = (steps * step > 0).all() and np.ptp(steps) <= (1e-3 if few else 0.5) * abs(steps.mean())
-    return step if even and (step > 0 or not few) else None
-
-
-def forward_steps(values: Array) -> Array:
-    """The differences between successive numbers, without a few that lead back to the first."""
-    values = values[np.isfinite(values)]
-    steps = np.diff(values)
-    again = (values[1:] == values[:1]) & (steps != 0)
-    return steps[~again] if 8 * again.sum() <= len(steps) else steps

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from oamflow.core.stream import Array
-from oamflow.formats.cells import even_step
 from oamflow.formats.frames import UNIT_KEY, Frames, Kind, Reading, Unreadable, check_frame, cut_short
 from oamflow.formats.guess import image_or_ring, rows_to_judge
+from oamflow.formats.table_axes import even_step
 from oamflow.formats.table_layout import Layout, find_layout
 from oamflow.formats.table_rows import RowReader, Rows
 from oamflow.formats.table_units import seconds_in
@@ -23,15 +23,15 @@ def read(path: Path, reading: Reading) -> Iterator[Frames]:
     layout = find_layout(path, reading)
     blocks = iter(RowReader(path, layout, reading))
     first, problem, whole = _take(blocks, rows_to_judge(len(layout.columns.values)))
+    rows = itertools.chain([first], _raising(problem) if problem else blocks)
     if reading.size:
-        yield from _sized(itertools.chain([first], _raising(problem) if problem else blocks), layout, reading)
+        yield from _sized(rows, layout, reading)
         return
     height = _block_height(first, whole)
     try:
         kind = reading.kind or _kind(first[: _restart(first.axis) or height], layout, reading)
     except Unreadable as doubt:
         raise problem or doubt from None
-    rows = itertools.chain([first], _raising(problem) if problem else blocks)
     if kind == "image":
         if layout.columns.axis is not None and layout.header.names and _column_step(layout) not in (None, 1):
             reading.note("the first row and the first column are read as the pixels' positions")
@@ -66,7 +66,7 @@ def _raising(problem: Unreadable) -> Iterator[Rows]:
 
 def _kind(rows: Rows, layout: Layout, reading: Reading) -> Kind:
     """A column of times makes ring frames. One that could hold positions does so unless the rest is an image."""
-    if layout.is_labview or layout.columns.role == "time" or len(rows) == 1:
+    if layout.is_labview or layout.columns.timed or len(rows) == 1:
         return "ring"
     if layout.columns.role != "axis":
         return image_or_ring(rows.values.T if reading.frame_axis == "last" else rows.values, reading)
@@ -110,10 +110,9 @@ def _rings(blocks: Iterable[Rows], layout: Layout) -> Iterator[Frames]:
     meta = {UNIT_KEY: target.symbol} if (target := columns.conversion.target) else {}
     clock = _Clock()
     for rows in blocks:
+        seconds = rows.numbers * layout.period if layout.period else None
         if timed and (known := np.isfinite(rows.axis)).any():  # A time that is missing is put between its neighbours.
             seconds = np.interp(rows.numbers, rows.numbers[known], clock(rows.axis[known] * unit))
-        else:
-            seconds = rows.numbers * layout.period if layout.period else None
         tags = {number: {"warnings": warnings} for number, warnings in rows.warnings.items()}
         yield Frames("ring", rows.values, seconds, meta, rows.numbers, tags)
 

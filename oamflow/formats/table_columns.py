@@ -1,5 +1,6 @@
 """Which columns of a table are detectors or pixels, by their names and by their cells."""
 
+import itertools
 import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
@@ -10,9 +11,10 @@ import numpy as np
 
 from oamflow.core.errors import brief
 from oamflow.core.stream import Array
-from oamflow.formats.cells import Dialect, even_step, forward_steps, is_missing, is_number
+from oamflow.formats.cells import Dialect, is_missing, is_number
 from oamflow.formats.column_choice import chosen_columns
 from oamflow.formats.frames import Reading, Unreadable
+from oamflow.formats.table_axes import even_step, forward_steps, is_light
 from oamflow.formats.table_header import Header
 from oamflow.formats.table_ring import find_detectors, match_their_opposites
 from oamflow.formats.table_units import Conversion, Unit, parse_unit, units_of, usual_unit
@@ -54,6 +56,7 @@ class Columns:
     empty: Collection[int]  # Those of them that have no readings.
     axis: int | None  # The column that tells the rows apart.
     role: Role | None  # That of the axis.
+    timed: bool  # Whether any column is named as the time, even one of dates.
     conversion: Conversion
     labelled: bool  # Whether a time, an index or a text comes before the values.
 
@@ -62,12 +65,13 @@ def find_columns(sample: Sample, header: Header, settings: Collection[int], read
     """`settings` are the columns in which an oscilloscope lists its settings beside the samples."""
     guessed = steady_columns(sample, header, settings)
     named = _named_labels(sample, header)
-    roles = guessed | named | dict.fromkeys([*settings, *text_columns(sample, header)], "text")
+    texts: dict[int, Role] = dict.fromkeys([*settings, *text_columns(sample, header)], "text")
+    roles = guessed | named | texts
     if reading.columns:
         certain = {column for column in roles if roles[column] == "text" or sample.is_steady(column)}
         certain -= {column for column in guessed if column not in named and column in (0, 1, sample.width - 1)}
         values = chosen_columns(reading.columns, [header.name(column) for column in range(sample.width)], certain)
-        roles = {column: role for column, role in roles.items() if column not in values}
+        roles = {column: roles[column] for column in roles.keys() - values}
     else:
         values = [column for column in range(sample.width) if column not in roles]
         if not values:
@@ -79,8 +83,9 @@ def find_columns(sample: Sample, header: Header, settings: Collection[int], read
         reading.note(f"read as missing, since there are no values: {header.describe(empty)}")
     axis = _axis(sample, roles, reading)
     conversion = _conversion(sample, header, values, reading)
-    labelled = any(column < min(values) for column in roles)
-    return Columns(values, set(empty), axis, None if axis is None else roles[axis], conversion, labelled)
+    labelled = min(roles, default=sample.width) < min(values)
+    timed = any(named[column] == "time" for column in named.keys() - values)
+    return Columns(values, set(empty), axis, None if axis is None else roles[axis], timed, conversion, labelled)
 
 
 def text_columns(sample: Sample, header: Header) -> list[int]:
@@ -89,7 +94,7 @@ def text_columns(sample: Sample, header: Header) -> list[int]:
     for column in np.flatnonzero(np.isnan(sample.numbers).all(axis=0)).tolist():
         texts = sample.texts(column)
         wordy = not texts or any(not (is_number(cell) or is_missing(cell)) for cell in texts)
-        if wordy and (column == 0 or column not in header.series):
+        if wordy and (column not in header.series or (column == 0 and texts)):
             found.append(column)
     return found
 
@@ -98,16 +103,19 @@ def steady_columns(sample: Sample, header: Header, settings: Collection[int]) ->
     """Those that their cells show to be an index or an axis: at either end, or one before each channel."""
     numeric = np.flatnonzero(np.isfinite(sample.numbers).any(axis=0)).tolist()
     numeric = [column for column in numeric if column not in settings and not header.says_remark(column)]
-    inner = numeric[2:-1][:: 1 + len(numeric) // 32]
     if len(numeric) < 4:
         return {}
+
+    def is_label(column: int, neighbour: int) -> bool:
+        numbers = sample.numbers
+        return sample.is_steady(column) and not is_light(numbers[:, column], numbers[:, neighbour], inner)
+
+    inner = sample.numbers[:, numeric[2:-1]]
     if all(map(sample.is_steady, numeric[::2])) and not any(map(sample.is_steady, numeric[1::2])):
         found = numeric[::2]
-    elif sum(map(sample.is_steady, inner)) > 0.1 * len(inner):  # A sloping background, or light that grows.
-        found = []
     else:
-        found = [column for column in (numeric[0], numeric[-1]) if sample.is_steady(column)]
-        found += [numeric[1]] * (numeric[0] in found and sample.is_steady(numeric[1]))
+        found = list(itertools.takewhile(lambda column: is_label(column, numeric[2]), numeric[:2]))
+        found += [numeric[-1]] * is_label(numeric[-1], numeric[-2])
     return {column: "index" if even_step(sample.numbers[:, column]) == 1 else "axis" for column in sorted(found)}
 
 
@@ -115,11 +123,13 @@ def _named_labels(sample: Sample, header: Header) -> dict[int, Role]:
     roles: dict[int, Role] = {}
     for column in range(sample.width if header.names else 0):
         leading = column == 0 or (column == 1 and (0 in roles or np.isnan(sample.numbers[:, 0]).all()))
-        if header.says_time(column):
-            roles[column] = "time"
+        if header.says_time(column):  # Among the detectors, one may be called "second diode".
+            steps = forward_steps(sample.numbers[:, column])
+            rises = column == sample.width - 1 or (steps < 0).sum() <= len(steps) / 5
+            roles |= {column: "time"} if leading or rises else {}
         elif header.says_t(column):
-            few = len(sample.cells) < 3 and column not in header.series
-            roles |= {column: "time"} if leading or few or sample.is_steady(column) else {}
+            rises = column not in header.series and (len(sample.cells) < 3 or sample.is_steady(column))
+            roles |= {column: "time"} if leading or rises else {}
         elif leading and header.says_index(column) and (len(sample.cells) < 3 or sample.is_steady(column)):
             step = even_step(sample.numbers[:, column])
             roles[column] = "index" if step == 1 or len(sample.cells) < 3 else "axis"
@@ -145,7 +155,7 @@ def _note_labels(
     doubtful = [
         column
         for column in texts
-        if (column > values[0] and (header.name(column) or sample.texts(column)) and not header.says_time(column))
+        if (values[0] < column < values[-1] and not header.says_time(column))
         or any(re.match(r"[-+]?[\d.,]+\s+[-+\d.,]+$", cell) for cell in sample.texts(column))
     ]
     if doubtful:

@@ -41,11 +41,12 @@ class Header:
 
     @cached_property
     def _telling(self) -> list[Sequence[str]]:
-        """The last rows, but none that calls most columns a time."""
+        """The last rows, without a title above the names, or a row that calls most columns a time."""
         rows = self.rows[-3:]
-        return [
-            row for row in rows if sum(bool(_TIME.search(c) or _T.search(c)) for c in row[:64]) <= 0.6 * len(row[:64])
-        ]
+        first = rows.index(self.names) if self.names in rows else 0
+        rows = [row for i, row in enumerate(rows) if i >= first or Header(names=row).series]
+        times = [sum(bool(_TIME.search(cell) or _T.search(cell)) for cell in row[:64]) / len(row[:64]) for row in rows]
+        return [row for row, share in zip(rows, times, strict=True) if share <= 0.6]
 
     def above(self, column: int) -> list[str]:
         return [row[column] for row in self._telling if column < len(row)]
@@ -99,7 +100,12 @@ def find_header(preamble: Sequence[Sequence[str]], width: int, dialect: Dialect)
     candidates = [row for row in rows[-3:] if len(row) >= width or Header(names=row).series]
     if not candidates:
         return Header()
-    names = max(reversed(candidates), key=lambda row: (len(set(row[:width])), -sum(map(is_number, row[:48]))))
+
+    def likelihood(row: list[str]) -> tuple[bool, bool, int]:
+        distinct = len(set(row[:width])) > width / 3
+        return distinct, bool(Header(names=row).series) or row is candidates[-1], -sum(map(is_number, row[:48]))
+
+    names = max(reversed(candidates), key=likelihood)
     return Header(rows, names)
 
 

@@ -3,7 +3,7 @@
 import itertools
 import re
 from collections import Counter
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -11,7 +11,6 @@ from oamflow.core.errors import brief
 from oamflow.formats import labview
 from oamflow.formats.cells import (
     Dialect,
-    even_step,
     find_dialect,
     is_comment,
     is_missing,
@@ -22,12 +21,14 @@ from oamflow.formats.cells import (
     share_of_numbers,
 )
 from oamflow.formats.frames import Reading, Unreadable
+from oamflow.formats.table_axes import are_alike, even_step
 from oamflow.formats.table_columns import Columns, Sample, find_columns, steady_columns, text_columns
 from oamflow.formats.table_header import Header, find_header
 
 _SAMPLE_LINES, _SAMPLE_CHARACTERS, _MOST_CHARACTERS = 1000, 2**20, 2**23
 _SAMPLE_CELLS = 2**15
 _FEWEST_COLUMNS = 5
+_NUMBER_WITH_UNIT = re.compile(r"\s*[-+]?\d[\d.,eE+-]* ?[^\d\s:/-]{1,4}\s*")
 
 
 @dataclass(frozen=True)
@@ -108,25 +109,11 @@ def _data_rows(
 ) -> tuple[int, list[int], int]:
     """Where the data starts, unless a header gives the `first` row; which rows are well formed; and their width."""
     cores = [[cell for column, cell in enumerate(row) if column not in settings] for row in rows] if settings else rows
-    wide = [i for i in range(first or 0, len(rows)) if len(cores[i]) >= _FEWEST_COLUMNS and not is_comment(cores[i])]
-    wide = [i for i in wide if not (first and is_word(cores[i][0]))]  # Those are the headers of later segments.
-    shares = {i: share_of_numbers(cores[i]) for i in wide if sum(map(bool, cores[i][:256])) > 2}
-    # A word after each value, such as its status, leaves only half of the cells to numbers.
-    numeric = [i for i in shares if shares[i] > 0.55] or [i for i in shares if shares[i] > 0.45]
-    widths = {i: width for i in numeric if (width := _width(rows[i])) >= _FEWEST_COLUMNS - 1}
+    widths = {i: width for i in _numeric_rows(cores, first) if (width := _width(rows[i])) >= _FEWEST_COLUMNS - 1}
     if not widths:
         raise _no_table(rows[first or 0 :])
     width = Counter(widths.values()).most_common(1)[0][0]
-    data = [i for i in widths if widths[i] == width]
-    # Oscilloscopes list each channel's settings behind a name, and some number their channels in the header.
-    unlabelled = [i for i in data if not cores[i][0].strip()]
-    data = (
-        (unlabelled if 2 * len(unlabelled) > len(data) else [])
-        or [i for i in data if is_number(cores[i][0])]
-        or [i for i in data if not is_word(cores[i][0]) and cores[i][0].strip()]
-        or [i for i in data if re.search(r"\d", cores[i][0])]
-        or data
-    )
+    data = _without_headings({i: cores[i][0] for i in widths if widths[i] == width})
     if first:
         return first, data, width
     if len(data) > 1 and _is_axis(cores[data[0]], cores[data[1]], dialect):
@@ -143,14 +130,36 @@ def _data_rows(
     return start, data, width
 
 
+def _numeric_rows(rows: Sequence[list[str]], first: int | None) -> list[int]:
+    """Those that are mostly numbers. Below a `first` row that a header gave, a word starts another header."""
+    shares = {
+        i: share_of_numbers(row)
+        for i, row in enumerate(rows[first or 0 :], first or 0)
+        if len(row) >= _FEWEST_COLUMNS and sum(map(bool, row[:256])) > 2
+        if not (is_comment(row) or (first and is_word(row[0])))
+    }
+    # A word after each value, such as its status, leaves only half of the cells to numbers.
+    return [i for i in shares if shares[i] > 0.55] or [i for i in shares if shares[i] > 0.45]
+
+
+def _without_headings(leads: Mapping[int, str]) -> list[int]:
+    """The rows of data, by each row's first cell. Oscilloscopes list their channels' settings behind a name."""
+    empty = [i for i in leads if not leads[i].strip()]
+    return (
+        (empty if 2 * len(empty) > len(leads) else [])
+        or [i for i in leads if is_number(leads[i])]
+        or [i for i in leads if leads[i].strip() and not is_word(leads[i])]
+        or [i for i in leads if re.search(r"\d", leads[i])]
+        or list(leads)
+    )
+
+
 def _width(row: Sequence[str]) -> int:
     """The cells of a row without any remarks at its end."""
-    ends = (
-        end
-        for end in range(len(row), 0, -1)
-        if (cell := row[end - 1].strip()) and (is_number(cell) or is_missing(cell))
-    )
-    return next(ends, 0)
+    for end in range(len(row), 0, -1):
+        if (cell := row[end - 1].strip()) and (is_number(cell) or is_missing(cell)):
+            return end
+    return 0
 
 
 def _has_empty_cell(line: str, cells: Sequence[str], column: int, dialect: Dialect) -> bool:
@@ -162,8 +171,8 @@ def _is_axis(row: Sequence[str], below: Sequence[str], dialect: Dialect) -> bool
     counted = [cell.strip() for cell in row[1:]]
     if any(counted == [str(first + i) for i in range(len(counted))] for first in (0, 1, 2)):
         return not is_number(row[0]) or row[0].strip() in ("0", "1")
-    even, also = (even_step(dialect.numbers_or_nan(each[1:])) is not None for each in (row, below))
-    return even and not also and len(row) > 6
+    cells, under = (dialect.numbers_or_nan(each[1 : min(len(row), len(below))]) for each in (row, below))
+    return len(cells) > 5 and bool(even_step(cells)) and not (even_step(under) or are_alike(cells, under))
 
 
 def _note_rows_without_values(preamble: Sequence[list[str]], width: int, reading: Reading) -> None:
@@ -178,11 +187,8 @@ def _note_rows_without_values(preamble: Sequence[list[str]], width: int, reading
 def _no_table(rows: Sequence[list[str]]) -> Unreadable:
     """Say what there is in place of a table."""
     rows = [row for row in rows if row and not is_comment(row)]
-    last = [cell for row in rows[-1:] for cell in (row if len(row) > 1 else re.split(r"[;\t,|]", row[0]))]
-    if (
-        len(with_units := [cell for cell in last if re.fullmatch(r"\s*[-+]?\d[\d.,eE+-]* ?[^\d\s:/-]{1,4}\s*", cell)])
-        > 3
-    ):
+    last = [cell for row in rows[-1:] for cell in (row if len(row) > 1 else re.split(r"[;\t,|]", row[0])) if cell]
+    if len(with_units := list(filter(_NUMBER_WITH_UNIT.fullmatch, last))) > 3:
         return Unreadable(f"has units in its cells, such as {brief(with_units[0].strip())}; they belong in the header")
     if count := sum(map(is_numeral, last)):
         if count < _FEWEST_COLUMNS and count >= len(last) - 1:

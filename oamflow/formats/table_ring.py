@@ -3,6 +3,7 @@
 The light of pair modes repeats after half a turn. A column that is no detector, or is out of place, spoils that.
 """
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -22,7 +23,7 @@ def find_detectors(numbers: Array, header: Header, columns: Sequence[int], readi
     """Those of `columns` that are detectors, in order. `numbers` is [row, column] for the table's first rows."""
     others = [column for column in columns if header.says_auxiliary(column) or header.says_remark(column)]
     others = others if 2 * len(others) < len(columns) else []
-    kept = [column for column in columns if column not in others]
+    kept = _without(columns, others)
     units = units_of(header.rows, kept)
     usual, light = usual_unit(units), numbers.copy()
     light[:, kept] = Conversion(units, usual)(numbers[:, kept])
@@ -31,7 +32,11 @@ def find_detectors(numbers: Array, header: Header, columns: Sequence[int], readi
     others += _strangers(light, header, kept, foreign, reading)
     if others:
         reading.note(f"left out, as no detector: {header.describe(sorted(others))}; {_ADVICE}")
-    return _in_order(light, header, [column for column in kept if column not in others], reading)
+    return _in_order(light, header, _without(kept, others), reading)
+
+
+def _without(columns: Sequence[int], some: Sequence[int]) -> list[int]:
+    return sorted(set(columns).difference(some))
 
 
 def _without_unused(light: Array, header: Header, columns: list[int], reading: Reading) -> list[int]:
@@ -39,7 +44,7 @@ def _without_unused(light: Array, header: Header, columns: list[int], reading: R
     used = np.flatnonzero(np.isfinite(light[:, columns]).any(axis=0))
     if not len(used) or not (unused := [column for column in columns[used[-1] + 1 :] if column in header.series]):
         return columns
-    rest = [column for column in columns if column not in unused]
+    rest = _without(columns, unused)
     if 4 * len(unused) <= len(columns) and _is_truer(light[:, columns], light[:, rest]):
         return columns
     reading.note(f"left out, as having no values: {header.describe(unused)}")
@@ -52,14 +57,11 @@ def _strangers(light: Array, header: Header, columns: list[int], foreign: list[i
     odd = sorted({*foreign, *unnamed, *(column for column in columns if header.series and column not in header.series)})
     ends = [columns[end] for end in (0, -1) if _stands_out(light[:, columns], end)]
 
-    def without(group: list[int]) -> Array:
-        return light[:, np.setdiff1d(columns, group)]
-
     groups = [group for group in (odd, *([each] for each in odd[:8] + ends)) if 0 < len(group) <= len(columns) - 4]
-    best = min(groups, key=lambda group: _lopsidedness(without(group)), default=[])
-    if best and _is_truer(without(best), without([])):
+    best = min(groups, key=lambda group: _lopsidedness(light[:, _without(columns, group)]), default=[])
+    if best and _is_truer(light[:, _without(columns, best)], light[:, columns]):
         return best
-    lopsided = bool(odd) and _lopsidedness(without([])) > _RING
+    lopsided = bool(odd) and _lopsidedness(light[:, columns]) > _RING
     if unnamed and lopsided:
         raise Unreadable(
             f"has {len(header.names)} names in its header, over rows of {light.shape[1]} cells; "
@@ -73,7 +75,8 @@ def _strangers(light: Array, header: Header, columns: list[int], foreign: list[i
 def _in_order(light: Array, header: Header, columns: list[int], reading: Reading) -> list[int]:
     """As in the file, unless the ring is truer in the order of the names, as when CH10 was sorted before CH2."""
     names = [header.name(column) for column in columns]
-    if not header.series.issuperset(columns) or any(map(is_number, names)):
+    numbered = all(re.search(r"\d", name) and not is_number(name) for name in names)
+    if not (numbered and header.series.issuperset(columns) and len(set(names)) == len(names)):
         return columns
     ordered = [columns[i] for i in index_natsorted(map(without_unit, names))]
     if ordered == columns or _is_truer(light[:, columns], light[:, ordered]):
@@ -100,7 +103,8 @@ def _stands_out(light: Array, column: int) -> bool:
     if min(light.shape) < 5:
         return False
     swings = np.ptp(light, axis=0)
-    return len(np.unique(light[:, column])) == 2 or bool(swings[column] > 3 * np.delete(swings, column).max())
+    switches = len(np.unique(light[:, column])) == 2 and swings[column] > np.median(swings)  # A dead one hardly moves.
+    return bool(switches or swings[column] > 3 * np.delete(swings, column).max())
 
 
 def _lopsidedness(light: Array) -> float:

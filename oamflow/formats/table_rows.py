@@ -67,6 +67,7 @@ class RowReader:
         columns = list(layout.columns.values)
         adjacent = columns == list(range(columns[0], columns[-1] + 1))
         self._pick = itemgetter(slice(columns[0], columns[-1] + 1)) if adjacent else itemgetter(*columns)
+        self._first_value = min(columns)
         self._count = 0  # The next row's number.
         self._recent: list[_Line] = []
         self._said: set[str] = set()
@@ -127,7 +128,7 @@ class RowReader:
         elif len(cells) < layout.width:
             delimiter = layout.dialect.delimiter
             parted = delimiter is not None and line.count(delimiter) >= layout.width - 1
-            bare = layout.columns.labelled and len(cells) <= min(layout.columns.values)
+            bare = layout.columns.labelled and len(cells) <= self._first_value
             if not (parted or (bare and line.endswith("\n"))):
                 return False
             cells += [""] * (layout.width - len(cells))
@@ -257,9 +258,9 @@ class RowReader:
         last, peers = cells[-1].strip(), [line[2][column].strip() for line in above if is_numeral(line[2][column])]
         many = peers if len(peers) >= 48 else [cell for line in above for cell in self._pick(line[2])[-64:]]
         decimals = {len(cell.strip().partition(dialect.decimal)[2]) for cell in many if is_numeral(cell)}
-        if len(decimals) == 1 and len(last.partition(dialect.decimal)[2]) < decimals.pop():
-            return True
-        if not peers or len(last) >= min(*map(len, peers), statistics.median(map(len, self._pick(cells)))):
+        if len(decimals) == 1 and (usual := decimals.pop()):
+            return len(last.partition(dialect.decimal)[2]) < usual
+        if len(peers) < 3 or len(last) >= min(*map(len, peers), statistics.median(map(len, self._pick(cells)))):
             return False
         size, *sizes = np.abs(dialect.numbers_or_nan([last, *peers])).tolist()
         return not min(sizes) / 4 <= size <= 4 * max(sizes)

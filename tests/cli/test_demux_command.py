@@ -197,6 +197,22 @@ def test_mistakes(command, options, message):
     assert (status, report["status"]) == (2, "invalid") and message in err and os.listdir() == ["a.tif"]  # noqa: PTH208
 
 
+def test_a_tables_flags_reach_the_output_and_columns_are_chosen(command):
+    light = 100 + ring_frames(16, np.tile([250, 125, 750], (40, 1)), [0, 0, 0.7])
+    rows = [[f"{n / 1000}", *(f"{value:.3f}" for value in row), "21.500"] for n, row in enumerate(light)]
+    rows[20][6] = "9.9E+37"
+    header = ["Time", *(f"CH{k}" for k in range(1, 18))]
+    Path("ring.csv").write_text("\n".join(map(",".join, [header, *rows])))
+    status, report, _ = command("demux ring.csv --modes 3 --columns CH1-CH16 --json --csv out.csv")
+    assert status == 0 and "line 22: a reading is over range" in report["warnings"][0]
+    np.testing.assert_allclose([frame["amplitudes"] for frame in report["frames"]], [[2000, 1000, 6000]] * 40, 1e-4)
+    flagged = {row["index"]: row["warnings"] for row in csv.DictReader(Path("out.csv").read_text().splitlines())}
+    assert {index: names for index, names in flagged.items() if names} == {"20": "over range; missing values"}
+    assert command("calibrate ring.csv --columns 2-17 --json")[1]["calibration"]["detectors"] == 16
+    status, _, err = command("demux ring.csv --modes 3 --columns 2-19")
+    assert (status, err) == (2, "ring.csv: has columns 1 to 18, and --columns names column 19\n")
+
+
 def test_calibrate_saves_what_demux_loads(command):
     stack = counts([petals((120, 150), (80.3 + 0.3 * i, 55.6), 14, {3: 1}, oval=0.05) for i in range(5)], RNG)
     stack[:, 7, 9] = stack[0, 100, 100] = 4000

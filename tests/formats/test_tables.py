@@ -129,6 +129,8 @@ TABLES = {
     "a monitor": (text(with_column(timed(), 1, "Laser", [3.3] * FRAMES)), "no detector: column 2 ('Laser')"),
     "a status in the middle": (text(with_column(timed(), 9, "Mode", ["DC"] * FRAMES)), "no numbers: column 10"),
     "a detector with a name of its own": (text(timed(names=[*NAMES[:-1], "spare diode"])), ""),
+    "a detector that is named like a time": (text(timed(names=[*NAMES[:7], "second diode", *NAMES[8:]])), ""),
+    "an empty column": (text([*row[:9], "", *row[9:]] for row in timed()), "no numbers: column 10"),
     "two banks of detectors": (text(timed(names=[*NAMES[:12], "B1", "B2", "B3", "B4"])), ""),
     "a channel T": (text(timed(names=[f"Channel {letter}" for letter in string.ascii_uppercase[4:20]])), ""),
     "numpy's header with a time": ("# " + text(timed(), " "), ""),
@@ -141,6 +143,7 @@ TABLES = {
     "sums to the right": (text(with_cell(timed(), 2, slice(17, None), ["", "mean", 0.61])), "to the right"),
     "two columns to the left": (text([["", "", *row] for row in timed()]), ""),
     "two files joined": ("Run 1\n" + text(timed()[:21]) + "Run 2\n" + text(timed()[:1] + timed()[21:]), "comes again"),
+    "a long text below": (text(timed()) + "Setting: off\n" * 2000, "after the table"),
     "a count below": (text(timed()) + "40 rows exported\n", "after the table"),
     "a date with points": (
         text(with_column(timed(), 0, "Datum", ["05/01/2026"] * FRAMES), ";").replace(".", ",").replace("/", "."),
@@ -163,6 +166,19 @@ def test_the_detectors_are_found_and_what_is_left_out_is_said(path, name):
     assert note in notes if note else not notes
 
 
+@pytest.mark.parametrize("detectors", [9, 16])
+@pytest.mark.parametrize("labels", [[], [np.arange(FRAMES)], [TIMES], [np.arange(FRAMES), TIMES]])
+def test_light_that_grows_steadily_is_no_time(path, detectors, labels):
+    light = (100 + 500 * ring_frames(detectors, 1 + np.arange(FRAMES)[:, None] / FRAMES * [1, 1], [0, 0])).round(3)
+    np.testing.assert_array_equal(load(path, text(np.column_stack([*labels, light])))[0], light)
+
+
+@pytest.mark.parametrize("slope", [np.arange(40), np.arange(32)[:, None]])
+def test_a_sloping_background_gives_no_positions(path, slope):
+    image = (100 + 5000 * petals((32, 40), (21.3, 15.6), 6, {3: 1}) + slope).round(3)
+    np.testing.assert_array_equal(load(path, text(image))[0], [image])
+
+
 @pytest.mark.parametrize("column", [0, 15])
 def test_a_dead_detector_at_either_end_is_no_trigger(path, column):
     values = VOLTS.copy()
@@ -171,11 +187,11 @@ def test_a_dead_detector_at_either_end_is_no_trigger(path, column):
     assert np.array_equal(data, values) and not notes
 
 
-@pytest.mark.parametrize("off", [4, 15])
+@pytest.mark.parametrize("off", [0, 4, 15])
 def test_a_detector_that_was_off_keeps_its_place(path, off):
-    data, _, notes = load(path, text(timed([[*row[:off], "", *row[off + 1 :]] for row in VOLTS])))
+    data, _, notes = load(path, text([NAMES, *([*row[:off], "", *row[off + 1 :]] for row in VOLTS)]), kind="ring")
     np.testing.assert_array_equal(data, np.where(np.arange(16) == off, np.nan, VOLTS))
-    assert f"there are no values: column {off + 2} " in notes
+    assert f"there are no values: column {off + 1} " in notes
 
 
 def test_detectors_that_are_not_in_the_order_of_their_names(path):

@@ -31,8 +31,10 @@ class RingCalibrator:
     def learn(self, counts: Array) -> None:
         """Find dead detectors from data. A dark fringe has a twin opposite, and belongs to a pattern as strong."""
         light = (counts.astype(np.float32) - self._offsets) / self._gains
-        dead = self._dead | ~np.isfinite(light).any(axis=0)
-        light = np.nan_to_num(light, posinf=0, neginf=0)
+        known = np.isfinite(light)
+        dead = self._dead | ~known.any(axis=0)
+        if not known.all():  # A zero in place of one reading would make the steady detector opposite look stuck.
+            light = np.where(known, light, light.sum(axis=0, where=known) / np.maximum(known.sum(axis=0), 1))
         mean, swing = light.mean(axis=0), np.ptp(light, axis=0)
         lowest, typical = np.percentile(mean, [5, 50])
         dead |= typical - mean > max(10 * (typical - lowest), 0.5 * (mean.max() - typical), 1e-4 * abs(typical))
