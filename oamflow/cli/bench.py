@@ -1,7 +1,5 @@
 """`oamflow bench`."""
 
-import contextlib
-import json
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -17,13 +15,16 @@ from oamflow.cli.common import (
     Transport,
     assignments,
     complain,
+    conclude,
     json_on_error,
-    jsonable,
     printable,
-    stdout_to_stderr,
 )
 from oamflow.cli.progress import counting, watching
+from oamflow.core.file_uses import FileUse
 from oamflow.core.files import check_writable
+from oamflow.core.json_text import to_json
+from oamflow.core.outputs import Outputs
+from oamflow.graph.files import refuse_clashes
 
 if TYPE_CHECKING:
     from oamflow.studies.bench.study import Bench
@@ -65,11 +66,13 @@ def bench(
     from oamflow.studies.bench.study import Bench
     from oamflow.studies.bench.subject import prepare
 
-    with json_on_error(as_json), stdout_to_stderr() if as_json else contextlib.nullcontext():
+    with json_on_error(as_json):
         _check(plot, seconds, warm_up)
         texts = assignments(settings)
         endless = all(name.rpartition(".")[2] != "frames" for name in texts)
         plan, notes = prepare(load(flowgraph)._typed(texts, "--set"), endless)
+        if plot:
+            refuse_clashes([FileUse("--plot", plot, written=True), *plan.files()])
         placements: list[Any] = [each.value for each in placement or []]
         transports: list[Any] = [each.value for each in transport or []]
         study = Bench(plan, notes, placements, transports, warm_up, seconds, repeats)
@@ -78,14 +81,18 @@ def bench(
     if missing := sum(case["missing_frames"] for case in figures["cases"]):
         status, error = "failed", error or f"{missing:,} of the frames that were sent never arrived"
     if as_json:
-        print(json.dumps(jsonable({"status": status, "error": error, "flowgraph": flowgraph, **figures})), flush=True)
+        print(to_json({"status": status, "error": error, "flowgraph": flowgraph, **figures}), flush=True)
     elif study.cases:
         print(printable(tables(flowgraph, study, figures)), flush=True)
     if plot and study.cases:
         from oamflow.studies.bench.plot import draw
 
-        draw(study, Path(flowgraph).name, plot)
-        complain(f"wrote {plot}")
+        outputs = Outputs()
+        draw(study, Path(flowgraph).name, picture := outputs.open(plot, overwrite=True))
+        problems = conclude(outputs, FAILED if error else 0)
+        complain("; ".join(problems) or f"wrote {plot}")
+        if picture.failure:
+            status, error = "failed", error or picture.failure
     if status != "ok":
         complain(error or status)
         raise typer.Exit(FAILED if error else INTERRUPTED)

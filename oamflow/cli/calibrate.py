@@ -1,6 +1,5 @@
 """`oamflow calibrate`."""
 
-import json
 from pathlib import Path
 from typing import Annotated
 
@@ -10,6 +9,7 @@ from oamflow import FlowgraphError, RunError, run
 from oamflow.cli import recordings as shared
 from oamflow.cli.common import FAILED, complain, json_on_error, printable
 from oamflow.cli.progress import watching
+from oamflow.core.json_text import to_json
 
 
 def calibrate(
@@ -41,8 +41,8 @@ def calibrate(
     from oamflow.studies.spectra.receiver import calibrating
 
     with json_on_error(as_json), watching(lambda message: shared.reword(message, file)):
-        shared.check_output(output, overwrite, "--output")
         source, calibration = shared.parameters(context.params)
+        shared.check_outputs({"--output": output}, overwrite, [file], source, calibration)
         graph = calibrating({"path": file, **source}, {**calibration, "save": output, "overwrite": overwrite}, frames)
         graph.add("end", "null_sink").connect("calibration -> end")
         try:
@@ -55,9 +55,10 @@ def calibrate(
     found, problem = report.results.get("calibration", {}), report.error and shared.reword(report.error, file)
     if as_json:
         warnings = [shared.reword(warning, file) for warning in report.warnings]
-        print(json.dumps({"status": report.status, "error": problem, "calibration": found, "warnings": warnings}))
+        print(to_json({"status": report.status, "error": problem, "calibration": found, "warnings": warnings}))
     elif found:
-        print(printable(f"{file}: {block_class('calibration').summary(found)}\nsaved as {output}"))
+        saved = "" if problem else f"\nsaved as {output}"
+        print(printable(f"{file}: {block_class('calibration').summary(found)}{saved}"))
     if problem:
         complain(problem)
         raise typer.Exit(FAILED)

@@ -1,23 +1,26 @@
 """What the commands share: their arguments, exit statuses and way of printing."""
 
 import contextlib
-import json
-import math
+import ctypes
 import os
 import sys
-import unicodedata
 from collections.abc import Container, Iterator, Sequence
 from enum import StrEnum
-from typing import Annotated, Any, TypeAlias
+from typing import Annotated, TypeAlias
 
-import numpy as np
 import typer
 
-from oamflow import Flowgraph, FlowgraphError, load
-from oamflow.core.errors import brief
+from oamflow import Flowgraph, FlowgraphError, RunError, load
+from oamflow.cli import ctrl_c
+from oamflow.cli.ctrl_c import INTERRUPTED as INTERRUPTED
+from oamflow.core.errors import brief, explain
+from oamflow.core.json_text import to_json
+from oamflow.core.outputs import Outputs
+from oamflow.core.terminal import printable as printable
+from oamflow.core.terminal import printable_line
 from oamflow.graph.plan import Plan, make_plan
 
-FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+FAILED, BAD_INPUT = 1, 2
 
 FlowgraphArgument: TypeAlias = Annotated[
     str, typer.Argument(metavar="FLOWGRAPH", help="A YAML file, or a shipped name such as hello.")
@@ -59,17 +62,28 @@ def assignments(settings: list[str] | None) -> dict[str, str]:
 
 @contextlib.contextmanager
 def json_on_error(as_json: bool) -> Iterator[None]:
-    """With --json there is one object on standard output, even when nothing could be started."""
-    try:
+    """Surround a command's work, so that with --json its standard output is one object however that work ends.
+
+    Whatever is printed meanwhile goes to standard error. The command prints its own object afterwards.
+    """
+    ctrl_c.command_prints_json = True
+    if not as_json:
         yield
-    except FlowgraphError as error:
-        if as_json:
-            print(json.dumps({"status": "invalid", "error": str(error)}))
+        return
+    try:
+        with _stdout_to_stderr():
+            yield
+    except (FlowgraphError, RunError, OSError) as error:
+        status = "invalid" if isinstance(error, FlowgraphError) else "failed"
+        print(to_json({"status": status, "error": explain(error) if isinstance(error, OSError) else str(error)}))
+        raise
+    except KeyboardInterrupt:
+        print(ctrl_c.INTERRUPTED_JSON)
         raise
 
 
 @contextlib.contextmanager
-def stdout_to_stderr() -> Iterator[None]:
+def _stdout_to_stderr() -> Iterator[None]:
     """Keep what blocks and their drivers print out of the JSON."""
     saved = os.dup(1)
     os.dup2(2, 1)
@@ -77,45 +91,30 @@ def stdout_to_stderr() -> Iterator[None]:
         yield
     finally:
         sys.stdout.flush()
+        if os.name == "posix":
+            ctypes.CDLL(None).fflush(None)  # What a driver has left in the C library's buffer.
         os.dup2(saved, 1)
         os.close(saved)
 
 
-def jsonable(value: Any) -> Any:
-    """Arrays become lists, complex numbers [re, im], bytes hexadecimal, and NaN or infinity null."""
-    if isinstance(value, np.ndarray):
-        value = value.tolist()
-    if isinstance(value, dict):
-        return {key: jsonable(item) for key, item in value.items()}
-    if isinstance(value, list):
-        return [jsonable(item) for item in value]
-    if isinstance(value, complex):
-        return jsonable([value.real, value.imag])
-    if isinstance(value, bytes):
-        return value.hex()
-    return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
 def aligned(rows: Sequence[Sequence[str]], right: Container[int] = ()) -> str:
-    """Rows of text as a table. The columns numbered in `right` are set flush right."""
+    """Rows of text as a printable table. The columns numbered in `right` are set flush right."""
+    rows = [[*map(printable_line, row)] for row in rows]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     forms = [f"{'>' if column in right else '<'}{width}" for column, width in enumerate(widths)]
     return "\n".join("  ".join(map(format, row, forms)).rstrip() for row in rows)
 
 
-def printable(text: str) -> str:
-    r"""Text with its control characters spelled out, so that it cannot drive the terminal.
-
-    >>> print(printable("a\x1b[2Jb"))
-    a\x1b[2Jb
-    """
-    return "".join(
-        repr(char)[1:-1] if unicodedata.category(char) == "Cc" and char not in "\n\t" else char for char in text
-    )
-
-
 def complain(message: str) -> None:
     print(printable(message), file=sys.stderr)
+
+
+def conclude(outputs: Outputs, status: int) -> list[str]:
+    """Let a command's finished files replace old ones if it ended well or by Ctrl-C. Give what went wrong."""
+    outputs.close()
+    if status in (0, INTERRUPTED) and not outputs.failure():
+        outputs.commit(if_empty=not status)
+    return [*filter(None, [outputs.failure()]), *outputs.partials().values()]
 
 
 def count(number: int, noun: str) -> str:

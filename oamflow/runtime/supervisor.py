@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 from oamflow.graph.plan import Plan
 from oamflow.runtime import worker
 from oamflow.runtime.children import Child, LocalChild, socket_folder, start_method_for
-from oamflow.runtime.interrupts import Interrupts, deferred
+from oamflow.runtime.interrupts import Interrupts, deferred, starting
 from oamflow.runtime.lanes import places
 from oamflow.runtime.monitor import HEARTBEAT_SECONDS, Monitor
 from oamflow.runtime.options import Options
@@ -60,7 +60,7 @@ class Supervisor:
 
     def _launch(self, method: str, placement: "Placement | None", options: Options) -> None:
         plan = self._plan
-        with deferred():
+        with starting(method):
             self._folder = socket_folder(options.transport)
             # Ours first, so that they inherit no connection to the others.
             for place in sorted(places(plan), key=lambda place: bool(plan.blocks[place.names[0]].host)):
@@ -80,6 +80,9 @@ class Supervisor:
             if not self._gather("done"):
                 self._tell("stop")
                 self._gather("done", interruptible=False)
+            if not self._monitor.failure():
+                self._tell("commit", not self._monitor.stopping)
+                self._gather("committed", interruptible=False)
 
     def _tell(self, name: str, value: Any = None) -> None:
         for child in self._children:
@@ -131,7 +134,7 @@ class Supervisor:
             self._monitor.update(child.key, value)
         elif name == "bound":
             self._bound.append(value)
-        elif name == "done":
+        elif name in ("done", "committed"):
             self._monitor.results |= value
         elif name == "cut" and not self._cut[0]:
             self._cut = value, time.monotonic() + _CUT_SECONDS

@@ -16,6 +16,7 @@ from multiprocessing.connection import Connection
 from typing import Any
 
 from oamflow.core.errors import explain
+from oamflow.core.terminal import make_warnings_printable
 from oamflow.graph.plan import Plan
 from oamflow.runtime.control import Channel
 from oamflow.runtime.crossing import Site
@@ -45,6 +46,7 @@ def main(job: Job, connection: Connection, inherited: Sequence[Connection]) -> N
     """The process's entry point."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # The terminal signals everyone; the supervisor decides.
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    make_warnings_printable()
     gc.freeze()  # A collection would write to every object, and so copy the pages that a fork shares.
     for other in inherited:  # Or the pipes would outlive a supervisor that is killed.
         other.close()
@@ -141,13 +143,17 @@ class _Worker:
                 remove_folder(self._job)  # Every edge is connected.
             elif name == "stop":
                 self._engine.stop()
+            elif name == "commit":
+                results = self._engine.commit(value)
+                self._report()
+                self._channel.send("committed", results)
         return not self._exiting
 
     def _listen(self) -> None:
         """Relay commands and send heartbeats, however long a block keeps the main thread."""
         name, due = "", time.monotonic() + HEARTBEAT_SECONDS
         while name != "gone" and os.getppid() == self._job.parent:
-            if not self._channel.connection.poll(max(0.0, due - time.monotonic())):
+            if not self._channel.poll(max(0.0, due - time.monotonic())):
                 self._report()
                 due = time.monotonic() + HEARTBEAT_SECONDS
                 continue

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from helpers import read, read_until_error
-from oamflow.formats.frames import Reading
+from oamflow.formats.frames import Reading, Unreadable
 from oamflow.formats.recording import read_recording
 from oamflow.testing import run_block
 from scenes import counts, petals, ring_frames
@@ -460,6 +460,6 @@ def test_a_damaged_table_is_read_or_refused_in_the_readers_own_words(path, seed)
         try:
             data, *_ = load(path, damaged(content, rng))
         except ValueError as error:
-            assert "truncated or damaged (" not in str(error)  # That is how any other exception is worded.
+            assert isinstance(error.__cause__, Unreadable)
         else:
             assert data.size <= 16 * len(content)

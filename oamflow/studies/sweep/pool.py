@@ -18,10 +18,11 @@ from multiprocessing.connection import Connection
 from typing import Any
 
 from oamflow.core.reuse import keep_between_runs
+from oamflow.core.terminal import make_warnings_printable
 from oamflow.graph.flowgraph import Flowgraph
 from oamflow.runtime.children import fate, start_method
 from oamflow.runtime.control import Channel
-from oamflow.runtime.interrupts import deferred
+from oamflow.runtime.interrupts import starting
 from oamflow.runtime.threads import one_thread, usable_cores
 from oamflow.studies.sweep.trial import Outcome, run_trial, trial_outline
 
@@ -37,10 +38,10 @@ class Worker:
 
     def begin(self, graph: int, settings: Mapping[str, str], seed: int) -> None:
         if not self._process:
-            context: Any = multiprocessing.get_context(start_method())
+            context: Any = multiprocessing.get_context(method := start_method())
             ours, theirs = context.Pipe()
             self.channel, self._process = Channel(ours), context.Process(target=_main, args=(self._graphs, theirs))
-            with deferred(), theirs, warnings.catch_warnings(action="ignore", category=DeprecationWarning):
+            with starting(method), theirs, warnings.catch_warnings(action="ignore", category=DeprecationWarning):
                 self._process.start()
         self._deadline = time.monotonic() + (self._timeout or math.inf)
         self.channel.send("run", [graph, settings, seed])
@@ -48,7 +49,7 @@ class Worker:
     def outcome(self) -> Outcome | None:
         """None while the trial runs."""
         alive = self._process.is_alive()  # Asked first, so that a last message is not missed.
-        if self.channel.connection.poll():
+        if self.channel.poll():
             status, value = self.channel.receive()
             if status != "gone":
                 return status, value
@@ -93,6 +94,7 @@ def _main(graphs: Sequence[Flowgraph], connection: Connection) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     os.dup2(2, 1)  # What blocks print stays out of the results.
     logging.getLogger("oamflow").disabled = True  # Warnings travel with the trial.
+    make_warnings_printable()
     keep_between_runs()
     channel, parent = Channel(connection), os.getppid()
     orders: queue.SimpleQueue[Any] = queue.SimpleQueue()
@@ -100,7 +102,7 @@ def _main(graphs: Sequence[Flowgraph], connection: Connection) -> None:
     def listen() -> None:
         """Apart from the trials, so that an endless one does not outlive a parent that was killed."""
         while os.getppid() == parent:
-            if connection.poll(0.2):
+            if channel.poll(0.2):
                 name, order = channel.receive()
                 if name == "gone":
                     break
