@@ -24,7 +24,7 @@ class RecordingSource(Source):
     path: Path = Field(description="A file, a folder, or a pattern such as `run/frame*.png`.")
     pace: Literal["fast", "recorded"] = Field("fast", description="As fast as they are taken, or at their own times.")
     kind: Kind | None = Field(None, description="Whether a matrix is one image or a ring frame in each row.")
-    dataset: str | None = Field(None, description="Which array of an HDF5, MATLAB or .npz file.")
+    dataset: str | None = Field(None, description="Which array of a file that holds several.")
     frame_axis: Literal["first", "last"] | None = Field(
         None, description="The axis of an array that counts its frames. By default last for MATLAB's images."
     )

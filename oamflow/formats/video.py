@@ -84,7 +84,12 @@ def _gives_luma(frame: Any, reading: Reading) -> bool:
 
 def _in_false_colour(frame: Any, reading: Reading) -> bool:
     """Frames that are given as colours are judged later, as any picture is."""
-    return _gives_luma(frame, reading) and looks_false(frame.to_ndarray(format="rgb24"))
+    return _gives_luma(frame, reading) and looks_false(_converted(frame, "rgb24"))
+
+
+def _converted(frame: Any, pixel_format: str) -> Array:
+    """PyAV keeps its converter for each thread. If that had threads of its own, a forked worker would hang on them."""
+    return np.asarray(frame.to_ndarray(format=pixel_format, threads=1))
 
 
 def _pixels(frame: Any, reading: Reading) -> Array:
@@ -97,7 +102,7 @@ def _pixels(frame: Any, reading: Reading) -> Array:
     if not (luma or name.startswith("gray")):
         if bits not in (8, 16):
             reading.note(f"{name} is rescaled to {8 if bits < 8 else 16} bits a colour")
-        return np.asarray(frame.to_ndarray(format="rgb48le" if bits > 8 else "rgb24"))
+        return _converted(frame, "rgb48le" if bits > 8 else "rgb24")
     dtype = np.dtype(f"{'>' if frame.format.is_big_endian else '<'}u{1 + (bits > 8)}")
     image = np.frombuffer(frame.planes[0], dtype).reshape(frame.height, -1)[:, : frame.width].copy()
     if not luma or name.startswith("yuvj") or frame.color_range == _FULL_RANGE:

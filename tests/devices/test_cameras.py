@@ -362,7 +362,8 @@ def test_mono10p_is_unpacked_as_pylon_unpacks_it(monkeypatch):
     monkeypatch.setattr(Basler, "put", lambda camera, name, text: real_put(camera, name, text.replace("o10p", "o8")))
     monkeypatch.setattr(pylon.PylonDataComponent, "GetData", lambda _: packed)
     report = capture("basler_source", **EMULATOR, frames=1, pixel_format="Mono10p")
-    (image := pylon.PylonImage()).AttachBytesObject(bytes(packed), pylon.PixelType_Mono10p, 64, 48, 0)
+    attached = bytes(packed)  # pylon keeps no reference to it.
+    (image := pylon.PylonImage()).AttachBytesObject(attached, pylon.PixelType_Mono10p, 64, 48, 0)
     assert np.array_equal(report.results["sink"]["data"][0], image.GetArray()) and image.GetArray().max() > 1000
 
 

@@ -359,3 +359,12 @@ def test_a_missing_extra_is_named(path, monkeypatch, name, module, extra):
     monkeypatch.setitem(sys.modules, module, None)
     with pytest.raises(ValueError, match=rf"\[{extra}\] extra.*pip install {module}"):
         read(path)
+
+
+def test_a_colour_video_can_be_read_by_a_run_that_starts_in_the_background(tmp_path):
+    """The check converts a frame on this thread, and the workers are forked from another."""
+    frames = np.zeros((3, 480, 640, 3), np.uint8)
+    frames[:, 100:200, 100:200, 1] = 200
+    video(path := tmp_path / "green.avi", frames, "avi", "rawvideo", "bgr24", "rgb24")
+    running = oamflow.start(chain(source=("recording_source", {"path": path}), sink="array_sink"))
+    np.testing.assert_array_equal(running.wait().results["sink"]["data"], frames[..., 1])
