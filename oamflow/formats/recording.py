@@ -11,6 +11,7 @@ import numpy as np
 
 from oamflow.core.stream import Array, Spec
 from oamflow.formats import journal
+from oamflow.formats.cells import OVERLOAD
 from oamflow.formats.colour import Monochrome
 from oamflow.formats.column_choice import chosen_channels
 from oamflow.formats.frames import UNIT_KEY, Frames, Reading, Unreadable, dimensions
@@ -85,7 +86,19 @@ def _frames(file: Path, reading: Reading, monochrome: Monochrome) -> Iterator[Fr
         return
     for frames in reader(file, reading):
         coloured = frames.kind == "image" and frames.data.ndim == 4
-        yield replace(frames, data=monochrome(frames.data)) if coloured else frames
+        yield replace(frames, data=monochrome(frames.data)) if coloured else _without_overloads(frames, reading)
+
+
+def _without_overloads(frames: Frames, reading: Reading) -> Frames:
+    """Readings that a script fetched from a SCPI instrument keep its mark for an overload, in any format."""
+    data = frames.data
+    if frames.kind != "ring" or data.dtype.kind != "f" or data.itemsize < 4:
+        return frames
+    if np.fmax.reduce(data, None) < OVERLOAD and np.fmin.reduce(data, None) > -OVERLOAD:
+        return frames
+    if (marked := (np.abs(data) >= OVERLOAD) & np.isfinite(data)).any():
+        reading.note("readings of 9.9e37, which mark an overload, are given as infinite")
+    return replace(frames, data=np.where(marked, np.copysign(data.dtype.type(np.inf), data), data))
 
 
 def _fitted(frames: Frames, spec: Spec, reading: Reading) -> Array:

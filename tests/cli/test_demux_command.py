@@ -234,3 +234,13 @@ def test_ctrl_c_leaves_whole_json(shell):
     process.send_signal(signal.SIGINT)
     report = json.loads(start + process.stdout.read())
     assert process.wait() == 130 and report["status"] == "interrupted" and 0 < len(report["frames"]) < 96_000
+
+
+@pytest.mark.parametrize("dtype", ["f4", ">f8"])
+def test_an_overload_in_an_array_flags_its_frame_and_spoils_none(command, dtype):
+    frames = np.tile(10 + 6 * np.cos(6 * np.arange(16) * np.pi / 8), (40, 1))
+    frames[20, 5] = 9.9e37
+    np.save("ring.npy", frames.astype(dtype))
+    status, out, _ = command("demux ring.npy --kind ring --modes 3 --json")
+    assert status == 0 and [frame["index"] for frame in out["frames"] if frame["warnings"]] == [20]
+    np.testing.assert_allclose([frame["amplitudes"] for frame in out["frames"]], [[0, 0, 96]] * 40, atol=1e-3)
