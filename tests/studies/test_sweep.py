@@ -180,7 +180,11 @@ def test_a_stored_journal_of_version_1_resumes(tmp_path):
 
 @pytest.mark.parametrize(
     ("name", "said"),
-    [("level.txt", "level.txt"), ("text2.bin", "text2.bin"), ("sweep_helper.py", "sweep_helper.py, of mine,")],
+    [
+        ("level.txt", "level.txt"),
+        ("text2.bin", "text2.bin"),
+        ("sweep_helper.py", "sweep_helper.py in the code of mine"),
+    ],
 )
 def test_a_sweep_does_not_resume_after_an_input_has_changed(tmp_path, monkeypatch, name, said):
     """The log that its block writes, and a file that is merely touched, are no change."""

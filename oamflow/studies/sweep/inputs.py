@@ -50,7 +50,7 @@ class Inputs:
         try:
             for recipe in trial_outline(self._sweep.graph_at({}), settings, seed).blocks.values():
                 for name, text in sources_of(recipe.kind, recipe.folders)[1].items():
-                    found[f"{name}, of {recipe.name},"] = _Input(hashlib.sha256(text).hexdigest()[:24])
+                    found[f"{name} in the code of {recipe.name}"] = _Input(hashlib.sha256(text).hexdigest()[:24])
                 for use in named_files(recipe):
                     if not use.written:
                         found[str(use.path)] = self._input(use.paths(), not is_ours(recipe.cls.__module__))
