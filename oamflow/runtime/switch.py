@@ -1,5 +1,7 @@
 """Deal frames out to replicas, and put theirs back in order."""
 
+import sys
+
 import numpy as np
 
 from oamflow.core.stream import Batch, read_only
@@ -15,6 +17,8 @@ class Switch:
         self._ledger = Ledger(inputs, outputs)
         self._inputs, self._outputs = inputs, outputs
         self._after = 0  # One past the last number that was moved.
+        # Once one replica takes no more, the others still need the frames that come before its next one.
+        self._wanted = sys.maxsize
 
     def configure(self) -> None:
         specs = [queue.spec for queue in self._inputs if queue.spec]
@@ -29,8 +33,9 @@ class Switch:
         """Move all that can be moved. Say whether anything changed."""
         if self.done:
             return False
-        if any(queue.closed for queue in self._outputs):
+        if all(queue.closed for queue in self._outputs):
             return self._finish(0)
+        self._wanted = min([self._wanted, *(queue.seen for queue in self._outputs if queue.closed)])
         changed = False
         while not any(queue.full for queue in self._outputs) and (parts := self._take()):
             self._give(_interleaved(parts))
@@ -42,6 +47,8 @@ class Switch:
         ends = [queue.end for queue in self._inputs if queue.end is not None and queue.seen == reached]
         if ends and all(queue.end is not None for queue in self._inputs):
             return self._finish(ends[0])
+        if reached >= self._wanted:
+            return self._finish(reached)
         if ends:  # A replica may have failed. What the others give beyond that point is of no use.
             for queue in self._inputs:
                 changed |= queue.discard()

@@ -114,6 +114,7 @@ def test_compiling_is_not_taken_for_a_stream_that_has_stopped(monkeypatch):
         return batch
 
     monkeypatch.setattr("oamflow.runtime.monitor.QUIET_SECONDS", 3)
+    monkeypatch.setattr("oamflow.dsp.kernel.enable_cache", lambda _: None)  # Or only the first would be compiled.
     graph = chain(a=("array_source", {"data": [[1.0]]}), b=compile_on, c="null_sink")
     assert not oamflow.run(graph, single_process=True).warnings
 

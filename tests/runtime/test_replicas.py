@@ -8,8 +8,8 @@ import pytest
 
 import oamflow
 from helpers import chain
-from oamflow import Batch, Block, run
-from toy_blocks import Count, Fail, Hoard, Repeat, Slow, double
+from oamflow import Batch, Block, Flowgraph, run
+from toy_blocks import Count, Fail, Hoard, Repeat, Slow, Subtract, double
 
 
 class Sign(Block):
@@ -107,3 +107,12 @@ def test_fused_blocks_must_agree():
     graph = chain(a=Count, b=(Slow, {"process": "p", "replicas": 2}), c=(Slow, {"process": "p", "replicas": 3}))
     with pytest.raises(oamflow.FlowgraphError, match="shares its process with b, which has 2"):
         oamflow.check(graph.add("d", "null_sink").connect("c -> d"))
+
+
+@pytest.mark.parametrize(("replicas", "frames"), [(2, 1), (3, 2)])
+def test_a_replica_with_nothing_left_to_join_does_not_cut_the_others_off(replicas, frames):
+    """The short input ends while the long one is still held back."""
+    graph = Flowgraph().add("a", Count, frames=200).add("slow", Slow, seconds=0.001).add("late", Hoard)
+    graph.add("short", "head", frames=frames).add("join", Subtract, replicas=replicas).add("sink", "array_sink")
+    graph.connect("a -> slow -> late -> join -> sink").connect("a -> short -> join.other")
+    assert run(graph).results["sink"]["seq"].tolist() == list(range(frames))
