@@ -26,6 +26,7 @@ def bench(shell, *args):
     return json.loads(done.stdout)
 
 
+@pytest.mark.long
 def test_a_block_of_known_cost_is_measured_and_named(shell):
     name = shell.write([*SLOW, "sink: {type: null_sink}"], "source -> a -> slow -> sink")
     found = bench(shell, name, "--seconds", "0.6", "--warm-up", "0.4", "--transport", "shm", "--plot", "a.b.png")

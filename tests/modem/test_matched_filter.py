@@ -35,6 +35,7 @@ def images(beam, frames, modes=MODES):
 
 
 @pytest.mark.parametrize("beam", BEAMS)
+@pytest.mark.long
 def test_it_finds_the_centre_and_undoes_the_roll_off(beam):
     sent = symbols(24)[0] * (np.arange(24) % 3 != 1)
     places = [(0, 0), (17.3, -9.6), (-25.1, 12.4)]

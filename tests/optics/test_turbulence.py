@@ -35,6 +35,7 @@ def von_karman(distance, r0, outer):
 
 @pytest.mark.parametrize("outer", [math.inf, 3.0, 0.3])
 @pytest.mark.parametrize("heading", [0, 1 + 0.5j], ids=["still", "in a wind"])
+@pytest.mark.long
 def test_the_structure_function_out_to_the_beams_diameter(outer, heading):
     """Without subharmonics Kolmogorov's would be short by more than half at the longest lag."""
     screens = Screens(Spectrum(0.1, outer), reach=0.5, cutoff=20)

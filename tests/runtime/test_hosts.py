@@ -131,6 +131,7 @@ class Mine(oamflow.Sink):
 """
 
 
+@pytest.mark.long
 def test_a_users_files_and_classes_reach_a_host_that_lacks_them_and_changes_follow(lab):
     files = {"script.py": SCRIPT, "helper.py": "NAME = 'new'", "blocks/mine.py": MINE, "blocks/private.py": ""}
     files |= {"blocks/tools/__init__.py": "", "blocks/tools/words.py": "WORD = 'hi'"}
