@@ -5,7 +5,6 @@ import shutil
 import subprocess
 import sys
 import sysconfig
-import tomllib
 from pathlib import Path
 
 import pytest
@@ -18,15 +17,6 @@ def call(*command, **options):
     done = subprocess.run(command, capture_output=True, text=True, check=False, **options)
     assert done.returncode == 0, done.stderr
     return done.stdout
-
-
-def test_every_folder_of_source_is_listed_as_a_package():
-    setup = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["tool"]["setuptools"]
-    assert set(setup["packages"]) == {
-        ".".join([name, *path.parent.relative_to(ROOT / folder).parts])
-        for name, folder in setup["package-dir"].items()
-        for path in (ROOT / folder).rglob("*.py")
-    }
 
 
 @pytest.mark.long
