@@ -21,7 +21,7 @@ from timing import figure, heading, on_this_machine, row, take_turns, timer, ver
 
 from oamflow import Array, Batch, Spec
 from oamflow.core.stream import blank_batch, final
-from oamflow.dsp.oval import Oval
+from oamflow.numerics.oval import Oval
 from oamflow.graph.declarations import Recipe
 from oamflow.graph.registry import block_class
 from oamflow.runtime.driver import Driver

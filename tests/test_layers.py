@@ -12,14 +12,15 @@ FORBIDDEN = {
     "oamflow/live": ["optics", "dsp", "formats", "devices", "studies", "cli"],
     "oamflow/graph": ["net", "runtime", "live", "optics", "dsp", "formats", "devices", "studies", "cli"],
     "oamflow/runtime": ["live", "optics", "dsp", "formats", "devices", "studies", "cli"],
-    "oamflow/optics": ["graph", "runtime", "formats", "devices", "studies", "cli"],
+    "oamflow/numerics": ["graph", "net", "runtime", "live", "optics", "dsp", "formats", "devices", "studies", "cli"],
+    "oamflow/optics": ["dsp", "graph", "runtime", "formats", "devices", "studies", "cli"],
     "oamflow/dsp": ["graph", "runtime", "formats", "devices", "studies", "cli"],
     "oamflow/formats": ["graph", "runtime", "optics", "devices", "studies", "cli"],
     "oamflow/devices": ["graph", "runtime", "optics", "dsp", "studies", "cli"],
     "oamflow/studies": ["optics", "cli"],
     "oamflow/cli": ["optics", "dsp"],
     "blocks": ["graph", "runtime", "live", "studies", "cli"],
-    "blocks/receiver": ["optics.light", "optics.render", "optics.ring", "optics.readout", "dsp.random"],
+    "blocks/receiver": ["optics.beams.light", "optics.channel", "optics.sensors", "numerics.random"],
 }
 
 

@@ -2,7 +2,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from oamflow import Batch, Block, Field, Spec
-from oamflow.dsp.smooth_noise import in_time
+from oamflow.numerics.smooth_noise import in_time
 
 
 class FrameLoss(Block):

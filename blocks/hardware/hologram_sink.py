@@ -12,10 +12,10 @@ from oamflow import Angle, Batch, Field, Length, Port, Sink, Spec
 from oamflow.core.json_text import to_json
 from oamflow.core.outputs import writing
 from oamflow.core.units import LENGTH
-from oamflow.dsp.polar import edge_distance
-from oamflow.optics import beams
-from oamflow.optics.hologram import IRIS, Holograms, Panel, grey_levels
-from oamflow.optics.light import Design, is_compact, unpack
+from oamflow.numerics.polar import edge_distance
+from oamflow.optics.beams import beam_types
+from oamflow.optics.holograms import IRIS, Holograms, Panel, grey_levels
+from oamflow.optics.beams.light import Design, is_compact, unpack
 
 FORMAT_VERSION = 1
 _MAX_PIXELS = 2**26
@@ -98,7 +98,7 @@ class HologramSink(Sink):
         reach = edge_distance((rows, columns), center)
         if reach < 8:
             raise ValueError(f"the beam's `center` is not well inside a panel of {columns} × {rows} pixels")
-        outer = beams.annulus(design.beam, design.modes, beams.DARK)[1]
+        outer = beam_types.annulus(design.beam, design.modes, beam_types.DARK)[1]
         scale = self.pitch / self.magnification if self.magnification else outer / reach
         if outer / scale > reach * (1 + 1e-9):
             raise ValueError(f"the beam overfills the panel; `magnification` can be {reach * self.pitch / outer:.3g}")
@@ -149,7 +149,7 @@ class HologramSink(Sink):
             "magnification": self.pitch / self._panel.scale,
             "illumination": self.illumination,
             "wavelength": design.wavelength,
-            "beam": beams.to_meta(design.beam),
+            "beam": beam_types.to_meta(design.beam),
             "pairs": pairs,
             "schedule": "schedule.csv",
         }

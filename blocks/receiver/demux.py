@@ -6,10 +6,10 @@ import numpy as np
 
 from oamflow import Array, Batch, Block, Field, Port, Spec
 from oamflow.core.stream import blank_batch, final
-from oamflow.dsp.demux import Demultiplexer
+from oamflow.dsp.sampling.demux import Demultiplexer
 from oamflow.dsp.sampling.aperture import META_KEY, Aperture
 from oamflow.dsp.sampling.geometry import COUNTS_KEY, Geometries, Geometry
-from oamflow.optics import beams
+from oamflow.optics.beams import beam_types
 
 from ..common import Modes, wanted_modes, width
 from ..symbols import amplitudes_spec
@@ -38,7 +38,7 @@ class Demux(Block):
             raise ValueError("a Fourier transform needs evenly spaced detectors; use a `matched_filter`")
         self._modes = modes = wanted_modes(self.modes, spec)
         self._aperture = Aperture(**meta[META_KEY]) if META_KEY in meta else Aperture("detectors", width(spec), 0, 0)
-        self._beam = beams.from_meta(meta["beam"]) if "beam" in meta and self._aperture.outer else None
+        self._beam = beam_types.from_meta(meta["beam"]) if "beam" in meta and self._aperture.outer else None
         self._aperture.check(self._beam, modes, sent=np.array(meta.get("modes", modes)))
         self._spec, self._sent = spec, np.array(meta["modes"]) if "modes" in meta else None
         return amplitudes_spec(meta, modes)

@@ -5,7 +5,7 @@ import numpy as np
 from oamflow import Array, Batch, Block, Spec
 from oamflow.core.stream import final
 from oamflow.dsp.calibration.faults import unresolved
-from oamflow.dsp.oval import Oval
+from oamflow.numerics.oval import Oval
 from oamflow.dsp.sampling.annulus import Annulus
 
 

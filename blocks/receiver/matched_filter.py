@@ -8,15 +8,15 @@ from pydantic import NonNegativeInt
 from oamflow import Angle, Array, Batch, Block, Field, Length, Port, Spec
 from oamflow.core.reuse import reuse
 from oamflow.core.stream import blank_batch, final
-from oamflow.dsp.calibration.search import Search, Sensor
-from oamflow.dsp.calibration.tracker import Tracker, load_kernels
-from oamflow.dsp.matched.detectors import DetectorFilter
-from oamflow.dsp.matched.pixels import PixelFilter
-from oamflow.dsp.polar import edge_distance
+from oamflow.dsp.calibration.beam.search import Search, Sensor
+from oamflow.dsp.calibration.beam.tracker import Tracker, load_kernels
+from oamflow.dsp.sampling.matched_detectors import DetectorFilter
+from oamflow.dsp.sampling.matched_pixels import PixelFilter
+from oamflow.numerics.polar import edge_distance
 from oamflow.dsp.sampling.aperture import Aperture, check_pixels
 from oamflow.dsp.sampling.geometry import COUNTS_KEY, Geometries, Geometry
 from oamflow.formats import calibration_file
-from oamflow.optics import beams
+from oamflow.optics.beams import beam_types
 
 from ..common import Modes, check_counts, detector_mask, one_each, shown_ring, wanted_modes, width
 from ..symbols import amplitudes_spec
@@ -53,7 +53,7 @@ class MatchedFilter(Block):
         if given := [name for name in _ONLY_FOR[other] if getattr(self, name)]:
             raise ValueError(f"`{given[0]}` is for {other} frames, and these are {spec.kind} frames")
         self._spec, self._modes = spec, wanted_modes(self.modes, spec)
-        self._beam = beams.from_meta(spec.meta["beam"]) if "beam" in spec.meta else None
+        self._beam = beam_types.from_meta(spec.meta["beam"]) if "beam" in spec.meta else None
         if not self.center:
             self.live = ()
         (self._for_ring if spec.kind == "ring" else self._for_camera)(spec)

@@ -5,8 +5,8 @@ from pydantic import PositiveFloat
 
 from oamflow import Array, Batch, Block, Field, Port, Spec
 from oamflow.core.stream import final
-from oamflow.dsp.gain import GainTracker
-from oamflow.dsp.pam import Pam, magnitudes
+from oamflow.dsp.modem.gain import GainTracker
+from oamflow.dsp.modem.pam import Pam, magnitudes
 from oamflow.dsp.sampling.geometry import COUNTS_KEY
 
 from ..common import Labels, Order, Spacing, pam_levels, width

@@ -7,12 +7,12 @@ from oamflow import Array, Batch, Block, Field, Length, Port, Spec
 from oamflow.core.limits import check_memory
 from oamflow.core.reuse import reuse, warm_up
 from oamflow.core.stream import final
-from oamflow.optics.beams import DARK, annulus
-from oamflow.optics.grid import GridToPixels
-from oamflow.optics.light import Design, is_compact, unpack
-from oamflow.optics.raster import Raster, fine_pitch
-from oamflow.optics.readout import Readout, read_out
-from oamflow.optics.render import Renderer, check_resolved
+from oamflow.optics.beams.beam_types import DARK, annulus
+from oamflow.optics.sensors.grid import GridToPixels
+from oamflow.optics.beams.light import Design, is_compact, unpack
+from oamflow.optics.sensors.raster import Raster, fine_pitch
+from oamflow.optics.sensors.readout import Readout, read_out
+from oamflow.optics.sensors.render import Renderer, check_resolved
 
 from ..common import room_for
 from .electronics import SATURATED, count_range, nominal

@@ -3,9 +3,9 @@
 from typing import Any
 
 from oamflow import Spec
-from oamflow.optics import beams
-from oamflow.optics.light import OFF_AXIS, Design
-from oamflow.optics.readout import Readout
+from oamflow.optics.beams import beam_types
+from oamflow.optics.beams.light import OFF_AXIS, Design
+from oamflow.optics.sensors.readout import Readout
 
 SATURATED = "the light saturates the sensor; lower `exposure`"
 
@@ -25,7 +25,7 @@ def nominal(light: Spec, design: Design, readout: Readout) -> dict[str, Any]:
     """What a bench would know of its transmitter and sensor, and nothing that tells of the channel."""
     return {
         **{key: value for key, value in light.meta.items() if key not in (OFF_AXIS, "pitch")},
-        "beam": beams.to_meta(design.beam),
+        "beam": beam_types.to_meta(design.beam),
         "gain": readout.gain,
         "black_level": readout.black,
         "saturation": readout.saturation,

@@ -1,7 +1,7 @@
 import numpy as np
 
 from oamflow import Array, Batch, Block, Field, Port, Spec
-from oamflow.dsp.smooth_noise import in_time
+from oamflow.numerics.smooth_noise import in_time
 
 from ..common import width
 

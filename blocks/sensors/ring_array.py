@@ -8,11 +8,11 @@ from oamflow.core.limits import check_memory
 from oamflow.core.reuse import reuse, warm_up
 from oamflow.core.stream import final
 from oamflow.core.units import LENGTH
-from oamflow.optics.beams import LIT, annulus
-from oamflow.optics.grid import GridToRing
-from oamflow.optics.light import OFF_AXIS, REFERENCE_REACH, Design, is_compact, unpack
-from oamflow.optics.readout import Readout, read_out
-from oamflow.optics.ring import PointSampler, Ring, RingSampler
+from oamflow.optics.beams.beam_types import LIT, annulus
+from oamflow.optics.sensors.grid import GridToRing
+from oamflow.optics.beams.light import OFF_AXIS, REFERENCE_REACH, Design, is_compact, unpack
+from oamflow.optics.sensors.readout import Readout, read_out
+from oamflow.optics.sensors.ring import PointSampler, Ring, RingSampler
 
 from ..common import detector_mask, drawn_or_listed, room_for
 from .electronics import SATURATED, count_range, nominal

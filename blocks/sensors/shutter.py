@@ -4,7 +4,7 @@ import numpy as np
 
 from oamflow import Array, Batch, Block, Field, Port, Spec
 from oamflow.core.units import Deviation
-from oamflow.optics.light import Design, blend, is_compact
+from oamflow.optics.beams.light import Design, blend, is_compact
 
 
 class Shutter(Block):

@@ -4,7 +4,7 @@ from typing import Any
 
 from oamflow import Batch, Field, Sink, Spec
 from oamflow.core.files import check_writable
-from oamflow.dsp.payload import Deframer
+from oamflow.dsp.coding.framing import Deframer
 
 
 class FileSink(Sink):

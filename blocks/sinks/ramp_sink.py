@@ -5,7 +5,7 @@ import numpy as np
 
 from oamflow import Batch, Port, Sink, Spec
 from oamflow.core.stream import blank_batch, runs
-from oamflow.dsp import ramp
+from oamflow.dsp.coding import ramp
 
 
 class RampSink(Sink):

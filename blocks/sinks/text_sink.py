@@ -2,7 +2,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from oamflow import Batch, Port, Sink
-from oamflow.dsp.payload import Deframer
+from oamflow.dsp.coding.framing import Deframer
 
 
 class TextSink(Sink):

@@ -5,9 +5,9 @@ import numpy as np
 from pydantic import NonNegativeInt
 
 from oamflow import Array, Batch, Field, Spec
-from oamflow.dsp.payload import LENGTH_TAG, Framer
-from oamflow.dsp.prbs import Prbs
-from oamflow.dsp.random import random_bits
+from oamflow.dsp.coding.framing import LENGTH_TAG, Framer
+from oamflow.dsp.coding.prbs import Prbs
+from oamflow.numerics.random import random_bits
 
 from .bits import BitFrames
 

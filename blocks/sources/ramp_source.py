@@ -5,7 +5,7 @@ from pydantic import NonNegativeInt
 
 from oamflow import Array, Field, Port, Source, Spec
 from oamflow.core.stream import final
-from oamflow.dsp import ramp
+from oamflow.dsp.coding import ramp
 
 from ..common import room_for
 

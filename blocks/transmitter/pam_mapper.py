@@ -2,7 +2,7 @@ import numpy as np
 
 from oamflow import Array, Batch, Block, Field, Port, Spec
 from oamflow.dsp.modem.constellation import Constellation
-from oamflow.dsp.pam import Pam
+from oamflow.dsp.modem.pam import Pam
 
 from ..common import Labels, Order, Spacing, pam_levels
 from ..symbols import PlanPath, check_bits, modes_for, planned_bits

@@ -3,10 +3,10 @@ from typing import Any, Literal
 import numpy as np
 
 from oamflow import Angle, Array, Batch, Block, Field, Length, Port, Spec
-from oamflow.optics import beams
-from oamflow.optics.light import Design, compact_shape, unpack
-from oamflow.optics.raster import Raster
-from oamflow.optics.render import check_resolved
+from oamflow.optics.beams import beam_types
+from oamflow.optics.beams.light import Design, compact_shape, unpack
+from oamflow.optics.sensors.raster import Raster
+from oamflow.optics.sensors.render import check_resolved
 
 from ..common import Modes, mode_numbers, one_each, width
 
@@ -55,7 +55,7 @@ class Synthesizer(Block):
             return {"out": light}
         self._design = Design.of(light, self.grid_size * self.grid_pitch / 2)
         check_resolved(self._design.beam, self.grid_pitch)
-        beam, shape = beams.to_meta(self._design.beam), (self.grid_size, self.grid_size)
+        beam, shape = beam_types.to_meta(self._design.beam), (self.grid_size, self.grid_size)
         return {"out": light, "intensity": light.derive("light", np.float32, shape, beam=beam, pitch=self.grid_pitch)}
 
     def open(self) -> None:
@@ -89,7 +89,7 @@ class Synthesizer(Block):
                 raise ValueError("`waist` and `z` belong to `beam: lg`; a perfect vortex has `radius` and `width`")
             if self.width > self.radius:
                 raise ValueError("the ring's `width` is greater than its `radius`")
-            return beams.to_meta(beams.PerfectVortex(self.radius, self.width))
+            return beam_types.to_meta(beam_types.PerfectVortex(self.radius, self.width))
         if self.z and not self.waist:
             raise ValueError("`z` needs a `waist`")
         return {"type": "lg", "waist": self.waist, "z": self.z, "wavelength": self.wavelength}

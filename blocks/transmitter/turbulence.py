@@ -9,12 +9,12 @@ from oamflow import Array, Batch, Block, Field, Length, Port, Spec
 from oamflow.core.limits import check_memory
 from oamflow.core.reuse import reuse
 from oamflow.core.units import LENGTH, Size
-from oamflow.optics.beams import LIT, annulus
-from oamflow.optics.light import Design, is_compact, unpack
-from oamflow.optics.pattern import Pattern
-from oamflow.optics.raster import Raster, grid_spec
-from oamflow.optics.scatter import Layout, Scatterer
-from oamflow.optics.screen import Screens, Spectrum
+from oamflow.optics.beams.beam_types import LIT, annulus
+from oamflow.optics.beams.light import Design, is_compact, unpack
+from oamflow.optics.beams.pattern import Pattern
+from oamflow.optics.sensors.raster import Raster, grid_spec
+from oamflow.optics.channel.scatter import Layout, Scatterer
+from oamflow.optics.channel.phase_screens import Screens, Spectrum
 
 from .sampled import CUT, GridPitch, GridSize
 

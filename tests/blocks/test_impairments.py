@@ -5,7 +5,7 @@ import pytest
 
 import oamflow
 from helpers import UM, amplitudes, binned, chain, laguerre, link, pixels, receive, signal, synthesize, through, vortex
-from oamflow.optics.light import unpack
+from oamflow.optics.beams.light import unpack
 
 SHAPES = {"pv": {"radius": "100 um", "width": "10 um"}, "lg": {"beam": "lg", "waist": "22 um"}}
 SENSORS = {

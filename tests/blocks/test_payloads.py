@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 import oamflow
 from helpers import chain, through
 from oamflow import Batch, Spec, run
-from oamflow.dsp.payload import Deframer
+from oamflow.dsp.coding.framing import Deframer
 from oamflow.testing import run_block
 from toy_blocks import Count, Fail, Skip
 

@@ -8,7 +8,7 @@ import pytest
 import oamflow
 from helpers import UM, amplitudes, chain, read, synthesize, through
 from oamflow import Spec
-from oamflow.dsp.calibration import tracker
+from oamflow.dsp.calibration.beam import tracker
 from oamflow.testing import run_block
 from scenes import counts, petals, polar, ring_frames, vortex_frame
 

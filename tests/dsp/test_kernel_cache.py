@@ -11,17 +11,17 @@ from pathlib import Path
 import pytest
 
 import oamflow
-from oamflow.dsp import kernel_cache
+from oamflow.numerics import kernel_cache
 
 PACKAGE = Path(oamflow.__file__).parent
 
 FILES = {
     "__init__.py": "",
-    "dsp/__init__.py": "",
-    "dsp/constants.py": "SCALE = 2\n",
-    "dsp/pieces.py": """
+    "numerics/__init__.py": "",
+    "numerics/constants.py": "SCALE = 2\n",
+    "numerics/pieces.py": """
 from numba import extending, types
-from oamflow.dsp.kernel import helper, inline, kernel
+from oamflow.numerics.kernel import helper, inline, kernel
 from .constants import (  # A comment (with brackets).
     SCALE as FACTOR,
 )
@@ -42,16 +42,16 @@ def shared(x):
 def intrinsic(_):
     return types.int64(), lambda context, *_: context.get_constant(types.int64, 1000)
 """,
-    "dsp/top.py": """
-from oamflow.dsp import pieces
-from oamflow.dsp.kernel import kernel
+    "numerics/top.py": """
+from oamflow.numerics import pieces
+from oamflow.numerics.kernel import kernel
 
 @kernel
 def total(x):
     return pieces.shared(pieces.helped(pieces.inlined(x))) + pieces.intrinsic()
 """,
-    "dsp/apart.py": """
-from oamflow.dsp.kernel import kernel
+    "numerics/apart.py": """
+from oamflow.numerics.kernel import kernel
 
 @kernel
 def double(x):
@@ -75,7 +75,7 @@ def adder(step):
 
 PRELUDE = """
 import collections, json, pathlib, shutil
-from oamflow.dsp import apart, top
+from oamflow.numerics import apart, top
 
 def call(kernel, *arguments):
     result = kernel(*arguments)
@@ -85,13 +85,13 @@ def call(kernel, *arguments):
 
 class Toy:
     def __init__(self, folder):
-        self.folder, self.dsp = folder, folder / "oamflow/dsp"
-        self.cache = self.dsp / "__pycache__"
-        self.dsp.mkdir(parents=True)
+        self.folder, self.numerics = folder, folder / "oamflow/numerics"
+        self.cache = self.numerics / "__pycache__"
+        self.numerics.mkdir(parents=True)
         for name, text in FILES.items():
             (folder / "oamflow" / name).write_text(text)
         for name in ("kernel.py", "kernel_cache.py"):
-            shutil.copy(PACKAGE / "dsp" / name, self.dsp)
+            shutil.copy(PACKAGE / "numerics" / name, self.numerics)
         self.env = {name: value for name, value in os.environ.items() if not name.startswith("NUMBA_")}
         self.env |= {"HOME": str(folder / "home"), "XDG_CACHE_HOME": str(folder / "home/cache")}
 
@@ -110,7 +110,7 @@ class Toy:
 
     def edit(self, name, old, new):
         """Leaves the time of modification as it was."""
-        path = self.dsp / name
+        path = self.numerics / name
         before, text = path.stat(), path.read_text()
         assert old in text
         path.write_text(text.replace(old, new))
@@ -161,7 +161,7 @@ def test_the_entries_of_a_renamed_kernel_are_deleted(toy):
 @pytest.mark.long
 @pytest.mark.parametrize("then", ["", "import importlib; importlib.reload(top)"], ids=["called", "imported"])
 def test_old_code_is_not_saved_as_that_of_a_file_edited_meanwhile(toy, then):
-    edit = "pathlib.Path('oamflow/dsp/constants.py').write_text('SCALE = 3')"
+    edit = "pathlib.Path('oamflow/numerics/constants.py').write_text('SCALE = 3')"
     assert toy(f"{edit}\n{then}\ncall(top.total, 1)") == [(1112, "compiled")]
     assert toy("call(top.total, 1)") == [(1113, "compiled")]
 
@@ -207,7 +207,7 @@ def test_a_full_disk_or_a_lost_folder_is_no_error(toy):
 import resource
 resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))
 call(apart.double, 1)
-cache = pathlib.Path("oamflow/dsp/__pycache__")
+cache = pathlib.Path("oamflow/numerics/__pycache__")
 cache.rmdir()  # So no half-written file was left.
 cache.touch()
 call(apart.double, 1.5)
@@ -229,7 +229,7 @@ def test_processes_that_save_at_once_keep_each_signature_apart(toy):
 
 
 def test_every_import_that_python_parses_in_the_maths_is_followed():
-    for path in [*PACKAGE.glob("dsp/**/*.py"), *PACKAGE.glob("optics/*.py")]:
+    for path in [each for folder in ("numerics", "dsp", "optics") for each in (PACKAGE / folder).rglob("*.py")]:
         source, expected = path.read_text(encoding="utf-8"), set()
         for node in ast.walk(ast.parse(source)):
             if isinstance(node, ast.Import):

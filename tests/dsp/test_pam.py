@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from oamflow.dsp.gain import find_gain
-from oamflow.dsp.pam import Pam
+from oamflow.dsp.modem.gain import find_gain
+from oamflow.dsp.modem.pam import Pam
 
 ORDERS = pytest.mark.parametrize("order", [2, 4, 8, 16])
 SPANS = pytest.mark.parametrize("span", [(0.5, 1.5), (0, 1), (0.9, 1.1)])

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import signal
 
-from oamflow.dsp.prbs import Prbs
+from oamflow.dsp.coding.prbs import Prbs
 
 POLYNOMIALS = pytest.mark.parametrize(("order", "tap"), [(7, 6), (15, 14), (23, 18), (31, 28)])
 

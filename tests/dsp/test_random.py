@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from oamflow.dsp.random import draw, gaussian, poisson, random_bits
+from oamflow.numerics.random import draw, gaussian, poisson, random_bits
 
 KEY = np.uint64(1234567)
 

@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from oamflow.dsp.demux import Demultiplexer
-from oamflow.dsp.interpolation import cubic_response
-from oamflow.dsp.oval import Oval
+from oamflow.dsp.sampling.demux import Demultiplexer
+from oamflow.numerics.interpolation import cubic_response
+from oamflow.numerics.oval import Oval
 from oamflow.dsp.sampling.annulus import Annulus
-from oamflow.dsp.sampling.restored import restored_image
+from oamflow.dsp.sampling.restored_image import restored_image
 from oamflow.dsp.sampling.sampler import PolarSampler, Zone, square_side
 from oamflow.dsp.sampling.scan import CircularScan
 from scenes import polar

@@ -3,7 +3,7 @@
 import numba
 import numpy as np
 
-from oamflow.dsp import simd
+from oamflow.numerics import simd
 
 
 @numba.njit

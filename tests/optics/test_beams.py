@@ -4,7 +4,7 @@ import pytest
 from scipy import integrate
 
 from helpers import UM, laguerre, pixels, synthesize
-from oamflow.optics.beams import LaguerreGauss
+from oamflow.optics.beams.beam_types import LaguerreGauss
 
 
 @pytest.mark.parametrize("p", [1, 171, 172, 785, 4096])

@@ -3,8 +3,8 @@ import pytest
 from scipy import stats
 
 from helpers import amplitudes, signal, synthesize, through
-from oamflow.dsp.random import draw, gaussian
-from oamflow.optics.readout import Readout, read_out
+from oamflow.numerics.random import draw, gaussian
+from oamflow.optics.sensors.readout import Readout, read_out
 
 SMALL = {"radius": "40 um", "width": "8 um"}
 

@@ -9,8 +9,8 @@ import pytest
 from scipy import ndimage, special
 
 from helpers import UM, amplitudes, laguerre, pixels, signal, synthesize, through, vortex
-from oamflow.optics.light import unpack
-from oamflow.optics.screen import Screens, Spectrum
+from oamflow.optics.beams.light import unpack
+from oamflow.optics.channel.phase_screens import Screens, Spectrum
 from oamflow.testing import run_block
 
 WAVELENGTH = 633e-9

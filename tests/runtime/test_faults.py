@@ -16,7 +16,7 @@ import oamflow
 from bench import PATIENCE, needs
 from helpers import chain, long
 from lab import Host, why_not
-from oamflow.dsp.kernel import kernel
+from oamflow.numerics.kernel import kernel
 from oamflow.runtime.monitor import QUIET_SECONDS
 from processes import assert_ended, line_with, output_within, running
 from toy_blocks import Count, Fail, Slow, Stiff, Witness
@@ -114,7 +114,7 @@ def test_compiling_is_not_taken_for_a_stream_that_has_stopped(monkeypatch):
         return batch
 
     monkeypatch.setattr("oamflow.runtime.monitor.QUIET_SECONDS", 3)
-    monkeypatch.setattr("oamflow.dsp.kernel.enable_cache", lambda _: None)  # Or only the first would be compiled.
+    monkeypatch.setattr("oamflow.numerics.kernel.enable_cache", lambda _: None)  # Or only the first would be compiled.
     graph = chain(a=("array_source", {"data": [[1.0]]}), b=compile_on, c="null_sink")
     assert not oamflow.run(graph, single_process=True).warnings
 

@@ -8,11 +8,11 @@ import numpy as np
 import scipy.fft
 
 from oamflow.core.stream import Array, final
-from oamflow.dsp import simd
+from oamflow.numerics import simd
 from oamflow.dsp.calibration import faults
 from oamflow.dsp.calibration.findings import RingFindings
-from oamflow.dsp.calibration.pixels import FULL_SCALES, spread
-from oamflow.dsp.kernel import kernel
+from oamflow.dsp.calibration.pixels.defects import FULL_SCALES, spread
+from oamflow.numerics.kernel import kernel
 
 f32 = np.float32
 _LANES = 16

@@ -10,7 +10,7 @@ import itertools
 import numpy as np
 
 from oamflow.core.stream import Array
-from oamflow.dsp.kernel import inline, kernel
+from oamflow.numerics.kernel import inline, kernel
 
 LONGEST = 255
 u8, u64 = np.uint8, np.uint64

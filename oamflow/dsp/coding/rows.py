@@ -14,7 +14,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from oamflow.core.limits import check_memory
 from oamflow.core.stream import Array
 from oamflow.dsp.coding import reed_solomon
-from oamflow.dsp.prbs import Prbs
+from oamflow.dsp.coding.prbs import Prbs
 
 _PREAMBLE = np.unpackbits(np.frombuffer(bytes.fromhex("1ACFFC1D"), np.uint8))
 _WRONG = 6  # Bits of it that may be.

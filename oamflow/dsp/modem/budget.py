@@ -6,13 +6,13 @@ import numpy as np
 import scipy.fft
 
 from oamflow.core.stream import Array, Spec
-from oamflow.dsp.matched.detectors import DetectorFilter
-from oamflow.dsp.matched.pixels import PixelFilter
+from oamflow.dsp.sampling.matched_detectors import DetectorFilter
+from oamflow.dsp.sampling.matched_pixels import PixelFilter
 from oamflow.dsp.modem.constellation import Constellation
 from oamflow.dsp.modem.training import Training
 from oamflow.dsp.sampling.aperture import Aperture, pixel_light
-from oamflow.optics import beams
-from oamflow.optics.light import ring_values
+from oamflow.optics.beams import beam_types
+from oamflow.optics.beams.light import ring_values
 
 _SYMBOLS = 2**13  # Drawn to find the frames' peaks.
 _GROUPS = 16
@@ -31,7 +31,7 @@ class Budget:
 
     def __init__(self, sensor: Spec, electronics: Electronics) -> None:
         meta, modes = sensor.meta, np.array(sensor.meta["modes"])
-        training, beam = Training(**meta.get("training", {})), beams.from_meta(meta["beam"])
+        training, beam = Training(**meta.get("training", {})), beam_types.from_meta(meta["beam"])
         data = ~training.pilot_mask(len(modes))
         self._symbols = Constellation.of(meta, int(data.sum()))
         frames = Training(training.pilots, _GROUPS * max(2, _SYMBOLS // (_GROUPS * len(modes)))).burst(self._symbols)
@@ -54,15 +54,15 @@ def is_resolved(sensor: Spec) -> bool:
     """Whether the highest mode has two pixels a fringe a whole width inside its ring. Aliasing is not in the budget."""
     if sensor.kind != "image":
         return True
-    beam, highest = beams.from_meta(sensor.meta["beam"]), np.array(sensor.meta["modes"][-1:])
+    beam, highest = beam_types.from_meta(sensor.meta["beam"]), np.array(sensor.meta["modes"][-1:])
     radius = max(beam.ring_radius(highest)[0] - beam.width, beam.ring_radius(highest)[0] / 2)
     return bool(highest[0] <= np.pi * radius / (2 * sensor.meta["pitch"]))
 
 
-def _on_pixels(sensor: Spec, beam: beams.Beam, modes: Array, frames: Array) -> tuple[Array, Array, Array]:
+def _on_pixels(sensor: Spec, beam: beam_types.Beam, modes: Array, frames: Array) -> tuple[Array, Array, Array]:
     """The noise gains as [radius, mode], the mean light at each radius, and each frame's peak."""
     pitch = sensor.meta["pitch"]
-    matched, rings = PixelFilter(beams.in_pixels(beam, pitch), modes), beam.ring_radius(modes)
+    matched, rings = PixelFilter(beam_types.in_pixels(beam, pitch), modes), beam.ring_radius(modes)
     light = beam.intensity(modes, matched.r * pitch) @ np.abs(frames).mean(axis=0) / 2
     radii = np.unique(np.linspace(rings[0], rings[-1], 1 + int(2 * np.ptp(rings) / beam.width)))
     samples = scipy.fft.next_fast_len(6 * int(modes[-1]) + 16, real=True)
@@ -71,7 +71,7 @@ def _on_pixels(sensor: Spec, beam: beams.Beam, modes: Array, frames: Array) -> t
     return matched.noise_gains, light, np.max(peaks, axis=0)
 
 
-def _on_ring(sensor: Spec, beam: beams.Beam, modes: Array, frames: Array) -> tuple[Array, Array, Array]:
+def _on_ring(sensor: Spec, beam: beam_types.Beam, modes: Array, frames: Array) -> tuple[Array, Array, Array]:
     """The same, at one radius."""
     (count,), meta = sensor.shape, sensor.meta
     ring, angles = Aperture.of_ring(count, meta), np.array(meta["angles"]) if "angles" in meta else None

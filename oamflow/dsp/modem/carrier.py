@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from oamflow.core.stream import Array
-from oamflow.dsp.kernel import kernel
+from oamflow.numerics.kernel import kernel
 
 _DOUBT = 25  # How many variances of misfit on the known symbols overrule the last frame's estimate.
 _ENOUGH = 128  # Decisions for an estimate. Fewer modes are averaged over several frames.

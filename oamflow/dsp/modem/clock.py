@@ -11,7 +11,7 @@ import numpy as np
 import scipy.ndimage
 
 from oamflow.core.stream import Array
-from oamflow.dsp.kernel import kernel
+from oamflow.numerics.kernel import kernel
 
 f32 = np.float32
 # What a sample may do besides follow on: (samples, steps) more than expected, and the cost, as −ln of its odds.

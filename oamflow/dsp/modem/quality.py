@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from oamflow.core.stream import Array
-from oamflow.dsp.kernel import kernel
+from oamflow.numerics.kernel import kernel
 from oamflow.dsp.modem.constellation import Constellation, by_axis
 
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from oamflow.core.stream import Array
-from oamflow.dsp.kernel import inline, kernel
+from oamflow.numerics.kernel import inline, kernel
 from oamflow.dsp.modem.constellation import Constellation, by_axis
 
 _MEMORY = 256  # Frames.

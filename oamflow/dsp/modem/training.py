@@ -8,7 +8,7 @@ import numpy as np
 
 from oamflow.core.stream import Array
 from oamflow.dsp.modem.constellation import Constellation
-from oamflow.dsp.random import random_bits
+from oamflow.numerics.random import random_bits
 
 DATA, UNSURE = -1, -2  # A frame's role, if it is not the training frame of that number.
 _KEY = np.uint64(int.from_bytes(b"training"))

@@ -9,10 +9,10 @@ import numpy as np
 
 from oamflow.core.stream import Array
 from oamflow.core.units import LENGTH
-from oamflow.dsp.interpolation import cubic_response
+from oamflow.numerics.interpolation import cubic_response
 from oamflow.dsp.sampling.geometry import Geometry, lit_radii
 from oamflow.dsp.sampling.zones import Zones
-from oamflow.optics.beams import Beam
+from oamflow.optics.beams.beam_types import Beam
 
 META_KEY = "_aperture"
 _FAINTEST = 0.01  # Of a mode's peak intensity, somewhere on the aperture.

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from oamflow.core.stream import Array, Batch, Spec
-from oamflow.dsp.oval import Oval
-from oamflow.dsp.polar import edge_distance
+from oamflow.numerics.oval import Oval
+from oamflow.numerics.polar import edge_distance
 from oamflow.dsp.sampling.zones import Zones
-from oamflow.optics import beams
+from oamflow.optics.beams import beam_types
 
 # A stream whose gain is not known has the first in its spec. For calibrated images it holds their `origin` in the
 # sensor's frame and its `pitch`, and each frame's geometry is under the second in its tags. Recordings store both.
@@ -21,7 +21,7 @@ class Geometry(NamedTuple):
 
     center: complex  # As x + iy.
     stretch: complex  # As in `Oval`.
-    beam: beams.Beam | None  # With none, the light is taken to fill the annulus evenly.
+    beam: beam_types.Beam | None  # With none, the light is taken to fill the annulus evenly.
     inner: float
     outer: float
     gain: float | None  # Counts for unit intensity. With none, an amplitude is its pair's total counts.
@@ -42,7 +42,7 @@ class Geometry(NamedTuple):
         """Each mode's counts for unit amplitude, over u_p(r). It is infinite for one that the pixels cannot resolve."""
         if self.gain is not None or self.beam is None:
             return np.full(len(modes), self.gain or 1.0)
-        r = np.linspace(*beams.annulus(self.beam, modes, beams.DARK + 1), 4096)
+        r = np.linspace(*beam_types.annulus(self.beam, modes, beam_types.DARK + 1), 4096)
         light = self.beam.intensity(modes, r) * (np.pi * r * (r[1] - r[0]))[:, None]
         counts = light.sum(axis=0)
         held = Zones(self.inner, self.outer, np.inf).window.weight(r) @ light > counts / 2
@@ -52,7 +52,7 @@ class Geometry(NamedTuple):
         """For an image whose first pixel is at `origin` on the sensor."""
         assert self.beam
         center, stretch = self.center + origin, [self.stretch.real, self.stretch.imag]
-        shape = {"beam": beams.to_meta(self.beam), "stretch": stretch, "radii": [self.inner, self.outer]}
+        shape = {"beam": beam_types.to_meta(self.beam), "stretch": stretch, "radii": [self.inner, self.outer]}
         return {"center": [center.real, center.imag], _SHAPE_TAG: shape}
 
     @staticmethod
@@ -62,7 +62,7 @@ class Geometry(NamedTuple):
             raise ValueError("these frames have lost the tags that `calibration` gave them")
         if not (shape := tag.get(_SHAPE_TAG)):
             return None
-        beam, (inner, outer) = beams.from_meta(shape["beam"]), shape["radii"]
+        beam, (inner, outer) = beam_types.from_meta(shape["beam"]), shape["radii"]
         return Geometry(complex(*tag["center"]) - origin, complex(*shape["stretch"]), beam, inner, outer, None)
 
 
@@ -106,14 +106,14 @@ class Geometries:
             raise ValueError("these images have no nominal pitch; give `pitch`, or put a `calibration` block first")
         rows, columns = spec.shape if spec.kind == "image" else (1, 1)  # A profile has no centre.
         center = complex(columns - 1, rows - 1) / 2 if self._center is None else self._center
-        beam = beams.in_pixels(beams.from_meta(spec.meta["beam"]), self.pitch) if "beam" in spec.meta else None
+        beam = beam_types.in_pixels(beam_types.from_meta(spec.meta["beam"]), self.pitch) if "beam" in spec.meta else None
         modes = np.array(spec.meta["modes"]) if modes is None and "modes" in spec.meta else modes
-        radii = lit_radii(beam, modes, beams.LIT) or (0.0, edge_distance((rows, columns), (center.real, center.imag)))
+        radii = lit_radii(beam, modes, beam_types.LIT) or (0.0, edge_distance((rows, columns), (center.real, center.imag)))
         return Geometry(center, 0j, beam, *radii, spec.meta.get("gain", 1.0))
 
 
-def lit_radii(beam: beams.Beam | None, modes: Array | None, margin: float) -> tuple[float, float] | None:
+def lit_radii(beam: beam_types.Beam | None, modes: Array | None, margin: float) -> tuple[float, float] | None:
     """The radii between which a beam lies, with `margin` widths to spare, if it and its modes tell."""
-    if beam and (isinstance(beam, beams.PerfectVortex) or modes is not None):
-        return beams.annulus(beam, np.ones(1) if modes is None else modes, margin)
+    if beam and (isinstance(beam, beam_types.PerfectVortex) or modes is not None):
+        return beam_types.annulus(beam, np.ones(1) if modes is None else modes, margin)
     return None

@@ -9,7 +9,7 @@ from oamflow import Batch
 from oamflow.core.json_text import to_json
 from oamflow.core.outputs import OutputFile, Outputs
 from oamflow.core.plain import short_floats
-from oamflow.dsp.payload import Deframer
+from oamflow.dsp.coding.framing import Deframer
 from oamflow.studies.spectra.receiver import Spectra
 from oamflow.studies.sweep.files import cell, csv_lines
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from scipy.special import stdtrit
 
-from oamflow.dsp.error_counts import confidence_interval
+from oamflow.dsp.modem.error_counts import confidence_interval
 from oamflow.studies.sweep.design import Point, Sweep
 
 CONFIDENCE = 0.95

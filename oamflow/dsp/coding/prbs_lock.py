@@ -1,0 +1,92 @@
+"""Find a PRBS in received bits and follow it, as a bit-error-rate tester does."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from oamflow.core.stream import Array, runs
+from oamflow.dsp.coding.prbs import TAPS, Prbs
+
+SPAN_BITS = 4096
+LOST_ABOVE = 0.3  # The error ratio, over one span, at which the lock counts as lost.
+_CLEAN_BITS = 24  # That must follow from a state before it is tried.
+_TRIES = 8
+
+
+@dataclass(frozen=True)
+class Lock:
+    """A sequence, lined up with the frame numbers."""
+
+    prbs: Prbs
+    inverted: bool
+
+    def errors(self, bits: Array, seq: Array) -> Array:
+        width = bits.shape[1]
+        expected = [self.prbs.bits(int(seq[run][0]) * width, len(seq[run]) * width) for run in runs(seq)]
+        wrong: Array = np.concatenate(expected).reshape(bits.shape) ^ self.inverted != bits
+        return wrong
+
+
+class Tester:
+    """Judges the stream a span at a time. Its own generator runs free, so each error counts once."""
+
+    def __init__(self, orders: Sequence[int], width: int) -> None:
+        self.lock: Lock | None = None
+        self.losses = 0
+        self._orders = orders
+        self._span = math.ceil(SPAN_BITS / width)
+        self._bits, self._seq = np.empty((0, width), np.uint8), np.empty(0, np.int64)
+        self._locked = False
+        self._unconfirmed: Array | None = None
+
+    def feed(self, bits: Array, seq: Array) -> Iterator[Array]:
+        """Take frames, and give the errors of those that are known to have come while locked."""
+        self._bits = np.concatenate([self._bits, bits.astype(np.uint8)])
+        self._seq = np.concatenate([self._seq, seq])
+        while len(self._seq) >= 2 * self._span:  # The last span takes the remainder, and is never short.
+            yield from self._judge(self._span)
+
+    def finish(self) -> Iterator[Array]:
+        if len(self._seq):
+            yield from self._judge(len(self._seq))
+        if self._unconfirmed is not None:
+            yield self._unconfirmed
+            self._unconfirmed = None
+
+    def _judge(self, count: int) -> Iterator[Array]:
+        bits, self._bits = self._bits[:count], self._bits[count:]
+        seq, self._seq = self._seq[:count], self._seq[count:]
+        if self.lock and self._locked:
+            errors = self.lock.errors(bits, seq)
+            if errors.mean() < LOST_ABOVE:
+                if self._unconfirmed is not None:
+                    yield self._unconfirmed
+                self._unconfirmed = errors
+                return
+            # The slip was in this span or the last, so neither is counted.
+            self._locked, self._unconfirmed = False, None
+            self.losses += 1
+            return
+        tried = [(lock, lock.errors(bits, seq)) for lock in _candidates(bits, seq, self._orders, self.lock)]
+        lock, errors = min(tried, key=lambda pair: pair[1].mean(), default=(None, np.ones(1)))
+        if errors.mean() < LOST_ABOVE:
+            self.lock, self._locked, self._unconfirmed = lock, True, errors
+
+
+def _candidates(bits: Array, seq: Array, orders: Sequence[int], earlier: Lock | None) -> list[Lock]:
+    """The earlier lock, and one from each of the longest stretches that obey a sequence's recurrence."""
+    found: list[tuple[int, Lock]] = []
+    for run in runs(seq):
+        flat, position = bits[run].ravel(), int(seq[run][0]) * bits.shape[1]
+        for order in (order for order in orders if len(flat) >= order + _CLEAN_BITS):
+            parity = flat[order:] ^ flat[:-order] ^ flat[order - TAPS[order] : -TAPS[order]]
+            starts = np.flatnonzero(np.diff(parity, prepend=2))
+            lengths = np.diff(starts, append=len(parity))
+            for start, length in zip(starts[lengths >= _CLEAN_BITS], lengths[lengths >= _CLEAN_BITS], strict=True):
+                state = flat[start : start + order] ^ parity[start]
+                if state.any():  # A stuck line obeys every recurrence.
+                    found.append((length, Lock(Prbs(order, state, position + int(start)), bool(parity[start]))))
+    found.sort(key=lambda pair: -pair[0])
+    return [*([earlier] if earlier else []), *(lock for _, lock in found[:_TRIES])]

@@ -1,1 +1,0 @@
-"""The best linear estimate of each pair from a sensor's counts."""

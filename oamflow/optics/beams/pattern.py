@@ -1,0 +1,90 @@
+"""Each pair's light on circles round the beam's centre, and their sum for one frame's data.
+
+A pair's field is ½ √A e^iθ (g₊ e^i(pφ + Δφ) + g₋ e^-ipφ). In clear air both envelopes g are √u_p(r).
+Behind a phase screen they vary with φ too, but slowly, and a short Fourier series holds each.
+"""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+import scipy.fft
+
+from oamflow.core.stream import Array
+from oamflow.numerics.kernel import kernel
+from oamflow.optics.beams.beam_types import DARK, Beam, annulus
+from oamflow.optics.beams.circles import Circles
+from oamflow.optics.beams.light import Pairs
+
+
+class Envelopes(NamedTuple):
+    """g₊ and g₋ of some neighbouring pairs, as [sign, pair, harmonic from -M to M, circle]."""
+
+    pairs: slice
+    circles: Circles
+    series: Array
+
+
+class Pattern:
+    """All that the frames of one beam, behind one screen, have in common."""
+
+    def __init__(self, modes: Array, circles: Circles, envelopes: Iterable[Envelopes], coherent: bool) -> None:
+        self.circles, self._coherent = circles, coherent
+        self._terms = [each if coherent else each._replace(series=_intensities(each.series)) for each in envelopes]
+        self._shifts = np.outer([1, -1] if coherent else [0, 2], modes)
+        self._highest = max(int(self._shifts[:, pairs].max()) + each.shape[2] // 2 for pairs, _, each in self._terms)
+
+    @classmethod
+    def in_clear_air(cls, beam: Beam, modes: Array, coherent: bool) -> "Pattern":
+        circles = Circles.between(*annulus(beam, modes, DARK), beam.width / 10)
+        series = np.tile(beam.field(modes, circles.radii).T[:, None].astype(np.complex64), (2, 1, 1, 1))
+        return cls(modes, circles, [Envelopes(slice(None), circles, np.ascontiguousarray(series))], coherent)
+
+    def series(self, frame: Pairs) -> Array:
+        """One frame's intensity, as [harmonic from 0, circle]."""
+        top, turn = self._highest, frame.fringes
+        if not self._coherent:
+            both = self._sum(frame.amplitudes * np.stack([np.ones(len(turn)), turn]))
+            return np.asarray((both[top:] + both[top::-1].conj()) / 2)  # The real part.
+        strengths = np.sqrt(frame.amplitudes) * np.exp(1j * frame.carriers) / 2
+        field = self._sum(strengths * np.stack([turn, np.ones(len(turn))]))
+        field = scipy.fft.ifft(field, scipy.fft.next_fast_len(4 * top + 1), axis=0, norm="forward")
+        return np.asarray(scipy.fft.rfft(_power(field), axis=0, norm="forward")[: 2 * top + 1])
+
+    def _sum(self, factors: Array) -> Array:
+        """Σ factor · term · exp(i · shift · φ), as [harmonic from -highest, circle]."""
+        total = np.zeros((2 * self._highest + 1, len(self.circles)), np.complex64)
+        for pairs, circles, series in self._terms:
+            starts = self._shifts[:, pairs] + (self._highest - series.shape[2] // 2)
+            parts = np.ascontiguousarray(factors[:, pairs], np.complex64)
+            _add(series, parts, starts, circles.first - self.circles.first, total)
+        return total
+
+
+def _power(field: Array) -> Array:
+    return np.asarray(field.real**2 + field.imag**2)
+
+
+def _intensities(series: Array) -> Array:
+    """From g₊ and g₋ to the offset and the fringe: |field|² = A · Re(offset + fringe · e^i(2pφ + Δφ))."""
+    count = series.shape[2]
+    samples = scipy.fft.next_fast_len(count + count // 8)  # What aliases is of second order in the series' tails.
+    kept = np.arange(count) - count // 2
+    for pair in series.swapaxes(0, 1):
+        plus, minus = envelopes = scipy.fft.ifft(pair, samples, axis=1, norm="forward")
+        offset = _power(envelopes).sum(axis=0) / 4
+        minus[:] = plus * minus.conj() / 2
+        plus[:] = offset
+        pair[:] = scipy.fft.fft(envelopes, axis=1, norm="forward", overwrite_x=True)[:, kept]
+    return series
+
+
+@kernel
+def _add(series: Array, factors: Array, starts: Array, first: int, total: Array) -> None:
+    for term in range(2):
+        for pair in range(series.shape[1]):
+            factor = factors[term, pair]
+            for harmonic in range(series.shape[2]):
+                source, target = series[term, pair, harmonic], total[starts[term, pair] + harmonic, first:]
+                for circle in range(len(source)):
+                    target[circle] += factor * source[circle]

@@ -1,0 +1,1 @@
+"""What the path does to the light: turbulence, propagation and speckle."""

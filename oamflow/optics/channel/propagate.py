@@ -1,0 +1,122 @@
+"""Free-space propagation of a field that is held as a Fourier series on circles.
+
+Free space mixes radii but not harmonics, so for each harmonic m it is one small matrix: the Fourier
+coefficient round the circle of the angular-spectrum kernel G(|x - x'|). It is not paraxial.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.fft
+from scipy.interpolate import CubicSpline
+from scipy.special import erfc, j0, roots_legendre
+
+from oamflow.core.stream import Array
+from oamflow.numerics.kernel import kernel
+from oamflow.optics.beams.circles import Circles
+
+_FADE = 0.1  # Over what share of the band the spectrum fades out, which keeps G short.
+EDGE = 1 + 3.2 * _FADE  # Where it has gone.
+_TILE = 48  # Circles that share one block of the banded matrices.
+
+
+@dataclass(frozen=True)
+class Path:
+    """A `distance` of free space, for light within `band` radians a metre and up to the harmonic `highest`."""
+
+    start: Circles
+    end: Circles
+    distance: float
+    wavelength: float
+    band: float
+    highest: int
+
+    @property
+    def reach(self) -> float:
+        """Beyond this, G is nothing."""
+        return sideways(self.distance, self.wavelength, EDGE * self.band) + 5 / (_FADE * self.band)
+
+    def tiles(self) -> list[tuple[Circles, Circles, int]]:
+        """The blocks of the matrices: their circles at the start and at the end, and how many harmonics."""
+        step, tiles = self.end.step, []
+        for first in range(self.end.first, self.end.stop, _TILE):
+            end = Circles(first, first + _TILE, step) & self.end
+            start = Circles.between(first * step - self.reach, end.outer + self.reach, self.start.step) & self.start
+            held = math.ceil(EDGE * self.band * min(start.outer, end.outer)) + 16
+            tiles += [(start, end, min(self.highest + 1, held))] if start else []
+        return tiles
+
+
+def sideways(distance: float, wavelength: float, frequency: float) -> float:
+    """How far light of so many radians a metre moves across the axis."""
+    return distance * math.tan(math.asin(frequency * wavelength / (2 * math.pi)))
+
+
+class Propagator:
+    """Takes series between the two ends of a path."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        spacing = 0.03 / (EDGE * path.band)
+        distances = spacing * np.arange(math.ceil(path.reach / spacing))
+        response = CubicSpline(distances[::10], _point_response(path, distances[::10]))(distances).astype(np.complex64)
+        self._tiles = [(*tile[:2], _matrices(path, *tile, response, spacing)) for tile in path.tiles()]
+
+    def forward(self, series: Array, lowest: int, start: Circles, end: Circles) -> Array:
+        """From [harmonic from `lowest`, field, circle of `start`] to the same on `end`."""
+        out = np.zeros((*series.shape[:2], len(end)), np.complex64)
+        zero = max(0, -lowest)
+        halves = [(lowest + zero, slice(zero, None)), *[(1, slice(zero - 1, None, -1))] * (zero > 0)]
+        for tile_start, tile_end, matrices in self._tiles:
+            if (near := tile_start & start) and (far := tile_end & end):
+                for first, half in halves:  # Harmonics m and -m have the same matrix.
+                    block = matrices[first:, near.within(tile_start), far.within(tile_end)][: len(series[half])]
+                    given, made = series[half][: len(block)], out[half][: len(block)]
+                    np.matmul(given[..., near.within(start)], block, out=made[..., far.within(end)])
+        return out
+
+    def back(self, fields: Array, charges: Array) -> Array:
+        """From [field, circle] at the end to the same at the start, for fields of one harmonic each."""
+        path = self._path
+        out = np.zeros((len(fields), len(path.start)), np.complex64)
+        for start, end, matrices in self._tiles:
+            weighted = (fields[:, end.within(path.end)].conj() * end.radii * end.step).astype(np.complex64)
+            for i in np.flatnonzero(charges < len(matrices)):
+                out[i, start.within(path.start)] += matrices[charges[i]] @ weighted[i]
+        return np.asarray(out.conj() / (path.start.radii * path.start.step), np.complex64)
+
+
+def _point_response(path: Path, distances: Array) -> Array:
+    """G: the field round a point after the path, from the Hankel transform of exp(iz(k_z - k))."""
+    k, edge = 2 * math.pi / path.wavelength, EDGE * path.band
+    nodes, weights = roots_legendre(math.ceil(0.6 * edge * path.reach) + 16)
+    kappa = edge * (nodes + 1) / 2
+    window = erfc((kappa / path.band - 1) / _FADE - 1) / 2
+    transfer = window * np.exp(-1j * path.distance * kappa**2 / (k + np.sqrt(k**2 - kappa**2)))
+    return np.asarray(j0(np.outer(distances, kappa)) @ (transfer * kappa * weights) * edge / (4 * np.pi))
+
+
+def _matrices(path: Path, start: Circles, end: Circles, harmonics: int, response: Array, spacing: float) -> Array:
+    """∮ G(|x - x'|) cos mθ dθ · r' dr', as [m, r', r]."""
+    count = scipy.fft.next_fast_len(math.ceil((EDGE * path.band * end.outer + harmonics) / 2) + 16, real=True)
+    sines = np.sin(np.pi * (np.arange(count) + 0.5) / (2 * count)) ** 2
+    matrices = np.empty((harmonics, len(start), len(end)), np.complex64)
+    for i, radius in enumerate(start.radii):
+        around = _around(response, radius / spacing, end.radii / spacing, sines).view(np.float32)
+        series = scipy.fft.dct(around, axis=0, overwrite_x=True)[:harmonics].view(np.complex64)
+        np.multiply(series, np.float32(np.pi / count * radius * start.step), out=matrices[:, i])
+    return matrices
+
+
+@kernel
+def _around(response: Array, radius: float, others: Array, sines: Array) -> Array:
+    """G from one point to half of each other circle, as [angle, circle]."""
+    out = np.zeros((len(sines), len(others)), np.complex64)
+    for n in range(len(sines)):
+        for j in range(len(others)):
+            distance = math.sqrt((others[j] - radius) ** 2 + 4 * radius * others[j] * sines[n])
+            if distance < len(response) - 1:
+                below = int(distance)
+                out[n, j] = response[below] + np.float32(distance - below) * (response[below + 1] - response[below])
+    return out
