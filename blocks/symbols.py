@@ -9,7 +9,7 @@ import numpy as np
 from oamflow import Array, Field, Spec
 from oamflow.dsp.modem.constellation import Constellation, Modulation
 from oamflow.dsp.sampling.geometry import COUNTS_KEY
-from oamflow.formats import plan_file
+from oamflow.formats.saved import plan_file
 
 from .common import width
 

@@ -11,8 +11,8 @@ from oamflow.core.errors import unknown
 from oamflow.core.units import Attenuation, Duration, Frequency
 from oamflow.devices import settings
 from oamflow.devices.camera import Camera, set_feature, worded
-from oamflow.formats.counters import FrameIds
-from oamflow.formats.raw import PIXEL_FORMATS
+from oamflow.formats.digitiser.counters import FrameIds
+from oamflow.formats.recordings.raw import PIXEL_FORMATS
 
 from .common import arrived
 

@@ -6,7 +6,7 @@ from oamflow import Block, Field
 from oamflow.core.errors import brief
 from oamflow.devices.address import Address, parse
 from oamflow.devices.links import MAX_DATAGRAM_BYTES, SCHEMES
-from oamflow.formats.packets import Layout
+from oamflow.formats.digitiser.packets import Layout
 
 
 class Digitiser(Block):

@@ -4,8 +4,8 @@ from typing import Any, Literal
 
 from oamflow import Batch, Device, Field, Port, Spec
 from oamflow.devices.links import WAIT_SECONDS, make_link, worded
-from oamflow.formats.boundaries import Chunk, Flow
-from oamflow.formats.digitiser import Decoder
+from oamflow.formats.digitiser.boundaries import Chunk, Flow
+from oamflow.formats.digitiser.decoder import Decoder
 
 from .common import arrived
 from .digitiser import Digitiser

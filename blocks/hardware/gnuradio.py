@@ -8,7 +8,7 @@ import numpy as np
 from oamflow import Block, Field
 from oamflow.devices.address import parse
 from oamflow.devices.zeromq import SCHEMES
-from oamflow.formats.gnuradio import Format
+from oamflow.formats.gnuradio.messages import Format
 
 Sample: TypeAlias = Literal["uint8", "int8", "int16", "int32", "float32", "float64", "complex64"]
 

@@ -7,7 +7,7 @@ from oamflow import Batch, Device, Field, Sink, Spec
 from oamflow.core.units import Duration
 from oamflow.devices.waiting import until
 from oamflow.devices.zeromq import Peer
-from oamflow.formats.gnuradio import encode
+from oamflow.formats.gnuradio.messages import encode
 
 from .gnuradio import GnuRadio, Sample
 

@@ -6,7 +6,7 @@ from pydantic import PositiveInt
 from oamflow import Array, Batch, Device, Field, Spec
 from oamflow.core.units import Duration
 from oamflow.devices.zeromq import Peer
-from oamflow.formats.gnuradio import Decoder, Tags
+from oamflow.formats.gnuradio.messages import Decoder, Tags
 
 from .common import arrived
 from .gnuradio import GnuRadio, Sample

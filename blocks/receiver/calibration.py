@@ -18,9 +18,9 @@ from oamflow.dsp.calibration.findings import CameraFindings, RingFindings, summa
 from oamflow.dsp.calibration.beam.search import Sensor
 from oamflow.dsp.calibration.beam.tracker import load_kernels
 from oamflow.dsp.sampling.geometry import COUNTS_KEY
-from oamflow.formats import calibration_file
-from oamflow.formats.frames import Reading
-from oamflow.formats.identify import files_read
+from oamflow.formats.saved import calibration_file
+from oamflow.formats.recordings.frames import Reading
+from oamflow.formats.recordings.identify import files_read
 
 from ..common import Modes, mode_numbers, room_for, shown_ring, width
 from .references import References, check_saved, gather, reading_for

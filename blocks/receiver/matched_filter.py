@@ -15,7 +15,7 @@ from oamflow.dsp.sampling.matched_pixels import PixelFilter
 from oamflow.numerics.polar import edge_distance
 from oamflow.dsp.sampling.aperture import Aperture, check_pixels
 from oamflow.dsp.sampling.geometry import COUNTS_KEY, Geometries, Geometry
-from oamflow.formats import calibration_file
+from oamflow.formats.saved import calibration_file
 from oamflow.optics.beams import beam_types
 
 from ..common import Modes, check_counts, detector_mask, one_each, shown_ring, wanted_modes, width

@@ -11,9 +11,9 @@ import numpy as np
 from oamflow import Array, Spec
 from oamflow.dsp.calibration.findings import CameraFindings, RingFindings
 from oamflow.dsp.calibration.pixels.defects import faulty_in_dark, relative_gains
-from oamflow.formats.calibration_file import Saved
-from oamflow.formats.frames import UNIT_KEY, Reading, dimensions
-from oamflow.formats.recording import READING_KEY, mean_frame, read_recording
+from oamflow.formats.saved.calibration_file import Saved
+from oamflow.formats.recordings.frames import UNIT_KEY, Reading, dimensions
+from oamflow.formats.recordings.reader import READING_KEY, mean_frame, read_recording
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from typing import Any
 
 from oamflow import Batch, Field, Sink, Spec
 from oamflow.core.files import check_writable
-from oamflow.formats.writers import files_written, writer_for
+from oamflow.formats.recordings.writers import files_written, writer_for
 
 
 class RecordingSink(Sink):

@@ -8,7 +8,7 @@ from oamflow.core.outputs import OutputFile
 from oamflow.core.units import Attenuation
 from oamflow.dsp.modem.loading import load_bits
 from oamflow.dsp.modem.quality import SymbolErrors
-from oamflow.formats import plan_file
+from oamflow.formats.saved import plan_file
 
 from ..common import width
 from ..symbols import symbols_in, untwist

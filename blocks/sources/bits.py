@@ -7,7 +7,7 @@ from typing import BinaryIO
 import numpy as np
 
 from oamflow import Field, Port, Source, Spec
-from oamflow.formats import plan_file
+from oamflow.formats.saved import plan_file
 
 from ..symbols import PlanPath, QamOrder
 

@@ -7,9 +7,9 @@ import numpy as np
 from pydantic import PositiveInt
 
 from oamflow import Batch, Field, Source, Spec
-from oamflow.formats.frames import ANSWERS, Choice, Colour, Frames, Kind, Reading
-from oamflow.formats.identify import files_read
-from oamflow.formats.recording import READING_KEY, read_recording, spec_of
+from oamflow.formats.recordings.frames import ANSWERS, Choice, Colour, Frames, Kind, Reading
+from oamflow.formats.recordings.identify import files_read
+from oamflow.formats.recordings.reader import READING_KEY, read_recording, spec_of
 
 
 class RecordingSource(Source):

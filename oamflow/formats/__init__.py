@@ -1,1 +1,1 @@
-"""Recordings and calibrations on disk. Each reader is a generator of `Frames`, and holds few at a time."""
+"""Files and byte streams: recordings, digitisers' packets, GNU Radio's messages, and what oamflow saves."""

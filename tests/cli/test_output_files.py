@@ -70,7 +70,7 @@ def test_a_recording_that_breaks_off_replaces_nothing(command, option):
 
 
 def test_a_partial_calibration_keeps_its_own_maps(command):
-    from oamflow.formats import calibration_file
+    from oamflow.formats.saved import calibration_file
 
     command("calibrate run.npy --dark dark.npy")
     np.save("dark.npy", np.full_like(FRAMES[:1], 80))

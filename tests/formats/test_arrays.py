@@ -8,8 +8,8 @@ from numpy.testing import assert_array_equal
 
 from bench import needs_module
 from containers import STACK, load
-from oamflow.formats.frames import Reading
-from oamflow.formats.identify import files_read
+from oamflow.formats.recordings.frames import Reading
+from oamflow.formats.recordings.identify import files_read
 
 
 @pytest.fixture

@@ -73,7 +73,7 @@ def test_sigmf_data_that_ends_before_its_last_capture(path):
 
 @pytest.mark.parametrize("limit", [2**28, 2**15], ids=["at once", "frame by frame"])
 def test_an_animated_png_of_sixteen_bits_a_colour(path, monkeypatch, limit):
-    monkeypatch.setattr("oamflow.formats.pictures.MAX_FRAME_BYTES", limit)
+    monkeypatch.setattr("oamflow.formats.recordings.images.pictures.MAX_FRAME_BYTES", limit)
     path.write_bytes(imagecodecs.apng_encode(np.stack([STACK // 9, STACK, STACK // 9], axis=3), delay=40))
     assert_array_equal((loaded := load(path)).data, STACK)
     assert_allclose(loaded.seconds, 0.04 * np.arange(6))

@@ -15,8 +15,8 @@ import tifffile
 
 from bench import needs_module
 from containers import STACK, avi, sif, spe, stk, wav
-from oamflow.formats.frames import Reading
-from oamflow.formats.recording import read_recording
+from oamflow.formats.recordings.frames import Reading
+from oamflow.formats.recordings.reader import read_recording
 
 CASES = int(os.environ.get("OAMFLOW_FUZZ_CASES", 40))
 SMALL = STACK[:3, :9, :12]

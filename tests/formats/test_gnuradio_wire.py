@@ -13,8 +13,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from oamflow import Batch
-from oamflow.formats import pmt
-from oamflow.formats.gnuradio import Decoder, Format, encode
+from oamflow.formats.gnuradio import pmt
+from oamflow.formats.gnuradio.messages import Decoder, Format, encode
 
 CAPTURES = Path(os.environ.get("OAMFLOW_GNURADIO_CAPTURES", "no such folder"))
 captured = pytest.mark.skipif(not CAPTURES.is_dir(), reason="OAMFLOW_GNURADIO_CAPTURES names no folder of captures")

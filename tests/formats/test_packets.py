@@ -9,9 +9,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from bench import packets, samples
-from oamflow.formats.counters import FrameIds
-from oamflow.formats.digitiser import Decoder
-from oamflow.formats.packets import Layout
+from oamflow.formats.digitiser.counters import FrameIds
+from oamflow.formats.digitiser.decoder import Decoder
+from oamflow.formats.digitiser.packets import Layout
 
 SYNC = b"\xa5\x5a\xc3"
 MARKS = {

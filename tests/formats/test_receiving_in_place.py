@@ -1,7 +1,7 @@
 import numpy as np
 
-from oamflow.formats.digitiser import Decoder
-from oamflow.formats.packets import Layout
+from oamflow.formats.digitiser.decoder import Decoder
+from oamflow.formats.digitiser.packets import Layout
 
 
 def test_frames_that_were_received_in_place_are_not_copied_or_written_over():

@@ -9,8 +9,8 @@ import sigmf
 import soundfile
 
 from helpers import read, read_until_error
-from oamflow.formats.frames import Reading
-from oamflow.formats.recording import read_recording
+from oamflow.formats.recordings.frames import Reading
+from oamflow.formats.recordings.reader import read_recording
 from scenes import counts, petals, ring_frames, vortex_frame
 
 RNG = np.random.default_rng(0)

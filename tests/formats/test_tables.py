@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from helpers import read, read_until_error
-from oamflow.formats.frames import Reading, Unreadable
-from oamflow.formats.recording import read_recording
+from oamflow.formats.recordings.frames import Reading, Unreadable
+from oamflow.formats.recordings.reader import read_recording
 from oamflow.testing import run_block
 from scenes import counts, petals, ring_frames
 

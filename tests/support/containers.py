@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from oamflow.formats.frames import Reading
-from oamflow.formats.recording import read_recording
+from oamflow.formats.recordings.frames import Reading
+from oamflow.formats.recordings.reader import read_recording
 
 STACK = np.random.default_rng(0).integers(0, 4096, (6, 30, 44)).astype(np.uint16)
 

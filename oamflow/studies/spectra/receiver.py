@@ -8,7 +8,7 @@ import numpy as np
 
 from oamflow import Array, Batch, Block, Flowgraph, Port, Sink, Spec
 from oamflow.dsp.sampling.geometry import COUNTS_KEY
-from oamflow.formats.recording import FILE_TAG
+from oamflow.formats.recordings.reader import FILE_TAG
 
 
 @dataclass(frozen=True)

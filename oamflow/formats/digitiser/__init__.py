@@ -1,0 +1,1 @@
+"""The packets of a digitiser, and how its bytes become numbered frames."""

@@ -1,0 +1,1 @@
+"""The messages of GNU Radio's ZeroMQ blocks."""

@@ -1,0 +1,81 @@
+"""NumPy's .npy and .npz. Only the header goes through NumPy, so nothing is unpickled or loaded whole."""
+
+import io
+import math
+import tokenize
+import warnings
+import zipfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+
+from oamflow.core.stream import Array
+from oamflow.formats.recordings.arrays.axes import Stack, choose, frames_of
+from oamflow.formats.recordings.frames import Frames, Reading, Unreadable, check_frame
+
+
+def read(path: Path, reading: Reading) -> Iterator[Frames]:
+    with path.open("rb") as file:
+        end = 0
+        while file.read(6) == np.lib.format.MAGIC_PREFIX:  # np.save may have been called many times on one file.
+            file.seek(end)
+            stack = _stack(file)
+            end = file.tell() + math.prod(stack.shape) * stack.dtype.itemsize
+            yield from _frames(stack, reading)
+            file.seek(end)
+        if (rest := path.stat().st_size - end) > 0 and not reading.recorded:
+            reading.note(f"{rest:,} bytes after the array that the header describes are left out")
+
+
+def read_archive(path: Path, reading: Reading) -> Iterator[Frames]:
+    with zipfile.ZipFile(path) as archive:
+        shapes = {}
+        for member in archive.namelist():
+            if member.endswith(".npy"):
+                with archive.open(member) as file:
+                    if (stack := _stack(file)).dtype.kind in "biufcO" and stack.shape:
+                        shapes[member.removesuffix(".npy")] = stack.shape
+        if not any(member.endswith(".npy") for member in archive.namelist()):
+            raise Unreadable("is a zip archive with no NumPy arrays; unpack it, or save a spreadsheet as CSV")
+        with archive.open(f"{choose(shapes, reading)}.npy") as file:
+            yield from _frames(_stack(file), reading)
+
+
+def _frames(stack: Stack, reading: Reading) -> Iterator[Frames]:
+    if stack.dtype.hasobject:
+        raise Unreadable("holds pickled Python objects, which are never loaded; save a plain array of numbers")
+    return frames_of(stack, reading)
+
+
+def _header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
+    """The shape, whether the order is Fortran's, and the type. NumPy would take memory for any length it is told."""
+    try:
+        first = np.lib.format.read_magic(file) == (1, 0)
+        length = file.read(2 if first else 4)
+        text = io.BytesIO(length + file.read(min(int.from_bytes(length, "little"), 2**16)))
+        with warnings.catch_warnings(action="ignore"):
+            return (np.lib.format.read_array_header_1_0 if first else np.lib.format.read_array_header_2_0)(text)
+    except (ValueError, SyntaxError, tokenize.TokenError):
+        raise Unreadable("is truncated or damaged within an array's header") from None
+
+
+def _stack(file: IO[bytes]) -> Stack:
+    shape, fortran, dtype = _header(file)
+    shape, origin = shape[::-1] if fortran else shape, file.tell()
+
+    def take(axis: int, start: int, stop: int) -> Array:
+        before, after = shape[:axis], shape[axis + 1 :]
+        check_frame([*before, *after], dtype)
+        size, parts = math.prod(after) * dtype.itemsize, []
+        for outer in range(math.prod(before)):
+            file.seek(origin + (outer * shape[axis] + start) * size)
+            parts.append(file.read((stop - start) * size))
+            if not parts[-1]:
+                break
+        whole = len(parts[-1]) // size
+        return np.frombuffer(b"".join(part[: whole * size] for part in parts), dtype).reshape(*before, whole, *after)
+
+    stack = Stack(shape, dtype, take, slowest=0)
+    return stack.transposed() if fortran else stack

@@ -1,0 +1,176 @@
+"""Which format a file is in, by its content, and which files a folder or a pattern stands for."""
+
+import bz2
+import contextlib
+import glob
+import gzip
+import lzma
+import re
+import zipfile
+from collections import Counter
+from pathlib import Path
+
+from natsort import natsorted, ns
+
+from oamflow.core.encoding import encoding_of
+from oamflow.core.files import is_partial
+from oamflow.formats.recordings.arrays import hdf5
+from oamflow.formats.recordings import journal
+from oamflow.formats.recordings.signals import sigmf
+from oamflow.formats.recordings.frames import Reading, listed
+
+TABLE = "tables.table.read"
+# Each reader is a module of this package and a function, so that only the one that is needed is imported.
+_SIGNATURES = {
+    rb"\x93NUMPY": "arrays.npy.read",
+    rb"PK\x03\x04": "arrays.npy.read_archive",
+    rb"II[*+]\0|MM\0[*+]": "images.tiff.read",
+    rb"\x89PNG|\xff\xd8\xff|BM.{12}[\x0c-\x7c]\0\0\0|GIF8[79]a|RIFF....WEBP": "images.pictures.read",
+    rb"P[2356]\s+[#\d]": "images.netpbm.read",
+    rb"(?:.{512}|.{1024}|.{2048})?\x89HDF\r\n": "arrays.hdf5.read",
+    rb"MATLAB 5|.{124}(?:\0\x01IM|\x01\0MI)": "arrays.matlab.read",
+    rb"(?:RIFF|RF64|BW64)....WAVE": "signals.wav.read",
+    rb"RIFF....AVI |....(?:ftyp|moov|mdat|wide)|\x1aE\xdf\xa3|YUV4MPEG2|nut/multi|0&\xb2u|\0\0\x01\xba": "images.video.read",
+    rb".{257}ustar": "signals.sigmf.read_archive",
+    rb"SIMPLE  = ": "images.fits.read",
+    rb"TDSm": "signals.tdms.read",
+    rb"Andor Technology Multi-Channel File": "images.sif.read",
+    rb".{2996}\x67\x45\x23\x01": "images.spe.read",
+}
+_INSTRUMENTS = ("images.fits.read", "signals.tdms.read", "images.sif.read", "images.spe.read", "signals.sigmf.read_compressed")
+_COMPRESSIONS = {rb"\x1f\x8b\x08": gzip.open, rb"\xfd7zXZ\0": lzma.open, rb"BZh\d1AY": bz2.open}
+_NOT_READ = {
+    b"|".join(_COMPRESSIONS): "is compressed; unpack it first",
+    rb"7z\xbc\xaf|Rar!\x1a|\x28\xb5\x2f\xfd": "is an archive; unpack it first",
+    rb"\xd0\xcf\x11\xe0": "is an Office file, such as an Excel workbook; save it as CSV",
+    rb"%PDF-": "is a PDF document; give the images or the table that it was made from",
+    rb"TDSh": "is the index of a TDMS file; give the .tdms file itself",
+    rb"RIFX....WAVE|fLaC|OggS|FORM....AIF|riff\x2e\x91": "is sound in a format that is not read; save it as WAV",
+    rb"P[147fF]\s+[#\dW]": "is a PBM, PAM or PFM picture, which is not read; save it as PGM, PNG or TIFF",
+    rb"\0\0\0\x0cjP  |\xff\x4f\xff\x51": "is JPEG 2000, which is not read; save it as PNG or TIFF",
+    rb".{128}DICM|DCIMG|ZISRAWFILE|\xda\xce\xbe\x0a|LUCAM-RECORDER|\xed\xfe\0\0N\0o\0r\0": (
+        "is in a camera program's own format, which is not read; export it as TIFF"
+    ),
+    rb"\x80[\x02-\x05]\x95": "is a Python pickle, which is never loaded; save a plain array with numpy.save",
+    rb"version https://git-lfs": "is a Git LFS pointer, and not the file itself; fetch that with git lfs pull",
+}
+
+
+def reader_of(path: Path) -> str | None:
+    head = _head(path)
+    if head.startswith(b"PK") and _zips_sigmf(path):
+        return "signals.sigmf.read_compressed"
+    for signature, reader in _SIGNATURES.items():
+        if re.match(signature, head, re.DOTALL):
+            return reader
+    if inside := _decompressed_head(path, head):
+        return "images.fits.read" if inside[:6] == b"SIMPLE" else "signals.sigmf.read_compressed" if b".sigmf-" in inside else None
+    text = head.decode(encoding_of(head), "ignore").lstrip("\ufeff")
+    if _named(head):
+        return None
+    if not text.strip() or re.search(r"[\0-\x08\x0e-\x19]", text):
+        return "images.spe.read" if path.suffix.lower() == ".spe" else None  # Not every program writes its signature.
+    if json := re.match(r'\s*\{\s*"(\w*)', text):
+        return "signals.sigmf.read" if json[1] in ("global", "captures", "annotations") else None
+    return TABLE
+
+
+def why_unread(path: Path) -> str:
+    """Why a file has no reader, worded to follow its name."""
+    if path.suffix == sigmf.DATA:
+        return f"has no {sigmf.META} file beside it; without one, set `raw` and `detectors`"
+    unknown = "is in no format that oamflow knows; if it is raw samples, set `raw` and `size` or `detectors`"
+    return _named(_head(path)) or unknown
+
+
+def _head(path: Path) -> bytes:
+    with path.open("rb") as file:
+        return file.read(4096)
+
+
+def _named(head: bytes) -> str | None:
+    return next((why for signature, why in _NOT_READ.items() if re.match(signature, head, re.DOTALL)), None)
+
+
+def _zips_sigmf(path: Path) -> bool:
+    with contextlib.suppress(Exception), zipfile.ZipFile(path) as archive:  # Its reader reports a damaged one.
+        return any(name.endswith(sigmf.META) for name in archive.namelist())
+    return False
+
+
+def _decompressed_head(path: Path, head: bytes) -> bytes:
+    for signature, opener in _COMPRESSIONS.items():
+        if re.match(signature, head):
+            with contextlib.suppress(Exception), opener(path) as file:  # type: ignore[operator]
+                return bytes(file.read(4096))
+    return b""
+
+
+def files_of(path: Path, reading: Reading) -> list[Path]:
+    """In natural order, with a word about any that are left out."""
+    if path.is_file():
+        return [path if reading.raw else _entry(path)]
+    if path.is_dir():
+        found = [each for each in path.iterdir() if not (each.name.startswith(".") or is_partial(each))]
+    elif path.exists():
+        raise ValueError(f"{path} is a pipe or a device; a recording is a file or a folder")
+    elif path.with_name(path.name + sigmf.META).is_file():
+        return [path.with_name(path.name + sigmf.META)]
+    elif not (found := [Path(name) for name in glob.glob(str(path), recursive=True)]):  # noqa: PTH207
+        raise ValueError(f"no file matches {path}" if glob.has_magic(str(path)) else f"there is no file {path}")
+    elif "partial" not in path.name:
+        found = [each for each in found if not is_partial(each)]
+    found = natsorted({_entry(each) for each in found if not each.name.endswith(journal.SUFFIX)}, _order, alg=ns.PATH)
+    kept = _recordings([each for each in found if each.is_file()], reading)
+    if not kept:
+        raise ValueError(f"{path} holds no recordings" + "; folders in it are not searched" * bool(found))
+    if left := [each.name for each in found if each not in kept]:
+        reading.note(f"left out, as not frames of this recording: {listed(left)}")
+    return _without_linked(kept, reading)
+
+
+def files_read(path: Path, reading: Reading) -> list[Path]:
+    """A recording's files, with the journals, the SigMF data and the linked HDF5 files that go with them."""
+    files = files_of(path, reading)
+    beside = [
+        *map(journal.beside, files),
+        *(each.with_suffix(sigmf.DATA) for each in files if each.suffix == sigmf.META),
+        *(other for each in files if reader_of(each) == "arrays.hdf5.read" for other in hdf5.files_behind(each, reading)),
+    ]
+    return [*files, *(each for each in beside if each.is_file())]
+
+
+def _order(path: Path) -> tuple[str, str]:
+    return str(path).casefold(), str(path)
+
+
+def _entry(path: Path) -> Path:
+    """SigMF data is read through its metadata."""
+    meta = path.with_name(path.stem + sigmf.META)
+    return meta if path.suffix == sigmf.DATA and meta.is_file() else path
+
+
+def _recordings(files: list[Path], reading: Reading) -> dict[Path, str | None]:
+    """The files that hold frames, each with its reader.
+
+    Text beside binary frames is a log or notes. An unknown file that is named like a frame is a damaged one. Of an
+    instrument's own files and others, the fewer are previews, exports or logs.
+    """
+    readers = {} if reading.raw else {each: reader_of(each) for each in files}
+    binary = {each for each in readers if readers[each] not in (None, TABLE)}
+    own = {each for each in binary if readers[each] in _INSTRUMENTS}
+    if binary := own if len(own) > len(binary - own) else binary - own:
+        suffixes = {each.suffix.lower() for each in binary}
+    else:
+        sizes = Counter[str]()
+        for each in files:
+            sizes[each.suffix.lower()] += each.stat().st_size
+        suffixes = {suffix for suffix, _ in sizes.most_common(1)}
+    return {each: readers.get(each) for each in files if each.suffix.lower() in suffixes}
+
+
+def _without_linked(readers: dict[Path, str | None], reading: Reading) -> list[Path]:
+    """The frames of an HDF5 file that another links to would come twice."""
+    linking = [each for each, reader in readers.items() if reader == "arrays.hdf5.read"]
+    behind = {other for each in linking for other in hdf5.files_behind(each, reading)}
+    return [each for each in readers if not behind or each.resolve() not in behind]

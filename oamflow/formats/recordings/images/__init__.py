@@ -1,0 +1,1 @@
+"""Readers of image stacks, pictures, video and cameras' own formats."""

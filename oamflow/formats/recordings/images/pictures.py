@@ -1,0 +1,100 @@
+"""PNG, BMP, JPEG and their like, through Pillow where it keeps the counts."""
+
+import io
+import itertools
+import warnings
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+from PIL import Image, UnidentifiedImageError
+
+from oamflow.core.stream import MAX_FRAME_BYTES, Array
+from oamflow.formats.recordings.images.colour import is_colour_map, through_palette
+from oamflow.formats.recordings.images.false_colour import levels_of
+from oamflow.formats.recordings.frames import Frames, Reading, Unreadable, check_frame
+
+_FORMATS = ["PNG", "BMP", "JPEG", "GIF", "WEBP"]
+_AS_THEY_ARE = ("1", "L", "LA", "I", "I;16", "I;16B", "F", "RGB", "RGBA")
+_MARK = (1, 254)  # The green and blue of a colour whose red is an index.
+
+
+def read(path: Path, reading: Reading) -> Iterator[Frames]:
+    with _open(path) as image:
+        check_frame(image.size[::-1], np.uint32 if len(image.getbands()) > 1 else np.uint16)
+        with path.open("rb") as file:
+            depth = file.read(25)[24] if image.format == "PNG" else 8
+        first = int(bool(image.info.get("default_image")))
+        if first:
+            reading.note("the still picture that stands in for the animation is left out")
+        pictures: Iterable[tuple[Any, Array]]
+        if depth == 16 and image.mode.startswith(("RGB", "LA")):  # Pillow would keep 8 bits.
+            pictures = zip(_each_frame(image, first), _deep_png(path, image, first), strict=True)
+        elif image.format == "GIF" and image.mode == "P" and is_colour_map(palette := _palette(image)):
+            pictures = _gif_indices(path, palette, reading)
+        else:
+            pictures = ((frame, _pixels(frame, depth, reading)) for frame in _each_frame(image, first))
+        seconds = 0.0
+        for frame, data in pictures:
+            duration = frame.info.get("duration")
+            yield Frames("image", data[None], np.array([seconds]) if duration else None)
+            seconds += (duration or 0) / 1000
+
+
+def _open(source: Path | IO[bytes]) -> Any:
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            return Image.open(source, formats=_FORMATS)
+    except Image.DecompressionBombError:
+        raise Unreadable(f"claims a frame too large to read; the limit is {MAX_FRAME_BYTES // 2**20} MiB") from None
+    except UnidentifiedImageError:
+        raise Unreadable("starts as a picture does, but its header is truncated or damaged") from None
+
+
+def _each_frame(image: Any, first: int = 0) -> Iterator[Any]:
+    """The image, moved on to each of its frames in turn."""
+    for index in itertools.count(first):
+        image.seek(index)
+        yield image
+        if image.format == "MPO" or index + 1 == getattr(image, "n_frames", 1):  # A JPEG's others are previews.
+            return
+
+
+def _palette(image: Any) -> Array:
+    return np.array(image.getpalette(), np.uint8).reshape(-1, 3)
+
+
+def _pixels(image: Any, depth: int, reading: Reading) -> Array:
+    if image.mode == "P":
+        return through_palette(np.asarray(image), _palette(image), reading)
+    if depth in (2, 4) and image.mode == "L":  # Pillow stretches these to 8 bits.
+        return np.asarray(np.asarray(image) // (255 // (2**depth - 1)))
+    return np.asarray(image if image.mode in _AS_THEY_ARE else image.convert("RGB"))
+
+
+def _deep_png(path: Path, image: Any, first: int) -> Iterator[Array]:
+    """The frames of a PNG with 16 bits a colour, as [y, x, colour]."""
+    import imagecodecs
+
+    data, count = path.read_bytes(), image.n_frames - first
+    if image.n_frames == 1:
+        yield imagecodecs.png_decode(data)
+    elif 8 * count * image.width * image.height <= MAX_FRAME_BYTES:
+        yield from imagecodecs.apng_decode(data).reshape(count, image.height, image.width, -1)
+    else:  # Slower, since each frame is decoded from the file's start, but memory holds only one.
+        yield from (imagecodecs.apng_decode(data, index) for index in range(count))
+
+
+def _gif_indices(path: Path, palette: Array, reading: Reading) -> Iterator[tuple[Any, Array]]:
+    """Pillow gives a GIF's later frames as colours, and a map such as jet has one colour at several indices.
+
+    So the map is swapped for colours that spell out their index. A frame with another palette gives the nearest index.
+    """
+    marked = np.array([(index, *_MARK) for index in range(len(palette))], np.uint8)
+    with _open(io.BytesIO(path.read_bytes().replace(palette.tobytes(), marked.tobytes()))) as image:
+        for frame in _each_frame(image):
+            colours = np.asarray(frame.convert("RGB"))
+            spelled = (colours[..., 1:] == _MARK).all(axis=2)
+            indices = np.where(spelled, colours[..., 0], 0 if spelled.all() else levels_of(colours, palette))
+            yield frame, through_palette(indices, palette, reading)

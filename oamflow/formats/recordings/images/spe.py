@@ -1,0 +1,51 @@
+"""Princeton Instruments' SPE, versions 2 and 3. imageio reads the header and finds the footer.
+
+Its own frames ignore the footer, which tells of regions and of the time stamps that lie between frames.
+"""
+
+import math
+from collections.abc import Iterator
+from pathlib import Path
+from xml.etree import ElementTree
+
+import numpy as np
+
+from oamflow.formats.recordings.arrays.axes import camera_frames, choose
+from oamflow.formats.recordings.frames import Frames, Reading, Unreadable, check_frame, extra
+from oamflow.formats.recordings.raw import Sample, stored
+
+_HEADER_BYTES = 4100
+
+
+def read(path: Path, reading: Reading) -> Iterator[Frames]:
+    extra("formats", "imageio", "Princeton Instruments SPE")
+    import imageio.v3
+
+    with path.open("rb") as file:
+        with imageio.v3.imopen(file, "r", plugin="SPE", check_filesize=False) as spe:
+            properties, footer = spe.properties(), spe.metadata(sdt_control=False).get("__xml")
+        count, dtype = properties.shape[0], np.dtype(properties.dtype).newbyteorder("<")
+        shape, start, stride = properties.shape[1:], 0, math.prod(properties.shape[1:])
+        if footer is not None:
+            count, shape, start, stride = _layout(footer, dtype.itemsize, reading)
+        check_frame(shape, dtype)
+        if count < 1 or not 0 <= start <= stride - math.prod(shape):
+            raise Unreadable(f"has a damaged SPE header, which claims {count:,} frames of {stride:,} values")
+        file.seek(_HEADER_BYTES)
+        for readouts in stored(file, Sample.of(dtype), [stride], count):
+            yield camera_frames(readouts[:, start : start + math.prod(shape)].reshape(-1, *shape), reading)
+
+
+def _layout(footer: bytes, word: int, reading: Reading) -> tuple[int, tuple[int, ...], int, int]:
+    """The number of frames, a region's shape, and in values, its start within a frame and the frames' spacing."""
+    try:
+        frame = ElementTree.fromstring(footer.rstrip(b"\0")).find("{*}DataFormat/{*}DataBlock")
+    except ElementTree.ParseError:
+        frame = None
+    if frame is None:
+        raise Unreadable("is truncated or damaged: the footer that describes its frames cannot be read")
+    regions = {str(number): each.attrib for number, each in enumerate(frame.findall("{*}DataBlock"), 1)}
+    shapes = {name: (int(region["height"]), int(region["width"])) for name, region in regions.items()}
+    name = choose(shapes, reading)
+    start = sum(int(region["stride"]) for region in list(regions.values())[: int(name) - 1])
+    return int(frame.attrib["count"]), shapes[name], start // word, int(frame.attrib["stride"]) // word

@@ -1,0 +1,1 @@
+"""Readers of multichannel signals, in which each channel is a detector."""

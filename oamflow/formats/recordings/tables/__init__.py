@@ -1,0 +1,1 @@
+"""The reader of CSV files and other tables of text."""

@@ -1,0 +1,48 @@
+"""The header of a LabVIEW measurement file (.lvm), which says how the table under it is laid out.
+
+A file header is followed by segments. Each may have a header of its own, whose last row names the columns.
+"""
+
+import re
+from collections.abc import Iterator, Sequence
+
+from oamflow.formats.recordings.tables.cells import Dialect
+from oamflow.formats.recordings.frames import Reading
+
+
+def is_labview(lines: Sequence[str]) -> bool:
+    return bool(lines) and lines[0].lstrip('"').startswith("LabVIEW Measurement")
+
+
+def without_special_blocks(lines: Iterator[str]) -> Iterator[str]:
+    """With empty lines in place of the blocks in which an application keeps data of its own."""
+    inside = False
+    for line in lines:
+        inside = inside or line.startswith("***Start_Special***")
+        yield "\n" if inside else line
+        inside = inside and not line.startswith("***End_Special***")
+
+
+def decimal_mark(lines: Sequence[str]) -> str | None:
+    return next((found[1] for line in lines if (found := re.match(r"Decimal_Separator.([.,])", line))), None)
+
+
+def first_row(rows: Sequence[Sequence[str]]) -> int | None:
+    """Where the first segment's values start, if its header is whole."""
+    return next((i + 1 for i, row in enumerate(rows) if row and row[0] == "X_Value"), None)
+
+
+def column_rows(header: Sequence[list[str]]) -> list[list[str]]:
+    """The rows of a header that give the columns' units and names."""
+    return [row for row in header if row and row[0] in ("Y_Unit_Label", "X_Value")]
+
+
+def period(header: Sequence[list[str]], dialect: Dialect, columns: Sequence[int], reading: Reading) -> float | None:
+    """The seconds from row to row in these columns."""
+    row = next((row for row in header if row and row[0] == "Delta_X"), [])
+    steps = dialect.numbers_or_nan([row[column] for column in columns if column < len(row)])
+    if not len(steps := steps[steps > 0]):
+        return None
+    if steps.max() > 1.001 * steps.min():
+        reading.note("the channels differ in their Delta_X, but each row is read as one frame")
+    return float(steps[0])

@@ -1,0 +1,1 @@
+"""Files that oamflow saves: calibrations, bit-loading plans, and files received as packets."""

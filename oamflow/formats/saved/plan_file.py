@@ -1,0 +1,42 @@
+"""A bit-loading plan on disk."""
+
+from pathlib import Path
+from typing import Annotated, Self
+
+from pydantic import BaseModel, ConfigDict, Field, StrictInt, model_validator
+
+from oamflow.core.outputs import OutputFile
+from oamflow.dsp.modem.constellation import MOST_BITS, Modulation
+from oamflow.formats.saved.versioned import JsonFormat, checked
+
+_FORMAT = JsonFormat("plan", 1, "an `snr_sink` with `save`")
+
+
+class BitPlan(BaseModel):
+    """`bits` has an entry for each mode that can carry data, from the lowest up. The rest is for the reader."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    modulation: Modulation
+    bits: list[Annotated[StrictInt, Field(ge=0)]]
+    predicted_ber: float | None = None
+    modes: list[int] | None = None
+    snr_db: list[float | None] | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if not any(self.bits):
+            raise ValueError("it puts no bits on any mode")
+        if max(self.bits) > MOST_BITS[self.modulation]:
+            raise ValueError(f"{self.modulation} takes at most {MOST_BITS[self.modulation]} bits a mode")
+        return self
+
+
+def save(output: OutputFile, plan: BitPlan) -> None:
+    with output.all_or_nothing() as file:
+        file.write(_FORMAT.encode(plan.model_dump(exclude_none=True)))
+    output.finish()
+
+
+def load(path: Path) -> BitPlan:
+    return checked(BitPlan, _FORMAT.read(path), path)
