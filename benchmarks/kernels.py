@@ -24,7 +24,7 @@ from oamflow.core.stream import blank_batch, final
 from oamflow.numerics.oval import Oval
 from oamflow.graph.declarations import Recipe
 from oamflow.graph.registry import block_class
-from oamflow.runtime.driver import Driver
+from oamflow.runtime.scheduling.block_caller import Driver
 from oamflow.testing import Outcome, run_block
 
 SIZE, MIDDLE, MODES, NOISE, ROUNDS = 1200, 599.5, np.arange(1, 129), 0.02, 41

@@ -9,7 +9,7 @@ import numpy as np
 from oamflow.core.stream import Array, Batch, Spec, blank_batch, read_only
 from oamflow.graph.declarations import Recipe
 from oamflow.graph.registry import BlockType, block_class
-from oamflow.runtime.driver import Driver, Emitted
+from oamflow.runtime.scheduling.block_caller import Driver, Emitted
 
 __all__ = ["Outcome", "run_block"]
 

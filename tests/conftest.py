@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_limits
 
 import toy_blocks
 from oamflow import cli
-from oamflow.runtime.threads import usable_cores
+from oamflow.runtime.supervision.thread_limits import usable_cores
 from processes import popen
 
 hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
@@ -62,7 +62,7 @@ def no_warning_of_slowness(monkeypatch):
 
     The tests of that warning set the time themselves.
     """
-    monkeypatch.setattr("oamflow.runtime.monitor.QUIET_SECONDS", math.inf)
+    monkeypatch.setattr("oamflow.runtime.supervision.monitor.QUIET_SECONDS", math.inf)
 
 
 @pytest.fixture(params=[True, False], ids=["one process", "many processes"])

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from oamflow.cli.common import aligned, count
-from oamflow.runtime.meter import STATES
+from oamflow.runtime.scheduling.meter import STATES
 from oamflow.studies.bench.placements import as_given
 from oamflow.studies.bench.study import Bench
 

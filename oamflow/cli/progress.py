@@ -11,7 +11,7 @@ from typing import Any
 
 from oamflow.cli.common import complain
 from oamflow.core.terminal import printable_line
-from oamflow.runtime.monitor import Progress
+from oamflow.runtime.supervision.monitor import Progress
 
 
 class _Notices(logging.Handler):

@@ -28,7 +28,7 @@ from oamflow.graph.plan import Plan
 from oamflow.graph.reference import value_text
 from oamflow.live.running import viewed
 from oamflow.net.guard import SILENCE_SECONDS
-from oamflow.runtime.console import Console
+from oamflow.runtime.supervision.run_control import Console
 from oamflow.runtime.launch import execute, prepare
 
 

@@ -10,7 +10,7 @@ from oamflow.graph.reference import value_text
 from oamflow.graph.values import Resolver, Typed
 from oamflow.live.refresh import QUICK_SECONDS, Refresh
 from oamflow.live.traffic import traffic
-from oamflow.runtime.console import Console, Reading
+from oamflow.runtime.supervision.run_control import Console, Reading
 
 _WATCHED_SECONDS = 1.0  # After the page last asked. With nobody watching, no picture is made.
 _RATE_SECONDS = 2.0

@@ -7,9 +7,9 @@ from dataclasses import replace
 from typing import Any, Self
 
 from oamflow.graph.flowgraph import Flowgraph
-from oamflow.live.glance import glance
-from oamflow.runtime.console import Console
-from oamflow.runtime.interrupts import Interrupts
+from oamflow.live.preview import glance
+from oamflow.runtime.supervision.run_control import Console
+from oamflow.runtime.supervision.interrupts import Interrupts
 from oamflow.runtime.launch import execute, prepare
 from oamflow.runtime.options import Options
 from oamflow.runtime.report import Report

@@ -3,7 +3,7 @@
 from typing import Any
 
 from oamflow.graph.plan import Plan
-from oamflow.runtime.console import Reading
+from oamflow.runtime.supervision.run_control import Reading
 
 _SATURATED = 0.6  # Of a process's time. Below it, the sources set the rate.
 

@@ -10,14 +10,14 @@ from oamflow.core.units import Duration
 from oamflow.graph.flowgraph import Flowgraph
 from oamflow.graph.plan import Plan, complete, outline
 from oamflow.net.guard import SILENCE_SECONDS
-from oamflow.runtime.console import Console
-from oamflow.runtime.inline import run_inline
-from oamflow.runtime.interrupts import Interrupts
-from oamflow.runtime.monitor import Monitor, Progress
+from oamflow.runtime.supervision.run_control import Console
+from oamflow.runtime.single_process import run_inline
+from oamflow.runtime.supervision.interrupts import Interrupts
+from oamflow.runtime.supervision.monitor import Monitor, Progress
 from oamflow.runtime.options import Options, TransportName
 from oamflow.runtime.report import Failure, Interrupted, Report, RunError
-from oamflow.runtime.supervisor import Supervisor
-from oamflow.runtime.threads import one_thread
+from oamflow.runtime.supervision.supervisor import Supervisor
+from oamflow.runtime.supervision.thread_limits import one_thread
 
 
 class _Options:

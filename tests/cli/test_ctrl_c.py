@@ -13,7 +13,7 @@ import pytest
 import oamflow
 from bench import PATIENCE
 from helpers import long
-from oamflow.runtime.interrupts import starting
+from oamflow.runtime.supervision.interrupts import starting
 from processes import assert_ended, line_with, output_within, running
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="uses POSIX signals")

@@ -17,7 +17,7 @@ from bench import PATIENCE, needs
 from helpers import chain, long
 from lab import Host, why_not
 from oamflow.numerics.kernel import kernel
-from oamflow.runtime.monitor import QUIET_SECONDS
+from oamflow.runtime.supervision.monitor import QUIET_SECONDS
 from processes import assert_ended, line_with, output_within, running
 from toy_blocks import Count, Fail, Slow, Stiff, Witness
 
@@ -99,7 +99,7 @@ def test_a_frozen_block_ends_the_run_by_name(shell):
 
 @pytest.mark.long
 def test_a_long_step_that_keeps_the_interpreter_is_not_taken_for_that(monkeypatch):
-    monkeypatch.setattr("oamflow.runtime.monitor.QUIET_SECONDS", QUIET_SECONDS)
+    monkeypatch.setattr("oamflow.runtime.supervision.monitor.QUIET_SECONDS", QUIET_SECONDS)
     report = oamflow.run(chain(a=(Count, {"frames": 1}), b=(Stiff, {"seconds": 7}), c="null_sink"))
     assert report.results["c"]["frames"] == 1
     assert report.warnings[0].startswith("no frame has moved for 5 s")
@@ -113,7 +113,7 @@ def test_compiling_is_not_taken_for_a_stream_that_has_stopped(monkeypatch):
             kernel(lambda x: x + 1)(1)
         return batch
 
-    monkeypatch.setattr("oamflow.runtime.monitor.QUIET_SECONDS", 3)
+    monkeypatch.setattr("oamflow.runtime.supervision.monitor.QUIET_SECONDS", 3)
     monkeypatch.setattr("oamflow.numerics.kernel.enable_cache", lambda _: None)  # Or only the first would be compiled.
     graph = chain(a=("array_source", {"data": [[1.0]]}), b=compile_on, c="null_sink")
     assert not oamflow.run(graph, single_process=True).warnings

@@ -30,7 +30,7 @@ class Sizes(oamflow.Sink):
 @pytest.mark.parametrize(("round_seconds", "floats", "most"), [(1e-4, 8, 16), (1.0, 8, 1), (1e-4, 2**14, 1)])
 def test_only_small_frames_are_gathered_and_only_while_turns_are_quick(monkeypatch, round_seconds, floats, most):
     clock = itertools.count(1, round_seconds)
-    monkeypatch.setattr("oamflow.runtime.engine.perf_counter", lambda: next(clock))
+    monkeypatch.setattr("oamflow.runtime.scheduling.scheduler.perf_counter", lambda: next(clock))
     graph = chain(source=("array_source", {"data": np.zeros((300, floats), "f4")}), singly=Singly, sink=Sizes)
     sizes = oamflow.run(graph, single_process=True).results["sink"]["sizes"]
     assert sum(sizes) == 300 and max(sizes) == most

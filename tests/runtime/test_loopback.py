@@ -14,7 +14,7 @@ from bench import PATIENCE
 from helpers import chain
 from oamflow import Batch, Sink
 from oamflow.net import wire
-from oamflow.runtime.loopback import Loopback
+from oamflow.runtime.transport.loopback import Loopback
 from toy_blocks import Count, Slow
 
 FOREIGN = wire.encode(Batch(np.full((1, 1), -1), np.array([2**40]), np.zeros(1, np.int64)))

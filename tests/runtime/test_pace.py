@@ -1,6 +1,6 @@
 import pytest
 
-from oamflow.runtime.pace import SPAN, Pace
+from oamflow.runtime.scheduling.in_flight_limit import SPAN, Pace
 
 
 @pytest.mark.parametrize("rate", [1, 20, 5000])

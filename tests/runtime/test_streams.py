@@ -14,7 +14,7 @@ import oamflow
 from bench import PATIENCE
 from helpers import chain, link, long
 from oamflow import run
-from oamflow.runtime.monitor import Monitor
+from oamflow.runtime.supervision.monitor import Monitor
 from toy_blocks import Count, Decimate, Device, Hoard, Odd, Repeat, Skip, Slow, Subtract
 
 
@@ -119,7 +119,7 @@ def warned(monkeypatch):
         def update(monitor, key, status, real=Monitor.update):
             real(monitor, key, status)
             if words in monitor._waits():
-                monkeypatch.setattr("oamflow.runtime.monitor.QUIET_SECONDS", 0.1)
+                monkeypatch.setattr("oamflow.runtime.supervision.monitor.QUIET_SECONDS", 0.1)
 
         monkeypatch.setattr(Monitor, "update", update)
         event, handler = multiprocessing.Event(), logging.Handler()

@@ -14,9 +14,9 @@ import pytest
 import oamflow
 from bench import PATIENCE, needs_module
 from helpers import chain, long
-from oamflow.runtime import interrupts
-from oamflow.runtime.children import LocalChild
-from oamflow.runtime.control import Channel
+from oamflow.runtime.supervision import interrupts
+from oamflow.runtime.supervision.children import LocalChild
+from oamflow.runtime.supervision.control_pipe import Channel
 from oamflow.studies.sweep import pool
 from processes import assert_ended, popen, running
 from toy_blocks import Dice

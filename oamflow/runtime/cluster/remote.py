@@ -12,13 +12,13 @@ import ray
 
 from oamflow.net.connection import Caller
 from oamflow.net.keys import Keys
-from oamflow.runtime import worker
-from oamflow.runtime.children import Child
+from oamflow.runtime.supervision import worker
+from oamflow.runtime.supervision.children import Child
 from oamflow.runtime.cluster.actor import Worker
 from oamflow.runtime.cluster.parcel import Parcel
 from oamflow.runtime.cluster.session import START_SECONDS, Host, first_line
 from oamflow.runtime.cluster.tunnel import LARGEST_BYTES, Tunnel
-from oamflow.runtime.control import Channel
+from oamflow.runtime.supervision.control_pipe import Channel
 
 _ASK_SECONDS = 1.0
 

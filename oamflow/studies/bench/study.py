@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple, TypeAlias, get_args
 from oamflow.core.device import Device
 from oamflow.graph.plan import Plan
 from oamflow.runtime.options import Options, TransportName
-from oamflow.runtime.threads import usable_cores
+from oamflow.runtime.supervision.thread_limits import usable_cores
 from oamflow.studies.bench import placements
 from oamflow.studies.bench.placements import Layout
 from oamflow.studies.bench.trial import Trial, measure

@@ -12,7 +12,7 @@ import psutil
 from oamflow.core.errors import FlowgraphError
 from oamflow.graph.plan import Plan
 from oamflow.runtime.launch import execute
-from oamflow.runtime.meter import STATES, quantile
+from oamflow.runtime.scheduling.meter import STATES, quantile
 from oamflow.runtime.options import Options
 from oamflow.runtime.report import Report
 

@@ -20,10 +20,10 @@ from typing import Any
 from oamflow.core.reuse import keep_between_runs
 from oamflow.core.terminal import make_warnings_printable
 from oamflow.graph.flowgraph import Flowgraph
-from oamflow.runtime.children import fate, start_method
-from oamflow.runtime.control import Channel
-from oamflow.runtime.interrupts import starting
-from oamflow.runtime.threads import one_thread, usable_cores
+from oamflow.runtime.supervision.children import fate, start_method
+from oamflow.runtime.supervision.control_pipe import Channel
+from oamflow.runtime.supervision.interrupts import starting
+from oamflow.runtime.supervision.thread_limits import one_thread, usable_cores
 from oamflow.studies.sweep.trial import Outcome, run_trial, trial_outline
 
 

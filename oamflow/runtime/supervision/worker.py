@@ -18,14 +18,14 @@ from typing import Any
 from oamflow.core.errors import explain
 from oamflow.core.terminal import make_warnings_printable
 from oamflow.graph.plan import Plan
-from oamflow.runtime.control import Channel
-from oamflow.runtime.crossing import Site
-from oamflow.runtime.engine import Engine
-from oamflow.runtime.lanes import Place
-from oamflow.runtime.monitor import HEARTBEAT_SECONDS
+from oamflow.runtime.supervision.control_pipe import Channel
+from oamflow.runtime.transport.remote_links import Site
+from oamflow.runtime.scheduling.scheduler import Engine
+from oamflow.runtime.transport.lanes import Place
+from oamflow.runtime.supervision.monitor import HEARTBEAT_SECONDS
 from oamflow.runtime.options import Options
 from oamflow.runtime.report import Failure
-from oamflow.runtime.transport import Transport
+from oamflow.runtime.transport.worker_sockets import Transport
 
 GRACE_SECONDS = 2.0  # For blocks to close when a run is cut short.
 

@@ -7,10 +7,10 @@ from collections.abc import Callable
 from oamflow.core.device import Device
 from oamflow.core.errors import explain
 from oamflow.core.units import DURATION, SIZE
-from oamflow.runtime.driver import Driver, Emitted
-from oamflow.runtime.idle import Backoff
-from oamflow.runtime.queue import FrameQueue
-from oamflow.runtime.steering import Steering
+from oamflow.runtime.scheduling.block_caller import Driver, Emitted
+from oamflow.runtime.scheduling.backoff import Backoff
+from oamflow.runtime.scheduling.frame_queue import FrameQueue
+from oamflow.runtime.scheduling.control_requests import Steering
 
 WATCH_SECONDS = 0.1  # Between looks at a silent device's `timeout`.
 _PATIENCE_SECONDS = 1.0  # For a `read` to return once it is no longer wanted.

@@ -5,8 +5,8 @@ import sys
 import numpy as np
 
 from oamflow.core.stream import Batch, read_only
-from oamflow.runtime.ledger import Ledger
-from oamflow.runtime.queue import FrameQueue
+from oamflow.runtime.scheduling.completion import Ledger
+from oamflow.runtime.scheduling.frame_queue import FrameQueue
 
 
 class Switch:

@@ -10,7 +10,7 @@ from oamflow.net import wire
 from oamflow.net.guard import Context, Gate, Line, Socket
 from oamflow.net.keys import Keys
 from oamflow.net.silence import CHECK_SECONDS, send_pings
-from oamflow.runtime.lanes import edge_of
+from oamflow.runtime.transport.lanes import edge_of
 from oamflow.runtime.options import Options
 
 

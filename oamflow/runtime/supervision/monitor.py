@@ -7,8 +7,8 @@ from collections.abc import Callable, Mapping
 from typing import Any, TypeAlias
 
 from oamflow.graph.plan import Plan
-from oamflow.runtime.console import Console, Reading
-from oamflow.runtime.interrupts import Interrupts
+from oamflow.runtime.supervision.run_control import Console, Reading
+from oamflow.runtime.supervision.interrupts import Interrupts
 from oamflow.runtime.report import Report
 
 HEARTBEAT_SECONDS = 0.1

@@ -13,12 +13,12 @@ from oamflow.core import compiling
 from oamflow.core.errors import Cancelled, explain
 from oamflow.graph.plan import Plan
 from oamflow.graph.replicas import check_replicas
-from oamflow.runtime.lanes import Place, Share, lanes
-from oamflow.runtime.node import Node
+from oamflow.runtime.transport.lanes import Place, Share, lanes
+from oamflow.runtime.scheduling.block_task import Node
 from oamflow.runtime.options import Options
-from oamflow.runtime.queue import EDGE_BYTES, JOIN_BYTES, FrameQueue
+from oamflow.runtime.scheduling.frame_queue import EDGE_BYTES, JOIN_BYTES, FrameQueue
 from oamflow.runtime.report import Failure
-from oamflow.runtime.switch import Switch
+from oamflow.runtime.scheduling.replica_switch import Switch
 
 T = TypeVar("T")
 _QUICK_SECONDS = 0.002  # From one round of turns to the next.

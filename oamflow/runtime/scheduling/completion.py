@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Iterable
 from typing import TypeAlias
 
-from oamflow.runtime.queue import FrameQueue
+from oamflow.runtime.scheduling.frame_queue import FrameQueue
 
 _Totals: TypeAlias = list[tuple[FrameQueue, int]]
 

@@ -4,9 +4,9 @@ import os
 import threading
 
 from oamflow.graph.plan import Plan
-from oamflow.runtime.engine import Engine
-from oamflow.runtime.lanes import Place
-from oamflow.runtime.monitor import HEARTBEAT_SECONDS, Monitor
+from oamflow.runtime.scheduling.scheduler import Engine
+from oamflow.runtime.transport.lanes import Place
+from oamflow.runtime.supervision.monitor import HEARTBEAT_SECONDS, Monitor
 from oamflow.runtime.options import Options
 from oamflow.runtime.report import Failure
 

@@ -10,17 +10,17 @@ import numpy as np
 from oamflow.core.block import Block
 from oamflow.core.device import Device
 from oamflow.core.stream import Array, Spec
-from oamflow.runtime import join
-from oamflow.runtime.capture import WATCH_SECONDS, Capture
-from oamflow.runtime.driver import Driver, Emitted
-from oamflow.runtime.idle import Backoff
-from oamflow.runtime.lanes import Share
-from oamflow.runtime.ledger import Ledger
-from oamflow.runtime.meter import Meter
+from oamflow.runtime.scheduling import join
+from oamflow.runtime.scheduling.device_reader import WATCH_SECONDS, Capture
+from oamflow.runtime.scheduling.block_caller import Driver, Emitted
+from oamflow.runtime.scheduling.backoff import Backoff
+from oamflow.runtime.transport.lanes import Share
+from oamflow.runtime.scheduling.completion import Ledger
+from oamflow.runtime.scheduling.meter import Meter
 from oamflow.runtime.options import Options
-from oamflow.runtime.pace import Pace
-from oamflow.runtime.queue import FrameQueue
-from oamflow.runtime.steering import Steering
+from oamflow.runtime.scheduling.in_flight_limit import Pace
+from oamflow.runtime.scheduling.frame_queue import FrameQueue
+from oamflow.runtime.scheduling.control_requests import Steering
 
 # Waiting batches are merged up to this much work. More would bunch the frames and idle the next block.
 _MERGE_SECONDS = 0.01

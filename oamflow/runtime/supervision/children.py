@@ -15,8 +15,8 @@ import zmq
 
 from oamflow.core.errors import FlowgraphError
 from oamflow.graph.plan import Plan
-from oamflow.runtime import worker
-from oamflow.runtime.control import Channel
+from oamflow.runtime.supervision import worker
+from oamflow.runtime.supervision.control_pipe import Channel
 from oamflow.runtime.options import TransportName
 from oamflow.runtime.report import Failure
 

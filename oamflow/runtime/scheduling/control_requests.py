@@ -6,7 +6,7 @@ from typing import Any
 from oamflow.core.errors import explain
 from oamflow.core.parameters import validate
 from oamflow.core.stream import Batch, Spec
-from oamflow.runtime.driver import Driver
+from oamflow.runtime.scheduling.block_caller import Driver
 from oamflow.runtime.options import Glance
 
 

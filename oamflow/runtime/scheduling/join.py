@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from oamflow.core.stream import Batch, read_only
-from oamflow.runtime.queue import FrameQueue
+from oamflow.runtime.scheduling.frame_queue import FrameQueue
 
 
 def take_aligned(queues: Mapping[str, FrameQueue], limit: int, merge: int) -> dict[str, Batch]:

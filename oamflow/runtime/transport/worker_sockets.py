@@ -10,11 +10,11 @@ import zmq
 
 from oamflow.net import wire
 from oamflow.net.guard import Context, Socket
-from oamflow.runtime.crossing import Crossing, Site
-from oamflow.runtime.ends import End, Receiver, Sender
-from oamflow.runtime.loopback import Loopback
+from oamflow.runtime.transport.remote_links import Crossing, Site
+from oamflow.runtime.transport.lane_ends import End, Receiver, Sender
+from oamflow.runtime.transport.loopback import Loopback
 from oamflow.runtime.options import Options
-from oamflow.runtime.queue import FrameQueue
+from oamflow.runtime.scheduling.frame_queue import FrameQueue
 
 _POLLIN = int(zmq.POLLIN)
 

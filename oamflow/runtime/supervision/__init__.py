@@ -1,0 +1,1 @@
+"""Start the worker processes, watch them, and stop them."""

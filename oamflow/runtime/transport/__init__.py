@@ -1,0 +1,1 @@
+"""Between processes: sockets, shared memory and flow control."""
