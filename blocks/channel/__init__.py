@@ -1,0 +1,1 @@
+"""What happens to the light between the transmitter and the sensor."""
