@@ -20,11 +20,11 @@ from threadpoolctl import threadpool_limits
 from timing import figure, heading, on_this_machine, row, take_turns, timer, verdict
 
 from oamflow import Array, Batch, Spec
-from oamflow.core.stream import blank_batch, final
-from oamflow.numerics.oval import Oval
+from oamflow.core.stream import blank_batch, freeze
 from oamflow.graph.declarations import Recipe
 from oamflow.graph.registry import block_class
-from oamflow.runtime.scheduling.block_caller import Driver
+from oamflow.numerics.oval import Oval
+from oamflow.runtime.scheduling.block_caller import BlockCaller
 from oamflow.testing import Outcome, run_block
 
 SIZE, MIDDLE, MODES, NOISE, ROUNDS = 1200, 599.5, np.arange(1, 129), 0.02, 41
@@ -47,7 +47,7 @@ def light(beam: str) -> Outcome:
 
 def opened(kind: str, spec: Spec | None, **parameters: Any) -> tuple[Any, Spec]:
     assert spec
-    driver = Driver(Recipe(kind, kind, block_class(kind), parameters, None, "").build(0, {"out"}))
+    driver = BlockCaller(Recipe(kind, kind, block_class(kind), parameters, None, "").build(0, {"out"}))
     driver.configure({"in": spec})
     driver.open()
     return driver.block, driver.specs["out"]
@@ -111,7 +111,7 @@ def worst_error(work: Work, images: Array, fit: bool) -> float:
 def compare(title: str, ours: Mapping[str, Work], peers: dict[str, Peer], images: Array) -> None:
     everyone = {**ours} | {name: peer.work for name, peer in peers.items()}
     seconds = take_turns(
-        {name: timer(work, [*final(images)]) for name, work in (everyone | {"read": np.max}).items()}, ROUNDS
+        {name: timer(work, [*freeze(images)]) for name, work in (everyone | {"read": np.max}).items()}, ROUNDS
     )
     heading(title, "µs", f"Over a mere read, of {figure(1e6 * seconds['read'])} µs", "Error", "oamflow's lead")
     for name, work in everyone.items():

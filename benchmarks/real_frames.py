@@ -22,7 +22,7 @@ from timing import figure, heading, on_this_machine, row, take_turns, verdict
 
 import oamflow
 from oamflow import Array, Spec, cli
-from oamflow.core.stream import final
+from oamflow.core.stream import freeze
 from oamflow.testing import Outcome, run_block
 
 SIZE, MODES, NOISE, FRAMES, FEW, ROUNDS = (1400, 1240), 128, 0.02, 264, 8, 15
@@ -39,7 +39,7 @@ def light(beam: str, channel: dict[str, Any]) -> Outcome:
 
 def film(beams: Outcome, pitch: str = "1 um") -> Outcome:
     outcome = run_block("camera", beams, parameters={"size": SIZE, "noise": NOISE, "pitch": pitch})
-    final(outcome.data)
+    freeze(outcome.data)
     return outcome
 
 
@@ -115,7 +115,7 @@ def oval(images: Array, stretch: float) -> Array:
     stretched = [
         scipy.signal.resample(each.astype(np.float32), wide, axis=1)[:, first:][:, : SIZE[0]] for each in images
     ]
-    return final(np.rint(stretched).clip(0).astype(np.uint16))
+    return freeze(np.rint(stretched).clip(0).astype(np.uint16))
 
 
 def laguerre_gauss() -> None:

@@ -19,7 +19,7 @@ from timing import figure, heading, on_this_machine, row, take_turns, verdict
 
 import oamflow
 from oamflow import Array, Batch, Spec
-from oamflow.core.stream import final
+from oamflow.core.stream import freeze
 from oamflow.testing import run_block
 
 PEER = [
@@ -127,7 +127,7 @@ def receiver() -> None:
     light = run_block("synthesizer", run_block("pam_mapper", bits))
     ring = run_block("ring_array", light, parameters={"detectors": 1024, "noise": 0.002})
     assert ring.spec
-    samples, spec = final(ring.data.astype(np.float32)), ring.spec.derive("ring", np.float32, ring.spec.shape)
+    samples, spec = freeze(ring.data.astype(np.float32)), ring.spec.derive("ring", np.float32, ring.spec.shape)
     cuts = {"one process": None, "two, cut before the demux": "demux", "two, cut after it": "slicer"}
 
     def ours(*receiver: str) -> SetUps:

@@ -9,7 +9,7 @@ import numpy as np
 from oamflow.core.stream import Array, Batch, Spec, blank_batch, read_only
 from oamflow.graph.declarations import Recipe
 from oamflow.graph.registry import BlockType, block_class
-from oamflow.runtime.scheduling.block_caller import Driver, Emitted
+from oamflow.runtime.scheduling.block_caller import BlockCaller, Emitted
 
 __all__ = ["Outcome", "run_block"]
 
@@ -53,7 +53,7 @@ def run_block(
     streams = {port.name: _stream(given) for port, given in zip(cls.inputs[: len(inputs)], inputs, strict=True)}
     port = output or next((port.name for port in cls.outputs), None)
     whole, single = (
-        _run(Driver(recipe.build(seed, {port} if port else set())), streams, port, size) for size in (2**12, 1)
+        _run(BlockCaller(recipe.build(seed, {port} if port else set())), streams, port, size) for size in (2**12, 1)
     )
     np.testing.assert_equal(_content(single), _content(whole), err_msg="frame by frame differs from whole")
     return whole
@@ -69,7 +69,7 @@ def _stream(given: tuple[Spec, Array | Batch] | Outcome) -> tuple[Spec, Batch]:
     return spec, read_only(Batch(data, frames.seq.copy(), frames.time.copy(), frames.tags))
 
 
-def _run(driver: Driver, streams: dict[str, tuple[Spec, Batch]], port: str | None, size: int) -> Outcome:
+def _run(driver: BlockCaller, streams: dict[str, tuple[Spec, Batch]], port: str | None, size: int) -> Outcome:
     context = driver.block.context
     batches: list[Batch] = []
 

@@ -12,9 +12,9 @@ from oamflow.core.units import LENGTH, Size
 from oamflow.optics.beams.beam_types import LIT, annulus
 from oamflow.optics.beams.light import Design, is_compact, unpack
 from oamflow.optics.beams.pattern import Pattern
-from oamflow.optics.sensors.raster import Raster, grid_spec
-from oamflow.optics.channel.scatter import Layout, Scatterer
 from oamflow.optics.channel.phase_screens import Screens, Spectrum
+from oamflow.optics.channel.scatter import Scatterer, ScatterLayout
+from oamflow.optics.sensors.raster import Raster, grid_spec
 
 from .sampled import CUT, GridPitch, GridSize
 
@@ -70,7 +70,7 @@ class Turbulence(Block):
         spectrum = spectrum if self.r0 else spectrum.with_strehl(self.strehl, radius)
         cutoff = self._cutoff(spectrum, radius)
         self._optics = design.beam, design.modes, self.distance, design.wavelength, 2 * math.pi * cutoff
-        layout = Layout.of(*self._optics)
+        layout = ScatterLayout.of(*self._optics)
         self._check_memory(fields := layout.memory)
         self._circles = layout.path.end
         self._screens = screens = Screens(spectrum, 1.02 * layout.path.start.outer, cutoff)

@@ -6,7 +6,7 @@ from oamflow import Block, Field
 from oamflow.core.errors import brief
 from oamflow.devices.address import Address, parse
 from oamflow.devices.links import MAX_DATAGRAM_BYTES, SCHEMES
-from oamflow.formats.digitiser.packets import Layout
+from oamflow.formats.digitiser.packets import PacketLayout
 
 
 class Digitiser(Block):
@@ -35,7 +35,7 @@ class Digitiser(Block):
     baud: int = Field(115_200, ge=1, le=10**9, description="A serial port's rate, with 8 data bits and no parity.")
     listen: bool = Field(False, description="Over TCP, wait for the other end to connect.")
 
-    def _describe(self, channels: int) -> tuple[Address, Layout]:
+    def _describe(self, channels: int) -> tuple[Address, PacketLayout]:
         address, sync = parse(self.address, SCHEMES), _hexadecimal(self.sync or "")
         if not self.counter and (self.counter_at is not None or self.counter_step != 1):
             raise ValueError("`counter_at` and `counter_step` describe a counter; give its type as `counter`")
@@ -44,7 +44,7 @@ class Digitiser(Block):
         width = int(self.counter.removeprefix("uint")) // 8 if self.counter else 0
         at = len(sync) if self.counter_at is None else self.counter_at
         orders = {"forward": None, "reversed": range(channels - 1, -1, -1)}
-        layout = Layout(
+        layout = PacketLayout(
             channels=channels,
             sample=self.sample,
             big_endian=self.byte_order == "big",

@@ -5,7 +5,7 @@ from typing import Any, Literal
 from oamflow import Batch, Device, Field, Port, Spec
 from oamflow.devices.links import WAIT_SECONDS, make_link, worded
 from oamflow.formats.digitiser.boundaries import Chunk, Flow
-from oamflow.formats.digitiser.decoder import Decoder
+from oamflow.formats.digitiser.decoder import PacketDecoder
 
 from .common import arrived
 from .digitiser import Digitiser
@@ -37,7 +37,7 @@ class DigitiserSource(Digitiser, Device):
         return Spec("ring", layout.dtype, (layout.detectors,), saturation | self.meta)
 
     def open(self) -> None:
-        self._decoder = Decoder(self._layout, self.reorder, datagrams=self._address.scheme == "udp")
+        self._decoder = PacketDecoder(self._layout, self.reorder, datagrams=self._address.scheme == "udp")
         self._link = make_link(self._address, sending=False, listen=self.listen, baud=self.baud)
         self._connections = 0
         self._connected = False

@@ -6,7 +6,7 @@ from pydantic import PositiveInt
 from oamflow import Array, Batch, Device, Field, Spec
 from oamflow.core.units import Duration
 from oamflow.devices.zeromq import Peer
-from oamflow.formats.gnuradio.messages import Decoder, Tags
+from oamflow.formats.gnuradio.messages import MessageDecoder, Tags
 
 from .common import arrived
 from .gnuradio import GnuRadio, Sample
@@ -42,7 +42,7 @@ class GnuRadioSource(GnuRadio, Device):
         return Spec(self.kind or ("ring", "image")[len(shape) - 1], self.sample, shape, self.meta)
 
     def open(self) -> None:
-        self._decoder = Decoder(self._format, lossy=self.socket == "sub" or self.reconnect)
+        self._decoder = MessageDecoder(self._format, lossy=self.socket == "sub" or self.reconnect)
         size = max(self._format.item_bytes, _USUAL_MESSAGE_BYTES)
         self._peer = Peer(self._address, self.socket, self.bind, self.key.encode(), size)
         self._key = self.key.encode() or None

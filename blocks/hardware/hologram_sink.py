@@ -14,8 +14,8 @@ from oamflow.core.outputs import writing
 from oamflow.core.units import LENGTH
 from oamflow.numerics.polar import edge_distance
 from oamflow.optics.beams import beam_types
-from oamflow.optics.holograms import IRIS, Holograms, Panel, grey_levels
 from oamflow.optics.beams.light import Design, is_compact, unpack
+from oamflow.optics.holograms import IRIS, Holograms, Panel, grey_levels
 
 FORMAT_VERSION = 1
 _MAX_PIXELS = 2**26

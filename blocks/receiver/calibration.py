@@ -9,18 +9,18 @@ from pydantic import NonNegativeInt
 from oamflow import Batch, Block, Field, Port, Spec
 from oamflow.core.files import check_writable
 from oamflow.core.plain import short_floats
-from oamflow.core.stream import final
+from oamflow.core.stream import freeze
 from oamflow.dsp.calibration import faults
 from oamflow.dsp.calibration.beam.fit import BeamType
+from oamflow.dsp.calibration.beam.search import Sensor
+from oamflow.dsp.calibration.beam.tracker import load_kernels
 from oamflow.dsp.calibration.camera import CameraCalibrator, Setup
 from oamflow.dsp.calibration.detectors import RingCalibrator
 from oamflow.dsp.calibration.findings import CameraFindings, RingFindings, summarize
-from oamflow.dsp.calibration.beam.search import Sensor
-from oamflow.dsp.calibration.beam.tracker import load_kernels
 from oamflow.dsp.sampling.geometry import COUNTS_KEY
-from oamflow.formats.saved import calibration_file
-from oamflow.formats.recordings.frames import Reading
+from oamflow.formats.recordings.frames import ReadOptions
 from oamflow.formats.recordings.identify import files_read
+from oamflow.formats.saved import calibration_file
 
 from ..common import Modes, mode_numbers, room_for, shown_ring, width
 from .references import References, check_saved, gather, reading_for
@@ -121,7 +121,7 @@ class Calibration(Block):
     @staticmethod
     def _files_named_by(arguments: Mapping[str, Any], parameter: str, path: Path) -> list[Path]:
         listers = {"save": calibration_file.files_of, "file": calibration_file.files_read}
-        return listers[parameter](path) if parameter in listers else files_read(path, Reading())
+        return listers[parameter](path) if parameter in listers else files_read(path, ReadOptions())
 
     def _show(self, batch: Batch) -> dict[str, Any]:
         if not (isinstance(self._calibrator, CameraCalibrator) and (geometry := self._calibrator.geometry)):
@@ -152,7 +152,7 @@ class Calibration(Block):
             if isinstance(given := earlier.get("warnings"), list):  # From the reader of a recording.
                 tag = tag | {"warnings": [*given, *(each for each in tag["warnings"] if each not in given)]}
             tags[number] = {**earlier, **tag}
-        return Batch(final(data), batch.seq, batch.time, tags)
+        return Batch(freeze(data), batch.seq, batch.time, tags)
 
     def _region(self, spec: Spec) -> tuple[int, int, int, int]:
         if len(spec.shape) != 2:

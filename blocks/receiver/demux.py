@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from oamflow import Array, Batch, Block, Field, Port, Spec
-from oamflow.core.stream import blank_batch, final
-from oamflow.dsp.sampling.demux import Demultiplexer
+from oamflow.core.stream import blank_batch, freeze
 from oamflow.dsp.sampling.aperture import META_KEY, Aperture
+from oamflow.dsp.sampling.demux import Demultiplexer
 from oamflow.dsp.sampling.geometry import COUNTS_KEY, Geometries, Geometry
 from oamflow.optics.beams import beam_types
 
@@ -58,14 +58,14 @@ class Demux(Block):
 
     def process(self, batch: Batch) -> Array | Batch:
         if not self._geometries:
-            return final(self._demultiplex(batch.data))
+            return freeze(self._demultiplex(batch.data))
         geometries, parts, lost = self._geometries.of(batch), [], []
         for _, run in itertools.groupby(range(len(batch)), lambda i: (each := geometries[i]) and each.at(0j)):
             first, *rest = run
             self._aim(geometries[first])
             parts.append(self._demultiplex(batch.data[first : first + 1 + len(rest)]))
             lost += [self._lost] * len(parts[-1])
-        return note_unresolved(self, batch, final(np.concatenate(parts)), lost)
+        return note_unresolved(self, batch, freeze(np.concatenate(parts)), lost)
 
     @staticmethod
     def _reads_part(arguments: Mapping[str, Any]) -> bool:

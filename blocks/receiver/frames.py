@@ -3,15 +3,15 @@
 import numpy as np
 
 from oamflow import Array, Batch, Block, Spec
-from oamflow.core.stream import final
+from oamflow.core.stream import freeze
 from oamflow.dsp.calibration.faults import unresolved
-from oamflow.numerics.oval import Oval
 from oamflow.dsp.sampling.annulus import Annulus
+from oamflow.numerics.oval import Oval
 
 
 def load_sampler(images: Spec) -> None:
     """Compile the polar sampler's kernels for these images, or load them, before the stream starts."""
-    Annulus(0, 4, 32, 16)(final(np.zeros((8, 8), images.dtype)), Oval(4 + 4j), "mean", 0)
+    Annulus(0, 4, 32, 16)(freeze(np.zeros((8, 8), images.dtype)), Oval(4 + 4j), "mean", 0)
 
 
 def note_unresolved(block: Block, batch: Batch, pairs: Array, lost: list[Array]) -> Array | Batch:

@@ -7,15 +7,15 @@ from pydantic import NonNegativeInt
 
 from oamflow import Angle, Array, Batch, Block, Field, Length, Port, Spec
 from oamflow.core.reuse import reuse
-from oamflow.core.stream import blank_batch, final
+from oamflow.core.stream import blank_batch, freeze
 from oamflow.dsp.calibration.beam.search import Search, Sensor
 from oamflow.dsp.calibration.beam.tracker import Tracker, load_kernels
-from oamflow.dsp.sampling.matched_detectors import DetectorFilter
-from oamflow.dsp.sampling.matched_pixels import PixelFilter
-from oamflow.numerics.polar import edge_distance
 from oamflow.dsp.sampling.aperture import Aperture, check_pixels
 from oamflow.dsp.sampling.geometry import COUNTS_KEY, Geometries, Geometry
+from oamflow.dsp.sampling.matched_detectors import DetectorFilter
+from oamflow.dsp.sampling.matched_pixels import PixelFilter
 from oamflow.formats.saved import calibration_file
+from oamflow.numerics.polar import edge_distance
 from oamflow.optics.beams import beam_types
 
 from ..common import Modes, check_counts, detector_mask, one_each, shown_ring, wanted_modes, width
@@ -82,13 +82,13 @@ class MatchedFilter(Block):
 
     def process(self, batch: Batch) -> Array | Batch:
         if self._spec.kind == "ring":
-            return final(self._from_ring(batch.data))
+            return freeze(self._from_ring(batch.data))
         pairs, lost = np.zeros((len(batch), len(self._modes)), np.complex64), [self._modes[:0]] * len(batch)
         for i, geometry in enumerate(self._geometries.of(batch)):
             if geometry := self._locate(batch.data[i], geometry):
                 self._aim(geometry)
                 pairs[i], lost[i] = self._pixels(batch.data[i], geometry.oval) * self._scale, self._lost
-        return note_unresolved(self, batch, final(pairs), lost)
+        return note_unresolved(self, batch, freeze(pairs), lost)
 
     @staticmethod
     def _reads_part(arguments: Mapping[str, Any]) -> bool:

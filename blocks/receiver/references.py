@@ -11,9 +11,9 @@ import numpy as np
 from oamflow import Array, Spec
 from oamflow.dsp.calibration.findings import CameraFindings, RingFindings
 from oamflow.dsp.calibration.pixels.defects import faulty_in_dark, relative_gains
-from oamflow.formats.saved.calibration_file import Saved
-from oamflow.formats.recordings.frames import UNIT_KEY, Reading, dimensions
+from oamflow.formats.recordings.frames import UNIT_KEY, ReadOptions, dimensions
 from oamflow.formats.recordings.reader import READING_KEY, mean_frame, read_recording
+from oamflow.formats.saved.calibration_file import Saved
 
 
 @dataclass(frozen=True)
@@ -53,12 +53,12 @@ def gather(
     return References(offsets, gains, bad)
 
 
-def reading_for(path: Path, spec: Spec) -> Reading:
+def reading_for(path: Path, spec: Spec) -> ReadOptions:
     """Read dark or flat frames by their content, or failing that, as the stream's own recording is read."""
     problem = None
     attempts: list[dict[str, Any]] = [{}, spec.meta.get(READING_KEY, {})]
     for answers in reversed(attempts) if "columns" in attempts[1] else attempts:  # Their order does not show.
-        reading = Reading(**{**answers, "kind": spec.kind}, unit=spec.meta.get(UNIT_KEY))
+        reading = ReadOptions(**{**answers, "kind": spec.kind}, unit=spec.meta.get(UNIT_KEY))
         try:
             with contextlib.closing(read_recording(path, reading)) as chunks:
                 shape = next(chunks).data.shape[1:]

@@ -8,15 +8,15 @@ import scipy.fft
 
 from oamflow import Array, Batch, Block, Field, Length, Port, Spec
 from oamflow.core.reuse import reuse, warm_up
-from oamflow.core.stream import final
+from oamflow.core.stream import freeze
 from oamflow.core.units import LENGTH
-from oamflow.numerics.polar import edge_distance
-from oamflow.dsp.sampling.offset import Subtract, restore
 from oamflow.dsp.sampling.annulus import Annulus
 from oamflow.dsp.sampling.aperture import META_KEY, Aperture
 from oamflow.dsp.sampling.geometry import Geometries, Geometry, lit_radii
+from oamflow.dsp.sampling.offset import Subtract, restore
 from oamflow.dsp.sampling.restored_image import restored_image
 from oamflow.dsp.sampling.scan import MARGIN, CircularScan
+from oamflow.numerics.polar import edge_distance
 
 from ..common import check_counts, room_for, shown_ring, width
 from .frames import load_sampler
@@ -91,7 +91,7 @@ class Restorer(Block):
             return {"out": batch.data}  # The offset is all in harmonic 0, which no block behind reads.
         out = {"out": room_for(self, len(batch), self._profile)}
         if self._spec.kind == "ring":
-            return {"out": final(restore(batch.data, self.subtract, self._black, out["out"]))}
+            return {"out": freeze(restore(batch.data, self.subtract, self._black, out["out"]))}
         if "image" in self.context.outputs:
             out["image"] = np.zeros(batch.data.shape, np.float32)
         for i, geometry in enumerate(self._geometries.of(batch)):
@@ -103,7 +103,7 @@ class Restorer(Block):
             out["out"][i] = self._read(image, oval, self.subtract, self._black)
             if "image" in out:
                 out["image"][i] = restored_image(image, oval, *self._radii, self.subtract, self._black)
-        return {port: final(frames) for port, frames in out.items()}
+        return {port: freeze(frames) for port, frames in out.items()}
 
     @staticmethod
     def _reads_part(arguments: Mapping[str, Any]) -> bool:

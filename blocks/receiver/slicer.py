@@ -4,7 +4,7 @@ import numpy as np
 from pydantic import PositiveFloat
 
 from oamflow import Array, Batch, Block, Field, Port, Spec
-from oamflow.core.stream import final
+from oamflow.core.stream import freeze
 from oamflow.dsp.modem.gain import GainTracker
 from oamflow.dsp.modem.pam import Pam, magnitudes
 from oamflow.dsp.sampling.geometry import COUNTS_KEY
@@ -63,7 +63,7 @@ class Slicer(Block):
     def process(self, batch: Batch) -> Array | Batch | None:
         values = magnitudes(batch.data)
         if not self._auto:
-            return final(self._pam.decide(values, self._gain))
+            return freeze(self._pam.decide(values, self._gain))
         self._held.append(batch.with_data(values))
         self._waiting += len(batch)
         if self._waiting < self.window:
@@ -92,4 +92,4 @@ class Slicer(Block):
         self._gain = self._tracker.gain
         if not self._tracker.settled:
             self.context.warn("the data shows too few levels to fix the gain; the one nearest to nominal is used")
-        return batch.with_data(final(self._pam.decide(batch.data, gains)))
+        return batch.with_data(freeze(self._pam.decide(batch.data, gains)))

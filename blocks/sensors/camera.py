@@ -6,10 +6,10 @@ import numpy as np
 from oamflow import Array, Batch, Block, Field, Length, Port, Spec
 from oamflow.core.limits import check_memory
 from oamflow.core.reuse import reuse, warm_up
-from oamflow.core.stream import final
+from oamflow.core.stream import freeze
 from oamflow.optics.beams.beam_types import DARK, annulus
-from oamflow.optics.sensors.grid import GridToPixels
 from oamflow.optics.beams.light import Design, is_compact, unpack
+from oamflow.optics.sensors.grid import GridToPixels
 from oamflow.optics.sensors.raster import Raster, fine_pitch
 from oamflow.optics.sensors.readout import Readout, read_out
 from oamflow.optics.sensors.render import Renderer, check_resolved
@@ -80,7 +80,7 @@ class Camera(Block):
                 self.context.warn(SATURATED)
             levels = np.array([background]), np.array([peak])
             read_out(clean.reshape(1, -1), *levels, batch.seq[i : i + 1], key, self._readout, images[i].reshape(1, -1))
-        return final(images)
+        return freeze(images)
 
     def _coherent_grid(self) -> tuple[tuple[int, ...], float]:
         """The shape and spacing of a grid that covers the sensor, on which coherent pairs are drawn first."""

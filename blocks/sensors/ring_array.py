@@ -6,11 +6,11 @@ import numpy as np
 from oamflow import Angle, Array, Batch, Block, Field, Length, Port, Spec
 from oamflow.core.limits import check_memory
 from oamflow.core.reuse import reuse, warm_up
-from oamflow.core.stream import final
+from oamflow.core.stream import freeze
 from oamflow.core.units import LENGTH
 from oamflow.optics.beams.beam_types import LIT, annulus
-from oamflow.optics.sensors.grid import GridToRing
 from oamflow.optics.beams.light import OFF_AXIS, REFERENCE_REACH, Design, is_compact, unpack
+from oamflow.optics.sensors.grid import GridToRing
 from oamflow.optics.sensors.readout import Readout, read_out
 from oamflow.optics.sensors.ring import PointSampler, Ring, RingSampler
 
@@ -104,7 +104,7 @@ class RingArray(Block):
             self.context.warn(SATURATED)
         counts = room_for(self, len(batch), self._counts)
         read_out(light, np.zeros(len(batch)), peaks, batch.seq, np.uint64(self.context.key), self._readout, counts)
-        return final(counts)
+        return freeze(counts)
 
     def _fit(self, spec: Spec) -> tuple[Design, Ring]:
         """The beam and the detectors, each fitted to the other where it was left open."""

@@ -5,9 +5,9 @@ import numpy as np
 
 from oamflow import Batch, Field, Port, Sink, Spec
 from oamflow.core.limits import check_memory
-from oamflow.dsp.modem.error_counts import ErrorCounts
 from oamflow.dsp.coding.prbs import TAPS
 from oamflow.dsp.coding.prbs_lock import Tester
+from oamflow.dsp.modem.error_counts import ErrorCounts
 
 from ..common import width
 

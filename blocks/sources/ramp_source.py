@@ -4,7 +4,7 @@ import numpy as np
 from pydantic import NonNegativeInt
 
 from oamflow import Array, Field, Port, Source, Spec
-from oamflow.core.stream import final
+from oamflow.core.stream import freeze
 from oamflow.dsp.coding import ramp
 
 from ..common import room_for
@@ -31,4 +31,4 @@ class RampSource(Source):
             return None
         ramp.fill(self._sent, frames := room_for(self, count, self._spec))
         self._sent += count
-        return final(frames)
+        return freeze(frames)

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import PositiveInt
 
 from oamflow import Batch, Field, Source, Spec
-from oamflow.formats.recordings.frames import ANSWERS, Choice, Colour, Frames, Kind, Reading
+from oamflow.formats.recordings.frames import ANSWERS, Choice, Colour, Frames, Kind, ReadOptions
 from oamflow.formats.recordings.identify import files_read
 from oamflow.formats.recordings.reader import READING_KEY, read_recording, spec_of
 
@@ -45,7 +45,7 @@ class RecordingSource(Source):
         if not self.raw and (self.detectors or self.skip):
             raise ValueError("`detectors` and `skip` describe a raw file; give its sample type as `raw`")
         answers = {name: getattr(self, name) for name in ANSWERS if getattr(self, name)}
-        self._chunks = read_recording(self.path, Reading(**answers, note=self.context.warn))
+        self._chunks = read_recording(self.path, ReadOptions(**answers, note=self.context.warn))
         self._frames, self._given = next(self._chunks), 0
         self._start: float | None = None
         if self.pace == "recorded" and self._frames.seconds is None:
@@ -74,7 +74,7 @@ class RecordingSource(Source):
 
     @staticmethod
     def _files_named_by(arguments: Mapping[str, Any], parameter: str, path: Path) -> list[Path]:
-        return files_read(path, Reading(raw=arguments["raw"], dataset=arguments["dataset"]))
+        return files_read(path, ReadOptions(raw=arguments["raw"], dataset=arguments["dataset"]))
 
     def _due(self, frames: Frames) -> int:
         """How many of these frames may have gone by now."""

@@ -1,1 +1,1 @@
-"""From bits to the light at the detection plane."""
+"""From bits to the light that is sent."""

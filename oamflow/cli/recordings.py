@@ -13,7 +13,7 @@ from oamflow import FlowgraphError
 from oamflow.core.errors import brief
 from oamflow.core.file_uses import FileUse
 from oamflow.core.files import check_writable
-from oamflow.formats.recordings.frames import ANSWERS, Reading
+from oamflow.formats.recordings.frames import ANSWERS, ReadOptions
 from oamflow.graph.files import refuse_clashes
 
 
@@ -64,10 +64,10 @@ def check_outputs(
     calibration: Mapping[str, Any],
 ) -> None:
     """Refuse outputs, given by their flags, that cannot be written or that would destroy an input."""
-    from oamflow.formats.saved import calibration_file
     from oamflow.formats.recordings.identify import files_read
+    from oamflow.formats.saved import calibration_file
 
-    recording = functools.partial(files_read, reading=Reading(raw=source.get("raw")))
+    recording = functools.partial(files_read, reading=ReadOptions(raw=source.get("raw")))
     uses = [FileUse(flag, path, written=True) for flag, path in outputs.items()]
     uses += [FileUse("FILE", Path(file), expand=recording) for file in files]
     for name, flag in (("dark", "--dark"), ("flat", "--flat"), ("file", "--calibration")):

@@ -28,8 +28,8 @@ from oamflow.graph.plan import Plan
 from oamflow.graph.reference import value_text
 from oamflow.live.running import viewed
 from oamflow.net.guard import SILENCE_SECONDS
-from oamflow.runtime.supervision.run_control import Console
 from oamflow.runtime.launch import execute, prepare
+from oamflow.runtime.supervision.run_control import RunControl
 
 
 def run(
@@ -66,7 +66,7 @@ def run(
                 graph = load_graph(flowgraph, settings)
                 local = {"single_process": single_process, "transport": transport.value, "batch": batch}
                 plan, options = prepare(graph, stall=stall, silence=silence, unencrypted=unencrypted, **local)
-            with viewed(graph, console := Console(plan), options, port or 0 if monitor else None) as (options, url):
+            with viewed(graph, console := RunControl(plan), options, port or 0 if monitor else None) as (options, url):
                 if url:
                     complain(f"live view: {url}")
                 report = execute(plan, options, progress, console)

@@ -114,7 +114,7 @@ def read_only(batch: Batch) -> Batch:
     return batch
 
 
-def final(array: Array) -> Array:
+def freeze(array: Array) -> Array:
     """Promise that a block will not change what it gives, so that it is handed on without a copy."""
     array.flags.writeable = False
     return array

@@ -10,7 +10,7 @@ from oamflow.graph.reference import value_text
 from oamflow.graph.values import Resolver, Typed
 from oamflow.live.refresh import QUICK_SECONDS, Refresh
 from oamflow.live.traffic import traffic
-from oamflow.runtime.supervision.run_control import Console, Reading
+from oamflow.runtime.supervision.run_control import RunControl, RunSnapshot
 
 _WATCHED_SECONDS = 1.0  # After the page last asked. With nobody watching, no picture is made.
 _RATE_SECONDS = 2.0
@@ -21,11 +21,11 @@ _PANELS = {"sensor": ("image", "ring"), "profile": ("profile",), "symbols": ("am
 class Board:
     """The run's thread feeds it, and the server's read it."""
 
-    def __init__(self, console: Console, title: str, single_process: bool) -> None:
+    def __init__(self, console: RunControl, title: str, single_process: bool) -> None:
         self._console, self._title, self._plan = console, title, console.plan
         self._groups = [[*self._plan.blocks]] if single_process else self._plan.groups()
-        self._readings: deque[Reading] = deque()
-        self._span: tuple[Reading, Reading] | None = None
+        self._readings: deque[RunSnapshot] = deque()
+        self._span: tuple[RunSnapshot, RunSnapshot] | None = None
         self._errors: dict[str, list[tuple[float, int, int]]] = {}  # By sink: the seconds, and the bits and errors.
         self._spacing = 2 * QUICK_SECONDS
         self._looked = self._watched = -_WATCHED_SECONDS
@@ -65,7 +65,7 @@ class Board:
         is_text = parameters(self._plan.blocks[block].cls)[parameter].is_text
         self._console.set(name, Resolver().resolve(Typed(text), is_text))
 
-    def _take(self, reading: Reading) -> None:
+    def _take(self, reading: RunSnapshot) -> None:
         self._refresh.update(reading.seconds)
         self._readings.append(reading)
         while len(self._readings) > 2 and reading.seconds - self._readings[1].seconds > _RATE_SECONDS:
@@ -82,7 +82,7 @@ class Board:
         for name in wanted:
             self._console.look(name)
 
-    def _takers(self, reading: Reading, kinds: tuple[str, ...]) -> list[str]:
+    def _takers(self, reading: RunSnapshot, kinds: tuple[str, ...]) -> list[str]:
         """The blocks that take these kinds, in flow order, up to the last that has something to add."""
         names = [
             name
@@ -107,7 +107,7 @@ class Board:
                 history, self._spacing = history[::2], 2 * look["seconds"] / _HISTORY
             self._errors[name] = history
 
-    def _controls(self, reading: Reading) -> list[dict[str, str]]:
+    def _controls(self, reading: RunSnapshot) -> list[dict[str, str]]:
         changed = {(change["block"], change["parameter"]): change["value"] for change in [*self._console.changes]}
         controls = []
         for block, names in reading.live.items():

@@ -15,7 +15,7 @@ _POINTS = 1024  # Of a curve.
 _SYMBOLS = 2048
 
 
-def glance(block: Block, spec: Spec, batch: Batch) -> dict[str, Any]:
+def preview(block: Block, spec: Spec, batch: Batch) -> dict[str, Any]:
     """The newest frame as its kind is drawn, with what its block adds. Arrays are float32, or uint8 for pixels."""
     shown = block._show(batch := batch[-max(1, _SYMBOLS // math.prod(spec.shape)) :])
     draw = _PICTURES.get((spec.kind, len(spec.shape)))

@@ -7,12 +7,12 @@ from dataclasses import replace
 from typing import Any, Self
 
 from oamflow.graph.flowgraph import Flowgraph
-from oamflow.live.preview import glance
-from oamflow.runtime.supervision.run_control import Console
-from oamflow.runtime.supervision.interrupts import Interrupts
+from oamflow.live.preview import preview
 from oamflow.runtime.launch import execute, prepare
 from oamflow.runtime.options import Options
 from oamflow.runtime.report import Report
+from oamflow.runtime.supervision.interrupts import Interrupts
+from oamflow.runtime.supervision.run_control import RunControl
 
 
 def start(graph: Flowgraph, *, monitor: bool = False, port: int = 0, **options: Any) -> "Running":
@@ -27,12 +27,12 @@ def start(graph: Flowgraph, *, monitor: bool = False, port: int = 0, **options: 
     [('sensor', 'noise', 0.05)]
     """
     plan, checked = prepare(graph, **options)
-    return Running(graph, Console(plan), checked, port if monitor else None)
+    return Running(graph, RunControl(plan), checked, port if monitor else None)
 
 
 @contextlib.contextmanager
 def viewed(
-    graph: Flowgraph, console: Console, options: Options, port: int | None
+    graph: Flowgraph, console: RunControl, options: Options, port: int | None
 ) -> Iterator[tuple[Options, str | None]]:
     """Serve the live view, unless `port` is None. Give the options to run with, and the page's address."""
     if port is None:
@@ -42,13 +42,13 @@ def viewed(
     from oamflow.live.server import Server
 
     with contextlib.closing(Server(Board(console, graph._label, options.single_process), port)) as server:
-        yield replace(options, glance=glance), server.url
+        yield replace(options, glance=preview), server.url
 
 
 class Running:
     """What `start` gives. Leaving a `with` block stops the run and waits for it. `url` is that of the live view."""
 
-    def __init__(self, graph: Flowgraph, console: Console, options: Options, port: int | None) -> None:
+    def __init__(self, graph: Flowgraph, console: RunControl, options: Options, port: int | None) -> None:
         self._console, self._interrupts, self._stack = console, Interrupts(), contextlib.ExitStack()
         options, self.url = self._stack.enter_context(viewed(graph, console, options, port))
         self._outcome: Report | BaseException

@@ -3,12 +3,12 @@
 from typing import Any
 
 from oamflow.graph.plan import Plan
-from oamflow.runtime.supervision.run_control import Reading
+from oamflow.runtime.supervision.run_control import RunSnapshot
 
 _SATURATED = 0.6  # Of a process's time. Below it, the sources set the rate.
 
 
-def traffic(plan: Plan, then: Reading, now: Reading, groups: list[list[str]]) -> dict[str, Any]:
+def traffic(plan: Plan, then: RunSnapshot, now: RunSnapshot, groups: list[list[str]]) -> dict[str, Any]:
     """`groups` are the blocks that share a process."""
     span = max(now.seconds - then.seconds, 1e-3)
     busy = {

@@ -7,7 +7,7 @@ import contextlib
 
 import zmq
 
-from oamflow.net.guard import Context, Gate, Line
+from oamflow.net.guard import ConnectionMonitor, Context, CurveAuthenticator
 from oamflow.net.keys import Keys
 from oamflow.net.silence import SilenceTimer
 
@@ -15,7 +15,7 @@ from oamflow.net.silence import SilenceTimer
 class _End:
     def __init__(self, kind: int, keys: Keys | None, largest: int) -> None:
         self._context: Context = zmq.Context()  # Its own, since one made before a fork is dead after it.
-        self.gate = Gate(self._context, keys)
+        self.gate = CurveAuthenticator(self._context, keys)
         self.socket = self._context.socket(kind)
         self.socket.hwm, self.socket.linger, self.socket.maxmsgsize = 0, 0, largest
 
@@ -90,7 +90,7 @@ class Caller(_End):
         super().__init__(zmq.DEALER, keys, largest)
         self.socket.ipv6 = "[" in address
         self.gate.call(self.socket, server)
-        self.line = Line(self.socket, address, silence)
+        self.line = ConnectionMonitor(self.socket, address, silence)
         try:
             self.socket.connect(address)
         except zmq.ZMQError as error:

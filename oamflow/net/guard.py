@@ -44,7 +44,7 @@ def authenticate(context: Context, admits: Callable[[bytes, list[bytes]], bool])
     return thread
 
 
-class Gate:
+class CurveAuthenticator:
     """CURVE for one context's sockets. With no `keys` it lets everyone in.
 
     CURVE by itself encrypts, but takes any client that knows the server's public key.
@@ -86,7 +86,7 @@ class Gate:
         return mechanism == b"CURVE" and z85.encode(credentials[0]) in self._admitted
 
 
-class Line:
+class ConnectionMonitor:
     """What has become of a socket's outgoing connection. Make it before `connect`."""
 
     def __init__(self, socket: Socket, address: str, silence: float) -> None:
@@ -99,7 +99,7 @@ class Line:
             zmq.EVENT_CONNECTED | zmq.EVENT_HANDSHAKE_SUCCEEDED | zmq.EVENT_DISCONNECTED | zmq.EVENT_CLOSED
         )
 
-    def update(self) -> "Line":
+    def update(self) -> "ConnectionMonitor":
         while self.events.poll(0):
             news = recv_monitor_message(self.events)
             if (event := news["event"]) == zmq.EVENT_CONNECTED:

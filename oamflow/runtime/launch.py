@@ -10,12 +10,12 @@ from oamflow.core.units import Duration
 from oamflow.graph.flowgraph import Flowgraph
 from oamflow.graph.plan import Plan, complete, outline
 from oamflow.net.guard import SILENCE_SECONDS
-from oamflow.runtime.supervision.run_control import Console
+from oamflow.runtime.options import Options, TransportName
+from oamflow.runtime.report import Failure, Interrupted, Report, RunError
 from oamflow.runtime.single_process import run_inline
 from oamflow.runtime.supervision.interrupts import Interrupts
 from oamflow.runtime.supervision.monitor import Monitor, Progress
-from oamflow.runtime.options import Options, TransportName
-from oamflow.runtime.report import Failure, Interrupted, Report, RunError
+from oamflow.runtime.supervision.run_control import RunControl
 from oamflow.runtime.supervision.supervisor import Supervisor
 from oamflow.runtime.supervision.thread_limits import one_thread
 
@@ -75,11 +75,11 @@ def execute(
     plan: Plan,
     options: Options,
     progress: Progress | None = None,
-    console: Console | None = None,
+    console: RunControl | None = None,
     interrupts: Interrupts | None = None,
 ) -> Report:
     """`run`, for a plan."""
-    interrupts, console = interrupts or Interrupts(), console or Console(plan)
+    interrupts, console = interrupts or Interrupts(), console or RunControl(plan)
     monitor = Monitor(plan, interrupts, progress, console)
     try:
         with interrupts.caught(), one_thread():

@@ -4,18 +4,18 @@ import os
 import threading
 
 from oamflow.graph.plan import Plan
-from oamflow.runtime.scheduling.scheduler import Engine
-from oamflow.runtime.transport.lanes import Place
-from oamflow.runtime.supervision.monitor import HEARTBEAT_SECONDS, Monitor
 from oamflow.runtime.options import Options
 from oamflow.runtime.report import Failure
+from oamflow.runtime.scheduling.scheduler import Scheduler
+from oamflow.runtime.supervision.monitor import HEARTBEAT_SECONDS, Monitor
+from oamflow.runtime.transport.lanes import Place
 
 
 def run_inline(plan: Plan, monitor: Monitor, options: Options) -> None:
     """Return when the run is over. Raise `Failure` if it failed."""
     pid = os.getpid()
     monitor.add(pid, list(plan.blocks))
-    engine = Engine(plan, Place(list(plan.blocks)), options)
+    engine = Scheduler(plan, Place(list(plan.blocks)), options)
     over, news = threading.Event(), threading.Event()
 
     def watch() -> None:
@@ -47,7 +47,7 @@ def run_inline(plan: Plan, monitor: Monitor, options: Options) -> None:
         monitor.update(pid, engine.status())
 
 
-def _stream(engine: Engine, monitor: Monitor, news: threading.Event) -> bool:
+def _stream(engine: Scheduler, monitor: Monitor, news: threading.Event) -> bool:
     """Say whether the stream ended, rather than stalled."""
     while not engine.done:
         if monitor.stopping:

@@ -6,9 +6,9 @@ from scipy import ndimage
 
 from helpers import through
 from oamflow import Spec
+from oamflow.dsp.calibration.beam.survey import survey
 from oamflow.dsp.calibration.pixels.background import surface
 from oamflow.dsp.calibration.pixels.defects import fill_in, find_spikes, spike_threshold
-from oamflow.dsp.calibration.beam.survey import survey
 from scenes import counts, petals, vortex_frame
 from spoiled import bayer, bordered, jpeg, ring, spot, spots_on_ring, three_lobes
 

@@ -3,13 +3,13 @@
 import numpy as np
 import pytest
 
-from oamflow.dsp.modem import gain as gain_module
 from oamflow.dsp.calibration import faults
 from oamflow.dsp.calibration.detectors import RingCalibrator
 from oamflow.dsp.calibration.findings import RingFindings
-from oamflow.dsp.sampling.demux import Demultiplexer
+from oamflow.dsp.modem import gain as gain_module
 from oamflow.dsp.modem.gain import GainTracker, find_gain
 from oamflow.dsp.modem.pam import Pam, magnitudes
+from oamflow.dsp.sampling.demux import Demultiplexer
 
 RNG = np.random.default_rng
 

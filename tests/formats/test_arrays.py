@@ -8,7 +8,7 @@ from numpy.testing import assert_array_equal
 
 from bench import needs_module
 from containers import STACK, load
-from oamflow.formats.recordings.frames import Reading
+from oamflow.formats.recordings.frames import ReadOptions
 from oamflow.formats.recordings.identify import files_read
 
 
@@ -29,7 +29,7 @@ def test_an_external_link(path):
     for recording in (path, path.parent):
         assert_array_equal((loaded := load(recording)).data, STACK)
         assert "not entry/flat" in loaded.notes
-    assert files_read(path, Reading()) == [path, data.resolve()]  # So that no output may replace it.
+    assert files_read(path, ReadOptions()) == [path, data.resolve()]  # So that no output may replace it.
     data.unlink()
     assert "links entry/data/data to data1.h5, which cannot be opened" in load(path, fails=True).error
 

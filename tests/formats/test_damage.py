@@ -15,7 +15,7 @@ import tifffile
 
 from bench import needs_module
 from containers import STACK, avi, sif, spe, stk, wav
-from oamflow.formats.recordings.frames import Reading
+from oamflow.formats.recordings.frames import ReadOptions
 from oamflow.formats.recordings.reader import read_recording
 
 CASES = int(os.environ.get("OAMFLOW_FUZZ_CASES", 40))
@@ -81,7 +81,7 @@ def test_damage(tmp_path, name):
 
     def values_in(content):
         path.write_bytes(content)
-        return sum(frames.data.size for frames in read_recording(path, Reading()))
+        return sum(frames.data.size for frames in read_recording(path, ReadOptions()))
 
     assert values_in(content) in (SMALL.size, SMALL[0].size)
     refused = 0

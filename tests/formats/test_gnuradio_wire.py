@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 
 from oamflow import Batch
 from oamflow.formats.gnuradio import pmt
-from oamflow.formats.gnuradio.messages import Decoder, Format, encode
+from oamflow.formats.gnuradio.messages import Format, MessageDecoder, encode
 
 CAPTURES = Path(os.environ.get("OAMFLOW_GNURADIO_CAPTURES", "no such folder"))
 captured = pytest.mark.skipif(not CAPTURES.is_dir(), reason="OAMFLOW_GNURADIO_CAPTURES names no folder of captures")
@@ -30,7 +30,7 @@ def message(index, values, *tags):
 
 
 def decode(messages, samples, vlen, tags=True, pdu=False, lossy=True):
-    decoder, frames, found = Decoder(Format(F4, (samples,), vlen, tags, pdu), lossy), {}, {}
+    decoder, frames, found = MessageDecoder(Format(F4, (samples,), vlen, tags, pdu), lossy), {}, {}
     for each in messages:
         data, first, more = decoder.feed(each)
         frames |= dict(enumerate(data.tolist(), first))
@@ -54,7 +54,10 @@ def test_every_captured_stream():
     assert len(captures) > 10
     for capture in captures:
         form = Format(np.dtype(capture["dtype"]), (capture["vlen"],), capture["vlen"], capture["pass_tags"], False)
-        decoder, messages = Decoder(form, False), [(CAPTURES / m[-1]["file"]).read_bytes() for m in capture["messages"]]
+        decoder, messages = (
+            MessageDecoder(form, False),
+            [(CAPTURES / m[-1]["file"]).read_bytes() for m in capture["messages"]],
+        )
         parts = [decoder.feed(each) for each in messages]
         data = np.concatenate([frames.ravel() for frames, _, _ in parts])
         assert data.tolist() == list(map(complex, capture["data"]))
@@ -156,7 +159,7 @@ def test_a_large_frame_is_not_copied_with_each_of_its_messages():
     frame = np.arange(2**18, dtype="<f4")
     messages, decoder = (
         [part.tobytes() for part in np.split(frame, 64)],
-        Decoder(Format(F4, (2**18,), 1, False, False), False),
+        MessageDecoder(Format(F4, (2**18,), 1, False, False), False),
     )
     tracemalloc.start()
     try:
@@ -174,7 +177,7 @@ def test_a_damaged_message_gives_rising_frames_or_a_value_error(kind, which, at,
     form, seq = Format(F4, (4,), 2, kind == "tags", kind == "pdu"), np.array([0, 2, 4])
     messages = list(encode(Batch(np.ones((3, 4), F4), seq, seq, {n: {"a": [1, "b"]} for n in (0, 2, 4)}), form))
     messages[which] = messages[which][:at] + junk + messages[which][at + cut :]
-    decoder, end = Decoder(form, True), 0
+    decoder, end = MessageDecoder(form, True), 0
     with contextlib.suppress(ValueError):
         for frames, first, tags in map(decoder.feed, messages):
             assert first >= end and frames.shape[1:] == (4,) and set(tags) <= set(range(first, first + len(frames)))

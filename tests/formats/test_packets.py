@@ -10,21 +10,21 @@ from hypothesis import strategies as st
 
 from bench import packets, samples
 from oamflow.formats.digitiser.counters import FrameIds
-from oamflow.formats.digitiser.decoder import Decoder
-from oamflow.formats.digitiser.packets import Layout
+from oamflow.formats.digitiser.decoder import PacketDecoder
+from oamflow.formats.digitiser.packets import PacketLayout
 
 SYNC = b"\xa5\x5a\xc3"
 MARKS = {
-    "sync": ({"sync": SYNC}, Layout(6, sync=SYNC, header=3)),
-    "both": ({"sync": SYNC, "counter": "H"}, Layout(6, sync=SYNC, header=5, counter_bytes=2, counter_at=3)),
-    "counter": ({"counter": "I"}, Layout(6, header=4, counter_bytes=4)),
-    "counter last": ({"counter": "I", "tail": True}, Layout(6, trailer=4, counter_bytes=4, counter_at=-4)),
+    "sync": ({"sync": SYNC}, PacketLayout(6, sync=SYNC, header=3)),
+    "both": ({"sync": SYNC, "counter": "H"}, PacketLayout(6, sync=SYNC, header=5, counter_bytes=2, counter_at=3)),
+    "counter": ({"counter": "I"}, PacketLayout(6, header=4, counter_bytes=4)),
+    "counter last": ({"counter": "I", "tail": True}, PacketLayout(6, trailer=4, counter_bytes=4, counter_at=-4)),
 }
-COUNTED = Layout(6, header=2, counter_bytes=2)
+COUNTED = PacketLayout(6, header=2, counter_bytes=2)
 
 
 def decode(layout, pieces, datagrams=False, window=16):
-    decoder = Decoder(layout, window, datagrams)
+    decoder = PacketDecoder(layout, window, datagrams)
     parts = [*(decoder.feed([piece]) for piece in pieces), decoder.feed([], "ended")]
     frames, seq = (np.concatenate(each) for each in zip(*parts, strict=True))
     assert (np.diff(seq) > 0).all()
@@ -47,7 +47,7 @@ def test_every_sample_type_at_its_extremes(sample, order):
     else:
         body = b"".join(value.to_bytes(bits // 8, order, signed=signed) for value in values)
     stream = b"".join(b"\x7e" + (6 * n).to_bytes(2, order) + b"\0" + body + b"\0\0" for n in range(3))
-    layout = Layout(2, sample, order == "big", [1, 0], 2, b"\x7e", 4, 2, 2, 1, 6)
+    layout = PacketLayout(2, sample, order == "big", [1, 0], 2, b"\x7e", 4, 2, 2, 1, 6)
     frames, seq, faults = decode(layout, [stream])
     assert (frames.tolist(), seq, faults) == ([values[1::-1], values[:1:-1]] * 3, list(range(6)), {})
     assert layout.encode(frames, np.arange(3)).tobytes() == stream
@@ -57,7 +57,7 @@ def test_every_sample_type_at_its_extremes(sample, order):
 @settings(max_examples=25)
 @given(places=st.lists(st.integers(0, 300), max_size=40))
 def test_reads_may_split_anywhere(marks, places):
-    options, layout = MARKS.get(marks, ({}, Layout(6)))
+    options, layout = MARKS.get(marks, ({}, PacketLayout(6)))
     frames, seq, faults = decode(layout, cut(b"".join(packets(samples(20), **options)), places))
     assert (frames.tolist(), seq, faults) == (samples(20).tolist(), list(range(20)), {})
 
@@ -100,13 +100,13 @@ def test_a_sync_word_in_the_data_is_no_boundary():
     sent = samples(30)
     sent[:, 2] = 0x5AA5
     stream = b"".join(packets(sent, b"\xa5\x5a", "H"))
-    frames, _, _ = decode(Layout(6, sync=b"\xa5\x5a", header=4, counter_bytes=2, counter_at=2), [stream[1:]])
+    frames, _, _ = decode(PacketLayout(6, sync=b"\xa5\x5a", header=4, counter_bytes=2, counter_at=2), [stream[1:]])
     assert frames.tolist() == sent[1:].tolist()
 
 
 def test_the_last_packet_goes_when_the_sender_pauses():
     options, layout = MARKS["both"]
-    decoder = Decoder(layout, 16, False)
+    decoder = PacketDecoder(layout, 16, False)
     for number, packet in enumerate(packets(samples(3), **options)):
         assert not len(decoder.feed([packet])[1])
         assert decoder.feed([], "paused")[1].tolist() == [number]
@@ -141,7 +141,7 @@ def test_a_rough_network_is_accounted_for_exactly(random, code):
     arrivals = np.concatenate([kept, twice])
     arrivals = arrivals[np.argsort(arrivals + rng.uniform(0, 6, len(arrivals)))]
     built = packets(sent, counter=code, first=-300)
-    frames, seq, faults = decode(Layout(6, header=width, counter_bytes=width), [built[n] for n in arrivals], True)
+    frames, seq, faults = decode(PacketLayout(6, header=width, counter_bytes=width), [built[n] for n in arrivals], True)
     firsts = list(dict.fromkeys(arrivals.tolist()))
     overtaken = int((np.maximum.accumulate(firsts) > firsts).sum())
     assert (seq, faults) == (kept.tolist(), {"repeated": 20, "reordered": overtaken})
@@ -182,7 +182,7 @@ def test_a_restart_below_the_first_counter_is_not_taken_for_late_packets():
 
 def test_a_datagram_of_the_wrong_length_leaves_a_gap():
     built = packets(samples(4))
-    _, seq, faults = decode(Layout(6), [built[0] + built[1], built[2][:-1], b"", built[3]], True)
+    _, seq, faults = decode(PacketLayout(6), [built[0] + built[1], built[2][:-1], b"", built[3]], True)
     assert (seq, faults) == ([0, 1, 3], {"damaged": 1, "skipped_bytes": 11})
 
 

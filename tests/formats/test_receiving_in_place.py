@@ -1,11 +1,11 @@
 import numpy as np
 
-from oamflow.formats.digitiser.decoder import Decoder
-from oamflow.formats.digitiser.packets import Layout
+from oamflow.formats.digitiser.decoder import PacketDecoder
+from oamflow.formats.digitiser.packets import PacketLayout
 
 
 def test_frames_that_were_received_in_place_are_not_copied_or_written_over():
-    rng, decoder, parts = np.random.default_rng(0), Decoder(Layout(1001), 16, False), []
+    rng, decoder, parts = np.random.default_rng(0), PacketDecoder(PacketLayout(1001), 16, False), []
     sent = rng.integers(-999, 999, (6000, 1001), np.int16)
     stream = sent.data.cast("B")
     while stream:

@@ -9,7 +9,7 @@ import sigmf
 import soundfile
 
 from helpers import read, read_until_error
-from oamflow.formats.recordings.frames import Reading
+from oamflow.formats.recordings.frames import ReadOptions
 from oamflow.formats.recordings.reader import read_recording
 from scenes import counts, petals, ring_frames, vortex_frame
 
@@ -25,7 +25,7 @@ def path(tmp_path):
 
 
 def seconds(path):
-    return np.concatenate([frames.seconds for frames in read_recording(path, Reading())])
+    return np.concatenate([frames.seconds for frames in read_recording(path, ReadOptions())])
 
 
 def table(rows, delimiter=",", decimal=".", first=None, form="{}"):

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from helpers import read, read_until_error
-from oamflow.formats.recordings.frames import Reading, Unreadable
+from oamflow.formats.recordings.frames import ReadOptions, Unreadable
 from oamflow.formats.recordings.reader import read_recording
 from oamflow.testing import run_block
 from scenes import counts, petals, ring_frames
@@ -50,7 +50,7 @@ def load(path, content, **answers):
     """The frames, their seconds if they have any, and the notes."""
     path.write_text(content, "utf-8")
     notes = []
-    chunks = list(read_recording(path, Reading(**answers, note=notes.append)))
+    chunks = list(read_recording(path, ReadOptions(**answers, note=notes.append)))
     seconds = None if chunks[0].seconds is None else np.concatenate([chunk.seconds for chunk in chunks])
     return np.concatenate([chunk.data for chunk in chunks]), seconds, " | ".join(dict.fromkeys(notes))
 
@@ -431,7 +431,7 @@ def test_a_long_table_takes_no_more_memory_than_a_shorter_one(path):
         path.write_text(text(timed()) + text(timed()[1:]) * repeats)
         tracemalloc.start()
         try:
-            assert sum(len(chunk.data) for chunk in read_recording(path, Reading())) == FRAMES * (repeats + 1)
+            assert sum(len(chunk.data) for chunk in read_recording(path, ReadOptions())) == FRAMES * (repeats + 1)
             return tracemalloc.get_traced_memory()[1]
         finally:
             tracemalloc.stop()

@@ -19,10 +19,10 @@ from oamflow import Batch, RunError, Spec
 from oamflow.net import keys, silence, wire
 from oamflow.net.connection import Caller, Listener
 from oamflow.net.tcp_counters import TcpCounters, has_counters, read_counters
-from oamflow.runtime.transport.remote_links import Site
 from oamflow.runtime.options import Options
 from oamflow.runtime.scheduling.frame_queue import FrameQueue
-from oamflow.runtime.transport.worker_sockets import Transport
+from oamflow.runtime.transport.remote_links import Site
+from oamflow.runtime.transport.worker_sockets import WorkerSockets
 
 SILENCE = 1.0
 RATE = 150_000  # Bytes a second.
@@ -128,7 +128,7 @@ def transport(monkeypatch):
     def make(*arguments):
         with monkeypatch.context() as patch:
             patch.setattr(zmq, "Context", lambda: made.append(real()) or made[-1])
-            return Transport(*arguments)
+            return WorkerSockets(*arguments)
 
     yield make
     for context in made:

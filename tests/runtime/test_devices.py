@@ -107,7 +107,9 @@ def test_time_spent_suspended_is_not_the_devices_silence(monkeypatch):
             assert resumed.wait(PATIENCE)
             return super().read(count)
 
-    monkeypatch.setattr("oamflow.runtime.scheduling.device_reader.time", SimpleNamespace(monotonic=monotonic, sleep=time.sleep))
+    monkeypatch.setattr(
+        "oamflow.runtime.scheduling.device_reader.time", SimpleNamespace(monotonic=monotonic, sleep=time.sleep)
+    )
     report = capture(Suspended)
     assert (report.error, len(report.results["sink"]["data"])) == (None, 100)
 

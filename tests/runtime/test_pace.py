@@ -1,11 +1,11 @@
 import pytest
 
-from oamflow.runtime.scheduling.in_flight_limit import SPAN, Pace
+from oamflow.runtime.scheduling.in_flight_limit import SPAN, InFlightLimit
 
 
 @pytest.mark.parametrize("rate", [1, 20, 5000])
 def test_the_backlog_is_bounded_in_time_and_the_sink_is_kept_busy(rate):
-    pace, sent, settled, step = Pace(), 0, 0.0, 0.001
+    pace, sent, settled, step = InFlightLimit(), 0, 0.0, 0.001
     for tick in range(10_000):
         while batch := pace.allowance(sent, int(settled), tick * step):
             sent += batch

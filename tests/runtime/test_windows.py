@@ -16,7 +16,7 @@ from bench import PATIENCE, needs_module
 from helpers import chain, long
 from oamflow.runtime.supervision import interrupts
 from oamflow.runtime.supervision.children import LocalChild
-from oamflow.runtime.supervision.control_pipe import Channel
+from oamflow.runtime.supervision.control_pipe import ControlPipe
 from oamflow.studies.sweep import pool
 from processes import assert_ended, popen, running
 from toy_blocks import Dice
@@ -56,7 +56,7 @@ def windows_pipes(monkeypatch):
 
 @posix
 def test_a_last_message_is_read_before_the_broken_pipe(windows_pipes):
-    ours, theirs = map(Channel, multiprocessing.Pipe())
+    ours, theirs = map(ControlPipe, multiprocessing.Pipe())
     assert not ours.poll()
     theirs.send("done", 1)
     theirs.connection.close()

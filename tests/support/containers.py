@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from oamflow.formats.recordings.frames import Reading
+from oamflow.formats.recordings.frames import ReadOptions
 from oamflow.formats.recordings.reader import read_recording
 
 STACK = np.random.default_rng(0).integers(0, 4096, (6, 30, 44)).astype(np.uint16)
@@ -25,7 +25,7 @@ def load(path, fails=False, **answers):
     """A recording, with its notes as one text. `fails` says whether an error is to follow its frames."""
     notes, chunks, error = {}, [], ""
     try:
-        chunks.extend(read_recording(path, Reading(**answers, note=notes.setdefault)))
+        chunks.extend(read_recording(path, ReadOptions(**answers, note=notes.setdefault)))
     except ValueError as caught:
         if not fails:
             raise

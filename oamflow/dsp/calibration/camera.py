@@ -10,10 +10,10 @@ import numpy as np
 
 from oamflow.core.stream import Array
 from oamflow.dsp.calibration.beam.fit import BeamType, fit_shape
-from oamflow.dsp.calibration.findings import CameraFindings
 from oamflow.dsp.calibration.beam.search import Search, Sensor
 from oamflow.dsp.calibration.beam.shape import Shape
 from oamflow.dsp.calibration.beam.tracker import Tracker
+from oamflow.dsp.calibration.findings import CameraFindings
 from oamflow.dsp.sampling.geometry import Geometry
 from oamflow.optics.beams.beam_types import PerfectVortex
 

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import scipy.fft
 
-from oamflow.core.stream import Array, final
-from oamflow.numerics import simd
+from oamflow.core.stream import Array, freeze
 from oamflow.dsp.calibration import faults
 from oamflow.dsp.calibration.findings import RingFindings
 from oamflow.dsp.calibration.pixels.defects import FULL_SCALES, spread
+from oamflow.numerics import simd
 from oamflow.numerics.kernel import kernel
 
 f32 = np.float32
@@ -49,7 +49,7 @@ class RingCalibrator:
 
     def __call__(self, counts: Array) -> tuple[Array, dict[int, dict[str, Any]]]:
         """[frame, detector] above the offsets, at one gain; and by their index, tags for those with a warning."""
-        counts = final(np.ascontiguousarray(counts, f32 if counts.dtype == np.float16 else None).view())
+        counts = freeze(np.ascontiguousarray(counts, f32 if counts.dtype == np.float16 else None).view())
         light = np.empty(counts.shape, f32)
         top = float(f32(self._ceiling or self._highest))
         marks, marked = _correct(

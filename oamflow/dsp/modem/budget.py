@@ -6,11 +6,11 @@ import numpy as np
 import scipy.fft
 
 from oamflow.core.stream import Array, Spec
-from oamflow.dsp.sampling.matched_detectors import DetectorFilter
-from oamflow.dsp.sampling.matched_pixels import PixelFilter
 from oamflow.dsp.modem.constellation import Constellation
 from oamflow.dsp.modem.training import Training
 from oamflow.dsp.sampling.aperture import Aperture, pixel_light
+from oamflow.dsp.sampling.matched_detectors import DetectorFilter
+from oamflow.dsp.sampling.matched_pixels import PixelFilter
 from oamflow.optics.beams import beam_types
 from oamflow.optics.beams.light import ring_values
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from oamflow.core.stream import Array, final
+from oamflow.core.stream import Array, freeze
 from oamflow.numerics.kernel import inline, kernel
 
 f32 = np.float32
@@ -33,7 +33,7 @@ class GainTracker:
 
     def __call__(self, values: Array, frames: int) -> Array:
         """Float32 [frame, mode], in whole windows of so many `frames`, to each window's gain."""
-        windows = final(np.ascontiguousarray(values).reshape(-1, frames * values.shape[1]))
+        windows = freeze(np.ascontiguousarray(values).reshape(-1, frames * values.shape[1]))
         gains, done = np.empty(len(windows)), 0
         while done < len(windows):
             if self._begun:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from oamflow.core.stream import Array, final
+from oamflow.core.stream import Array, freeze
 from oamflow.numerics.kernel import inline, kernel
 
 f32 = np.float32
@@ -53,7 +53,7 @@ def magnitudes(amplitudes: Array) -> Array:
 
 def _rows(values: Array, count: int, dtype: type) -> Array:
     """As so many rows. They are always read-only, since a kernel would be compiled for each kind of array."""
-    return final(np.ascontiguousarray(values, dtype).reshape(count, -1))
+    return freeze(np.ascontiguousarray(values, dtype).reshape(count, -1))
 
 
 @kernel

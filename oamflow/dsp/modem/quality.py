@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from oamflow.core.stream import Array
-from oamflow.numerics.kernel import kernel
 from oamflow.dsp.modem.constellation import Constellation, by_axis
+from oamflow.numerics.kernel import kernel
 
 
 class SymbolErrors:

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from oamflow.core.stream import Array
-from oamflow.numerics.kernel import inline, kernel
 from oamflow.dsp.modem.constellation import Constellation, by_axis
+from oamflow.numerics.kernel import inline, kernel
 
 _MEMORY = 256  # Frames.
 _PRIOR = 16  # The frames that the first one's estimate, from all the modes together, counts for.

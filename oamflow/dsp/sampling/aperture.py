@@ -9,9 +9,9 @@ import numpy as np
 
 from oamflow.core.stream import Array
 from oamflow.core.units import LENGTH
-from oamflow.numerics.interpolation import cubic_response
 from oamflow.dsp.sampling.geometry import Geometry, lit_radii
 from oamflow.dsp.sampling.zones import Zones
+from oamflow.numerics.interpolation import cubic_response
 from oamflow.optics.beams.beam_types import Beam
 
 META_KEY = "_aperture"

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from oamflow.core.stream import Array, Batch, Spec
+from oamflow.dsp.sampling.zones import Zones
 from oamflow.numerics.oval import Oval
 from oamflow.numerics.polar import edge_distance
-from oamflow.dsp.sampling.zones import Zones
 from oamflow.optics.beams import beam_types
 
 # A stream whose gain is not known has the first in its spec. For calibrated images it holds their `origin` in the
@@ -106,9 +106,14 @@ class Geometries:
             raise ValueError("these images have no nominal pitch; give `pitch`, or put a `calibration` block first")
         rows, columns = spec.shape if spec.kind == "image" else (1, 1)  # A profile has no centre.
         center = complex(columns - 1, rows - 1) / 2 if self._center is None else self._center
-        beam = beam_types.in_pixels(beam_types.from_meta(spec.meta["beam"]), self.pitch) if "beam" in spec.meta else None
+        beam = (
+            beam_types.in_pixels(beam_types.from_meta(spec.meta["beam"]), self.pitch) if "beam" in spec.meta else None
+        )
         modes = np.array(spec.meta["modes"]) if modes is None and "modes" in spec.meta else modes
-        radii = lit_radii(beam, modes, beam_types.LIT) or (0.0, edge_distance((rows, columns), (center.real, center.imag)))
+        radii = lit_radii(beam, modes, beam_types.LIT) or (
+            0.0,
+            edge_distance((rows, columns), (center.real, center.imag)),
+        )
         return Geometry(center, 0j, beam, *radii, spec.meta.get("gain", 1.0))
 
 

@@ -5,10 +5,10 @@ import scipy.linalg
 from threadpoolctl import threadpool_limits
 
 from oamflow.core.stream import Array
-from oamflow.dsp.sampling.demux import Demultiplexer
-from oamflow.numerics.products import product
-from oamflow.dsp.sampling.offset import restore
 from oamflow.dsp.sampling.aperture import Aperture
+from oamflow.dsp.sampling.demux import Demultiplexer
+from oamflow.dsp.sampling.offset import restore
+from oamflow.numerics.products import product
 from oamflow.optics.beams.beam_types import Beam
 
 _LARGEST = 2**25  # Entries in the matrix.

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from oamflow.core.stream import Array
-from oamflow.formats.digitiser.packets import Layout
+from oamflow.formats.digitiser.packets import PacketLayout
 
 _NEAR = 16  # Counters of neighbouring packets that differ by more steps than this are no sign of a boundary.
 # How many packets in a row must each lead to the next before a new boundary is believed.
@@ -36,7 +36,7 @@ class Run:
 class Splitter:
     """Cuts a stream into packets. With neither a sync word nor a counter it can only count bytes."""
 
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, layout: PacketLayout) -> None:
         self._layout = layout
         # Bytes are added to the store and never written over, so packets are given as views of it.
         self._store: Array = np.empty(0, np.uint8)

@@ -5,7 +5,7 @@ from collections import deque
 import numpy as np
 
 from oamflow.core.stream import Array
-from oamflow.formats.digitiser.packets import Layout
+from oamflow.formats.digitiser.packets import PacketLayout
 
 _MEMORY = 256  # How many packets back a late or repeated one is recognised.
 LONGEST_GAP = 2**24  # In frames. A longer leap is taken for a restart.
@@ -18,7 +18,7 @@ class Sequencer:
     packet follows it, so that one damaged counter does not open a gap of millions.
     """
 
-    def __init__(self, layout: Layout, window: int) -> None:
+    def __init__(self, layout: PacketLayout, window: int) -> None:
         self._layout = layout
         turn = layout.modulus // layout.counter_step
         self._window, self._memory = min(window, turn // 8), min(_MEMORY, turn // 4)

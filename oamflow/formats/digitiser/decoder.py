@@ -7,13 +7,13 @@ import numpy as np
 from oamflow.core.stream import Array
 from oamflow.formats.digitiser.boundaries import Chunk, Flow, Run, Splitter
 from oamflow.formats.digitiser.counters import Sequencer
-from oamflow.formats.digitiser.packets import Layout
+from oamflow.formats.digitiser.packets import PacketLayout
 
 
-class Decoder:
+class PacketDecoder:
     """Takes a stream cut anywhere, or with `datagrams`, pieces that each hold whole packets."""
 
-    def __init__(self, layout: Layout, window: int, datagrams: bool) -> None:
+    def __init__(self, layout: PacketLayout, window: int, datagrams: bool) -> None:
         self._layout, self._datagrams = layout, datagrams
         self._splitter, self._sequencer = Splitter(layout), Sequencer(layout, window)
         self._next = 0  # Without a counter, the next packet's number.

@@ -14,7 +14,7 @@ MAX_PACKET_BYTES = 16 * 2**20
 
 
 @dataclass(frozen=True)
-class Layout:
+class PacketLayout:
     """Sizes and positions are in bytes. `order` gives the channel of each detector, or is None for 0, 1, 2, ..."""
 
     channels: int
@@ -93,7 +93,8 @@ class Layout:
     def decode(self, packets: Array) -> Array:
         """[packet, byte] to [frame, detector].
 
-        >>> Layout(2, "int24", big_endian=True, order=[1, 0], header=1).decode(np.uint8([[9, 0, 1, 0, 255, 255, 254]]))
+        >>> layout = PacketLayout(2, "int24", big_endian=True, order=[1, 0], header=1)
+        >>> layout.decode(np.uint8([[9, 0, 1, 0, 255, 255, 254]]))
         array([[ -2, 256]], dtype=int32)
         """
         body = np.ascontiguousarray(packets[:, self.header : self.size - self.trailer])

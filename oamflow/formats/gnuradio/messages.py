@@ -10,8 +10,8 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from oamflow.core.stream import Array, Batch, runs
-from oamflow.formats.gnuradio import pmt
 from oamflow.formats.digitiser.counters import LONGEST_GAP
+from oamflow.formats.gnuradio import pmt
 
 _HEADER = struct.Struct("<3sQQ")  # The mark, the index of the first item, and the number of tags.
 _MARK = b"\xf0\x5f\x01"
@@ -80,7 +80,7 @@ def split_header(message: bytes) -> tuple[int, list[tuple[int, str, Any]], memor
     return index, tags, memoryview(message)[reader.position :]
 
 
-class Decoder:
+class MessageDecoder:
     """Messages to numbered frames. The indices in tag headers show what a PUB sink dropped; nothing else can."""
 
     def __init__(self, form: Format, lossy: bool) -> None:

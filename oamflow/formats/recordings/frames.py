@@ -25,7 +25,7 @@ class Unreadable(ValueError):
 
 
 @dataclass(frozen=True)
-class Reading:
+class ReadOptions:
     """The user's answers to what a file may leave open. `recording_source` describes them."""
 
     kind: Kind | None = None
@@ -44,7 +44,7 @@ class Reading:
 
 
 # Those that `recording_source` has as parameters, and the commands as flags.
-ANSWERS = tuple(each.name for each in fields(Reading) if each.name not in ("note", "recorded", "unit"))
+ANSWERS = tuple(each.name for each in fields(ReadOptions) if each.name not in ("note", "recorded", "unit"))
 
 
 @dataclass(frozen=True)

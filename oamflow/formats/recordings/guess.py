@@ -7,7 +7,7 @@ from typing import IO
 import numpy as np
 
 from oamflow.core.stream import Array
-from oamflow.formats.recordings.frames import Kind, Reading, Unreadable
+from oamflow.formats.recordings.frames import Kind, ReadOptions, Unreadable
 
 _STRETCH = 840  # Bytes that hold whole samples of every type.
 
@@ -16,7 +16,7 @@ def rows_to_judge(columns: int) -> int:
     return max(1, min(4096, 2**22 // columns))
 
 
-def image_or_ring(rows: Array, reading: Reading) -> Kind:
+def image_or_ring(rows: Array, reading: ReadOptions) -> Kind:
     """Go by the values where they leave no doubt, and say so. Otherwise ask."""
     values = np.nan_to_num(rows.real.astype(np.float32), posinf=0, neginf=0)
     if values.size and values.shape[1] > 4:

@@ -14,10 +14,10 @@ from natsort import natsorted, ns
 
 from oamflow.core.encoding import encoding_of
 from oamflow.core.files import is_partial
-from oamflow.formats.recordings.arrays import hdf5
 from oamflow.formats.recordings import journal
+from oamflow.formats.recordings.arrays import hdf5
+from oamflow.formats.recordings.frames import ReadOptions, listed
 from oamflow.formats.recordings.signals import sigmf
-from oamflow.formats.recordings.frames import Reading, listed
 
 TABLE = "tables.table.read"
 # Each reader is a module of this package and a function, so that only the one that is needed is imported.
@@ -30,14 +30,22 @@ _SIGNATURES = {
     rb"(?:.{512}|.{1024}|.{2048})?\x89HDF\r\n": "arrays.hdf5.read",
     rb"MATLAB 5|.{124}(?:\0\x01IM|\x01\0MI)": "arrays.matlab.read",
     rb"(?:RIFF|RF64|BW64)....WAVE": "signals.wav.read",
-    rb"RIFF....AVI |....(?:ftyp|moov|mdat|wide)|\x1aE\xdf\xa3|YUV4MPEG2|nut/multi|0&\xb2u|\0\0\x01\xba": "images.video.read",
+    rb"RIFF....AVI |....(?:ftyp|moov|mdat|wide)|\x1aE\xdf\xa3|YUV4MPEG2|nut/multi|0&\xb2u|\0\0\x01\xba": (
+        "images.video.read"
+    ),
     rb".{257}ustar": "signals.sigmf.read_archive",
     rb"SIMPLE  = ": "images.fits.read",
     rb"TDSm": "signals.tdms.read",
     rb"Andor Technology Multi-Channel File": "images.sif.read",
     rb".{2996}\x67\x45\x23\x01": "images.spe.read",
 }
-_INSTRUMENTS = ("images.fits.read", "signals.tdms.read", "images.sif.read", "images.spe.read", "signals.sigmf.read_compressed")
+_INSTRUMENTS = (
+    "images.fits.read",
+    "signals.tdms.read",
+    "images.sif.read",
+    "images.spe.read",
+    "signals.sigmf.read_compressed",
+)
 _COMPRESSIONS = {rb"\x1f\x8b\x08": gzip.open, rb"\xfd7zXZ\0": lzma.open, rb"BZh\d1AY": bz2.open}
 _NOT_READ = {
     b"|".join(_COMPRESSIONS): "is compressed; unpack it first",
@@ -64,7 +72,13 @@ def reader_of(path: Path) -> str | None:
         if re.match(signature, head, re.DOTALL):
             return reader
     if inside := _decompressed_head(path, head):
-        return "images.fits.read" if inside[:6] == b"SIMPLE" else "signals.sigmf.read_compressed" if b".sigmf-" in inside else None
+        return (
+            "images.fits.read"
+            if inside[:6] == b"SIMPLE"
+            else "signals.sigmf.read_compressed"
+            if b".sigmf-" in inside
+            else None
+        )
     text = head.decode(encoding_of(head), "ignore").lstrip("\ufeff")
     if _named(head):
         return None
@@ -106,7 +120,7 @@ def _decompressed_head(path: Path, head: bytes) -> bytes:
     return b""
 
 
-def files_of(path: Path, reading: Reading) -> list[Path]:
+def files_of(path: Path, reading: ReadOptions) -> list[Path]:
     """In natural order, with a word about any that are left out."""
     if path.is_file():
         return [path if reading.raw else _entry(path)]
@@ -129,13 +143,18 @@ def files_of(path: Path, reading: Reading) -> list[Path]:
     return _without_linked(kept, reading)
 
 
-def files_read(path: Path, reading: Reading) -> list[Path]:
+def files_read(path: Path, reading: ReadOptions) -> list[Path]:
     """A recording's files, with the journals, the SigMF data and the linked HDF5 files that go with them."""
     files = files_of(path, reading)
     beside = [
         *map(journal.beside, files),
         *(each.with_suffix(sigmf.DATA) for each in files if each.suffix == sigmf.META),
-        *(other for each in files if reader_of(each) == "arrays.hdf5.read" for other in hdf5.files_behind(each, reading)),
+        *(
+            other
+            for each in files
+            if reader_of(each) == "arrays.hdf5.read"
+            for other in hdf5.files_behind(each, reading)
+        ),
     ]
     return [*files, *(each for each in beside if each.is_file())]
 
@@ -150,7 +169,7 @@ def _entry(path: Path) -> Path:
     return meta if path.suffix == sigmf.DATA and meta.is_file() else path
 
 
-def _recordings(files: list[Path], reading: Reading) -> dict[Path, str | None]:
+def _recordings(files: list[Path], reading: ReadOptions) -> dict[Path, str | None]:
     """The files that hold frames, each with its reader.
 
     Text beside binary frames is a log or notes. An unknown file that is named like a frame is a damaged one. Of an
@@ -169,7 +188,7 @@ def _recordings(files: list[Path], reading: Reading) -> dict[Path, str | None]:
     return {each: readers.get(each) for each in files if each.suffix.lower() in suffixes}
 
 
-def _without_linked(readers: dict[Path, str | None], reading: Reading) -> list[Path]:
+def _without_linked(readers: dict[Path, str | None], reading: ReadOptions) -> list[Path]:
     """The frames of an HDF5 file that another links to would come twice."""
     linking = [each for each, reader in readers.items() if reader == "arrays.hdf5.read"]
     behind = {other for each in linking for other in hdf5.files_behind(each, reading)}

@@ -14,7 +14,7 @@ import numpy as np
 from oamflow.core.errors import brief
 from oamflow.core.json_text import from_exact_json, to_exact_json
 from oamflow.core.stream import Array, Batch, Spec, runs
-from oamflow.formats.recordings.frames import Frames, Reading, Unreadable
+from oamflow.formats.recordings.frames import Frames, ReadOptions, Unreadable
 
 VERSION = 1
 SUFFIX = ".oamflow.jsonl"
@@ -66,7 +66,7 @@ def read_spec(journal: Path) -> Spec:
     raise Unreadable(f"has an empty journal, {journal.name}; remove that to read the frames alone")
 
 
-def replay(chunks: Iterator[Frames], journal: Path, spec: Spec, reading: Reading) -> Iterator[Frames]:
+def replay(chunks: Iterator[Frames], journal: Path, spec: Spec, reading: ReadOptions) -> Iterator[Frames]:
     """Give a file's frames their spec, numbers, times and tags back."""
     lines = _lines(journal)
     next(lines)

@@ -12,9 +12,9 @@ from numpy.typing import DTypeLike
 
 from oamflow.core.errors import unknown
 from oamflow.core.stream import Array
-from oamflow.formats.recordings.images.colour import from_mosaic
-from oamflow.formats.recordings.frames import CHUNK_BYTES, Frames, Reading, Unreadable, check_frame, cut_short
+from oamflow.formats.recordings.frames import CHUNK_BYTES, Frames, ReadOptions, Unreadable, check_frame, cut_short
 from oamflow.formats.recordings.guess import clearly_smoother, roughness, rows_fit_better, stretches_of
+from oamflow.formats.recordings.images.colour import from_mosaic
 
 
 @dataclass(frozen=True)
@@ -75,7 +75,7 @@ SAMPLES = {
 }
 
 
-def read(path: Path, reading: Reading) -> Iterator[Frames]:
+def read(path: Path, reading: ReadOptions) -> Iterator[Frames]:
     name = str(reading.raw).lower()
     if name not in SAMPLES:
         raise Unreadable(f"`raw`: {unknown('sample type', name, SAMPLES)}")
@@ -96,7 +96,7 @@ def read(path: Path, reading: Reading) -> Iterator[Frames]:
             raise Unreadable(f"{error}; check `raw`, `skip` and `{'size' if reading.size else 'detectors'}`") from None
 
 
-def _check_type(stretches: Array, name: str, reading: Reading) -> None:
+def _check_type(stretches: Array, name: str, reading: ReadOptions) -> None:
     """Warn if [stretch, byte] of a file are much smoother as a type that is easily mistaken for the given one."""
 
     def values(name: str) -> Array:

@@ -11,11 +11,11 @@ import numpy as np
 
 from oamflow.core.stream import Array, Spec
 from oamflow.formats.recordings import journal
-from oamflow.formats.recordings.tables.cells import OVERLOAD
-from oamflow.formats.recordings.images.colour import Monochrome
-from oamflow.formats.recordings.tables.column_choice import chosen_channels
-from oamflow.formats.recordings.frames import UNIT_KEY, Frames, Reading, Unreadable, dimensions
+from oamflow.formats.recordings.frames import UNIT_KEY, Frames, ReadOptions, Unreadable, dimensions
 from oamflow.formats.recordings.identify import TABLE, files_of, reader_of, why_unread
+from oamflow.formats.recordings.images.colour import Monochrome
+from oamflow.formats.recordings.tables.cells import OVERLOAD
+from oamflow.formats.recordings.tables.column_choice import chosen_channels
 
 FILE_TAG = "file"  # On the first frame from each file.
 READING_KEY = "_reading"  # The user's answers, for the dark and flat frames that go with a recording.
@@ -23,7 +23,7 @@ READING_KEY = "_reading"  # The user's answers, for the dark and flat frames tha
 _INTERNAL = (AttributeError, TypeError, LookupError, ArithmeticError, AssertionError, struct.error)
 
 
-def read_recording(path: Path, reading: Reading) -> Generator[Frames, None, None]:
+def read_recording(path: Path, reading: ReadOptions) -> Generator[Frames, None, None]:
     """Numbered frames. Where a file is cut short or damaged, ValueError follows those that are whole."""
     spec, monochrome = None, Monochrome(reading)
     first, clock = 0, 0.0  # The number and the time at which the next file starts.
@@ -65,7 +65,7 @@ def _dtype(frames: Frames) -> np.dtype[Any]:
     return dtype.newbyteorder("=")
 
 
-def mean_frame(path: Path, reading: Reading) -> Array:
+def mean_frame(path: Path, reading: ReadOptions) -> Array:
     """The mean of a recording."""
     total, count = np.zeros(()), 0
     for frames in read_recording(path, reading):
@@ -73,7 +73,7 @@ def mean_frame(path: Path, reading: Reading) -> Array:
     return total / count
 
 
-def _frames(file: Path, reading: Reading, monochrome: Monochrome) -> Iterator[Frames]:
+def _frames(file: Path, reading: ReadOptions, monochrome: Monochrome) -> Iterator[Frames]:
     if not file.stat().st_size:
         raise Unreadable("is empty")
     if not (name := "raw.read" if reading.raw else reader_of(file)):
@@ -89,7 +89,7 @@ def _frames(file: Path, reading: Reading, monochrome: Monochrome) -> Iterator[Fr
         yield replace(frames, data=monochrome(frames.data)) if coloured else _without_overloads(frames, reading)
 
 
-def _without_overloads(frames: Frames, reading: Reading) -> Frames:
+def _without_overloads(frames: Frames, reading: ReadOptions) -> Frames:
     """Readings that a script fetched from a SCPI instrument keep its mark for an overload, in any format."""
     data = frames.data
     if frames.kind != "ring" or data.dtype.kind != "f" or data.itemsize < 4:
@@ -101,7 +101,7 @@ def _without_overloads(frames: Frames, reading: Reading) -> Frames:
     return replace(frames, data=np.where(marked, np.copysign(data.dtype.type(np.inf), data), data))
 
 
-def _fitted(frames: Frames, spec: Spec, reading: Reading) -> Array:
+def _fitted(frames: Frames, spec: Spec, reading: ReadOptions) -> Array:
     if reading.kind and frames.kind != reading.kind:
         raise Unreadable(f"holds {frames.kind} frames, but `kind` is {reading.kind}")
     if reading.size and not reading.raw and (size := frames.data.shape[:0:-1]) != tuple(reading.size):

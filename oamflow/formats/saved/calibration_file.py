@@ -10,7 +10,7 @@ from oamflow.core.files import is_partial
 from oamflow.core.outputs import Outputs
 from oamflow.core.stream import Array
 from oamflow.dsp.calibration.findings import CameraFindings, RingFindings
-from oamflow.formats.recordings.frames import Reading
+from oamflow.formats.recordings.frames import ReadOptions
 from oamflow.formats.recordings.reader import mean_frame
 from oamflow.formats.saved.versioned import JsonFormat, checked
 
@@ -65,4 +65,4 @@ def _map_file(calibration: Path, file: str) -> Path:
 def _map(calibration: Path, name: str, file: str) -> Array:
     if not (path := _map_file(calibration, file)).is_file():
         raise ValueError(f"{calibration} needs {path.name} beside it")
-    return mean_frame(path, Reading(kind="image", dataset=name)).astype(np.float32)
+    return mean_frame(path, ReadOptions(kind="image", dataset=name)).astype(np.float32)

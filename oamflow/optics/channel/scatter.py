@@ -34,14 +34,14 @@ class Group(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Layout:
+class ScatterLayout:
     """How finely and how widely the light is sampled."""
 
     path: Path
     groups: list[Group]
 
     @classmethod
-    def of(cls, beam: Beam, modes: Array, distance: float, wavelength: float, ripple: float) -> "Layout":
+    def of(cls, beam: Beam, modes: Array, distance: float, wavelength: float, ripple: float) -> "ScatterLayout":
         """For a screen that adds up to `ripple` radians a metre to the light's own spatial frequencies."""
         band = beam.bandwidth(modes) + ripple
         if EDGE * band > _STEEPEST * 2 * math.pi / wavelength:
@@ -76,7 +76,7 @@ class Scatterer:
     """One beam on one path, for any number of screens."""
 
     def __init__(self, beam: Beam, modes: Array, distance: float, wavelength: float, ripple: float) -> None:
-        self._layout, self._modes = Layout.of(beam, modes, distance, wavelength, ripple), modes
+        self._layout, self._modes = ScatterLayout.of(beam, modes, distance, wavelength, ripple), modes
         self._propagator = Propagator(self._layout.path)
         self._fields = self._propagator.back(beam.field(modes, self._layout.path.end.radii).T, modes)
 

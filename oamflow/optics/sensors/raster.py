@@ -39,7 +39,9 @@ def grid_spec(light: Spec, design: Design, ripple: float, size: int | None, pitc
             f"limit of {_MAX_SIZE:,}; use fewer modes or a coarser impairment, or give `grid_size`"
         )
     meta = {key: value for key, value in light.meta.items() if key != OFF_AXIS}
-    return Spec("light", np.float32, (size or needed,) * 2, meta | {"beam": beam_types.to_meta(design.beam), "pitch": pitch})
+    return Spec(
+        "light", np.float32, (size or needed,) * 2, meta | {"beam": beam_types.to_meta(design.beam), "pitch": pitch}
+    )
 
 
 def room(design: Design, shape: tuple[int, ...], pitch: float) -> float:

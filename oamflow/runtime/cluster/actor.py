@@ -10,13 +10,13 @@ import ray
 from oamflow.core.errors import explain
 from oamflow.net.connection import Listener
 from oamflow.net.keys import Keys
-from oamflow.runtime.supervision import worker
-from oamflow.runtime.supervision.children import socket_folder
 from oamflow.runtime.cluster.parcel import Parcel
 from oamflow.runtime.cluster.session import START_SECONDS
 from oamflow.runtime.cluster.tunnel import LARGEST_BYTES, Tunnel
-from oamflow.runtime.transport.remote_links import any_port
+from oamflow.runtime.supervision import worker
+from oamflow.runtime.supervision.children import socket_folder
 from oamflow.runtime.supervision.thread_limits import one_thread
+from oamflow.runtime.transport.remote_links import any_port
 
 
 class Worker:

@@ -12,13 +12,13 @@ import ray
 
 from oamflow.net.connection import Caller
 from oamflow.net.keys import Keys
-from oamflow.runtime.supervision import worker
-from oamflow.runtime.supervision.children import Child
 from oamflow.runtime.cluster.actor import Worker
 from oamflow.runtime.cluster.parcel import Parcel
 from oamflow.runtime.cluster.session import START_SECONDS, Host, first_line
 from oamflow.runtime.cluster.tunnel import LARGEST_BYTES, Tunnel
-from oamflow.runtime.supervision.control_pipe import Channel
+from oamflow.runtime.supervision import worker
+from oamflow.runtime.supervision.children import Child
+from oamflow.runtime.supervision.control_pipe import ControlPipe
 
 _ASK_SECONDS = 1.0
 
@@ -27,7 +27,7 @@ class RemoteChild(Child):
     def __init__(self, job: worker.Job, host: Host) -> None:
         super().__init__(job.place.names)
         self._host, self._silence, self._keys, self._tunnel = host, job.options.silence, Keys.new(), Tunnel()
-        self.key, self.channel = uuid.uuid4().hex, Channel(self._tunnel.connection)
+        self.key, self.channel = uuid.uuid4().hex, ControlPipe(self._tunnel.connection)
         self._endpoint = self._problem = ""
         self._killed = False
         parcel = Parcel.of(job.plan)

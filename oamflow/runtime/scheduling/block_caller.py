@@ -20,7 +20,7 @@ _FRAMES = np.ndarray, Batch
 _LONG_GAP = 16  # A device whose first number is higher more likely began counting before the run than lost so many.
 
 
-class Driver:
+class BlockCaller:
     """One block's life: configure, open, process or read, flush, close."""
 
     def __init__(self, block: Block) -> None:

@@ -10,17 +10,17 @@ import numpy as np
 from oamflow.core.block import Block
 from oamflow.core.device import Device
 from oamflow.core.stream import Array, Spec
-from oamflow.runtime.scheduling import join
-from oamflow.runtime.scheduling.device_reader import WATCH_SECONDS, Capture
-from oamflow.runtime.scheduling.block_caller import Driver, Emitted
-from oamflow.runtime.scheduling.backoff import Backoff
-from oamflow.runtime.transport.lanes import Share
-from oamflow.runtime.scheduling.completion import Ledger
-from oamflow.runtime.scheduling.meter import Meter
 from oamflow.runtime.options import Options
-from oamflow.runtime.scheduling.in_flight_limit import Pace
+from oamflow.runtime.scheduling import join
+from oamflow.runtime.scheduling.backoff import Backoff
+from oamflow.runtime.scheduling.block_caller import BlockCaller, Emitted
+from oamflow.runtime.scheduling.completion import CompletionTracker
+from oamflow.runtime.scheduling.control_requests import ControlRequests
+from oamflow.runtime.scheduling.device_reader import WATCH_SECONDS, DeviceReader
 from oamflow.runtime.scheduling.frame_queue import FrameQueue
-from oamflow.runtime.scheduling.control_requests import Steering
+from oamflow.runtime.scheduling.in_flight_limit import InFlightLimit
+from oamflow.runtime.scheduling.meter import Meter
+from oamflow.runtime.transport.lanes import Share
 
 # Waiting batches are merged up to this much work. More would bunch the frames and idle the next block.
 _MERGE_SECONDS = 0.01
@@ -28,7 +28,7 @@ _MERGE_SECONDS = 0.01
 _GATHERED, _GATHERED_BYTES = 16, 2**15
 
 
-class Node:
+class BlockTask:
     """A block, its input queues by port, and the queues that each output feeds.
 
     `widest` is the most replicas that any block of the run has, all of which a source has to keep busy.
@@ -43,8 +43,8 @@ class Node:
         options: Options,
         widest: int,
     ) -> None:
-        self.driver = Driver(block)
-        self.steering = Steering(self.driver, arguments, options.glance)
+        self.driver = BlockCaller(block)
+        self.steering = ControlRequests(self.driver, arguments, options.glance)
         self.inputs = inputs
         self.outputs = outputs
         self.configured = self.done = self.stopping = False
@@ -52,16 +52,16 @@ class Node:
         self._fed = [queue for _, queue in outputs]
         self._share = next((queue.share for queue in inputs.values()), Share())
         self._limit = options.batch or sys.maxsize
-        self._capture: Capture | None = None
+        self._capture: DeviceReader | None = None
         self._backoff = Backoff()
-        self._ledger = Ledger(inputs.values(), self._fed)
+        self._ledger = CompletionTracker(inputs.values(), self._fed)
         self._meter = Meter() if options.metered else None
         self._merge, self._passed, self._small = 1, 0, False
         self._busy = 0.0
         self._working = False
         # Nothing upstream holds back a source, or a block behind an edge that drops.
         paced = all(queue.drops for queue in inputs.values())
-        self._pace = Pace(2 * widest, 1 if options.one_by_one else sys.maxsize) if paced else None
+        self._pace = InFlightLimit(2 * widest, 1 if options.one_by_one else sys.maxsize) if paced else None
 
     def configure(self) -> None:
         """Once the spec of every input is known, pass on those of the outputs."""
@@ -83,7 +83,7 @@ class Node:
     def open(self, wake: Callable[[], None]) -> None:
         self.driver.open()
         if isinstance(device := self.driver.block, Device) and not self._capture:
-            self._capture = Capture(self.driver, device, self.steering, wake)
+            self._capture = DeviceReader(self.driver, device, self.steering, wake)
             if not device._starts_on_read:
                 self._capture.start()
 

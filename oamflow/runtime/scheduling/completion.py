@@ -9,7 +9,7 @@ from oamflow.runtime.scheduling.frame_queue import FrameQueue
 _Totals: TypeAlias = list[tuple[FrameQueue, int]]
 
 
-class Ledger:
+class CompletionTracker:
     """A step has settled once all that it gave has. Edges that may drop hold nothing back."""
 
     def __init__(self, inputs: Iterable[FrameQueue], outputs: Iterable[FrameQueue]) -> None:

@@ -1,4 +1,4 @@
-"""Carry out what a `Console` asks of one block, between its frames."""
+"""Carry out what a `RunControl` asks of one block, between its frames."""
 
 from collections import deque
 from typing import Any
@@ -6,14 +6,14 @@ from typing import Any
 from oamflow.core.errors import explain
 from oamflow.core.parameters import validate
 from oamflow.core.stream import Batch, Spec
-from oamflow.runtime.scheduling.block_caller import Driver
 from oamflow.runtime.options import Glance
+from oamflow.runtime.scheduling.block_caller import BlockCaller
 
 
-class Steering:
+class ControlRequests:
     """Orders come on one thread, are carried out on the block's, and are answered on a third."""
 
-    def __init__(self, driver: Driver, arguments: dict[str, Any], glance: Glance | None) -> None:
+    def __init__(self, driver: BlockCaller, arguments: dict[str, Any], glance: Glance | None) -> None:
         self.changes: deque[list[Any]] = deque()
         self.looking = False
         self._driver, self._arguments, self._glance = driver, arguments, glance

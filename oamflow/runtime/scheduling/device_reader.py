@@ -7,10 +7,10 @@ from collections.abc import Callable
 from oamflow.core.device import Device
 from oamflow.core.errors import explain
 from oamflow.core.units import DURATION, SIZE
-from oamflow.runtime.scheduling.block_caller import Driver, Emitted
 from oamflow.runtime.scheduling.backoff import Backoff
+from oamflow.runtime.scheduling.block_caller import BlockCaller, Emitted
+from oamflow.runtime.scheduling.control_requests import ControlRequests
 from oamflow.runtime.scheduling.frame_queue import FrameQueue
-from oamflow.runtime.scheduling.control_requests import Steering
 
 WATCH_SECONDS = 0.1  # Between looks at a silent device's `timeout`.
 _PATIENCE_SECONDS = 1.0  # For a `read` to return once it is no longer wanted.
@@ -20,10 +20,12 @@ _GRACE_SECONDS = 0.25  # After a `timeout` has passed.
 _BACKLOG_BYTES, _BYTES_A_SECOND = 2**20, 1.25e9
 
 
-class Capture:
+class DeviceReader:
     """A device's buffer, filled by its thread and emptied by its node, which `wake` tells of news."""
 
-    def __init__(self, driver: Driver, device: Device, steering: Steering, wake: Callable[[], None]) -> None:
+    def __init__(
+        self, driver: BlockCaller, device: Device, steering: ControlRequests, wake: Callable[[], None]
+    ) -> None:
         self._driver, self._device, self._steering, self._wake = driver, device, steering, wake
         self._queues = {
             port: FrameQueue(port, device.buffer, device.when_full == "drop") for port in device.context.outputs

@@ -11,7 +11,7 @@ SPAN = 0.5
 _BATCHES = 8
 
 
-class Pace:
+class InFlightLimit:
     """Allows as many frames in flight as reached the sinks in the last `SPAN` seconds.
 
     The allowance starts small and doubles with each round trip until a block is the limit.

@@ -5,16 +5,16 @@ import sys
 import numpy as np
 
 from oamflow.core.stream import Batch, read_only
-from oamflow.runtime.scheduling.completion import Ledger
+from oamflow.runtime.scheduling.completion import CompletionTracker
 from oamflow.runtime.scheduling.frame_queue import FrameQueue
 
 
-class Switch:
+class ReplicaSwitch:
     """Moves frames from its inputs, in the order of their numbers, to the output whose share each is in."""
 
     def __init__(self, inputs: list[FrameQueue], outputs: list[FrameQueue]) -> None:
         self.done = False
-        self._ledger = Ledger(inputs, outputs)
+        self._ledger = CompletionTracker(inputs, outputs)
         self._inputs, self._outputs = inputs, outputs
         self._after = 0  # One past the last number that was moved.
         # Once one replica takes no more, the others still need the frames that come before its next one.

@@ -13,18 +13,18 @@ from oamflow.core import compiling
 from oamflow.core.errors import Cancelled, explain
 from oamflow.graph.plan import Plan
 from oamflow.graph.replicas import check_replicas
-from oamflow.runtime.transport.lanes import Place, Share, lanes
-from oamflow.runtime.scheduling.block_task import Node
 from oamflow.runtime.options import Options
-from oamflow.runtime.scheduling.frame_queue import EDGE_BYTES, JOIN_BYTES, FrameQueue
 from oamflow.runtime.report import Failure
-from oamflow.runtime.scheduling.replica_switch import Switch
+from oamflow.runtime.scheduling.block_task import BlockTask
+from oamflow.runtime.scheduling.frame_queue import EDGE_BYTES, JOIN_BYTES, FrameQueue
+from oamflow.runtime.scheduling.replica_switch import ReplicaSwitch
+from oamflow.runtime.transport.lanes import Place, Share, lanes
 
 T = TypeVar("T")
 _QUICK_SECONDS = 0.002  # From one round of turns to the next.
 
 
-class Engine:
+class Scheduler:
     """Some of a plan's blocks, in flow order, and a queue for each edge that touches them.
 
     The lanes from and to other processes are `incoming` and `outgoing`. Where an edge has several, a switch
@@ -38,15 +38,15 @@ class Engine:
         self.outgoing: dict[str, FrameQueue] = {}
         self._plan, self._place, self._started = plan, place, 0.0
         self._queues: list[tuple[int, FrameQueue]] = []  # With their edges' indices.
-        self._mergers: list[Switch] = []
-        self._dealers: list[Switch] = []
+        self._mergers: list[ReplicaSwitch] = []
+        self._dealers: list[ReplicaSwitch] = []
         edges = [
             (edge, self._wire(index))
             for index, edge in enumerate(plan.edges)
             if edge.source in place.names or edge.target in place.names
         ]
         self._nodes = {
-            name: Node(
+            name: BlockTask(
                 _blaming(name, plan.build, name),
                 {edge.input: queue for edge, queue in edges if edge.target == name},
                 [(edge.output, queue) for edge, queue in edges if edge.source == name],
@@ -56,7 +56,7 @@ class Engine:
             )
             for name in place.names
         }
-        self._turns: list[tuple[str, Node | Switch]] = [
+        self._turns: list[tuple[str, BlockTask | ReplicaSwitch]] = [
             *((place.names[0], switch) for switch in self._mergers),
             *self._nodes.items(),
             *((place.names[-1], switch) for switch in self._dealers),
@@ -75,9 +75,9 @@ class Engine:
             return next(iter(ends.values()))
         queue = self._queue(index, share)
         if sends:
-            self._dealers.append(Switch([queue], [*ends.values()]))
+            self._dealers.append(ReplicaSwitch([queue], [*ends.values()]))
         else:
-            self._mergers.append(Switch([*ends.values()], [queue]))
+            self._mergers.append(ReplicaSwitch([*ends.values()], [queue]))
         return queue
 
     def _queue(self, index: int, share: Share) -> FrameQueue:
@@ -122,7 +122,7 @@ class Engine:
         worked, started = False, perf_counter()
         quick, self._started = started - self._started < _QUICK_SECONDS, started
         for name, each in self._turns:
-            if worked and quick and isinstance(each, Node) and each.gathers():
+            if worked and quick and isinstance(each, BlockTask) and each.gathers():
                 continue
             try:
                 worked |= each.step()
@@ -137,7 +137,7 @@ class Engine:
             queue.hurry()
 
     def order(self, name: str, *details: Any) -> None:
-        """Pass on what a `Console` asks of a block. Safe to call from another thread."""
+        """Pass on what a `RunControl` asks of a block. Safe to call from another thread."""
         self._nodes[name].steering.order(*details)
 
     def close(self) -> None:

@@ -15,10 +15,10 @@ import zmq
 
 from oamflow.core.errors import FlowgraphError
 from oamflow.graph.plan import Plan
-from oamflow.runtime.supervision import worker
-from oamflow.runtime.supervision.control_pipe import Channel
 from oamflow.runtime.options import TransportName
 from oamflow.runtime.report import Failure
+from oamflow.runtime.supervision import worker
+from oamflow.runtime.supervision.control_pipe import ControlPipe
 
 _MAX_FOLDER_BYTES = 88  # A socket's path holds 103 bytes on macOS and 107 on Linux.
 
@@ -27,7 +27,7 @@ class Child(ABC):
     """`key` tells it from the others, and `said` has the names of its messages so far."""
 
     key: int | str
-    channel: Channel
+    channel: ControlPipe
 
     def __init__(self, names: list[str]) -> None:
         self.names = names
@@ -65,7 +65,7 @@ class LocalChild(Child):
                 self._process.start()
         except OSError as error:
             raise Failure(f"{label}: cannot start a process: {error.strerror}") from error
-        self.key, self.channel = self._process.pid, Channel(ours)
+        self.key, self.channel = self._process.pid, ControlPipe(ours)
 
     def dead(self) -> bool:
         """A process that it forked may be holding the pipe open."""

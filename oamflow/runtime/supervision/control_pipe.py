@@ -10,7 +10,7 @@ import numpy as np
 _ARRAY = 1
 
 
-class Channel:
+class ControlPipe:
     """One end of the pipe. A message is a name and a value."""
 
     def __init__(self, connection: Connection) -> None:

@@ -7,9 +7,9 @@ from collections.abc import Callable, Mapping
 from typing import Any, TypeAlias
 
 from oamflow.graph.plan import Plan
-from oamflow.runtime.supervision.run_control import Console, Reading
-from oamflow.runtime.supervision.interrupts import Interrupts
 from oamflow.runtime.report import Report
+from oamflow.runtime.supervision.interrupts import Interrupts
+from oamflow.runtime.supervision.run_control import RunControl, RunSnapshot
 
 HEARTBEAT_SECONDS = 0.1
 QUIET_SECONDS = 5.0
@@ -28,7 +28,7 @@ _log = logging.getLogger("oamflow")
 class Monitor:
     """The latest that is known of a run."""
 
-    def __init__(self, plan: Plan, interrupts: Interrupts, progress: Progress | None, console: Console) -> None:
+    def __init__(self, plan: Plan, interrupts: Interrupts, progress: Progress | None, console: RunControl) -> None:
         self.results: dict[str, Any] = {}
         self._plan = plan
         self._interrupts = interrupts
@@ -154,7 +154,7 @@ class Monitor:
                     self._warn(f"{name}: {note}")
         return error
 
-    def _reading(self, blocks: dict[str, dict[str, Any]]) -> Reading:
+    def _reading(self, blocks: dict[str, dict[str, Any]]) -> RunSnapshot:
         edges: dict[int, Counter[str]] = {index: Counter() for index in range(len(self._plan.edges))}
         for worker in self._workers.values():
             for index, _, backlog, capacity in worker["edges"]:
@@ -163,7 +163,7 @@ class Monitor:
                 edges[index].update(given=given)
         statuses = dict(self._all())
         takes, live = ({name: status[key] for name, status in statuses.items()} for key in ("takes", "live"))
-        return Reading(self._stream_seconds(), blocks, edges, takes, live, list(self._warnings))
+        return RunSnapshot(self._stream_seconds(), blocks, edges, takes, live, list(self._warnings))
 
     def _stream_seconds(self) -> float:
         return (self._ended or time.monotonic()) - self._started if self._started else 0.0

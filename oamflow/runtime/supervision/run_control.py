@@ -14,7 +14,7 @@ from oamflow.graph.plan import Plan
 
 
 @dataclass(frozen=True)
-class Reading:
+class RunSnapshot:
     """A run's counters at one moment. Each edge has its frames `given`, its `backlog` and its `capacity`."""
 
     seconds: float
@@ -33,7 +33,7 @@ class _Request:
     over: threading.Event = field(default_factory=threading.Event)
 
 
-class Console:
+class RunControl:
     """`orders` are taken by the run, each as a block's name and what to tell it. `on_reading` is called by the run."""
 
     def __init__(self, plan: Plan) -> None:
@@ -42,7 +42,7 @@ class Console:
         self.changes: list[dict[str, Any]] = []
         self.looks: dict[str, dict[str, Any]] = {}  # The latest of each block.
         self.stopping = False
-        self.on_reading: Callable[[Reading], None] | None = None
+        self.on_reading: Callable[[RunSnapshot], None] | None = None
         self._requests: dict[int, _Request] = {}
         self._looking: MutableSet[str] = set()
         self._tickets = itertools.count()

@@ -11,13 +11,13 @@ from collections import Counter
 from typing import TYPE_CHECKING, Any
 
 from oamflow.graph.plan import Plan
+from oamflow.runtime.options import Options
+from oamflow.runtime.report import Failure
 from oamflow.runtime.supervision import worker
 from oamflow.runtime.supervision.children import Child, LocalChild, socket_folder, start_method_for
 from oamflow.runtime.supervision.interrupts import Interrupts, deferred, starting
-from oamflow.runtime.transport.lanes import places
 from oamflow.runtime.supervision.monitor import HEARTBEAT_SECONDS, Monitor
-from oamflow.runtime.options import Options
-from oamflow.runtime.report import Failure
+from oamflow.runtime.transport.lanes import places
 
 if TYPE_CHECKING:
     from oamflow.runtime.cluster.placement import Placement

@@ -18,14 +18,14 @@ from typing import Any
 from oamflow.core.errors import explain
 from oamflow.core.terminal import make_warnings_printable
 from oamflow.graph.plan import Plan
-from oamflow.runtime.supervision.control_pipe import Channel
-from oamflow.runtime.transport.remote_links import Site
-from oamflow.runtime.scheduling.scheduler import Engine
-from oamflow.runtime.transport.lanes import Place
-from oamflow.runtime.supervision.monitor import HEARTBEAT_SECONDS
 from oamflow.runtime.options import Options
 from oamflow.runtime.report import Failure
-from oamflow.runtime.transport.worker_sockets import Transport
+from oamflow.runtime.scheduling.scheduler import Scheduler
+from oamflow.runtime.supervision.control_pipe import ControlPipe
+from oamflow.runtime.supervision.monitor import HEARTBEAT_SECONDS
+from oamflow.runtime.transport.lanes import Place
+from oamflow.runtime.transport.remote_links import Site
+from oamflow.runtime.transport.worker_sockets import WorkerSockets
 
 GRACE_SECONDS = 2.0  # For blocks to close when a run is cut short.
 
@@ -58,7 +58,7 @@ def main(job: Job, connection: Connection, inherited: Sequence[Connection]) -> N
 
 def serve(job: Job, connection: Connection) -> None:
     """Run a job for the supervisor at the other end of a connection."""
-    channel = Channel(connection)
+    channel = ControlPipe(connection)
     worker = None
     try:
         worker = _Worker(job, channel)
@@ -80,12 +80,12 @@ def remove_folder(job: Job) -> None:
 
 
 class _Worker:
-    def __init__(self, job: Job, channel: Channel) -> None:
+    def __init__(self, job: Job, channel: ControlPipe) -> None:
         self._job = job
         self._channel = channel
-        self._engine = Engine(job.plan, job.place, job.options)
+        self._engine = Scheduler(job.plan, job.place, job.options)
         lanes = self._engine.incoming, self._engine.outgoing
-        self._transport = Transport(*lanes, job.options, job.folder, job.site, partial(channel.send, "cut"))
+        self._transport = WorkerSockets(*lanes, job.options, job.folder, job.site, partial(channel.send, "cut"))
         self._commands: queue.SimpleQueue[tuple[str, Any]] = queue.SimpleQueue()
         self._connected = self._going = self._exiting = self._idle = self._finished = False
 

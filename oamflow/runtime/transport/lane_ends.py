@@ -7,8 +7,8 @@ import zmq
 from oamflow.core.stream import Array, Batch, Spec
 from oamflow.net import wire
 from oamflow.net.guard import Context, Socket
-from oamflow.runtime.transport import shared_memory
 from oamflow.runtime.scheduling.frame_queue import FrameQueue
+from oamflow.runtime.transport import shared_memory
 
 _DONTWAIT = int(zmq.DONTWAIT)
 
@@ -56,8 +56,8 @@ class Sender(End):
         self._frames = self._taken = 0
         self._seen = queue.seen  # As the receiver has it.
         self._ended = False
-        self._offered: shared_memory.Lender | None = None
-        self._lender: shared_memory.Lender | None = None  # Once the receiver has opened it.
+        self._offered: shared_memory.SharedMemoryWriter | None = None
+        self._lender: shared_memory.SharedMemoryWriter | None = None  # Once the receiver has opened it.
         queue.on_change, queue.shared = self._transmit, self._empty
 
     def _transmit(self) -> None:
@@ -84,7 +84,7 @@ class Sender(End):
         if self._shares:
             with contextlib.suppress(OSError, OverflowError):
                 # Twice what may wait, for what the blocks are working on and for the gaps between.
-                self._offered = shared_memory.Lender(spec, 2 * (self.queue.capacity + 1) * spec.frame_bytes)
+                self._offered = shared_memory.SharedMemoryWriter(spec, 2 * (self.queue.capacity + 1) * spec.frame_bytes)
         self._send(spec)
         if self._offered:
             self._send(wire.Offer(self._offered.path))
@@ -106,7 +106,7 @@ class Sender(End):
 
 
 class Receiver(End):
-    _borrower: shared_memory.Borrower | None = None
+    _borrower: shared_memory.SharedMemoryReader | None = None
     _acknowledged: tuple[int, int, bool] | None = (0, 0, False)
 
     def acknowledge(self) -> None:
@@ -126,7 +126,7 @@ class Receiver(End):
             self.queue.start(message)
         elif isinstance(message, wire.Offer) and self._shares and self.queue.spec and not self._borrower:
             with contextlib.suppress(OSError):  # Then the offer goes unanswered, and frames come by the socket.
-                self._borrower = shared_memory.Borrower(self.queue.spec, message.path)
+                self._borrower = shared_memory.SharedMemoryReader(self.queue.spec, message.path)
                 self._borrow, self._acknowledged = self._borrower.borrow, None
                 self.acknowledge()
         else:

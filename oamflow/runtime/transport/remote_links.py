@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import zmq
 
 from oamflow.net import wire
-from oamflow.net.guard import Context, Gate, Line, Socket
+from oamflow.net.guard import ConnectionMonitor, Context, CurveAuthenticator, Socket
 from oamflow.net.keys import Keys
 from oamflow.net.silence import CHECK_SECONDS, send_pings
-from oamflow.runtime.transport.lanes import edge_of
 from oamflow.runtime.options import Options
+from oamflow.runtime.transport.lanes import edge_of
 
 
 @dataclass(frozen=True)
@@ -22,11 +22,11 @@ class Site:
     edges: dict[int, int | None]
 
 
-class Crossing:
+class RemoteLinks:
     def __init__(self, context: Context, site: Site, options: Options) -> None:
         self._site, self._silence = site, options.silence
-        self._gate = Gate(context, None if options.unencrypted else Keys.new())
-        self._lines: dict[Socket, tuple[Line, str, str]] = {}
+        self._gate = CurveAuthenticator(context, None if options.unencrypted else Keys.new())
+        self._lines: dict[Socket, tuple[ConnectionMonitor, str, str]] = {}
         self._check_due = 0.0
 
     def __contains__(self, lane: str) -> bool:
@@ -52,7 +52,7 @@ class Crossing:
         socket.reconnect_ivl = -1  # What was on its way would be lost, and with it the credit for more.
         socket.ipv6 = "[" in endpoint
         self._gate.call(socket, public_key)
-        line = Line(socket, endpoint, self._silence)
+        line = ConnectionMonitor(socket, endpoint, self._silence)
         self._lines[line.events] = line, endpoint, label
         try:
             socket.connect(endpoint)

@@ -44,7 +44,7 @@ class _Mapping:
         return [self._gone.popleft() for _ in range(len(self._gone))]
 
 
-class Lender(_Mapping):
+class SharedMemoryWriter(_Mapping):
     """The sender's end. Raises OSError where there is no shared memory."""
 
     def __init__(self, spec: Spec, size: int) -> None:
@@ -103,7 +103,7 @@ class Lender(_Mapping):
         return stop <= self._reserved
 
 
-class Borrower(_Mapping):
+class SharedMemoryReader(_Mapping):
     """The receiver's end, which can only read. Raises OSError if the sender's memory is out of its reach."""
 
     def __init__(self, spec: Spec, path: str) -> None:

@@ -10,11 +10,11 @@ import zmq
 
 from oamflow.net import wire
 from oamflow.net.guard import Context, Socket
-from oamflow.runtime.transport.remote_links import Crossing, Site
-from oamflow.runtime.transport.lane_ends import End, Receiver, Sender
-from oamflow.runtime.transport.loopback import Loopback
 from oamflow.runtime.options import Options
 from oamflow.runtime.scheduling.frame_queue import FrameQueue
+from oamflow.runtime.transport.lane_ends import End, Receiver, Sender
+from oamflow.runtime.transport.loopback import Loopback
+from oamflow.runtime.transport.remote_links import RemoteLinks, Site
 
 _POLLIN = int(zmq.POLLIN)
 
@@ -27,7 +27,7 @@ class Listening(NamedTuple):
     password: bytes  # For lanes on loopback.
 
 
-class Transport:
+class WorkerSockets:
     """The ends of the lanes, by their keys. Receivers bind and senders connect.
 
     Within a host they use socket files in `folder`, or else loopback. `on_cut` is told of a lost lane to another.
@@ -46,7 +46,7 @@ class Transport:
         remote: Context = zmq.Context() if site else local  # Each context has one authenticator.
         self._folder, self._on_cut = folder, on_cut
         self._loopback = None if folder else Loopback(local)
-        self._crossing = Crossing(remote, site, options) if site else None
+        self._crossing = RemoteLinks(remote, site, options) if site else None
 
         def context(key: str) -> Context:
             return remote if key in (self._crossing or ()) else local

@@ -12,9 +12,9 @@ import psutil
 from oamflow.core.errors import FlowgraphError
 from oamflow.graph.plan import Plan
 from oamflow.runtime.launch import execute
-from oamflow.runtime.scheduling.meter import STATES, quantile
 from oamflow.runtime.options import Options
 from oamflow.runtime.report import Report
+from oamflow.runtime.scheduling.meter import STATES, quantile
 
 Blocks: TypeAlias = Mapping[str, Mapping[str, Any]]
 _PATIENCE = 30.0  # Seconds more, for a sink that has had no frames.

@@ -21,7 +21,7 @@ from oamflow.core.reuse import keep_between_runs
 from oamflow.core.terminal import make_warnings_printable
 from oamflow.graph.flowgraph import Flowgraph
 from oamflow.runtime.supervision.children import fate, start_method
-from oamflow.runtime.supervision.control_pipe import Channel
+from oamflow.runtime.supervision.control_pipe import ControlPipe
 from oamflow.runtime.supervision.interrupts import starting
 from oamflow.runtime.supervision.thread_limits import one_thread, usable_cores
 from oamflow.studies.sweep.trial import Outcome, run_trial, trial_outline
@@ -34,13 +34,13 @@ class Worker:
         self._graphs, self._timeout = graphs, timeout
         self._process: Any = None
         self._deadline = math.inf
-        self.channel: Channel
+        self.channel: ControlPipe
 
     def begin(self, graph: int, settings: Mapping[str, str], seed: int) -> None:
         if not self._process:
             context: Any = multiprocessing.get_context(method := start_method())
             ours, theirs = context.Pipe()
-            self.channel, self._process = Channel(ours), context.Process(target=_main, args=(self._graphs, theirs))
+            self.channel, self._process = ControlPipe(ours), context.Process(target=_main, args=(self._graphs, theirs))
             with starting(method), theirs, warnings.catch_warnings(action="ignore", category=DeprecationWarning):
                 self._process.start()
         self._deadline = time.monotonic() + (self._timeout or math.inf)
@@ -96,7 +96,7 @@ def _main(graphs: Sequence[Flowgraph], connection: Connection) -> None:
     logging.getLogger("oamflow").disabled = True  # Warnings travel with the trial.
     make_warnings_printable()
     keep_between_runs()
-    channel, parent = Channel(connection), os.getppid()
+    channel, parent = ControlPipe(connection), os.getppid()
     orders: queue.SimpleQueue[Any] = queue.SimpleQueue()
 
     def listen() -> None:

@@ -25,7 +25,7 @@ _LOYALTY = 1.15  # How much better another beam must look before the last frame'
 
 
 @dataclass(frozen=True)
-class Sighting:
+class BeamEstimate:
     center: complex
     inner: float
     outer: float
@@ -42,7 +42,7 @@ def window(shape: tuple[int, ...], center: complex, half: float) -> tuple[slice,
     return rows, columns
 
 
-class View:
+class BinnedImage:
     """Part of a frame, as cells above their background."""
 
     def __init__(self, image: Array, origin: complex, quantum: float, mosaic: bool) -> None:
@@ -62,7 +62,7 @@ class View:
         self.noise = max(spread(self.light[quiet]), 0.3 * quantum / step, 1e-6 * np.abs(cells).max())
         self.level = 0.0  # Half of the light is in cells brighter than this.
 
-    def find(self, last: complex | None, fixed: bool, part: Array | None = None) -> Sighting | None:
+    def find(self, last: complex | None, fixed: bool, part: Array | None = None) -> BeamEstimate | None:
         light = self.light if part is None else part
         if not light.max() > DETECTED * self.noise:
             return None
@@ -95,7 +95,7 @@ class View:
         inner, outer = np.searchsorted(flux, np.array([0.002, 0.998]) * flux[-1]).tolist()
         plain = bool(lit[r == r.min()].max() > 0.8 * np.minimum(lit, opposite)[r <= outer].max())
         radii = max(inner - 1, 0) * self.step, (outer + 2) * self.step
-        return Sighting(self._origin + center * self.step, *radii, plain)
+        return BeamEstimate(self._origin + center * self.step, *radii, plain)
 
     def patches(self, level: float) -> list[tuple[complex, float]]:
         """The middle and the reach, in pixels, of each patch of cells brighter than `level` times the brightest."""
@@ -109,7 +109,7 @@ class View:
                 found.append((self._origin + middle * self.step, (np.abs(cells - middle).max() + 1) * self.step))
         return found
 
-    def shows_others(self, beam: Sighting) -> bool:
+    def shows_others(self, beam: BeamEstimate) -> bool:
         beyond = self._beyond(beam)
         others, own = self.light[self._seen & beyond], self.light[self._seen & ~beyond]
         peak, total = own.max(initial=0), own.sum()
@@ -117,7 +117,7 @@ class View:
         tests = (0.15 * peak, 0.15 * total), (0.01 * peak, 0.25 * total), (peak, 0)
         return any(others[others > level].sum() > flux for level, flux in tests)
 
-    def alternatives(self, spot: Sighting, several: bool) -> Iterator[Array]:
+    def alternatives(self, spot: BeamEstimate, several: bool) -> Iterator[Array]:
         """The light beyond a spot, and anything small and bright on top of it."""
         if several:
             yield np.where(self._beyond(spot), self.light, 0)
@@ -130,7 +130,7 @@ class View:
         places = 2 * center - self._cells
         return np.asarray(ndimage.map_coordinates(cells, [places.imag, places.real], order=1))
 
-    def _beyond(self, beam: Sighting) -> Array:
+    def _beyond(self, beam: BeamEstimate) -> Array:
         return np.asarray(np.abs(self._origin + self._cells * self.step - beam.center) > beam.outer + 1.5 * self.step)
 
 

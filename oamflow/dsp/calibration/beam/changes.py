@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from oamflow.core.stream import Array
-from oamflow.numerics import simd
 from oamflow.dsp.calibration.pixels.correction import WIDTH, Correction, light_of, row_background
+from oamflow.numerics import simd
 from oamflow.numerics.interpolation import between_pixels
 from oamflow.numerics.kernel import kernel
 from oamflow.numerics.oval import chords, radius_at, rows_of

@@ -10,8 +10,8 @@ import numpy as np
 from scipy import ndimage
 
 from oamflow.core.stream import Array
+from oamflow.dsp.calibration.beam.binned_image import BeamEstimate, BinnedImage, window
 from oamflow.dsp.calibration.pixels.background import binned
-from oamflow.dsp.calibration.beam.binned_image import Sighting, View, window
 
 _LEVELS = (0.05, 0.2, 0.45)  # Of the brightest cell. A faint ring or a glow may join the petals below these.
 _MOST = 64
@@ -24,7 +24,7 @@ class Spot:
     peak: float
 
 
-def ring_of_petals(image: Array, view: View) -> Sighting | None:
+def ring_of_petals(image: Array, view: BinnedImage) -> BeamEstimate | None:
     """The ring, if the patches of light in `view` are its petals. `image` is free of background."""
     for level in _LEVELS:
         patches = view.patches(level)
@@ -100,9 +100,9 @@ def _alike(spots: list[Spot]) -> bool:
     return max(sizes) < 2 * min(sizes)
 
 
-def _ring(spots: list[Spot], shape: tuple[int, ...]) -> Sighting | None:
+def _ring(spots: list[Spot], shape: tuple[int, ...]) -> BeamEstimate | None:
     places, size = np.array([spot.center for spot in spots]), max(spot.size for spot in spots)
     if (center := ring_center(places, shape, 0.5)) is None:
         return None
     radii, skirt = np.abs(places - center), 4 * size + 2
-    return Sighting(center, max(float(radii.min()) - skirt, 0), float(radii.max()) + skirt, plain=False, exact=True)
+    return BeamEstimate(center, max(float(radii.min()) - skirt, 0), float(radii.max()) + skirt, plain=False, exact=True)

@@ -9,11 +9,18 @@ import numpy as np
 from oamflow.core.stream import Array
 from oamflow.dsp.calibration import faults
 from oamflow.dsp.calibration.beam.changes import brightest_edge
-from oamflow.dsp.calibration.pixels.correction import Correction
 from oamflow.dsp.calibration.beam.pair_check import circles_to_check, not_pair_modes
-from oamflow.dsp.calibration.pixels.defects import count_step, fill_in, find_spikes, most_faulty, pixel_noise, spike_threshold
 from oamflow.dsp.calibration.beam.ring_harmonics import Rings, centered
 from oamflow.dsp.calibration.beam.survey import survey
+from oamflow.dsp.calibration.pixels.correction import Correction
+from oamflow.dsp.calibration.pixels.defects import (
+    count_step,
+    fill_in,
+    find_spikes,
+    most_faulty,
+    pixel_noise,
+    spike_threshold,
+)
 from oamflow.numerics.oval import Oval
 
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from oamflow.core.stream import Array
 from oamflow.dsp.calibration.findings import CameraFindings
-from oamflow.numerics.polar import edge_distance
 from oamflow.dsp.sampling.geometry import Geometry
+from oamflow.numerics.polar import edge_distance
 from oamflow.optics.beams import beam_types
 
 
@@ -46,7 +46,9 @@ class Shape:
             reach = (edge_distance(frame, (center.real, center.imag)) - 1) / math.exp(abs(self.stretch))
             resolved = max(1, (math.pi * self.beam.waist) ** 2 / 8)
             highest = resolved if modes is None else min(modes[-1], resolved)
-            margin = beam_types.LIT + (beam_types.FAINT - beam_types.LIT) / math.sqrt(highest)  # Low modes have longer tails.
+            margin = beam_types.LIT + (beam_types.FAINT - beam_types.LIT) / math.sqrt(
+                highest
+            )  # Low modes have longer tails.
             inner, outer = 0.0, min(reach, beam_types.annulus(self.beam, np.array([highest]), margin)[1])
         inner, outer = min(inner, self.light[0]) - 1, max(outer, self.light[1]) + 1
         return Geometry(center, self.stretch, self.beam, inner if inner > 3 else 0.0, max(outer, inner + 4, 4.0), None)

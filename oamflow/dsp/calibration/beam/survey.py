@@ -7,20 +7,20 @@ import numpy as np
 
 from oamflow.core.stream import Array
 from oamflow.dsp.calibration import faults
+from oamflow.dsp.calibration.beam.binned_image import DETECTED, BeamEstimate, BinnedImage, window
+from oamflow.dsp.calibration.beam.petals import ring_of_petals
 from oamflow.dsp.calibration.pixels.background import extended, surface
 from oamflow.dsp.calibration.pixels.clusters import find_clusters
+from oamflow.dsp.calibration.pixels.defects import fill_in, least_excess, pixel_noise
 from oamflow.dsp.calibration.pixels.margins import Rectangle, find_picture
 from oamflow.dsp.calibration.pixels.mosaic import is_mosaic
-from oamflow.dsp.calibration.beam.petals import ring_of_petals
-from oamflow.dsp.calibration.pixels.defects import fill_in, least_excess, pixel_noise
-from oamflow.dsp.calibration.beam.binned_image import DETECTED, Sighting, View, window
 
 
 @dataclass(frozen=True)
 class Survey:
     """What was found, and what was done to the image, in the order of the last four fields."""
 
-    sighting: Sighting | None
+    sighting: BeamEstimate | None
     background: float  # At the beam.
     warnings: list[str]
     edge: tuple[int, float]  # The beam is cut if so many pixels along the picture's edge have a mean above this.
@@ -42,7 +42,7 @@ def survey(image: Array, quantum: float, last: complex | None, fixed: bool) -> S
     y, x = np.divmod(_fill_clusters(part, noise, quantum, mosaic), part.shape[1])
     filled = (y + rows.start) * image.shape[1] + x + columns.start
 
-    whole = View(part, 0j, quantum, mosaic)
+    whole = BinnedImage(part, 0j, quantum, mosaic)
     ground = surface(whole.fit, part.shape)
     part -= ground
     if inverted := bool(-whole.light.min() > max(2 * whole.light.max(), DETECTED * whole.noise)):
@@ -79,8 +79,8 @@ def _fill_clusters(image: Array, noise: float, quantum: float, mosaic: bool) -> 
 
 
 def _choose_beam(
-    image: Array, whole: View, last: complex | None, fixed: bool
-) -> tuple[Sighting | None, list[View], bool]:
+    image: Array, whole: BinnedImage, last: complex | None, fixed: bool
+) -> tuple[BeamEstimate | None, list[BinnedImage], bool]:
     """The beam, ever closer views of it, and whether there are others."""
     if not (first := whole.find(last, fixed)):
         return None, [whole], False
@@ -99,13 +99,13 @@ def _choose_beam(
 
 
 def _close_in(
-    image: Array, whole: View, sighting: Sighting, last: complex | None, fixed: bool
-) -> tuple[Sighting, list[View]]:
+    image: Array, whole: BinnedImage, sighting: BeamEstimate, last: complex | None, fixed: bool
+) -> tuple[BeamEstimate, list[BinnedImage]]:
     """Look again on finer cells, for as long as the beam is too small for the last."""
     views = [whole]
     while views[-1].step > 1 and sighting.outer < 9 * views[-1].step:
         rows, columns = window(image.shape, sighting.center, 2.5 * sighting.outer)
-        near = View(image[rows, columns], complex(columns.start, rows.start), whole.quantum, whole.mosaic)
+        near = BinnedImage(image[rows, columns], complex(columns.start, rows.start), whole.quantum, whole.mosaic)
         if near.step >= views[-1].step or not (closer := near.find(last, fixed)):
             break
         views.append(near)

@@ -13,9 +13,9 @@ import numpy as np
 
 from oamflow.core.stream import Array
 from oamflow.dsp.calibration import faults
-from oamflow.dsp.calibration.pixels.correction import halved
 from oamflow.dsp.calibration.beam.follower import Follower, Observation, has_left
 from oamflow.dsp.calibration.beam.search import Search, Sensor, search
+from oamflow.dsp.calibration.pixels.correction import halved
 from oamflow.dsp.sampling.geometry import Geometry
 from oamflow.optics.beams.beam_types import PerfectVortex
 

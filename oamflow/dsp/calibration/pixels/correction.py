@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from oamflow.core.stream import Array
-from oamflow.numerics import simd
 from oamflow.dsp.calibration.pixels.defects import fill_from_neighbours, is_spike
+from oamflow.numerics import simd
 from oamflow.numerics.kernel import helper, kernel
 from oamflow.numerics.oval import chords, radius_at, rows_of
 

@@ -9,7 +9,16 @@ import numpy as np
 
 from oamflow.core.errors import unknown
 from oamflow.core.stream import Array
-from oamflow.formats.recordings.frames import CHUNK_BYTES, Frames, Reading, Unreadable, check_frame, cut_short, dimensions, listed
+from oamflow.formats.recordings.frames import (
+    CHUNK_BYTES,
+    Frames,
+    ReadOptions,
+    Unreadable,
+    check_frame,
+    cut_short,
+    dimensions,
+    listed,
+)
 from oamflow.formats.recordings.guess import image_or_ring, rows_to_judge
 
 _SMALLEST = 64  # Values in an array that could be frames, rather than a setting.
@@ -36,7 +45,7 @@ class Stack:
         return Stack(self.shape[::-1], self.dtype, lambda axis, a, b: self.take(last - axis, a, b).T, slowest)
 
 
-def choose(shapes: Mapping[str, tuple[int, ...]], reading: Reading, minor: Collection[str] = ()) -> str:
+def choose(shapes: Mapping[str, tuple[int, ...]], reading: ReadOptions, minor: Collection[str] = ()) -> str:
     """The name of the array that was asked for, or of the only one that could hold frames.
 
     Single images give way to a stack of such images, since they are its dark or flat frames. After that, the arrays
@@ -62,7 +71,7 @@ def choose(shapes: Mapping[str, tuple[int, ...]], reading: Reading, minor: Colle
     return best[0]
 
 
-def frames_of(stack: Stack, reading: Reading, matlab: bool = False) -> Iterator[Frames]:
+def frames_of(stack: Stack, reading: ReadOptions, matlab: bool = False) -> Iterator[Frames]:
     """MATLAB stacks images along the last axis, and everyone else along the first."""
     if not stack.shape or min(stack.shape) < 1:
         raise Unreadable(f"holds no frames: its array has the shape {stack.shape}")
@@ -88,7 +97,7 @@ def frames_of(stack: Stack, reading: Reading, matlab: bool = False) -> Iterator[
             raise cut_short(start + len(data), count)
 
 
-def camera_frames(data: Array, reading: Reading) -> Frames:
+def camera_frames(data: Array, reading: ReadOptions) -> Frames:
     """A camera's [frame, y, x] as images, unless each has one row or the user says that rows are ring frames."""
     if data.shape[1] == 1 and not reading.kind:
         reading.note("each frame is one row, and is read as a ring frame")
@@ -97,7 +106,7 @@ def camera_frames(data: Array, reading: Reading) -> Frames:
     return Frames("ring", data.reshape(-1, data.shape[2]))
 
 
-def _unflattened(stack: Stack, reading: Reading, matlab: bool) -> Stack | None:
+def _unflattened(stack: Stack, reading: ReadOptions, matlab: bool) -> Stack | None:
     """The images of the size that the user gave, as [frame, y, x], if the array is one row of them or has one a row."""
     width, height = reading.size or ()
     pixels, axes = width * height, [axis for axis, length in enumerate(stack.shape) if length > 1]
@@ -123,7 +132,7 @@ def _unflattened(stack: Stack, reading: Reading, matlab: bool) -> Stack | None:
     return Stack((stack.shape[axis] // step, height, width), stack.dtype, take, slowest=0)
 
 
-def _layout(stack: Stack, reading: Reading, matlab: bool) -> tuple[str, int | None]:
+def _layout(stack: Stack, reading: ReadOptions, matlab: bool) -> tuple[str, int | None]:
     """The kind of frames, and the axis that counts them if there are several."""
     axes = [axis for axis, length in enumerate(stack.shape) if length > 1]
     sizes = [stack.shape[axis] for axis in axes]
@@ -150,7 +159,7 @@ def _layout(stack: Stack, reading: Reading, matlab: bool) -> tuple[str, int | No
     raise Unreadable(f"holds an array of {dimensions(stack.shape)}, which is neither images nor ring frames")
 
 
-def _judge(stack: Stack, reading: Reading) -> str:
+def _judge(stack: Stack, reading: ReadOptions) -> str:
     check_frame(stack.shape[1:], stack.dtype)
     wanted = min(rows_to_judge(stack.shape[1]), stack.shape[0])
     rows = stack.take(0, 0, wanted)
@@ -162,7 +171,7 @@ def _judge(stack: Stack, reading: Reading) -> str:
         raise
 
 
-def _frames_last(sizes: list[int], reading: Reading, usual: bool) -> bool:
+def _frames_last(sizes: list[int], reading: ReadOptions, usual: bool) -> bool:
     """Follow the format's custom, unless that gives slivers and the other end gives pictures."""
     if reading.frame_axis:
         return reading.frame_axis == "last"

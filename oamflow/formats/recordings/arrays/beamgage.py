@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 from typing import Any
 
-from oamflow.formats.recordings.frames import Frames, Reading, Unreadable, check_frame
+from oamflow.formats.recordings.frames import Frames, ReadOptions, Unreadable, check_frame
 
 
-def frame_groups(file: Any, reading: Reading) -> list[Any]:
+def frame_groups(file: Any, reading: ReadOptions) -> list[Any]:
     """The groups of an open file's frames in their order, or the one that `dataset` names. Other files have none."""
     numbers = sorted((name for name in file.get("BG_DATA", ()) if name.isdecimal()), key=int)
     names = [f"BG_DATA/{number}" for number in numbers]

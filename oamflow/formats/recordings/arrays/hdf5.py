@@ -13,14 +13,14 @@ import numpy as np
 from oamflow.core.stream import Array
 from oamflow.formats.recordings.arrays import beamgage
 from oamflow.formats.recordings.arrays.axes import Stack, choose, frames_of
-from oamflow.formats.recordings.frames import Frames, Reading, Unreadable, extra, listed
+from oamflow.formats.recordings.frames import Frames, ReadOptions, Unreadable, extra, listed
 
 _NEXUS_DATA = re.compile(r"entry\d*/data/[^/]+")
 _PART = re.compile(r"(entry/data/data)_\d{6}")  # A Dectris detector spreads one series over several files.
 _MOST_UNWRITTEN_BYTES = 2**30
 
 
-def read(path: Path, reading: Reading) -> Iterator[Frames]:
+def read(path: Path, reading: ReadOptions) -> Iterator[Frames]:
     with extra("hdf5", "h5py", "HDF5").File(path, "r") as file:
         if groups := beamgage.frame_groups(file, reading):
             yield from beamgage.frames_in(groups)
@@ -34,7 +34,7 @@ def read(path: Path, reading: Reading) -> Iterator[Frames]:
             yield from frames_of(stack.transposed() if matlab else stack, _with_size(dataset, reading), matlab)
 
 
-def files_behind(path: Path, reading: Reading) -> set[Path]:
+def files_behind(path: Path, reading: ReadOptions) -> set[Path]:
     """The other files whose frames this one gives."""
     found = set()
     with (
@@ -98,7 +98,7 @@ def _holds_numbers(item: Any) -> bool:
     return item.dtype.kind in "biufc" or item.dtype.names == ("real", "imag")
 
 
-def _chosen(file: Any, reading: Reading) -> list[Any]:
+def _chosen(file: Any, reading: ReadOptions) -> list[Any]:
     """The dataset that holds the frames, or the parts of one series."""
     if reading.dataset and _holds_numbers(named := _followed(file, reading.dataset)):
         return [named]
@@ -139,7 +139,7 @@ def _check_filters(dataset: Any) -> None:
             raise Unreadable(f"is compressed with HDF5 filter {number}, for which no plug-in is installed")
 
 
-def _with_size(dataset: Any, reading: Reading) -> Reading:
+def _with_size(dataset: Any, reading: ReadOptions) -> ReadOptions:
     """Images that are stored as rows may have their width and height as attributes."""
     names = {name.lower(): name for name in dataset.attrs}
     with contextlib.suppress(KeyError, TypeError, ValueError):
@@ -166,7 +166,7 @@ def _stack(dataset: Any) -> Stack:
     return Stack(stack.shape, dtype, take)
 
 
-def _written(dataset: Any, stack: Stack, reading: Reading) -> Stack:
+def _written(dataset: Any, stack: Stack, reading: ReadOptions) -> Stack:
     """HDF5 gives a fill value for what was never written, however much is claimed. End where the storage does."""
     if dataset.is_virtual or dataset.external or not dataset.size:
         return stack
@@ -192,7 +192,7 @@ def _written(dataset: Any, stack: Stack, reading: Reading) -> Stack:
     return replace(stack, take=take)
 
 
-def _note_holes(dataset: Any, axis: int, firsts: list[int], reading: Reading) -> int:
+def _note_holes(dataset: Any, axis: int, firsts: list[int], reading: ReadOptions) -> int:
     """Say which frames along an axis were never written, given where its chunks start. Give the end of the last."""
     chunk, length = dataset.chunks[axis], dataset.shape[axis]
     ends = [0, *(min(first + chunk, length) for first in firsts)]

@@ -11,13 +11,13 @@ import scipy.io
 
 from oamflow.core.stream import Array
 from oamflow.formats.recordings.arrays.axes import Stack, choose, frames_of
-from oamflow.formats.recordings.frames import Frames, Reading, Unreadable, dimensions
+from oamflow.formats.recordings.frames import Frames, ReadOptions, Unreadable, dimensions
 
 _NUMBERS = ("double", "single", "int", "uint", "logical")
 _BEST_COMPRESSION = 1032  # Of zlib.
 
 
-def read(path: Path, reading: Reading) -> Iterator[Frames]:
+def read(path: Path, reading: ReadOptions) -> Iterator[Frames]:
     with path.open("rb") as file:
         shapes = {}
         nested: dict[str, tuple[Array, bool]] = {}

@@ -13,10 +13,10 @@ import numpy as np
 
 from oamflow.core.stream import Array
 from oamflow.formats.recordings.arrays.axes import Stack, choose, frames_of
-from oamflow.formats.recordings.frames import Frames, Reading, Unreadable, check_frame
+from oamflow.formats.recordings.frames import Frames, ReadOptions, Unreadable, check_frame
 
 
-def read(path: Path, reading: Reading) -> Iterator[Frames]:
+def read(path: Path, reading: ReadOptions) -> Iterator[Frames]:
     with path.open("rb") as file:
         end = 0
         while file.read(6) == np.lib.format.MAGIC_PREFIX:  # np.save may have been called many times on one file.
@@ -29,7 +29,7 @@ def read(path: Path, reading: Reading) -> Iterator[Frames]:
             reading.note(f"{rest:,} bytes after the array that the header describes are left out")
 
 
-def read_archive(path: Path, reading: Reading) -> Iterator[Frames]:
+def read_archive(path: Path, reading: ReadOptions) -> Iterator[Frames]:
     with zipfile.ZipFile(path) as archive:
         shapes = {}
         for member in archive.namelist():
@@ -43,7 +43,7 @@ def read_archive(path: Path, reading: Reading) -> Iterator[Frames]:
             yield from _frames(_stack(file), reading)
 
 
-def _frames(stack: Stack, reading: Reading) -> Iterator[Frames]:
+def _frames(stack: Stack, reading: ReadOptions) -> Iterator[Frames]:
     if stack.dtype.hasobject:
         raise Unreadable("holds pickled Python objects, which are never loaded; save a plain array of numbers")
     return frames_of(stack, reading)

@@ -3,8 +3,8 @@
 import numpy as np
 
 from oamflow.core.stream import Array
+from oamflow.formats.recordings.frames import ReadOptions, Unreadable
 from oamflow.formats.recordings.images.false_colour import colour_maps, levels_of, looks_false, map_of
-from oamflow.formats.recordings.frames import Reading, Unreadable
 
 _COLOURS = ("red", "green", "blue")
 MOSAIC = "the Bayer mosaic is read as it is, so each pixel keeps the count behind its own colour filter"
@@ -17,7 +17,7 @@ FALSE_COLOUR = (
 class Monochrome:
     """Takes the channel that was asked for, or else the one in which the laser shows best."""
 
-    def __init__(self, reading: Reading) -> None:
+    def __init__(self, reading: ReadOptions) -> None:
         self._reading = reading
         self._channel: int | None = None
 
@@ -68,7 +68,7 @@ class Monochrome:
         return self._channel
 
 
-def from_mosaic(images: Array, first_two: str, reading: Reading) -> Array:
+def from_mosaic(images: Array, first_two: str, reading: ReadOptions) -> Array:
     """Bayer frames [frame, y, x] as they are, or if a colour was asked for, as [frame, y / 2, x / 2, colour].
 
     `first_two` has the colours of the first two pixels: "rg", "gr", "gb" or "bg".
@@ -88,7 +88,7 @@ def is_colour_map(palette: Array) -> bool:
     return bool(np.ptp(palette, axis=1).any() and len(palette) >= 64 and steps.max() <= palette.max() / 8)
 
 
-def through_palette(indices: Array, palette: Array, reading: Reading) -> Array:
+def through_palette(indices: Array, palette: Array, reading: ReadOptions) -> Array:
     """An indexed image as counts or as colours, given [index, colour]."""
     if is_colour_map(palette):
         reading.note("the colour map is ignored, and its indices are read as counts")

@@ -11,10 +11,10 @@ import numpy as np
 
 from oamflow.core.stream import Array
 from oamflow.formats.recordings.arrays.axes import Stack, choose, frames_of
-from oamflow.formats.recordings.frames import Frames, Reading, Unreadable, check_frame, cut_short, extra
+from oamflow.formats.recordings.frames import Frames, ReadOptions, Unreadable, check_frame, cut_short, extra
 
 
-def read(path: Path, reading: Reading) -> Iterator[Frames]:
+def read(path: Path, reading: ReadOptions) -> Iterator[Frames]:
     extra("formats", "astropy", "FITS")
     from astropy.io import fits
 
@@ -38,7 +38,7 @@ def read(path: Path, reading: Reading) -> Iterator[Frames]:
                 raise cut_short(done)
 
 
-def _chosen(units: Any, reading: Reading) -> list[Any]:
+def _chosen(units: Any, reading: ReadOptions) -> list[Any]:
     """The header and data units that hold the frames. Like images with one name, or with none, are one series."""
     named: dict[str, list[Any]] = {}
     for index, unit in enumerate(units):

@@ -9,14 +9,14 @@ import numpy as np
 
 from oamflow.core.errors import brief
 from oamflow.core.stream import Array
-from oamflow.formats.recordings.frames import Frames, Reading, Unreadable, check_frame, cut_short
+from oamflow.formats.recordings.frames import Frames, ReadOptions, Unreadable, check_frame, cut_short
 
 _HEADER = re.compile(rb"\s*P([2356])" + 3 * rb"(?:\s|#[^\r\n]*+)++(\d{1,12})" + rb"\s")
 _NOTHING = re.compile(rb"(?:[\0\s]|#[^\r\n]*+)*+")
 _LONGEST_HEADER = 2**16
 
 
-def read(path: Path, reading: Reading) -> Iterator[Frames]:
+def read(path: Path, reading: ReadOptions) -> Iterator[Frames]:
     with path.open("rb") as file:
         done = 0
         while not _NOTHING.fullmatch(head := file.read(_LONGEST_HEADER)):

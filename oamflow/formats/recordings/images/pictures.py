@@ -11,16 +11,16 @@ import numpy as np
 from PIL import Image, UnidentifiedImageError
 
 from oamflow.core.stream import MAX_FRAME_BYTES, Array
+from oamflow.formats.recordings.frames import Frames, ReadOptions, Unreadable, check_frame
 from oamflow.formats.recordings.images.colour import is_colour_map, through_palette
 from oamflow.formats.recordings.images.false_colour import levels_of
-from oamflow.formats.recordings.frames import Frames, Reading, Unreadable, check_frame
 
 _FORMATS = ["PNG", "BMP", "JPEG", "GIF", "WEBP"]
 _AS_THEY_ARE = ("1", "L", "LA", "I", "I;16", "I;16B", "F", "RGB", "RGBA")
 _MARK = (1, 254)  # The green and blue of a colour whose red is an index.
 
 
-def read(path: Path, reading: Reading) -> Iterator[Frames]:
+def read(path: Path, reading: ReadOptions) -> Iterator[Frames]:
     with _open(path) as image:
         check_frame(image.size[::-1], np.uint32 if len(image.getbands()) > 1 else np.uint16)
         with path.open("rb") as file:
@@ -65,7 +65,7 @@ def _palette(image: Any) -> Array:
     return np.array(image.getpalette(), np.uint8).reshape(-1, 3)
 
 
-def _pixels(image: Any, depth: int, reading: Reading) -> Array:
+def _pixels(image: Any, depth: int, reading: ReadOptions) -> Array:
     if image.mode == "P":
         return through_palette(np.asarray(image), _palette(image), reading)
     if depth in (2, 4) and image.mode == "L":  # Pillow stretches these to 8 bits.
@@ -86,7 +86,7 @@ def _deep_png(path: Path, image: Any, first: int) -> Iterator[Array]:
         yield from (imagecodecs.apng_decode(data, index) for index in range(count))
 
 
-def _gif_indices(path: Path, palette: Array, reading: Reading) -> Iterator[tuple[Any, Array]]:
+def _gif_indices(path: Path, palette: Array, reading: ReadOptions) -> Iterator[tuple[Any, Array]]:
     """Pillow gives a GIF's later frames as colours, and a map such as jet has one colour at several indices.
 
     So the map is swapped for colours that spell out their index. A frame with another palette gives the nearest index.

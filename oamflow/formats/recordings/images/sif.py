@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from oamflow.formats.recordings.arrays.axes import camera_frames
-from oamflow.formats.recordings.frames import Frames, Reading, Unreadable, extra
+from oamflow.formats.recordings.frames import Frames, ReadOptions, Unreadable, extra
 from oamflow.formats.recordings.raw import Sample, stored
 
 
@@ -21,7 +21,7 @@ class _Header(io.BufferedReader):
         return data
 
 
-def read(path: Path, reading: Reading) -> Iterator[Frames]:
+def read(path: Path, reading: ReadOptions) -> Iterator[Frames]:
     sif_parser = extra("formats", "sif_parser", "Andor SIF")
     with _Header(io.FileIO(path)) as header:
         try:

@@ -11,13 +11,13 @@ from xml.etree import ElementTree
 import numpy as np
 
 from oamflow.formats.recordings.arrays.axes import camera_frames, choose
-from oamflow.formats.recordings.frames import Frames, Reading, Unreadable, check_frame, extra
+from oamflow.formats.recordings.frames import Frames, ReadOptions, Unreadable, check_frame, extra
 from oamflow.formats.recordings.raw import Sample, stored
 
 _HEADER_BYTES = 4100
 
 
-def read(path: Path, reading: Reading) -> Iterator[Frames]:
+def read(path: Path, reading: ReadOptions) -> Iterator[Frames]:
     extra("formats", "imageio", "Princeton Instruments SPE")
     import imageio.v3
 
@@ -36,7 +36,7 @@ def read(path: Path, reading: Reading) -> Iterator[Frames]:
             yield camera_frames(readouts[:, start : start + math.prod(shape)].reshape(-1, *shape), reading)
 
 
-def _layout(footer: bytes, word: int, reading: Reading) -> tuple[int, tuple[int, ...], int, int]:
+def _layout(footer: bytes, word: int, reading: ReadOptions) -> tuple[int, tuple[int, ...], int, int]:
     """The number of frames, a region's shape, and in values, its start within a frame and the frames' spacing."""
     try:
         frame = ElementTree.fromstring(footer.rstrip(b"\0")).find("{*}DataFormat/{*}DataBlock")

@@ -17,9 +17,15 @@ import numpy as np
 import tifffile
 
 from oamflow.core.stream import Array
+from oamflow.formats.recordings.frames import Frames, ReadOptions, Unreadable, check_frame, cut_short
 from oamflow.formats.recordings.images.colour import Monochrome
-from oamflow.formats.recordings.frames import Frames, Reading, Unreadable, check_frame, cut_short
-from oamflow.formats.recordings.images.tiff_page import THUMBNAILS, contiguous_planes, images_of, is_thumbnail, planes_of
+from oamflow.formats.recordings.images.tiff_page import (
+    THUMBNAILS,
+    contiguous_planes,
+    images_of,
+    is_thumbnail,
+    planes_of,
+)
 from oamflow.formats.recordings.images.tiff_series import imagej_channels, numbered_images, one_channel, series_of
 
 logging.getLogger("tifffile").addHandler(logging.NullHandler())  # What it would print is raised here.
@@ -27,7 +33,7 @@ _DESCRIPTION = 270
 _SECONDS = {"ms": 1e-3, "msec": 1e-3, "us": 1e-6, "usec": 1e-6, "min": 60.0}
 
 
-def read(path: Path, reading: Reading) -> Iterator[Frames]:
+def read(path: Path, reading: ReadOptions) -> Iterator[Frames]:
     with np.errstate(all="ignore"):  # Some tags are fractions, and may be 0/0.
         # Each file of a set gives its own planes, or a folder would give the whole set many times.
         tiff = tifffile.TiffFile(path, _multifile=False, is_mmstack=False)
@@ -43,7 +49,7 @@ def read(path: Path, reading: Reading) -> Iterator[Frames]:
             yield Frames("image", data, interval * numbers if interval else None, seq=numbers)
 
 
-def _by_page(tiff: Any, reading: Reading) -> Iterator[tuple[int, Array]]:
+def _by_page(tiff: Any, reading: ReadOptions) -> Iterator[tuple[int, Array]]:
     """The number of a frame, and it and the next ones as [frame, y, x], perhaps with colours."""
     if re.search(r'SizeC="(?!1")', tiff.ome_metadata or ""):
         reading.note(
@@ -62,7 +68,7 @@ def _by_page(tiff: Any, reading: Reading) -> Iterator[tuple[int, Array]]:
         done += len(images)
 
 
-def _images(tiff: Any, reading: Reading, monochrome: Monochrome) -> Iterator[Array]:
+def _images(tiff: Any, reading: ReadOptions, monochrome: Monochrome) -> Iterator[Array]:
     done = 0
     for page in _full_pages(tiff, reading):
         check_frame(page.shape, page.dtype)
@@ -74,7 +80,7 @@ def _images(tiff: Any, reading: Reading, monochrome: Monochrome) -> Iterator[Arr
         raise cut_short(done)
 
 
-def _full_pages(tiff: Any, reading: Reading) -> Iterator[Any]:
+def _full_pages(tiff: Any, reading: ReadOptions) -> Iterator[Any]:
     """The pages that are no thumbnails or masks. A DNG file's image is a sub-image of its thumbnail."""
     pages = (each.aspage() for page in tiff.pages for each in [page, *(page.aspage().pages or ())])
     first = list(itertools.islice(pages, 4))

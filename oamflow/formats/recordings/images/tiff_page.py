@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from tifffile import EXTRASAMPLE, PHOTOMETRIC
 
-from oamflow.core.stream import Array, final
+from oamflow.core.stream import Array, freeze
+from oamflow.formats.recordings.frames import ReadOptions, Unreadable, cut_short
 from oamflow.formats.recordings.images.colour import MOSAIC, Monochrome, through_palette
-from oamflow.formats.recordings.frames import Reading, Unreadable, cut_short
 from oamflow.formats.recordings.raw import Sample, stored
 
 THUMBNAILS = "thumbnail pages are left out"
@@ -34,7 +34,7 @@ def planes_of(page: Any, done: int) -> Array:
         raise Unreadable(f"is truncated or damaged: the sizes of the strips of frame {done} are lost")
     if sum(sizes) != model.nbytes or model.compression != 1:
         _check_complete(page, done)
-    return final(page.asarray(maxworkers=1)).reshape(-1, *model.shaped[2:])
+    return freeze(page.asarray(maxworkers=1)).reshape(-1, *model.shaped[2:])
 
 
 def _check_complete(page: Any, done: int) -> None:
@@ -71,7 +71,7 @@ def contiguous_planes(page: Any, start: int, count: int) -> Iterator[Array]:
             yield chunk.reshape(-1, *page.shaped[2:])
 
 
-def images_of(page: Any, planes: Array, reading: Reading, monochrome: Monochrome) -> Array:
+def images_of(page: Any, planes: Array, reading: ReadOptions, monochrome: Monochrome) -> Array:
     """[plane, y, x, sample] to [frame, y, x], with a last axis of colours if the page has them."""
     if page.photometric in _NOT_LIGHT:
         raise Unreadable(f"stores {_NOT_LIGHT[page.photometric]} colours, which are not counts; save it as grey or RGB")

@@ -9,15 +9,21 @@ from typing import Any
 import numpy as np
 
 from oamflow.core.stream import Array
+from oamflow.formats.recordings.frames import ReadOptions, Unreadable, check_frame, cut_short, listed
 from oamflow.formats.recordings.images.colour import Monochrome
-from oamflow.formats.recordings.frames import Reading, Unreadable, check_frame, cut_short, listed
-from oamflow.formats.recordings.images.tiff_page import THUMBNAILS, contiguous_planes, images_of, is_thumbnail, planes_of
+from oamflow.formats.recordings.images.tiff_page import (
+    THUMBNAILS,
+    contiguous_planes,
+    images_of,
+    is_thumbnail,
+    planes_of,
+)
 
 _DIALECTS = ("ome", "stk", "lsm", "fluoview", "scanimage", "sis")
 _MOST_COMPRESSION = 2**16
 
 
-def series_of(tiff: Any, reading: Reading) -> list[Any]:
+def series_of(tiff: Any, reading: ReadOptions) -> list[Any]:
     """The series to read. There are none unless metadata arranges the planes and accounts for every page."""
     shaped = re.search(r'"axes": "\w*C', tiff.pages.first.shaped_description or "")
     if not (shaped or imagej_channels(tiff, reading) > 1 or tiff.flags.intersection(_DIALECTS)):
@@ -33,7 +39,7 @@ def series_of(tiff: Any, reading: Reading) -> list[Any]:
     return []
 
 
-def imagej_channels(tiff: Any, reading: Reading) -> int:
+def imagej_channels(tiff: Any, reading: ReadOptions) -> int:
     """The channels of an ImageJ stack. tifffile gives that name to the frames of any plain stack that it writes."""
     about = tiff.imagej_metadata or {}
     channels = int(about.get("channels", 1))
@@ -41,7 +47,7 @@ def imagej_channels(tiff: Any, reading: Reading) -> int:
     return channels if marked or about.get("images", 1) > channels else 1
 
 
-def numbered_images(tiff: Any, found: list[Any], reading: Reading) -> Iterator[tuple[int, Array]]:
+def numbered_images(tiff: Any, found: list[Any], reading: ReadOptions) -> Iterator[tuple[int, Array]]:
     """Each frame's number, and the frame as [1, y, x], perhaps with colours."""
     monochrome, absent = Monochrome(reading), []
     frames = ((series, places) for series in found for places in _places(tiff, series, reading))
@@ -64,7 +70,7 @@ def one_channel(channels: list[Array], monochrome: Monochrome) -> Array:
     return monochrome.of_channels(np.stack(greys, axis=2))[None]
 
 
-def _places(tiff: Any, series: Any, reading: Reading) -> Array:
+def _places(tiff: Any, series: Any, reading: ReadOptions) -> Array:
     """The index of each plane of a series, as [frame, channel]."""
     count = series.size // series.keyframe.size
     if count * check_frame(series.keyframe.shape, series.dtype) > _MOST_COMPRESSION * tiff.filehandle.size:
@@ -75,7 +81,7 @@ def _places(tiff: Any, series: Any, reading: Reading) -> Array:
     return np.moveaxis(np.arange(count).reshape(series.shape[:outer]), axis, -1).reshape(-1, series.shape[axis])
 
 
-def _is_plain_ome(tiff: Any, reading: Reading) -> bool:
+def _is_plain_ome(tiff: Any, reading: ReadOptions) -> bool:
     """Whether tifffile wrote a plain stack as OME, in which it calls the frames channels and gives them no names."""
     by_tifffile = tiff.is_ome and "tifffile" in tiff.pages.first.software
     return bool(by_tifffile and not reading.colour and not re.search(r"<Channel [^>]*Name=", tiff.ome_metadata))

@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 
 from oamflow.core.stream import Array
+from oamflow.formats.recordings.frames import Frames, ReadOptions, Unreadable, check_frame, cut_short, extra
 from oamflow.formats.recordings.images.colour import FALSE_COLOUR, through_palette
 from oamflow.formats.recordings.images.false_colour import looks_false
-from oamflow.formats.recordings.frames import Frames, Reading, Unreadable, check_frame, cut_short, extra
 
 _FULL_RANGE = 2
 _GREY_WORDS = (b"Y10 ", b"Y12 ", b"Y14 ", b"Y16 ")  # Uncompressed, in 16 bits a pixel. FFmpeg has no decoder for them.
 
 
-def read(path: Path, reading: Reading) -> Iterator[Frames]:
+def read(path: Path, reading: ReadOptions) -> Iterator[Frames]:
     av = extra("video", "av", "a video")
     # An open file, and no protocols, so that FFmpeg follows no name or address in it.
     with path.open("rb") as file, av.open(file, options={"protocol_whitelist": "none"}) as container:
@@ -78,11 +78,11 @@ def _ends_early(container: Any, stream: Any, packets: int, last: float | None, p
     return bool(last - (container.start_time or 0) / 1e6 < container.duration / 1e6 - 1.6 * period)
 
 
-def _gives_luma(frame: Any, reading: Reading) -> bool:
+def _gives_luma(frame: Any, reading: ReadOptions) -> bool:
     return bool(frame.format.name.startswith(("yuv", "nv")) and frame.format.is_planar and not reading.colour)
 
 
-def _in_false_colour(frame: Any, reading: Reading) -> bool:
+def _in_false_colour(frame: Any, reading: ReadOptions) -> bool:
     """Frames that are given as colours are judged later, as any picture is."""
     return _gives_luma(frame, reading) and looks_false(_converted(frame, "rgb24"))
 
@@ -92,7 +92,7 @@ def _converted(frame: Any, pixel_format: str) -> Array:
     return np.asarray(frame.to_ndarray(format=pixel_format, threads=1))
 
 
-def _pixels(frame: Any, reading: Reading) -> Array:
+def _pixels(frame: Any, reading: ReadOptions) -> Array:
     name, bits, luma = frame.format.name, frame.format.components[0].bits, _gives_luma(frame, reading)
     if name == "pal8":
         indices, palette = frame.to_ndarray()

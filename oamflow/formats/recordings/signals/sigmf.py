@@ -15,7 +15,7 @@ import numpy as np
 from oamflow.core.errors import brief, unknown
 from oamflow.core.json_text import from_exact_json
 from oamflow.core.stream import Spec
-from oamflow.formats.recordings.frames import Frames, Reading, Unreadable, check_frame, cut_short
+from oamflow.formats.recordings.frames import Frames, ReadOptions, Unreadable, check_frame, cut_short
 from oamflow.formats.recordings.journal import describe, described
 from oamflow.formats.recordings.raw import Sample, stored
 
@@ -46,7 +46,7 @@ def metadata(spec: Spec) -> dict[str, Any]:
     }
 
 
-def read(path: Path, reading: Reading) -> Iterator[Frames]:
+def read(path: Path, reading: ReadOptions) -> Iterator[Frames]:
     """`path` is the metadata."""
     with path.open("rb") as file:
         document = _document(file)
@@ -57,7 +57,7 @@ def read(path: Path, reading: Reading) -> Iterator[Frames]:
         yield from _frames(document, file, data.stat().st_size, reading)
 
 
-def read_archive(path: Path, reading: Reading) -> Iterator[Frames]:
+def read_archive(path: Path, reading: ReadOptions) -> Iterator[Frames]:
     """A tar archive, which may be compressed."""
     with tarfile.open(path) as archive:
         members = {member.name: member for member in archive if member.isfile()}
@@ -67,7 +67,7 @@ def read_archive(path: Path, reading: Reading) -> Iterator[Frames]:
         yield from _frames(_document(meta), data, members[name + DATA].size, reading)
 
 
-def read_compressed(path: Path, reading: Reading) -> Iterator[Frames]:
+def read_compressed(path: Path, reading: ReadOptions) -> Iterator[Frames]:
     """A zip archive, or a compressed tar archive."""
     with path.open("rb") as file:
         zipped = file.read(2) == b"PK"
@@ -80,7 +80,7 @@ def read_compressed(path: Path, reading: Reading) -> Iterator[Frames]:
             yield from _frames(_document(meta), data, archive.getinfo(name + DATA).file_size, reading)
 
 
-def _chosen(members: Collection[str], reading: Reading) -> str:
+def _chosen(members: Collection[str], reading: ReadOptions) -> str:
     """The name, without its ending, of the archive's only recording or of the one that was asked for."""
     names = [name.removesuffix(META) for name in members if name.endswith(META)]
     names = [name for name in names if name + DATA in members and not Path(name).name.startswith("._")]
@@ -120,7 +120,7 @@ class _Capture:
     header: int
 
 
-def _captures(document: Any, reading: Reading) -> list[_Capture]:
+def _captures(document: Any, reading: ReadOptions) -> list[_Capture]:
     """The runs that a gap or a header separates. The data's first sample has the number 0."""
     listed = sorted(document.get("captures") or [{}], key=lambda each: _whole(each, "sample_start", 0))
     offset = _whole(document["global"], "offset", 0)
@@ -139,7 +139,7 @@ def _captures(document: Any, reading: Reading) -> list[_Capture]:
     return runs
 
 
-def _frames(document: Any, file: IO[bytes], size: int, reading: Reading) -> Iterator[Frames]:
+def _frames(document: Any, file: IO[bytes], size: int, reading: ReadOptions) -> Iterator[Frames]:
     about = document["global"]
     if not (match := _DATATYPE.fullmatch(str(about.get("core:datatype")))):
         raise Unreadable(f"has the datatype {brief(about.get('core:datatype'))}, which SigMF does not define")

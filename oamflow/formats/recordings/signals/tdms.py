@@ -11,14 +11,14 @@ import numpy as np
 
 from oamflow.core.stream import Array
 from oamflow.formats.recordings.arrays.axes import Stack, choose, frames_of
-from oamflow.formats.recordings.frames import CHUNK_BYTES, Frames, Reading, Unreadable, cut_short, extra, listed
+from oamflow.formats.recordings.frames import CHUNK_BYTES, Frames, ReadOptions, Unreadable, cut_short, extra, listed
 from oamflow.formats.recordings.raw import ring_frames
 
 _CLOCK = re.compile(r"(?i)(?:t|time|time ?stamps?|zeit|x_value|index|samples?)\*?(?:\s*[(\[].*)?")
 _LEAD_IN, _BIG_ENDIAN = 28, 64
 
 
-def read(path: Path, reading: Reading) -> Iterator[Frames]:
+def read(path: Path, reading: ReadOptions) -> Iterator[Frames]:
     nptdms = extra("formats", "nptdms", "TDMS")
     nptdms.log.log_manager.set_level(logging.CRITICAL)  # What it would print is raised here.
     with path.open("rb") as file, nptdms.TdmsFile.open(file) as tdms:
@@ -56,7 +56,7 @@ def _detectors(group: Any, cut: Collection[str]) -> list[Any]:
     return [each for each in channels if usual / 2 < len(each) < 2 * usual or each.path in cut]
 
 
-def _frames(tdms: Any, channels: list[Any], reading: Reading) -> Iterator[Frames]:
+def _frames(tdms: Any, channels: list[Any], reading: ReadOptions) -> Iterator[Frames]:
     first, length = channels[0], min(map(len, channels))
     if len(channels) == 1:  # One ring frame, or with `size`, images.
         return frames_of(Stack((length,), first.dtype, lambda _, start, stop: first[start:stop]), reading)

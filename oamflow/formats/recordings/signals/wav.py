@@ -10,7 +10,7 @@ from typing import IO
 import numpy as np
 
 from oamflow.core.stream import Array
-from oamflow.formats.recordings.frames import Frames, Reading, Unreadable, cut_short
+from oamflow.formats.recordings.frames import Frames, ReadOptions, Unreadable, cut_short
 from oamflow.formats.recordings.raw import SAMPLES, ring_frames, stored
 
 _PCM, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
@@ -25,7 +25,7 @@ _TYPES = {  # By the coding, and the bytes that a sample takes.
 _UNFINISHED = (0, 2**31 - 1, 2**32 - 1)  # The sizes that a recorder writes until it knows.
 
 
-def read(path: Path, reading: Reading) -> Iterator[Frames]:
+def read(path: Path, reading: ReadOptions) -> Iterator[Frames]:
     with path.open("rb") as file:
         form, start, size = _chunks(file)
         coding, channels, rate, byte_rate, align, bits = struct.unpack_from("<HHIIHH", form)

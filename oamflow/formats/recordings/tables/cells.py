@@ -10,7 +10,7 @@ import numpy as np
 
 from oamflow.core.encoding import encoding_of
 from oamflow.core.stream import Array
-from oamflow.formats.recordings.frames import Reading, Unreadable
+from oamflow.formats.recordings.frames import ReadOptions, Unreadable
 
 # SCPI instruments give ±9.9e37 or 9.91e37 for a reading that is out of range, some of them rounded to a float32.
 OVERLOAD = 9.8e37
@@ -145,7 +145,7 @@ def _unquoted(line: str, delimiter: str) -> list[str]:
         return line.split(delimiter)
 
 
-def find_dialect(lines: Sequence[str], reading: Reading, stated: str | None = None) -> Dialect:
+def find_dialect(lines: Sequence[str], reading: ReadOptions, stated: str | None = None) -> Dialect:
     """The delimiter that gives the most numbers, and then the decimal mark, which a header may have `stated`."""
 
     def rows(delimiter: str | None, some: Sequence[str]) -> Iterator[list[str]]:

@@ -11,10 +11,10 @@ import numpy as np
 
 from oamflow.core.errors import brief
 from oamflow.core.stream import Array
+from oamflow.formats.recordings.frames import ReadOptions, Unreadable
+from oamflow.formats.recordings.tables.axes import even_step, forward_steps, is_light
 from oamflow.formats.recordings.tables.cells import Dialect, is_missing, is_number
 from oamflow.formats.recordings.tables.column_choice import chosen_columns
-from oamflow.formats.recordings.frames import Reading, Unreadable
-from oamflow.formats.recordings.tables.axes import even_step, forward_steps, is_light
 from oamflow.formats.recordings.tables.header import Header
 from oamflow.formats.recordings.tables.ring import find_detectors, match_their_opposites
 from oamflow.formats.recordings.tables.units import Conversion, Unit, parse_unit, units_of, usual_unit
@@ -61,7 +61,7 @@ class Columns:
     labelled: bool  # Whether a time, an index or a text comes before the values.
 
 
-def find_columns(sample: Sample, header: Header, settings: Collection[int], reading: Reading) -> Columns:
+def find_columns(sample: Sample, header: Header, settings: Collection[int], reading: ReadOptions) -> Columns:
     """`settings` are the columns in which an oscilloscope lists its settings beside the samples."""
     guessed = steady_columns(sample, header, settings)
     named = _named_labels(sample, header)
@@ -143,7 +143,7 @@ def _note_labels(
     guessed: Sequence[int],
     values: Sequence[int],
     settings: Collection[int],
-    reading: Reading,
+    reading: ReadOptions,
 ) -> None:
     """Say what is left out, but for times and indices that are named, and words before the numbers."""
     for role, meaning in (("index", "an index"), ("axis", "a time or a position")):
@@ -162,7 +162,7 @@ def _note_labels(
         reading.note(f"left out, as holding no numbers: {header.describe(doubtful)}")
 
 
-def _axis(sample: Sample, roles: dict[int, Role], reading: Reading) -> int | None:
+def _axis(sample: Sample, roles: dict[int, Role], reading: ReadOptions) -> int | None:
     """The column that best tells the rows apart."""
     order = {"time": 0, "axis": 1, "index": 2}
     found = [column for column in sorted(roles) if roles[column] != "text"]
@@ -175,7 +175,7 @@ def _axis(sample: Sample, roles: dict[int, Role], reading: Reading) -> int | Non
     return axis
 
 
-def _conversion(sample: Sample, header: Header, values: Sequence[int], reading: Reading) -> Conversion:
+def _conversion(sample: Sample, header: Header, values: Sequence[int], reading: ReadOptions) -> Conversion:
     """To the unit that most columns have, or that the recording has had so far."""
     units = units_of(header.rows, values)
     usual = usual_unit(units)
@@ -187,7 +187,7 @@ def _conversion(sample: Sample, header: Header, values: Sequence[int], reading: 
 
 
 def noted_conversion(
-    units: Sequence[Unit | None], target: Unit | None, header: Header, values: Sequence[int], reading: Reading
+    units: Sequence[Unit | None], target: Unit | None, header: Header, values: Sequence[int], reading: ReadOptions
 ) -> Conversion:
     usual = usual_unit(units)
     if usual and target and usual.base != target.base:

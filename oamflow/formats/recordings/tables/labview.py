@@ -6,8 +6,8 @@ A file header is followed by segments. Each may have a header of its own, whose 
 import re
 from collections.abc import Iterator, Sequence
 
+from oamflow.formats.recordings.frames import ReadOptions
 from oamflow.formats.recordings.tables.cells import Dialect
-from oamflow.formats.recordings.frames import Reading
 
 
 def is_labview(lines: Sequence[str]) -> bool:
@@ -37,7 +37,7 @@ def column_rows(header: Sequence[list[str]]) -> list[list[str]]:
     return [row for row in header if row and row[0] in ("Y_Unit_Label", "X_Value")]
 
 
-def period(header: Sequence[list[str]], dialect: Dialect, columns: Sequence[int], reading: Reading) -> float | None:
+def period(header: Sequence[list[str]], dialect: Dialect, columns: Sequence[int], reading: ReadOptions) -> float | None:
     """The seconds from row to row in these columns."""
     row = next((row for row in header if row and row[0] == "Delta_X"), [])
     steps = dialect.numbers_or_nan([row[column] for column in columns if column < len(row)])

@@ -8,7 +8,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from oamflow.core.errors import brief
+from oamflow.formats.recordings.frames import ReadOptions, Unreadable
 from oamflow.formats.recordings.tables import labview
+from oamflow.formats.recordings.tables.axes import are_alike, even_step
 from oamflow.formats.recordings.tables.cells import (
     Dialect,
     find_dialect,
@@ -20,8 +22,6 @@ from oamflow.formats.recordings.tables.cells import (
     lines_of,
     share_of_numbers,
 )
-from oamflow.formats.recordings.frames import Reading, Unreadable
-from oamflow.formats.recordings.tables.axes import are_alike, even_step
 from oamflow.formats.recordings.tables.columns import Columns, Sample, find_columns, steady_columns, text_columns
 from oamflow.formats.recordings.tables.header import Header, find_header
 
@@ -32,7 +32,7 @@ _NUMBER_WITH_UNIT = re.compile(r"\s*[-+]?\d[\d.,eE+-]* ?[^\d\s:/-]{1,4}\s*")
 
 
 @dataclass(frozen=True)
-class Layout:
+class TableLayout:
     dialect: Dialect
     start: int  # The first line of data, counted from 0.
     width: int  # The cells of a row, up to its last number.
@@ -55,7 +55,7 @@ class Layout:
         return header.shifted(len(self.header.names) - len(header.names)) if header.names else header
 
 
-def find_layout(path: Path, reading: Reading) -> Layout:
+def find_layout(path: Path, reading: ReadOptions) -> TableLayout:
     lines = _sample(path)
     if is_labview := labview.is_labview(lines):
         lines = list(labview.without_special_blocks(iter(lines)))
@@ -78,7 +78,7 @@ def find_layout(path: Path, reading: Reading) -> Layout:
     lead = next(column for column in itertools.count() if column not in settings)
     period = labview.period(preamble, dialect, columns.values, reading) if first else None
     named = is_word(rows[data[0]][lead])
-    return Layout(dialect, start, width, lead, named, preamble, header, columns, bool(first), period)
+    return TableLayout(dialect, start, width, lead, named, preamble, header, columns, bool(first), period)
 
 
 def _sample(path: Path) -> list[str]:
@@ -105,7 +105,7 @@ def _settings_columns(rows: Sequence[list[str]]) -> set[int]:
 
 
 def _data_rows(
-    rows: list[list[str]], first: int | None, settings: Collection[int], dialect: Dialect, reading: Reading
+    rows: list[list[str]], first: int | None, settings: Collection[int], dialect: Dialect, reading: ReadOptions
 ) -> tuple[int, list[int], int]:
     """Where the data starts, unless a header gives the `first` row; which rows are well formed; and their width."""
     cores = [[cell for column, cell in enumerate(row) if column not in settings] for row in rows] if settings else rows
@@ -175,7 +175,7 @@ def _is_axis(row: Sequence[str], below: Sequence[str], dialect: Dialect) -> bool
     return len(cells) > 5 and bool(even_step(cells)) and not (even_step(under) or are_alike(cells, under))
 
 
-def _note_rows_without_values(preamble: Sequence[list[str]], width: int, reading: Reading) -> None:
+def _note_rows_without_values(preamble: Sequence[list[str]], width: int, reading: ReadOptions) -> None:
     """Oscilloscopes may begin with times at which their channels have no samples yet."""
     filled = [i for i, row in enumerate(preamble) if row]
     timed = list(itertools.takewhile(lambda i: is_numeral(preamble[i][0]), reversed(filled)))
@@ -217,7 +217,7 @@ def _time_has_comma(rows: Sequence[list[str]], header: Header, width: int, diale
 
 
 def _aligned(
-    header: Header, sample: Sample, settings: Collection[int], rows: Sequence[list[str]], reading: Reading
+    header: Header, sample: Sample, settings: Collection[int], rows: Sequence[list[str]], reading: ReadOptions
 ) -> Header:
     """Put too few names over the right columns, and say which of too many have no values."""
     if 0 < (count := sample.width - len(header.names)) < sample.width:

@@ -10,8 +10,8 @@ import numpy as np
 from natsort import index_natsorted
 
 from oamflow.core.stream import Array
+from oamflow.formats.recordings.frames import ReadOptions, Unreadable
 from oamflow.formats.recordings.tables.cells import OVERLOAD, is_number
-from oamflow.formats.recordings.frames import Reading, Unreadable
 from oamflow.formats.recordings.tables.header import Header
 from oamflow.formats.recordings.tables.units import Conversion, units_of, usual_unit, without_unit
 
@@ -19,7 +19,7 @@ _ADVICE = "`columns` chooses the detectors"
 _RING = 0.1  # Frames of pair modes are less lopsided than this, even with uneven detectors.
 
 
-def find_detectors(numbers: Array, header: Header, columns: Sequence[int], reading: Reading) -> list[int]:
+def find_detectors(numbers: Array, header: Header, columns: Sequence[int], reading: ReadOptions) -> list[int]:
     """Those of `columns` that are detectors, in order. `numbers` is [row, column] for the table's first rows."""
     others = [column for column in columns if header.says_auxiliary(column) or header.says_remark(column)]
     others = others if 2 * len(others) < len(columns) else []
@@ -39,7 +39,7 @@ def _without(columns: Sequence[int], some: Sequence[int]) -> list[int]:
     return sorted(set(columns).difference(some))
 
 
-def _without_unused(light: Array, header: Header, columns: list[int], reading: Reading) -> list[int]:
+def _without_unused(light: Array, header: Header, columns: list[int], reading: ReadOptions) -> list[int]:
     """Last channels with no readings were not in use, unless the ring needs their places."""
     used = np.flatnonzero(np.isfinite(light[:, columns]).any(axis=0))
     if not len(used) or not (unused := [column for column in columns[used[-1] + 1 :] if column in header.series]):
@@ -51,7 +51,7 @@ def _without_unused(light: Array, header: Header, columns: list[int], reading: R
     return rest
 
 
-def _strangers(light: Array, header: Header, columns: list[int], foreign: list[int], reading: Reading) -> list[int]:
+def _strangers(light: Array, header: Header, columns: list[int], foreign: list[int], reading: ReadOptions) -> list[int]:
     """The columns that are unlike the others in name, unit or values, if the ring is truer without them."""
     unnamed = [column for column in columns if header.names and column >= len(header.names)]
     odd = sorted({*foreign, *unnamed, *(column for column in columns if header.series and column not in header.series)})
@@ -72,7 +72,7 @@ def _strangers(light: Array, header: Header, columns: list[int], foreign: list[i
     return []
 
 
-def _in_order(light: Array, header: Header, columns: list[int], reading: Reading) -> list[int]:
+def _in_order(light: Array, header: Header, columns: list[int], reading: ReadOptions) -> list[int]:
     """As in the file, unless the ring is truer in the order of the names, as when CH10 was sorted before CH2."""
     names = [header.name(column) for column in columns]
     numbered = all(re.search(r"\d", name) and not is_number(name) for name in names)

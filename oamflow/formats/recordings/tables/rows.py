@@ -14,10 +14,10 @@ import numpy as np
 
 from oamflow.core.errors import brief
 from oamflow.core.stream import Array
+from oamflow.formats.recordings.frames import ReadOptions, Unreadable
 from oamflow.formats.recordings.tables.cells import OVERLOAD, is_comment, is_missing, is_number, is_numeral, is_word
-from oamflow.formats.recordings.frames import Reading, Unreadable
 from oamflow.formats.recordings.tables.columns import noted_conversion
-from oamflow.formats.recordings.tables.layout import Layout
+from oamflow.formats.recordings.tables.layout import TableLayout
 from oamflow.formats.recordings.tables.units import Conversion, units_of
 
 # Warnings about single frames. As with those of calibration, each is a name, a colon and what it means.
@@ -62,7 +62,7 @@ class Rows:
 class RowReader:
     """Iterating gives blocks of `Rows`. Where the table is damaged, Unreadable follows the rows before."""
 
-    def __init__(self, path: Path, layout: Layout, reading: Reading) -> None:
+    def __init__(self, path: Path, layout: TableLayout, reading: ReadOptions) -> None:
         self._layout, self._reading, self._lines = layout, reading, layout.lines(path)
         columns = list(layout.columns.values)
         adjacent = columns == list(range(columns[0], columns[-1] + 1))

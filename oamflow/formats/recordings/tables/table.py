@@ -9,17 +9,17 @@ from typing import Any
 import numpy as np
 
 from oamflow.core.stream import Array
-from oamflow.formats.recordings.frames import UNIT_KEY, Frames, Kind, Reading, Unreadable, check_frame, cut_short
+from oamflow.formats.recordings.frames import UNIT_KEY, Frames, Kind, ReadOptions, Unreadable, check_frame, cut_short
 from oamflow.formats.recordings.guess import image_or_ring, rows_to_judge
 from oamflow.formats.recordings.tables.axes import even_step
-from oamflow.formats.recordings.tables.layout import Layout, find_layout
+from oamflow.formats.recordings.tables.layout import TableLayout, find_layout
 from oamflow.formats.recordings.tables.rows import RowReader, Rows
 from oamflow.formats.recordings.tables.units import seconds_in
 
 _SHORTEST_IMAGE = 12  # In rows. Shorter blocks between blank lines are only there for the eye.
 
 
-def read(path: Path, reading: Reading) -> Iterator[Frames]:
+def read(path: Path, reading: ReadOptions) -> Iterator[Frames]:
     layout = find_layout(path, reading)
     blocks = iter(RowReader(path, layout, reading))
     first, problem, whole = _take(blocks, rows_to_judge(len(layout.columns.values)))
@@ -64,7 +64,7 @@ def _raising(problem: Unreadable) -> Iterator[Rows]:
     raise problem
 
 
-def _kind(rows: Rows, layout: Layout, reading: Reading) -> Kind:
+def _kind(rows: Rows, layout: TableLayout, reading: ReadOptions) -> Kind:
     """A column of times makes ring frames. One that could hold positions does so unless the rest is an image."""
     if layout.is_labview or layout.columns.timed or len(rows) == 1:
         return "ring"
@@ -85,7 +85,7 @@ def _kind(rows: Rows, layout: Layout, reading: Reading) -> Kind:
     return "image"
 
 
-def _column_step(layout: Layout) -> float | None:
+def _column_step(layout: TableLayout) -> float | None:
     """The step between the columns' positions, if the header gives those."""
     return even_step(layout.dialect.numbers_or_nan([layout.header.name(column) for column in layout.columns.values]))
 
@@ -103,7 +103,7 @@ def _restart(axis: Array) -> int | None:
     return int(again[0]) + 1 if len(again) else None
 
 
-def _rings(blocks: Iterable[Rows], layout: Layout) -> Iterator[Frames]:
+def _rings(blocks: Iterable[Rows], layout: TableLayout) -> Iterator[Frames]:
     columns = layout.columns
     timed = columns.axis is not None and columns.role != "index"
     unit = seconds_in(layout.header.above(columns.axis or 0))
@@ -136,7 +136,7 @@ class _Clock:
         return np.asarray(times + shifts)
 
 
-def _images(blocks: Iterable[Rows], height: int | None, reading: Reading) -> Iterator[Frames]:
+def _images(blocks: Iterable[Rows], height: int | None, reading: ReadOptions) -> Iterator[Frames]:
     """An image ends after `height` rows, where the rows' index starts again, or with the table."""
     held: list[Rows] = []
     count = done = 0
@@ -173,7 +173,7 @@ def _image(rows: Rows, number: int) -> Frames:
     return Frames("image", rows.values[None], tags=tags)
 
 
-def _sized(blocks: Iterable[Rows], layout: Layout, reading: Reading) -> Iterator[Frames]:
+def _sized(blocks: Iterable[Rows], layout: TableLayout, reading: ReadOptions) -> Iterator[Frames]:
     """Images of the user's `size`, one under another or each flattened into a row."""
     (width, height), columns = reading.size or (), len(layout.columns.values)
     if columns not in (width, width * height):
