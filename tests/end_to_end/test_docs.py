@@ -15,7 +15,7 @@ from helpers import long
 from oamflow.graph.reference import describe, to_markdown
 from oamflow.graph.registry import block_class, block_types
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 
 
 def snippets(page, language):
