@@ -1,9 +1,14 @@
-"""Errors that say where, what, and what to do."""
+"""Exceptions, and the wording of messages that say where a mistake is, what it is, and what to do."""
 
 import difflib
+import re
 import traceback
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
+
+# Similarities of two spellings, from 0 to 1. Unrelated words such as "width" and "pitch" reach 0.6.
+_LIKELY_TYPO = 0.75
+_POSSIBLE_TYPO = 0.65
 
 
 class FlowgraphError(ValueError):
@@ -17,33 +22,56 @@ class Cancelled(BaseException):
     """The run was stopped while a block waited to open."""
 
 
-def unknown(what: str, name: str, known: Iterable[str]) -> str:
-    """Say that `name` is not among `known`, and what was probably meant.
+def unknown(what: str, name: str, known: Iterable[str], descriptions: Mapping[str, str] | None = None) -> str:
+    """Return a message that `name` is not among `known`, with what was probably meant.
+
+    The suggestion is a name of similar spelling, or one whose entry in `descriptions` mentions `name`.
 
     >>> unknown("parameter", "nose", ["noise", "pitch"])
     "unknown parameter 'nose'; did you mean 'noise'?"
+    >>> unknown("parameter", "width", ["size", "pitch"], {"size": "The width and height."})
+    "unknown parameter 'width'; did you mean 'size'?"
     """
     choices = list(known)
-    if close := difflib.get_close_matches(name.lower(), choices, n=1):
-        advice = f"did you mean {close[0]!r}?"
+    meant = (
+        difflib.get_close_matches(name.lower(), choices, 1, _LIKELY_TYPO)
+        or _described_by(name, descriptions or {})
+        or difflib.get_close_matches(name.lower(), choices, 1, _POSSIBLE_TYPO)
+    )
+    if meant:
+        advice = f"did you mean {' or '.join(map(repr, meant))}?"
     else:
         advice = f"choose from {', '.join(choices)}" if choices else "there are none"
     return f"unknown {what} {brief(name)}; {advice}"
 
 
+def _described_by(name: str, descriptions: Mapping[str, str]) -> list[str]:
+    """Return the keys whose descriptions hold every word of `name`, unless they are too many to be of help."""
+    words = _words(name)
+    found = [key for key, text in descriptions.items() if words <= _words(f"{key} {text}")]
+    return found if len(name) > 3 and words and len(found) <= 2 else []
+
+
+def _words(text: str) -> set[str]:
+    return set(re.findall(r"[^\W_]+", text.lower()))
+
+
 def needs_extra(extra: str, module: str) -> str:
-    """Say what to install, worded to follow the name of what needs it."""
+    """Return the advice to install an optional dependency, worded to follow the name of what needs it."""
     return f"needs oamflow's [{extra}] extra; install it with: python -m pip install {module}"
 
 
 def brief(value: object) -> str:
-    """A value as a message quotes it: on one line, and short."""
+    """Return a value's repr on one line of at most 60 characters, for a message to quote."""
     text = " ".join(repr(value).split())
     return text if len(text) <= 60 else text[:57] + "..."
 
 
 def explain(error: BaseException) -> str:
-    """One line for an exception from a block: a refusal as it was worded, a bug with its place."""
+    """Return one line about an exception from a block.
+
+    A ValueError that the block raised on purpose keeps its wording. Anything else is a bug, and gets its type and line.
+    """
     if isinstance(error, OSError) and error.strerror:
         return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
     frames = traceback.extract_tb(error.__traceback__)

@@ -13,7 +13,7 @@ import pydantic
 from pydantic.fields import FieldInfo
 
 from oamflow.core.errors import brief, unknown
-from oamflow.core.units import Dimension, percentage
+from oamflow.core.units import Dimension, MissingUnitError, percentage
 
 _NOT_PARAMETERS = {"context", "inputs", "outputs", "ratio", "max_batch", "stateless", "live"}
 RESERVED = ("type", "process", "replicas", "host")
@@ -96,13 +96,14 @@ def validate(cls: type, values: Mapping[str, Any]) -> dict[str, Any]:
     declared = parameters(cls)
     for name in values:
         if name not in declared:
-            raise ParameterError(name, unknown("parameter", name, declared))
+            descriptions = {key: each.field.description or "" for key, each in declared.items()}
+            raise ParameterError(name, unknown("parameter", name, declared, descriptions))
     try:
         return dict(_model(cls)(**{name: _prepare(name, declared[name], v) for name, v in values.items()}))
     except pydantic.ValidationError as error:
         name = str(error.errors()[0]["loc"][0])
         problems = [problem for problem in error.errors() if problem["loc"][0] == name]
-        raise ParameterError(name, _message(name, problems, values)) from None
+        raise ParameterError(name, _message(name, problems, values, declared[name].field.default)) from None
 
 
 def _prepare(name: str, parameter: Parameter, value: Any) -> Any:
@@ -120,13 +121,14 @@ def _prepare(name: str, parameter: Parameter, value: Any) -> Any:
     return value
 
 
-def _message(name: str, problems: list[Any], values: Mapping[str, Any]) -> str:
+def _message(name: str, problems: list[Any], values: Mapping[str, Any], default: Any) -> str:
     """Word pydantic's findings, one for each branch of a union, as one sentence."""
     if name not in values:
         return f"`{name}` is required"
     for problem in problems:
         if problem["type"] == "value_error":
-            return f"`{name}`: {problem['ctx']['error']}"
+            error = problem["ctx"]["error"]
+            return f"`{name}`: {error.advice(default) if isinstance(error, MissingUnitError) else error}"
     wanted = [problem["msg"].removeprefix("Input should be ").split(", unable")[0] for problem in problems]
     wanted = [text.split(", got ")[0].replace("a valid tuple", "a valid list") for text in wanted]
     if not all(problem["msg"].startswith("Input should be ") for problem in problems):

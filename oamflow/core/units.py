@@ -15,9 +15,34 @@ from oamflow.core.errors import brief
 _QUANTITY = re.compile(r"\s*([-+]?(?:\d{1,40}(?:\.\d{0,40})?|\.\d{1,40})(?:[eE][-+]?\d{1,3})?)\s*(\S*)\s*")
 
 
+class MissingUnitError(ValueError):
+    """A number has no unit, and is too large to be meant in the base unit."""
+
+    def __init__(self, value: float, dimension: "Dimension") -> None:
+        self._value, self._dimension = value, dimension
+        super().__init__(self.advice())
+
+    def advice(self, typical: object = None) -> str:
+        """Return the message. Given a `typical` value, it suggests the unit that brings the number nearest to that.
+
+        >>> MissingUnitError(1550, LENGTH).advice(633e-9)
+        '1550 needs a unit; did you mean 1550 nm?'
+        """
+        number, sizes, units = brief(self._value).removesuffix(".0"), self._dimension.units, self._dimension.shown
+        if isinstance(typical, float) and typical:
+            wanted = math.log(abs(typical)) - math.log(abs(self._value))
+            unit = min(units, key=lambda each: abs(math.log(sizes[each]) - wanted))
+            return f"{number} needs a unit; did you mean {number} {unit}?"
+        return f"{number} needs a unit; write it like {self._dimension.example}"
+
+
 @dataclass(frozen=True, eq=False)
 class Dimension:
-    """A kind of quantity. `units` gives each unit's size; a bare number is in the unit of size 1."""
+    """A kind of quantity, such as a length.
+
+    `units` gives the size of each unit in the base unit, and `shown` lists those that messages use, largest first.
+    A number with no unit is in the base unit, and is refused unless its magnitude is under `bare_below`.
+    """
 
     name: str
     example: str
@@ -26,7 +51,7 @@ class Dimension:
     bare_below: float = math.inf
 
     def parse(self, value: Any) -> Any:
-        """A number, or text with a unit, in the base unit.
+        """Convert a number, or text with a unit, to the base unit.
 
         >>> LENGTH.parse("500 µm")
         0.0005
@@ -42,11 +67,11 @@ class Dimension:
                 return float(found[0] * Decimal(str(self.units[found[1]])))
             value = float(found[0])
         if isinstance(value, int | float) and self.bare_below <= abs(value) < math.inf:
-            raise ValueError(f"{brief(value)} needs a unit; write it like {self.example}")
+            raise MissingUnitError(value, self)
         return value
 
     def format(self, value: float, digits: int = 5) -> str:
-        """A value in the unit that suits it.
+        """Write a value, given in the base unit, in the unit that suits its size.
 
         >>> LENGTH.format(5e-4), ANGLE.format(math.pi)
         ('500 um', '180 deg')
@@ -59,13 +84,13 @@ class Dimension:
 
 
 def quantity(text: str) -> tuple[Decimal, str] | None:
-    """A number and the word after it, if that is all the text is."""
+    """Split text such as "500 um" into its number and its unit, or return None if it is anything else."""
     match = _QUANTITY.fullmatch(unicodedata.normalize("NFKC", text).replace("μ", "u"))
     return (Decimal(match[1]), match[2]) if match else None
 
 
 def percentage(text: str) -> float | str:
-    """The number that text such as "2%" stands for. Other text comes back as it is."""
+    """Convert text such as "2%" to a number, and return other text unchanged."""
     match = _QUANTITY.fullmatch(text)
     return float(Decimal(match[1]) / 100) if match and match[2] == "%" else text
 

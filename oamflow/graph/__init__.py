@@ -1,1 +1,1 @@
-"""From YAML or Python calls to a checked plan. Knows no socket."""
+"""Read flowgraphs from YAML or Python calls, and check them into a plan for the runtime."""

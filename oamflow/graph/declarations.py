@@ -10,7 +10,7 @@ from oamflow.core.errors import FlowgraphError, brief, explain
 from oamflow.core.parameters import RESERVED, ParameterError, parameters, validate
 from oamflow.graph.flowgraph import Declaration
 from oamflow.graph.registry import BlockType, block_class
-from oamflow.graph.values import Resolver
+from oamflow.graph.values import Resolver, comma_advice
 
 MAX_REPLICAS = 64
 
@@ -105,6 +105,8 @@ def read_arguments(cls: type, declaration: Declaration, prefix: str = "") -> dic
     except ParameterError as error:
         if error.name not in arguments:
             raise FlowgraphError(f"{prefix}{error}", declaration.where) from None
+        if advice := comma_advice(setting := declaration.settings[error.name]):
+            raise FlowgraphError(f"{prefix}unknown parameter {brief(error.name)}; {advice}", setting.where) from None
         used = resolvers[error.name].used
         origin = "".join(f" (${name} comes from {where})" for name, where in used.items() if where)
         raise FlowgraphError(f"{prefix}{error}{origin}", declaration.settings[error.name].where) from None

@@ -4,6 +4,7 @@ The tree is built from the parser's events, so no tag can construct an object, a
 enforced before the work it guards against is done.
 """
 
+import json
 import re
 import warnings
 from collections.abc import Iterator
@@ -27,15 +28,20 @@ _FLOAT = re.compile(r"[-+]?([0-9]{1,40}(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?")
 
 @dataclass(frozen=True)
 class Scalar:
-    """A value as it was typed. What it means depends on the parameter that takes it."""
+    """A value as it was typed. What it means depends on the parameter that takes it.
+
+    `where` is its file and line, as "link.yaml:7". Inside braces, `text: hello, lab` is two keys, the second with a
+    blank value. That blank has `comma_advice`, which says how to write what was probably meant.
+    """
 
     text: str
     quoted: bool
     where: str
+    comma_advice: str = ""
 
     @property
     def value(self) -> Any:
-        """Its meaning in YAML 1.2."""
+        """The number, boolean, None or text that this scalar stands for in YAML 1.2."""
         if self.quoted:
             return self.text
         if _INTEGER.fullmatch(self.text):
@@ -47,14 +53,18 @@ class Scalar:
 
 @dataclass(frozen=True)
 class Sequence:
+    """A YAML list, with its file and line."""
+
     items: list["Node"]
     where: str
 
 
 @dataclass(frozen=True)
 class Mapping:
+    """A YAML mapping, with its file and line. `places` has the file and line of each key."""
+
     items: dict[str, "Node"]
-    places: dict[str, str]  # Where each key stands.
+    places: dict[str, str]
     where: str
 
 
@@ -62,10 +72,10 @@ Node: TypeAlias = Scalar | Sequence | Mapping
 
 
 def parse(text: str, label: str) -> Node:
-    """The one document in `text`. Errors name `label` and the line."""
+    """Parse the one YAML document in `text`. Errors give `label` as the file's name, and the line."""
     try:
         with warnings.catch_warnings(action="ignore"):
-            return _Builder(YAML(typ="safe", pure=True).parse(text), label).document()
+            return _TreeBuilder(YAML(typ="safe", pure=True).parse(text), label).document()
     except MarkedYAMLError as error:
         mark = error.problem_mark or error.context_mark
         cause = error.problem
@@ -86,7 +96,9 @@ def parse(text: str, label: str) -> Node:
         raise FlowgraphError(f"not valid YAML: {error}", label) from None
 
 
-class _Builder:
+class _TreeBuilder:
+    """Builds the tree from the parser's events, within the limits on its depth and size."""
+
     def __init__(self, stream: Iterator[Any], label: str) -> None:
         self._events = stream
         self._label = label
@@ -138,7 +150,8 @@ class _Builder:
         elif isinstance(event, events.SequenceStartEvent):
             node = Sequence(list(self._children(depth)), where)
         else:
-            node = _mapping(list(self._children(depth)), where)
+            children = list(self._children(depth))
+            node = _mapping(_with_comma_advice(children) if event.flow_style else children, where)
         if event.anchor:
             size = self._values - values, self._characters - characters, self._deepest - depth
             self._anchors[event.anchor] = (node, *size)
@@ -150,7 +163,28 @@ class _Builder:
             yield self._node(event, depth + 1)
 
 
+def _with_comma_advice(children: list[Node]) -> list[Node]:
+    """Mark the blanks, among the keys and values inside braces, that a comma in an unquoted value would explain."""
+    marked = list(children)
+    words = [child.text if isinstance(child, Scalar) and not child.quoted else None for child in children]
+    for index in range(1, len(words), 2):
+        end = index + 1
+        while words[index] and end < len(words) and words[end] and words[end + 1] == "":
+            end += 2
+        if end == index + 1:
+            continue
+        key, pieces = words[index - 1], [str(words[i]) for i in (index, *range(index + 1, end, 2))]
+        if len(pieces) == 2 and _INTEGER.fullmatch(pieces[0]) and pieces[1][0].isdigit():
+            advice = f"write a decimal with a point, as in {key}: {'.'.join(pieces)}, and a list in brackets"
+        else:
+            advice = f"put text in quotes, as in {key}: {json.dumps(', '.join(pieces), ensure_ascii=False)}"
+        for blank in range(index + 2, end, 2):
+            marked[blank] = Scalar("", False, children[blank].where, f"inside braces a comma ends a value, so {advice}")
+    return marked
+
+
 def _mapping(children: list[Node], where: str) -> Mapping:
+    """Build a mapping from its keys and values in turn, with those of any `<<` merge."""
     mapping = Mapping({}, {}, where)
     for key, value in zip(children[::2], children[1::2], strict=True):
         if isinstance(value, Scalar) and not value.text:  # The parser puts a blank where the next token is.

@@ -1,5 +1,6 @@
-"""From a YAML file to a `Flowgraph`."""
+"""Read a `Flowgraph` from a YAML file."""
 
+import logging
 import os
 from pathlib import Path
 from typing import Any
@@ -9,11 +10,12 @@ from oamflow.graph import document
 from oamflow.graph.flowgraph import NAME, Declaration, Flowgraph
 from oamflow.graph.shipped import shipped
 from oamflow.graph.text import read_text
-from oamflow.graph.values import Setting
+from oamflow.graph.values import Setting, comma_advice
 
 FORMAT_VERSION = 1
 _KEYS = ("version", "params", "blocks", "connections")
 _PORT_KEYS = ("inputs", "outputs")
+_log = logging.getLogger("oamflow")
 
 
 def load(flowgraph: str | os.PathLike[str], /, **params: Any) -> Flowgraph:
@@ -29,13 +31,19 @@ def load(flowgraph: str | os.PathLike[str], /, **params: Any) -> Flowgraph:
 
 
 def read(path: Path, label: str) -> Flowgraph:
-    """One file, which messages will call `label`."""
-    graph = _build(document.parse(read_text(path, label), label), path.resolve())
+    """Read the flowgraph in one file, which messages will call `label`."""
+    text = read_text(path, label)
+    graph = _build(document.parse(text, label), path.resolve())
     graph._label = label
+    for name, setting in graph._params.items():
+        # A param with no value is legal, since `--set` can give it one.
+        if (advice := comma_advice(setting)) and f"${name}" not in text and f"${{{name}}}" not in text:
+            _log.warning("%s: the param %s has no value and no use; %s", setting.where, brief(name), advice)
     return graph
 
 
 def _locate(name: str) -> tuple[Path, str]:
+    """Return the file that a path or a shipped name stands for, and what messages should call it."""
     path, known = Path(name), shipped()
     if name in known and not path.is_file():
         return known[name], known[name].name

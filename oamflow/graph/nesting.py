@@ -1,16 +1,16 @@
-"""Write out the flowgraphs that serve as blocks. Block `demux` of the block `rx` becomes `rx/demux`."""
+"""Expand nested flowgraphs, which are used as blocks. The block `demux` inside `rx` becomes `rx/demux`."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from oamflow.core.errors import FlowgraphError, explain, unknown
+from oamflow.core.errors import FlowgraphError, brief, explain, unknown
 from oamflow.core.parameters import RESERVED
 from oamflow.graph.flowgraph import Declaration, Flowgraph
 from oamflow.graph.loader import read
 from oamflow.graph.shipped import shipped_folder
 from oamflow.graph.user_code import find
-from oamflow.graph.values import Resolver, Scoped, Setting
+from oamflow.graph.values import Resolver, Scoped, Setting, comma_advice
 
 MAX_BLOCKS = 256
 MAX_DEPTH = 8
@@ -36,12 +36,14 @@ class Flat:
 
 
 def flatten(graph: Flowgraph) -> Flat:
+    """Return the graph's blocks and connections, with each nested flowgraph replaced by its own."""
     flat = Flat()
     _add(flat, graph, "", [])
     return flat
 
 
 def _add(flat: Flat, graph: Flowgraph, prefix: str, within: list[Path]) -> None:
+    """Add one flowgraph, with `prefix` before its names. `within` lists the nested files that lead to it."""
     if not graph._blocks or len(graph._blocks) + len(flat.blocks) > MAX_BLOCKS:
         message = f"a flowgraph needs 1 to {MAX_BLOCKS} `blocks`, and this has {len(graph._blocks) + len(flat.blocks)}"
         raise FlowgraphError(message, graph._label and f"{graph._label}:1")
@@ -61,12 +63,14 @@ def _add(flat: Flat, graph: Flowgraph, prefix: str, within: list[Path]) -> None:
 
 
 def _scoped(declaration: Declaration, params: Mapping[str, Setting]) -> Declaration:
+    """Bind each of a declaration's values to the `params` of the file that it was written in."""
     return replace(
         declaration, settings={key: Scoped.setting(each, params) for key, each in declaration.settings.items()}
     )
 
 
 def _locate(name: str, kind: str, block: Declaration, within: list[Path]) -> Path:
+    """Find a nested flowgraph's file, and refuse one that includes itself or lies too deep."""
     try:
         path = find(kind, [*block.folders(), shipped_folder()])
         if path in within:
@@ -88,7 +92,9 @@ def _instance(name: str, inner: Flowgraph, block: Declaration, seed: Setting) ->
             inner._assign(key, setting)
         elif key not in RESERVED:
             known = [each for each in inner._params if each != "seed"]
-            raise FlowgraphError(f"{name}: {unknown('parameter', key, known)}", setting.where)
+            advice = comma_advice(setting)
+            problem = f"unknown parameter {brief(key)}; {advice}" if advice else unknown("parameter", key, known)
+            raise FlowgraphError(f"{name}: {problem}", setting.where)
     for each in inner._blocks.values():
         each.files = (*block.files, *each.files)
         if given := each.settings.get("process"):  # Two uses of one file do not share its processes.

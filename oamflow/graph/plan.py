@@ -14,6 +14,7 @@ from oamflow.core.stream import Spec
 from oamflow.graph.declarations import Recipe, read_arguments, read_block
 from oamflow.graph.files import all_files, refuse_clashes
 from oamflow.graph.flowgraph import Declaration, Flowgraph
+from oamflow.graph.missing_blocks import suggest_missing_blocks
 from oamflow.graph.nesting import flatten
 from oamflow.graph.replicas import check_replicas, share_placement
 from oamflow.graph.specs import check_kind, configure
@@ -155,10 +156,12 @@ def _check_edge(plan: Plan, edge: Edge) -> None:
     output = next(port for port in plan.blocks[edge.source].cls.outputs if port.name == edge.output)
     port = next(port for port in input_ports(plan.blocks[edge.target].cls) if port.name == edge.input)
     spec = plan.spec(edge)
+    kind = spec.kind if spec else output.kind
     try:
-        check_kind(port, spec.kind if spec else output.kind)
+        check_kind(port, kind)
     except ValueError as error:
-        raise FlowgraphError(f"{edge.target}: {error} from {edge.source}", edge.where) from None
+        problem = [f"{edge.target}: {error} from {edge.source}", suggest_missing_blocks(kind, port.kind)]
+        raise FlowgraphError("; ".join(filter(None, problem)), edge.where) from None
 
 
 def _shared_numbering(inputs: Mapping[str, _Numbering]) -> _Numbering:

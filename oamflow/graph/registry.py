@@ -29,6 +29,11 @@ def block_types() -> list[str]:
     return sorted(_entries())
 
 
+def built_in_types() -> list[str]:
+    """Return the names of the types that come with oamflow."""
+    return [name for name in block_types() if _entries()[name].value.startswith("oamflow_blocks.")]
+
+
 def block_class(kind: BlockType, folders: Sequence[Path] = ()) -> type[Block]:
     """The class for an installed name, `file.py:Name`, `module:Name`, a class or a function."""
     if not isinstance(kind, str):

@@ -9,7 +9,7 @@ MAX_FILE_BYTES = 2**20
 
 
 def read_text(path: Path, label: str) -> str:
-    """The file's text, with no byte-order mark and with every line ending as a newline."""
+    """Return the file's text, with no byte-order mark and with every line ending as a newline."""
     try:
         with path.open("rb") as file:
             raw = file.read(MAX_FILE_BYTES + 1)
@@ -21,7 +21,7 @@ def read_text(path: Path, label: str) -> str:
 
 
 def decode(raw: bytes, label: str) -> str:
-    """The same from its bytes."""
+    """Decode a file's bytes as `read_text` does. Errors give `label` as the file's name."""
     encoding = encoding_of(raw)
     try:
         text = raw.decode(encoding)

@@ -1,4 +1,4 @@
-"""From what was typed to a Python value: `$name`, `$$`, and reading by the parameter's type."""
+"""Turn what was typed into Python values, replacing each `$name` with that param and `$$` with a dollar sign."""
 
 import re
 from collections.abc import Mapping
@@ -13,7 +13,7 @@ _REFERENCE = re.compile(r"\$(?:(?P<dollar>\$)|(?P<bare>[^\W\d]\w*)|\{(?P<braced>
 
 @dataclass(frozen=True)
 class Typed:
-    """The VALUE of `--set NAME=VALUE`. A dollar in it is a dollar."""
+    """The VALUE of `--set NAME=VALUE`. A dollar sign in it has no special meaning."""
 
     text: str
 
@@ -35,11 +35,20 @@ class Scoped:
 
     @staticmethod
     def setting(setting: Setting, params: Mapping[str, Setting]) -> Setting:
+        """Return a setting whose value is bound to these `params`."""
         return Setting(Scoped(setting.value, params), setting.where)
 
 
+def comma_advice(setting: Setting) -> str:
+    """Return what to write instead, if a setting exists only because a comma ended the value before it, or else ""."""
+    value = setting.value
+    while isinstance(value, Scoped):
+        value = value.value
+    return value.comma_advice if isinstance(value, document.Scalar) else ""
+
+
 class Resolver:
-    """Reads one setting."""
+    """Turns the value of one setting into a Python value, following its `$name` references."""
 
     def __init__(self) -> None:
         self._params: Mapping[str, Setting] = {}
@@ -48,7 +57,7 @@ class Resolver:
         self.used: dict[str, str] = {}  # The params that were read, and where each was given.
 
     def resolve(self, value: Any, as_text: bool) -> Any:
-        """The Python value. With `as_text`, a scalar keeps its spelling: 1.10 stays "1.10"."""
+        """Return the Python value. With `as_text`, a scalar keeps its spelling: 1.10 stays "1.10"."""
         self._values += 1
         match value:
             case Scoped(inner, params):
@@ -67,7 +76,8 @@ class Resolver:
 
     def _scalar(self, scalar: document.Scalar, as_text: bool) -> Any:
         if not (scalar.text or scalar.quoted):
-            raise FlowgraphError('a value is missing; write "" for empty text, or null to leave it unset', scalar.where)
+            advice = scalar.comma_advice or 'write "" for empty text, or null to leave it unset'
+            raise FlowgraphError(f"a value is missing; {advice}", scalar.where)
         whole = _REFERENCE.fullmatch(scalar.text)
         if whole and not whole["dollar"]:
             return self._reference(whole, as_text, scalar.where)

@@ -1,4 +1,4 @@
-"""From lines such as `a -> b -> c.port` to edges, and the order in which frames flow."""
+"""Turn lines such as `a -> b -> c.port` into edges, and sort the blocks in the order in which frames flow."""
 
 import graphlib
 import itertools
@@ -19,6 +19,8 @@ from oamflow.graph.values import Setting
 
 
 class _Connection:
+    """The parameters of one entry under `connections`."""
+
     path: str
     when_full: Literal["wait", "drop"] = "wait"
     buffer: Size | None = Field(None, ge=1)
@@ -26,7 +28,11 @@ class _Connection:
 
 @dataclass(frozen=True)
 class Edge:
-    """One output port to one input port."""
+    """A connection from the port `output` of the block `source` to the port `input` of the block `target`.
+
+    `buffer` is how many bytes may wait on it, or None for the default. If it `drops`, a full buffer loses frames and
+    does not hold the source back. `label` names it in reports, and `where` is the file and line of its declaration.
+    """
 
     source: str
     output: str
@@ -43,7 +49,7 @@ Side: TypeAlias = Literal["inputs", "outputs"]
 
 
 def read_edges(flat: Flat, blocks: Mapping[str, Recipe], has_inputs: bool) -> list[Edge]:
-    """Every edge, with each input fed once and no required input left open."""
+    """Return every edge, after checking that no input is fed twice and that no required input is left open."""
     ports = _Ports(blocks, flat.nests)
     edges: dict[End, Edge] = {}
     for prefix, connection in flat.connections:
@@ -70,7 +76,7 @@ def read_edges(flat: Flat, blocks: Mapping[str, Recipe], has_inputs: bool) -> li
 
 
 class _Ports:
-    """What the names in a path stand for. The port of a nested flowgraph stands for ports of blocks inside it."""
+    """Resolves the names in a path to ports. A port of a nested flowgraph stands for ports of blocks inside it."""
 
     def __init__(self, blocks: Mapping[str, Recipe], nests: Mapping[str, Nest]) -> None:
         self._ends: dict[Side, dict[str, dict[str, list[End]]]] = {"inputs": {}, "outputs": {}}
@@ -83,7 +89,7 @@ class _Ports:
                 ends[name] = {port: self._inside(name, stops, side) for port, stops in getattr(nest, side).items()}
 
     def hops(self, path: str, prefix: str) -> list[tuple[End, End, str]]:
-        """Each arrow's two ends and its label."""
+        """Return the output, the input and the label of each arrow in a path."""
         stops = [stop.strip() for stop in path.split("->")]
         if len(stops) < 2 or not all(NAME.fullmatch(part) for stop in stops for part in stop.split(".", 1)):
             raise ValueError(f"cannot read the connection {brief(path)}; write it like `a -> b -> c.port`")
@@ -96,7 +102,7 @@ class _Ports:
         ]
 
     def unconnected(self, end: End, has_inputs: bool) -> FlowgraphError:
-        """The error for an open input, by the outermost name that it has."""
+        """Return the error for an open input, which it calls by its name in the outermost flowgraph."""
         inputs = self._ends["inputs"]
         name, port = [(name, port) for name in inputs for port in inputs[name] if end in inputs[name][port]][-1]
         advice = f"add `... -> {name if port == next(iter(inputs[name])) else f'{name}.{port}'}` to the connections"
@@ -105,6 +111,7 @@ class _Ports:
         return FlowgraphError(f"{name}: input {port!r} is not connected; {advice}", self._places[name])
 
     def _inside(self, nest: str, stops: list[Setting], side: Side) -> list[End]:
+        """Return the ports of inner blocks that one port of a nested flowgraph leads to."""
         takes = side == "inputs"
         try:
             ends = [end for stop in stops for end in self._stop(f"{nest}/{stop.value}", takes, not takes)[not takes]]
@@ -113,7 +120,7 @@ class _Ports:
         return list(dict.fromkeys(ends))
 
     def _stop(self, stop: str, takes: bool, gives: bool) -> tuple[list[End], list[End]]:
-        """The inputs and outputs that `block` or `block.port` stands for at one place in a path."""
+        """Return the inputs and outputs that `block` or `block.port` stands for at one place in a path."""
         name, _, port = stop.partition(".")
         if name not in self._ends["inputs"]:
             raise ValueError(unknown("block", name, self._ends["inputs"]))
@@ -133,12 +140,12 @@ class _Ports:
 
 
 def _label(stop: str, end: End) -> str:
-    """As it was written, or for a nested flowgraph, the block inside."""
+    """Name one end of an edge as it was written or, for a nested flowgraph, by the block inside."""
     return stop if stop.partition(".")[0] == end[0] else end[0]
 
 
 def flow_order(names: Sequence[str], edges: Sequence[Edge]) -> list[str]:
-    """The blocks, each after all that feed it."""
+    """Sort the blocks' names so that each comes after all that feed it, and refuse a cycle."""
     feeders: dict[str, list[str]] = {name: [] for name in names}
     for edge in edges:
         feeders[edge.target].append(edge.source)

@@ -40,7 +40,20 @@ MISTAKES = [
     ("  ber:    ", "  bits:   ", 12, "duplicate key 'bits'; it is also on line 4"),
     ("noise: $noise", "noise: lots", 8, "`noise` should be a valid number, not 'lots'"),
     ("noise: $noise", "\n    pitch: 2 kg", 9, "'2 kg' is not a valid length"),
-    ("noise: $noise", "pitch: 2", 8, "needs a unit"),
+    ("noise: $noise", "pitch: 2", 8, "2 needs a unit; did you mean 2 um?"),
+    ("beam: pv", "wavelength: 633", 6, "633 needs a unit; did you mean 633 nm?"),
+    ("beam: pv", "wavelength: 1.55", 6, "did you mean 1.55 um?"),
+    ("beam: pv", "radius: 0.5", 6, "did you mean 0.5 mm?"),
+    ("type: channel", "type: channel, offset: [30, 0]", 7, "30 needs a unit; write it like 500 um"),
+    ("noise: $noise", "width: 800", 8, "unknown parameter 'width'; did you mean 'size'?"),
+    ("noise: $noise", "height: 800", 8, "did you mean 'size'?"),
+    ("noise: $noise", "bit_depth: 8", 8, "did you mean 'bits'?"),
+    ("frames: $frames", "text: hello, lab", 4, 'put text in quotes, as in text: "hello, lab"'),
+    ("frames: $frames", "text: one, two, three", 4, 'as in text: "one, two, three"'),
+    ("frames: $frames", "text: send, file", 4, 'as in text: "send, file"'),
+    ("noise: $noise", "noise: 0,02", 8, "with a point, as in noise: 0.02"),
+    ("type: restorer", "type: head, frames: 1", 14, "not image from restorer; add a `restorer` between them"),
+    ("type: camera, noise: $noise", "type: channel", 14, "add a `camera` or a `ring_array` between them"),
     ("noise: $noise", "size: 100000", 8, "the limit is 256 MiB"),
     ("noise: $noise", "size: 0", 8, "holds nothing"),
     ("noise: $noise", "size: 512", 9, "the frame ends at 256 um"),
@@ -106,6 +119,17 @@ def test_streams_that_are_numbered_differently_cannot_be_joined(block, found):
     graph = chain(source=toy_blocks.Count, middle=block, join=toy_blocks.Subtract).connect("source -> join.other")
     with pytest.raises(oamflow.FlowgraphError, match=f"join: .* cannot be paired: .*{found}"):
         oamflow.check(graph)
+
+
+def test_a_comma_in_a_param_draws_a_warning_unless_the_name_after_it_is_used(tmp_path, caplog):
+    (tmp_path / "link.yaml").write_text(GOOD.replace("frames: 100,", "frames,"))
+    oamflow.check(oamflow.load("link.yaml", frames=3))
+    assert not caplog.messages
+    (tmp_path / "link.yaml").write_text(GOOD.replace("seed: 1", "seed: 1, text: hello, lab"))
+    oamflow.check(oamflow.load("link.yaml"))
+    (message,) = caplog.messages
+    assert message.startswith("link.yaml:2: ")
+    assert message.endswith('as in text: "hello, lab"')
 
 
 def test_a_missing_file_suggests_a_shipped_name():
