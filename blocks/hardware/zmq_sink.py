@@ -1,6 +1,6 @@
 from oamflow import Batch, Device, Field, Sink, Spec
 from oamflow.core.units import Size
-from oamflow.net.outlet import Outlet
+from oamflow.net.stream_sender import Outlet
 
 from .zmq_link import ZmqLink
 

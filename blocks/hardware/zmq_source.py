@@ -4,7 +4,7 @@ import numpy as np
 
 from oamflow import Array, Batch, Device, Field, Spec
 from oamflow.core.units import Duration, Size
-from oamflow.net.inlet import Inlet
+from oamflow.net.stream_receiver import Inlet
 
 from .zmq_link import ZmqLink
 

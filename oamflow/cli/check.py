@@ -1,7 +1,7 @@
 """`oamflow check`."""
 
 from oamflow.cli.common import FlowgraphArgument, SetOption, aligned, count, load_plan
-from oamflow.runtime.transport.lanes import places
+from oamflow.runtime.transport.partitions import places
 
 
 def check(flowgraph: FlowgraphArgument, settings: SetOption = None) -> None:

@@ -7,7 +7,7 @@ import contextlib
 
 import zmq
 
-from oamflow.net.guard import ConnectionMonitor, Context, CurveAuthenticator
+from oamflow.net.authentication import ConnectionMonitor, Context, CurveAuthenticator
 from oamflow.net.keys import Keys
 from oamflow.net.silence import SilenceTimer
 

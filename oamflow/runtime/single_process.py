@@ -8,7 +8,7 @@ from oamflow.runtime.options import Options
 from oamflow.runtime.report import Failure
 from oamflow.runtime.scheduling.scheduler import Scheduler
 from oamflow.runtime.supervision.monitor import HEARTBEAT_SECONDS, Monitor
-from oamflow.runtime.transport.lanes import Place
+from oamflow.runtime.transport.partitions import Place
 
 
 def run_inline(plan: Plan, monitor: Monitor, options: Options) -> None:

@@ -10,7 +10,7 @@ import ray
 from oamflow.core.errors import explain
 from oamflow.net.connection import Listener
 from oamflow.net.keys import Keys
-from oamflow.runtime.cluster.parcel import Parcel
+from oamflow.runtime.cluster.packed_plan import Parcel
 from oamflow.runtime.cluster.session import START_SECONDS
 from oamflow.runtime.cluster.tunnel import LARGEST_BYTES, Tunnel
 from oamflow.runtime.supervision import worker

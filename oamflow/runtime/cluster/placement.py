@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from oamflow.core.errors import FlowgraphError
 from oamflow.graph.plan import Plan
 from oamflow.runtime.cluster import session  # First, since it says what to do if Ray is missing.
-from oamflow.runtime.cluster.remote import RemoteChild
+from oamflow.runtime.cluster.remote_worker import RemoteChild
 from oamflow.runtime.supervision import worker
 from oamflow.runtime.transport.remote_links import Site
 

@@ -20,7 +20,7 @@ from oamflow.runtime.scheduling.device_reader import WATCH_SECONDS, DeviceReader
 from oamflow.runtime.scheduling.frame_queue import FrameQueue
 from oamflow.runtime.scheduling.in_flight_limit import InFlightLimit
 from oamflow.runtime.scheduling.meter import Meter
-from oamflow.runtime.transport.lanes import Share
+from oamflow.runtime.transport.partitions import Share
 
 # Waiting batches are merged up to this much work. More would bunch the frames and idle the next block.
 _MERGE_SECONDS = 0.01

@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 from oamflow.core.stream import Array, Batch, Spec, read_only
 from oamflow.net.wire import BATCH_BYTES, frame_cost
-from oamflow.runtime.transport.lanes import Share
+from oamflow.runtime.transport.partitions import Share
 
 EDGE_BYTES = 8 * 2**20
 # A join's shorter branch has to hold whatever the longer one is still working on or has left out.

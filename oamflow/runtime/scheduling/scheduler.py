@@ -18,7 +18,7 @@ from oamflow.runtime.report import Failure
 from oamflow.runtime.scheduling.block_task import BlockTask
 from oamflow.runtime.scheduling.frame_queue import EDGE_BYTES, JOIN_BYTES, FrameQueue
 from oamflow.runtime.scheduling.replica_switch import ReplicaSwitch
-from oamflow.runtime.transport.lanes import Place, Share, lanes
+from oamflow.runtime.transport.partitions import Place, Share, lanes
 
 T = TypeVar("T")
 _QUICK_SECONDS = 0.002  # From one round of turns to the next.

@@ -17,7 +17,7 @@ from oamflow.runtime.supervision import worker
 from oamflow.runtime.supervision.children import Child, LocalChild, socket_folder, start_method_for
 from oamflow.runtime.supervision.interrupts import Interrupts, deferred, starting
 from oamflow.runtime.supervision.monitor import HEARTBEAT_SECONDS, Monitor
-from oamflow.runtime.transport.lanes import places
+from oamflow.runtime.transport.partitions import places
 
 if TYPE_CHECKING:
     from oamflow.runtime.cluster.placement import Placement

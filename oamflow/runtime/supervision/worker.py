@@ -23,7 +23,7 @@ from oamflow.runtime.report import Failure
 from oamflow.runtime.scheduling.scheduler import Scheduler
 from oamflow.runtime.supervision.control_pipe import ControlPipe
 from oamflow.runtime.supervision.monitor import HEARTBEAT_SECONDS
-from oamflow.runtime.transport.lanes import Place
+from oamflow.runtime.transport.partitions import Place
 from oamflow.runtime.transport.remote_links import Site
 from oamflow.runtime.transport.worker_sockets import WorkerSockets
 

@@ -8,7 +8,7 @@ CURVE would cost two thirds of the throughput.
 import hmac
 import secrets
 
-from oamflow.net.guard import Context, Socket, authenticate
+from oamflow.net.authentication import Context, Socket, authenticate
 
 _NAME = b"oamflow"
 

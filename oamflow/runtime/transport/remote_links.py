@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import zmq
 
 from oamflow.net import wire
-from oamflow.net.guard import ConnectionMonitor, Context, CurveAuthenticator, Socket
+from oamflow.net.authentication import ConnectionMonitor, Context, CurveAuthenticator, Socket
 from oamflow.net.keys import Keys
 from oamflow.net.silence import CHECK_SECONDS, send_pings
 from oamflow.runtime.options import Options
-from oamflow.runtime.transport.lanes import edge_of
+from oamflow.runtime.transport.partitions import edge_of
 
 
 @dataclass(frozen=True)

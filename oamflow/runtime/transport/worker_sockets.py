@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 import zmq
 
 from oamflow.net import wire
-from oamflow.net.guard import Context, Socket
+from oamflow.net.authentication import Context, Socket
 from oamflow.runtime.options import Options
 from oamflow.runtime.scheduling.frame_queue import FrameQueue
-from oamflow.runtime.transport.lane_ends import End, Receiver, Sender
 from oamflow.runtime.transport.loopback import Loopback
 from oamflow.runtime.transport.remote_links import RemoteLinks, Site
+from oamflow.runtime.transport.substream_ends import End, Receiver, Sender
 
 _POLLIN = int(zmq.POLLIN)
 

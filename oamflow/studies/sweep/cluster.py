@@ -11,7 +11,7 @@ from oamflow.core.errors import FlowgraphError, explain
 from oamflow.core.reuse import keep_between_runs
 from oamflow.graph.flowgraph import Flowgraph
 from oamflow.runtime.cluster import session  # First, since it says what to do if Ray is missing.
-from oamflow.runtime.cluster.parcel import Parcel
+from oamflow.runtime.cluster.packed_plan import Parcel
 from oamflow.runtime.cluster.session import ray
 from oamflow.studies.sweep.trial import Outcome, run_trial, trial_outline
 

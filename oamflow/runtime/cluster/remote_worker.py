@@ -13,7 +13,7 @@ import ray
 from oamflow.net.connection import Caller
 from oamflow.net.keys import Keys
 from oamflow.runtime.cluster.actor import Worker
-from oamflow.runtime.cluster.parcel import Parcel
+from oamflow.runtime.cluster.packed_plan import Parcel
 from oamflow.runtime.cluster.session import START_SECONDS, Host, first_line
 from oamflow.runtime.cluster.tunnel import LARGEST_BYTES, Tunnel
 from oamflow.runtime.supervision import worker

@@ -8,7 +8,7 @@ from oamflow.core.units import SIZE
 from oamflow.net import wire
 from oamflow.net.connection import Listener
 from oamflow.net.keys import Keys
-from oamflow.net.outlet import MESSAGES_AHEAD
+from oamflow.net.stream_sender import MESSAGES_AHEAD
 
 _WAIT_SECONDS = 0.1
 _ROOM = 2**16  # Beside one frame, for a header.

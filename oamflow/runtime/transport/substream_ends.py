@@ -6,7 +6,7 @@ import zmq
 
 from oamflow.core.stream import Array, Batch, Spec
 from oamflow.net import wire
-from oamflow.net.guard import Context, Socket
+from oamflow.net.authentication import Context, Socket
 from oamflow.runtime.scheduling.frame_queue import FrameQueue
 from oamflow.runtime.transport import shared_memory
 
