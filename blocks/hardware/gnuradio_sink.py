@@ -6,7 +6,7 @@ import numpy as np
 from oamflow import Batch, Device, Field, Sink, Spec
 from oamflow.core.units import Duration
 from oamflow.devices.waiting import until
-from oamflow.devices.zeromq import Peer
+from oamflow.devices.zeromq import ZeroMqPeer
 from oamflow.formats.gnuradio.messages import encode
 
 from .gnuradio import GnuRadio, Sample
@@ -37,7 +37,7 @@ class GnuRadioSink(GnuRadio, Sink):
 
     def open(self) -> None:
         size = max(self._format.items * self._format.item_bytes, _LARGEST_BATCH_BYTES // (1000 if self.pdu else 1))
-        self._peer = Peer(self._address, self.socket, self.bind, self.key.encode(), size)
+        self._peer = ZeroMqPeer(self._address, self.socket, self.bind, self.key.encode(), size)
         self._sent, self._ended = 0, False
 
     def process(self, batch: Batch) -> None:
@@ -46,8 +46,8 @@ class GnuRadioSink(GnuRadio, Sink):
             if dtype.kind in "iu" and not np.array_equal(batch.data.astype(dtype), batch.data):
                 raise ValueError(f"a sample is not a whole number that fits {dtype}; choose another `sample`")
         for message in encode(batch, self._format):
-            until(partial(self._peer.send, message), self.timeout, self._peer.silence)
-            if self.key and self._peer.keyless_subscriber:
+            until(partial(self._peer.send, message), self.timeout, self._peer.describe_silence)
+            if self.key and self._peer.has_keyless_subscriber:
                 self.context.warn(
                     f"a SUB source with no key has subscribed, and GNU Radio's then reads the key {self.key!r} "
                     "as data; give it that Key, or leave `key` out"

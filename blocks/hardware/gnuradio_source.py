@@ -5,7 +5,7 @@ from pydantic import PositiveInt
 
 from oamflow import Array, Batch, Device, Field, Spec
 from oamflow.core.units import Duration
-from oamflow.devices.zeromq import Peer
+from oamflow.devices.zeromq import ZeroMqPeer
 from oamflow.formats.gnuradio.messages import MessageDecoder, Tags
 
 from .common import arrived
@@ -44,17 +44,17 @@ class GnuRadioSource(GnuRadio, Device):
     def open(self) -> None:
         self._decoder = MessageDecoder(self._format, lossy=self.socket == "sub" or self.reconnect)
         size = max(self._format.item_bytes, _USUAL_MESSAGE_BYTES)
-        self._peer = Peer(self._address, self.socket, self.bind, self.key.encode(), size)
+        self._peer = ZeroMqPeer(self._address, self.socket, self.bind, self.key.encode(), size)
         self._key = self.key.encode() or None
         self._error: ValueError | None = None
 
     def read(self, count: int) -> Array | Batch | None:
         if self._error:
             raise self._error
-        gone = self._peer.gone  # Asked first, so that its last messages are not missed.
+        gone = self._peer.disconnected  # Asked first, so that its last messages are not missed.
         messages = self._peer.receive(count * self._format.items * self._format.item_bytes)
-        if self._peer.rebuffed:
-            raise ValueError(self._peer.silence())
+        if self._peer.wrong_socket_type:
+            raise ValueError(self._peer.describe_silence())
         if gone and not (messages or self.reconnect):
             if spare := self._decoder.spare_samples:
                 self.context.warn(f"the stream ended {spare:,} samples into a frame")
@@ -86,4 +86,4 @@ class GnuRadioSource(GnuRadio, Device):
         return b"".join(parts[1:]) if parts[0] == self._key else b""
 
     def _silence(self) -> str:
-        return self._peer.silence()
+        return self._peer.describe_silence()

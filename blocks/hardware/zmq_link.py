@@ -10,7 +10,7 @@ from oamflow.core.errors import Cancelled
 from oamflow.core.units import DURATION, Duration
 from oamflow.devices.address import Address, parse
 from oamflow.net import keys
-from oamflow.net.authentication import SILENCE_SECONDS
+from oamflow.net.silence import SILENCE_SECONDS
 
 _QUIET_SECONDS = 3.0
 

@@ -1,6 +1,6 @@
 from oamflow import Batch, Device, Field, Sink, Spec
 from oamflow.core.units import Size
-from oamflow.net.stream_sender import Outlet
+from oamflow.net.stream_sender import StreamSender
 
 from .zmq_link import ZmqLink
 
@@ -22,26 +22,26 @@ class ZmqSink(ZmqLink, Sink):
         self._spec = spec
 
     def open(self) -> None:
-        self._outlet, self._frames = Outlet(self._endpoint, self._keys, self._spec, self.buffer, self.silence), 0
+        self._sender, self._frames = StreamSender(self._endpoint, self._keys, self._spec, self.buffer, self.silence), 0
         try:
-            self._meet(self._outlet.connect, "zmq_source")
+            self._meet(self._sender.connect, "zmq_source")
         except BaseException:
-            self._outlet.close()
+            self._sender.close()
             raise
 
     def process(self, batch: Batch) -> None:
         self._frames += len(batch)
-        self._outlet.send(batch)
-        if self._outlet.closed:
+        self._sender.send(batch)
+        if self._sender.closed:
             self.context.finish()
 
     def flush(self) -> None:
-        self._outlet.finish(self._frames + self.context.lost)
-        if self._outlet.taken < self._frames:
-            self.context.warn(f"the other end stopped after {self._outlet.taken:,} frames")
+        self._sender.finish(self._frames + self.context.lost)
+        if self._sender.acknowledged < self._frames:
+            self.context.warn(f"the other end stopped after {self._sender.acknowledged:,} frames")
 
     def close(self) -> None:
-        self._outlet.close()
+        self._sender.close()
 
     def result(self) -> dict[str, int]:
-        return {"frames": self._outlet.taken, "lost_frames": self.context.lost}
+        return {"frames": self._sender.acknowledged, "lost_frames": self.context.lost}

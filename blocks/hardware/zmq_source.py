@@ -4,7 +4,7 @@ import numpy as np
 
 from oamflow import Array, Batch, Device, Field, Spec
 from oamflow.core.units import Duration, Size
-from oamflow.net.stream_receiver import Inlet
+from oamflow.net.stream_receiver import StreamReceiver
 
 from .zmq_link import ZmqLink
 
@@ -24,27 +24,27 @@ class ZmqSource(ZmqLink, Device):
     )
 
     _sender_waits = True
-    _inlet: Inlet | None = None
+    _receiver: StreamReceiver | None = None
 
     def configure(self) -> Spec | None:
         self._check_link()
-        return self._inlet.spec if self._inlet else None
+        return self._receiver.spec if self._receiver else None
 
     def open(self) -> None:
-        self._inlet = Inlet(self._endpoint, self._keys, int(self.largest), self.silence)
+        self._receiver = StreamReceiver(self._endpoint, self._keys, int(self.largest), self.silence)
         try:
-            self._meet(self._inlet.accept, "zmq_sink")
+            self._meet(self._receiver.accept, "zmq_sink")
         except BaseException:
-            self._inlet.close()
+            self._receiver.close()
             raise
 
     def read(self, count: int) -> Array | Batch | None:
-        assert self._inlet
-        if batch := self._inlet.receive():
+        assert self._receiver
+        if batch := self._receiver.receive():
             return batch
-        self.context._end = self._inlet.end
-        return np.empty(0) if self._inlet.end is None else None
+        self.context._end = self._receiver.end
+        return np.empty(0) if self._receiver.end is None else None
 
     def close(self) -> None:
-        assert self._inlet
-        self._inlet.close()
+        assert self._receiver
+        self._receiver.close()

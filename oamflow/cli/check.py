@@ -1,7 +1,7 @@
 """`oamflow check`."""
 
 from oamflow.cli.common import FlowgraphArgument, SetOption, aligned, count, load_plan
-from oamflow.runtime.transport.partitions import places
+from oamflow.runtime.transport.partitions import assign_workers
 
 
 def check(flowgraph: FlowgraphArgument, settings: SetOption = None) -> None:
@@ -10,4 +10,4 @@ def check(flowgraph: FlowgraphArgument, settings: SetOption = None) -> None:
     rows = [(edge.label, str(plan.spec(edge) or "known once it starts")) for edge in plan.edges]
     print(aligned(rows))
     hosts = f" on {count(len({each.host for each in plan.blocks.values()}), 'host')}" if plan.hosts else ""
-    print(f"ok: {count(len(plan.blocks), 'block')} in {count(len(places(plan)), 'process')}{hosts}")
+    print(f"ok: {count(len(plan.blocks), 'block')} in {count(len(assign_workers(plan)), 'process')}{hosts}")

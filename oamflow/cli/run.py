@@ -27,7 +27,7 @@ from oamflow.core.parameters import parameters
 from oamflow.graph.plan import Plan
 from oamflow.graph.reference import value_text
 from oamflow.live.running import viewed
-from oamflow.net.authentication import SILENCE_SECONDS
+from oamflow.net.silence import SILENCE_SECONDS
 from oamflow.runtime.launch import execute, prepare
 from oamflow.runtime.supervision.run_control import RunControl
 

@@ -16,7 +16,7 @@ _GREETED, _CUT_SHORT = zmq.EVENT_HANDSHAKE_SUCCEEDED, zmq.EVENT_HANDSHAKE_FAILED
 _PARTNERS = {"pull": "PUSH", "sub": "PUB", "push": "PULL", "pub": "SUB"}
 
 
-class Peer:
+class ZeroMqPeer:
     """`role` is "pull", "sub", "push" or "pub". `size` is that of a usual message, to bound the queue in bytes."""
 
     def __init__(self, address: Address, role: str, bind: bool, key: bytes, size: int) -> None:
@@ -35,7 +35,7 @@ class Peer:
             socket.subscribe(key)
         self._monitor = socket.get_monitor_socket(_GREETED | _CUT_SHORT | zmq.EVENT_DISCONNECTED)
         self._topics: set[bytes] = set()
-        self.keyless_subscriber = False  # Whether one has asked for every message, whatever its key.
+        self.has_keyless_subscriber = False  # Whether one has asked for every message, whatever its key.
         self._connections = self._connected = self._event = 0
         self._answered = self._refused = False
         try:
@@ -46,7 +46,7 @@ class Peer:
             raise OSError(error.errno, f"{address}: cannot {'bind' if bind else 'connect'}: {cause}") from None
 
     @property
-    def gone(self) -> bool:
+    def disconnected(self) -> bool:
         """Whether there has been a peer, and now is none."""
         self._watch()
         return self._connections > 0 and not self._connected
@@ -70,7 +70,7 @@ class Peer:
             return False
         return True
 
-    def silence(self) -> str:
+    def describe_silence(self) -> str:
         """Why nothing is passing."""
         self._watch()
         partner = f"{_PARTNERS[self._role]} {'sink' if self._role in ('pull', 'sub') else 'source'}"
@@ -87,7 +87,7 @@ class Peer:
         return f"the {partner} at {self.address} is {'silent' if self._role in ('pull', 'sub') else 'not reading'}"
 
     @property
-    def rebuffed(self) -> bool:
+    def wrong_socket_type(self) -> bool:
         """Whether the other end is a ZeroMQ socket of a type that does not go with this one."""
         self._watch()
         return self._refused and not self._connections
@@ -119,5 +119,5 @@ class Peer:
         while self._socket.poll(0 if wanted() else _WAIT_MS):
             notice = self._socket.recv()
             (self._topics.add if notice[:1] == b"\x01" else self._topics.discard)(notice[1:])
-            self.keyless_subscriber |= b"" in self._topics
+            self.has_keyless_subscriber |= b"" in self._topics
         return wanted()

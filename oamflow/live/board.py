@@ -31,13 +31,13 @@ class Board:
         self._looked = self._watched = -_WATCHED_SECONDS
         self._settings = {name: validate(each.cls, each.arguments) for name, each in self._plan.blocks.items()}
         self._refresh = Refresh()
-        console.on_reading = self._take
+        console.on_snapshot = self._take
 
     def state(self) -> dict[str, Any]:
         self._watched = time.monotonic()
         if not (span := self._span):
             return {"title": self._title, "seconds": 0, "pause": self._refresh.pause}
-        now, looks = span[1], self._console.looks
+        now, looks = span[1], self._console.previews
         panels = {panel: self._takers(now, kinds) for panel, kinds in _PANELS.items()}
         pictures = {
             panel: looks[names[-1]] | {"block": names[-1]}
@@ -80,13 +80,13 @@ class Board:
             wanted.update(name for kinds in _PANELS.values() for name in self._takers(reading, kinds)[-1:])
             wanted.update(self._takers(reading, _PANELS["sensor"])[:1])
         for name in wanted:
-            self._console.look(name)
+            self._console.request_preview(name)
 
     def _takers(self, reading: RunSnapshot, kinds: tuple[str, ...]) -> list[str]:
         """The blocks that take these kinds, in flow order, up to the last that has something to add."""
         names = [
             name
-            for name, kind in reading.takes.items()
+            for name, kind in reading.input_kinds.items()
             if kind in kinds and not (kind == "image" and self._in_part(name))
         ]
         return names[: max([k + 1 for k, name in enumerate(names) if self._adds(name)], default=len(names))]
@@ -100,7 +100,7 @@ class Board:
         return self._plan.blocks[name].cls._show is not Block._show
 
     def _note_errors(self, name: str) -> None:
-        look, history = self._console.looks.get(name, {}), self._errors.get(name, [])
+        look, history = self._console.previews.get(name, {}), self._errors.get(name, [])
         if "errors" in look and (not history or look["seconds"] - history[-1][0] >= self._spacing):
             history = [*history, (look["seconds"], look["bits"], look["errors"])]
             if len(history) > _HISTORY:

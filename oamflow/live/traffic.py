@@ -29,7 +29,7 @@ def traffic(plan: Plan, then: RunSnapshot, now: RunSnapshot, groups: list[list[s
         {
             "source": edge.source,
             "target": edge.target,
-            "rate": (now.edges[index]["given"] - then.edges[index]["given"]) / span,
+            "rate": (now.edges[index]["produced"] - then.edges[index]["produced"]) / span,
             "backlog": now.edges[index]["backlog"],
             "capacity": now.edges[index]["capacity"],
         }

@@ -15,8 +15,6 @@ from oamflow.net.silence import SilenceTimer
 Socket: TypeAlias = "zmq.Socket[bytes]"
 Context: TypeAlias = "zmq.Context[Socket]"
 
-# TCP retries after 0.2 s and then twice as long each time, so this outlasts a cut of 12 s.
-SILENCE_SECONDS = 20.0
 _ADMISSION_SECONDS = 10.0
 _DOMAIN = b"oamflow"
 _ZAP_ENDPOINT = "inproc://zeromq.zap.01"

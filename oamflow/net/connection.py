@@ -31,7 +31,7 @@ class _End:
         return self.socket.recv_multipart(copy=False)
 
 
-class Listener(_End):
+class ServerConnection(_End):
     """It keeps to the first peer that gets in and speaks. Others are sent `busy`.
 
     ZeroMQ hangs up on a message of more than `largest` bytes, and holds at most `queue` of them.
@@ -83,7 +83,7 @@ class Listener(_End):
         return True
 
 
-class Caller(_End):
+class ClientConnection(_End):
     """It tries until the other end is there. `server` is that end's public key."""
 
     def __init__(self, address: str, keys: Keys | None, server: bytes | None, silence: float, largest: int) -> None:

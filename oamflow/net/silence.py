@@ -12,6 +12,8 @@ import zmq
 
 from oamflow.net.tcp_counters import TcpCounters, has_counters, read_counters
 
+# TCP retries after 0.2 s and then twice as long each time, so this outlasts a cut of 12 s.
+SILENCE_SECONDS = 20.0
 CHECK_SECONDS = 0.1
 _PING_MS = 250  # A quarter of the shortest `silence` that the other end may have.
 _BACKLOG_BYTES = 4096

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from oamflow.core.stream import Batch, Spec
 from oamflow.core.units import SIZE
 from oamflow.net import wire
-from oamflow.net.connection import Listener
+from oamflow.net.connection import ServerConnection
 from oamflow.net.keys import Keys
 from oamflow.net.stream_sender import MESSAGES_AHEAD
 
@@ -14,7 +14,7 @@ _WAIT_SECONDS = 0.1
 _ROOM = 2**16  # Beside one frame, for a header.
 
 
-class Inlet:
+class StreamReceiver:
     """`end` is one past the last frame's number, once the stream has ended."""
 
     def __init__(self, address: str, keys: Keys | None, largest: int, silence: float) -> None:
@@ -23,7 +23,7 @@ class Inlet:
         self._taken = 0
         self._largest, self._silence, self._refused = largest, silence, False
         busy = wire.encode(wire.Refusal("it already has a sender"))
-        self._listener = Listener(address, keys, silence, largest + _ROOM, 2 * MESSAGES_AHEAD, busy)
+        self._listener = ServerConnection(address, keys, silence, largest + _ROOM, 2 * MESSAGES_AHEAD, busy)
         self._listener.gate.admit([keys.public] if keys else [])
 
     def accept(self, seconds: float) -> bool:

@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 from oamflow.core.stream import Batch, Spec
 from oamflow.net import wire
-from oamflow.net.connection import Caller
+from oamflow.net.connection import ClientConnection
 from oamflow.net.keys import Keys
 
 MESSAGES_AHEAD = 8  # Fewer than an inlet queues, so that it always goes on to read the pings.
@@ -15,11 +15,11 @@ _WAIT_SECONDS = 0.1
 _REFUSAL_SECONDS = 2.0
 
 
-class Outlet:
+class StreamSender:
     """`taken` counts the frames that the other end has acknowledged, and `closed` says that it wants no more."""
 
     def __init__(self, address: str, keys: Keys | None, spec: Spec, buffer: float, silence: float) -> None:
-        self.taken = 0
+        self.acknowledged = 0
         self.closed = False
         self._address, self._spec, self._silence = address, spec, silence
         self._capacity = math.ceil(buffer / wire.frame_cost(spec))
@@ -27,7 +27,7 @@ class Outlet:
         self._ahead: deque[int] = deque()  # The running total of frames, after each message that is not yet taken.
         self._sent = 0
         self._refused: float | None = None
-        self._caller = Caller(address, keys, keys.public if keys else None, silence, wire.MAX_ACK_BYTES)
+        self._caller = ClientConnection(address, keys, keys.public if keys else None, silence, wire.MAX_ACK_BYTES)
 
     def connect(self, seconds: float) -> bool:
         """Wait so long for the other end, and say whether it has the spec on its way."""
@@ -60,7 +60,9 @@ class Outlet:
         self._caller.close()
 
     def _await_room(self, count: int) -> None:
-        self._await(lambda: self._sent + count - self.taken <= self._capacity and len(self._ahead) < MESSAGES_AHEAD)
+        self._await(
+            lambda: self._sent + count - self.acknowledged <= self._capacity and len(self._ahead) < MESSAGES_AHEAD
+        )
 
     def _await(self, enough: Callable[[], bool]) -> None:
         while not self.closed:
@@ -69,8 +71,8 @@ class Outlet:
                 self._handle(wire.decode(message, None))
             elif gone:
                 raise ValueError(
-                    f"lost {self._address}, which has {self.taken:,} of the {self._sent:,} frames sent for certain: "
-                    f"it ended, or did not answer for {self._silence:g} s"
+                    f"lost {self._address}, which has {self.acknowledged:,} of the {self._sent:,} frames sent for "
+                    f"certain: it ended, or did not answer for {self._silence:g} s"
                 )
             elif enough():
                 return
@@ -80,6 +82,6 @@ class Outlet:
             raise ValueError(f"{self._address} refuses the stream: {message.reason}")
         if not isinstance(message, wire.Ack) or message.taken > self._sent:
             raise ValueError(f"{self._address} sent something other than an acknowledgement of our frames")
-        self.taken, self.closed = max(self.taken, message.taken), message.closed
-        while self._ahead and self._ahead[0] <= self.taken:
+        self.acknowledged, self.closed = max(self.acknowledged, message.taken), message.closed
+        while self._ahead and self._ahead[0] <= self.acknowledged:
             self._ahead.popleft()

@@ -9,7 +9,7 @@ from oamflow.core.parameters import validate
 from oamflow.core.units import Duration
 from oamflow.graph.flowgraph import Flowgraph
 from oamflow.graph.plan import Plan, complete, outline
-from oamflow.net.authentication import SILENCE_SECONDS
+from oamflow.net.silence import SILENCE_SECONDS
 from oamflow.runtime.options import Options, TransportName
 from oamflow.runtime.report import Failure, Interrupted, Report, RunError
 from oamflow.runtime.single_process import run_inline

@@ -6,7 +6,7 @@ from typing import Any, Literal, TypeAlias
 
 from oamflow.core.block import Block
 from oamflow.core.stream import Batch, Spec
-from oamflow.net.authentication import SILENCE_SECONDS
+from oamflow.net.silence import SILENCE_SECONDS
 
 TransportName: TypeAlias = Literal["shm", "ipc", "tcp"]
 Glance: TypeAlias = Callable[[Block, Spec, Batch], dict[str, Any]]  # A small picture of what a block has just taken.

@@ -8,54 +8,54 @@ from oamflow.runtime.options import Options
 from oamflow.runtime.report import Failure
 from oamflow.runtime.scheduling.scheduler import Scheduler
 from oamflow.runtime.supervision.monitor import HEARTBEAT_SECONDS, Monitor
-from oamflow.runtime.transport.partitions import Place
+from oamflow.runtime.transport.partitions import Assignment
 
 
 def run_inline(plan: Plan, monitor: Monitor, options: Options) -> None:
     """Return when the run is over. Raise `Failure` if it failed."""
     pid = os.getpid()
-    monitor.add(pid, list(plan.blocks))
-    engine = Scheduler(plan, Place(list(plan.blocks)), options)
+    monitor.add_worker(pid, list(plan.blocks))
+    scheduler = Scheduler(plan, Assignment(list(plan.blocks)), options)
     over, news = threading.Event(), threading.Event()
 
     def watch() -> None:
         while not over.wait(HEARTBEAT_SECONDS):
-            monitor.update(pid, engine.status())
+            monitor.update(pid, scheduler.status())
             monitor.tick()
-            for order in monitor.orders():
-                engine.order(*order)
+            for order in monitor.take_requests():
+                scheduler.submit_request(*order)
                 news.set()
 
     watcher = threading.Thread(target=watch, daemon=True)
     watcher.start()
     try:
-        if not engine.prepare(lambda: monitor.stopping, news.set):
+        if not scheduler.prepare(lambda: monitor.stopping, news.set):
             return
         monitor.start()
-        finished = _stream(engine, monitor, news)
+        finished = _stream(scheduler, monitor, news)
     finally:
         monitor.end()
         over.set()
         watcher.join()
-        engine.close()
-        monitor.update(pid, engine.status())
-        monitor.results |= engine.results()
+        scheduler.close()
+        monitor.update(pid, scheduler.status())
+        monitor.results |= scheduler.results()
     if not finished:
-        raise Failure(monitor.stall())
+        raise Failure(monitor.describe_deadlock())
     if not monitor.failure():
-        monitor.results |= engine.commit(if_empty=not monitor.stopping)
-        monitor.update(pid, engine.status())
+        monitor.results |= scheduler.commit(if_empty=not monitor.stopping)
+        monitor.update(pid, scheduler.status())
 
 
-def _stream(engine: Scheduler, monitor: Monitor, news: threading.Event) -> bool:
+def _stream(scheduler: Scheduler, monitor: Monitor, news: threading.Event) -> bool:
     """Say whether the stream ended, rather than stalled."""
-    while not engine.done:
+    while not scheduler.done:
         if monitor.stopping:
-            engine.stop()
-        engine.settle()
-        if not engine.step():
-            if engine.patience is None:
+            scheduler.stop()
+        scheduler.propagate_completion()
+        if not scheduler.step():
+            if scheduler.poll_interval is None:
                 return False
-            news.wait(engine.patience)
+            news.wait(scheduler.poll_interval)
             news.clear()
     return True

@@ -13,7 +13,7 @@ import pytest
 import oamflow
 from bench import PATIENCE
 from helpers import long
-from oamflow.runtime.supervision.interrupts import starting
+from oamflow.runtime.supervision.interrupts import ctrl_c_masked
 from processes import assert_ended, line_with, output_within, running
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="uses POSIX signals")
@@ -98,7 +98,7 @@ def test_a_start_is_not_cut_short_by_a_signal_that_another_thread_takes():
 
     steps, previous = [], signal.signal(signal.SIGINT, lambda *_: steps.append("Ctrl-C"))
     try:
-        with starting("fork"):
+        with ctrl_c_masked("fork"):
             (thread := threading.Thread(target=take)).start()
             thread.join()
             time.sleep(0)  # Python runs pending handlers when it takes its lock back.

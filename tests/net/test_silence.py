@@ -17,11 +17,11 @@ from bench import PATIENCE, free_port, in_thread
 from helpers import chain, long
 from oamflow import Batch, RunError, Spec
 from oamflow.net import keys, silence, wire
-from oamflow.net.connection import Caller, Listener
+from oamflow.net.connection import ClientConnection, ServerConnection
 from oamflow.net.tcp_counters import TcpCounters, has_counters, read_counters
 from oamflow.runtime.options import Options
 from oamflow.runtime.scheduling.frame_queue import FrameQueue
-from oamflow.runtime.transport.remote_links import Site
+from oamflow.runtime.transport.remote_links import RemoteEdges
 from oamflow.runtime.transport.worker_sockets import WorkerSockets
 
 SILENCE = 1.0
@@ -106,11 +106,11 @@ def test_a_receiver_that_sends_no_pings_is_waited_for_while_it_takes_bytes():
 
 @pytest.mark.long
 def test_a_caller_waits_for_a_long_message_as_the_supervisor_does_for_a_result():
-    listener = Listener("tcp://127.0.0.1:*", None, SILENCE, 2**20)
+    listener = ServerConnection("tcp://127.0.0.1:*", None, SILENCE, 2**20)
     with (
         contextlib.closing(listener),
         slow_link(listener.address) as address,
-        contextlib.closing(Caller(address, None, None, SILENCE, 2**20)) as caller,
+        contextlib.closing(ClientConnection(address, None, None, SILENCE, 2**20)) as caller,
     ):
         caller.send(b"")
         assert listener.receive(PATIENCE) is not None
@@ -139,7 +139,7 @@ def transport(monkeypatch):
 def test_an_edge_between_hosts_outlasts_a_slow_link_and_reports_a_cut_one(tmp_path, transport, frame, cut_after):
     sent, received = (FrameQueue("a -> b", 2**25, False) for _ in range(2))
     cuts, lane = [], "0-0"
-    place = Options(silence=SILENCE, unencrypted=True), str(tmp_path), Site("127.0.0.1", {0: None}), cuts.append
+    place = Options(silence=SILENCE, unencrypted=True), str(tmp_path), RemoteEdges("127.0.0.1", {0: None}), cuts.append
     sender, receiver = transport({}, {lane: sent}, *place), transport({lane: received}, {}, *place)
     (endpoints, *theirs), ours = receiver.bind(), sender.bind()
     with slow_link(endpoints[lane], cut_after) as address:
@@ -147,7 +147,7 @@ def test_an_edge_between_hosts_outlasts_a_slow_link_and_reports_a_cut_one(tmp_pa
             each.connect([({lane: address}, *theirs), ours])
         sent.start(Spec("image", frame.dtype, frame.shape[1:]))
         sent.put(Batch(frame, np.arange(1), np.arange(1)))
-        while not (received.held or cuts):
+        while not (received.queued or cuts):
             sender.receive(sender.wait(None), everything=True)
             receiver.receive(receiver.wait(0), everything=True)
     if cut_after:

@@ -8,9 +8,9 @@ from dataclasses import replace
 import ray
 
 from oamflow.core.errors import explain
-from oamflow.net.connection import Listener
+from oamflow.net.connection import ServerConnection
 from oamflow.net.keys import Keys
-from oamflow.runtime.cluster.packed_plan import Parcel
+from oamflow.runtime.cluster.packed_plan import PackedPlan
 from oamflow.runtime.cluster.session import START_SECONDS
 from oamflow.runtime.cluster.tunnel import LARGEST_BYTES, Tunnel
 from oamflow.runtime.supervision import worker
@@ -26,12 +26,12 @@ class Worker:
         self._unused = threading.Timer(2 * START_SECONDS, os._exit, [1])
         self._unused.start()
 
-    def listen(self, job: worker.Job, parcel: Parcel, address: str, supervisor: bytes) -> tuple[str, bytes] | str:
+    def listen(self, job: worker.Job, packed: PackedPlan, address: str, supervisor: bytes) -> tuple[str, bytes] | str:
         """Give the endpoint and the public key for the supervisor to call, or what went wrong."""
         try:
-            self._job = replace(job, plan=parcel.open(), parent=os.getppid())
+            self._job = replace(job, plan=packed.unpack(), parent=os.getppid())
             keys = Keys.new()
-            listener = Listener(any_port(address), keys, job.options.silence, LARGEST_BYTES)
+            listener = ServerConnection(any_port(address), keys, job.options.silence, LARGEST_BYTES)
         except Exception as error:
             return explain(error)
         listener.gate.admit([supervisor])

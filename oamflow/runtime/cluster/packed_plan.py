@@ -17,7 +17,7 @@ from oamflow.graph.sources import sources_of
 
 
 @dataclass(frozen=True)
-class Parcel:
+class PackedPlan:
     """It goes as an argument of Ray's. The recipes are packed apart, since they can only be read beside the files."""
 
     plan: Plan  # With bare recipes.
@@ -26,7 +26,7 @@ class Parcel:
     cwd: str
 
     @staticmethod
-    def of(plan: Plan) -> "Parcel":
+    def pack(plan: Plan) -> "PackedPlan":
         folders, recipes = [], {}
         for name, recipe in plan.blocks.items():
             kind, files = sources_of(recipe.kind, recipe.folders)
@@ -37,9 +37,9 @@ class Parcel:
                 "cls": None,
                 "folders": folders.index(files) if files else None,
             }
-        return Parcel(plan.only([]), cloudpickle.dumps(recipes), folders, str(Path.cwd()))
+        return PackedPlan(plan.only([]), cloudpickle.dumps(recipes), folders, str(Path.cwd()))
 
-    def open(self) -> Plan:
+    def unpack(self) -> Plan:
         """On the other host. Relative paths then mean what they did, if it has such a folder."""
         if Path(self.cwd).is_dir():
             os.chdir(self.cwd)

@@ -8,7 +8,7 @@ from oamflow.graph.plan import Plan
 from oamflow.runtime.cluster import session  # First, since it says what to do if Ray is missing.
 from oamflow.runtime.cluster.remote_worker import RemoteChild
 from oamflow.runtime.supervision import worker
-from oamflow.runtime.transport.remote_links import Site
+from oamflow.runtime.transport.remote_links import RemoteEdges
 
 
 class Placement:
@@ -21,7 +21,7 @@ class Placement:
                 raise FlowgraphError(f"{name}: {error}", recipe.where) from None
         session.vet([host for host in dict.fromkeys(self._hosts.values()) if host])
 
-    def site(self, names: list[str]) -> Site | None:
+    def site(self, names: list[str]) -> RemoteEdges | None:
         """For a process with these blocks, if it has an edge to another host."""
         edges = {
             index: spec.frame_bytes if (spec := self._plan.spec(edge)) else None
@@ -29,7 +29,7 @@ class Placement:
             if {edge.source, edge.target} & {*names} and self._hosts[edge.source] != self._hosts[edge.target]
         }
         host = self._hosts[names[0]]
-        return Site(host.address if host else session.own_address(), edges) if edges else None
+        return RemoteEdges(host.address if host else session.own_address(), edges) if edges else None
 
     def launch(self, job: worker.Job) -> RemoteChild | None:
         """None for a job that names no host."""

@@ -10,10 +10,10 @@ from typing import Any
 
 import ray
 
-from oamflow.net.connection import Caller
+from oamflow.net.connection import ClientConnection
 from oamflow.net.keys import Keys
 from oamflow.runtime.cluster.actor import Worker
-from oamflow.runtime.cluster.packed_plan import Parcel
+from oamflow.runtime.cluster.packed_plan import PackedPlan
 from oamflow.runtime.cluster.session import START_SECONDS, Host, first_line
 from oamflow.runtime.cluster.tunnel import LARGEST_BYTES, Tunnel
 from oamflow.runtime.supervision import worker
@@ -30,9 +30,9 @@ class RemoteChild(Child):
         self.key, self.channel = uuid.uuid4().hex, ControlPipe(self._tunnel.connection)
         self._endpoint = self._problem = ""
         self._killed = False
-        parcel = Parcel.of(job.plan)
+        packed = PackedPlan.pack(job.plan)
         self._actor: Any = ray.remote(Worker).options(**host.pinned, lifetime="detached").remote()
-        listening = self._actor.listen.remote(replace(job, plan=parcel.plan), parcel, host.address, self._keys.public)
+        listening = self._actor.listen.remote(replace(job, plan=packed.plan), packed, host.address, self._keys.public)
         self._thread = threading.Thread(target=self._talk, args=(listening,), daemon=True)
         self._thread.start()
 
@@ -40,7 +40,7 @@ class RemoteChild(Child):
         try:
             self._endpoint, public_key = self._await(listening)
             self._running = self._actor.run.remote()
-            caller = Caller(self._endpoint, self._keys, public_key, self._silence, LARGEST_BYTES)
+            caller = ClientConnection(self._endpoint, self._keys, public_key, self._silence, LARGEST_BYTES)
         except (OSError, ValueError, ray.exceptions.RayError) as error:
             self._problem = f"it cannot start on {self._host}: {first_line(error)}"
             self._tunnel.abandon()

@@ -8,7 +8,7 @@ from typing import Any
 
 import zmq
 
-from oamflow.net.connection import Caller, Listener
+from oamflow.net.connection import ClientConnection, ServerConnection
 
 CHUNK_BYTES = 2**18  # So that pings get through between the pieces of a long result.
 LARGEST_BYTES = CHUNK_BYTES + 2**10
@@ -24,7 +24,7 @@ class Tunnel:
         self.connection = Connection(outside.detach())
         self._closing = False
 
-    def relay(self, end: Caller | Listener, deadline: float) -> None:
+    def relay(self, end: ClientConnection | ServerConnection, deadline: float) -> None:
         """Until either side has gone, or the other has not come by the `deadline`. It is a thread's whole work."""
         try:
             with contextlib.suppress(OSError):
@@ -32,9 +32,9 @@ class Tunnel:
                     self._pump(end)
         finally:
             self.abandon()
-            end.close(_FLUSH_SECONDS if isinstance(end, Listener) and not end.gone else 0)
+            end.close(_FLUSH_SECONDS if isinstance(end, ServerConnection) and not end.gone else 0)
 
-    def _meet(self, end: Caller | Listener, deadline: float) -> bool:
+    def _meet(self, end: ClientConnection | ServerConnection, deadline: float) -> bool:
         """Each starts with an empty message, the listener in answer to the caller's."""
         end.send(b"")
         while not self._closing and time.monotonic() < deadline:
@@ -43,7 +43,7 @@ class Tunnel:
                 return True
         return False
 
-    def _pump(self, end: Caller | Listener) -> None:
+    def _pump(self, end: ClientConnection | ServerConnection) -> None:
         inside, gone = self._inside.fileno(), False
         polled: list[tuple[Any, int]] = [(inside, zmq.POLLIN), (end.socket, zmq.POLLIN)]
         while not gone:

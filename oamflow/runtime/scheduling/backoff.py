@@ -14,7 +14,7 @@ class Backoff:
     def reset(self) -> None:
         self._since = None
 
-    def pause(self) -> float:
+    def next_delay(self) -> float:
         now = time.monotonic()
         self._since = self._since or now
         return min(max((now - self._since) / 20, _SHORTEST), _LONGEST)

@@ -20,7 +20,7 @@ from oamflow.runtime.scheduling.device_reader import WATCH_SECONDS, DeviceReader
 from oamflow.runtime.scheduling.frame_queue import FrameQueue
 from oamflow.runtime.scheduling.in_flight_limit import InFlightLimit
 from oamflow.runtime.scheduling.meter import Meter
-from oamflow.runtime.transport.partitions import Share
+from oamflow.runtime.transport.partitions import Partition
 
 # Waiting batches are merged up to this much work. More would bunch the frames and idle the next block.
 _MERGE_SECONDS = 0.01
@@ -50,18 +50,18 @@ class BlockTask:
         self.configured = self.done = self.stopping = False
         self.patience: float | None = None  # How soon to ask again of a source that had nothing.
         self._fed = [queue for _, queue in outputs]
-        self._share = next((queue.share for queue in inputs.values()), Share())
+        self._partition = next((queue.partition for queue in inputs.values()), Partition())
         self._limit = options.batch or sys.maxsize
         self._capture: DeviceReader | None = None
         self._backoff = Backoff()
-        self._ledger = CompletionTracker(inputs.values(), self._fed)
+        self._completion = CompletionTracker(inputs.values(), self._fed)
         self._meter = Meter() if options.metered else None
         self._merge, self._passed, self._small = 1, 0, False
         self._busy = 0.0
         self._working = False
         # Nothing upstream holds back a source, or a block behind an edge that drops.
         paced = all(queue.drops for queue in inputs.values())
-        self._pace = InFlightLimit(2 * widest, 1 if options.one_by_one else sys.maxsize) if paced else None
+        self._in_flight_limit = InFlightLimit(2 * widest, 1 if options.one_by_one else sys.maxsize) if paced else None
 
     def configure(self) -> None:
         """Once the spec of every input is known, pass on those of the outputs."""
@@ -73,11 +73,11 @@ class BlockTask:
         for port, queue in self.outputs:
             queue.start(self.driver.specs[port])
             if port == block.outputs[0].name:
-                block.context._shared = queue.shared
+                block.context._shared = queue.allocate_shared
         self._limit = min(self._limit, *(queue.batch_limit for queue in (*self.inputs.values(), *self._fed)))
         self._small = bool(specs) and all(spec.frame_bytes <= _GATHERED_BYTES for spec in specs.values())
         if self._meter:
-            self._meter.describe(specs.values())
+            self._meter.set_inputs(specs.values())
         self.configured = True
 
     def open(self, wake: Callable[[], None]) -> None:
@@ -98,20 +98,20 @@ class BlockTask:
             self._capture.stop()
         self.stopping = not (self.inputs or self._capture)
 
-    def settle(self) -> None:
+    def propagate_completion(self) -> None:
         """Tell the inputs which of their frames have gone all the way to the sinks."""
-        self._ledger.settle()
-        if len(self.inputs) > 1 and not all(queue.held for queue in self.inputs.values()):
+        self._completion.propagate_completion()
+        if len(self.inputs) > 1 and not all(queue.queued for queue in self.inputs.values()):
             # Frames that wait for a partner must not stop their source from sending it.
             for queue in self.inputs.values():
-                if queue.held:
-                    queue.settled = queue.given
+                if queue.queued:
+                    queue.completed = queue.produced
 
     def gathers(self) -> bool:
         """Whether it passes its turn, if more frames are sure to come soon. It passes only so many in a row."""
         if self._small and self._passed < _GATHERED and not (self.done or self.steering.changes):
             for queue in self.inputs.values():
-                if queue.held >= min(_GATHERED, self._limit) or queue.end is not None:
+                if queue.queued >= min(_GATHERED, self._limit) or queue.end is not None:
                     break
             else:
                 self._passed += 1
@@ -127,9 +127,9 @@ class BlockTask:
         if self.done:
             return False
         worked = self._try()
-        if self._share.period > 1 and not self.done:  # The frames of the other replicas wait for this word.
-            reached = max(queue.next for queue in self.inputs.values())
-            worked |= any([queue.advance(reached) for queue in self._fed])  # noqa: C419
+        if self._partition.period > 1 and not self.done:  # The frames of the other replicas wait for this word.
+            reached = max(queue.next_number for queue in self.inputs.values())
+            worked |= any([queue.advance_watermark(reached) for queue in self._fed])  # noqa: C419
         if self._meter:
             self._meter.enter(self._waiting(worked))
         return worked
@@ -141,24 +141,29 @@ class BlockTask:
         for queue in self._fed:
             if not queue.closed:
                 wanted = True
-                if (room := queue.room) < limit:
+                if (room := queue.free_frames) < limit:
                     limit = room
         if self.stopping or not wanted:
             return self._finish(None)
         for queue in self.inputs.values():
-            if not queue.held and queue.end is not None:
+            if not queue.queued and queue.end is not None:
                 return self._run_out()
-            ready = ready and queue.held > 0
-        if self._capture and limit > 0 and self._room_is_coming(self._capture.held):
+            ready = ready and queue.queued > 0
+        if self._capture and limit > 0 and self._room_is_coming(self._capture.queued):
             return False
-        if ready and limit > 0 and self._pace:
-            limit = min(limit, self._pace.allowance(self._ledger.handled, self._ledger.settled, time.monotonic()))
+        if ready and limit > 0 and self._in_flight_limit:
+            limit = min(
+                limit,
+                self._in_flight_limit.next_batch_size(
+                    self._completion.processed, self._completion.completed, time.monotonic()
+                ),
+            )
         return ready and limit > 0 and self._work(limit)
 
     def _room_is_coming(self, waiting: int) -> bool:
         """Whether a device's backlog should wait for more room. Cut to fit each gap, its batches would only shrink."""
         wanted = min(waiting, self._limit)
-        return any(queue.room < wanted and queue.settled < queue.given for queue in self._fed)
+        return any(queue.free_frames < wanted and queue.completed < queue.produced for queue in self._fed)
 
     def _work(self, limit: int) -> bool:
         driver, meter = self.driver, self._meter
@@ -170,10 +175,10 @@ class BlockTask:
             batches = join.take_aligned(self.inputs, limit, self._merge)
             first = next(iter(batches.values()))
             emitted = driver.process(batches) if (count := len(first.seq)) else []
-            if self._share.period > 1:
+            if self._partition.period > 1:
                 _check_numbers(emitted, first.seq)
             if meter and count and not self._fed:
-                meter.arrived(first.time)
+                meter.record_latencies(first.time)
             if self.steering.looking and count and (spec := self._takes()):
                 self.steering.look(spec, batches[driver.block.inputs[0].name])
         else:
@@ -182,7 +187,7 @@ class BlockTask:
         elapsed = time.perf_counter() - started
         self._working = False
         if meter and count:
-            meter.count(count)
+            meter.count_frames(count)
             meter.enter("sending")
         self._give(emitted)
         self._busy += elapsed
@@ -190,10 +195,10 @@ class BlockTask:
         if self._capture.drained if self._capture else driver.block.context._finished:
             return self._finish(None)
         if not (self.inputs or count):
-            self.patience = WATCH_SECONDS if self._capture else self._backoff.pause()
+            self.patience = WATCH_SECONDS if self._capture else self._backoff.next_delay()
             return False
         self._backoff.reset()
-        self._ledger.record(count)
+        self._completion.record(count)
         return True
 
     def _takes(self) -> Spec | None:
@@ -233,14 +238,14 @@ class BlockTask:
         return {
             "frames": frames if self.inputs else driver.frames_out,
             "frames_out": driver.frames_out,
-            "lost": max(0, self._share.below(frames + lost) - frames),
+            "lost": max(0, self._partition.count_below(frames + lost) - frames),
             "dropped": self._capture.dropped if self._capture else 0,
             "busy_seconds": self._busy,
             "state": self._state(),
             "warnings": list(context._warnings),
             "failure": context._failure,
             "partials": context._files.partials(),
-            "meter": self._meter and self._meter.reading(),
+            "meter": self._meter and self._meter.snapshot(),
             "takes": (spec := self._takes()) and spec.kind,
             "live": driver.block.live,
             "answers": self.steering.answers(),
@@ -252,7 +257,7 @@ class BlockTask:
             if queue.full:
                 return "room", queue.label
         for queue in self.inputs.values():
-            if not queue.held and queue.end is None:
+            if not queue.queued and queue.end is None:
                 return "frames", queue.label
         return None
 
@@ -261,7 +266,7 @@ class BlockTask:
             return "done" if self.done else "busy" if self._working else "device", ""
         if not self.driver.opened and all(queue.spec for queue in self.inputs.values()):
             return "opening", ""
-        return self._obstacle() or ("sinks" if self._pace else "turn", "")
+        return self._obstacle() or ("sinks" if self._in_flight_limit else "turn", "")
 
     def _waiting(self, worked: bool) -> str:
         """The meter's word for the time until the next step."""

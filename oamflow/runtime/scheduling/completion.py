@@ -13,24 +13,26 @@ class CompletionTracker:
     """A step has settled once all that it gave has. Edges that may drop hold nothing back."""
 
     def __init__(self, inputs: Iterable[FrameQueue], outputs: Iterable[FrameQueue]) -> None:
-        self.handled = self.settled = 0  # In frames.
+        self.processed = self.completed = 0  # In frames.
         self._inputs = list(inputs)
         self._outputs = [queue for queue in outputs if not queue.drops]
         self._steps: deque[tuple[int, _Totals, _Totals]] = deque()
 
     def record(self, count: int) -> None:
         """Note a step on so many frames, once it has taken and given them."""
-        self.handled += count
-        self._steps.append((self.handled, [(q, q.taken) for q in self._inputs], [(q, q.given) for q in self._outputs]))
+        self.processed += count
+        self._steps.append(
+            (self.processed, [(q, q.consumed) for q in self._inputs], [(q, q.produced) for q in self._outputs])
+        )
 
-    def settle(self) -> None:
+    def propagate_completion(self) -> None:
         while self._steps:
             handled, taken, given = self._steps[0]
             for queue, count in given:
-                if queue.settled < count and not queue.closed:
+                if queue.completed < count and not queue.closed:
                     return
             for queue, count in taken:
-                if count > queue.settled:
-                    queue.settled = count
-            self.settled = handled
+                if count > queue.completed:
+                    queue.completed = count
+            self.completed = handled
             self._steps.popleft()

@@ -44,13 +44,13 @@ class DeviceReader:
         return max(queue.dropped for queue in self._queues.values())
 
     @property
-    def held(self) -> int:
-        return max(queue.held for queue in self._queues.values())
+    def queued(self) -> int:
+        return max(queue.queued for queue in self._queues.values())
 
     @property
     def drained(self) -> bool:
         with self._changed:
-            return self._over and not self._error and not any(queue.held for queue in self._queues.values())
+            return self._over and not self._error and not any(queue.queued for queue in self._queues.values())
 
     def start(self) -> None:
         if not (self._thread.ident or self._stopping):
@@ -75,7 +75,7 @@ class DeviceReader:
         emitted = []
         with self._changed:
             for port, queue in self._queues.items():
-                if queue.held:
+                if queue.queued:
                     emitted.append((port, batch := queue.peek(limit, limit)))
                     queue.take(len(batch))
             self._changed.notify()
@@ -84,7 +84,7 @@ class DeviceReader:
     def _watch(self) -> None:
         device, now = self._device, time.monotonic()
         with self._changed:
-            if self._heard is None or any(queue.held for queue in self._queues.values()):
+            if self._heard is None or any(queue.queued for queue in self._queues.values()):
                 self._heard, self._overdue = now, None
         if self._overdue is None and device.timeout and now - self._heard > device.timeout:
             self._overdue = now
@@ -113,7 +113,7 @@ class DeviceReader:
                     self._ease(emitted, asked)
                     backoff.reset()
                 else:  # A `read` that has waited for the hardware need not wait again here.
-                    time.sleep(max(0, asked + backoff.pause() - time.monotonic()))
+                    time.sleep(max(0, asked + backoff.next_delay() - time.monotonic()))
             self._check_count()
         except (Exception, SystemExit) as error:
             if not self._stopping:
@@ -128,7 +128,7 @@ class DeviceReader:
         with self._changed:
             if self._over:  # This `read` was given up on.
                 return
-            if not any(queue.held for queue in self._queues.values()):
+            if not any(queue.queued for queue in self._queues.values()):
                 self._wake()
             for port, batch in emitted:
                 self._queues[port].put(batch)
@@ -149,7 +149,7 @@ class DeviceReader:
             queue, most = self._queues[port], _BACKLOG_BYTES // self._driver.specs[port].frame_bytes
             due = asked + batch.data.nbytes / _BYTES_A_SECOND
             with self._changed:
-                self._changed.wait_for(lambda: self._stopping or queue.held <= most, due - time.monotonic())
+                self._changed.wait_for(lambda: self._stopping or queue.queued <= most, due - time.monotonic())
 
     def _check_count(self) -> None:
         wanted, context = self._device.frames, self._device.context

@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 from oamflow.core.stream import Array, Batch, Spec, read_only
 from oamflow.net.wire import BATCH_BYTES, frame_cost
-from oamflow.runtime.transport.partitions import Share
+from oamflow.runtime.transport.partitions import Partition
 
 EDGE_BYTES = 8 * 2**20
 # A join's shorter branch has to hold whatever the longer one is still working on or has left out.
@@ -22,35 +22,35 @@ class FrameQueue:
     of them has reached the sinks.
     """
 
-    def __init__(self, label: str, size: float, drops: bool, share: Share | None = None) -> None:
+    def __init__(self, label: str, size: float, drops: bool, share: Partition | None = None) -> None:
         self.label = label
-        self.share = share or Share()
+        self.partition = share or Partition()
         self.size = size
         self.drops = drops
         self.spec: Spec | None = None
         self.capacity = self.batch_limit = 1  # In frames, once the spec is known.
-        self.given = self.taken = self.settled = self.dropped = self.held = 0
-        self.seen = self.share.next(0)  # No frame below this number is still to come.
+        self.produced = self.consumed = self.completed = self.dropped = self.queued = 0
+        self.watermark = self.partition.first_from(0)  # No frame below this number is still to come.
         self.end: int | None = None
         self.closed = False
         self.on_change: Callable[[], None] = lambda: None
-        self.shared: Callable[[int], Array | None] = lambda count: None
+        self.allocate_shared: Callable[[int], Array | None] = lambda count: None
         self._batches: deque[Batch] = deque()
 
     @property
     def full(self) -> bool:
         """Whether the producer has to wait. An empty queue takes a frame of any size."""
-        return self.given - self.taken >= self.capacity and not (self.drops or self.closed)
+        return self.produced - self.consumed >= self.capacity and not (self.drops or self.closed)
 
     @property
-    def room(self) -> int:
+    def free_frames(self) -> int:
         """How many frames it would take before it is full."""
-        return sys.maxsize if self.drops or self.closed else self.capacity - self.given + self.taken
+        return sys.maxsize if self.drops or self.closed else self.capacity - self.produced + self.consumed
 
     @property
-    def next(self) -> int:
+    def next_number(self) -> int:
         """The lowest number that the consumer may still get."""
-        return int(self._batches[0].seq[0]) if self.held else self.seen
+        return int(self._batches[0].seq[0]) if self.queued else self.watermark
 
     def start(self, spec: Spec) -> None:
         cost = frame_cost(spec)
@@ -63,9 +63,9 @@ class FrameQueue:
         if self.closed:
             return
         self._batches.append(batch)
-        self.given += (count := len(batch.seq))
-        self.held += count
-        self.seen = batch.seq.item(-1) + self.share.period
+        self.produced += (count := len(batch.seq))
+        self.queued += count
+        self.watermark = batch.seq.item(-1) + self.partition.period
         self.on_change()
         if self.drops:
             self._drop_oldest()
@@ -73,23 +73,23 @@ class FrameQueue:
             # Its block may fill the same array again.
             self._batches[-1] = read_only(last.with_data(last.data.copy()))
 
-    def advance(self, number: int) -> bool:
+    def advance_watermark(self, number: int) -> bool:
         """No more frames below `number` will come. Say whether that is news."""
-        if news := number > self.seen:
-            self.seen = self.share.next(number)
+        if news := number > self.watermark:
+            self.watermark = self.partition.first_from(number)
             self.on_change()
         return news
 
     def finish(self, end: int) -> None:
-        self.end, self.seen = end, max(self.seen, self.share.next(end))
+        self.end, self.watermark = end, max(self.watermark, self.partition.first_from(end))
         self.on_change()
 
     def close(self) -> None:
         """The consumer wants no more."""
         self.closed = True
-        self.remove(self.held)
+        self.remove(self.queued)
 
-    def hurry(self) -> None:
+    def keep_newest_only(self) -> None:
         """From now on, an edge that may drop keeps only its newest frame."""
         if self.drops:
             self.capacity = 1
@@ -97,7 +97,7 @@ class FrameQueue:
 
     def peek(self, limit: int, merge: int) -> Batch:
         """Up to `limit` frames: the oldest batch, and small ones behind it while all come to at most `merge`."""
-        if len(self._batches) == 1 and self.held <= limit:
+        if len(self._batches) == 1 and self.queued <= limit:
             return self._batches[0]
         batches = iter(self._batches)
         found = [next(batches)]
@@ -114,7 +114,7 @@ class FrameQueue:
         return Batch.concatenate(found)
 
     def remove(self, count: int) -> None:
-        self.held -= count
+        self.queued -= count
         while count:
             batch = self._batches.popleft()
             if len(batch.seq) > count:
@@ -124,16 +124,16 @@ class FrameQueue:
 
     def take(self, count: int) -> None:
         self.remove(count)
-        self.taken += count
+        self.consumed += count
 
     def discard(self) -> bool:
         """Take all that is held, and have done with it. Say whether there was any."""
-        count = self.held
+        count = self.queued
         self.take(count)
-        self.settled = self.taken
+        self.completed = self.consumed
         return count > 0
 
     def _drop_oldest(self) -> None:
-        if self.held > self.capacity:
-            self.dropped += self.held - self.capacity
-            self.take(self.held - self.capacity)
+        if self.queued > self.capacity:
+            self.dropped += self.queued - self.capacity
+            self.take(self.queued - self.capacity)

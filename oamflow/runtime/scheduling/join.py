@@ -32,4 +32,4 @@ def take_aligned(queues: Mapping[str, FrameQueue], limit: int, merge: int) -> di
 def common_end(queues: Mapping[str, FrameQueue]) -> int | None:
     """Where the shortest input ends, or None while another could still end sooner."""
     end = min(queue.end for queue in queues.values() if queue.end is not None)
-    return end if all(queue.end is not None or queue.seen >= end for queue in queues.values()) else None
+    return end if all(queue.end is not None or queue.watermark >= end for queue in queues.values()) else None

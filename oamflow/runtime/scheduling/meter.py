@@ -29,7 +29,7 @@ class Meter:
         self._last = 0, self._since  # The frames so far, and when the last step on them ended.
         self._latencies: Counter[int] = Counter()
 
-    def describe(self, inputs: Iterable[Spec]) -> None:
+    def set_inputs(self, inputs: Iterable[Spec]) -> None:
         self._inputs = [
             {"bytes": spec.frame_bytes, "bits": math.prod(spec.shape) if spec.kind == "bits" else 0} for spec in inputs
         ]
@@ -45,17 +45,17 @@ class Meter:
         seconds = self._seconds | {self._state: self._seconds[self._state] + now - self._since}
         self._seconds, self._state, self._since = seconds, state, now
 
-    def count(self, frames: int) -> None:
+    def count_frames(self, frames: int) -> None:
         self._last = self._last[0] + frames, time.monotonic()
 
-    def arrived(self, times: Array) -> None:
+    def record_latencies(self, times: Array) -> None:
         """Note how long ago the source gave these frames."""
         now = time.time_ns()
         starts = [0] if times[0] == times[-1] else [0, *(np.flatnonzero(times[1:] != times[:-1]) + 1).tolist()]
         for start, stop in zip(starts, [*starts[1:], len(times)], strict=True):
             self._latencies[round(_BINS_AN_E_FOLD * math.log(max(now - int(times[start]), 1)))] += stop - start
 
-    def reading(self) -> dict[str, Any]:
+    def snapshot(self) -> dict[str, Any]:
         """Plain data. Safe to call from another thread."""
         seconds, state, since = self._seconds, self._state, self._since
         seconds = seconds | {state: seconds[state] + time.monotonic() - since}

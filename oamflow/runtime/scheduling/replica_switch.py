@@ -14,7 +14,7 @@ class ReplicaSwitch:
 
     def __init__(self, inputs: list[FrameQueue], outputs: list[FrameQueue]) -> None:
         self.done = False
-        self._ledger = CompletionTracker(inputs, outputs)
+        self._completion = CompletionTracker(inputs, outputs)
         self._inputs, self._outputs = inputs, outputs
         self._after = 0  # One past the last number that was moved.
         # Once one replica takes no more, the others still need the frames that come before its next one.
@@ -26,8 +26,8 @@ class ReplicaSwitch:
             for queue in self._outputs:
                 queue.start(specs[0])
 
-    def settle(self) -> None:
-        self._ledger.settle()
+    def propagate_completion(self) -> None:
+        self._completion.propagate_completion()
 
     def step(self) -> bool:
         """Move all that can be moved. Say whether anything changed."""
@@ -35,16 +35,16 @@ class ReplicaSwitch:
             return False
         if all(queue.closed for queue in self._outputs):
             return self._finish(0)
-        self._wanted = min([self._wanted, *(queue.seen for queue in self._outputs if queue.closed)])
+        self._wanted = min([self._wanted, *(queue.watermark for queue in self._outputs if queue.closed)])
         changed = False
         while not any(queue.full for queue in self._outputs) and (parts := self._take()):
             self._give(_interleaved(parts))
             changed = True
-        reached = min(queue.next for queue in self._inputs)
+        reached = min(queue.next_number for queue in self._inputs)
         for queue in self._outputs:
-            changed |= queue.advance(reached)
+            changed |= queue.advance_watermark(reached)
 
-        ends = [queue.end for queue in self._inputs if queue.end is not None and queue.seen == reached]
+        ends = [queue.end for queue in self._inputs if queue.end is not None and queue.watermark == reached]
         if ends and all(queue.end is not None for queue in self._inputs):
             return self._finish(ends[0])
         if reached >= self._wanted:
@@ -57,11 +57,11 @@ class ReplicaSwitch:
     def _take(self) -> list[Batch]:
         """The oldest frames, up to the first number that may be yet to come. No more than make one batch."""
         limit = self._inputs[0].batch_limit
-        heads = [(queue, queue.peek(limit, 1)) for queue in self._inputs if queue.held]
+        heads = [(queue, queue.peek(limit, 1)) for queue in self._inputs if queue.queued]
         stop = min(
-            min(queue.next for queue in self._inputs) + limit * min(q.share.period for q in self._outputs),
-            *(queue.seen for queue in self._inputs),
-            *(queue.share.next(int(head.seq[-1]) + 1) for queue, head in heads if queue.held > len(head)),
+            min(queue.next_number for queue in self._inputs) + limit * min(q.partition.period for q in self._outputs),
+            *(queue.watermark for queue in self._inputs),
+            *(queue.partition.first_from(int(head.seq[-1]) + 1) for queue, head in heads if queue.queued > len(head)),
         )
         parts = [(queue, head[: np.searchsorted(head.seq, stop)]) for queue, head in heads]
         for queue, part in parts:
@@ -70,11 +70,11 @@ class ReplicaSwitch:
 
     def _give(self, batch: Batch) -> None:
         for queue in self._outputs:
-            own = batch.seq % queue.share.period == queue.share.phase
+            own = batch.seq % queue.partition.period == queue.partition.phase
             if own.any():
                 queue.put(read_only(batch if own.all() else batch[own]))
         self._after = int(batch.seq[-1]) + 1
-        self._ledger.record(len(batch))
+        self._completion.record(len(batch))
 
     def _finish(self, end: int) -> bool:
         for queue in self._outputs:

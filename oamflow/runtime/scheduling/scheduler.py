@@ -18,7 +18,7 @@ from oamflow.runtime.report import Failure
 from oamflow.runtime.scheduling.block_task import BlockTask
 from oamflow.runtime.scheduling.frame_queue import EDGE_BYTES, JOIN_BYTES, FrameQueue
 from oamflow.runtime.scheduling.replica_switch import ReplicaSwitch
-from oamflow.runtime.transport.partitions import Place, Share, lanes
+from oamflow.runtime.transport.partitions import Assignment, Partition, substreams
 
 T = TypeVar("T")
 _QUICK_SECONDS = 0.002  # From one round of turns to the next.
@@ -31,7 +31,7 @@ class Scheduler:
     stands between them and its block.
     """
 
-    def __init__(self, plan: Plan, place: Place, options: Options) -> None:
+    def __init__(self, plan: Plan, place: Assignment, options: Options) -> None:
         # Freeing one large block teaches glibc to keep smaller ones, and not fault in new pages for each batch.
         np.empty(30 * 2**20, np.uint8)
         self.incoming: dict[str, FrameQueue] = {}
@@ -69,7 +69,7 @@ class Scheduler:
             return self._queue(index, share)
         sends = edge.source in names
         replicas = self._plan.replicas[edge.target if sends else edge.source]
-        ends = {lane.key: self._queue(index, lane.share) for lane in lanes(index, share, replicas)}
+        ends = {lane.key: self._queue(index, lane.partition) for lane in substreams(index, share, replicas)}
         (self.outgoing if sends else self.incoming).update(ends)
         if len(ends) == 1:
             return next(iter(ends.values()))
@@ -80,7 +80,7 @@ class Scheduler:
             self._mergers.append(ReplicaSwitch([*ends.values()], [queue]))
         return queue
 
-    def _queue(self, index: int, share: Share) -> FrameQueue:
+    def _queue(self, index: int, share: Partition) -> FrameQueue:
         edge = self._plan.edges[index]
         size = edge.buffer or (JOIN_BYTES if len(self._plan.feeds(edge.target)) > 1 else EDGE_BYTES)
         self._queues.append((index, queue := FrameQueue(edge.label, size, edge.drops, share)))
@@ -91,7 +91,7 @@ class Scheduler:
         return self._turns[-1][1].done and all(each.done for _, each in self._turns)
 
     @property
-    def patience(self) -> float | None:
+    def poll_interval(self) -> float | None:
         """How long it may sleep when no block has work, or None for until a message comes."""
         return min([node.patience for node in self._nodes.values() if node.patience is not None], default=None)
 
@@ -110,9 +110,9 @@ class Scheduler:
                     _blaming(name, node.open, wake)
         return all(node.configured for node in self._nodes.values()) and not cancelled()
 
-    def settle(self) -> None:
+    def propagate_completion(self) -> None:
         for _, each in reversed(self._turns):
-            each.settle()
+            each.propagate_completion()
 
     def step(self) -> bool:
         """Give each block one turn. Say whether any had work.
@@ -134,9 +134,9 @@ class Scheduler:
         for node in self._nodes.values():
             node.stop()
         for _, queue in self._queues:
-            queue.hurry()
+            queue.keep_newest_only()
 
-    def order(self, name: str, *details: Any) -> None:
+    def submit_request(self, name: str, *details: Any) -> None:
         """Pass on what a `RunControl` asks of a block. Safe to call from another thread."""
         self._nodes[name].steering.order(*details)
 
@@ -163,7 +163,9 @@ class Scheduler:
             "pid": os.getpid(),
             "compiled": compiling.count,
             # The last queue of an edge is the one that its block fills.
-            "edges": [[index, queue.given, queue.given - queue.taken, queue.capacity] for index, queue in sent],
+            "edges": [
+                [index, queue.produced, queue.produced - queue.consumed, queue.capacity] for index, queue in sent
+            ],
             "blocks": {name: node.status() for name, node in self._nodes.items()},
             "dropped": [[index, queue.dropped] for index, queue in self._queues if queue.dropped],
         }

@@ -34,7 +34,7 @@ class Interrupts:
 
 
 @contextlib.contextmanager
-def deferred() -> Iterator[None]:
+def ctrl_c_deferred() -> Iterator[None]:
     """Hold Ctrl-C back until the end of the `with` block."""
     held = Interrupts(raising=False)
     try:
@@ -46,12 +46,12 @@ def deferred() -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def starting(method: str) -> Iterator[None]:
+def ctrl_c_masked(method: str) -> Iterator[None]:
     """Surround the start of processes by this `multiprocessing` method, so that Ctrl-C cannot reach them.
 
     A spawned process imports for a second before its own code could ignore the signal, so it has to inherit that.
     """
-    with deferred(), contextlib.ExitStack() as stack:
+    with ctrl_c_deferred(), contextlib.ExitStack() as stack:
         if sys.platform == "win32":  # It has no mask, so a Ctrl-C in these moments is lost to this process too.
             ignore = ctypes.windll.kernel32.SetConsoleCtrlHandler
             ignore(None, True)

@@ -53,7 +53,7 @@ class Monitor:
     def ended(self) -> bool:
         return self._ended is not None
 
-    def add(self, key: Key, names: list[str]) -> None:
+    def add_worker(self, key: Key, names: list[str]) -> None:
         for name in names:
             self._keys[name].append(key)
         self._still[key] = 0
@@ -77,7 +77,7 @@ class Monitor:
             for answer in block["answers"]:
                 self._console.answer(name, self._stream_seconds(), *answer)
 
-    def orders(self) -> list[list[Any]]:
+    def take_requests(self) -> list[list[Any]]:
         """What the console has for the blocks. It waits until they are running."""
         orders = self._console.orders
         return [orders.popleft() for _ in range(len(orders))] if self._started else []
@@ -101,13 +101,13 @@ class Monitor:
             self._warn(f"no frame has moved for {patience:g} s: {self._waits()}")
         if self._progress and self._progress(blocks, self._stream_seconds()):
             self._enough = True
-        if self._console.on_reading:
-            self._console.on_reading(self._reading(blocks))
+        if self._console.on_snapshot:
+            self._console.on_snapshot(self._reading(blocks))
 
     def stalled(self) -> str | None:
         """Why the run should be given up, if it should."""
         if self._deadlocked():
-            return self.stall()
+            return self.describe_deadlock()
         if self._stall and self._shown - self._moved > self._stall:
             return f"stalled: no frame has moved for {self._stall:g} s: {self._waits()}"
         return None
@@ -118,7 +118,7 @@ class Monitor:
             return False
         return sum(sent - received for sent, received in (w["messages"] for w in self._workers.values())) == 0
 
-    def stall(self) -> str:
+    def describe_deadlock(self) -> str:
         """The message for a deadlock."""
         return (
             f"stalled: {self._waits()}. One branch holds back or leaves out more frames than the other "
@@ -160,7 +160,7 @@ class Monitor:
             for index, _, backlog, capacity in worker["edges"]:
                 edges[index].update(backlog=backlog, capacity=capacity)
             for index, given in {index: given for index, given, *_ in worker["edges"]}.items():
-                edges[index].update(given=given)
+                edges[index].update(produced=given)
         statuses = dict(self._all())
         takes, live = ({name: status[key] for name, status in statuses.items()} for key in ("takes", "live"))
         return RunSnapshot(self._stream_seconds(), blocks, edges, takes, live, list(self._warnings))

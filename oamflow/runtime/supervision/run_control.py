@@ -20,7 +20,7 @@ class RunSnapshot:
     seconds: float
     blocks: Mapping[str, Mapping[str, Any]]
     edges: Mapping[int, Mapping[str, int]]
-    takes: Mapping[str, str]  # The kind of each block's first input.
+    input_kinds: Mapping[str, str]  # The kind of each block's first input.
     live: Mapping[str, list[str]]
     warnings: list[str]
 
@@ -34,15 +34,15 @@ class _Request:
 
 
 class RunControl:
-    """`orders` are taken by the run, each as a block's name and what to tell it. `on_reading` is called by the run."""
+    """`orders` are taken by the run, each as a block's name and what to tell it. `on_snapshot` is called by the run."""
 
     def __init__(self, plan: Plan) -> None:
         self.plan = plan
         self.orders: deque[list[Any]] = deque()
         self.changes: list[dict[str, Any]] = []
-        self.looks: dict[str, dict[str, Any]] = {}  # The latest of each block.
+        self.previews: dict[str, dict[str, Any]] = {}  # The latest of each block.
         self.stopping = False
-        self.on_reading: Callable[[RunSnapshot], None] | None = None
+        self.on_snapshot: Callable[[RunSnapshot], None] | None = None
         self._requests: dict[int, _Request] = {}
         self._looking: MutableSet[str] = set()
         self._tickets = itertools.count()
@@ -77,7 +77,7 @@ class RunControl:
             raise FlowgraphError(f"{block}: {request.refusal}")
         return change
 
-    def look(self, block: str) -> None:
+    def request_preview(self, block: str) -> None:
         """Ask for a picture of the next frames that it takes. Once, or a long step would let its pipe fill."""
         if block not in self._looking:
             self._looking.add(block)
@@ -85,7 +85,7 @@ class RunControl:
 
     def answer(self, block: str, seconds: float, verb: str, *details: Any) -> None:
         if verb == "look":
-            self.looks[block] = details[0] | {"seconds": seconds}
+            self.previews[block] = details[0] | {"seconds": seconds}
             self._looking.discard(block)
             return
         ticket, refusal, frame = details

@@ -15,9 +15,9 @@ from oamflow.runtime.options import Options
 from oamflow.runtime.report import Failure
 from oamflow.runtime.supervision import worker
 from oamflow.runtime.supervision.children import Child, LocalChild, socket_folder, start_method_for
-from oamflow.runtime.supervision.interrupts import Interrupts, deferred, starting
+from oamflow.runtime.supervision.interrupts import Interrupts, ctrl_c_deferred, ctrl_c_masked
 from oamflow.runtime.supervision.monitor import HEARTBEAT_SECONDS, Monitor
-from oamflow.runtime.transport.partitions import places
+from oamflow.runtime.transport.partitions import assign_workers
 
 if TYPE_CHECKING:
     from oamflow.runtime.cluster.placement import Placement
@@ -60,15 +60,15 @@ class Supervisor:
 
     def _launch(self, method: str, placement: "Placement | None", options: Options) -> None:
         plan = self._plan
-        with starting(method):
+        with ctrl_c_masked(method):
             self._folder = socket_folder(options.transport)
             # Ours first, so that they inherit no connection to the others.
-            for place in sorted(places(plan), key=lambda place: bool(plan.blocks[place.names[0]].host)):
+            for place in sorted(assign_workers(plan), key=lambda place: bool(plan.blocks[place.names[0]].host)):
                 site = placement.site(place.names) if placement else None
                 job = worker.Job(plan.only(place.names), place, options, self._folder, os.getpid(), site)
                 remote = placement.launch(job) if placement else None
                 self._children.append(child := remote or LocalChild(job, method, self._children))
-                self._monitor.add(child.key, place.names)
+                self._monitor.add_worker(child.key, place.names)
 
     def _conduct(self, options: Options) -> None:
         if self._gather("bound"):
@@ -96,7 +96,7 @@ class Supervisor:
             self._listen(HEARTBEAT_SECONDS)
             self._check()
             self._monitor.tick()
-            for order in self._monitor.orders():
+            for order in self._monitor.take_requests():
                 for child in self._children:
                     if order[0] in child.names:
                         child.channel.send("order", order)
@@ -150,7 +150,7 @@ class Supervisor:
             while any("gone" not in child.said for child in self._children) and time.monotonic() < deadline:
                 self._listen(0.02)
         finally:
-            with deferred():
+            with ctrl_c_deferred():
                 for child in self._children:
                     child.kill()
                 for child in self._children:

@@ -23,8 +23,8 @@ from oamflow.runtime.report import Failure
 from oamflow.runtime.scheduling.scheduler import Scheduler
 from oamflow.runtime.supervision.control_pipe import ControlPipe
 from oamflow.runtime.supervision.monitor import HEARTBEAT_SECONDS
-from oamflow.runtime.transport.partitions import Place
-from oamflow.runtime.transport.remote_links import Site
+from oamflow.runtime.transport.partitions import Assignment
+from oamflow.runtime.transport.remote_links import RemoteEdges
 from oamflow.runtime.transport.worker_sockets import WorkerSockets
 
 GRACE_SECONDS = 2.0  # For blocks to close when a run is cut short.
@@ -35,11 +35,11 @@ class Job:
     """What one worker runs."""
 
     plan: Plan
-    place: Place
+    place: Assignment
     options: Options
     folder: str | None  # For socket files, or None for TCP.
     parent: int
-    site: Site | None = None
+    site: RemoteEdges | None = None
 
 
 def main(job: Job, connection: Connection, inherited: Sequence[Connection]) -> None:
@@ -83,8 +83,8 @@ class _Worker:
     def __init__(self, job: Job, channel: ControlPipe) -> None:
         self._job = job
         self._channel = channel
-        self._engine = Scheduler(job.plan, job.place, job.options)
-        lanes = self._engine.incoming, self._engine.outgoing
+        self._scheduler = Scheduler(job.plan, job.place, job.options)
+        lanes = self._scheduler.incoming, self._scheduler.outgoing
         self._transport = WorkerSockets(*lanes, job.options, job.folder, job.site, partial(channel.send, "cut"))
         self._commands: queue.SimpleQueue[tuple[str, Any]] = queue.SimpleQueue()
         self._connected = self._going = self._exiting = self._idle = self._finished = False
@@ -93,7 +93,7 @@ class _Worker:
         """The handshake, the stream, and then a wait for everyone else to finish."""
         threading.Thread(target=self._listen, daemon=True).start()
         self._channel.send("bound", self._transport.bind())
-        while not (self._connected and self._engine.prepare(lambda: self._exiting, self._transport.wake)):
+        while not (self._connected and self._scheduler.prepare(lambda: self._exiting, self._transport.wake)):
             if not self._exchange(None):
                 return
         self._channel.send("ready")
@@ -109,19 +109,19 @@ class _Worker:
         """Close the blocks and hand in their results, once."""
         if not self._finished:
             self._finished = True
-            self._engine.close()
+            self._scheduler.close()
             self._report()
-            self._channel.send("done", self._engine.results())
+            self._channel.send("done", self._scheduler.results())
 
     def _stream(self) -> None:
-        engine, transport = self._engine, self._transport
+        scheduler, transport = self._scheduler, self._transport
         while True:
-            engine.settle()
+            scheduler.propagate_completion()
             transport.acknowledge()
-            if engine.done and transport.delivered:
+            if scheduler.done and transport.delivered:
                 return
-            worked = engine.step()
-            if not self._exchange(0 if worked else engine.patience):
+            worked = scheduler.step()
+            if not self._exchange(0 if worked else scheduler.poll_interval):
                 return
 
     def _exchange(self, seconds: float | None) -> bool:
@@ -142,9 +142,9 @@ class _Worker:
                 self._going = True
                 remove_folder(self._job)  # Every edge is connected.
             elif name == "stop":
-                self._engine.stop()
+                self._scheduler.stop()
             elif name == "commit":
-                results = self._engine.commit(value)
+                results = self._scheduler.commit(value)
                 self._report()
                 self._channel.send("committed", results)
         return not self._exiting
@@ -160,7 +160,7 @@ class _Worker:
             name, value = self._channel.receive()
             self._exiting |= name == "exit"
             if name == "order":
-                self._engine.order(*value)
+                self._scheduler.submit_request(*value)
             else:
                 self._commands.put((name, value))
             self._transport.wake()
@@ -173,5 +173,5 @@ class _Worker:
 
     def _report(self) -> None:
         with self._channel.lock:  # So that an older status cannot overtake the last one.
-            status = {"idle": self._idle, "messages": self._transport.messages(), **self._engine.status()}
+            status = {"idle": self._idle, "messages": self._transport.messages(), **self._scheduler.status()}
             self._channel.send("status", status)

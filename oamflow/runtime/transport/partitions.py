@@ -10,41 +10,41 @@ from typing import NamedTuple
 from oamflow.graph.plan import Plan
 
 
-class Share(NamedTuple):
+class Partition(NamedTuple):
     """Every `period`-th frame number, from `phase` on."""
 
     phase: int = 0
     period: int = 1
 
-    def next(self, number: int) -> int:
+    def first_from(self, number: int) -> int:
         """The first of them from `number` on.
 
-        >>> Share(1, 3).next(5)
+        >>> Partition(1, 3).first_from(5)
         7
         """
         return number + (self.phase - number) % self.period
 
-    def below(self, number: int) -> int:
+    def count_below(self, number: int) -> int:
         """How many of them come before `number`."""
-        return self.next(number) // self.period
+        return self.first_from(number) // self.period
 
 
-class Place(NamedTuple):
+class Assignment(NamedTuple):
     """One process: its blocks, and its share of their frames."""
 
     names: list[str]
-    share: Share = Share()
+    partition: Partition = Partition()
 
 
-class Lane(NamedTuple):
+class Substream(NamedTuple):
     """One socket's part of an edge."""
 
     edge: int
-    share: Share
+    partition: Partition
 
     @property
     def key(self) -> str:
-        return f"{self.edge}-{self.share.phase}"
+        return f"{self.edge}-{self.partition.phase}"
 
 
 def edge_of(key: str) -> int:
@@ -52,16 +52,20 @@ def edge_of(key: str) -> int:
     return int(key.partition("-")[0])
 
 
-def places(plan: Plan) -> list[Place]:
+def assign_workers(plan: Plan) -> list[Assignment]:
     replicas = plan.replicas
-    return [Place(names, Share(i, replicas[names[0]])) for names in plan.groups() for i in range(replicas[names[0]])]
+    return [
+        Assignment(names, Partition(i, replicas[names[0]]))
+        for names in plan.groups()
+        for i in range(replicas[names[0]])
+    ]
 
 
-def lanes(edge: int, here: Share, replicas_there: int) -> list[Lane]:
+def substreams(edge: int, here: Partition, replicas_there: int) -> list[Substream]:
     """The lanes at one end of an edge.
 
-    >>> [lane.share for lane in lanes(0, Share(1, 2), 3)]
-    [Share(phase=1, period=6), Share(phase=3, period=6), Share(phase=5, period=6)]
+    >>> [lane.partition for lane in substreams(0, Partition(1, 2), 3)]
+    [Partition(phase=1, period=6), Partition(phase=3, period=6), Partition(phase=5, period=6)]
     """
     period = math.lcm(here.period, replicas_there)
-    return [Lane(edge, Share(phase, period)) for phase in range(here.phase, period, here.period)]
+    return [Substream(edge, Partition(phase, period)) for phase in range(here.phase, period, here.period)]

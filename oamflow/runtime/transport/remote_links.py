@@ -15,7 +15,7 @@ from oamflow.runtime.transport.partitions import edge_of
 
 
 @dataclass(frozen=True)
-class Site:
+class RemoteEdges:
     """A worker's host: its address, and the edges that leave or enter it, each with its frames' size if known."""
 
     address: str
@@ -23,7 +23,7 @@ class Site:
 
 
 class RemoteLinks:
-    def __init__(self, context: Context, site: Site, options: Options) -> None:
+    def __init__(self, context: Context, site: RemoteEdges, options: Options) -> None:
         self._site, self._silence = site, options.silence
         self._gate = CurveAuthenticator(context, None if options.unencrypted else Keys.new())
         self._lines: dict[Socket, tuple[ConnectionMonitor, str, str]] = {}

@@ -54,31 +54,31 @@ class Sender(End):
     def __init__(self, context: Context, queue: FrameQueue, shares: bool) -> None:
         super().__init__(context, queue, shares)
         self._frames = self._taken = 0
-        self._seen = queue.seen  # As the receiver has it.
+        self._seen = queue.watermark  # As the receiver has it.
         self._ended = False
         self._offered: shared_memory.SharedMemoryWriter | None = None
         self._lender: shared_memory.SharedMemoryWriter | None = None  # Once the receiver has opened it.
-        queue.on_change, queue.shared = self._transmit, self._empty
+        queue.on_change, queue.allocate_shared = self._transmit, self._empty
 
     def _transmit(self) -> None:
         queue = self.queue
         if not self.sent and queue.spec:
             self._begin(queue.spec)
-        while queue.held and (credit := queue.capacity - (self._frames - self._taken)) > 0:
+        while queue.queued and (credit := queue.capacity - (self._frames - self._taken)) > 0:
             batch = queue.peek(min(credit, queue.batch_limit), credit)
             large = self._lender and batch.data.nbytes >= shared_memory.SMALLEST
             self._send(batch, self._lender.lend(batch.data) if self._lender and large else None)
             self._frames += len(batch)
-            self._seen = int(batch.seq[-1]) + queue.share.period
+            self._seen = int(batch.seq[-1]) + queue.partition.period
             queue.remove(len(batch))
-        if queue.held or queue.closed or self._ended:
+        if queue.queued or queue.closed or self._ended:
             return
         if queue.end is not None:
             self._send(wire.End(queue.end))
             self._ended = True
-        elif queue.seen > self._seen:
-            self._send(wire.Skip(queue.seen))
-            self._seen = queue.seen
+        elif queue.watermark > self._seen:
+            self._send(wire.Skip(queue.watermark))
+            self._seen = queue.watermark
 
     def _begin(self, spec: Spec) -> None:
         if self._shares:
@@ -95,8 +95,8 @@ class Sender(End):
     def _handle(self, message: wire.Message) -> None:
         if not isinstance(message, wire.Ack):
             return super()._handle(message)
-        self.queue.taken = self._taken = message.taken
-        self.queue.settled = message.settled
+        self.queue.consumed = self._taken = message.taken
+        self.queue.completed = message.settled
         if self._offered and message.freed is not None:
             self._lender = self._offered
             self._lender.take_back(message.freed)
@@ -110,7 +110,7 @@ class Receiver(End):
     _acknowledged: tuple[int, int, bool] | None = (0, 0, False)
 
     def acknowledge(self) -> None:
-        totals = self.queue.taken, self.queue.settled, self.queue.closed
+        totals = self.queue.consumed, self.queue.completed, self.queue.closed
         if totals != self._acknowledged:
             self._send(wire.Ack(*totals, self._borrower.unused() if self._borrower else None))
             self._acknowledged = totals
@@ -119,7 +119,7 @@ class Receiver(End):
         if isinstance(message, Batch):
             self.queue.put(message)
         elif isinstance(message, wire.Skip):
-            self.queue.advance(message.number)
+            self.queue.advance_watermark(message.number)
         elif isinstance(message, wire.End):
             self.queue.finish(message.end)
         elif isinstance(message, Spec) and self.queue.spec is None:

@@ -13,7 +13,7 @@ from oamflow.net.authentication import Context, Socket
 from oamflow.runtime.options import Options
 from oamflow.runtime.scheduling.frame_queue import FrameQueue
 from oamflow.runtime.transport.loopback import Loopback
-from oamflow.runtime.transport.remote_links import RemoteLinks, Site
+from oamflow.runtime.transport.remote_links import RemoteEdges, RemoteLinks
 from oamflow.runtime.transport.substream_ends import End, Receiver, Sender
 
 _POLLIN = int(zmq.POLLIN)
@@ -39,7 +39,7 @@ class WorkerSockets:
         outgoing: Mapping[str, FrameQueue],
         options: Options,
         folder: str | None,
-        site: Site | None,
+        site: RemoteEdges | None,
         on_cut: Callable[[str], None],
     ) -> None:
         local: Context = zmq.Context()

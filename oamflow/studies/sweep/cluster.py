@@ -11,7 +11,7 @@ from oamflow.core.errors import FlowgraphError, explain
 from oamflow.core.reuse import keep_between_runs
 from oamflow.graph.flowgraph import Flowgraph
 from oamflow.runtime.cluster import session  # First, since it says what to do if Ray is missing.
-from oamflow.runtime.cluster.packed_plan import Parcel
+from oamflow.runtime.cluster.packed_plan import PackedPlan
 from oamflow.runtime.cluster.session import ray
 from oamflow.studies.sweep.trial import Outcome, run_trial, trial_outline
 
@@ -55,7 +55,7 @@ class _Slot:
     def begin(self, graph: int, settings: Mapping[str, str], seed: int) -> None:
         self._deadline = time.monotonic() + (self._timeout or math.inf)
         try:
-            self.pending = self._task.remote(Parcel.of(trial_outline(self._graphs[graph], settings, seed)))
+            self.pending = self._task.remote(PackedPlan.pack(trial_outline(self._graphs[graph], settings, seed)))
         except FlowgraphError as error:
             self._mistake = str(error)
 
@@ -80,11 +80,11 @@ class _Slot:
         self.pending = None
 
 
-def _trial(parcel: Parcel) -> Outcome:
+def _trial(packed: PackedPlan) -> Outcome:
     logging.getLogger("oamflow").disabled = True  # Warnings travel with the trial.
     keep_between_runs()
     try:
-        plan = parcel.open()
+        plan = packed.unpack()
     except Exception as error:
         return "failed", f"on {session.own_address()}: {explain(error)}"
     status, value = run_trial(lambda: plan)

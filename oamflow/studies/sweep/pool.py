@@ -22,7 +22,7 @@ from oamflow.core.terminal import make_warnings_printable
 from oamflow.graph.flowgraph import Flowgraph
 from oamflow.runtime.supervision.children import fate, start_method
 from oamflow.runtime.supervision.control_pipe import ControlPipe
-from oamflow.runtime.supervision.interrupts import starting
+from oamflow.runtime.supervision.interrupts import ctrl_c_masked
 from oamflow.runtime.supervision.thread_limits import one_thread, usable_cores
 from oamflow.studies.sweep.trial import Outcome, run_trial, trial_outline
 
@@ -41,7 +41,7 @@ class Worker:
             context: Any = multiprocessing.get_context(method := start_method())
             ours, theirs = context.Pipe()
             self.channel, self._process = ControlPipe(ours), context.Process(target=_main, args=(self._graphs, theirs))
-            with starting(method), theirs, warnings.catch_warnings(action="ignore", category=DeprecationWarning):
+            with ctrl_c_masked(method), theirs, warnings.catch_warnings(action="ignore", category=DeprecationWarning):
                 self._process.start()
         self._deadline = time.monotonic() + (self._timeout or math.inf)
         self.channel.send("run", [graph, settings, seed])

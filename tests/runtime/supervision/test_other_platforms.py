@@ -119,7 +119,7 @@ def test_the_console_ignores_ctrl_c_only_while_workers_start(monkeypatch):
     kernel32 = SimpleNamespace(SetConsoleCtrlHandler=lambda *args: calls.append(args))
     monkeypatch.setattr(ctypes, "windll", SimpleNamespace(kernel32=kernel32), raising=False)
     monkeypatch.setattr(interrupts, "sys", SimpleNamespace(platform="win32"))
-    with interrupts.starting("spawn"):
+    with interrupts.ctrl_c_masked("spawn"):
         calls.append("start")
     assert calls == [(None, True), "start", (None, False)]
 
