@@ -23,7 +23,7 @@ from oamflow import Array, Batch, Spec
 from oamflow.core.stream import blank_batch, freeze
 from oamflow.graph.declarations import Recipe
 from oamflow.graph.registry import block_class
-from oamflow.numerics.oval import Oval
+from oamflow.numerics.ellipse import Oval
 from oamflow.runtime.scheduling.block_caller import BlockCaller
 from oamflow.testing import Outcome, run_block
 

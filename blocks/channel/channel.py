@@ -4,8 +4,8 @@ from oamflow import Angle, Array, Batch, Block, Field, Length, Port, Spec
 from oamflow.core.units import Attenuation
 from oamflow.numerics.smooth_noise import in_time
 from oamflow.optics.beams.light import OFF_AXIS, Design, is_compact, unpack
-from oamflow.optics.sensors.grid import move
-from oamflow.optics.sensors.raster import room
+from oamflow.optics.sensors.grid_sampling import move
+from oamflow.optics.sensors.rasterizer import room
 
 from ..common import drawn_or_listed
 from .sampled import CUT

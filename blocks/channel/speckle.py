@@ -9,7 +9,7 @@ from oamflow.core.units import LENGTH
 from oamflow.numerics.smooth_noise import blend
 from oamflow.optics.beams.light import Design, is_compact, unpack
 from oamflow.optics.channel.speckle import FINEST_GRAIN, speckle_mask
-from oamflow.optics.sensors.raster import Raster, grid_spec
+from oamflow.optics.sensors.rasterizer import Raster, grid_spec
 
 from .sampled import CUT, GridPitch, GridSize
 

@@ -10,11 +10,11 @@ from oamflow.core.limits import check_memory
 from oamflow.core.reuse import reuse
 from oamflow.core.units import LENGTH, Size
 from oamflow.optics.beams.beam_types import LIT, annulus
+from oamflow.optics.beams.intensity_pattern import Pattern
 from oamflow.optics.beams.light import Design, is_compact, unpack
-from oamflow.optics.beams.pattern import Pattern
 from oamflow.optics.channel.phase_screens import Screens, Spectrum
-from oamflow.optics.channel.scatter import Scatterer, ScatterLayout
-from oamflow.optics.sensors.raster import Raster, grid_spec
+from oamflow.optics.channel.scattering import Scatterer, ScatterLayout
+from oamflow.optics.sensors.rasterizer import Raster, grid_spec
 
 from .sampled import CUT, GridPitch, GridSize
 

@@ -11,11 +11,11 @@ from oamflow.core.files import check_writable
 from oamflow.core.plain import short_floats
 from oamflow.core.stream import freeze
 from oamflow.dsp.calibration import faults
-from oamflow.dsp.calibration.beam.fit import BeamType
 from oamflow.dsp.calibration.beam.search import Sensor
+from oamflow.dsp.calibration.beam.shape_fit import BeamType
 from oamflow.dsp.calibration.beam.tracker import load_kernels
 from oamflow.dsp.calibration.camera import CameraCalibrator, Setup
-from oamflow.dsp.calibration.detectors import RingCalibrator
+from oamflow.dsp.calibration.detector_ring import RingCalibrator
 from oamflow.dsp.calibration.findings import CameraFindings, RingFindings, summarize
 from oamflow.dsp.sampling.geometry import COUNTS_KEY
 from oamflow.formats.recordings.frames import ReadOptions

@@ -5,8 +5,8 @@ import numpy as np
 from oamflow import Array, Batch, Block, Spec
 from oamflow.core.stream import freeze
 from oamflow.dsp.calibration.faults import unresolved
-from oamflow.dsp.sampling.annulus import Annulus
-from oamflow.numerics.oval import Oval
+from oamflow.dsp.sampling.radial_integration import Annulus
+from oamflow.numerics.ellipse import Oval
 
 
 def load_sampler(images: Spec) -> None:

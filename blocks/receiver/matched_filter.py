@@ -12,8 +12,8 @@ from oamflow.dsp.calibration.beam.search import Search, Sensor
 from oamflow.dsp.calibration.beam.tracker import Tracker, load_kernels
 from oamflow.dsp.sampling.aperture import Aperture, check_pixels
 from oamflow.dsp.sampling.geometry import COUNTS_KEY, Geometries, Geometry
-from oamflow.dsp.sampling.matched_detectors import DetectorFilter
-from oamflow.dsp.sampling.matched_pixels import PixelFilter
+from oamflow.dsp.sampling.matched_filter_camera import PixelFilter
+from oamflow.dsp.sampling.matched_filter_ring import DetectorFilter
 from oamflow.formats.saved import calibration_file
 from oamflow.numerics.polar import edge_distance
 from oamflow.optics.beams import beam_types

@@ -10,12 +10,12 @@ from oamflow import Array, Batch, Block, Field, Length, Port, Spec
 from oamflow.core.reuse import reuse, warm_up
 from oamflow.core.stream import freeze
 from oamflow.core.units import LENGTH
-from oamflow.dsp.sampling.annulus import Annulus
 from oamflow.dsp.sampling.aperture import META_KEY, Aperture
+from oamflow.dsp.sampling.circular_scan import MARGIN, CircularScan
 from oamflow.dsp.sampling.geometry import Geometries, Geometry, lit_radii
-from oamflow.dsp.sampling.offset import Subtract, restore
+from oamflow.dsp.sampling.radial_integration import Annulus
+from oamflow.dsp.sampling.restoration import Subtract, restore
 from oamflow.dsp.sampling.restored_image import restored_image
-from oamflow.dsp.sampling.scan import MARGIN, CircularScan
 from oamflow.numerics.polar import edge_distance
 
 from ..common import check_counts, room_for, shown_ring, width

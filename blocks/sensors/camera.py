@@ -9,10 +9,10 @@ from oamflow.core.reuse import reuse, warm_up
 from oamflow.core.stream import freeze
 from oamflow.optics.beams.beam_types import DARK, annulus
 from oamflow.optics.beams.light import Design, is_compact, unpack
-from oamflow.optics.sensors.grid import GridToPixels
-from oamflow.optics.sensors.raster import Raster, fine_pitch
+from oamflow.optics.sensors.grid_sampling import GridToPixels
+from oamflow.optics.sensors.pixel_renderer import Renderer, check_resolved
+from oamflow.optics.sensors.rasterizer import Raster, fine_pitch
 from oamflow.optics.sensors.readout import Readout, read_out
-from oamflow.optics.sensors.render import Renderer, check_resolved
 
 from ..common import room_for
 from .electronics import SATURATED, count_range, nominal

@@ -10,9 +10,9 @@ from oamflow.core.stream import freeze
 from oamflow.core.units import LENGTH
 from oamflow.optics.beams.beam_types import LIT, annulus
 from oamflow.optics.beams.light import OFF_AXIS, REFERENCE_REACH, Design, is_compact, unpack
-from oamflow.optics.sensors.grid import GridToRing
+from oamflow.optics.sensors.detector_ring import PointSampler, Ring, RingSampler
+from oamflow.optics.sensors.grid_sampling import GridToRing
 from oamflow.optics.sensors.readout import Readout, read_out
-from oamflow.optics.sensors.ring import PointSampler, Ring, RingSampler
 
 from ..common import detector_mask, drawn_or_listed, room_for
 from .electronics import SATURATED, count_range, nominal

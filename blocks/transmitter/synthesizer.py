@@ -5,8 +5,8 @@ import numpy as np
 from oamflow import Angle, Array, Batch, Block, Field, Length, Port, Spec
 from oamflow.optics.beams import beam_types
 from oamflow.optics.beams.light import Design, compact_shape, unpack
-from oamflow.optics.sensors.raster import Raster
-from oamflow.optics.sensors.render import check_resolved
+from oamflow.optics.sensors.pixel_renderer import check_resolved
+from oamflow.optics.sensors.rasterizer import Raster
 
 from ..common import Modes, mode_numbers, one_each, width
 

@@ -5,7 +5,7 @@ import numpy as np
 from oamflow.core.stream import Array
 from oamflow.numerics.kernel import kernel
 from oamflow.numerics.random import draw, gaussian
-from oamflow.numerics.separable import Taps
+from oamflow.numerics.separable_filter import Taps
 
 _UNRELATED = 0.25  # A correlation at which neighbours would be alike to 1e-7.
 

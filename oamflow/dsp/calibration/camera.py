@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from oamflow.core.stream import Array
-from oamflow.dsp.calibration.beam.fit import BeamType, fit_shape
 from oamflow.dsp.calibration.beam.search import Search, Sensor
 from oamflow.dsp.calibration.beam.shape import Shape
+from oamflow.dsp.calibration.beam.shape_fit import BeamType, fit_shape
 from oamflow.dsp.calibration.beam.tracker import Tracker
 from oamflow.dsp.calibration.findings import CameraFindings
 from oamflow.dsp.sampling.geometry import Geometry

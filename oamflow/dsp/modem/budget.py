@@ -9,8 +9,8 @@ from oamflow.core.stream import Array, Spec
 from oamflow.dsp.modem.constellation import Constellation
 from oamflow.dsp.modem.training import Training
 from oamflow.dsp.sampling.aperture import Aperture, pixel_light
-from oamflow.dsp.sampling.matched_detectors import DetectorFilter
-from oamflow.dsp.sampling.matched_pixels import PixelFilter
+from oamflow.dsp.sampling.matched_filter_camera import PixelFilter
+from oamflow.dsp.sampling.matched_filter_ring import DetectorFilter
 from oamflow.optics.beams import beam_types
 from oamflow.optics.beams.light import ring_values
 

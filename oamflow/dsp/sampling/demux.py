@@ -4,7 +4,7 @@ import numpy as np
 import scipy.fft
 
 from oamflow.core.stream import Array
-from oamflow.numerics.short_dft import ShortDft
+from oamflow.numerics.pruned_dft import ShortDft
 
 
 class Demultiplexer:

@@ -7,7 +7,7 @@ import numpy as np
 
 from oamflow.core.stream import Array, Batch, Spec
 from oamflow.dsp.sampling.zones import Zones
-from oamflow.numerics.oval import Oval
+from oamflow.numerics.ellipse import Oval
 from oamflow.numerics.polar import edge_distance
 from oamflow.optics.beams import beam_types
 

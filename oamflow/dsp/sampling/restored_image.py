@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from oamflow.core.stream import Array
-from oamflow.dsp.sampling.offset import Subtract
-from oamflow.dsp.sampling.sampler import Zone
+from oamflow.dsp.sampling.polar_sampler import Zone
+from oamflow.dsp.sampling.restoration import Subtract
+from oamflow.numerics.ellipse import Oval, chords, radius_at, rows_of
 from oamflow.numerics.kernel import helper, kernel
-from oamflow.numerics.oval import Oval, chords, radius_at, rows_of
 
 f32 = np.float32
 

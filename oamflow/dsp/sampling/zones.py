@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from oamflow.core.stream import Array
-from oamflow.dsp.sampling.sampler import Zone, square_side, zones_between
+from oamflow.dsp.sampling.polar_sampler import Zone, square_side, zones_between
 
 _RATIO = 1.25  # Of one zone's outer radius to the next one's.
 _SMALLEST = 3.0

@@ -7,7 +7,7 @@ import numpy as np
 
 from oamflow.core.stream import Array
 from oamflow.numerics.polar import from_middle
-from oamflow.numerics.separable import apply_taps
+from oamflow.numerics.separable_filter import apply_taps
 from oamflow.numerics.smooth_noise import gaussian_taps, lattice
 
 FINEST_GRAIN = 3.0  # In samples.

@@ -6,7 +6,7 @@ from scipy import ndimage
 
 from helpers import through
 from oamflow import Spec
-from oamflow.dsp.calibration.beam.survey import survey
+from oamflow.dsp.calibration.beam.coarse_search import survey
 from oamflow.dsp.calibration.pixels.background import surface
 from oamflow.dsp.calibration.pixels.defects import fill_in, find_spikes, spike_threshold
 from scenes import counts, petals, vortex_frame

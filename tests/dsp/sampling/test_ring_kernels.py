@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from oamflow.dsp.calibration import faults
-from oamflow.dsp.calibration.detectors import RingCalibrator
+from oamflow.dsp.calibration.detector_ring import RingCalibrator
 from oamflow.dsp.calibration.findings import RingFindings
 from oamflow.dsp.modem import gain as gain_module
 from oamflow.dsp.modem.gain import GainTracker, find_gain

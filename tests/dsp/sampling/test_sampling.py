@@ -8,13 +8,13 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from oamflow.dsp.sampling.annulus import Annulus
+from oamflow.dsp.sampling.circular_scan import CircularScan
 from oamflow.dsp.sampling.demux import Demultiplexer
+from oamflow.dsp.sampling.polar_sampler import PolarSampler, Zone, square_side
+from oamflow.dsp.sampling.radial_integration import Annulus
 from oamflow.dsp.sampling.restored_image import restored_image
-from oamflow.dsp.sampling.sampler import PolarSampler, Zone, square_side
-from oamflow.dsp.sampling.scan import CircularScan
+from oamflow.numerics.ellipse import Oval
 from oamflow.numerics.interpolation import cubic_response
-from oamflow.numerics.oval import Oval
 from scenes import polar
 
 IMAGES = np.random.default_rng(0).integers(0, 4096, (2, 90, 100), np.uint16)

@@ -11,14 +11,14 @@ import numpy as np
 
 from oamflow.core.stream import Array
 from oamflow.dsp.calibration import faults
-from oamflow.dsp.calibration.beam.changes import Surroundings, asymmetry, brightest_edge, surroundings
+from oamflow.dsp.calibration.beam.change_detection import Surroundings, asymmetry, brightest_edge, surroundings
 from oamflow.dsp.calibration.beam.ring_harmonics import Rings, centered
 from oamflow.dsp.calibration.beam.search import Search, Sensor
 from oamflow.dsp.calibration.pixels.correction import CELL, RIM, WIDTH, Workspace, correct, fill, halved, is_in_annulus
 from oamflow.dsp.calibration.pixels.defects import most_faulty, roughness
 from oamflow.dsp.calibration.pixels.saturation import SaturationCheck
 from oamflow.dsp.sampling.geometry import Geometry
-from oamflow.numerics.oval import Oval
+from oamflow.numerics.ellipse import Oval
 
 _ROWS = 24  # Of the surroundings, in each frame. The next frame has those below them.
 _PLAY = 2.0  # How far the beam may be from where it was expected, and still lie in the part that was corrected.

@@ -6,8 +6,8 @@ import numpy as np
 import scipy.fft
 
 from oamflow.core.stream import Array
-from oamflow.dsp.sampling.scan import harmonics_on_circles
-from oamflow.numerics.oval import Oval
+from oamflow.dsp.sampling.circular_scan import harmonics_on_circles
+from oamflow.numerics.ellipse import Oval
 
 HIGHEST_HARMONIC = 48  # No higher one is looked at.
 

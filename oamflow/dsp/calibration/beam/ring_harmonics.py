@@ -12,8 +12,8 @@ import numpy as np
 
 from oamflow.core.stream import Array
 from oamflow.numerics import simd
+from oamflow.numerics.ellipse import Oval, chords, rows_of
 from oamflow.numerics.kernel import helper, kernel
-from oamflow.numerics.oval import Oval, chords, rows_of
 from oamflow.numerics.polar import edge_distance
 
 f32, u64 = np.float32, np.uint64

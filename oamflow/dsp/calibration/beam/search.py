@@ -8,10 +8,10 @@ import numpy as np
 
 from oamflow.core.stream import Array
 from oamflow.dsp.calibration import faults
-from oamflow.dsp.calibration.beam.changes import brightest_edge
+from oamflow.dsp.calibration.beam.change_detection import brightest_edge
+from oamflow.dsp.calibration.beam.coarse_search import survey
 from oamflow.dsp.calibration.beam.pair_check import circles_to_check, not_pair_modes
 from oamflow.dsp.calibration.beam.ring_harmonics import Rings, centered
-from oamflow.dsp.calibration.beam.survey import survey
 from oamflow.dsp.calibration.pixels.correction import Correction
 from oamflow.dsp.calibration.pixels.defects import (
     count_step,
@@ -21,7 +21,7 @@ from oamflow.dsp.calibration.pixels.defects import (
     pixel_noise,
     spike_threshold,
 )
-from oamflow.numerics.oval import Oval
+from oamflow.numerics.ellipse import Oval
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,8 @@ import numpy as np
 from oamflow.core.stream import Array
 from oamflow.dsp.calibration.pixels.defects import fill_from_neighbours, is_spike
 from oamflow.numerics import simd
+from oamflow.numerics.ellipse import chords, radius_at, rows_of
 from oamflow.numerics.kernel import helper, kernel
-from oamflow.numerics.oval import chords, radius_at, rows_of
 
 f32, u64 = np.float32, np.uint64
 CELL = 4  # Pixels a side.

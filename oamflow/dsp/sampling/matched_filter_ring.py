@@ -7,8 +7,8 @@ from threadpoolctl import threadpool_limits
 from oamflow.core.stream import Array
 from oamflow.dsp.sampling.aperture import Aperture
 from oamflow.dsp.sampling.demux import Demultiplexer
-from oamflow.dsp.sampling.offset import restore
-from oamflow.numerics.products import product
+from oamflow.dsp.sampling.restoration import restore
+from oamflow.numerics.matrix_product import product
 from oamflow.optics.beams.beam_types import Beam
 
 _LARGEST = 2**25  # Entries in the matrix.

@@ -12,9 +12,9 @@ import numpy as np
 
 from oamflow.core.stream import Array
 from oamflow.numerics import simd
+from oamflow.numerics.ellipse import chords, edge_gap, rows_of
 from oamflow.numerics.interpolation import between_pixels
 from oamflow.numerics.kernel import helper, kernel
-from oamflow.numerics.oval import chords, edge_gap, rows_of
 from oamflow.numerics.polar import turns_of_unit
 
 f32, u64 = np.float32, np.uint64

@@ -13,9 +13,9 @@ import scipy.sparse
 from oamflow.core.stream import Array
 from oamflow.numerics.interpolation import SINC_REACH, spline_taps, windowed_sinc
 from oamflow.numerics.polar import from_middle
-from oamflow.numerics.separable import Taps, apply_taps
+from oamflow.numerics.separable_filter import Taps, apply_taps
+from oamflow.optics.sensors.detector_ring import Ring
 from oamflow.optics.sensors.quadrature import gauss
-from oamflow.optics.sensors.ring import Ring
 
 
 class GridToPixels:

@@ -10,8 +10,8 @@ from oamflow.core.units import LENGTH
 from oamflow.numerics.polar import from_middle
 from oamflow.optics.beams import beam_types
 from oamflow.optics.beams.circles import Circles, Places, evaluate, locate
+from oamflow.optics.beams.intensity_pattern import Pattern
 from oamflow.optics.beams.light import OFF_AXIS, Design, Pairs
-from oamflow.optics.beams.pattern import Pattern
 
 _MAX_SIZE = 4096
 _ROOM = 1.15  # The default grid's reach over the beam's, for a beam that moves.

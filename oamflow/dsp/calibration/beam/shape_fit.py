@@ -10,8 +10,8 @@ from scipy import ndimage, optimize
 from oamflow.core.stream import Array
 from oamflow.dsp.calibration.beam.ring_harmonics import Rings, centered
 from oamflow.dsp.calibration.beam.shape import Shape, laguerre_gauss
-from oamflow.dsp.sampling.scan import harmonics_on_circles
-from oamflow.numerics.oval import Oval
+from oamflow.dsp.sampling.circular_scan import harmonics_on_circles
+from oamflow.numerics.ellipse import Oval
 from oamflow.optics.beams.beam_types import Beam, PerfectVortex
 
 BeamType: TypeAlias = Literal["pv", "lg"]

@@ -6,12 +6,12 @@ import numpy as np
 import scipy.fft
 
 from oamflow.core.stream import Array
-from oamflow.dsp.sampling.offset import Subtract
+from oamflow.dsp.sampling.polar_sampler import PolarSampler
+from oamflow.dsp.sampling.restoration import Subtract
 from oamflow.dsp.sampling.restored_image import half_maximum_shift
-from oamflow.dsp.sampling.sampler import PolarSampler
 from oamflow.dsp.sampling.zones import Zones
+from oamflow.numerics.ellipse import Oval
 from oamflow.numerics.kernel import kernel
-from oamflow.numerics.oval import Oval
 
 
 class Annulus:

@@ -13,8 +13,8 @@ import scipy.fft
 from oamflow.core.stream import Array
 from oamflow.core.units import LENGTH
 from oamflow.numerics import simd
+from oamflow.numerics.ellipse import Oval, chords, rows_of
 from oamflow.numerics.kernel import helper, kernel
-from oamflow.numerics.oval import Oval, chords, rows_of
 from oamflow.numerics.polar import turns_of_unit
 from oamflow.optics.beams.beam_types import DARK, Beam, PerfectVortex, annulus
 from oamflow.optics.beams.circles import table_columns

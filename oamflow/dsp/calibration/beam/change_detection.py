@@ -8,9 +8,9 @@ import numpy as np
 from oamflow.core.stream import Array
 from oamflow.dsp.calibration.pixels.correction import WIDTH, Correction, light_of, row_background
 from oamflow.numerics import simd
+from oamflow.numerics.ellipse import chords, radius_at, rows_of
 from oamflow.numerics.interpolation import between_pixels
 from oamflow.numerics.kernel import kernel
-from oamflow.numerics.oval import chords, radius_at, rows_of
 
 f32 = np.float32
 _PAIRS = 1000  # About so many are compared for the asymmetry.

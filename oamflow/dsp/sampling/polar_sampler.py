@@ -14,10 +14,10 @@ import numpy as np
 import scipy.fft
 
 from oamflow.core.stream import Array
-from oamflow.dsp.sampling.sampler_kernel import MOMENTS, RECORD, TAPS, sweep
+from oamflow.dsp.sampling.polar_sampler_kernel import MOMENTS, RECORD, TAPS, sweep
 from oamflow.numerics import simd
+from oamflow.numerics.ellipse import Oval
 from oamflow.numerics.kernel import kernel
-from oamflow.numerics.oval import Oval
 
 _SAMPLES_A_FRINGE = 4.0  # With so many, the filter from moments to samples has no aliases to speak of.
 _MOST_REACH = 5.0  # Samples from a bin's middle to a pixel. The filter's taps end soon after.

@@ -6,11 +6,11 @@ import numpy as np
 import scipy.fft
 
 from oamflow.core.stream import Array
-from oamflow.dsp.sampling.offset import Subtract, restore
+from oamflow.dsp.sampling.restoration import Subtract, restore
 from oamflow.numerics import simd
+from oamflow.numerics.ellipse import Oval
 from oamflow.numerics.interpolation import between_pixels
 from oamflow.numerics.kernel import helper, kernel
-from oamflow.numerics.oval import Oval
 
 MARGIN = 2.5  # Pixels between the circle and the frame's edge.
 _GROUP, _AHEAD = 16, 32  # Samples that are summed together, and that are fetched before they are needed.

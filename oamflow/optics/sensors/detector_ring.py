@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from oamflow.core.stream import Array
-from oamflow.numerics.products import product
+from oamflow.numerics.matrix_product import product
 from oamflow.optics.beams.beam_types import DARK, Beam, annulus
 from oamflow.optics.beams.circles import Places, evaluate, locate
+from oamflow.optics.beams.intensity_pattern import Pattern
 from oamflow.optics.beams.light import Pairs, ring_values
-from oamflow.optics.beams.pattern import Pattern
 from oamflow.optics.sensors.quadrature import gauss, pair_means
 
 

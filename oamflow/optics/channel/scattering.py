@@ -17,8 +17,8 @@ from oamflow.core.stream import Array
 from oamflow.core.units import LENGTH
 from oamflow.optics.beams.beam_types import DARK, Beam, annulus
 from oamflow.optics.beams.circles import Circles
-from oamflow.optics.beams.pattern import Envelopes
-from oamflow.optics.channel.propagate import EDGE, Path, Propagator, sideways
+from oamflow.optics.beams.intensity_pattern import Envelopes
+from oamflow.optics.channel.propagation import EDGE, Path, Propagator, sideways
 
 _GROUP = 16  # Neighbouring modes that go through the matrices together.
 _STEEPEST = math.sin(math.radians(60))

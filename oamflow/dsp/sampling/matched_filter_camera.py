@@ -10,8 +10,8 @@ import numpy as np
 
 from oamflow.core.stream import Array
 from oamflow.dsp.sampling.aperture import pixel_light, pixel_roll_off
-from oamflow.dsp.sampling.sampler import PolarSampler, zones_at
-from oamflow.numerics.oval import Oval
+from oamflow.dsp.sampling.polar_sampler import PolarSampler, zones_at
+from oamflow.numerics.ellipse import Oval
 from oamflow.optics.beams.beam_types import LIT, Beam, PerfectVortex, annulus
 
 _HALF_BASE = 1.25  # In widths, of the one zone that is most like a perfect vortex's ring.
