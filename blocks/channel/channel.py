@@ -2,10 +2,10 @@ import numpy as np
 
 from oamflow import Angle, Array, Batch, Block, Field, Length, Port, Spec
 from oamflow.core.units import Attenuation
-from oamflow.numerics.smooth_noise import in_time
-from oamflow.optics.beams.light import OFF_AXIS, Design, is_compact, unpack
-from oamflow.optics.sensors.grid_sampling import move
-from oamflow.optics.sensors.rasterizer import room
+from oamflow.numerics.smooth_noise import noise_in_time
+from oamflow.optics.beams.light import OFF_AXIS_KEY, TransmitterDesign, is_compact, unpack
+from oamflow.optics.sensors.grid_sampling import rotate_and_shift
+from oamflow.optics.sensors.rasterizer import max_offset
 
 from ..common import drawn_or_listed
 from .sampled import CUT
@@ -43,19 +43,19 @@ class Channel(Block):
     )
 
     def configure(self, spec: Spec) -> Spec:
-        self._spec, self._design = spec, Design.of(spec)
+        self._spec, self._design = spec, TransmitterDesign.from_spec(spec)
         self._errors = drawn_or_listed(
             "phase_error", self.phase_error, len(self._design.modes), "modes", self.context.rng()
         )
         if (self._errors.any() or self.phase_jitter) and not is_compact(spec):
             raise ValueError("a sampled intensity has no pair phases; put phase errors before what samples the light")
-        self._stray = 0.0 if is_compact(spec) else self.background * self._design.peak()
+        self._stray = 0.0 if is_compact(spec) else self.background * self._design.peak_intensity()
         self._turns = bool(self.rotation_drift or self.rotation_wander)
-        off_axis = spec.meta.get(OFF_AXIS)
+        off_axis = spec.meta.get(OFF_AXIS_KEY)
         if self.wander or any(self.drift) or (self._turns and off_axis):
             off_axis = "moving"
         if is_compact(spec) and (off_axis or any(self.offset)):
-            return spec.derive(spec.kind, spec.dtype, spec.shape, **{OFF_AXIS: off_axis or "fixed"})
+            return spec.derive(spec.kind, spec.dtype, spec.shape, **{OFF_AXIS_KEY: off_axis or "fixed"})
         return spec
 
     def retune(self) -> None:
@@ -72,7 +72,7 @@ class Channel(Block):
         pairs.phases[:] += np.mod(self._errors - 2 * turned, 2 * np.pi).astype(np.float32)
         pairs.carriers[:] += np.mod(turned, 2 * np.pi).astype(np.float32)
         if self.phase_jitter:
-            pairs.phases[:] += self.phase_jitter * in_time(self.context.key ^ 1, batch.seq, len(self._errors))
+            pairs.phases[:] += self.phase_jitter * noise_in_time(self.context.key ^ 1, batch.seq, len(self._errors))
         centres = (pairs.offsets[:, 0] + 1j * pairs.offsets[:, 1]) * np.exp(1j * rotations) + offsets
         pairs.offsets[:, 0], pairs.offsets[:, 1] = centres.real, centres.imag
         return light
@@ -83,14 +83,14 @@ class Channel(Block):
         state = np.outer(seq, [*self.drift, self.rotation_drift, self.loss_drift])
         state += [*self.offset, self.rotation, self.loss]
         if spreads.any():
-            state += spreads * in_time(self.context.key, seq, len(spreads), self.correlation)
+            state += spreads * noise_in_time(self.context.key, seq, len(spreads), self.correlation)
         x, y, rotations, losses = state.T
         return x + 1j * y, rotations, (10 ** (-losses / 10)).astype(np.float32)
 
     def _on_grid(self, light: Array, offsets: Array, rotations: Array, transmissions: Array) -> Array:
         if offsets.any() or rotations.any():
             pitch, shifts = self._spec.meta["pitch"], np.stack([offsets.real, offsets.imag], axis=1)
-            if np.abs(shifts).max() > room(self._design, self._spec.shape, pitch):
+            if np.abs(shifts).max() > max_offset(self._design, self._spec.shape, pitch):
                 self.context.warn(f"{CUT} where the light is sampled")
-            light = np.stack(list(map(move, light, rotations, shifts / pitch)))
+            light = np.stack(list(map(rotate_and_shift, light, rotations, shifts / pitch)))
         return np.asarray(light * transmissions[:, None, None] + self._stray)

@@ -6,10 +6,10 @@ from pydantic import PositiveInt
 
 from oamflow import Array, Batch, Block, Field, Length, Port, Spec
 from oamflow.core.units import LENGTH
-from oamflow.numerics.smooth_noise import blend
-from oamflow.optics.beams.light import Design, is_compact, unpack
+from oamflow.numerics.smooth_noise import draw_weights
+from oamflow.optics.beams.light import TransmitterDesign, is_compact, unpack
 from oamflow.optics.channel.speckle import FINEST_GRAIN, speckle_mask
-from oamflow.optics.sensors.rasterizer import Raster, grid_spec
+from oamflow.optics.sensors.rasterizer import Rasterizer, grid_spec
 
 from .sampled import CUT, GridPitch, GridSize
 
@@ -35,7 +35,7 @@ class Speckle(Block):
     grid_pitch: GridPitch = None
 
     def configure(self, spec: Spec) -> dict[str, Spec]:
-        self._design, self._compact = Design.of(spec), is_compact(spec)
+        self._design, self._compact = TransmitterDesign.from_spec(spec), is_compact(spec)
         if not self.contrast:
             return {"out": spec, "mask": Spec("mask", np.float32, (1, 1), {"pitch": 1.0})}
         if self._compact:
@@ -56,7 +56,7 @@ class Speckle(Block):
     def open(self) -> None:
         self._drawn = -1
         if self.contrast and self._compact:
-            self._raster = Raster(self._design, self._shape, self._pitch)
+            self._raster = Rasterizer(self._design, self._shape, self._pitch)
 
     def process(self, batch: Batch) -> dict[str, Array]:
         if not self.contrast:
@@ -66,11 +66,11 @@ class Speckle(Block):
 
     def _mask(self, number: int) -> Array:
         if (wanted := 0 if self.every == "never" else number // self.every) != self._drawn:
-            draws = [(self.context.rng(draw), weight) for draw, weight in blend(wanted, self.correlation)]
+            draws = [(self.context.rng(draw), weight) for draw, weight in draw_weights(wanted, self.correlation)]
             self._drawn, self._held = wanted, speckle_mask(draws, self._shape, self.grain / self._pitch, self.contrast)
         return self._held
 
     def _sampled(self, light: Array) -> Array:
-        if any(map(self._raster.cuts, unpack(light).frames())):
+        if any(map(self._raster.cuts_beam, unpack(light).frames())):
             self.context.warn(CUT)
         return np.stack([self._raster.draw(frame) for frame in unpack(light).frames()])

@@ -9,12 +9,12 @@ from oamflow import Array, Batch, Block, Field, Length, Port, Spec
 from oamflow.core.limits import check_memory
 from oamflow.core.reuse import reuse
 from oamflow.core.units import LENGTH, Size
-from oamflow.optics.beams.beam_types import LIT, annulus
-from oamflow.optics.beams.intensity_pattern import Pattern
-from oamflow.optics.beams.light import Design, is_compact, unpack
-from oamflow.optics.channel.phase_screens import Screens, Spectrum
+from oamflow.optics.beams.beam_types import LIT_MARGIN, annulus
+from oamflow.optics.beams.intensity_pattern import IntensityPattern
+from oamflow.optics.beams.light import TransmitterDesign, is_compact, unpack
+from oamflow.optics.channel.phase_screens import PhaseScreens, VonKarmanSpectrum
 from oamflow.optics.channel.scattering import Scatterer, ScatterLayout
-from oamflow.optics.sensors.rasterizer import Raster, grid_spec
+from oamflow.optics.sensors.rasterizer import Rasterizer, grid_spec
 
 from .sampled import CUT, GridPitch, GridSize
 
@@ -54,7 +54,7 @@ class Turbulence(Block):
     memory: Size = Field(2**31, gt=0, description="Settings that would need more are refused.")
 
     def configure(self, spec: Spec) -> dict[str, Spec]:
-        self._design = design = Design.of(spec)
+        self._design = design = TransmitterDesign.from_spec(spec)
         self._calm = self.strehl == 1 and not self.r0
         if self.r0 and self.strehl < 1:
             raise ValueError("`strehl` and `r0` both set the strength; choose one")
@@ -65,29 +65,29 @@ class Turbulence(Block):
                 "a sampled intensity has no fields to disturb; put this block before what samples the light"
             )
 
-        radius = annulus(design.beam, design.modes, LIT)[1]
-        spectrum = Spectrum(self.r0 or radius, self.outer_scale or math.inf, self.inner_scale)
+        radius = annulus(design.beam, design.modes, LIT_MARGIN)[1]
+        spectrum = VonKarmanSpectrum(self.r0 or radius, self.outer_scale or math.inf, self.inner_scale)
         spectrum = spectrum if self.r0 else spectrum.with_strehl(self.strehl, radius)
         cutoff = self._cutoff(spectrum, radius)
         self._optics = design.beam, design.modes, self.distance, design.wavelength, 2 * math.pi * cutoff
-        layout = ScatterLayout.of(*self._optics)
+        layout = ScatterLayout.for_beam(*self._optics)
         self._check_memory(fields := layout.memory)
         self._circles = layout.path.end
-        self._screens = screens = Screens(spectrum, 1.02 * layout.path.start.outer, cutoff)
+        self._screens = screens = PhaseScreens(spectrum, 1.02 * layout.path.start.outer, cutoff)
         self._grid = grid_spec(spec, design, 2 * math.pi * cutoff, self.grid_size, self.grid_pitch)
         lit = self._circles.first * self._circles.step, self._circles.outer
-        drawing = Raster.memory(self._grid.shape, self._grid.meta["pitch"], *lit)
+        drawing = Rasterizer.memory(self._grid.shape, self._grid.meta["pitch"], *lit)
         self._check_memory(fields + screens.memory, drawing + _FRAMES_IN_FLIGHT * self._grid.frame_bytes)
         screen = Spec("phase", np.float32, screens.shape, {"pitch": screens.pitch, "r0": spectrum.r0})
         return {"out": self._grid, "screen": screen}
 
     def open(self) -> None:
         self._met: tuple[int, complex] | None = None
-        self._pattern: Pattern | None = None
+        self._pattern: IntensityPattern | None = None
         if not self._calm:
             with threadpool_limits(1):
                 self._scatterer = reuse(Scatterer, *self._optics)
-            self._raster = Raster(self._design, self._grid.shape, self._grid.meta["pitch"])
+            self._raster = Rasterizer(self._design, self._grid.shape, self._grid.meta["pitch"])
 
     def process(self, batch: Batch) -> dict[str, Array]:
         if self._calm:
@@ -96,11 +96,11 @@ class Turbulence(Block):
         for number, frame in zip(batch.seq.tolist(), unpack(batch.data).frames(), strict=True):
             images.append(self._raster.draw(frame, self._behind_screen(number, complex(*frame.offsets))))
             screens += [self._phase] * ("screen" in self.context.outputs)
-            if self._raster.cuts(frame):
+            if self._raster.cuts_beam(frame):
                 self.context.warn(CUT)
         return {"out": np.stack(images), "screen": np.array(screens)}
 
-    def _behind_screen(self, number: int, offset: complex) -> Pattern:
+    def _behind_screen(self, number: int, offset: complex) -> IntensityPattern:
         """The pairs of one frame. They are kept for as long as the beam meets the same part of the same screen."""
         wind = complex(*self.wind)
         every = self.every or ("never" if wind else 1)
@@ -110,7 +110,7 @@ class Turbulence(Block):
             with threadpool_limits(1):  # Threads would fight the other blocks, and could reorder sums.
                 self._phase = self._screens.phase([self.context.key, screen], meets[1], wind)
                 envelopes = self._scatterer.envelopes(self._phase, self._screens.pitch)
-                self._pattern = Pattern(self._design.modes, self._circles, envelopes, self._design.coherent)
+                self._pattern = IntensityPattern(self._design.modes, self._circles, envelopes, self._design.coherent)
         return self._pattern
 
     def _check_memory(self, propagation: float, grid: float = 0) -> None:
@@ -122,9 +122,9 @@ class Turbulence(Block):
         )
         check_memory(propagation + grid, "sampling this turbulence properly", advice, self.memory)
 
-    def _cutoff(self, spectrum: Spectrum, radius: float) -> float:
+    def _cutoff(self, spectrum: VonKarmanSpectrum, radius: float) -> float:
         """The screen's highest frequency. It is at least enough for some ripples across the beam."""
-        frequencies, lost = spectrum.scattered(radius)
+        frequencies, lost = spectrum.scattered_power(radius)
         needed = max(float(frequencies[lost > _LOST].max(initial=0)), 4 / radius)
         if not self.finest:
             return needed

@@ -2,7 +2,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from oamflow import Batch, Block, Field, Spec
-from oamflow.numerics.smooth_noise import in_time
+from oamflow.numerics.smooth_noise import noise_in_time
 
 
 class FrameLoss(Block):
@@ -22,9 +22,9 @@ class FrameLoss(Block):
         return spec
 
     def process(self, batch: Batch) -> Batch:
-        kept = (ndtr(in_time(self.context.key, batch.seq // self.burst, 1)[:, 0]) >= self.loss) & (self.loss < 1)
+        kept = (ndtr(noise_in_time(self.context.key, batch.seq // self.burst, 1)[:, 0]) >= self.loss) & (self.loss < 1)
         kept &= batch.seq >= self.skip
-        twice = kept & (ndtr(in_time(self.context.key ^ 1, batch.seq, 1)[:, 0]) < self.repeat)
+        twice = kept & (ndtr(noise_in_time(self.context.key ^ 1, batch.seq, 1)[:, 0]) < self.repeat)
         self._lost, self._repeated = self._lost + int((~kept).sum()), self._repeated + int(twice.sum())
         if not self.silent:
             return batch if kept.all() else batch[kept]

@@ -14,8 +14,8 @@ from oamflow.core.outputs import writing
 from oamflow.core.units import LENGTH
 from oamflow.numerics.polar import edge_distance
 from oamflow.optics.beams import beam_types
-from oamflow.optics.beams.light import Design, is_compact, unpack
-from oamflow.optics.holograms import IRIS, Holograms, Panel, grey_levels
+from oamflow.optics.beams.light import TransmitterDesign, is_compact, unpack
+from oamflow.optics.holograms import IRIS_RATIO, HologramGenerator, ModulatorPanel, grey_levels
 
 FORMAT_VERSION = 1
 _MAX_PIXELS = 2**26
@@ -58,7 +58,7 @@ class HologramSink(Sink):
             raise ValueError("a BMP has only 256 grey levels; choose png or tif as the `format`")
         if math.prod(self.size) > _MAX_PIXELS:
             raise ValueError(f"the panel's `size` passes the limit of {_MAX_PIXELS:,} pixels")
-        self._design = Design.of(spec)
+        self._design = TransmitterDesign.from_spec(spec)
         self._panel = self._fit(self._design)
 
     def open(self) -> None:
@@ -92,17 +92,17 @@ class HologramSink(Sink):
     def summary(result: Mapping[str, Any]) -> str:
         return f"{result['folder']}: holograms {result['holograms']:,}, scheduled frames {result['frames']:,}"
 
-    def _fit(self, design: Design) -> Panel:
+    def _fit(self, design: TransmitterDesign) -> ModulatorPanel:
         columns, rows = self.size
         center = self.center or ((columns - 1) / 2, (rows - 1) / 2)
         reach = edge_distance((rows, columns), center)
         if reach < 8:
             raise ValueError(f"the beam's `center` is not well inside a panel of {columns} × {rows} pixels")
-        outer = beam_types.annulus(design.beam, design.modes, beam_types.DARK)[1]
+        outer = beam_types.annulus(design.beam, design.modes, beam_types.DARK_MARGIN)[1]
         scale = self.pitch / self.magnification if self.magnification else outer / reach
         if outer / scale > reach * (1 + 1e-9):
             raise ValueError(f"the beam overfills the panel; `magnification` can be {reach * self.pitch / outer:.3g}")
-        if (longest := IRIS * math.tau / (design.beam.bandwidth(design.modes) * scale)) < self.period:
+        if (longest := IRIS_RATIO * math.tau / (design.beam.bandwidth(design.modes) * scale)) < self.period:
             advice = f"a `period` of at most {math.floor(longest * 10) / 10}" if longest >= 3 else "a larger panel"
             raise ValueError(
                 f"the beam is too fine for this grating to part from the other orders; use {advice}, "
@@ -113,10 +113,10 @@ class HologramSink(Sink):
                 f"`illumination` is too narrow to light a beam of radius {LENGTH.format(outer / scale * self.pitch, 3)}"
             )
         waist = (self.illumination or math.inf) / self.pitch
-        return Panel((rows, columns), center, scale, self.period, self.angle, waist)
+        return ModulatorPanel((rows, columns), center, scale, self.period, self.angle, waist)
 
     def _write_holograms(self) -> None:
-        design, holograms = self._design, Holograms(self._design.beam, self._panel)
+        design, holograms = self._design, HologramGenerator(self._design.beam, self._panel)
 
         def write(mode: int, shift: float) -> dict[str, Any]:
             phase, light = holograms.phase(mode, shift)
@@ -143,7 +143,7 @@ class HologramSink(Sink):
                 "period": self.period,
                 "angle": self.angle,
                 "deflection": math.asin(sine),
-                "iris": math.asin(IRIS * sine),
+                "iris": math.asin(IRIS_RATIO * sine),
             },
             "center": self._panel.center,
             "magnification": self.pitch / self._panel.scale,

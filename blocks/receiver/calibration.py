@@ -11,12 +11,12 @@ from oamflow.core.files import check_writable
 from oamflow.core.plain import short_floats
 from oamflow.core.stream import freeze
 from oamflow.dsp.calibration import faults
-from oamflow.dsp.calibration.beam.search import Sensor
 from oamflow.dsp.calibration.beam.shape_fit import BeamType
 from oamflow.dsp.calibration.beam.tracker import load_kernels
-from oamflow.dsp.calibration.camera import CameraCalibrator, Setup
+from oamflow.dsp.calibration.camera import CalibrationSettings, CameraCalibrator
 from oamflow.dsp.calibration.detector_ring import RingCalibrator
 from oamflow.dsp.calibration.findings import CameraFindings, RingFindings, summarize
+from oamflow.dsp.calibration.pixels.sensor import CameraSensor
 from oamflow.dsp.sampling.geometry import COUNTS_KEY
 from oamflow.formats.recordings.frames import ReadOptions
 from oamflow.formats.recordings.identify import files_read
@@ -127,14 +127,14 @@ class Calibration(Block):
         if not (isinstance(self._calibrator, CameraCalibrator) and (geometry := self._calibrator.geometry)):
             return {}
         origin = complex(*self._light.meta[COUNTS_KEY]["origin"])
-        return shown_ring(geometry.at(geometry.center + origin), 0j)
+        return shown_ring(geometry.with_center(geometry.center + origin), 0j)
 
     def _release(self) -> Batch:
         assert self._held and isinstance(self._calibrator, RingCalibrator)
         batch, self._held = Batch.concatenate(self._held), None
         self._calibrator.learn(batch.data[: self._learning])
         if self._calibrator.findings().dead:
-            self.context.warn(faults.DEAD)
+            self.context.warn(faults.DEAD_DETECTORS)
         return self._calibrate(batch)
 
     def _calibrate(self, batch: Batch) -> Batch:
@@ -177,7 +177,7 @@ class Calibration(Block):
         meta, saved = self._spec.meta, self._saved.findings if self._saved else None
         assert saved is None or isinstance(saved, CameraFindings)
         center = self.center or (saved.center if saved else None)
-        setup = Setup(
+        setup = CalibrationSettings(
             modes=self._modes,
             beam=self.beam or meta.get("beam", {}).get("type"),
             waist=self.waist,
@@ -187,7 +187,9 @@ class Calibration(Block):
             saved=None if self.waist or (saved and self.beam not in (None, saved.beam)) else saved,
         )
         load_kernels(self._spec.dtype)
-        return CameraCalibrator(Sensor(known.bad, self._roi, known.dark, known.gains, meta.get("saturation")), setup)
+        return CameraCalibrator(
+            CameraSensor(known.bad, self._roi, known.dark, known.gains, meta.get("saturation")), setup
+        )
 
     def _for_ring(self, known: References) -> RingCalibrator:
         meta, (count,) = self._spec.meta, self._spec.shape

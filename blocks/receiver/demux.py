@@ -6,9 +6,9 @@ import numpy as np
 
 from oamflow import Array, Batch, Block, Field, Port, Spec
 from oamflow.core.stream import blank_batch, freeze
-from oamflow.dsp.sampling.aperture import META_KEY, Aperture
+from oamflow.dsp.sampling.aperture import APERTURE_KEY, Aperture
 from oamflow.dsp.sampling.demux import Demultiplexer
-from oamflow.dsp.sampling.geometry import COUNTS_KEY, Geometries, Geometry
+from oamflow.dsp.sampling.geometry import COUNTS_KEY, Geometry, StreamGeometry
 from oamflow.optics.beams import beam_types
 
 from ..common import Modes, wanted_modes, width
@@ -37,7 +37,9 @@ class Demux(Block):
         if "angles" in meta:
             raise ValueError("a Fourier transform needs evenly spaced detectors; use a `matched_filter`")
         self._modes = modes = wanted_modes(self.modes, spec)
-        self._aperture = Aperture(**meta[META_KEY]) if META_KEY in meta else Aperture("detectors", width(spec), 0, 0)
+        self._aperture = (
+            Aperture(**meta[APERTURE_KEY]) if APERTURE_KEY in meta else Aperture("detectors", width(spec), 0, 0)
+        )
         self._beam = beam_types.from_meta(meta["beam"]) if "beam" in meta and self._aperture.outer else None
         self._aperture.check(self._beam, modes, sent=np.array(meta.get("modes", modes)))
         self._spec, self._sent = spec, np.array(meta["modes"]) if "modes" in meta else None
@@ -45,13 +47,13 @@ class Demux(Block):
 
     def open(self) -> None:
         aperture, meta = self._aperture, self._spec.meta
-        self._geometries = None if aperture.method == "detectors" else Geometries(self._spec, pitch=aperture.pitch)
+        self._geometries = None if aperture.method == "detectors" else StreamGeometry(self._spec, pitch=aperture.pitch)
         self._shape: Geometry | None = None
         if self._geometries:
             self._tune(np.ones(len(self._modes)))  # Until a beam is seen, the profiles are zero.
             self._aim(self._geometries.fixed)
         elif COUNTS_KEY in meta:
-            self._tune(aperture.response_to_sum(self._beam, self._modes))
+            self._tune(aperture.response_per_count(self._beam, self._modes))
         else:
             self._tune(meta.get("gain", 1.0) * aperture.response(self._beam, self._modes))
         self._demultiplex(blank_batch(self._spec).data)  # Load the kernels.
@@ -59,8 +61,8 @@ class Demux(Block):
     def process(self, batch: Batch) -> Array | Batch:
         if not self._geometries:
             return freeze(self._demultiplex(batch.data))
-        geometries, parts, lost = self._geometries.of(batch), [], []
-        for _, run in itertools.groupby(range(len(batch)), lambda i: (each := geometries[i]) and each.at(0j)):
+        geometries, parts, lost = self._geometries.for_batch(batch), [], []
+        for _, run in itertools.groupby(range(len(batch)), lambda i: (each := geometries[i]) and each.with_center(0j)):
             first, *rest = run
             self._aim(geometries[first])
             parts.append(self._demultiplex(batch.data[first : first + 1 + len(rest)]))
@@ -77,9 +79,9 @@ class Demux(Block):
 
     def _aim(self, geometry: Geometry | None) -> None:
         if geometry and not geometry.same_shape(self._shape):
-            aperture, beam, modes = self._aperture.on(geometry, self._sent), geometry.beam, self._modes
+            aperture, beam, modes = self._aperture.in_pixels(geometry, self._sent), geometry.beam, self._modes
             response = aperture.response(beam, modes) * geometry.gains(modes)
-            unread = (modes > np.pi / 2 * aperture.outer) | (aperture.misses(beam, modes) if beam else False)
+            unread = (modes > np.pi / 2 * aperture.outer) | (aperture.unlit_modes(beam, modes) if beam else False)
             self._shape = geometry
             self._tune(np.where(unread, np.inf, response))
 

@@ -8,12 +8,13 @@ from pydantic import NonNegativeInt
 from oamflow import Angle, Array, Batch, Block, Field, Length, Port, Spec
 from oamflow.core.reuse import reuse
 from oamflow.core.stream import blank_batch, freeze
-from oamflow.dsp.calibration.beam.search import Search, Sensor
-from oamflow.dsp.calibration.beam.tracker import Tracker, load_kernels
-from oamflow.dsp.sampling.aperture import Aperture, check_pixels
-from oamflow.dsp.sampling.geometry import COUNTS_KEY, Geometries, Geometry
-from oamflow.dsp.sampling.matched_filter_camera import PixelFilter
-from oamflow.dsp.sampling.matched_filter_ring import DetectorFilter
+from oamflow.dsp.calibration.beam.search import SearchResult
+from oamflow.dsp.calibration.beam.tracker import BeamTracker, load_kernels
+from oamflow.dsp.calibration.pixels.sensor import CameraSensor
+from oamflow.dsp.sampling.aperture import Aperture, check_pixel_limit
+from oamflow.dsp.sampling.geometry import COUNTS_KEY, Geometry, StreamGeometry
+from oamflow.dsp.sampling.matched_filter_camera import CameraMatchedFilter
+from oamflow.dsp.sampling.matched_filter_ring import RingMatchedFilter
 from oamflow.formats.saved import calibration_file
 from oamflow.numerics.polar import edge_distance
 from oamflow.optics.beams import beam_types
@@ -65,14 +66,14 @@ class MatchedFilter(Block):
             self._from_ring(blank_batch(self._spec).data)  # Load the kernels.
             return
         self._last: Geometry | None = None
-        self._tracker: Tracker | None = None
+        self._tracker: BeamTracker | None = None
         load_sampler(self._spec)
         if nominal := self._geometries.fixed:
             self._aim(nominal)
         if nominal and self._tracks:
             load_kernels(self._spec.dtype)
-            sensor, self._light = Sensor(np.zeros(self._spec.shape, bool)), np.zeros(self._spec.shape, np.float32)
-            self._tracker = Tracker(sensor, self._nominal_beam, None, fixed=False)
+            sensor, self._light = CameraSensor(np.zeros(self._spec.shape, bool)), np.zeros(self._spec.shape, np.float32)
+            self._tracker = BeamTracker(sensor, self._nominal_beam, None, fixed=False)
             self._tracker.geometry = nominal
 
     def retune(self) -> None:
@@ -84,10 +85,10 @@ class MatchedFilter(Block):
         if self._spec.kind == "ring":
             return freeze(self._from_ring(batch.data))
         pairs, lost = np.zeros((len(batch), len(self._modes)), np.complex64), [self._modes[:0]] * len(batch)
-        for i, geometry in enumerate(self._geometries.of(batch)):
+        for i, geometry in enumerate(self._geometries.for_batch(batch)):
             if geometry := self._locate(batch.data[i], geometry):
                 self._aim(geometry)
-                pairs[i], lost[i] = self._pixels(batch.data[i], geometry.oval) * self._scale, self._lost
+                pairs[i], lost[i] = self._pixels(batch.data[i], geometry.ellipse) * self._scale, self._lost
         return note_unresolved(self, batch, freeze(pairs), lost)
 
     @staticmethod
@@ -110,9 +111,9 @@ class MatchedFilter(Block):
         listed = self.angles or spec.meta.get("angles")
         angles = one_each("angles", listed, len(alive), "detectors") if listed else None
         beam, sent = self._beam if aperture.outer else None, np.array(spec.meta.get("modes", self._modes))
-        self._detectors = DetectorFilter(aperture, beam, self._modes, sent, alive, angles)
+        self._detectors = RingMatchedFilter(aperture, beam, self._modes, sent, alive, angles)
         if COUNTS_KEY in spec.meta:
-            self._gain = aperture.response_to_sum(beam, self._modes) / aperture.response(beam, self._modes)
+            self._gain = aperture.response_per_count(beam, self._modes) / aperture.response(beam, self._modes)
 
     def _from_ring(self, counts: Array) -> Array:
         if self._gains is not None:
@@ -122,14 +123,14 @@ class MatchedFilter(Block):
     def _for_camera(self, spec: Spec) -> None:
         if len(spec.shape) != 2:
             raise ValueError(f"an image has two axes, not {spec}")
-        self._geometries = Geometries(spec, self.center, self.pitch, self._modes)
+        self._geometries = StreamGeometry(spec, self.center, self.pitch, self._modes)
         nominal, pitch = self._geometries.fixed, self._geometries.pitch
         self._tracks = bool(nominal and not self.center)  # Nothing else tells where the beam is.
         if not (nominal and pitch):
             return
         if not self._beam:
             raise ValueError("these images have no nominal beam; put a `calibration` block before this one")
-        check_pixels(self._beam.ring_radius(np.arange(1, self._modes[-1] + 1)), self._modes, pitch)
+        check_pixel_limit(self._beam.ring_radius(np.arange(1, self._modes[-1] + 1)), self._modes, pitch)
         if _room(spec, nominal) < self._beam.ring_radius(self._modes)[-1] / pitch:
             raise ValueError("the beam's ring does not fit in the frame; use a larger sensor or a smaller beam")
 
@@ -140,15 +141,15 @@ class MatchedFilter(Block):
             self.context.warn("the beam is cut by the frame's edge, or is not there")
         return geometry
 
-    def _nominal_beam(self, light: Array, found: Search, changed: bool) -> Geometry:
+    def _nominal_beam(self, light: Array, found: SearchResult, changed: bool) -> Geometry:
         """It moves to where a search found light, unless that is mostly of another shape."""
         last = self._tracker and self._tracker.geometry
         assert last and found.rings
-        return last.at(found.center) if found.rings.summary(last.inner, last.outer)[2] > 0.5 else last
+        return last.with_center(found.center) if found.rings.summary(last.inner, last.outer)[2] > 0.5 else last
 
     def _aim(self, geometry: Geometry) -> None:
         if not geometry.same_shape(self._last):
-            self._pixels = reuse(PixelFilter, geometry.beam, self._modes, geometry.outer, geometry.stretch)
+            self._pixels = reuse(CameraMatchedFilter, geometry.beam, self._modes, geometry.outer, geometry.stretch)
             gains = geometry.gains(self._modes)
             self._scale, self._lost = (1 / gains).astype(np.float32), self._modes[np.isinf(gains)]
         self._last = geometry

@@ -10,7 +10,7 @@ import numpy as np
 
 from oamflow import Array, Spec
 from oamflow.dsp.calibration.findings import CameraFindings, RingFindings
-from oamflow.dsp.calibration.pixels.defects import faulty_in_dark, relative_gains
+from oamflow.dsp.calibration.pixels.defects import hot_pixels_in_dark, relative_gains
 from oamflow.formats.recordings.frames import UNIT_KEY, ReadOptions, dimensions
 from oamflow.formats.recordings.reader import READING_KEY, mean_frame, read_recording
 from oamflow.formats.saved.calibration_file import Saved
@@ -41,7 +41,7 @@ def gather(
         bad |= ~np.isfinite(offsets)
         offsets[~np.isfinite(offsets)] = 0
         if spec.kind == "image":
-            bad |= faulty_in_dark(offsets)
+            bad |= hot_pixels_in_dark(offsets)
     if flat:
         if offsets is None and "black_level" in spec.meta:
             offsets = np.full(spec.shape, spec.meta["black_level"], np.float32)

@@ -10,11 +10,11 @@ from oamflow import Array, Batch, Block, Field, Length, Port, Spec
 from oamflow.core.reuse import reuse, warm_up
 from oamflow.core.stream import freeze
 from oamflow.core.units import LENGTH
-from oamflow.dsp.sampling.aperture import META_KEY, Aperture
-from oamflow.dsp.sampling.circular_scan import MARGIN, CircularScan
-from oamflow.dsp.sampling.geometry import Geometries, Geometry, lit_radii
-from oamflow.dsp.sampling.radial_integration import Annulus
-from oamflow.dsp.sampling.restoration import Subtract, restore
+from oamflow.dsp.sampling.aperture import APERTURE_KEY, Aperture
+from oamflow.dsp.sampling.circular_scan import SCAN_MARGIN, CircularScan
+from oamflow.dsp.sampling.geometry import Geometry, StreamGeometry, lit_radii
+from oamflow.dsp.sampling.radial_integration import RadialIntegrator
+from oamflow.dsp.sampling.restoration import OffsetMethod, restore
 from oamflow.dsp.sampling.restored_image import restored_image
 from oamflow.numerics.polar import edge_distance
 
@@ -45,7 +45,7 @@ class Restorer(Block):
     live: tuple[str, ...] = ("center",)
 
     method: Literal["integrate", "scan"] = Field("integrate", description="Radial integration or circular scan.")
-    subtract: Subtract = Field("mean", description="Half the maximum centres the profile only if the phases match.")
+    subtract: OffsetMethod = Field("mean", description="Half the maximum centres the profile only if the phases match.")
     center: tuple[float, float] | None = Field(
         None, description="[x, y] in the sensor's pixels. By default as calibrated, or else the middle."
     )
@@ -70,7 +70,7 @@ class Restorer(Block):
         self._aperture = aperture = self._on_ring(spec) if spec.kind == "ring" else self._on_image(spec)
         if spec.kind == "ring" or not (self._geometries.fixed or self.center):
             self.live = ()
-        self._profile = spec.derive("profile", np.float32, (aperture.samples,), **{META_KEY: asdict(aperture)})
+        self._profile = spec.derive("profile", np.float32, (aperture.samples,), **{APERTURE_KEY: asdict(aperture)})
         return {"out": self._profile, "image": spec.derive(spec.kind, np.float32, spec.shape, black_level=0.0)}
 
     def open(self) -> None:
@@ -94,12 +94,12 @@ class Restorer(Block):
             return {"out": freeze(restore(batch.data, self.subtract, self._black, out["out"]))}
         if "image" in self.context.outputs:
             out["image"] = np.zeros(batch.data.shape, np.float32)
-        for i, geometry in enumerate(self._geometries.of(batch)):
+        for i, geometry in enumerate(self._geometries.for_batch(batch)):
             if not geometry:
                 out["out"][i] = 0
                 continue
             self._aim(geometry)
-            image, oval = batch.data[i], geometry.oval
+            image, oval = batch.data[i], geometry.ellipse
             out["out"][i] = self._read(image, oval, self.subtract, self._black)
             if "image" in out:
                 out["image"][i] = restored_image(image, oval, *self._radii, self.subtract, self._black)
@@ -112,16 +112,16 @@ class Restorer(Block):
     def _show(self, batch: Batch) -> dict[str, Any]:
         if not self._last:
             return {}
-        read = self._aperture.on(self._last, self._modes)
+        read = self._aperture.in_pixels(self._last, self._modes)
         return shown_ring(self._last._replace(inner=read.inner, outer=read.outer), self._geometries.origin)
 
     def _aim(self, geometry: Geometry) -> None:
         """Prepare for a beam's shape. Its centre takes no preparing."""
         if not geometry.same_shape(self._last):
-            read, whole = (each.on(geometry, self._modes) for each in (self._aperture, self._annulus))
+            read, whole = (each.in_pixels(geometry, self._modes) for each in (self._aperture, self._annulus))
             self._radii = whole.inner, whole.outer
-            self._read: Annulus | CircularScan = (
-                reuse(Annulus, *self._radii, read.samples, read.band or math.inf, geometry.stretch)
+            self._read: RadialIntegrator | CircularScan = (
+                reuse(RadialIntegrator, *self._radii, read.samples, read.band or math.inf, geometry.stretch)
                 if read.method == "integrate"
                 else CircularScan(read.outer, read.samples, read.method == "cubic")
             )
@@ -136,7 +136,7 @@ class Restorer(Block):
         """Where every frame has one geometry, the radii are settled and checked here. Otherwise they may be left 0."""
         if len(spec.shape) != 2:
             raise ValueError(f"an image has two axes, not {spec}")
-        self._geometries = Geometries(spec, self.center, self.pitch)
+        self._geometries = StreamGeometry(spec, self.center, self.pitch)
         nominal, pitch = self._geometries.fixed, self._geometries.pitch or 0.0
         if not pitch and (given := [name for name in _PLACEMENT[1:] if getattr(self, name)]):
             raise ValueError(f"`{given[0]}` is a length, and these images have no nominal pitch; give `pitch`")
@@ -178,7 +178,7 @@ class Restorer(Block):
         if nominal:
             if not (radius := radius or sum(lit_radii(nominal.beam, self._modes, 0) or ()) * pitch / 2):
                 raise ValueError("these images have no nominal beam; give the scan's `radius`")
-            _check_inside("the scan", radius + MARGIN * pitch, self._reach)
+            _check_inside("the scan", radius + SCAN_MARGIN * pitch, self._reach)
         highest = 0 if self._modes is None else int(self._modes.max())
         # A radius that is still to be found may be any that fits.
         pixels = 2 * math.pi * radius / pitch if radius else max(math.pi * max(self._spec.shape), 4 * highest)

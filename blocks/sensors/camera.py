@@ -7,11 +7,11 @@ from oamflow import Array, Batch, Block, Field, Length, Port, Spec
 from oamflow.core.limits import check_memory
 from oamflow.core.reuse import reuse, warm_up
 from oamflow.core.stream import freeze
-from oamflow.optics.beams.beam_types import DARK, annulus
-from oamflow.optics.beams.light import Design, is_compact, unpack
+from oamflow.optics.beams.beam_types import DARK_MARGIN, annulus
+from oamflow.optics.beams.light import TransmitterDesign, is_compact, unpack
 from oamflow.optics.sensors.grid_sampling import GridToPixels
-from oamflow.optics.sensors.pixel_renderer import Renderer, check_resolved
-from oamflow.optics.sensors.rasterizer import Raster, fine_pitch
+from oamflow.optics.sensors.pixel_renderer import PixelRenderer, check_resolved
+from oamflow.optics.sensors.rasterizer import Rasterizer, required_pitch
 from oamflow.optics.sensors.readout import Readout, read_out
 
 from ..common import room_for
@@ -44,11 +44,11 @@ class Camera(Block):
     def configure(self, spec: Spec) -> Spec:
         width, height = (self.size, self.size) if isinstance(self.size, int) else self.size
         self._light, self._shape = spec, Spec("image", np.uint16, (height, width)).shape
-        self._design = Design.of(spec, min(width, height) * self.pitch / 2)
+        self._design = TransmitterDesign.from_spec(spec, min(width, height) * self.pitch / 2)
         if is_compact(spec):
             check_resolved(self._design.beam, self.pitch)
         self._check_memory()
-        self._peak = self._design.peak()
+        self._peak = self._design.peak_intensity()
         black, top = count_range(self.bits, self.black_level, self.saturation)
         electron = (top - black) / self.full_well
         gain = self.exposure * (top - black) / self._peak
@@ -63,10 +63,10 @@ class Camera(Block):
             self._resample = reuse(GridToPixels, self._light.shape, self._light.meta["pitch"], self._shape, self.pitch)
         elif design.coherent:
             grid, spacing = self._coherent_grid()
-            self._raster = Raster(design, grid, spacing)
+            self._raster = Rasterizer(design, grid, spacing)
             self._resample = GridToPixels(grid, spacing, self._shape, self.pitch)
         else:
-            self._renderer = reuse(Renderer, design.beam, design.modes, self._shape, self.pitch)
+            self._renderer = reuse(PixelRenderer, design.beam, design.modes, self._shape, self.pitch)
         warm_up(self, self._light)
 
     def retune(self) -> None:
@@ -84,7 +84,7 @@ class Camera(Block):
 
     def _coherent_grid(self) -> tuple[tuple[int, ...], float]:
         """The shape and spacing of a grid that covers the sensor, on which coherent pairs are drawn first."""
-        spacing = fine_pitch(self._design)
+        spacing = required_pitch(self._design)
         return tuple(math.ceil(pixels * self.pitch / spacing) + 20 for pixels in self._shape), spacing
 
     def _check_memory(self) -> None:
@@ -93,10 +93,10 @@ class Camera(Block):
             needed = GridToPixels.memory(self._light.meta["pitch"], self._shape, self.pitch)
             check_memory(needed, "averaging the light's grid over such pixels", "use a finer `pitch` or a coarser grid")
         elif self._design.coherent:
-            needed = Raster.memory(*self._coherent_grid(), *annulus(beam, modes, DARK))
+            needed = Rasterizer.memory(*self._coherent_grid(), *annulus(beam, modes, DARK_MARGIN))
             check_memory(needed, "drawing coherent pairs over this sensor", "use a smaller `size` or `pitch`")
         else:
-            needed = Renderer.memory(beam, modes, self.pitch)
+            needed = PixelRenderer.memory(beam, modes, self.pitch)
             check_memory(needed, "drawing this beam on such small pixels", "use a coarser `pitch` or a smaller beam")
 
     def _clean(self, light: Array) -> Iterator[tuple[Array, float, float]]:

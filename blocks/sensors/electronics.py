@@ -4,7 +4,7 @@ from typing import Any
 
 from oamflow import Spec
 from oamflow.optics.beams import beam_types
-from oamflow.optics.beams.light import OFF_AXIS, Design
+from oamflow.optics.beams.light import OFF_AXIS_KEY, TransmitterDesign
 from oamflow.optics.sensors.readout import Readout
 
 SATURATED = "the light saturates the sensor; lower `exposure`"
@@ -21,10 +21,10 @@ def count_range(bits: int, black_level: float | None, saturation: int | None = N
     return float(black), float(saturation or top)
 
 
-def nominal(light: Spec, design: Design, readout: Readout) -> dict[str, Any]:
+def nominal(light: Spec, design: TransmitterDesign, readout: Readout) -> dict[str, Any]:
     """What a bench would know of its transmitter and sensor, and nothing that tells of the channel."""
     return {
-        **{key: value for key, value in light.meta.items() if key not in (OFF_AXIS, "pitch")},
+        **{key: value for key, value in light.meta.items() if key not in (OFF_AXIS_KEY, "pitch")},
         "beam": beam_types.to_meta(design.beam),
         "gain": readout.gain,
         "black_level": readout.black,

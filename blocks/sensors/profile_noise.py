@@ -1,7 +1,7 @@
 import numpy as np
 
 from oamflow import Array, Batch, Block, Field, Port, Spec
-from oamflow.numerics.smooth_noise import in_time
+from oamflow.numerics.smooth_noise import noise_in_time
 
 from ..common import width
 
@@ -25,4 +25,6 @@ class ProfileNoise(Block):
 
     def process(self, batch: Batch) -> Array:
         peaks = 2 * batch.data.max(axis=1, keepdims=True)
-        return np.asarray(batch.data + self.noise * peaks * in_time(self.context.key, batch.seq, batch.data.shape[1]))
+        return np.asarray(
+            batch.data + self.noise * peaks * noise_in_time(self.context.key, batch.seq, batch.data.shape[1])
+        )

@@ -8,9 +8,9 @@ from oamflow.core.limits import check_memory
 from oamflow.core.reuse import reuse, warm_up
 from oamflow.core.stream import freeze
 from oamflow.core.units import LENGTH
-from oamflow.optics.beams.beam_types import LIT, annulus
-from oamflow.optics.beams.light import OFF_AXIS, REFERENCE_REACH, Design, is_compact, unpack
-from oamflow.optics.sensors.detector_ring import PointSampler, Ring, RingSampler
+from oamflow.optics.beams.beam_types import LIT_MARGIN, annulus
+from oamflow.optics.beams.light import OFF_AXIS_KEY, REFERENCE_HALF_WIDTH, TransmitterDesign, is_compact, unpack
+from oamflow.optics.sensors.detector_ring import DetectorRing, PointSampler, RingSampler
 from oamflow.optics.sensors.grid_sampling import GridToRing
 from oamflow.optics.sensors.readout import Readout, read_out
 
@@ -59,16 +59,16 @@ class RingArray(Block):
     def configure(self, spec: Spec) -> Spec:
         self._light = spec
         self._design, self._ring = design, ring = self._fit(spec)
-        self._by_points = design.coherent or spec.meta.get(OFF_AXIS) == "moving"
+        self._by_points = design.coherent or spec.meta.get(OFF_AXIS_KEY) == "moving"
         if is_compact(spec) and not self._by_points:
-            needed = RingSampler.memory(ring, design.modes, centred=OFF_AXIS not in spec.meta)
+            needed = RingSampler.memory(ring, design.modes, centred=OFF_AXIS_KEY not in spec.meta)
             check_memory(needed, "each mode's response on each detector", "use fewer `detectors` or modes")
-        weights = ring.weights(design.beam, design.modes)
+        weights = ring.mode_weights(design.beam, design.modes)
         if (weights / design.beam.peak_intensity(design.modes)).max() < 1e-6:
             where = LENGTH.format(design.beam.ring_radius(design.modes)[-1])
             raise ValueError(f"the detectors get no light at this `radius`; the beam's ring is at {where}")
         black, top = count_range(self.bits, self.black_level)
-        self._readout = Readout(self.exposure * (top - black) / design.peak(weights), black, top, self.noise)
+        self._readout = Readout(self.exposure * (top - black) / design.peak_intensity(weights), black, top, self.noise)
         self._draw_faults()
         geometry: dict[str, Any] = {"inner": ring.inner, "outer": ring.outer, "fill": ring.fill, "arc": ring.arc}
         geometry |= {"angles": self.angles} if self.angles else {}
@@ -77,7 +77,7 @@ class RingArray(Block):
 
     def open(self) -> None:
         design, light = self._design, self._light
-        self._peak = design.peak()
+        self._peak = design.peak_intensity()
         self._sampler: PointSampler | RingSampler
         if not is_compact(light):
             self._resample = reuse(GridToRing, light.shape, light.meta["pitch"], self._ring)
@@ -106,19 +106,21 @@ class RingArray(Block):
         read_out(light, np.zeros(len(batch)), peaks, batch.seq, np.uint64(self.context.key), self._readout, counts)
         return freeze(counts)
 
-    def _fit(self, spec: Spec) -> tuple[Design, Ring]:
+    def _fit(self, spec: Spec) -> tuple[TransmitterDesign, DetectorRing]:
         """The beam and the detectors, each fitted to the other where it was left open."""
-        reach = REFERENCE_REACH
+        reach = REFERENCE_HALF_WIDTH
         if self.radius:
             reach = self.radius + (self.radius if self.length is None else self.length / 2)
-        design = Design.of(spec, reach)
-        inner, outer = annulus(design.beam, design.modes, LIT)
+        design = TransmitterDesign.from_spec(spec, reach)
+        inner, outer = annulus(design.beam, design.modes, LIT_MARGIN)
         radius = self.radius or (inner + outer) / 2
         length = min(outer - inner, 2 * radius) if self.length is None else self.length
         if length > 2 * radius:
             raise ValueError("detectors of this `length` would cross the centre; it can be twice the `radius` at most")
         places, inner = tuple(self.angles or ()), radius - length / 2
-        return design, Ring(len(places) or self.detectors, inner, radius + length / 2, self.fill, self.arc, places)
+        return design, DetectorRing(
+            len(places) or self.detectors, inner, radius + length / 2, self.fill, self.arc, places
+        )
 
     def _draw_faults(self) -> None:
         count, rng = self._ring.count, self.context.rng()

@@ -4,7 +4,7 @@ import numpy as np
 
 from oamflow import Array, Batch, Block, Field, Port, Spec
 from oamflow.core.units import Deviation
-from oamflow.optics.beams.light import Design, blend, is_compact
+from oamflow.optics.beams.light import TransmitterDesign, blend_frames, is_compact
 
 
 class Shutter(Block):
@@ -28,7 +28,7 @@ class Shutter(Block):
     def configure(self, spec: Spec) -> Spec:
         if "sampling" in spec.meta:
             raise ValueError("this light has been through a shutter already")
-        if is_compact(spec) and Design.of(spec).coherent:
+        if is_compact(spec) and TransmitterDesign.from_spec(spec).coherent:
             raise ValueError("coherent pairs have to be sampled first; take the synthesizer's `intensity`")
         self._compact, self._rate = is_compact(spec), self.samples_per_symbol * (1 + 1e-6 * self.clock_error)
         self._start = self.context.rng().random() if self.start is None else self.start
@@ -58,7 +58,7 @@ class Shutter(Block):
     def _mixed(self, first: Array, second: Array, shares: Array) -> Array:
         both = shares > 0
         if self._compact:
-            first[both] = blend(first[both], second[both], shares[both])
+            first[both] = blend_frames(first[both], second[both], shares[both])
         else:
             first[both] += shares[both, None, None].astype(np.float32) * (second[both] - first[both])
         return first

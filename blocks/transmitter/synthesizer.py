@@ -4,9 +4,9 @@ import numpy as np
 
 from oamflow import Angle, Array, Batch, Block, Field, Length, Port, Spec
 from oamflow.optics.beams import beam_types
-from oamflow.optics.beams.light import Design, compact_shape, unpack
+from oamflow.optics.beams.light import TransmitterDesign, compact_shape, unpack
 from oamflow.optics.sensors.pixel_renderer import check_resolved
-from oamflow.optics.sensors.rasterizer import Raster
+from oamflow.optics.sensors.rasterizer import Rasterizer
 
 from ..common import Modes, mode_numbers, one_each, width
 
@@ -53,14 +53,14 @@ class Synthesizer(Block):
         light = spec.derive("light", "f4", self._shape, beam=self._beam(), modes=modes, phases=self._phases, **laser)
         if "intensity" not in self.context.outputs:
             return {"out": light}
-        self._design = Design.of(light, self.grid_size * self.grid_pitch / 2)
+        self._design = TransmitterDesign.from_spec(light, self.grid_size * self.grid_pitch / 2)
         check_resolved(self._design.beam, self.grid_pitch)
         beam, shape = beam_types.to_meta(self._design.beam), (self.grid_size, self.grid_size)
         return {"out": light, "intensity": light.derive("light", np.float32, shape, beam=beam, pitch=self.grid_pitch)}
 
     def open(self) -> None:
         if "intensity" in self.context.outputs:
-            self._raster = Raster(self._design, (self.grid_size, self.grid_size), self.grid_pitch)
+            self._raster = Rasterizer(self._design, (self.grid_size, self.grid_size), self.grid_pitch)
 
     def process(self, batch: Batch) -> dict[str, Array]:
         light = np.zeros((len(batch), *self._shape), np.float32)

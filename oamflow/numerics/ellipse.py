@@ -10,7 +10,7 @@ from oamflow.core.stream import Array
 from oamflow.numerics.kernel import helper
 
 
-class Oval(NamedTuple):
+class Ellipse(NamedTuple):
     """The beam is a round one, stretched by exp |stretch| along the angle arg(stretch)/2, with its area kept."""
 
     center: complex
@@ -19,7 +19,7 @@ class Oval(NamedTuple):
     def to_round(self, offset: Any) -> Any:
         """From x + iy, measured from the centre, to the same in the round beam.
 
-        >>> round(Oval(0j, math.log(2)).to_round(2 + 1j).imag, 9)
+        >>> round(Ellipse(0j, math.log(2)).to_round(2 + 1j).imag, 9)
         2.0
         """
         size = abs(self.stretch)
@@ -27,7 +27,7 @@ class Oval(NamedTuple):
 
     def to_frame(self, point: Any) -> Any:
         """From a point of the round beam to x + iy in the frame."""
-        return self.center + Oval(0j, -self.stretch).to_round(point)
+        return self.center + Ellipse(0j, -self.stretch).to_round(point)
 
     @functools.lru_cache(4)  # noqa: B019 (Several kernels ask in turn, and an oval is only two numbers.)
     def terms(self) -> Array:
@@ -45,7 +45,7 @@ class Oval(NamedTuple):
 
 @helper
 def rows_of(oval: Array, radius: float, height: int) -> tuple[int, int]:
-    """The first row within a radius, and one past the last, in a frame of this `height`. `oval` is `Oval.terms`."""
+    """The first row within a radius, and one past the last, in a frame of this `height`. `oval` is `Ellipse.terms`."""
     reach = radius * oval[6]
     top = min(max(math.ceil(oval[1] - reach), 0), height)
     return top, min(max(math.floor(oval[1] + reach) + 1, top), height)
@@ -69,7 +69,7 @@ def _chord(oval: Array, dy: float, radius: float) -> tuple[float, float]:
 def chords(oval: Array, top: float, bottom: float, inner: float, outer: float, width: int) -> tuple[int, int, int, int]:
     """The columns that hold an annulus between two rows: from the first to the second, and the third to the fourth.
 
-    Each stretch leaves out its end, and lies within a frame of this `width`. `oval` is `Oval.terms`.
+    Each stretch leaves out its end, and lies within a frame of this `width`. `oval` is `Ellipse.terms`.
     """
     above, below = top - oval[1], bottom - oval[1]
     # The row, from the centre, on which the outer edge lies furthest to the left.

@@ -17,7 +17,7 @@ def gaussian_taps(positions: Array) -> Taps:
     return Taps(first, weights / np.sqrt((weights**2).sum(axis=1, keepdims=True)))
 
 
-def in_time(key: int, seq: Array, count: int, correlation: float = 0) -> Array:
+def noise_in_time(key: int, seq: Array, count: int, correlation: float = 0) -> Array:
     """`count` standard normal values for each frame, with the correlation exp(-(lag/correlation)²)."""
     if correlation < _UNRELATED:
         return _normals(np.uint64(key), seq, count)
@@ -26,7 +26,7 @@ def in_time(key: int, seq: Array, count: int, correlation: float = 0) -> Array:
     return np.asarray(sum(terms))
 
 
-def blend(number: int, correlation: float) -> list[tuple[int, float]]:
+def draw_weights(number: int, correlation: float) -> list[tuple[int, float]]:
     """The numbered draws that give one frame that same correlation, and their weights."""
     if correlation < _UNRELATED:
         return [(number, 1.0)]

@@ -16,13 +16,13 @@ from oamflow.optics.beams import beam_types
 
 # The radius of the iris round the first order, over that order's distance from the axis. The zeroth order has the
 # fringes of the intensity, and so is twice as wide as the first.
-IRIS = 1 / 3
+IRIS_RATIO = 1 / 3
 _DEPTHS = np.linspace(0, 1, 2049)
 _RADII_A_PIXEL = 16
 
 
 @dataclass(frozen=True)
-class Panel:
+class ModulatorPanel:
     """`scale` is the metres of the beam that one pixel stands for, and `waist` that of the light that falls on it."""
 
     shape: tuple[int, int]
@@ -33,10 +33,10 @@ class Panel:
     waist: float = math.inf
 
 
-class Holograms:
+class HologramGenerator:
     """The geometry that all pairs of one beam share."""
 
-    def __init__(self, beam: beam_types.Beam, panel: Panel) -> None:
+    def __init__(self, beam: beam_types.Beam, panel: ModulatorPanel) -> None:
         self._beam, self._panel = beam, panel
         y, x = np.indices(panel.shape) - np.array(panel.center[::-1])[:, None, None]
         self._radius, self._azimuth = np.hypot(x, y), np.arctan2(y, x)
@@ -48,7 +48,9 @@ class Holograms:
         Also the light that the panel needs at its centre, for each unit of the pair's amplitude.
         """
         panel, modes = self._panel, np.array([mode])
-        inner, outer = (radius / panel.scale for radius in beam_types.annulus(self._beam, modes, beam_types.DARK + 0.5))
+        inner, outer = (
+            radius / panel.scale for radius in beam_types.annulus(self._beam, modes, beam_types.DARK_MARGIN + 0.5)
+        )
         radii = np.arange(inner, min(outer, edge_distance(panel.shape, panel.center)), 1 / _RADII_A_PIXEL)
         radial = self._beam.field(modes, radii * panel.scale)[:, 0] * np.exp((radii / panel.waist) ** 2)
         peak = float(np.abs(radial).max())

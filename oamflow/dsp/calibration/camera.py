@@ -9,17 +9,18 @@ from typing import Any
 import numpy as np
 
 from oamflow.core.stream import Array
-from oamflow.dsp.calibration.beam.search import Search, Sensor
+from oamflow.dsp.calibration.beam.search import SearchResult
 from oamflow.dsp.calibration.beam.shape import Shape
 from oamflow.dsp.calibration.beam.shape_fit import BeamType, fit_shape
-from oamflow.dsp.calibration.beam.tracker import Tracker
+from oamflow.dsp.calibration.beam.tracker import BeamTracker
 from oamflow.dsp.calibration.findings import CameraFindings
+from oamflow.dsp.calibration.pixels.sensor import CameraSensor
 from oamflow.dsp.sampling.geometry import Geometry
 from oamflow.optics.beams.beam_types import PerfectVortex
 
 
 @dataclass(frozen=True)
-class Setup:
+class CalibrationSettings:
     """What is known of the beam beforehand. Places are those of the whole frame."""
 
     modes: Array | None = None
@@ -32,10 +33,10 @@ class Setup:
 
 
 class CameraCalibrator:
-    def __init__(self, sensor: Sensor, setup: Setup) -> None:
+    def __init__(self, sensor: CameraSensor, setup: CalibrationSettings) -> None:
         self._sensor, self._setup, self._origin = sensor, setup, complex(*sensor.corner)
         center = None if setup.center is None else setup.center - self._origin
-        self._tracker = Tracker(sensor, self._aim, center, fixed=not setup.track)
+        self._tracker = BeamTracker(sensor, self._aim, center, fixed=not setup.track)
         self._fits: list[Shape] = []
         self._spikes: Counter[int] = Counter()
         self._shape: Shape | None = None
@@ -43,7 +44,7 @@ class CameraCalibrator:
         if saved := setup.saved:
             self._shape, self._first = Shape.of(saved), (complex(*saved.center) - self._origin, saved.background)
             geometry = self._shape.geometry(self._first[0], setup.modes, sensor.shape)
-            self._tracker.geometry = geometry if center is None else geometry.at(center)
+            self._tracker.geometry = geometry if center is None else geometry.with_center(center)
 
     @property
     def geometry(self) -> Geometry | None:
@@ -51,7 +52,7 @@ class CameraCalibrator:
         return self._tracker.geometry
 
     def __call__(self, counts: Array, image: Array, whole: bool) -> dict[str, Any]:
-        """Write a frame's light into `image`, as a `Tracker` does, and give its tag."""
+        """Write a frame's light into `image`, as a `BeamTracker` does, and give its tag."""
         geometry, total, warnings = self._tracker(counts, image, whole, afresh=self._learning)
         return {"center": None, "counts": total, "warnings": warnings} | (
             geometry.to_tag(self._origin) if geometry else {}
@@ -84,10 +85,10 @@ class CameraCalibrator:
     def _learning(self) -> bool:
         return not self._setup.saved and len(self._fits) < self._setup.frames
 
-    def _aim(self, image: Array, found: Search, changed: bool) -> Geometry:
+    def _aim(self, image: Array, found: SearchResult, changed: bool) -> Geometry:
         setup, last = self._setup, self._tracker.geometry
         if last and (setup.saved or not (changed or self._learning)):
-            return last.at(found.center)
+            return last.with_center(found.center)
         shape, center = fit_shape(
             image, found.center, found.band, found.noise, wanted=setup.beam, waist=setup.waist, fixed=found.fixed
         )

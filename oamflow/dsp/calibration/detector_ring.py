@@ -67,7 +67,7 @@ class RingCalibrator:
             self._replace(light[frame : frame + 1], ~np.isfinite(light[frame]))
         if self._dark and (changed := missing | self._twinless).any():
             dim[changed] = light[changed].mean(axis=1) <= _DIM * light[changed].std(axis=1)
-        names, flagged = (faults.SATURATION, faults.NOT_NUMBERS, faults.NO_BEAM), np.flatnonzero(marks.any(axis=0))
+        names, flagged = (faults.SATURATION, faults.MISSING_VALUES, faults.NO_BEAM), np.flatnonzero(marks.any(axis=0))
         return light, {i: {"warnings": list(itertools.compress(names, marks[:, i]))} for i in flagged.tolist()}
 
     def findings(self) -> RingFindings:

@@ -8,11 +8,11 @@ import scipy.fft
 from oamflow.core.stream import Array, Spec
 from oamflow.dsp.modem.constellation import Constellation
 from oamflow.dsp.modem.training import Training
-from oamflow.dsp.sampling.aperture import Aperture, pixel_light
-from oamflow.dsp.sampling.matched_filter_camera import PixelFilter
-from oamflow.dsp.sampling.matched_filter_ring import DetectorFilter
+from oamflow.dsp.sampling.aperture import Aperture, pixel_fringe_heights
+from oamflow.dsp.sampling.matched_filter_camera import CameraMatchedFilter
+from oamflow.dsp.sampling.matched_filter_ring import RingMatchedFilter
 from oamflow.optics.beams import beam_types
-from oamflow.optics.beams.light import ring_values
+from oamflow.optics.beams.light import intensity_on_circle
 
 _SYMBOLS = 2**13  # Drawn to find the frames' peaks.
 _GROUPS = 16
@@ -62,11 +62,11 @@ def is_resolved(sensor: Spec) -> bool:
 def _on_pixels(sensor: Spec, beam: beam_types.Beam, modes: Array, frames: Array) -> tuple[Array, Array, Array]:
     """The noise gains as [radius, mode], the mean light at each radius, and each frame's peak."""
     pitch = sensor.meta["pitch"]
-    matched, rings = PixelFilter(beam_types.in_pixels(beam, pitch), modes), beam.ring_radius(modes)
-    light = beam.intensity(modes, matched.r * pitch) @ np.abs(frames).mean(axis=0) / 2
+    matched, rings = CameraMatchedFilter(beam_types.in_pixels(beam, pitch), modes), beam.ring_radius(modes)
+    light = beam.intensity(modes, matched.radii * pitch) @ np.abs(frames).mean(axis=0) / 2
     radii = np.unique(np.linspace(rings[0], rings[-1], 1 + int(2 * np.ptp(rings) / beam.width)))
     samples = scipy.fft.next_fast_len(6 * int(modes[-1]) + 16, real=True)
-    means, fringes = beam.intensity(modes, radii), pixel_light(beam, modes, radii, pitch)
+    means, fringes = beam.intensity(modes, radii), pixel_fringe_heights(beam, modes, radii, pitch)
     peaks = [_peaks(frames, modes, samples, *each) for each in zip(means, fringes, strict=True)]
     return matched.noise_gains, light, np.max(peaks, axis=0)
 
@@ -75,7 +75,7 @@ def _on_ring(sensor: Spec, beam: beam_types.Beam, modes: Array, frames: Array) -
     """The same, at one radius."""
     (count,), meta = sensor.shape, sensor.meta
     ring, angles = Aperture.of_ring(count, meta), np.array(meta["angles"]) if "angles" in meta else None
-    matched = DetectorFilter(ring, beam, modes, modes, np.ones(count, bool), angles)
+    matched = RingMatchedFilter(ring, beam, modes, modes, np.ones(count, bool), angles)
     means = Aperture.of_ring(count, {**meta, "fill": 0.0}).response(beam, modes)
     distinct = count // 2 if count % 2 == 0 and ring.arc > 4 else count  # In half a turn.
     peaks = _peaks(frames, modes, max(distinct, 2 * int(modes[-1]) + 1), means, ring.response(beam, modes))
@@ -84,5 +84,7 @@ def _on_ring(sensor: Spec, beam: beam_types.Beam, modes: Array, frames: Array) -
 
 def _peaks(frames: Array, modes: Array, samples: int, means: Array, fringes: Array) -> Array:
     """Over so many samples of half a turn, for modes with these offsets and fringes."""
-    values = ring_values(np.abs(frames) * means, np.angle(frames), modes, samples, fringes / np.maximum(means, 1e-30))
+    values = intensity_on_circle(
+        np.abs(frames) * means, np.angle(frames), modes, samples, fringes / np.maximum(means, 1e-30)
+    )
     return np.asarray(values.max(axis=1))

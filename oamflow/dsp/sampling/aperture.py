@@ -14,7 +14,7 @@ from oamflow.dsp.sampling.zones import Zones
 from oamflow.numerics.interpolation import cubic_response
 from oamflow.optics.beams.beam_types import Beam
 
-META_KEY = "_aperture"
+APERTURE_KEY = "_aperture"
 _FAINTEST = 0.01  # Of a mode's peak intensity, somewhere on the aperture.
 _FLATTEST = 0.05  # Of its fringes' height, across a detector.
 
@@ -42,7 +42,7 @@ class Aperture:
         geometry = {"inner": 0.0, "outer": 0.0, "fill": 0.0, "arc": 2 * math.pi}
         return cls("detectors", count, **{key: meta.get(key, geometry[key]) for key in geometry})
 
-    def on(self, geometry: Geometry, modes: Array | None) -> "Aperture":
+    def in_pixels(self, geometry: Geometry, modes: Array | None) -> "Aperture":
         """The same in pixels, with the radii that it lacks taken from a beam that has these nominal `modes`."""
         if self.outer:
             return replace(self, inner=self.inner / self.pitch, outer=self.outer / self.pitch, pitch=1.0)
@@ -67,14 +67,14 @@ class Aperture:
         if self.method == "detectors":
             light = beam.intensity(modes, r) if beam else np.ones((len(r), len(modes)))
             return np.asarray(weights @ light * self._contrast(modes))
-        light = pixel_light(beam, modes, r, self.pitch, self.method)
+        light = pixel_fringe_heights(beam, modes, r, self.pitch, self.method)
         if self.method == "integrate":
             bins = self.bins(modes)
             kept = self._zones.weights(r / self.pitch, bins) / self._zones.window.weight(r / self.pitch)[:, None]
             light *= kept * np.sinc(bins / self.samples) ** 4
         return np.asarray(weights @ light)
 
-    def response_to_sum(self, beam: Beam | None, modes: Array) -> Array:
+    def response_per_count(self, beam: Beam | None, modes: Array) -> Array:
         """The same for one count over all the detectors, if they saw each mode as well as they see the best."""
         response = self.response(beam, modes)
         best = (response / self._contrast(modes)).max()
@@ -90,7 +90,7 @@ class Aperture:
         if self.pitch and self.outer:
             every = np.arange(1, modes[-1] + 1)
             r = np.clip(beam.ring_radius(every), self.inner, self.outer) if beam else np.full(len(every), self.outer)
-            check_pixels(r, modes, self.pitch)
+            check_pixel_limit(r, modes, self.pitch)
         self._check_samples(modes, sent)
         self.check_light(beam, modes)
 
@@ -101,14 +101,14 @@ class Aperture:
                 f"detectors that fill {self.fill:.0%} of their pitch average away the fringes of mode {flat[0]}; "
                 "lower their `fill`, or use more of them"
             )
-        if beam and len(dark := modes[self.misses(beam, modes)]):
+        if beam and len(dark := modes[self.unlit_modes(beam, modes)]):
             radii = " to ".join(dict.fromkeys(map(LENGTH.format, (self.inner, self.outer))))
             raise ValueError(
                 f"{len(dark)} of the pair modes put almost no light at {radii} from the centre, which is all "
                 f"that is read; mode {dark[-1]} lies at {LENGTH.format(beam.ring_radius(dark)[-1])}"
             )
 
-    def misses(self, beam: Beam, modes: Array) -> Array:
+    def unlit_modes(self, beam: Beam, modes: Array) -> Array:
         """A mask of the modes that put almost no light between its radii."""
         brightest = beam.intensity(modes, self._radii(beam)[0]).max(axis=0)
         return np.asarray(brightest < _FAINTEST * beam.peak_intensity(modes))
@@ -156,7 +156,7 @@ class Aperture:
         return r, 2 * np.pi * pixels * (span / count / self.pitch) * window.weight(pixels) / window.area
 
 
-def pixel_light(beam: Beam | None, modes: Array, r: Array, pitch: float, method: str = "integrate") -> Array:
+def pixel_fringe_heights(beam: Beam | None, modes: Array, r: Array, pitch: float, method: str = "integrate") -> Array:
     """[radius, mode]: the height of each mode's fringes on the pixels at `r`."""
     light = np.ones((len(r), len(modes)))
     if beam:  # A pixel also averages along the radius.
@@ -177,7 +177,7 @@ def pixel_roll_off(frequency: Array, method: str = "integrate") -> Array:
     return total / 2
 
 
-def check_pixels(radii: Array, modes: Array, pitch: float) -> None:
+def check_pixel_limit(radii: Array, modes: Array, pitch: float) -> None:
     """The paper's bound, p ≤ πr/2δ: four pixels a mode round its circle. `radii` are those of modes 1, 2, ..."""
     if (limit := np.count_nonzero(np.arange(1, len(radii) + 1) <= np.pi * radii / (2 * pitch))) < modes[-1]:
         raise ValueError(

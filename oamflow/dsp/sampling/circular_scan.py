@@ -6,13 +6,13 @@ import numpy as np
 import scipy.fft
 
 from oamflow.core.stream import Array
-from oamflow.dsp.sampling.restoration import Subtract, restore
+from oamflow.dsp.sampling.restoration import OffsetMethod, restore
 from oamflow.numerics import simd
-from oamflow.numerics.ellipse import Oval
+from oamflow.numerics.ellipse import Ellipse
 from oamflow.numerics.interpolation import between_pixels
 from oamflow.numerics.kernel import helper, kernel
 
-MARGIN = 2.5  # Pixels between the circle and the frame's edge.
+SCAN_MARGIN = 2.5  # Pixels between the circle and the frame's edge.
 _GROUP, _AHEAD = 16, 32  # Samples that are summed together, and that are fetched before they are needed.
 _NEIGHBOURS = np.array([np.arange(16) % 4 - 1, np.arange(16) // 4 - 1], np.float32)  # The x and y of 4 × 4 pixels.
 
@@ -28,14 +28,14 @@ class CircularScan:
         whole = samples + -samples % _GROUP
         self._points = radius * np.exp(2j * np.pi * np.arange(whole) / samples)
         self._corners, self._weights = np.zeros(whole + _AHEAD, np.uint32), simd.aligned(np.zeros(16 * whole))
-        self._aimed: tuple[tuple[int, ...], Oval] | None = None
+        self._aimed: tuple[tuple[int, ...], Ellipse] | None = None
 
-    def __call__(self, image: Array, oval: Oval, subtract: Subtract, black: float) -> Array:
+    def __call__(self, image: Array, oval: Ellipse, subtract: OffsetMethod, black: float) -> Array:
         """[y, x] to the restored [azimuth]."""
         samples = self.read(image, oval)[None]
         return np.asarray(restore(samples, subtract, black, np.empty_like(samples))[0])
 
-    def read(self, image: Array, oval: Oval) -> Array:
+    def read(self, image: Array, oval: Ellipse) -> Array:
         """[y, x] to [azimuth]."""
         if self._aimed != (image.shape, oval):
             self._aimed = image.shape, oval
@@ -43,7 +43,7 @@ class CircularScan:
         return _scan(np.ascontiguousarray(image), self._corners, self._weights)[: self._samples]
 
 
-def harmonics_on_circles(image: Array, oval: Oval, radii: Array, samples: int) -> Array:
+def harmonics_on_circles(image: Array, oval: Ellipse, radii: Array, samples: int) -> Array:
     """[circle, k]: the mean of the image times exp(−ikφ), from so many samples by bilinear interpolation."""
     return np.asarray(scipy.fft.rfft(_circles(image, oval.terms(), radii, samples), norm="forward"))
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from oamflow.core.stream import Array, Batch, Spec
 from oamflow.dsp.sampling.zones import Zones
-from oamflow.numerics.ellipse import Oval
+from oamflow.numerics.ellipse import Ellipse
 from oamflow.numerics.polar import edge_distance
 from oamflow.optics.beams import beam_types
 
@@ -20,17 +20,17 @@ class Geometry(NamedTuple):
     """A beam on an image, and the annulus that holds its light. Lengths are in pixels of the round beam."""
 
     center: complex  # As x + iy.
-    stretch: complex  # As in `Oval`.
+    stretch: complex  # As in `Ellipse`.
     beam: beam_types.Beam | None  # With none, the light is taken to fill the annulus evenly.
     inner: float
     outer: float
     gain: float | None  # Counts for unit intensity. With none, an amplitude is its pair's total counts.
 
     @property
-    def oval(self) -> Oval:
-        return Oval(self.center, self.stretch)
+    def ellipse(self) -> Ellipse:
+        return Ellipse(self.center, self.stretch)
 
-    def at(self, center: complex) -> "Geometry":
+    def with_center(self, center: complex) -> "Geometry":
         """The same about another centre."""
         return Geometry(center, *self[1:])
 
@@ -42,7 +42,7 @@ class Geometry(NamedTuple):
         """Each mode's counts for unit amplitude, over u_p(r). It is infinite for one that the pixels cannot resolve."""
         if self.gain is not None or self.beam is None:
             return np.full(len(modes), self.gain or 1.0)
-        r = np.linspace(*beam_types.annulus(self.beam, modes, beam_types.DARK + 1), 4096)
+        r = np.linspace(*beam_types.annulus(self.beam, modes, beam_types.DARK_MARGIN + 1), 4096)
         light = self.beam.intensity(modes, r) * (np.pi * r * (r[1] - r[0]))[:, None]
         counts = light.sum(axis=0)
         held = Zones(self.inner, self.outer, np.inf).window.weight(r) @ light > counts / 2
@@ -66,7 +66,7 @@ class Geometry(NamedTuple):
         return Geometry(complex(*tag["center"]) - origin, complex(*shape["stretch"]), beam, inner, outer, None)
 
 
-class Geometries:
+class StreamGeometry:
     """The geometry of each frame of a stream of images, or of profiles made from them.
 
     `center` is [x, y] on the sensor and `pitch` is in metres. They override what the stream says, and `modes` are
@@ -89,7 +89,7 @@ class Geometries:
         #: That of every frame, or None if each brings its own.
         self.fixed = None if "origin" in found else self._nominal(spec, modes)
 
-    def of(self, batch: Batch) -> list[Geometry | None]:
+    def for_batch(self, batch: Batch) -> list[Geometry | None]:
         """None for a frame before any beam was seen."""
         if self.fixed:
             return [self.fixed] * len(batch)
@@ -99,7 +99,9 @@ class Geometries:
         if not (self._last and tag.get(_SHAPE_TAG) == self._last_shape):
             self._last, self._last_shape = Geometry.from_tag(tag, self.origin), tag.get(_SHAPE_TAG)
         center = self._center
-        return self._last and self._last.at(complex(*tag["center"]) - self.origin if center is None else center)
+        return self._last and self._last.with_center(
+            complex(*tag["center"]) - self.origin if center is None else center
+        )
 
     def _nominal(self, spec: Spec, modes: Array | None) -> Geometry:
         if not self.pitch:
@@ -110,7 +112,7 @@ class Geometries:
             beam_types.in_pixels(beam_types.from_meta(spec.meta["beam"]), self.pitch) if "beam" in spec.meta else None
         )
         modes = np.array(spec.meta["modes"]) if modes is None and "modes" in spec.meta else modes
-        radii = lit_radii(beam, modes, beam_types.LIT) or (
+        radii = lit_radii(beam, modes, beam_types.LIT_MARGIN) or (
             0.0,
             edge_distance((rows, columns), (center.real, center.imag)),
         )

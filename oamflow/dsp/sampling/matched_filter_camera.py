@@ -9,24 +9,24 @@ import math
 import numpy as np
 
 from oamflow.core.stream import Array
-from oamflow.dsp.sampling.aperture import pixel_light, pixel_roll_off
+from oamflow.dsp.sampling.aperture import pixel_fringe_heights, pixel_roll_off
 from oamflow.dsp.sampling.polar_sampler import PolarSampler, zones_at
-from oamflow.numerics.ellipse import Oval
-from oamflow.optics.beams.beam_types import LIT, Beam, PerfectVortex, annulus
+from oamflow.numerics.ellipse import Ellipse
+from oamflow.optics.beams.beam_types import LIT_MARGIN, Beam, PerfectVortex, annulus
 
 _HALF_BASE = 1.25  # In widths, of the one zone that is most like a perfect vortex's ring.
 _SPACING = 0.5  # In widths, between the zones of any other beam.
 _NARROWEST = 1.5  # In pixels. The grid would show in anything finer.
 
 
-class PixelFilter:
+class CameraMatchedFilter:
     """Gives A · exp(iΔφ) for pixels that read the mean intensity over their area, from those within `outer`."""
 
     def __init__(self, beam: Beam, modes: Array, outer: float = math.inf, stretch: complex = 0j) -> None:
         if isinstance(beam, PerfectVortex):
             knots = beam.radius + max(_HALF_BASE * beam.width, _NARROWEST) * np.array([-1, 0, 1])
         else:
-            first, last = annulus(beam, modes, LIT + _SPACING)
+            first, last = annulus(beam, modes, LIT_MARGIN + _SPACING)
             last, spacing = min(last, outer), max(_SPACING * beam.width, _NARROWEST)
             knots = np.arange(last, min(first, last - spacing) - spacing, -spacing)[::-1]
         zones, peaks = zones_at(knots), np.maximum(knots[1:-1], 0.5)
@@ -35,14 +35,14 @@ class PixelFilter:
         shares[shares < 1e-3] = 0
 
         edges = np.linspace(max(knots[0], 0), knots[-1], max(256, 8 * len(zones)) + 1)
-        self.r = r = (edges[1:] + edges[:-1]) / 2
+        self.radii = r = (edges[1:] + edges[:-1]) / 2
         weights, pixels = np.stack([zone.weight(r) for zone in zones], axis=1) @ shares, np.diff(np.pi * edges**2)
-        response = pixels @ (weights * pixel_light(beam, modes, r, 1.0)) / 4
+        response = pixels @ (weights * pixel_fringe_heights(beam, modes, r, 1.0)) / 4
         response[response < 1e-6 * beam.peak_intensity(modes)] = np.inf  # No light of that mode is read.
         self._sampler = PolarSampler(zones[::-1], 2 * modes, (shares / response)[::-1], 2 * modes[-1], stretch)
         #: [radius, mode]: what unit variance in the pixels at each of `r` adds to that of a mode's real part.
         self.noise_gains = pixels[:, None] * (weights / response) ** 2 / 2
 
-    def __call__(self, image: Array, oval: Oval) -> Array:
+    def __call__(self, image: Array, oval: Ellipse) -> Array:
         """[y, x] to [mode]."""
         return self._sampler(image, oval)

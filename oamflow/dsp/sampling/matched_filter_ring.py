@@ -15,7 +15,7 @@ _LARGEST = 2**25  # Entries in the matrix.
 _WORST = 1e3  # How many times the noise of an even ring a mode may have.
 
 
-class DetectorFilter:
+class RingMatchedFilter:
     """Gives A · exp(iΔφ) from the detectors that are `alive`, at `angles` or else evenly spaced.
 
     Each reads the mean intensity over its area. Every mode that was `sent` is fitted, so that none leaks.

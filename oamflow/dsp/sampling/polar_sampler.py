@@ -16,7 +16,7 @@ import scipy.fft
 from oamflow.core.stream import Array
 from oamflow.dsp.sampling.polar_sampler_kernel import MOMENTS, RECORD, TAPS, sweep
 from oamflow.numerics import simd
-from oamflow.numerics.ellipse import Oval
+from oamflow.numerics.ellipse import Ellipse
 from oamflow.numerics.kernel import kernel
 
 _SAMPLES_A_FRINGE = 4.0  # With so many, the filter from moments to samples has no aliases to speak of.
@@ -112,20 +112,20 @@ class PolarSampler:
         """The samples in each zone's profile."""
         return [*self._zones["samples"].tolist()]
 
-    def profiles(self, image: Array, oval: Oval) -> Array:
+    def profiles(self, image: Array, oval: Ellipse) -> Array:
         """The zones' profiles end to end, good until the next call. They have a cubic B-spline's roll-off."""
         sweep(np.ascontiguousarray(image), oval.terms(), self._zones, self._taps, self._table, self._profiles)
         return self._profiles
 
-    def by_zone(self, image: Array, oval: Oval) -> Array:
+    def by_zone(self, image: Array, oval: Ellipse) -> Array:
         """[y, x] to [zone, harmonic]."""
         return self._transform(image, oval, np.zeros(self._shares.shape, np.complex64))
 
-    def __call__(self, image: Array, oval: Oval) -> Array:
+    def __call__(self, image: Array, oval: Ellipse) -> Array:
         """[y, x] to [harmonic], summed over the zones."""
         return np.asarray(self._transform(image, oval, np.zeros((1, len(self._harmonics)), np.complex64))[0])
 
-    def _transform(self, image: Array, oval: Oval, out: Array) -> Array:
+    def _transform(self, image: Array, oval: Ellipse, out: Array) -> Array:
         self.profiles(image, oval)
         for first, profiles in self._groups:
             _add_shares(scipy.fft.rfft(profiles), first, self._harmonics, self._shares, out)

@@ -7,14 +7,14 @@ import scipy.fft
 
 from oamflow.core.stream import Array
 from oamflow.dsp.sampling.polar_sampler import PolarSampler
-from oamflow.dsp.sampling.restoration import Subtract
+from oamflow.dsp.sampling.restoration import OffsetMethod
 from oamflow.dsp.sampling.restored_image import half_maximum_shift
 from oamflow.dsp.sampling.zones import Zones
-from oamflow.numerics.ellipse import Oval
+from oamflow.numerics.ellipse import Ellipse
 from oamflow.numerics.kernel import kernel
 
 
-class Annulus:
+class RadialIntegrator:
     """The pixels between two radii, about any centre. Lengths are in pixels, and `band` is as in `PolarSampler`."""
 
     def __init__(self, inner: float, outer: float, samples: int, band: float, stretch: complex = 0j) -> None:
@@ -27,7 +27,7 @@ class Annulus:
         self._sampler = PolarSampler(zones.zones, harmonics, shares, band, stretch, samples)
         self._direct = self._sampler.lengths == [samples]
 
-    def __call__(self, image: Array, oval: Oval, subtract: Subtract, black: float) -> Array:
+    def __call__(self, image: Array, oval: Ellipse, subtract: OffsetMethod, black: float) -> Array:
         """[y, x] to [azimuth]: the mean over radius, by area, of the image less an offset at each radius.
 
         Such an offset has no harmonic but 0, so it is taken from the profile. The profile has the roll-off of

@@ -7,10 +7,10 @@ import numpy as np
 from oamflow.core.stream import Array
 from oamflow.numerics.kernel import kernel
 
-Subtract: TypeAlias = Literal["mean", "half_max"]
+OffsetMethod: TypeAlias = Literal["mean", "half_max"]
 
 
-def restore(samples: Array, subtract: Subtract, black: float, out: Array) -> Array:
+def restore(samples: Array, subtract: OffsetMethod, black: float, out: Array) -> Array:
     """Restore [frame, azimuth] samples that were taken at one radius, into `out`.
 
     >>> restore(np.array([[10, 12, 10, 18]]), "half_max", black=10, out=np.empty((1, 4), np.float32))

@@ -11,14 +11,16 @@ import numpy as np
 
 from oamflow.core.stream import Array
 from oamflow.dsp.sampling.polar_sampler import Zone
-from oamflow.dsp.sampling.restoration import Subtract
-from oamflow.numerics.ellipse import Oval, chords, radius_at, rows_of
+from oamflow.dsp.sampling.restoration import OffsetMethod
+from oamflow.numerics.ellipse import Ellipse, chords, radius_at, rows_of
 from oamflow.numerics.kernel import helper, kernel
 
 f32 = np.float32
 
 
-def restored_image(image: Array, oval: Oval, inner: float, outer: float, subtract: Subtract, black: float) -> Array:
+def restored_image(
+    image: Array, oval: Ellipse, inner: float, outer: float, subtract: OffsetMethod, black: float
+) -> Array:
     """The paper's Fig. 1d, as float32 [y, x]. It is zero outside the annulus."""
     pixels, depths = _locate(image.shape, oval.terms(), inner, outer)
     values, restored = image.take(pixels).astype(f32), np.zeros(image.shape, f32)
@@ -29,7 +31,7 @@ def restored_image(image: Array, oval: Oval, inner: float, outer: float, subtrac
     return restored
 
 
-def half_maximum_shift(image: Array, oval: Oval, window: Zone, black: float) -> float:
+def half_maximum_shift(image: Array, oval: Ellipse, window: Zone, black: float) -> float:
     """What an integrated profile gains if half the maximum is taken away at each radius, in place of the mean."""
     inner = max(window.inner, 0.0)
     pixels, depths = _locate(image.shape, oval.terms(), inner, window.outer)

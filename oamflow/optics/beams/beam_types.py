@@ -11,9 +11,9 @@ from scipy.special import gammaln, xlogy
 from oamflow.core.stream import Array
 
 # Distances from a mode's ring, in units of the beam's `width`.
-LIT = 1.5  # The intensity has fallen to 1%.
-FAINT = 2.15  # To 1e-4.
-DARK = 2.8  # It has fallen below a 16-bit count.
+LIT_MARGIN = 1.5  # The intensity has fallen to 1%.
+FAINT_MARGIN = 2.15  # To 1e-4.
+DARK_MARGIN = 2.8  # It has fallen below a 16-bit count.
 
 
 @dataclass(frozen=True)
@@ -43,13 +43,13 @@ class PerfectVortex:
 
     def bandwidth(self, modes: Array) -> float:
         """The fields' highest spatial frequency, in radians a metre."""
-        inner = max(self.radius - FAINT * self.width, self.width / 4)
-        return math.hypot(modes.max() / inner, 2 * FAINT / self.width)
+        inner = max(self.radius - FAINT_MARGIN * self.width, self.width / 4)
+        return math.hypot(modes.max() / inner, 2 * FAINT_MARGIN / self.width)
 
     def radial_bandwidth(self, modes: Array, distance: float, wavelength: float) -> float:
         """The part of that along the radius, a distance upstream."""
         skew = distance * self.bandwidth(modes) * wavelength / (2 * math.pi * self.radius)
-        return 2 * FAINT / self.width + self.bandwidth(modes) * skew / math.hypot(1, skew)
+        return 2 * FAINT_MARGIN / self.width + self.bandwidth(modes) * skew / math.hypot(1, skew)
 
     def fringes(self, modes: Array) -> float:
         """The highest spatial frequency of their intensity."""
@@ -57,8 +57,8 @@ class PerfectVortex:
 
     def annulus_before(self, modes: Array, distance: float, wavelength: float) -> tuple[float, float]:
         """Where the fields were, a distance upstream. The ring spreads as a Gaussian beam, and its rays are skew."""
-        k, inner = 2 * math.pi / wavelength, max(self.radius - DARK * self.width, self.width / 4)
-        margin = DARK * math.hypot(self.width, 2 * distance / (k * self.width))
+        k, inner = 2 * math.pi / wavelength, max(self.radius - DARK_MARGIN * self.width, self.width / 4)
+        margin = DARK_MARGIN * math.hypot(self.width, 2 * distance / (k * self.width))
         least = distance * modes.min() / (k * (self.radius + margin))
         most = distance * math.tan(math.asin(min(0.9, modes.max() / (k * inner))))
         return max(0.0, math.hypot(self.radius, least) - margin), math.hypot(self.radius, most) + margin
@@ -105,17 +105,17 @@ class LaguerreGauss:
 
     def bandwidth(self, modes: Array) -> float:
         """A mode's spectrum is the same mode, of waist 2/w₀."""
-        return 2 / self.waist * (math.sqrt(modes.max() / 2) + FAINT)
+        return 2 / self.waist * (math.sqrt(modes.max() / 2) + FAINT_MARGIN)
 
     def radial_bandwidth(self, modes: Array, distance: float, wavelength: float) -> float:
         skew = abs(self.z - distance) * wavelength / (math.pi * self.waist**2)
-        return (2 * FAINT * math.sqrt(2) / self.waist + self.bandwidth(modes) * skew) / math.hypot(1, skew)
+        return (2 * FAINT_MARGIN * math.sqrt(2) / self.waist + self.bandwidth(modes) * skew) / math.hypot(1, skew)
 
     def fringes(self, modes: Array) -> float:
         return 2 * self.bandwidth(modes) * self.waist / self.spot
 
     def annulus_before(self, modes: Array, distance: float, wavelength: float) -> tuple[float, float]:
-        return annulus(replace(self, z=self.z - distance), modes, DARK + 0.5)
+        return annulus(replace(self, z=self.z - distance), modes, DARK_MARGIN + 0.5)
 
     def _intensity(self, modes: Array, squared: Array) -> Array:
         """In logarithms, because 171! is already too large for a float."""

@@ -12,9 +12,9 @@ import scipy.fft
 
 from oamflow.core.stream import Array
 from oamflow.numerics.kernel import kernel
-from oamflow.optics.beams.beam_types import DARK, Beam, annulus
+from oamflow.optics.beams.beam_types import DARK_MARGIN, Beam, annulus
 from oamflow.optics.beams.circles import Circles
-from oamflow.optics.beams.light import Pairs
+from oamflow.optics.beams.light import CompactLight
 
 
 class Envelopes(NamedTuple):
@@ -25,7 +25,7 @@ class Envelopes(NamedTuple):
     series: Array
 
 
-class Pattern:
+class IntensityPattern:
     """All that the frames of one beam, behind one screen, have in common."""
 
     def __init__(self, modes: Array, circles: Circles, envelopes: Iterable[Envelopes], coherent: bool) -> None:
@@ -35,12 +35,12 @@ class Pattern:
         self._highest = max(int(self._shifts[:, pairs].max()) + each.shape[2] // 2 for pairs, _, each in self._terms)
 
     @classmethod
-    def in_clear_air(cls, beam: Beam, modes: Array, coherent: bool) -> "Pattern":
-        circles = Circles.between(*annulus(beam, modes, DARK), beam.width / 10)
+    def in_clear_air(cls, beam: Beam, modes: Array, coherent: bool) -> "IntensityPattern":
+        circles = Circles.between(*annulus(beam, modes, DARK_MARGIN), beam.width / 10)
         series = np.tile(beam.field(modes, circles.radii).T[:, None].astype(np.complex64), (2, 1, 1, 1))
         return cls(modes, circles, [Envelopes(slice(None), circles, np.ascontiguousarray(series))], coherent)
 
-    def series(self, frame: Pairs) -> Array:
+    def series(self, frame: CompactLight) -> Array:
         """One frame's intensity, as [harmonic from 0, circle]."""
         top, turn = self._highest, frame.fringes
         if not self._coherent:

@@ -14,13 +14,13 @@ import scipy.fft
 from oamflow.core.stream import Array, Spec
 from oamflow.optics.beams import beam_types
 
-REFERENCE_REACH = 600e-6  # Half the reference camera.
-OFF_AXIS = "_off_axis"  # In a spec: "fixed" or "moving". It chooses a sensor's method, and the sensor drops it.
+REFERENCE_HALF_WIDTH = 600e-6  # Half the reference camera.
+OFF_AXIS_KEY = "_off_axis"  # In a spec: "fixed" or "moving". It chooses a sensor's method, and the sensor drops it.
 _COHERENT_HEADROOM = 4  # Random carriers make brighter spots than matched incoherent pairs.
 _TOP_LEVEL = 1.5  # Where the spec names no levels.
 
 
-class Pairs(NamedTuple):
+class CompactLight(NamedTuple):
     """Views of a batch of compact light, each with the frame as its first axis."""
 
     amplitudes: Array
@@ -35,9 +35,9 @@ class Pairs(NamedTuple):
         """Each pair's fringe over its offset, as a complex number."""
         return np.asarray((1 - self.blurs) * np.exp(1j * self.phases))
 
-    def frames(self) -> Iterator["Pairs"]:
+    def frames(self) -> Iterator["CompactLight"]:
         """The same for one frame at a time, without that axis."""
-        return map(Pairs._make, zip(*self, strict=True))
+        return map(CompactLight._make, zip(*self, strict=True))
 
 
 def compact_shape(modes: int) -> tuple[int]:
@@ -48,14 +48,14 @@ def is_compact(spec: Spec) -> bool:
     return len(spec.shape) == 1
 
 
-def unpack(light: Array) -> Pairs:
+def unpack(light: Array) -> CompactLight:
     """The background is a fraction of the design's peak, which only the sensor may be able to work out."""
     n = light.shape[1] // 4
     amplitudes, phases, carriers, blurs = (light[:, k * n : (k + 1) * n] for k in range(4))
-    return Pairs(amplitudes, phases, carriers, blurs, light[:, -3:-1], light[:, -1])
+    return CompactLight(amplitudes, phases, carriers, blurs, light[:, -3:-1], light[:, -1])
 
 
-def blend(first: Array, second: Array, shares: Array) -> Array:
+def blend_frames(first: Array, second: Array, shares: Array) -> Array:
     """Compact light that is each frame of `first`, and for its share of the time that of `second`."""
     shares = shares[:, None].astype(np.float32)
     light = first + shares * (second - first)
@@ -66,7 +66,9 @@ def blend(first: Array, second: Array, shares: Array) -> Array:
     return np.asarray(light)
 
 
-def ring_values(amplitudes: Array, phases: Array, bins: Array, samples: int, contrast: Array | int = 1) -> Array:
+def intensity_on_circle(
+    amplitudes: Array, phases: Array, bins: Array, samples: int, contrast: Array | int = 1
+) -> Array:
     """Σ (A/2)(1 + contrast · cos(2pφ + Δφ)) at evenly spaced angles, over which mode p makes `bins` fringes."""
     spectrum = np.zeros((*amplitudes.shape[:-1], samples // 2 + 1), np.complex64)
     spectrum[..., 0] = amplitudes.sum(axis=-1) / 2
@@ -77,7 +79,7 @@ def ring_values(amplitudes: Array, phases: Array, bins: Array, samples: int, con
 
 
 @dataclass(frozen=True)
-class Design:
+class TransmitterDesign:
     """The transmitter as it was designed. It knows nothing of the data or the channel."""
 
     beam: beam_types.Beam
@@ -89,7 +91,7 @@ class Design:
     data_in_phases: bool
 
     @classmethod
-    def of(cls, spec: Spec, reach: float = REFERENCE_REACH) -> "Design":
+    def from_spec(cls, spec: Spec, reach: float = REFERENCE_HALF_WIDTH) -> "TransmitterDesign":
         """Read a light stream's nominal values. A waist that was left open is fitted within `reach`."""
         meta = spec.meta
         modes, beam = np.array(meta.get("modes", [])), dict(meta.get("beam", {}))
@@ -103,7 +105,7 @@ class Design:
         qam = meta.get("modulation") == "qam"
         return cls(beam_types.from_meta(beam), modes, phases, top, wavelength, meta.get("coherent", False), qam)
 
-    def peak(self, weights: Array | None = None) -> float:
+    def peak_intensity(self, weights: Array | None = None) -> float:
         """The highest intensity that any data can give: that with every pair at its top level, and in step if the data
         can put them so.
 
@@ -117,4 +119,4 @@ class Design:
         samples = scipy.fft.next_fast_len(16 * int(self.modes.max()), real=True)
         top = self.top_level * (min(len(self.modes), _COHERENT_HEADROOM) if self.coherent else 1)
         phases = 0 * self.phases if self.data_in_phases else self.phases
-        return top * float(ring_values(weights, phases, self.modes, samples).max())
+        return top * float(intensity_on_circle(weights, phases, self.modes, samples).max())

@@ -18,7 +18,7 @@ _NEAR = np.arange(-4, 5)  # The cells round zero frequency, along one axis.
 
 
 @dataclass(frozen=True)
-class Spectrum:
+class VonKarmanSpectrum:
     """Φ(f) = 0.023 r₀^(-5/3) (f² + 1/L₀²)^(-11/6) exp(-(2πf·l₀/5.92)²), with f in cycles a metre.
 
     An infinite outer scale L₀ and an inner scale l₀ of zero give Kolmogorov's.
@@ -35,18 +35,18 @@ class Spectrum:
     def variance(self, radius: float) -> float:
         """The expected variance of the phase about its mean over a disc.
 
-        >>> round(Spectrum(r0=1.0).variance(radius=0.5), 2)  # Noll's value.
+        >>> round(VonKarmanSpectrum(r0=1.0).variance(radius=0.5), 2)  # Noll's value.
         1.03
         """
         f, powers = self._bands(radius)
         x = 2 * np.pi * f * radius
         return float(powers @ np.where(x < 1e-3, x**2 / 4, 1 - (2 * j1(x) / x) ** 2))
 
-    def with_strehl(self, strehl: float, radius: float) -> "Spectrum":
+    def with_strehl(self, strehl: float, radius: float) -> "VonKarmanSpectrum":
         """The same shape, with the variance 1/SR - 1 over a disc."""
         return replace(self, r0=self.r0 * (self.variance(radius) / (1 / strehl - 1)) ** (3 / 5))
 
-    def scattered(self, radius: float) -> tuple[Array, Array]:
+    def scattered_power(self, radius: float) -> tuple[Array, Array]:
         """Frequencies, and about what share of a beam's power the screen sends beyond each.
 
         Ripples finer than f scatter as much as their variance. The slopes of the coarser ones then spread it.
@@ -62,13 +62,13 @@ class Spectrum:
         return f, 2 * np.pi * f**2 * self.density(f) * step
 
 
-class Screens:
+class PhaseScreens:
     """Endless screens that hold frequencies up to `cutoff`, seen through a window of at least `reach` a side.
 
     A key draws the same ripples whatever the strength or the cutoff, so that conditions can be compared.
     """
 
-    def __init__(self, spectrum: Spectrum, reach: float, cutoff: float) -> None:
+    def __init__(self, spectrum: VonKarmanSpectrum, reach: float, cutoff: float) -> None:
         # At least twice the window, or its far sides would be too alike. Beams of about one size share it.
         self._period = period = 2.0 ** (math.ceil(2 * math.log2(4 * reach)) / 2)
         self._steps = steps = np.arange(-math.ceil(cutoff * period), math.ceil(cutoff * period) + 1)

@@ -15,7 +15,7 @@ import scipy.ndimage
 
 from oamflow.core.stream import Array
 from oamflow.core.units import LENGTH
-from oamflow.optics.beams.beam_types import DARK, Beam, annulus
+from oamflow.optics.beams.beam_types import DARK_MARGIN, Beam, annulus
 from oamflow.optics.beams.circles import Circles
 from oamflow.optics.beams.intensity_pattern import Envelopes
 from oamflow.optics.channel.propagation import EDGE, Path, Propagator, sideways
@@ -41,7 +41,7 @@ class ScatterLayout:
     groups: list[Group]
 
     @classmethod
-    def of(cls, beam: Beam, modes: Array, distance: float, wavelength: float, ripple: float) -> "ScatterLayout":
+    def for_beam(cls, beam: Beam, modes: Array, distance: float, wavelength: float, ripple: float) -> "ScatterLayout":
         """For a screen that adds up to `ripple` radians a metre to the light's own spatial frequencies."""
         band = beam.bandwidth(modes) + ripple
         if EDGE * band > _STEEPEST * 2 * math.pi / wavelength:
@@ -54,7 +54,7 @@ class ScatterLayout:
         before, after = (beam.radial_bandwidth(modes, z, wavelength) for z in (distance, 0))
         start_step = 2 * math.pi / (EDGE * band + before + ripple)
         end_step = min(2 * math.pi / (EDGE * band + after), 0.9 * math.pi / ripple, beam.width / 6)
-        margin = math.hypot(DARK, sideways(distance, wavelength, ripple) / beam.width)
+        margin = math.hypot(DARK_MARGIN, sideways(distance, wavelength, ripple) / beam.width)
         groups = []
         starts = np.unique((modes - 1) // _GROUP, return_index=True)[1].tolist()
         for pairs in map(slice, starts, [*starts[1:], len(modes)]):
@@ -76,7 +76,7 @@ class Scatterer:
     """One beam on one path, for any number of screens."""
 
     def __init__(self, beam: Beam, modes: Array, distance: float, wavelength: float, ripple: float) -> None:
-        self._layout, self._modes = ScatterLayout.of(beam, modes, distance, wavelength, ripple), modes
+        self._layout, self._modes = ScatterLayout.for_beam(beam, modes, distance, wavelength, ripple), modes
         self._propagator = Propagator(self._layout.path)
         self._fields = self._propagator.back(beam.field(modes, self._layout.path.end.radii).T, modes)
 

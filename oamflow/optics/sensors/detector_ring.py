@@ -7,15 +7,15 @@ import numpy as np
 
 from oamflow.core.stream import Array
 from oamflow.numerics.matrix_product import product
-from oamflow.optics.beams.beam_types import DARK, Beam, annulus
+from oamflow.optics.beams.beam_types import DARK_MARGIN, Beam, annulus
 from oamflow.optics.beams.circles import Places, evaluate, locate
-from oamflow.optics.beams.intensity_pattern import Pattern
-from oamflow.optics.beams.light import Pairs, ring_values
+from oamflow.optics.beams.intensity_pattern import IntensityPattern
+from oamflow.optics.beams.light import CompactLight, intensity_on_circle
 from oamflow.optics.sensors.quadrature import gauss, pair_means
 
 
 @dataclass(frozen=True)
-class Ring:
+class DetectorRing:
     """Detector k is the sector between two radii, centred on the azimuth k · arc / count, or on its `places`."""
 
     count: int
@@ -51,13 +51,13 @@ class Ring:
 
     def points_for(self, beam: Beam, modes: Array, away: float) -> tuple[Array, Array]:
         """Enough of them for a beam that is so far off the axis."""
-        if away > self.outer + annulus(beam, modes, DARK)[1]:  # It misses every detector.
+        if away > self.outer + annulus(beam, modes, DARK_MARGIN)[1]:  # It misses every detector.
             return self.points(0, 0)
         length = self.outer - self.inner
         shear = float((2 * modes / beam.ring_radius(modes) ** 2).max()) * away * min(length, 4 * beam.width)
         return self.points(6 * length / beam.width + shear, self.span * (2 * modes.max() + 6 * away / beam.width))
 
-    def weights(self, beam: Beam, modes: Array) -> Array:
+    def mode_weights(self, beam: Beam, modes: Array) -> Array:
         """The mean of each mode's u_p(r) on a detector, for a centred beam."""
         r, shares = self.radii(6 * (self.outer - self.inner) / beam.width)
         return np.asarray(shares @ beam.intensity(modes, r))
@@ -66,19 +66,19 @@ class Ring:
 class RingSampler:
     """Evaluates compact light on the detectors alone. Each new offset costs far more than a frame."""
 
-    def __init__(self, ring: Ring, beam: Beam, modes: Array) -> None:
+    def __init__(self, ring: DetectorRing, beam: Beam, modes: Array) -> None:
         self._ring, self._beam, self._modes = ring, beam, modes
-        self._weights = ring.weights(beam, modes).astype(np.float32)
+        self._weights = ring.mode_weights(beam, modes).astype(np.float32)
         self._contrast = np.sinc(modes * ring.span / np.pi).astype(np.float32)
         self._regular = ring.is_regular(modes)
         self._matrix: tuple[complex, Array] | None = None
 
     @staticmethod
-    def memory(ring: Ring, modes: Array, centred: bool) -> int:
+    def memory(ring: DetectorRing, modes: Array, centred: bool) -> int:
         """About the most bytes for each mode's response on each detector, where a Fourier transform will not do."""
         return 0 if centred and ring.is_regular(modes) else 64 * ring.count * len(modes)
 
-    def sample(self, light: Pairs) -> Array:
+    def sample(self, light: CompactLight) -> Array:
         """[frame, detector], without the background."""
         offsets = light.offsets[:, 0] + 1j * light.offsets[:, 1]
         out = np.empty((len(offsets), self._ring.count), np.float32)
@@ -87,7 +87,7 @@ class RingSampler:
             amplitudes, phases, sharp = light.amplitudes[these], light.phases[these], 1 - light.blurs[these]
             if self._regular and not offset:  # One inverse Fourier transform will do.
                 weighted, contrast = amplitudes * self._weights, self._contrast * sharp
-                out[these] = ring_values(weighted, phases, 2 * self._modes, out.shape[1], contrast)
+                out[these] = intensity_on_circle(weighted, phases, 2 * self._modes, out.shape[1], contrast)
             else:
                 fringes = amplitudes * sharp
                 terms = np.concatenate([amplitudes, fringes * np.cos(phases), fringes * np.sin(phases)], axis=1)
@@ -112,12 +112,12 @@ class RingSampler:
 class PointSampler:
     """The same for a beam that moves, or for coherent pairs: each frame is read at points on each detector."""
 
-    def __init__(self, ring: Ring, beam: Beam, modes: Array, coherent: bool) -> None:
+    def __init__(self, ring: DetectorRing, beam: Beam, modes: Array, coherent: bool) -> None:
         self._ring, self._beam, self._modes = ring, beam, modes
-        self._pattern = Pattern.in_clear_air(beam, modes, coherent)
+        self._pattern = IntensityPattern.in_clear_air(beam, modes, coherent)
         self._aim(0)
 
-    def sample(self, light: Pairs) -> Array:
+    def sample(self, light: CompactLight) -> Array:
         out = np.empty((len(light.offsets), self._ring.count), np.float32)
         for means, frame in zip(out, light.frames(), strict=True):
             if (offset := complex(*frame.offsets)) != self._offset:

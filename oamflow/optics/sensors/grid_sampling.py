@@ -14,7 +14,7 @@ from oamflow.core.stream import Array
 from oamflow.numerics.interpolation import SINC_REACH, spline_taps, windowed_sinc
 from oamflow.numerics.polar import from_middle
 from oamflow.numerics.separable_filter import Taps, apply_taps
-from oamflow.optics.sensors.detector_ring import Ring
+from oamflow.optics.sensors.detector_ring import DetectorRing
 from oamflow.optics.sensors.quadrature import gauss
 
 
@@ -39,7 +39,7 @@ class GridToPixels:
 class GridToRing:
     """The mean intensity on each detector of a ring, through a cubic B-spline whose roll-off is undone first."""
 
-    def __init__(self, grid: tuple[int, ...], spacing: float, ring: Ring) -> None:
+    def __init__(self, grid: tuple[int, ...], spacing: float, ring: DetectorRing) -> None:
         points, shares = ring.points((ring.outer - ring.inner) / spacing, np.pi * ring.outer * ring.span / spacing)
         parts = []
         for angles in np.array_split(ring.angles, max(1, ring.count * len(points) // 2**16)):
@@ -56,7 +56,7 @@ class GridToRing:
         return np.asarray(self._matrix @ apply_taps(intensity, *self._sharpen).ravel(), np.float32)
 
 
-def move(intensity: Array, rotation: float, shift: Array) -> Array:
+def rotate_and_shift(intensity: Array, rotation: float, shift: Array) -> Array:
     """Turn a grid's light about its middle, then shift it by (x, y) samples."""
     if rotation:
         intensity = scipy.ndimage.rotate(intensity, -math.degrees(rotation), reshape=False, order=5)

@@ -13,12 +13,12 @@ import scipy.fft
 from oamflow.core.stream import Array
 from oamflow.core.units import LENGTH
 from oamflow.numerics import simd
-from oamflow.numerics.ellipse import Oval, chords, rows_of
+from oamflow.numerics.ellipse import Ellipse, chords, rows_of
 from oamflow.numerics.kernel import helper, kernel
 from oamflow.numerics.polar import turns_of_unit
-from oamflow.optics.beams.beam_types import DARK, Beam, PerfectVortex, annulus
+from oamflow.optics.beams.beam_types import DARK_MARGIN, Beam, PerfectVortex, annulus
 from oamflow.optics.beams.circles import table_columns
-from oamflow.optics.beams.light import Pairs
+from oamflow.optics.beams.light import CompactLight
 from oamflow.optics.sensors.quadrature import gauss, pair_means
 
 # A square pixel looks the same after a quarter turn, so it moves a little of mode p to p ± 2 and p ± 4.
@@ -27,12 +27,12 @@ _COLUMNS_A_FRINGE = 16
 _STEPS = 256  # Entries a pixel in the table of the envelope.
 
 
-class Renderer:
+class PixelRenderer:
     """Draws Σ A u_p(r) cos²(pφ + Δφ/2), averaged over each pixel."""
 
     def __init__(self, beam: Beam, modes: Array, shape: tuple[int, ...], pitch: float) -> None:
         self._shape, self._pitch = shape, pitch
-        inner, outer = annulus(beam, modes, DARK)
+        inner, outer = annulus(beam, modes, DARK_MARGIN)
         self._inner, self._outer = max(0.0, inner - pitch), outer + pitch
         self._step = _row_step(beam, pitch)
         radii = self._inner + self._step * np.arange(math.ceil((self._outer - self._inner) / self._step) + 2)
@@ -55,17 +55,17 @@ class Renderer:
     @staticmethod
     def memory(beam: Beam, modes: Array, pitch: float) -> float:
         """About the most bytes for the envelope's table, which spans the beam however little of it the pixels see."""
-        inner, outer = annulus(beam, modes, DARK)
+        inner, outer = annulus(beam, modes, DARK_MARGIN)
         return 32 * _STEPS * (outer - inner) / pitch
 
-    def render(self, frame: Pairs) -> tuple[Array, float]:
+    def render(self, frame: CompactLight) -> tuple[Array, float]:
         """One frame, good until the next call, and its peak."""
         phasors = np.stack([frame.amplitudes, frame.amplitudes * frame.fringes]).astype(np.complex64)
         _fill_spectrum(phasors, self._harmonics, self._weights, self._spectrum)
         table = scipy.fft.irfft(self._spectrum, self._columns, norm="forward")
         table = np.concatenate([table[:, -1:], table, table[:, :3]], axis=1)
         offset = complex(*frame.offsets.tolist()) / self._pitch
-        circle = Oval(complex(self._shape[1] - 1, self._shape[0] - 1) / 2 + offset).terms()
+        circle = Ellipse(complex(self._shape[1] - 1, self._shape[0] - 1) / 2 + offset).terms()
         peak = _draw(table, self._envelope, circle, self._radii, not offset, self._drawn, self._frame)
         return self._frame, float(peak)
 
@@ -127,7 +127,7 @@ def _draw(
 ) -> np.float32:
     """Draw the lit pixels, clear those that were lit before and are not now, and give the peak.
 
-    `circle` is `Oval.terms`, and `radii` are the inner, the outer and the step between the table's rows, in pixels.
+    `circle` is `Ellipse.terms`, and `radii` are the inner, the outer and the step between the table's rows, in pixels.
     A `centred` beam's lower half is its upper half turned round.
     """
     (height, width), peak = out.shape, simd.zeros(16)

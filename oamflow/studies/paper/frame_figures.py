@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
-from oamflow.dsp.sampling.aperture import META_KEY
+from oamflow.dsp.sampling.aperture import APERTURE_KEY
 from oamflow.graph.flowgraph import Flowgraph
 from oamflow.studies.drawing import literal, picture
 from oamflow.studies.paper.experiments import LINKS, flowgraph
@@ -69,7 +69,7 @@ def message_frame(stem: Path, link: str, noises: tuple[str, str], seed: int) -> 
 
 
 def _frame(panels: list[Axes], run: Tapped, figure: Figure) -> None:
-    sensor, radius = run.specs["sensor.out"].meta, 1e6 * run.specs["restorer.out"].meta[META_KEY]["outer"]
+    sensor, radius = run.specs["sensor.out"].meta, 1e6 * run.specs["restorer.out"].meta[APERTURE_KEY]["outer"]
     counts = run.frames["sensor.out"][0] - sensor["black_level"]
     for axes in panels:
         shown = show(axes, counts, sensor["pitch"], cmap="inferno", vmin=0)

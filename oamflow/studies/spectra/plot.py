@@ -37,7 +37,7 @@ def _image(axes: Any, spectra: Spectra, i: int) -> None:
     center, geometry = spectra.center(i), Geometry.from_tag(spectra.tags[i], 0j)
     if not (center and geometry and geometry.beam):
         return
-    oval, turn = geometry.oval, np.exp(1j * np.linspace(0, 2 * np.pi, 361))
+    oval, turn = geometry.ellipse, np.exp(1j * np.linspace(0, 2 * np.pi, 361))
     ring = geometry.beam.ring_radius(np.array([spectra.strongest(i) or 1]))[0]
     for radius, style, colour in ((geometry.inner, "--", "0.7"), (ring, "-", _FOUND), (geometry.outer, "--", "0.7")):
         line = oval.to_frame(radius * turn)

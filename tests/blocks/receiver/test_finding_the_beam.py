@@ -6,8 +6,8 @@ from scipy import ndimage
 
 from helpers import through
 from oamflow import Spec
-from oamflow.dsp.calibration.beam.coarse_search import survey
-from oamflow.dsp.calibration.pixels.background import surface
+from oamflow.dsp.calibration.beam.coarse_search import coarse_search
+from oamflow.dsp.calibration.pixels.background import background_surface
 from oamflow.dsp.calibration.pixels.defects import fill_in, find_spikes, spike_threshold
 from scenes import counts, petals, vortex_frame
 from spoiled import bayer, bordered, jpeg, ring, spot, spots_on_ring, three_lobes
@@ -130,7 +130,7 @@ def test_a_tiny_beam_is_no_cluster(rng, p, waist, center):
 @pytest.mark.parametrize("p", [12, 52])
 def test_nor_are_the_fringes_of_a_thin_ring(rng, p):
     frame = counts(vortex_frame(SHAPE, CENTER, 38, 1.5, np.arange(1, p + 1) == p, np.zeros(p)), rng, noise=0.005)
-    assert not len(survey(frame.astype(np.float32), 1, None, False).filled)
+    assert not len(coarse_search(frame.astype(np.float32), 1, None, False).filled)
 
 
 @pytest.mark.parametrize("phase", range(4))
@@ -189,11 +189,11 @@ def test_a_survey_states_all_that_it_did(rng, sign):
     )
     frame = bordered(frame.astype(np.float32), (3, 0, 40, 9), 4095)
     frame[50:53, 200:203] = 4000
-    seen = survey(image := frame.copy(), 0, None, False)
+    seen = coarse_search(image := frame.copy(), 0, None, False)
     assert seen.picture == (slice(3, 240), slice(40, 311)) and len(seen.filled) == 9 and seen.inverted == (sign < 0)
     fill_in(frame, seen.filled)
     again = np.zeros(WIDE)
-    again[seen.picture] = sign * (frame - surface(seen.fit, WIDE))[seen.picture]
+    again[seen.picture] = sign * (frame - background_surface(seen.fit, WIDE))[seen.picture]
     np.testing.assert_allclose(image, again, atol=0.01)
 
 
@@ -202,4 +202,4 @@ def test_frames_too_small_for_a_margin(rng, shape):
     for frame in np.zeros(shape), rng.integers(0, 2, shape) * 255, np.eye(*shape):
         image = frame.astype(np.float32)
         fill_in(image, find_spikes(image, spike_threshold(image, 1, 1)))
-        assert np.isfinite(survey(image, 1, None, False).background) and np.isfinite(image).all()
+        assert np.isfinite(coarse_search(image, 1, None, False).background) and np.isfinite(image).all()

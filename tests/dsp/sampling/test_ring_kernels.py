@@ -118,4 +118,4 @@ def test_each_warning_comes_in_its_own_frame(count, ceiling, batches):
         light, tags = calibrate(counts[frames])
         assert np.isfinite(light).all()
         found |= {frames[index]: tag["warnings"] for index, tag in tags.items()}
-    assert found == {1: [faults.SATURATION], 2: [faults.SATURATION], 3: [faults.NOT_NUMBERS], 5: [faults.NO_BEAM]}
+    assert found == {1: [faults.SATURATION], 2: [faults.SATURATION], 3: [faults.MISSING_VALUES], 5: [faults.NO_BEAM]}

@@ -11,15 +11,15 @@ from scipy import ndimage
 from oamflow.dsp.sampling.circular_scan import CircularScan
 from oamflow.dsp.sampling.demux import Demultiplexer
 from oamflow.dsp.sampling.polar_sampler import PolarSampler, Zone, square_side
-from oamflow.dsp.sampling.radial_integration import Annulus
+from oamflow.dsp.sampling.radial_integration import RadialIntegrator
 from oamflow.dsp.sampling.restored_image import restored_image
-from oamflow.numerics.ellipse import Oval
+from oamflow.numerics.ellipse import Ellipse
 from oamflow.numerics.interpolation import cubic_response
 from scenes import polar
 
 IMAGES = np.random.default_rng(0).integers(0, 4096, (2, 90, 100), np.uint16)
 CENTER = (51.3, 44.6)
-ROUND = Oval(complex(*CENTER))
+ROUND = Ellipse(complex(*CENTER))
 Y, X = np.indices(IMAGES.shape[1:])
 R, PHI = np.hypot(X - CENTER[0], Y - CENTER[1]), np.arctan2(Y - CENTER[1], X - CENTER[0])
 CIRCLE = complex(*CENTER) + 40 * np.exp(2j * np.pi * np.arange(77) / 77)
@@ -41,7 +41,7 @@ def scan(images, oval=ROUND, radius=40, cubic=True):
 
 
 def integrate(images, inner, outer, samples, oval=ROUND):
-    annulus = Annulus(inner, outer, samples, np.inf)
+    annulus = RadialIntegrator(inner, outer, samples, np.inf)
     return np.array([annulus(image, oval, "mean", 0) for image in images])
 
 
@@ -109,7 +109,7 @@ def test_the_sampler_about_any_centre_and_oval(inner, band, side, oval):
     exact = np.exp(-1j * np.outer(k, phi[lit])) @ (image * zone.weight(r))[lit]
     sampler = PolarSampler([zone], k, np.ones((1, band)), band, stretch)
     assert square_side(inner, band) == side
-    assert np.abs(sampler(image, Oval(complex(*center), stretch)) - exact).max() < 1e-3 * np.sqrt(lit.sum())
+    assert np.abs(sampler(image, Ellipse(complex(*center), stretch)) - exact).max() < 1e-3 * np.sqrt(lit.sum())
 
 
 @pytest.mark.parametrize("radii", [(34, 36), (30, 41.5), (0, 42)])
@@ -138,8 +138,8 @@ def test_inner_pixels_do_not_alias_into_high_harmonics():
 @pytest.mark.parametrize("subtract", ["mean", "half_max"])
 def test_a_symmetric_centre_gives_what_one_beside_it_does(center, radii, subtract):
     image = IMAGES[0] * (np.hypot(X - center[0], Y - center[1]) > 1.9).astype(np.uint16)  # The centre has no azimuth.
-    on, beside = (Oval(complex(*center) + step) for step in (0, 1e-9))
-    annulus = Annulus(*radii, 256, np.inf)
+    on, beside = (Ellipse(complex(*center) + step) for step in (0, 1e-9))
+    annulus = RadialIntegrator(*radii, 256, np.inf)
     profiles = [np.fft.irfft(np.fft.rfft(annulus(image, each, subtract, 7))[:65], 256) for each in (on, beside)]
     assert profiles[0] == pytest.approx(profiles[1], abs=0.01)
     if subtract == "mean":  # A pixel half way between two rings may count towards the maximum of either.

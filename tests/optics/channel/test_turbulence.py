@@ -10,7 +10,7 @@ from scipy import ndimage, special
 
 from helpers import UM, amplitudes, laguerre, pixels, signal, synthesize, through, vortex
 from oamflow.optics.beams.light import unpack
-from oamflow.optics.channel.phase_screens import Screens, Spectrum
+from oamflow.optics.channel.phase_screens import PhaseScreens, VonKarmanSpectrum
 from oamflow.testing import run_block
 
 WAVELENGTH = 633e-9
@@ -38,7 +38,7 @@ def von_karman(distance, r0, outer):
 @pytest.mark.long
 def test_the_structure_function_out_to_the_beams_diameter(outer, heading):
     """Without subharmonics Kolmogorov's would be short by more than half at the longest lag."""
-    screens = Screens(Spectrum(0.1, outer), reach=0.5, cutoff=20)
+    screens = PhaseScreens(VonKarmanSpectrum(0.1, outer), reach=0.5, cutoff=20)
     phases = np.stack([screens.phase([n], 0.1 * n * heading, heading) for n in range(500)])
     lags = np.array([8, 15, 30, 60])
     distances = lags * screens.pitch
@@ -49,7 +49,7 @@ def test_the_structure_function_out_to_the_beams_diameter(outer, heading):
 
 def test_the_inner_scale_makes_the_screen_smooth():
     """Well below l₀ the structure function grows as the square of the lag, not as its power 5/3."""
-    screens = Screens(Spectrum(0.1, 0.3, inner=0.2), reach=0.4, cutoff=100)
+    screens = PhaseScreens(VonKarmanSpectrum(0.1, 0.3, inner=0.2), reach=0.4, cutoff=100)
     near, far = structure_function(np.stack([screens.phase([n]) for n in range(5)]), [1, 2], 1)
     assert far / near == pytest.approx(4, rel=0.01)
 
@@ -62,7 +62,7 @@ def test_the_strehl_ratio_sets_the_variance_over_the_beam():
 
 def test_the_same_when_the_outer_scale_exceeds_the_beam():
     """One screen's variance then scatters by half, so it takes many."""
-    screens = Screens(Spectrum(0.1, 1.6, inner=0.12).with_strehl(0.8, radius=0.5), reach=0.5, cutoff=10)
+    screens = PhaseScreens(VonKarmanSpectrum(0.1, 1.6, inner=0.12).with_strehl(0.8, radius=0.5), reach=0.5, cutoff=10)
     disc = np.hypot(*pixels(screens.shape, screens.pitch)) < 0.5
     assert np.mean([screens.phase([n])[disc].var() for n in range(1000)]) == pytest.approx(1 / 0.8 - 1, rel=0.05)
 
@@ -88,7 +88,7 @@ def test_frozen_flow_carries_the_screen_and_never_repeats_it():
     pitch = screens_of(light, strehl=0.8).spec.meta["pitch"]
     first, _, third = screens_of(light, strehl=0.8, wind=[3 * pitch, -pitch]).data
     assert np.abs(third[:-2, 6:] - first[2:, :-6]).max() < 1e-4
-    screens = Screens(Spectrum(0.1, 0.2), reach=0.5, cutoff=20)  # The transform's period is 2.
+    screens = PhaseScreens(VonKarmanSpectrum(0.1, 0.2), reach=0.5, cutoff=20)  # The transform's period is 2.
     for heading, alike in ((0, 1), (1, 0)):
         here, there = (screens.phase([1], centre, heading).ravel() for centre in (0, 4))
         assert np.corrcoef(here, there)[0, 1] == pytest.approx(alike, abs=0.2)

@@ -14,7 +14,7 @@ import scipy.fft
 from scipy import ndimage
 
 from oamflow.core.stream import Array
-from oamflow.dsp.calibration.pixels.background import binned, fit_background, surface
+from oamflow.dsp.calibration.pixels.background import background_surface, binned, fit_background
 from oamflow.dsp.calibration.pixels.defects import spread
 from oamflow.numerics.kernel import kernel
 
@@ -54,7 +54,7 @@ class BinnedImage:
         y, x = np.indices(cells.shape)
         self._cells = np.asarray(x + 1j * y)
         self.fit, quiet = fit_background(cells, step, image.shape)
-        above = cells - surface(self.fit, image.shape, step)
+        above = cells - background_surface(self.fit, image.shape, step)
         # The last cells may have fewer pixels, and so more noise.
         above[-1] *= math.sqrt(((len(image) - 1) % step + 1) / step)
         above[:, -1] *= math.sqrt(((image.shape[1] - 1) % step + 1) / step)

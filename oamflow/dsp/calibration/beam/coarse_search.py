@@ -9,7 +9,7 @@ from oamflow.core.stream import Array
 from oamflow.dsp.calibration import faults
 from oamflow.dsp.calibration.beam.binned_image import DETECTED, BeamEstimate, BinnedImage, window
 from oamflow.dsp.calibration.beam.petals import ring_of_petals
-from oamflow.dsp.calibration.pixels.background import extended, surface
+from oamflow.dsp.calibration.pixels.background import background_surface, extended
 from oamflow.dsp.calibration.pixels.clusters import find_clusters
 from oamflow.dsp.calibration.pixels.defects import fill_in, least_excess, pixel_noise
 from oamflow.dsp.calibration.pixels.margins import Rectangle, find_picture
@@ -17,7 +17,7 @@ from oamflow.dsp.calibration.pixels.mosaic import is_mosaic
 
 
 @dataclass(frozen=True)
-class Survey:
+class CoarseResult:
     """What was found, and what was done to the image, in the order of the last four fields."""
 
     sighting: BeamEstimate | None
@@ -26,12 +26,12 @@ class Survey:
     edge: tuple[int, float]  # The beam is cut if so many pixels along the picture's edge have a mean above this.
     noise: float  # The standard deviation of a pixel of the picture, in counts.
     filled: Array  # The flat indices of the clusters of hot pixels, which were given to `fill_in`.
-    fit: Array  # The six coefficients of the `surface` that was subtracted, over the whole image.
+    fit: Array  # The six coefficients of the `background_surface` that was subtracted, over the whole image.
     inverted: bool  # Whether the sign was then changed.
     picture: Rectangle  # Outside it is a stamp or a border, which was set to 0.
 
 
-def survey(image: Array, quantum: float, last: complex | None, fixed: bool) -> Survey:
+def coarse_search(image: Array, quantum: float, last: complex | None, fixed: bool) -> CoarseResult:
     """Leave only the light in `image`, in place. `last` is where the beam was, or is if it is `fixed`."""
     rows, columns = picture = find_picture(image, quantum)
     corner, part = complex(columns.start, rows.start), image
@@ -43,7 +43,7 @@ def survey(image: Array, quantum: float, last: complex | None, fixed: bool) -> S
     filled = (y + rows.start) * image.shape[1] + x + columns.start
 
     whole = BinnedImage(part, 0j, quantum, mosaic)
-    ground = surface(whole.fit, part.shape)
+    ground = background_surface(whole.fit, part.shape)
     part -= ground
     if inverted := bool(-whole.light.min() > max(2 * whole.light.max(), DETECTED * whole.noise)):
         part *= -1
@@ -56,7 +56,7 @@ def survey(image: Array, quantum: float, last: complex | None, fixed: bool) -> S
             part -= np.float32(pedestal)
         fit[0] += (offset := -pedestal if inverted else pedestal)
         background = ground[window(part.shape, beam.center, 1)].mean() + offset
-        found = {faults.INVERTED: inverted, faults.SEVERAL: several}
+        found = {faults.INVERTED: inverted, faults.SEVERAL_BEAMS: several}
         beam, warnings = replace(beam, center=beam.center + corner), [fault for fault in found if found[fault]]
     else:
         background, warnings = ground.mean(), [faults.NO_BEAM]
@@ -65,7 +65,7 @@ def survey(image: Array, quantum: float, last: complex | None, fixed: bool) -> S
         image[picture] = part
     near = views[-1]
     edge = max(3, 2 * near.step), max(0.2 * near.level, 6 * near.noise * math.sqrt(near.step))
-    return Survey(beam, float(background), warnings, edge, noise, filled, fit, inverted, picture)
+    return CoarseResult(beam, float(background), warnings, edge, noise, filled, fit, inverted, picture)
 
 
 def _fill_clusters(image: Array, noise: float, quantum: float, mosaic: bool) -> Array:

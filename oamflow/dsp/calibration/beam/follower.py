@@ -13,12 +13,13 @@ from oamflow.core.stream import Array
 from oamflow.dsp.calibration import faults
 from oamflow.dsp.calibration.beam.change_detection import Surroundings, asymmetry, brightest_edge, surroundings
 from oamflow.dsp.calibration.beam.ring_harmonics import Rings, centered
-from oamflow.dsp.calibration.beam.search import Search, Sensor
+from oamflow.dsp.calibration.beam.search import SearchResult
 from oamflow.dsp.calibration.pixels.correction import CELL, RIM, WIDTH, Workspace, correct, fill, halved, is_in_annulus
 from oamflow.dsp.calibration.pixels.defects import most_faulty, roughness
 from oamflow.dsp.calibration.pixels.saturation import SaturationCheck
+from oamflow.dsp.calibration.pixels.sensor import CameraSensor
 from oamflow.dsp.sampling.geometry import Geometry
-from oamflow.numerics.ellipse import Oval
+from oamflow.numerics.ellipse import Ellipse
 
 _ROWS = 24  # Of the surroundings, in each frame. The next frame has those below them.
 _PLAY = 2.0  # How far the beam may be from where it was expected, and still lie in the part that was corrected.
@@ -52,7 +53,7 @@ class _Signs(NamedTuple):
 class Follower:
     """Follows the beam that one search found, for as long as the frames are like that one."""
 
-    def __init__(self, sensor: Sensor, found: Search, geometry: Geometry, fixed: bool) -> None:
+    def __init__(self, sensor: CameraSensor, found: SearchResult, geometry: Geometry, fixed: bool) -> None:
         assert found.rings and geometry.beam
         self._found, self._geometry, self._fixed = found, geometry, fixed
         self._saturation = SaturationCheck(sensor.ceiling, found.quantum)
@@ -73,7 +74,7 @@ class Follower:
 
     def begin(self, counts: Array, image: Array) -> Observation:
         """Measure the frame that was searched, for later ones to be compared with."""
-        found, oval = self._found, self._geometry.oval
+        found, oval = self._found, self._geometry.ellipse
         assert found.rings
         # Shot noise and fine fringes would pass for possible spikes, each of which takes long to rule out.
         if (area := math.pi * (self._radii[1] ** 2 - self._radii[0] ** 2)) > _LARGE:
@@ -84,18 +85,18 @@ class Follower:
         self._signs = self._measure(self._cells(image), oval, rings)
         self._limit = max(1.25 * found.noise, 0.01 * float(rings.mean.max()))  # Five standard deviations of a run.
         self._around = [self._surroundings(counts, oval, row, 0.0) for row in range(self._stride)]
-        self._kept = [each for each in found.warnings if each not in (faults.NOT_NUMBERS, faults.CUT)]
-        self._kept += [faults.CHANGED] * has_left(found.rings, self._geometry)
+        self._kept = [each for each in found.warnings if each not in (faults.MISSING_VALUES, faults.RING_CUT)]
+        self._kept += [faults.BEAM_CHANGED] * has_left(found.rings, self._geometry)
         self._total = float(found.rings.counts.sum())
         # Narrow petals give their centre only to a search.
         self._usable = warnings is not None and self._signs.counts > 0 and self._fixed == found.fixed
-        more = [faults.OFF_CENTRE] * (self._fixed and found.rings.off_centre(1)) + (warnings or [])
+        more = [faults.OFF_CENTER] * (self._fixed and found.rings.off_centre(1)) + (warnings or [])
         return Observation(self._geometry, self._total, faults.in_order(found.warnings + more))
 
     def follow(self, counts: Array, image: Array, whole: bool) -> Observation | None:
         """None if this frame has to be searched."""
         self._frames += 1
-        oval = Oval(self._geometry.center + self._velocity, self._geometry.stretch)
+        oval = Ellipse(self._geometry.center + self._velocity, self._geometry.stretch)
         if not (self._usable and (change := self._background_change(counts, oval))):
             return None
         level, noisier = change
@@ -112,14 +113,14 @@ class Follower:
         if whole:
             self._correct_all(counts, image, expected, level, noisier)
         self._velocity += 0.3 * (oval.center - self._geometry.center - self._velocity)
-        self._geometry = self._geometry.at(oval.center)
+        self._geometry = self._geometry.with_center(oval.center)
         return Observation(self._geometry, self._total * brightness, faults.in_order(warnings))
 
-    def _surroundings(self, counts: Array, oval: Oval, row: int, level: float) -> Surroundings:
+    def _surroundings(self, counts: Array, oval: Ellipse, row: int, level: float) -> Surroundings:
         rows, terms = (row, self._stride), oval.terms()
         return Surroundings(*surroundings(counts, self._fix, self._shape, rows, terms, self._radii, level, self._limit))
 
-    def _background_change(self, counts: Array, oval: Oval) -> tuple[float, float] | None:
+    def _background_change(self, counts: Array, oval: Ellipse) -> tuple[float, float] | None:
         """The background's rise and the factor by which its noise has grown, or None if more than those has changed."""
         then = self._around[row := self._frames % self._stride]
         now = self._surroundings(counts, oval, row, then.level + self._level)
@@ -136,7 +137,7 @@ class Follower:
         self,
         counts: Array,
         image: Array,
-        oval: Oval,
+        oval: Ellipse,
         radii: tuple[float, float],
         level: float,
         least: float,
@@ -153,7 +154,7 @@ class Follower:
         if faulty < 0:
             np.nan_to_num(image, copy=False, posinf=0, neginf=0)
             return None
-        warnings = [faults.NOT_NUMBERS] * (missing > 0)
+        warnings = [faults.MISSING_VALUES] * (missing > 0)
         if high and bright < math.inf:
             tiles = work.tiles[work.listed[1, :high]]
             warnings += [faults.SATURATION] * self._saturation(counts, fix, tiles, terms, radii, image)
@@ -161,7 +162,7 @@ class Follower:
             fill(image, self._filled, work.cells)
         return warnings
 
-    def _correct_all(self, counts: Array, image: Array, oval: Oval, level: float, noisier: float) -> None:
+    def _correct_all(self, counts: Array, image: Array, oval: Ellipse, level: float, noisier: float) -> None:
         """Correct the rest of a frame, and leave the annulus the same to the bit as if that had not been wanted."""
         found = self._correct(counts, image, oval, (0.0, 1e6), level, noisier * self._found.least, judge=False)
         rest = self._filled[~is_in_annulus(self._filled, self._shape[1], oval.terms(), self._radii)]
@@ -177,20 +178,20 @@ class Follower:
             cells, step = halved(cells), 2 * step
         return cells
 
-    def _on_cells(self, oval: Oval) -> tuple[Oval, float, float]:
+    def _on_cells(self, oval: Ellipse) -> tuple[Ellipse, float, float]:
         """An oval and the band of radii, with a cell as the unit of length."""
         step = self._step
         center = (oval.center - (1 + 1j) * (step - 1) / 2) / step
-        return Oval(center, oval.stretch), self._band[0] / step, self._band[1] / step
+        return Ellipse(center, oval.stretch), self._band[0] / step, self._band[1] / step
 
-    def _centre(self, cells: Array, oval: Oval) -> tuple[Oval, Rings, bool]:
+    def _centre(self, cells: Array, oval: Ellipse) -> tuple[Ellipse, Rings, bool]:
         start, *band = self._on_cells(oval)
         if self._fixed:
             return oval, Rings(cells, start, *band), True
         end, rings, settled = centered(cells, start, band[0], band[1], _PLAY / self._step)
-        return Oval(oval.center + (end.center - start.center) * self._step, oval.stretch), rings, settled
+        return Ellipse(oval.center + (end.center - start.center) * self._step, oval.stretch), rings, settled
 
-    def _measure(self, cells: Array, oval: Oval, rings: Rings) -> _Signs:
+    def _measure(self, cells: Array, oval: Ellipse, rings: Rings) -> _Signs:
         on_cells, inner, outer = self._on_cells(oval)
         counts, on_axis, share = rings.summary(self._geometry.inner / self._step, self._geometry.outer / self._step)
         # The places opposite lie between cells, all of which have to be in the band.
@@ -206,8 +207,8 @@ class Follower:
             and now.held == then.held
         )
 
-    def _placement(self, image: Array, oval: Oval, rings: Rings, brightness: float) -> list[str]:
+    def _placement(self, image: Array, oval: Ellipse, rings: Rings, brightness: float) -> list[str]:
         """Whether the frame cuts the beam, and whether it has left a fixed centre."""
         (length, most), picture, terms = self._found.edge, self._fix.picture, oval.terms()
         cut = brightest_edge(image, picture, terms, self._band, length) > most * max(brightness, 1)
-        return [faults.CUT] * cut + [faults.OFF_CENTRE] * (self._fixed and rings.off_centre(1 / self._step))
+        return [faults.RING_CUT] * cut + [faults.OFF_CENTER] * (self._fixed and rings.off_centre(1 / self._step))

@@ -7,12 +7,12 @@ import scipy.fft
 
 from oamflow.core.stream import Array
 from oamflow.dsp.sampling.circular_scan import harmonics_on_circles
-from oamflow.numerics.ellipse import Oval
+from oamflow.numerics.ellipse import Ellipse
 
 HIGHEST_HARMONIC = 48  # No higher one is looked at.
 
 
-def circles_to_check(image: Array, oval: Oval, inner: float, outer: float) -> tuple[Array, Array, Array]:
+def circles_to_check(image: Array, oval: Ellipse, inner: float, outer: float) -> tuple[Array, Array, Array]:
     """The first three arguments of `not_pair_modes`. The circles are closest between `inner` and `outer`."""
     radii = np.union1d(np.linspace(0, outer, 20), np.linspace(inner, outer, 24)[:-1])
     samples = 2 * scipy.fft.next_fast_len(min(math.ceil(math.pi * outer) + 8, 768), real=True)

@@ -12,7 +12,7 @@ import numpy as np
 
 from oamflow.core.stream import Array
 from oamflow.numerics import simd
-from oamflow.numerics.ellipse import Oval, chords, rows_of
+from oamflow.numerics.ellipse import Ellipse, chords, rows_of
 from oamflow.numerics.kernel import helper, kernel
 from oamflow.numerics.polar import edge_distance
 
@@ -26,7 +26,7 @@ class Rings:
     `mean` is the counts of a pixel, and `scale` half the standard deviation of a Gaussian ring as wide as the light.
     """
 
-    def __init__(self, image: Array, oval: Oval, inner: float, outer: float) -> None:
+    def __init__(self, image: Array, oval: Ellipse, inner: float, outer: float) -> None:
         """`image` is float32, with at least 16 pixels."""
         self._sums = _sum(image, oval.terms(), float(inner), float(outer))
         self.mean, self.scale = _profile(self._sums)
@@ -74,8 +74,8 @@ class Rings:
 
 
 def centered(
-    image: Array, oval: Oval, inner: float, outer: float, within: float = math.inf
-) -> tuple[Oval, Rings, bool]:
+    image: Array, oval: Ellipse, inner: float, outer: float, within: float = math.inf
+) -> tuple[Ellipse, Rings, bool]:
     """Move to the centre, and say whether it was reached. It stops early once it has gone further than `within`.
 
     The rings are those from before the last step, which is small at the centre.
@@ -90,7 +90,7 @@ def centered(
             step, last = step * min(1 / (1 - ratio.real), 3 * rings.scale / abs(step)), 0j
         else:
             last = step
-        oval = Oval(oval.to_frame(step), oval.stretch)
+        oval = Ellipse(oval.to_frame(step), oval.stretch)
         if not abs(oval.center - start) <= within:
             break
         if abs(step) < (_SETTLED_IF_CUT if cut else _SETTLED):

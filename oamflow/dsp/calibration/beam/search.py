@@ -2,14 +2,13 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from oamflow.core.stream import Array
 from oamflow.dsp.calibration import faults
 from oamflow.dsp.calibration.beam.change_detection import brightest_edge
-from oamflow.dsp.calibration.beam.coarse_search import survey
+from oamflow.dsp.calibration.beam.coarse_search import coarse_search
 from oamflow.dsp.calibration.beam.pair_check import circles_to_check, not_pair_modes
 from oamflow.dsp.calibration.beam.ring_harmonics import Rings, centered
 from oamflow.dsp.calibration.pixels.correction import Correction
@@ -21,41 +20,12 @@ from oamflow.dsp.calibration.pixels.defects import (
     pixel_noise,
     spike_threshold,
 )
-from oamflow.numerics.ellipse import Oval
+from oamflow.dsp.calibration.pixels.sensor import CameraSensor
+from oamflow.numerics.ellipse import Ellipse
 
 
 @dataclass(frozen=True)
-class Sensor:
-    """What is known of a camera beforehand. The maps are [y, x] of its whole frame."""
-
-    bad: Array  # A mask of the faulty pixels.
-    roi: tuple[int, int, int, int] | None = None  # x0, y0, x1, y1: the part that is looked at.
-    dark: Array | None = None
-    gains: Array | None = None
-    ceiling: float | None = None  # The counts at saturation.
-
-    @property
-    def corner(self) -> tuple[int, int]:
-        return (self.roi[0], self.roi[1]) if self.roi else (0, 0)
-
-    @property
-    def shape(self) -> tuple[int, int]:
-        """Of the part that is looked at."""
-        height, width = self.part(self.bad).shape
-        return height, width
-
-    def part(self, frame: Array) -> Array:
-        return frame[self.roi[1] : self.roi[3], self.roi[0] : self.roi[2]] if self.roi else frame
-
-    @cached_property
-    def maps(self) -> tuple[Array, Array, Array]:
-        """Of that part: the dark levels and the gains, which may be empty, and the flat indices of bad pixels."""
-        dark, gains = (np.empty((0, 0)) if each is None else self.part(each) for each in (self.dark, self.gains))
-        return dark.astype(np.float32, "C"), gains.astype(np.float32, "C"), np.flatnonzero(self.part(self.bad))
-
-
-@dataclass(frozen=True)
-class Search:
+class SearchResult:
     """What a search found. Places are in the part of the sensor that is looked at."""
 
     correction: Correction  # What was done to the frame, apart from filling in its spikes.
@@ -73,7 +43,9 @@ class Search:
     rings: Rings | None = None  # None if there is no beam.
 
 
-def search(counts: Array, image: Array, sensor: Sensor, last: complex | None, stretch: complex, fixed: bool) -> Search:
+def search(
+    counts: Array, image: Array, sensor: CameraSensor, last: complex | None, stretch: complex, fixed: bool
+) -> SearchResult:
     """Write a frame's light into `image`. `last` is where the beam was, or is if it is `fixed`."""
     quantum, missing = count_step(sensor.part(counts)), _apply_maps(counts, image, sensor)
     noise = max(pixel_noise(image), 0.3 * quantum)
@@ -82,26 +54,26 @@ def search(counts: Array, image: Array, sensor: Sensor, last: complex | None, st
     if len(spikes := find_spikes(image, least)) > most_faulty(image.shape):
         spikes, least = spikes[:0], math.inf
     fill_in(image, spikes)
-    seen = survey(image, quantum, last, fixed)
+    seen = coarse_search(image, quantum, last, fixed)
 
     (dark, gains, bad), (rows, columns) = sensor.maps, seen.picture
     picture, sign = (columns.start, rows.start, columns.stop, rows.stop), -1.0 if seen.inverted else 1.0
     fix = Correction(sensor.corner, dark, gains, seen.fit, sign, picture, np.union1d(bad, seen.filled), period)
-    warnings = [faults.NOT_NUMBERS] * (missing > 0) + seen.warnings
+    warnings = [faults.MISSING_VALUES] * (missing > 0) + seen.warnings
     found = fix, spikes, least, missing, seen.noise, quantum, seen.background, seen.edge
     if not (beam := seen.sighting):
-        return Search(*found, warnings)
-    oval, band = Oval(beam.center, stretch), (float(beam.inner), float(beam.outer))
+        return SearchResult(*found, warnings)
+    oval, band = Ellipse(beam.center, stretch), (float(beam.inner), float(beam.outer))
     oval, rings, _ = (oval, Rings(image, oval, *band), True) if fixed or beam.exact else centered(image, oval, *band)
     cut = brightest_edge(image, picture, oval.terms(), band, seen.edge[0]) > seen.edge[1]
     # On three petals the centre can stray to between two, which then look like a pair.
     strayed = abs(oval.center - beam.center) > max(2, 0.15 * beam.outer)
-    table = circles_to_check(image, Oval(beam.center, stretch) if strayed else oval, *band)
-    warnings += [faults.CUT] * cut + [faults.NOT_PAIRS] * not_pair_modes(*table, seen.noise, cut)
-    return Search(*found, warnings, fixed or beam.exact, oval.center, band, rings)
+    table = circles_to_check(image, Ellipse(beam.center, stretch) if strayed else oval, *band)
+    warnings += [faults.RING_CUT] * cut + [faults.NOT_PAIRS] * not_pair_modes(*table, seen.noise, cut)
+    return SearchResult(*found, warnings, fixed or beam.exact, oval.center, band, rings)
 
 
-def _apply_maps(counts: Array, image: Array, sensor: Sensor) -> int:
+def _apply_maps(counts: Array, image: Array, sensor: CameraSensor) -> int:
     """Correct for the dark levels and the gains, fill in bad pixels and those that are no numbers, and count those."""
     dark, gains, bad = sensor.maps
     with np.errstate(over="ignore", invalid="ignore"):

@@ -41,12 +41,12 @@ class Shape:
     def geometry(self, center: complex, modes: Array | None, frame: tuple[int, int]) -> Geometry:
         """Its annulus takes in all the light that was seen, and all that the modes could bring into the frame."""
         if isinstance(self.beam, beam_types.PerfectVortex):
-            inner, outer = beam_types.annulus(self.beam, np.ones(1), beam_types.LIT)
+            inner, outer = beam_types.annulus(self.beam, np.ones(1), beam_types.LIT_MARGIN)
         else:
             reach = (edge_distance(frame, (center.real, center.imag)) - 1) / math.exp(abs(self.stretch))
             resolved = max(1, (math.pi * self.beam.waist) ** 2 / 8)
             highest = resolved if modes is None else min(modes[-1], resolved)
-            margin = beam_types.LIT + (beam_types.FAINT - beam_types.LIT) / math.sqrt(
+            margin = beam_types.LIT_MARGIN + (beam_types.FAINT_MARGIN - beam_types.LIT_MARGIN) / math.sqrt(
                 highest
             )  # Low modes have longer tails.
             inner, outer = 0.0, min(reach, beam_types.annulus(self.beam, np.array([highest]), margin)[1])

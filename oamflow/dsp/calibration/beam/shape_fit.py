@@ -11,7 +11,7 @@ from oamflow.core.stream import Array
 from oamflow.dsp.calibration.beam.ring_harmonics import Rings, centered
 from oamflow.dsp.calibration.beam.shape import Shape, laguerre_gauss
 from oamflow.dsp.sampling.circular_scan import harmonics_on_circles
-from oamflow.numerics.ellipse import Oval
+from oamflow.numerics.ellipse import Ellipse
 from oamflow.optics.beams.beam_types import Beam, PerfectVortex
 
 BeamType: TypeAlias = Literal["pv", "lg"]
@@ -31,14 +31,14 @@ def fit_shape(
 ) -> tuple[Shape, complex]:
     """The shape, and a better centre unless that is `fixed`. The light lies within the `band` of radii."""
 
-    def look(oval: Oval) -> tuple[Oval, Rings]:
+    def look(oval: Ellipse) -> tuple[Ellipse, Rings]:
         return (oval, Rings(image, oval, *band)) if fixed else centered(image, oval, *band)[:2]
 
-    oval, rings = circle = look(Oval(center))
+    oval, rings = circle = look(Ellipse(center))
     beam = _fit_beam(image, oval, rings, wanted, waist)
     for _ in range(30):
         step, error = rings.stretch(_pair_one(beam, rings))
-        oval, rings = look(Oval(oval.center, oval.stretch + step))
+        oval, rings = look(Ellipse(oval.center, oval.stretch + step))
         if abs(step) * band[1] < 0.003 or abs(oval.stretch) > _MOST_STRETCH:
             break
     # An oval that is lost in the noise, or that is no ring at all, is not believed.
@@ -57,7 +57,7 @@ def _pair_one(beam: Beam, rings: Rings) -> list[Array]:
     return [light, light * rings.r**2]  # The second takes up an error in the waist.
 
 
-def _fit_beam(image: Array, oval: Oval, rings: Rings, wanted: BeamType | None, waist: float | None) -> Beam:
+def _fit_beam(image: Array, oval: Ellipse, rings: Rings, wanted: BeamType | None, waist: float | None) -> Beam:
     if waist:
         return laguerre_gauss(waist)
     vortex = _fit_vortex(rings)
@@ -90,7 +90,7 @@ def _fit_vortex(rings: Rings) -> PerfectVortex:
 class _Pairs:
     """The radial profiles of the strongest pairs' harmonics."""
 
-    def __init__(self, image: Array, oval: Oval, light: tuple[float, float]) -> None:
+    def __init__(self, image: Array, oval: Ellipse, light: tuple[float, float]) -> None:
         margin = 0.3 * (light[1] - light[0]) + 1
         inner, outer = max(light[0] - margin, 0), light[1] + margin
         self._r = r = np.linspace(inner, outer, int(np.clip(2 * (outer - inner), 16, 192)) + 1)[1:]

@@ -14,13 +14,14 @@ import numpy as np
 from oamflow.core.stream import Array
 from oamflow.dsp.calibration import faults
 from oamflow.dsp.calibration.beam.follower import Follower, Observation, has_left
-from oamflow.dsp.calibration.beam.search import Search, Sensor, search
+from oamflow.dsp.calibration.beam.search import SearchResult, search
 from oamflow.dsp.calibration.pixels.correction import halved
+from oamflow.dsp.calibration.pixels.sensor import CameraSensor
 from oamflow.dsp.sampling.geometry import Geometry
 from oamflow.optics.beams.beam_types import PerfectVortex
 
 
-class Tracker:
+class BeamTracker:
     """Finds each frame's centre. `center` is where the beam is first expected, or with `fixed`, where it is.
 
     The rest of the geometry is for `aim` to give, whenever a search finds a beam. It is told that frame's light,
@@ -28,7 +29,11 @@ class Tracker:
     """
 
     def __init__(
-        self, sensor: Sensor, aim: Callable[[Array, Search, bool], Geometry], center: complex | None, fixed: bool
+        self,
+        sensor: CameraSensor,
+        aim: Callable[[Array, SearchResult, bool], Geometry],
+        center: complex | None,
+        fixed: bool,
     ) -> None:
         self.geometry: Geometry | None = None
         self._sensor, self._aim, self._center, self._fixed = sensor, aim, center, fixed
@@ -56,7 +61,7 @@ class Tracker:
         geometry = self._aim(image, found, changed)
         self._follower = Follower(self._sensor, found, geometry, self._fixed)
         seen = self._follower.begin(counts, image)
-        return seen._replace(warnings=faults.in_order(seen.warnings + [faults.CHANGED] * changed))
+        return seen._replace(warnings=faults.in_order(seen.warnings + [faults.BEAM_CHANGED] * changed))
 
 
 @functools.cache
@@ -65,7 +70,9 @@ def load_kernels(dtype: np.dtype[Any]) -> None:
     r = np.abs(np.add.outer(1j * np.arange(-60, 60), np.arange(-60, 60)))
     counts, beam = (100 * np.exp(-(((r - 30) / 12) ** 2))).clip(0, 70).astype(dtype), PerfectVortex(30.0, 32.0)
     counts[60, 105], counts.flags.writeable = 120, False  # A spike, and a frame as a stream's are.
-    tracker = Tracker(Sensor(r < 0), lambda *_: Geometry(60 + 60j, 0j, beam, 0.0, 56.0, None), None, fixed=False)
+    tracker = BeamTracker(
+        CameraSensor(r < 0), lambda *_: Geometry(60 + 60j, 0j, beam, 0.0, 56.0, None), None, fixed=False
+    )
     for _ in range(2):
         tracker(counts, np.zeros(r.shape, np.float32), whole=True)
     halved(np.zeros((2, 2), np.float32))

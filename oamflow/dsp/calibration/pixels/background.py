@@ -42,7 +42,7 @@ def fit_background(cells: Array, step: int, shape: tuple[int, ...]) -> tuple[Arr
     return fit, np.abs(values - terms @ fit).reshape(cells.shape) <= 4 * noise
 
 
-def surface(fit: Array, shape: tuple[int, ...], step: int = 1) -> Array:
+def background_surface(fit: Array, shape: tuple[int, ...], step: int = 1) -> Array:
     """The background on the pixels, or on the cells."""
     y, x = (_axis(length, step) for length in shape)
     return np.asarray((y @ _matrix(fit)).astype(np.float32) @ x.T.astype(np.float32))

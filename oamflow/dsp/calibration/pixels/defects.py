@@ -67,7 +67,7 @@ def find_spikes(image: Array, least: float) -> Array:
     return found[:count]
 
 
-def faulty_in_dark(dark: Array) -> Array:
+def hot_pixels_in_dark(dark: Array) -> Array:
     """A mask. Subtracting a hot pixel's mean leaves its noise, and its change with temperature."""
     excess = dark - ndimage.median_filter(dark, 3, mode="mirror")
     return np.asarray(excess > max(10 * pixel_noise(dark), 0.25 * abs(float(np.median(dark))), 1e-3 * np.ptp(dark)))
