@@ -1,6 +1,6 @@
 """Parameter types and checks that several blocks share."""
 
-from typing import Annotated, Any, Literal, TypeAlias
+from typing import Annotated, Any, TypeAlias
 
 import numpy as np
 from pydantic import AfterValidator
@@ -21,9 +21,6 @@ def _check_modes(modes: int | list[int]) -> int | list[int]:
 
 
 Modes: TypeAlias = Annotated[int | list[int], AfterValidator(_check_modes)]
-Order: TypeAlias = Literal[2, 4, 8, 16]
-Labels: TypeAlias = Literal["gray", "natural"]
-Spacing: TypeAlias = Literal["centered", "zero_to_one"]
 
 
 def mode_numbers(modes: int | list[int]) -> Array:
@@ -88,12 +85,3 @@ def room_for(block: Block, count: int, spec: Spec) -> Array:
     """
     frames = block.context._shared(count)
     return block.context._recycler.take((count, *spec.shape), spec.dtype) if frames is None else frames
-
-
-def pam_levels(order: int, levels: Spacing, center: float, spread: float) -> Array:
-    """Evenly spaced levels over center ± spread, or from 0 to 1."""
-    if levels == "zero_to_one":
-        return np.linspace(0, 1, order)
-    if spread > center:
-        raise ValueError(f"the levels {center:g} ± {spread:g} go below zero, and a power cannot")
-    return np.linspace(center - spread, center + spread, order)

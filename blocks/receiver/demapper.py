@@ -6,7 +6,7 @@ from oamflow import Array, Batch, Block, Port, Spec
 from oamflow.core.stream import blank_batch
 from oamflow.dsp.modem.soft import SoftDecider
 
-from ..symbols import symbols_in, untwist
+from .amplitudes import symbols_in, untwist
 
 
 class Demapper(Block):

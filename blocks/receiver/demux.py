@@ -12,7 +12,7 @@ from oamflow.dsp.sampling.geometry import COUNTS_KEY, Geometry, StreamGeometry
 from oamflow.optics.beams import beam_types
 
 from ..common import Modes, wanted_modes, width
-from ..symbols import amplitudes_spec
+from .amplitudes import amplitudes_spec
 from .frames import note_unresolved
 
 

@@ -15,7 +15,7 @@ from oamflow.dsp.modem.training import DATA, BurstFinder, Training
 from oamflow.dsp.sampling.geometry import COUNTS_KEY
 
 from ..common import width
-from ..symbols import check_timed, untwist
+from .amplitudes import check_timed, untwist
 
 _MOST_WITH_CROSSTALK = 1024
 

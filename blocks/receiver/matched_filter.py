@@ -20,7 +20,7 @@ from oamflow.numerics.polar import edge_distance
 from oamflow.optics.beams import beam_types
 
 from ..common import Modes, check_counts, detector_mask, one_each, shown_ring, wanted_modes, width
-from ..symbols import amplitudes_spec
+from .amplitudes import amplitudes_spec
 from .frames import load_sampler, note_unresolved
 from .references import check_saved, gather
 

@@ -5,12 +5,13 @@ from pydantic import PositiveFloat
 
 from oamflow import Array, Batch, Block, Field, Port, Spec
 from oamflow.core.stream import freeze
+from oamflow.dsp.modem.constellation import Labels, PamOrder, Spacing, pam_levels
 from oamflow.dsp.modem.gain import GainTracker
 from oamflow.dsp.modem.pam import Pam, magnitudes
 from oamflow.dsp.sampling.geometry import COUNTS_KEY
 
-from ..common import Labels, Order, Spacing, pam_levels, width
-from ..symbols import check_timed
+from ..common import width
+from .amplitudes import check_timed
 
 
 class Slicer(Block):
@@ -22,7 +23,7 @@ class Slicer(Block):
     inputs = (Port("in", "amplitudes"),)
     outputs = (Port("out", "bits"),)
 
-    order: Order | None = Field(None, description="The number of levels.")
+    order: PamOrder | None = Field(None, description="The number of levels.")
     levels: Spacing = Field("centered", description="Spread evenly over `center` ± `range`, or from 0 to 1.")
     center: float | None = Field(None, gt=0, description="The middle of the levels.")
     range: float | None = Field(None, gt=0, description="From the middle to the outermost level.")

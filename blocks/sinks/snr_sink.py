@@ -11,7 +11,7 @@ from oamflow.dsp.modem.quality import SymbolErrors
 from oamflow.formats.saved import plan_file
 
 from ..common import width
-from ..symbols import symbols_in, untwist
+from ..receiver.amplitudes import symbols_in, untwist
 
 _FEWEST = 32  # Frames to plan from.
 _DOUBTFUL = 0.2  # Noise, as a share of the distance between levels, at which wrong decisions begin to hide some.

@@ -7,9 +7,10 @@ from typing import BinaryIO
 import numpy as np
 
 from oamflow import Field, Port, Source, Spec
+from oamflow.dsp.modem.constellation import QamOrder
 from oamflow.formats.saved import plan_file
 
-from ..symbols import PlanPath, QamOrder
+from ..transmitter.mapping import PlanPath
 
 
 class BitFrames(Source):

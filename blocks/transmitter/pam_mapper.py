@@ -1,11 +1,10 @@
 import numpy as np
 
 from oamflow import Array, Batch, Block, Field, Port, Spec
-from oamflow.dsp.modem.constellation import Constellation
+from oamflow.dsp.modem.constellation import Constellation, Labels, PamOrder, Spacing, pam_levels
 from oamflow.dsp.modem.pam import Pam
 
-from ..common import Labels, Order, Spacing, pam_levels
-from ..symbols import PlanPath, check_bits, modes_for, planned_bits
+from .mapping import PlanPath, check_bits, modes_for, planned_bits
 
 
 class PamMapper(Block):
@@ -15,7 +14,7 @@ class PamMapper(Block):
     outputs = (Port("out", "amplitudes"),)
     stateless = True
 
-    order: Order = Field(2, description="The number of levels.")
+    order: PamOrder = Field(2, description="The number of levels.")
     levels: Spacing = Field("centered", description="Spread evenly over `center` ± `range`, or from 0 to 1.")
     center: float = Field(1.0, gt=0, description="The middle of the levels.")
     range: float = Field(0.5, gt=0, description="From the middle to the outermost level.")

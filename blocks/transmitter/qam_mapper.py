@@ -1,9 +1,9 @@
 import numpy as np
 
 from oamflow import Array, Batch, Block, Field, Port, Spec
-from oamflow.dsp.modem.constellation import Constellation, check_mode_count
+from oamflow.dsp.modem.constellation import Constellation, QamOrder, check_mode_count
 
-from ..symbols import PlanPath, QamOrder, check_bits, modes_for, planned_bits
+from .mapping import PlanPath, check_bits, modes_for, planned_bits
 
 
 class QamMapper(Block):

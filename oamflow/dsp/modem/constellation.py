@@ -9,6 +9,10 @@ from scipy.special import erfc
 from oamflow.core.stream import Array
 
 Modulation: TypeAlias = Literal["pam", "qam"]
+PamOrder: TypeAlias = Literal[2, 4, 8, 16]
+QamOrder: TypeAlias = Literal[2, 4, 8, 16, 32, 64, 128, 256]
+Labels: TypeAlias = Literal["gray", "natural"]
+Spacing: TypeAlias = Literal["centered", "zero_to_one"]
 MOST_BITS: dict[Modulation, int] = {"pam": 4, "qam": 8}
 _MOST_MODES = 2**20  # Far more than the optics take, for a modem that is tried by itself.
 
@@ -17,6 +21,15 @@ def check_mode_count(modes: int) -> None:
     """Call before making anything that has an entry for each mode."""
     if modes > _MOST_MODES:
         raise ValueError(f"a frame of {modes:,} modes is over the modem's limit of {_MOST_MODES:,}; use fewer `modes`")
+
+
+def pam_levels(order: int, levels: Spacing, center: float, spread: float) -> Array:
+    """Evenly spaced levels over center ± spread, or from 0 to 1."""
+    if levels == "zero_to_one":
+        return np.linspace(0, 1, order)
+    if spread > center:
+        raise ValueError(f"the levels {center:g} ± {spread:g} go below zero, and a power cannot")
+    return np.linspace(center - spread, center + spread, order)
 
 
 class Constellation:

@@ -1,52 +1,15 @@
-"""What the blocks at both ends say and read about the symbols: plans, and the nominal values in a spec."""
+"""The nominal values in the spec of a stream of received amplitudes."""
 
 from collections.abc import Mapping
-from pathlib import Path
-from typing import Annotated, Any, Literal, TypeAlias
+from typing import Any
 
 import numpy as np
 
-from oamflow import Array, Field, Spec
-from oamflow.dsp.modem.constellation import Constellation, Modulation
+from oamflow import Array, Spec
+from oamflow.dsp.modem.constellation import Constellation
 from oamflow.dsp.sampling.geometry import COUNTS_KEY
-from oamflow.formats.saved import plan_file
 
-from .common import width
-
-QamOrder: TypeAlias = Literal[2, 4, 8, 16, 32, 64, 128, 256]
-PlanPath: TypeAlias = Annotated[
-    Path | None, Field(description="A saved bit-loading plan, which gives each mode its own order.")
-]
-
-
-def planned_bits(path: Path, modulation: Modulation, spec: Spec) -> Array:
-    """Each mode's bits, for a mapper with this input."""
-    plan = plan_file.load(path)
-    if plan.modulation != modulation:
-        raise ValueError(f"{path} is a plan for a `{plan.modulation}_mapper`")
-    if sum(plan.bits) != width(spec):
-        raise ValueError(
-            f"{path} plans {sum(plan.bits)} bits a frame, and these frames have {width(spec)}; "
-            "give their source the same `plan`"
-        )
-    return np.array(plan.bits)
-
-
-def modes_for(spec: Spec, order: int, name: str) -> int:
-    """How many symbols of one order a frame of bits makes."""
-    depth = order.bit_length() - 1
-    modes, spare = divmod(width(spec), depth)
-    if spare:
-        raise ValueError(
-            f"{order}-{name} takes {depth} bits a mode, and a frame of {width(spec)} bits "
-            f"does not divide by that; for {width(spec)} modes, send {width(spec) * depth}"
-        )
-    return modes
-
-
-def check_bits(bits: Array) -> None:
-    if ((bits != 0) & (bits != 1)).any():
-        raise ValueError("its input holds values other than 0 and 1")
+from ..common import width
 
 
 def amplitudes_spec(meta: Mapping[str, Any], modes: Array) -> Spec:
