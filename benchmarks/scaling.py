@@ -10,7 +10,7 @@ import oamflow
 from oamflow.graph.plan import make_plan
 from oamflow.runtime.launch import execute
 from oamflow.runtime.options import Options
-from oamflow.studies.bench.trial import Blocks
+from oamflow.studies.bench.timed_run import Blocks
 
 
 class Stall(oamflow.Sink):

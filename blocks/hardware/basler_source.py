@@ -1,7 +1,7 @@
 from typing import Literal
 
 from oamflow import Field, Spec
-from oamflow.devices.camera import Camera, require
+from oamflow.devices.cameras.driver import Camera, require
 
 from .camera import CameraSource
 
@@ -22,6 +22,6 @@ class BaslerSource(CameraSource):
         return super().configure()
 
     def _connect(self) -> Camera:
-        from oamflow.devices.basler import Basler
+        from oamflow.devices.cameras.basler import Basler
 
         return Basler(self.interface, self.device)

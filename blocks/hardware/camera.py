@@ -9,10 +9,10 @@ from pydantic import NonNegativeInt
 from oamflow import Array, Batch, Device, Field, Length, Port, Spec
 from oamflow.core.errors import unknown
 from oamflow.core.units import Attenuation, Duration, Frequency
-from oamflow.devices import settings
-from oamflow.devices.camera import Camera, set_feature, worded
+from oamflow.devices.cameras import settings
+from oamflow.devices.cameras.driver import Camera, set_feature, worded
 from oamflow.formats.digitiser.counters import FrameIds
-from oamflow.formats.recordings.raw import PIXEL_FORMATS
+from oamflow.formats.sample_types import PIXEL_FORMATS
 
 from .common import arrived
 

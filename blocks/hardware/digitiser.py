@@ -5,7 +5,7 @@ from typing import Literal
 from oamflow import Block, Field
 from oamflow.core.errors import brief
 from oamflow.devices.address import Address, parse
-from oamflow.devices.links import MAX_DATAGRAM_BYTES, SCHEMES
+from oamflow.devices.digitiser_links import MAX_DATAGRAM_BYTES, SCHEMES
 from oamflow.formats.digitiser.packets import PacketLayout
 
 

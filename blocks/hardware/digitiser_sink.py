@@ -5,8 +5,8 @@ import numpy as np
 from oamflow import Batch, Device, Field, Port, Sink, Spec
 from oamflow.core.stream import blank_batch
 from oamflow.core.units import Duration
-from oamflow.devices.links import make_link, worded
-from oamflow.devices.waiting import until
+from oamflow.devices.digitiser_links import make_link, worded
+from oamflow.devices.retry import until
 
 from ..common import width
 from .digitiser import Digitiser

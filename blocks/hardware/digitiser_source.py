@@ -3,9 +3,9 @@ from collections.abc import Sequence
 from typing import Any, Literal
 
 from oamflow import Batch, Device, Field, Port, Spec
-from oamflow.devices.links import WAIT_SECONDS, make_link, worded
-from oamflow.formats.digitiser.boundaries import Chunk, Flow
+from oamflow.devices.digitiser_links import WAIT_SECONDS, make_link, worded
 from oamflow.formats.digitiser.decoder import PacketDecoder
+from oamflow.formats.digitiser.splitter import Chunk, Flow
 
 from .common import arrived
 from .digitiser import Digitiser

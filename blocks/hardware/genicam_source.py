@@ -1,7 +1,7 @@
 from pathlib import Path
 
 from oamflow import Field, Spec
-from oamflow.devices.camera import Camera, require
+from oamflow.devices.cameras.driver import Camera, require
 
 from .camera import CameraSource
 
@@ -24,6 +24,6 @@ class GenICamSource(CameraSource):
         return super().configure()
 
     def _connect(self) -> Camera:
-        from oamflow.devices.gentl import GenTL
+        from oamflow.devices.cameras.gentl import GenTL
 
         return GenTL(self.producer and self.producer.absolute(), self.device)

@@ -5,7 +5,7 @@ import numpy as np
 
 from oamflow import Batch, Device, Field, Sink, Spec
 from oamflow.core.units import Duration
-from oamflow.devices.waiting import until
+from oamflow.devices.retry import until
 from oamflow.devices.zeromq import ZeroMqPeer
 from oamflow.formats.gnuradio.messages import encode
 

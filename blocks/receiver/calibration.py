@@ -18,8 +18,8 @@ from oamflow.dsp.calibration.detector_ring import RingCalibrator
 from oamflow.dsp.calibration.findings import CameraFindings, RingFindings, summarize
 from oamflow.dsp.calibration.pixels.sensor import CameraSensor
 from oamflow.dsp.sampling.geometry import COUNTS_KEY
+from oamflow.formats.recordings.file_list import files_read
 from oamflow.formats.recordings.frames import ReadOptions
-from oamflow.formats.recordings.identify import files_read
 from oamflow.formats.saved import calibration_file
 
 from ..common import Modes, mode_numbers, room_for, shown_ring, width

@@ -9,7 +9,7 @@ from oamflow.core.files import check_writable, is_device
 from oamflow.core.stream import runs
 from oamflow.dsp.coding import reed_solomon
 from oamflow.dsp.coding.packets import PacketReader, Piece
-from oamflow.formats.saved.assembly import Assembly
+from oamflow.formats.saved.received_file import Assembly
 
 from ..common import width
 

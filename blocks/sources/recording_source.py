@@ -7,8 +7,8 @@ import numpy as np
 from pydantic import PositiveInt
 
 from oamflow import Batch, Field, Source, Spec
+from oamflow.formats.recordings.file_list import files_read
 from oamflow.formats.recordings.frames import ANSWERS, Choice, Colour, Frames, Kind, ReadOptions
-from oamflow.formats.recordings.identify import files_read
 from oamflow.formats.recordings.reader import READING_KEY, read_recording, spec_of
 
 

@@ -62,9 +62,9 @@ def bench(
     """Measure a flowgraph's rate and latency in several placements, and name its bottleneck."""
     # Only this command pays for these imports.
     from oamflow.cli.bench_tables import tables
-    from oamflow.studies.bench.document import document
+    from oamflow.studies.bench.json_report import document
+    from oamflow.studies.bench.preparation import prepare
     from oamflow.studies.bench.study import Bench
-    from oamflow.studies.bench.subject import prepare
 
     with json_on_error(as_json):
         _check(plot, seconds, warm_up)

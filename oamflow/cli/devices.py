@@ -20,7 +20,7 @@ def devices(
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
 ) -> None:
     """List the cameras and serial ports, each with the block that reads it."""
-    from oamflow.devices.survey import survey
+    from oamflow.devices.discovery import survey
 
     notes: list[str] = []
     with json_on_error(as_json):

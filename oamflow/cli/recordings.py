@@ -64,7 +64,7 @@ def check_outputs(
     calibration: Mapping[str, Any],
 ) -> None:
     """Refuse outputs, given by their flags, that cannot be written or that would destroy an input."""
-    from oamflow.formats.recordings.identify import files_read
+    from oamflow.formats.recordings.file_list import files_read
     from oamflow.formats.saved import calibration_file
 
     recording = functools.partial(files_read, reading=ReadOptions(raw=source.get("raw")))

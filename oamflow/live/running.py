@@ -38,7 +38,7 @@ def viewed(
     if port is None:
         yield options, None
         return
-    from oamflow.live.board import Board  # Only a run that is watched pays for these.
+    from oamflow.live.page_state import Board  # Only a run that is watched pays for these.
     from oamflow.live.server import Server
 
     with contextlib.closing(Server(Board(console, graph._label, options.single_process), port)) as server:

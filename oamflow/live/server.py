@@ -16,7 +16,7 @@ import numpy as np
 
 from oamflow.core.errors import FlowgraphError
 from oamflow.core.json_text import to_json
-from oamflow.live.board import Board
+from oamflow.live.page_state import Board
 
 _MAX_BODY_BYTES = 2**14
 _TYPES = {"html": "text/html", "css": "text/css", "js": "text/javascript", "svg": "image/svg+xml"}

@@ -12,7 +12,7 @@ from helpers import chain
 from oamflow.graph.plan import make_plan
 from oamflow.runtime.launch import execute
 from oamflow.runtime.options import Options
-from oamflow.studies.bench.trial import missing_frames
+from oamflow.studies.bench.timed_run import missing_frames
 from processes import output_within, running
 from toy_blocks import Count, Skip, Subtract
 

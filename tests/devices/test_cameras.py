@@ -14,7 +14,7 @@ from PIL import Image
 import oamflow
 from bench import capture, needs_module
 from helpers import chain
-from oamflow.devices.survey import survey
+from oamflow.devices.discovery import survey
 from oamflow.graph.shipped import shipped
 
 basler = needs_module("pypylon", "basler")
@@ -84,7 +84,7 @@ def test_hello_with_the_emulator_as_its_sensor(tmp_path):
 
 @basler
 def test_settings_reach_the_camera(monkeypatch):
-    from oamflow.devices.basler import Basler
+    from oamflow.devices.cameras.basler import Basler
 
     names = ["ExposureTime", "Gain", "OffsetX", "OffsetY", "PixelFormat", "TriggerMode", "TriggerSource", "ReverseX"]
     seen = []
@@ -98,7 +98,7 @@ def test_settings_reach_the_camera(monkeypatch):
 
 @basler
 def test_the_exposure_changes_while_it_runs_unless_the_camera_refuses(monkeypatch):
-    from oamflow.devices.basler import Basler
+    from oamflow.devices.cameras.basler import Basler
 
     seen = []
     spy(monkeypatch, Basler, "close", lambda camera, _, close: (seen.append(camera.get("ExposureTime")), close()))
@@ -163,7 +163,7 @@ def test_what_the_camera_cannot_do_is_named(parameters, cause):
 
 @gentl
 def test_the_simulators_ball_arrives_and_ctrl_c_is_left_alone(viky, monkeypatch):
-    from oamflow.devices.gentl import GenTL
+    from oamflow.devices.cameras.gentl import GenTL
 
     handlers = []
     spy(monkeypatch, GenTL, "start", lambda _, n, start: (handlers.append(signal.getsignal(signal.SIGINT)), start()))
@@ -179,7 +179,7 @@ def test_the_simulators_ball_arrives_and_ctrl_c_is_left_alone(viky, monkeypatch)
 
 @gentl
 def test_frames_that_the_camera_dropped_show_in_its_ids(viky, monkeypatch):
-    from oamflow.devices.gentl import GenTL
+    from oamflow.devices.cameras.gentl import GenTL
 
     ids = []
 
@@ -282,7 +282,7 @@ def test_a_trigger_that_the_user_had_armed_stays_armed(monkeypatch):
 @basler
 @pytest.mark.parametrize(("trigger", "left"), [("Off", []), ("Software", ["FrameStart"])])
 def test_trigger_replaces_every_trigger_that_was_armed(monkeypatch, trigger, left):
-    from oamflow.devices.basler import Basler
+    from oamflow.devices.cameras.basler import Basler
 
     def look(camera, _, close):
         for selector in camera.choices("TriggerSelector"):
@@ -315,7 +315,7 @@ def test_gain_is_written_in_the_unit_that_the_camera_states(monkeypatch, unit, w
     """The emulator's is dB, so the others are made up."""
     from pypylon import pylon
 
-    from oamflow.devices.basler import Basler
+    from oamflow.devices.cameras.basler import Basler
 
     seen = []
     spy(monkeypatch, pylon.FloatParameter, "GetUnit", lambda _, n, real: real().replace("dB", unit))
@@ -328,7 +328,7 @@ def test_gain_is_written_in_the_unit_that_the_camera_states(monkeypatch, unit, w
 
 @basler
 def test_exposure_is_written_in_the_unit_that_the_camera_states(monkeypatch):
-    from oamflow.devices.basler import Basler
+    from oamflow.devices.cameras.basler import Basler
 
     seen = []
     monkeypatch.setattr(Basler, "unit", lambda *_: "ms")
@@ -354,7 +354,7 @@ def test_mono10p_is_unpacked_as_pylon_unpacks_it(monkeypatch):
     """The emulator has no packed format, so it is told Mono8 and its buffer is made up."""
     from pypylon import pylon
 
-    from oamflow.devices.basler import Basler
+    from oamflow.devices.cameras.basler import Basler
 
     packed = bytearray(np.random.default_rng(10).bytes(64 * 48 * 10 // 8))
     real_choices, real_put = Basler.choices, Basler.put
@@ -391,7 +391,7 @@ def assert_only_the_ball(report):
 def test_the_image_is_found_in_each_kind_of_payload(viky, monkeypatch, gendc, with_range, payload):
     from genicam.gentl import DataStream
 
-    from oamflow.devices.gentl import GenTL
+    from oamflow.devices.cameras.gentl import GenTL
 
     def start(camera, _, real):
         camera.put("ComponentSelector", "Range")

@@ -312,7 +312,7 @@ def test_a_serial_port_that_takes_nothing_fails_the_sink_and_one_that_is_read_ge
 def test_a_pipe_that_takes_nothing_fails_the_sink_and_one_that_is_read_gets_every_byte(tmp_path, monkeypatch, windows):
     os.mkfifo(path := tmp_path / "pipe")
     if windows:  # There a write waits until all of it is taken, and `select` takes only sockets.
-        monkeypatch.setattr("oamflow.devices.links._CAN_SELECT_FILES", False)
+        monkeypatch.setattr("oamflow.devices.digitiser_links._CAN_SELECT_FILES", False)
         monkeypatch.delattr(os, "O_NONBLOCK")
     with send_much(f"pipe://{path}"), path.open("rb") as pipe:
         assert pipe.read() == samples(20_000).tobytes()

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from oamflow.core.stream import Array
-from oamflow.formats.digitiser.boundaries import Chunk, Flow, Run, Splitter
 from oamflow.formats.digitiser.counters import Sequencer
 from oamflow.formats.digitiser.packets import PacketLayout
+from oamflow.formats.digitiser.splitter import Chunk, Flow, Run, Splitter
 
 
 class PacketDecoder:

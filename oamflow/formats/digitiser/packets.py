@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from oamflow.core.stream import Array
-from oamflow.formats.recordings.raw import SAMPLES, Sample
+from oamflow.formats.sample_types import SAMPLES, Sample
 
 MAX_PACKET_BYTES = 16 * 2**20
 

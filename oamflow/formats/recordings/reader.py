@@ -11,8 +11,9 @@ import numpy as np
 
 from oamflow.core.stream import Array, Spec
 from oamflow.formats.recordings import journal
+from oamflow.formats.recordings.file_list import files_of
 from oamflow.formats.recordings.frames import UNIT_KEY, Frames, ReadOptions, Unreadable, dimensions
-from oamflow.formats.recordings.identify import TABLE, files_of, reader_of, why_unread
+from oamflow.formats.recordings.identify import TABLE, reader_of, why_unread
 from oamflow.formats.recordings.images.colour import Monochrome
 from oamflow.formats.recordings.tables.cells import OVERLOAD
 from oamflow.formats.recordings.tables.column_choice import chosen_channels

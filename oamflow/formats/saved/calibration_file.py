@@ -12,7 +12,7 @@ from oamflow.core.stream import Array
 from oamflow.dsp.calibration.findings import CameraFindings, RingFindings
 from oamflow.formats.recordings.frames import ReadOptions
 from oamflow.formats.recordings.reader import mean_frame
-from oamflow.formats.saved.versioned import JsonFormat, checked
+from oamflow.formats.saved.versioned_json import JsonFormat, checked
 
 _FORMAT = JsonFormat("calibration", 1, "`oamflow calibrate`")
 

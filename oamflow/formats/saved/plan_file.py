@@ -7,7 +7,7 @@ from pydantic import BaseModel, ConfigDict, Field, StrictInt, model_validator
 
 from oamflow.core.outputs import OutputFile
 from oamflow.dsp.modem.constellation import MOST_BITS, Modulation
-from oamflow.formats.saved.versioned import JsonFormat, checked
+from oamflow.formats.saved.versioned_json import JsonFormat, checked
 
 _FORMAT = JsonFormat("plan", 1, "an `snr_sink` with `save`")
 

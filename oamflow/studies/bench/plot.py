@@ -7,7 +7,7 @@ from matplotlib.ticker import EngFormatter, NullFormatter, PercentFormatter
 
 from oamflow.core.outputs import OutputFile
 from oamflow.studies.bench.study import Bench
-from oamflow.studies.bench.trial import Trial
+from oamflow.studies.bench.timed_run import Trial
 from oamflow.studies.drawing import colours, literal, picture_in
 
 _SHADES = {"working": "#31688e", "sending": "#35b779", "held_back": "#e8a33d", "ready": "0.65", "starved": "0.9"}

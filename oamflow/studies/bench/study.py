@@ -10,7 +10,7 @@ from oamflow.runtime.options import Options, TransportName
 from oamflow.runtime.supervision.thread_limits import usable_cores
 from oamflow.studies.bench import placements
 from oamflow.studies.bench.placements import Layout
-from oamflow.studies.bench.trial import Trial, measure
+from oamflow.studies.bench.timed_run import Trial, measure
 
 PlacementName: TypeAlias = Literal["one", "fused", "each", "replicas", "given"]
 _GLANCE = 0.5  # Seconds, for the runs that only find the blocks' costs or an idle stream's latency.

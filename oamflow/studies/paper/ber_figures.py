@@ -8,10 +8,10 @@ from matplotlib.axes import Axes
 
 from oamflow.core.stream import Array
 from oamflow.studies.drawing import colours, picture
+from oamflow.studies.paper.capture import tap
 from oamflow.studies.paper.experiments import LINKS, Experiments, Size, flowgraph
 from oamflow.studies.paper.panels import RED, WIDTH, show, title
 from oamflow.studies.paper.published import PUBLISHED
-from oamflow.studies.paper.taps import tap
 
 _PANELS_4 = {
     "noise": ("Noise (% of the peak)", "2-PAM ±0.5", range(0, 11, 2)),

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from oamflow.core.stream import Array
+from oamflow.studies.paper.capture import tap
 from oamflow.studies.paper.experiments import DEFAULT_RECEIVER, LINKS, Experiments, flowgraph
-from oamflow.studies.paper.taps import tap
 
 _EXACT = 0.01  # An amplitude's error, against levels that are 1 apart.
 _ROBUST = 0.02  # A BER.

@@ -10,9 +10,9 @@ from matplotlib.patches import Circle
 from oamflow.dsp.sampling.aperture import APERTURE_KEY
 from oamflow.graph.flowgraph import Flowgraph
 from oamflow.studies.drawing import literal, picture
+from oamflow.studies.paper.capture import Tapped, tap
 from oamflow.studies.paper.experiments import LINKS, flowgraph
 from oamflow.studies.paper.panels import BLUE, RED, WIDTH, show, title
-from oamflow.studies.paper.taps import Tapped, tap
 
 MESSAGE = "Junsu Kim Stream"
 

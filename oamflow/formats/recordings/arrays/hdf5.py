@@ -12,7 +12,7 @@ import numpy as np
 
 from oamflow.core.stream import Array
 from oamflow.formats.recordings.arrays import beamgage
-from oamflow.formats.recordings.arrays.axes import Stack, choose, frames_of
+from oamflow.formats.recordings.arrays.frame_axes import Stack, choose, frames_of
 from oamflow.formats.recordings.frames import Frames, ReadOptions, Unreadable, extra, listed
 
 _NEXUS_DATA = re.compile(r"entry\d*/data/[^/]+")

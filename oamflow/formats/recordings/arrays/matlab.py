@@ -10,7 +10,7 @@ import numpy as np
 import scipy.io
 
 from oamflow.core.stream import Array
-from oamflow.formats.recordings.arrays.axes import Stack, choose, frames_of
+from oamflow.formats.recordings.arrays.frame_axes import Stack, choose, frames_of
 from oamflow.formats.recordings.frames import Frames, ReadOptions, Unreadable, dimensions
 
 _NUMBERS = ("double", "single", "int", "uint", "logical")

@@ -12,7 +12,7 @@ from typing import IO, Any
 import numpy as np
 
 from oamflow.core.stream import Array
-from oamflow.formats.recordings.arrays.axes import Stack, choose, frames_of
+from oamflow.formats.recordings.arrays.frame_axes import Stack, choose, frames_of
 from oamflow.formats.recordings.frames import Frames, ReadOptions, Unreadable, check_frame
 
 

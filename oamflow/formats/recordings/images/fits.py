@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from oamflow.core.stream import Array
-from oamflow.formats.recordings.arrays.axes import Stack, choose, frames_of
+from oamflow.formats.recordings.arrays.frame_axes import Stack, choose, frames_of
 from oamflow.formats.recordings.frames import Frames, ReadOptions, Unreadable, check_frame, cut_short, extra
 
 

@@ -7,9 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-from oamflow.formats.recordings.arrays.axes import camera_frames
+from oamflow.formats.recordings.arrays.frame_axes import camera_frames
 from oamflow.formats.recordings.frames import Frames, ReadOptions, Unreadable, extra
-from oamflow.formats.recordings.raw import Sample, stored
+from oamflow.formats.recordings.raw import stored
+from oamflow.formats.sample_types import Sample
 
 
 class _Header(io.BufferedReader):

@@ -10,9 +10,10 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from oamflow.formats.recordings.arrays.axes import camera_frames, choose
+from oamflow.formats.recordings.arrays.frame_axes import camera_frames, choose
 from oamflow.formats.recordings.frames import Frames, ReadOptions, Unreadable, check_frame, extra
-from oamflow.formats.recordings.raw import Sample, stored
+from oamflow.formats.recordings.raw import stored
+from oamflow.formats.sample_types import Sample
 
 _HEADER_BYTES = 4100
 

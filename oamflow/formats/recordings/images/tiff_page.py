@@ -12,7 +12,8 @@ from tifffile import EXTRASAMPLE, PHOTOMETRIC
 from oamflow.core.stream import Array, freeze
 from oamflow.formats.recordings.frames import ReadOptions, Unreadable, cut_short
 from oamflow.formats.recordings.images.colour import MOSAIC, Monochrome, through_palette
-from oamflow.formats.recordings.raw import Sample, stored
+from oamflow.formats.recordings.raw import stored
+from oamflow.formats.sample_types import Sample
 
 THUMBNAILS = "thumbnail pages are left out"
 _NOT_LIGHT = {PHOTOMETRIC.SEPARATED: "CMYK", PHOTOMETRIC.CIELAB: "Lab", PHOTOMETRIC.ICCLAB: "Lab"}

@@ -17,7 +17,8 @@ from oamflow.core.json_text import from_exact_json
 from oamflow.core.stream import Spec
 from oamflow.formats.recordings.frames import Frames, ReadOptions, Unreadable, check_frame, cut_short
 from oamflow.formats.recordings.journal import describe, described
-from oamflow.formats.recordings.raw import Sample, stored
+from oamflow.formats.recordings.raw import stored
+from oamflow.formats.sample_types import Sample
 
 META, DATA = ".sigmf-meta", ".sigmf-data"
 _DATATYPE = re.compile(r"([rc])(f32|f64|[iu](?:8|16|32))(?:_([lb])e)?")

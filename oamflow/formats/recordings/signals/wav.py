@@ -11,7 +11,8 @@ import numpy as np
 
 from oamflow.core.stream import Array
 from oamflow.formats.recordings.frames import Frames, ReadOptions, Unreadable, cut_short
-from oamflow.formats.recordings.raw import SAMPLES, ring_frames, stored
+from oamflow.formats.recordings.raw import ring_frames, stored
+from oamflow.formats.sample_types import SAMPLES
 
 _PCM, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
 _TYPES = {  # By the coding, and the bytes that a sample takes.

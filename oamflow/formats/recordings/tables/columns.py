@@ -12,11 +12,11 @@ import numpy as np
 from oamflow.core.errors import brief
 from oamflow.core.stream import Array
 from oamflow.formats.recordings.frames import ReadOptions, Unreadable
-from oamflow.formats.recordings.tables.axes import even_step, forward_steps, is_light
+from oamflow.formats.recordings.tables.axis_detection import even_step, forward_steps, is_light
 from oamflow.formats.recordings.tables.cells import Dialect, is_missing, is_number
 from oamflow.formats.recordings.tables.column_choice import chosen_columns
+from oamflow.formats.recordings.tables.detectors import find_detectors, match_their_opposites
 from oamflow.formats.recordings.tables.header import Header
-from oamflow.formats.recordings.tables.ring import find_detectors, match_their_opposites
 from oamflow.formats.recordings.tables.units import Conversion, Unit, parse_unit, units_of, usual_unit
 
 # An "axis" is a time or a position; only the rest of the table can tell which.

@@ -10,7 +10,7 @@ from pathlib import Path
 from oamflow.core.errors import brief
 from oamflow.formats.recordings.frames import ReadOptions, Unreadable
 from oamflow.formats.recordings.tables import labview
-from oamflow.formats.recordings.tables.axes import are_alike, even_step
+from oamflow.formats.recordings.tables.axis_detection import are_alike, even_step
 from oamflow.formats.recordings.tables.cells import (
     Dialect,
     find_dialect,

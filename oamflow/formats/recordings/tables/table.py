@@ -10,8 +10,8 @@ import numpy as np
 
 from oamflow.core.stream import Array
 from oamflow.formats.recordings.frames import UNIT_KEY, Frames, Kind, ReadOptions, Unreadable, check_frame, cut_short
-from oamflow.formats.recordings.guess import image_or_ring, rows_to_judge
-from oamflow.formats.recordings.tables.axes import even_step
+from oamflow.formats.recordings.heuristics import image_or_ring, rows_to_judge
+from oamflow.formats.recordings.tables.axis_detection import even_step
 from oamflow.formats.recordings.tables.layout import TableLayout, find_layout
 from oamflow.formats.recordings.tables.rows import RowReader, Rows
 from oamflow.formats.recordings.tables.units import seconds_in

@@ -8,8 +8,8 @@ from numpy.testing import assert_array_equal
 
 from bench import needs_module
 from containers import STACK, load
+from oamflow.formats.recordings.file_list import files_read
 from oamflow.formats.recordings.frames import ReadOptions
-from oamflow.formats.recordings.identify import files_read
 
 
 @pytest.fixture

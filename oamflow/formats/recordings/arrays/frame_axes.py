@@ -19,7 +19,7 @@ from oamflow.formats.recordings.frames import (
     dimensions,
     listed,
 )
-from oamflow.formats.recordings.guess import image_or_ring, rows_to_judge
+from oamflow.formats.recordings.heuristics import image_or_ring, rows_to_judge
 
 _SMALLEST = 64  # Values in an array that could be frames, rather than a setting.
 

@@ -9,7 +9,7 @@ from typing import Any
 from serial.tools.list_ports import comports
 
 from oamflow.core.errors import explain
-from oamflow.devices.camera import require
+from oamflow.devices.cameras.driver import require
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ def survey(network: bool, producers: Sequence[Path], note: Callable[[str], None]
 
 def _basler(network: bool, note: Callable[[str], None]) -> Iterator[Found]:
     require("basler", "pypylon")
-    from oamflow.devices import basler
+    from oamflow.devices.cameras import basler
 
     for each in basler.attached(network):
         yield Found(
@@ -48,7 +48,7 @@ def _basler(network: bool, note: Callable[[str], None]) -> Iterator[Found]:
 
 def _genicam(network: bool, named: Sequence[Path], note: Callable[[str], None]) -> Iterator[Found]:
     require("genicam", "harvesters")
-    from oamflow.devices import gentl
+    from oamflow.devices.cameras import gentl
 
     producers = list(dict.fromkeys([*named, *gentl.installed()]))
     if not producers:

@@ -12,8 +12,8 @@ from typing import Any
 from genicam import genapi, gentl
 from harvesters.core import Callback, Harvester, ImageAcquirer
 
-from oamflow.devices.camera import BUFFERS, GRAB_SECONDS, Attached, Camera, Grab, choose, pixels, worded
-from oamflow.devices.payload import ask, find_image
+from oamflow.devices.cameras.driver import BUFFERS, GRAB_SECONDS, Attached, Camera, Grab, choose, pixels, worded
+from oamflow.devices.cameras.gentl_payload import ask, find_image
 
 PATH_VARIABLE = "GENICAM_GENTL64_PATH"
 _NETWORKED = ("GEV", "Mixed", "Ethernet")

@@ -15,7 +15,7 @@ from pathlib import Path
 import serial
 
 from oamflow.devices.address import Address
-from oamflow.devices.waiting import stalled
+from oamflow.devices.retry import stalled
 
 SCHEMES = ("tcp", "udp", "serial", "pipe")
 MAX_DATAGRAM_BYTES = 65_507

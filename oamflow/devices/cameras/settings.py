@@ -3,8 +3,8 @@
 import string
 from collections.abc import Callable, Iterator, Sequence
 
-from oamflow.devices.camera import Camera, set_feature
-from oamflow.formats.recordings.raw import PIXEL_FORMATS
+from oamflow.devices.cameras.driver import Camera, set_feature
+from oamflow.formats.sample_types import PIXEL_FORMATS
 
 _DEPTHS = ("12", "12p", "12Packed", "14", "16", "10", "10p", "10Packed", "8")  # The most wanted first.
 _PER_SECOND = {"s": 1.0, "ms": 1e3, "ns": 1e9}  # Any other unit of exposure is the standard's, the microsecond.

@@ -6,7 +6,7 @@ from typing import Any
 from genicam import gentl
 from harvesters.util.pfnc import dict_by_ints
 
-from oamflow.formats.recordings.raw import PIXEL_FORMATS
+from oamflow.formats.sample_types import PIXEL_FORMATS
 
 _Type = gentl.PAYLOADTYPE_INFO_IDS
 _NAMES = {each.value: each.name.removeprefix("PAYLOAD_TYPE_") for each in _Type}

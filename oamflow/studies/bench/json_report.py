@@ -5,7 +5,7 @@ from typing import Any
 
 import oamflow
 from oamflow.studies.bench.study import Bench, Case
-from oamflow.studies.bench.trial import Trial
+from oamflow.studies.bench.timed_run import Trial
 
 VERSION = 1
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from oamflow.core.errors import needs_extra, unknown
 from oamflow.core.stream import Array
-from oamflow.formats.recordings.raw import PIXEL_FORMATS
+from oamflow.formats.sample_types import PIXEL_FORMATS
 
 GRAB_SECONDS = 0.05
 BUFFERS = 16  # The driver's own, which bridge a hiccup of the reading thread.

@@ -8,7 +8,7 @@ from typing import Any
 
 from pypylon import genicam, pylon
 
-from oamflow.devices.camera import BUFFERS, GRAB_SECONDS, Attached, Camera, Grab, choose, pixels, worded
+from oamflow.devices.cameras.driver import BUFFERS, GRAB_SECONDS, Attached, Camera, Grab, choose, pixels, worded
 
 # Only the layers that are asked for are made, so that nothing is broadcast unless that is GigE.
 _LAYERS = {"usb": "BaslerUsb", "gige": "BaslerGigE", "emulator": "BaslerCamEmu"}
