@@ -10,7 +10,7 @@ import oamflow
 from oamflow.graph.plan import make_plan
 from oamflow.runtime.launch import execute
 from oamflow.runtime.options import Options
-from oamflow.studies.bench.timed_run import Blocks
+from oamflow.studies.bench.timed_run import BlockStatistics
 
 
 class Stall(oamflow.Sink):
@@ -30,7 +30,7 @@ def watched(graph: oamflow.Flowgraph) -> tuple[float, float]:
     """The stream's seconds, and the most MB that the workers held together. A shared page counts once."""
     sizes = []
 
-    def watch(blocks: Blocks, seconds: float) -> None:
+    def watch(blocks: BlockStatistics, seconds: float) -> None:
         if seconds:
             sizes.append(sum(psutil.Process(block["pid"]).memory_full_info().pss for block in blocks.values()))
 

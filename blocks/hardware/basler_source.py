@@ -1,7 +1,7 @@
 from typing import Literal
 
 from oamflow import Field, Spec
-from oamflow.devices.cameras.driver import Camera, require
+from oamflow.devices.cameras.driver import CameraDriver, require_driver
 
 from .camera import CameraSource
 
@@ -18,10 +18,10 @@ class BaslerSource(CameraSource):
     )
 
     def configure(self) -> Spec | None:
-        require("basler", "pypylon")
+        require_driver("basler", "pypylon")
         return super().configure()
 
-    def _connect(self) -> Camera:
-        from oamflow.devices.cameras.basler import Basler
+    def _connect(self) -> CameraDriver:
+        from oamflow.devices.cameras.basler import BaslerDriver
 
-        return Basler(self.interface, self.device)
+        return BaslerDriver(self.interface, self.device)

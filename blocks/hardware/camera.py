@@ -10,8 +10,8 @@ from oamflow import Array, Batch, Device, Field, Length, Port, Spec
 from oamflow.core.errors import unknown
 from oamflow.core.units import Attenuation, Duration, Frequency
 from oamflow.devices.cameras import settings
-from oamflow.devices.cameras.driver import Camera, set_feature, worded
-from oamflow.formats.digitiser.counters import FrameIds
+from oamflow.devices.cameras.driver import CameraDriver, explain_driver_errors, set_feature
+from oamflow.formats.digitiser.counters import CameraFrameNumbers
 from oamflow.formats.sample_types import PIXEL_FORMATS
 
 from .common import arrived
@@ -45,7 +45,7 @@ class CameraSource(Device):
 
     _spec: Spec | None = None
 
-    def _connect(self) -> Camera:
+    def _connect(self) -> CameraDriver:
         raise NotImplementedError
 
     def configure(self) -> Spec | None:
@@ -58,16 +58,17 @@ class CameraSource(Device):
     def open(self) -> None:
         self._camera = camera = self._connect()
         try:
-            with worded(camera.errors, f"{camera.attached} cannot be set up"):
+            with explain_driver_errors(camera.errors, f"{camera.info} cannot be set up"):
                 self._spec = self._set_up(camera)
         except BaseException:
             camera.close()
             raise
-        self._ids, self._failed, self._problem, self._started, self._triggered = FrameIds(), 0, "", False, -np.inf
+        self._ids = CameraFrameNumbers()
+        self._failed, self._problem, self._started, self._triggered = 0, "", False, -np.inf
 
     def read(self, count: int) -> Array | Batch:
         camera = self._camera
-        with worded(camera.errors, f"{camera.attached} has stopped; was it unplugged? Its driver says"):
+        with explain_driver_errors(camera.errors, f"{camera.info} has stopped; was it unplugged? Its driver says"):
             if not self._started:
                 camera.start()
                 self._started = True
@@ -94,12 +95,12 @@ class CameraSource(Device):
         self._camera.close()
 
     def result(self) -> dict[str, Any]:
-        return super().result() | {"failed_frames": self._failed, "device": self._camera.attached.id}
+        return super().result() | {"failed_frames": self._failed, "device": self._camera.info.id}
 
-    def _set_up(self, camera: Camera) -> Spec:
+    def _set_up(self, camera: CameraDriver) -> Spec:
         for note in camera.notes:
             self.context.warn(note)
-        settings.set_plain_stream(camera)
+        settings.set_continuous_uncompressed(camera)
         if self.trigger:
             settings.disarm_triggers(camera)
         for name, value in self.features.items():
@@ -114,7 +115,7 @@ class CameraSource(Device):
             settings.set_rate(camera, self.rate)
         if self.trigger:
             settings.set_trigger(camera, self.trigger)
-        self._trigger = settings.trigger_of(camera)
+        self._trigger = settings.active_trigger(camera)
         bits = int("".join(filter(str.isdigit, self._format)))
         # Mono16 may hold fewer bits, at either end, so it does not tell the saturation level.
         meta = {"saturation": 2**bits - 1 if bits < 16 else None, "pitch": self.pitch}
@@ -126,5 +127,5 @@ class CameraSource(Device):
         if self._problem:
             return f"its frames fail: {self._problem}"
         if self._trigger:
-            return f"{self._camera.attached} waits for a trigger on {self._trigger}"
-        return f"{self._camera.attached} is silent; check its cable, and that `exposure` and `rate` allow a frame"
+            return f"{self._camera.info} waits for a trigger on {self._trigger}"
+        return f"{self._camera.info} is silent; check its cable, and that `exposure` and `rate` allow a frame"

@@ -4,7 +4,7 @@ from typing import Literal
 
 from oamflow import Block, Field
 from oamflow.core.errors import brief
-from oamflow.devices.address import Address, parse
+from oamflow.devices.address import Address, parse_address
 from oamflow.devices.digitiser_links import MAX_DATAGRAM_BYTES, SCHEMES
 from oamflow.formats.digitiser.packets import PacketLayout
 
@@ -36,10 +36,10 @@ class Digitiser(Block):
     listen: bool = Field(False, description="Over TCP, wait for the other end to connect.")
 
     def _describe(self, channels: int) -> tuple[Address, PacketLayout]:
-        address, sync = parse(self.address, SCHEMES), _hexadecimal(self.sync or "")
+        address, sync = parse_address(self.address, SCHEMES), _hexadecimal(self.sync or "")
         if not self.counter and (self.counter_at is not None or self.counter_step != 1):
             raise ValueError("`counter_at` and `counter_step` describe a counter; give its type as `counter`")
-        if address.place == "*" and address.scheme == "tcp" and not self.listen:
+        if address.host_or_path == "*" and address.scheme == "tcp" and not self.listen:
             raise ValueError("the host * can only be listened on; name the other end's host, or set `listen`")
         width = int(self.counter.removeprefix("uint")) // 8 if self.counter else 0
         at = len(sync) if self.counter_at is None else self.counter_at

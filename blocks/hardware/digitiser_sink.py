@@ -5,8 +5,8 @@ import numpy as np
 from oamflow import Batch, Device, Field, Port, Sink, Spec
 from oamflow.core.stream import blank_batch
 from oamflow.core.units import Duration
-from oamflow.devices.digitiser_links import make_link, worded
-from oamflow.devices.retry import until
+from oamflow.devices.digitiser_links import explain_link_errors, make_link
+from oamflow.devices.retry import retry_until
 
 from ..common import width
 from .digitiser import Digitiser
@@ -34,7 +34,7 @@ class DigitiserSink(Digitiser, Sink):
             raise ValueError(f"`channels` and `order` describe {self._layout.detectors} detectors, not {detectors}")
         if spec.dtype.kind == "c":
             raise ValueError("a digitiser's samples are real numbers, and these are complex")
-        if self._address.place == "-":
+        if self._address.host_or_path == "-":
             raise ValueError("standard output holds the results; send to a named pipe")
         self._held = blank_batch(spec)[:0]
 
@@ -66,8 +66,11 @@ class DigitiserSink(Digitiser, Sink):
 
     def _send(self, data: memoryview) -> None:
         if not self._connected:
-            with worded(self._address, "cannot connect"):
-                self._connected = until(self._link.connect, self.timeout, lambda: f"no reader came to {self._address}")
-        with worded(self._address, "the connection broke"):
+            with explain_link_errors(self._address, "cannot connect"):
+                self._connected = retry_until(
+                    self._link.connect, self.timeout, lambda: f"no reader came to {self._address}"
+                )
+        with explain_link_errors(self._address, "the connection broke"):
             while data:
-                data = data[until(partial(self._link.send, data), self.timeout, lambda: "the reader has stalled") :]
+                sent = retry_until(partial(self._link.send, data), self.timeout, lambda: "the reader has stalled")
+                data = data[sent:]

@@ -3,9 +3,9 @@ from collections.abc import Sequence
 from typing import Any, Literal
 
 from oamflow import Batch, Device, Field, Port, Spec
-from oamflow.devices.digitiser_links import WAIT_SECONDS, make_link, worded
+from oamflow.devices.digitiser_links import WAIT_SECONDS, explain_link_errors, make_link
 from oamflow.formats.digitiser.decoder import PacketDecoder
-from oamflow.formats.digitiser.splitter import Chunk, Flow
+from oamflow.formats.digitiser.splitter import Chunk, StreamState
 
 from .common import arrived
 from .digitiser import Digitiser
@@ -51,14 +51,14 @@ class DigitiserSource(Digitiser, Device):
         if not (self._connected or self._connect()):
             return self._decode([], "paused")
         try:
-            with worded(self._address, "the connection broke"):
-                chunks = self._link.receive(self._decoder.room())
+            with explain_link_errors(self._address, "the connection broke"):
+                chunks = self._link.receive(self._decoder.receive_buffer())
             if chunks is not None:
                 return self._decode(chunks, "flowing" if chunks else "paused")
             self._end = EOFError(f"{self._address}: the other end closed")
         except OSError as error:
             self._end = error
-        self._link.hang_up()
+        self._link.disconnect()
         self._connected = False
         time.sleep(WAIT_SECONDS * self.reconnect)
         return self._decode([], "ended")
@@ -74,7 +74,7 @@ class DigitiserSource(Digitiser, Device):
 
     def _connect(self) -> bool:
         try:
-            with worded(self._address, "cannot connect" if self._address.port else "cannot open"):
+            with explain_link_errors(self._address, "cannot connect" if self._address.port else "cannot open"):
                 self._connected = self._link.connect()
         except OSError as error:
             if not self.reconnect:
@@ -88,15 +88,15 @@ class DigitiserSource(Digitiser, Device):
             self.context.warn("it has reconnected; with no `counter`, what was lost meanwhile is not counted")
         return self._connected
 
-    def _decode(self, chunks: Sequence[Chunk], flow: Flow) -> Batch:
+    def _decode(self, chunks: Sequence[Chunk], flow: StreamState) -> Batch:
         return arrived(*self._decoder.feed(chunks, flow))
 
     def _conclude(self) -> None:
         if isinstance(self._end, OSError):
             raise self._end
         if not self._decoder.frames:
-            raise ValueError(f"{self._end} before any frame: {self._decoder.mismatch() or 'it sent nothing'}")
-        if mismatch := self._decoder.mismatch():
+            raise ValueError(f"{self._end} before any frame: {self._decoder.explain_mismatch() or 'it sent nothing'}")
+        if mismatch := self._decoder.explain_mismatch():
             self.context.warn(f"most of the stream made no frame: {mismatch}")
         if (skipped := self._decoder.counts()["skipped_bytes"]) and not (self.sync or self.counter):
             self.context.warn(
@@ -109,4 +109,4 @@ class DigitiserSource(Digitiser, Device):
             return getattr(self._end, "strerror", None) or str(self._end)
         if not self._connected:
             return f"nothing has connected to {self._address}"
-        return self._decoder.mismatch() or f"{self._address} is silent"
+        return self._decoder.explain_mismatch() or f"{self._address} is silent"

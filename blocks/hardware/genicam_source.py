@@ -1,7 +1,7 @@
 from pathlib import Path
 
 from oamflow import Field, Spec
-from oamflow.devices.cameras.driver import Camera, require
+from oamflow.devices.cameras.driver import CameraDriver, require_driver
 
 from .camera import CameraSource
 
@@ -18,12 +18,12 @@ class GenICamSource(CameraSource):
     )
 
     def configure(self) -> Spec | None:
-        require("genicam", "harvesters")
+        require_driver("genicam", "harvesters")
         if self.producer and not self.producer.is_file():
             raise ValueError(f"there is no producer file {self.producer}")
         return super().configure()
 
-    def _connect(self) -> Camera:
-        from oamflow.devices.cameras.gentl import GenTL
+    def _connect(self) -> CameraDriver:
+        from oamflow.devices.cameras.gentl import GenTLDriver
 
-        return GenTL(self.producer and self.producer.absolute(), self.device)
+        return GenTLDriver(self.producer and self.producer.absolute(), self.device)

@@ -6,9 +6,9 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from oamflow import Block, Field
-from oamflow.devices.address import parse
+from oamflow.devices.address import parse_address
 from oamflow.devices.zeromq import SCHEMES
-from oamflow.formats.gnuradio.messages import Format
+from oamflow.formats.gnuradio.messages import MessageFormat
 
 Sample: TypeAlias = Literal["uint8", "int8", "int16", "int32", "float32", "float64", "complex64"]
 
@@ -20,10 +20,10 @@ class GnuRadio(Block):
     key: str = Field("", description="The Key of GNU Radio's PUB or SUB stream block.")
     pdu: bool = Field(False, description="PDUs, for GNU Radio's message blocks, in place of a stream.")
 
-    def _describe(self, socket: str, bind: bool, sample: str, shape: tuple[int, ...]) -> Format:
-        self._address = parse(self.address, SCHEMES)
+    def _describe(self, socket: str, bind: bool, sample: str, shape: tuple[int, ...]) -> MessageFormat:
+        self._address = parse_address(self.address, SCHEMES)
         if self.key and (socket in ("push", "pull") or self.pdu):
             raise ValueError("only PUB and SUB streams have a `key`")
-        if self._address.place == "*" and not bind:
+        if self._address.host_or_path == "*" and not bind:
             raise ValueError("the host * can only be bound; name GNU Radio's host, such as 127.0.0.1, or set `bind`")
-        return Format(np.dtype(sample), shape, self.vlen or math.prod(shape), self.tags, self.pdu)
+        return MessageFormat(np.dtype(sample), shape, self.vlen or math.prod(shape), self.tags, self.pdu)

@@ -5,7 +5,7 @@ import numpy as np
 
 from oamflow import Batch, Device, Field, Sink, Spec
 from oamflow.core.units import Duration
-from oamflow.devices.retry import until
+from oamflow.devices.retry import retry_until
 from oamflow.devices.zeromq import ZeroMqPeer
 from oamflow.formats.gnuradio.messages import encode
 
@@ -46,7 +46,7 @@ class GnuRadioSink(GnuRadio, Sink):
             if dtype.kind in "iu" and not np.array_equal(batch.data.astype(dtype), batch.data):
                 raise ValueError(f"a sample is not a whole number that fits {dtype}; choose another `sample`")
         for message in encode(batch, self._format):
-            until(partial(self._peer.send, message), self.timeout, self._peer.describe_silence)
+            retry_until(partial(self._peer.send, message), self.timeout, self._peer.describe_silence)
             if self.key and self._peer.has_keyless_subscriber:
                 self.context.warn(
                     f"a SUB source with no key has subscribed, and GNU Radio's then reads the key {self.key!r} "

@@ -8,7 +8,7 @@ from pathlib import Path
 from oamflow import Block, Field
 from oamflow.core.errors import Cancelled
 from oamflow.core.units import DURATION, Duration
-from oamflow.devices.address import Address, parse
+from oamflow.devices.address import Address, parse_address
 from oamflow.net import keys
 from oamflow.net.silence import SILENCE_SECONDS
 
@@ -25,7 +25,7 @@ class ZmqLink(Block):
     )
 
     def _check_link(self) -> Address:
-        address = parse(self.address, ("tcp", "ipc"))
+        address = parse_address(self.address, ("tcp", "ipc"))
         if self.key and self.unencrypted:
             raise ValueError("give a `key` or `unencrypted`, not both")
         if not (self.key or self.unencrypted or _is_local(address)):
@@ -54,7 +54,9 @@ class ZmqLink(Block):
 def _is_local(address: Address) -> bool:
     try:
         return (
-            address.scheme == "ipc" or address.place == "localhost" or ipaddress.ip_address(address.place).is_loopback
+            address.scheme == "ipc"
+            or address.host_or_path == "localhost"
+            or ipaddress.ip_address(address.host_or_path).is_loopback
         )
     except ValueError:
         return False

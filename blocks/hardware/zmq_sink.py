@@ -17,7 +17,7 @@ class ZmqSink(ZmqLink, Sink):
     summary = staticmethod(Device.summary)
 
     def configure(self, spec: Spec) -> None:
-        if self._check_link().place == "*":
+        if self._check_link().host_or_path == "*":
             raise ValueError("the host * can only be listened on; name the host of the zmq_source")
         self._spec = spec
 

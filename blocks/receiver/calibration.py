@@ -104,7 +104,7 @@ class Calibration(Block):
         if self.save and (findings := self._calibrator.findings()):
             maps = {"dark": self._known.dark, "gains": self._known.gains} if self._spec.kind == "image" else {}
             measured = {name: each for name, each in maps.items() if each is not None}
-            saved = calibration_file.Saved(findings, measured)
+            saved = calibration_file.SavedCalibration(findings, measured)
             calibration_file.save(self.context._files, self.save, self.overwrite, saved)
         elif self.save:
             self.context.fail(f"no beam was found, so {self.save} is not written")

@@ -11,9 +11,9 @@ import numpy as np
 from oamflow import Array, Spec
 from oamflow.dsp.calibration.findings import CameraFindings, RingFindings
 from oamflow.dsp.calibration.pixels.defects import hot_pixels_in_dark, relative_gains
-from oamflow.formats.recordings.frames import UNIT_KEY, ReadOptions, dimensions
-from oamflow.formats.recordings.reader import READING_KEY, mean_frame, read_recording
-from oamflow.formats.saved.calibration_file import Saved
+from oamflow.formats.recordings.frames import UNIT_KEY, ReadOptions, format_shape
+from oamflow.formats.recordings.reader import READ_OPTIONS_KEY, mean_frame, read_recording
+from oamflow.formats.saved.calibration_file import SavedCalibration
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ class References:
 
 
 def gather(
-    spec: Spec, saved: Saved | None, dark: Path | None, flat: Path | None, warn: Callable[[str], None]
+    spec: Spec, saved: SavedCalibration | None, dark: Path | None, flat: Path | None, warn: Callable[[str], None]
 ) -> References:
     """Dark and flat frames take the place of what was saved."""
     offsets, gains, bad = None, None, np.zeros(spec.shape, bool)
@@ -56,7 +56,7 @@ def gather(
 def reading_for(path: Path, spec: Spec) -> ReadOptions:
     """Read dark or flat frames by their content, or failing that, as the stream's own recording is read."""
     problem = None
-    attempts: list[dict[str, Any]] = [{}, spec.meta.get(READING_KEY, {})]
+    attempts: list[dict[str, Any]] = [{}, spec.meta.get(READ_OPTIONS_KEY, {})]
     for answers in reversed(attempts) if "columns" in attempts[1] else attempts:  # Their order does not show.
         reading = ReadOptions(**{**answers, "kind": spec.kind}, unit=spec.meta.get(UNIT_KEY))
         try:
@@ -67,13 +67,15 @@ def reading_for(path: Path, spec: Spec) -> ReadOptions:
             continue
         if shape == spec.shape:
             return reading
-        problem = f"{path} has frames of {dimensions(shape[::-1])}, and the stream's are {dimensions(spec.shape[::-1])}"
+        problem = (
+            f"{path} has frames of {format_shape(shape[::-1])}, and the stream's are {format_shape(spec.shape[::-1])}"
+        )
     raise ValueError(problem)
 
 
-def check_saved(path: Path, saved: Saved, spec: Spec) -> None:
+def check_saved(path: Path, saved: SavedCalibration, spec: Spec) -> None:
     findings = saved.findings
     shape = (findings.detectors,) if isinstance(findings, RingFindings) else findings.size[::-1]
     if shape != spec.shape or any(each.shape != shape for each in saved.maps.values()):
-        sensor = f"a ring of {shape[0]} detectors" if len(shape) == 1 else f"images of {dimensions(shape[::-1])}"
-        raise ValueError(f"{path} is a calibration for {sensor}, and these frames are {dimensions(spec.shape[::-1])}")
+        sensor = f"a ring of {shape[0]} detectors" if len(shape) == 1 else f"images of {format_shape(shape[::-1])}"
+        raise ValueError(f"{path} is a calibration for {sensor}, and these frames are {format_shape(spec.shape[::-1])}")

@@ -9,7 +9,7 @@ from oamflow.core.files import check_writable, is_device
 from oamflow.core.stream import runs
 from oamflow.dsp.coding import reed_solomon
 from oamflow.dsp.coding.packets import PacketReader, Piece
-from oamflow.formats.saved.received_file import Assembly
+from oamflow.formats.saved.received_file import ReceivedFile
 
 from ..common import width
 
@@ -37,7 +37,7 @@ class PacketSink(Sink):
         self._reader = PacketReader(width(spec))
 
     def open(self) -> None:
-        self._file: Assembly | None = None
+        self._file: ReceivedFile | None = None
         self._intact = self._ended = False
         reed_solomon.decode(np.ones((1, 3), np.uint8), 2)  # Load the kernels.
 
@@ -84,7 +84,7 @@ class PacketSink(Sink):
         for piece in pieces:
             if not (file := self._file):
                 output = self.context._files.open(self.path, self.overwrite)
-                file = self._file = Assembly(output, piece.size, piece.digest)
+                file = self._file = ReceivedFile(output, piece.size, piece.digest)
             if (piece.digest, piece.size) != (file.digest, file.size):
                 self.context.warn("packets of another file were ignored")
                 continue
@@ -93,8 +93,8 @@ class PacketSink(Sink):
                 self._deliver(file)
                 return
 
-    def _deliver(self, file: Assembly) -> None:
-        self._intact, self._ended = file.deliver(), True
+    def _deliver(self, file: ReceivedFile) -> None:
+        self._intact, self._ended = file.finish_if_intact(), True
         if self._intact:
             self.context.finish()
         else:

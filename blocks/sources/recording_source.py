@@ -8,8 +8,8 @@ from pydantic import PositiveInt
 
 from oamflow import Batch, Field, Source, Spec
 from oamflow.formats.recordings.file_list import files_read
-from oamflow.formats.recordings.frames import ANSWERS, Choice, Colour, Frames, Kind, ReadOptions
-from oamflow.formats.recordings.reader import READING_KEY, read_recording, spec_of
+from oamflow.formats.recordings.frames import USER_OPTIONS, Colour, ColumnChoice, FrameKind, Frames, ReadOptions
+from oamflow.formats.recordings.reader import READ_OPTIONS_KEY, read_recording, spec_of
 
 
 class RecordingSource(Source):
@@ -23,14 +23,14 @@ class RecordingSource(Source):
 
     path: Path = Field(description="A file, a folder, or a pattern such as `run/frame*.png`.")
     pace: Literal["fast", "recorded"] = Field("fast", description="As fast as they are taken, or at their own times.")
-    kind: Kind | None = Field(None, description="Whether a matrix is one image or a ring frame in each row.")
+    kind: FrameKind | None = Field(None, description="Whether a matrix is one image or a ring frame in each row.")
     dataset: str | None = Field(None, description="Which array of a file that holds several.")
     frame_axis: Literal["first", "last"] | None = Field(
         None, description="The axis of an array that counts its frames. By default last for MATLAB's images."
     )
     colour: Colour | None = Field(None, description="By default the channel with the most contrast.")
     decimal: Literal["point", "comma"] | None = Field(None, description="A CSV file's decimal mark.")
-    columns: Choice | None = Field(
+    columns: ColumnChoice | None = Field(
         None,
         description="The columns that are detectors, in order, by name or number from 1: `2-17` or `CH1-CH8,CH10`.",
     )
@@ -44,14 +44,14 @@ class RecordingSource(Source):
     def configure(self) -> Spec:
         if not self.raw and (self.detectors or self.skip):
             raise ValueError("`detectors` and `skip` describe a raw file; give its sample type as `raw`")
-        answers = {name: getattr(self, name) for name in ANSWERS if getattr(self, name)}
+        answers = {name: getattr(self, name) for name in USER_OPTIONS if getattr(self, name)}
         self._chunks = read_recording(self.path, ReadOptions(**answers, note=self.context.warn))
         self._frames, self._given = next(self._chunks), 0
         self._start: float | None = None
         if self.pace == "recorded" and self._frames.seconds is None:
             raise ValueError(f"{self.path} holds no times; leave `pace` out, and put a `throttle` behind this block")
         spec = spec_of(self._frames)
-        return spec.derive(spec.kind, spec.dtype, spec.shape, **{READING_KEY: answers} if answers else {})
+        return spec.derive(spec.kind, spec.dtype, spec.shape, **{READ_OPTIONS_KEY: answers} if answers else {})
 
     def read(self, count: int) -> Batch | None:
         if self._given == len(self._frames.data):

@@ -20,11 +20,11 @@ def devices(
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
 ) -> None:
     """List the cameras and serial ports, each with the block that reads it."""
-    from oamflow.devices.discovery import survey
+    from oamflow.devices.discovery import find_devices
 
     notes: list[str] = []
     with json_on_error(as_json):
-        found = list(survey(network, [path.absolute() for path in producers or []], notes.append))
+        found = list(find_devices(network, [path.absolute() for path in producers or []], notes.append))
     if as_json:
         print(to_json({"devices": list(map(asdict, found)), "notes": notes}))
         return

@@ -13,7 +13,7 @@ from oamflow import FlowgraphError
 from oamflow.core.errors import brief
 from oamflow.core.file_uses import FileUse
 from oamflow.core.files import check_writable
-from oamflow.formats.recordings.frames import ANSWERS, ReadOptions
+from oamflow.formats.recordings.frames import USER_OPTIONS, ReadOptions
 from oamflow.graph.files import refuse_clashes
 
 
@@ -41,7 +41,9 @@ Overwrite: TypeAlias = Annotated[bool, typer.Option("--overwrite", help="Replace
 Json: TypeAlias = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 
 _CALIBRATION = ("modes", "beam", "waist", "center", "roi", "dark", "flat", "frames")
-_FLAGS = {name: f"--{name.replace('_', '-')}" for name in (*ANSWERS, *_CALIBRATION, "overwrite")} | {"order": "--pam"}
+_FLAGS = {name: f"--{name.replace('_', '-')}" for name in (*USER_OPTIONS, *_CALIBRATION, "overwrite")} | {
+    "order": "--pam"
+}
 
 
 def parameters(options: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -52,7 +54,9 @@ def parameters(options: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, An
     for name, form in (("center", "X,Y"), ("roi", "X0,Y0,X1,Y1"), ("size", "WIDTHxHEIGHT")):
         if name in given:
             given[name] = _numbers(given[name], form, _FLAGS[name])
-    source, calibration = ({name: given[name] for name in names if name in given} for names in (ANSWERS, _CALIBRATION))
+    source, calibration = (
+        {name: given[name] for name in names if name in given} for names in (USER_OPTIONS, _CALIBRATION)
+    )
     return source, calibration
 
 
@@ -67,7 +71,7 @@ def check_outputs(
     from oamflow.formats.recordings.file_list import files_read
     from oamflow.formats.saved import calibration_file
 
-    recording = functools.partial(files_read, reading=ReadOptions(raw=source.get("raw")))
+    recording = functools.partial(files_read, options=ReadOptions(raw=source.get("raw")))
     uses = [FileUse(flag, path, written=True) for flag, path in outputs.items()]
     uses += [FileUse("FILE", Path(file), expand=recording) for file in files]
     for name, flag in (("dark", "--dark"), ("flat", "--flat"), ("file", "--calibration")):

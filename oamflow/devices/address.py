@@ -12,20 +12,23 @@ _HOST_AND_PORT = re.compile(r"(?:\[(?P<six>[0-9a-fA-F:.]+(?:%\w+)?)\]|(?P<name>\
 
 @dataclass(frozen=True)
 class Address:
-    """`place` is a host, or where there is no port, a path."""
+    """`host_or_path` is a host, or where there is no port, a path."""
 
     scheme: str
-    place: str
+    host_or_path: str
     port: int | None = None
 
     def __str__(self) -> str:
-        host = f"[{self.place}]" if ":" in self.place else self.place
-        return f"{self.scheme}://{f'{host}:{self.port}' if self.port else self.place}"
+        if not self.port:
+            return f"{self.scheme}://{self.host_or_path}"
+        host = f"[{self.host_or_path}]" if ":" in self.host_or_path else self.host_or_path
+        return f"{self.scheme}://{host}:{self.port}"
 
 
-def parse(text: str, schemes: Sequence[str]) -> Address:
+def parse_address(text: str, schemes: Sequence[str]) -> Address:
     """
-    >>> print(parse("localhost:4210", ["tcp"]), parse("udp://[::1]:9", ["udp"]), parse("serial://COM3", ["serial"]))
+    >>> texts = "localhost:4210", "udp://[::1]:9", "serial://COM3"
+    >>> print(*(parse_address(text, ["tcp", "udp", "serial"]) for text in texts))
     tcp://localhost:4210 udp://[::1]:9 serial://COM3
     """
     scheme, marked, rest = text.strip().partition("://")

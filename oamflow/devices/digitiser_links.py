@@ -15,7 +15,7 @@ from pathlib import Path
 import serial
 
 from oamflow.devices.address import Address
-from oamflow.devices.retry import stalled
+from oamflow.devices.retry import send_timeout_error
 
 SCHEMES = ("tcp", "udp", "serial", "pipe")
 MAX_DATAGRAM_BYTES = 65_507
@@ -29,7 +29,7 @@ _CAN_SELECT_FILES = os.name == "posix"
 _KEEPALIVE = {"TCP_KEEPIDLE": 2, "TCP_KEEPINTVL": 1, "TCP_KEEPCNT": 3}  # A pulled cable shows within about 5 s.
 
 
-class Link:
+class DigitiserLink:
     """One end of a connection. Its methods raise OSError, and none waits for ever."""
 
     def connect(self) -> bool:
@@ -47,16 +47,18 @@ class Link:
         """Send as much as there is room for within `WAIT_SECONDS`, and say how much. Offer the rest again."""
         raise NotImplementedError
 
-    def hang_up(self) -> None:
+    def disconnect(self) -> None:
         """End this connection. `connect` may make another."""
 
     def close(self) -> None:
-        self.hang_up()
+        self.disconnect()
 
 
-def make_link(address: Address, *, sending: bool, listen: bool, baud: int, timeout: float | None = None) -> Link:
+def make_link(
+    address: Address, *, sending: bool, listen: bool, baud: int, timeout: float | None = None
+) -> DigitiserLink:
     """`timeout` is how long a serial port may take nothing. Other links return from `send` after `WAIT_SECONDS`."""
-    with worded(address, "cannot listen"):
+    with explain_link_errors(address, "cannot listen"):
         if address.scheme == "tcp":
             return _Tcp(address, listen)
         if address.scheme == "udp":
@@ -65,7 +67,7 @@ def make_link(address: Address, *, sending: bool, listen: bool, baud: int, timeo
 
 
 @contextlib.contextmanager
-def worded(address: Address, what: str) -> Iterator[None]:
+def explain_link_errors(address: Address, what: str) -> Iterator[None]:
     """Give an OSError the address, and what was being done."""
     try:
         yield
@@ -82,12 +84,12 @@ def worded(address: Address, what: str) -> Iterator[None]:
 
 def _resolve(address: Address, kind: socket.SocketKind) -> tuple[socket.AddressFamily, tuple[str, int]]:
     """IPv4 if the host has it, since devices seldom have anything else."""
-    host = "0.0.0.0" if address.place == "*" else address.place
+    host = "0.0.0.0" if address.host_or_path == "*" else address.host_or_path
     family, _, _, _, where = min(socket.getaddrinfo(host, address.port, type=kind), key=lambda each: each[0])
     return family, where  # type: ignore[return-value]
 
 
-class _Tcp(Link):
+class _Tcp(DigitiserLink):
     def __init__(self, address: Address, listen: bool) -> None:
         self._address = address
         self._server = None
@@ -101,7 +103,9 @@ class _Tcp(Link):
 
     def connect(self) -> bool:
         if not self._server:
-            self._socket = socket.create_connection((self._address.place, self._address.port or 0), _CONNECT_SECONDS)
+            self._socket = socket.create_connection(
+                (self._address.host_or_path, self._address.port or 0), _CONNECT_SECONDS
+            )
         else:
             try:
                 self._socket, _ = self._server.accept()
@@ -141,7 +145,7 @@ class _Tcp(Link):
             return self._socket.send(data)
         return 0
 
-    def hang_up(self) -> None:
+    def disconnect(self) -> None:
         if self._socket:
             # Closing on unread bytes would reset the connection, and lose the last that were sent.
             with self._socket, contextlib.suppress(OSError):
@@ -150,7 +154,7 @@ class _Tcp(Link):
         self._socket = None
 
     def close(self) -> None:
-        self.hang_up()
+        self.disconnect()
         if self._server:
             self._server.close()
 
@@ -165,7 +169,7 @@ def _patiently() -> Iterator[None]:
             raise
 
 
-class _Udp(Link):
+class _Udp(DigitiserLink):
     def __init__(self, address: Address, sending: bool) -> None:
         family, self._where = _resolve(address, socket.SOCK_DGRAM)
         self._socket = socket.socket(family, socket.SOCK_DGRAM)
@@ -200,7 +204,7 @@ class _Udp(Link):
         self._socket.close()
 
 
-class _Serial(Link):
+class _Serial(DigitiserLink):
     """A write that times out does not say how much it sent, so it is tried once, for the whole `timeout`."""
 
     def __init__(self, address: Address, baud: int, timeout: float | None) -> None:
@@ -208,7 +212,7 @@ class _Serial(Link):
         self._port = serial.Serial(
             baudrate=baud, timeout=WAIT_SECONDS, write_timeout=timeout and timeout + on_the_line, exclusive=True
         )
-        self._port.port, self._timeout = address.place, timeout
+        self._port.port, self._timeout = address.host_or_path, timeout
 
     def connect(self) -> bool:
         self._port.open()
@@ -227,17 +231,17 @@ class _Serial(Link):
         except serial.SerialTimeoutException:
             assert self._timeout
             self._port.reset_output_buffer()  # Or closing would wait for it too.
-            raise stalled(self._timeout, f"{self._port.port} has stalled") from None
+            raise send_timeout_error(self._timeout, f"{self._port.port} has stalled") from None
 
-    def hang_up(self) -> None:
+    def disconnect(self) -> None:
         self._port.close()
 
 
-class _Pipe(Link):
+class _Pipe(DigitiserLink):
     """A named pipe, a device file, or as "-", standard input. On Windows `receive` waits without a limit."""
 
     def __init__(self, address: Address, sending: bool) -> None:
-        self._path, self._sending = address.place, sending
+        self._path, self._sending = address.host_or_path, sending
         self._file: int | None = None
         self._write: Future[int] | None = None  # One that is under way on a thread.
 
@@ -269,7 +273,7 @@ class _Pipe(Link):
         self._write = None
         return write.result()
 
-    def hang_up(self) -> None:
+    def disconnect(self) -> None:
         if (file := self._file) is not None:
             if self._write:  # Closing it now would wait for that write.
                 self._write.add_done_callback(lambda _: os.close(file))

@@ -9,20 +9,20 @@ from typing import Any
 from serial.tools.list_ports import comports
 
 from oamflow.core.errors import explain
-from oamflow.devices.cameras.driver import require
+from oamflow.devices.cameras.driver import require_driver
 
 
 @dataclass(frozen=True)
-class Found:
+class FoundDevice:
     """A device, and the block that reads it."""
 
     description: str
     block: dict[str, Any]
 
 
-def survey(network: bool, producers: Sequence[Path], note: Callable[[str], None]) -> Iterator[Found]:
+def find_devices(network: bool, producers: Sequence[Path], note: Callable[[str], None]) -> Iterator[FoundDevice]:
     """A driver that is missing or broken is noted, and hides nothing else."""
-    searches: dict[str, Callable[[], Iterator[Found]]] = {
+    searches: dict[str, Callable[[], Iterator[FoundDevice]]] = {
         "Basler cameras": partial(_basler, network, note),
         "GenICam cameras": partial(_genicam, network, producers, note),
         "serial ports": _serial,
@@ -34,23 +34,23 @@ def survey(network: bool, producers: Sequence[Path], note: Callable[[str], None]
             note(f"no search for {what}: {explain(error)}")
 
 
-def _basler(network: bool, note: Callable[[str], None]) -> Iterator[Found]:
-    require("basler", "pypylon")
+def _basler(network: bool, note: Callable[[str], None]) -> Iterator[FoundDevice]:
+    require_driver("basler", "pypylon")
     from oamflow.devices.cameras import basler
 
-    for each in basler.attached(network):
-        yield Found(
+    for each in basler.find_cameras(network):
+        yield FoundDevice(
             f"{each.model} {each.name}".strip(), {"type": "basler_source", "interface": each.via, "device": each.id}
         )
     if not network:
         note("Basler cameras on the network are searched for only with --network")
 
 
-def _genicam(network: bool, named: Sequence[Path], note: Callable[[str], None]) -> Iterator[Found]:
-    require("genicam", "harvesters")
+def _genicam(network: bool, named: Sequence[Path], note: Callable[[str], None]) -> Iterator[FoundDevice]:
+    require_driver("genicam", "harvesters")
     from oamflow.devices.cameras import gentl
 
-    producers = list(dict.fromkeys([*named, *gentl.installed()]))
+    producers = list(dict.fromkeys([*named, *gentl.installed_producers()]))
     if not producers:
         raise ValueError(f"{gentl.PATH_VARIABLE} lists no GenTL producer; give the vendor's .cti file as --producer")
     for path in producers:
@@ -58,14 +58,14 @@ def _genicam(network: bool, named: Sequence[Path], note: Callable[[str], None]) 
             if gentl.is_networked(path) and not (network or path in named):
                 note(f"{path.name} searches the network, and is used only with --network")
                 continue
-            for each in gentl.attached(path):
+            for each in gentl.find_cameras(path):
                 block = {"type": "genicam_source", "producer": str(path), "device": each.id}
-                yield Found(f"{each.model} {each.name}".strip(), block)
+                yield FoundDevice(f"{each.model} {each.name}".strip(), block)
         except ValueError as error:
             note(str(error))
 
 
-def _serial() -> Iterator[Found]:
+def _serial() -> Iterator[FoundDevice]:
     for port in sorted(comports()):
         description = "serial port" if port.description == "n/a" else port.description
-        yield Found(description, {"type": "digitiser_source", "address": f"serial://{port.device}"})
+        yield FoundDevice(description, {"type": "digitiser_source", "address": f"serial://{port.device}"})

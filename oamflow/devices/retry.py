@@ -6,14 +6,14 @@ from collections.abc import Callable
 from oamflow.core.units import DURATION
 
 
-def until(attempt: Callable[[], int], timeout: float | None, why: Callable[[], str]) -> int:
+def retry_until(attempt: Callable[[], int], timeout: float | None, why: Callable[[], str]) -> int:
     """Repeat an attempt, which itself waits a little, until it gives something other than 0."""
     started = time.monotonic()
     while not (answer := attempt()):
         if timeout and time.monotonic() - started > timeout:
-            raise stalled(timeout, why())
+            raise send_timeout_error(timeout, why())
     return answer
 
 
-def stalled(timeout: float, why: str) -> ValueError:
+def send_timeout_error(timeout: float, why: str) -> ValueError:
     return ValueError(f"nothing could be sent within the `timeout` of {DURATION.format(timeout)}: {why}")

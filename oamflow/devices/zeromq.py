@@ -26,7 +26,7 @@ class ZeroMqPeer:
         self._socket = socket = self._context.socket(zmq.XPUB if role == "pub" else zmq.SocketType[role.upper()])
         socket.hwm = min(1000, max(4, _QUEUE_BYTES // size))
         socket.linger, socket.rcvtimeo, socket.sndtimeo = 0, _WAIT_MS, _WAIT_MS
-        socket.maxmsgsize, socket.ipv6 = _MAX_MESSAGE_BYTES, ":" in address.place
+        socket.maxmsgsize, socket.ipv6 = _MAX_MESSAGE_BYTES, ":" in address.host_or_path
         if role == "pub":
             socket.xpub_nodrop = True
         if role == "push":

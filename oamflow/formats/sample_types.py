@@ -12,7 +12,7 @@ from oamflow.core.stream import Array
 
 
 @dataclass(frozen=True)
-class Sample:
+class SampleType:
     """How one number is stored, in `bits` bits.
 
     Where that is not a NumPy type, `unpack` takes each byte of the shortest group that holds whole samples.
@@ -23,13 +23,14 @@ class Sample:
     unpack: Callable[..., Array] | None = None
 
     @staticmethod
-    def of(dtype: DTypeLike) -> "Sample":
-        return Sample(np.dtype(dtype), 8 * np.dtype(dtype).itemsize)
+    def of(dtype: DTypeLike) -> "SampleType":
+        return SampleType(np.dtype(dtype), 8 * np.dtype(dtype).itemsize)
 
     def decode(self, rows: Array, count: int) -> Array:
         """[frame, byte] to [frame, sample].
 
-        >>> [SAMPLES[name].decode(np.uint8([[0x21, 0x43, 0x65]]), 2).tolist() for name in ("mono12p", "mono12packed")]
+        >>> packed = np.uint8([[0x21, 0x43, 0x65]])
+        >>> [SAMPLE_TYPES[name].decode(packed, 2).tolist() for name in ("mono12p", "mono12packed")]
         [[[801, 1620]], [[531, 1620]]]
         """
         if not self.unpack:
@@ -46,12 +47,12 @@ def _unpack_10p(a: Array, b: Array, c: Array, d: Array, e: Array) -> Array:
 
 # GenICam's "p" packs bits from the lowest up. GigE Vision's "Packed" puts two pixels' low bits between their high ones.
 _DEPTHS = {
-    "8": Sample.of("u1"),
-    **{str(bits): Sample.of("<u2") for bits in (10, 12, 14, 16)},
-    "10p": Sample(np.dtype(np.uint16), 10, _unpack_10p),
-    "10Packed": Sample(np.dtype(np.uint16), 12, lambda a, b, c: np.dstack([a << 2 | b & 3, b >> 4 & 3 | c << 2])),
-    "12p": Sample(np.dtype(np.uint16), 12, lambda a, b, c: np.dstack([a | (b & 15) << 8, b >> 4 | c << 4])),
-    "12Packed": Sample(np.dtype(np.uint16), 12, lambda a, b, c: np.dstack([a << 4 | b & 15, b >> 4 | c << 4])),
+    "8": SampleType.of("u1"),
+    **{str(bits): SampleType.of("<u2") for bits in (10, 12, 14, 16)},
+    "10p": SampleType(np.dtype(np.uint16), 10, _unpack_10p),
+    "10Packed": SampleType(np.dtype(np.uint16), 12, lambda a, b, c: np.dstack([a << 2 | b & 3, b >> 4 & 3 | c << 2])),
+    "12p": SampleType(np.dtype(np.uint16), 12, lambda a, b, c: np.dstack([a | (b & 15) << 8, b >> 4 | c << 4])),
+    "12Packed": SampleType(np.dtype(np.uint16), 12, lambda a, b, c: np.dstack([a << 4 | b & 15, b >> 4 | c << 4])),
 }
 # By the names that cameras use. A Bayer name gives the colours of the first two pixels, and is decoded as a mosaic.
 PIXEL_FORMATS = {
@@ -60,10 +61,10 @@ PIXEL_FORMATS = {
     for depth, sample in _DEPTHS.items()
 }
 _PLAIN = ("uint8", "int8", "uint16", "int16", "uint32", "int32", "float32", "float64")
-SAMPLES = {
-    **{name: Sample.of(np.dtype(name).newbyteorder("<")) for name in _PLAIN},
-    **{f"{name}be": Sample.of(np.dtype(name).newbyteorder(">")) for name in _PLAIN[2:]},
-    "int24": Sample(np.dtype(np.int32), 24, lambda a, b, c: (a << 8 | b << 16 | c << 24) >> 8),
-    "int24be": Sample(np.dtype(np.int32), 24, lambda a, b, c: (c << 8 | b << 16 | a << 24) >> 8),
+SAMPLE_TYPES = {
+    **{name: SampleType.of(np.dtype(name).newbyteorder("<")) for name in _PLAIN},
+    **{f"{name}be": SampleType.of(np.dtype(name).newbyteorder(">")) for name in _PLAIN[2:]},
+    "int24": SampleType(np.dtype(np.int32), 24, lambda a, b, c: (a << 8 | b << 16 | c << 24) >> 8),
+    "int24be": SampleType(np.dtype(np.int32), 24, lambda a, b, c: (c << 8 | b << 16 | a << 24) >> 8),
     **{name.lower(): sample for name, sample in PIXEL_FORMATS.items()},
 }

@@ -18,7 +18,7 @@ _HISTORY = 600  # Points of each BER curve. It is thinned when it is full, and a
 _PANELS = {"sensor": ("image", "ring"), "profile": ("profile",), "symbols": ("amplitudes",)}
 
 
-class Board:
+class PageState:
     """The run's thread feeds it, and the server's read it."""
 
     def __init__(self, console: RunControl, title: str, single_process: bool) -> None:

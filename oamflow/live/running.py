@@ -38,10 +38,10 @@ def viewed(
     if port is None:
         yield options, None
         return
-    from oamflow.live.page_state import Board  # Only a run that is watched pays for these.
-    from oamflow.live.server import Server
+    from oamflow.live.page_state import PageState  # Only a run that is watched pays for these.
+    from oamflow.live.server import LiveViewServer
 
-    with contextlib.closing(Server(Board(console, graph._label, options.single_process), port)) as server:
+    with contextlib.closing(LiveViewServer(PageState(console, graph._label, options.single_process), port)) as server:
         yield replace(options, glance=preview), server.url
 
 

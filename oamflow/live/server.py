@@ -16,7 +16,7 @@ import numpy as np
 
 from oamflow.core.errors import FlowgraphError
 from oamflow.core.json_text import to_json
-from oamflow.live.page_state import Board
+from oamflow.live.page_state import PageState
 
 _MAX_BODY_BYTES = 2**14
 _TYPES = {"html": "text/html", "css": "text/css", "js": "text/javascript", "svg": "image/svg+xml"}
@@ -28,13 +28,13 @@ _HEADERS = {
 }
 
 
-class Server(ThreadingTCPServer):
+class LiveViewServer(ThreadingTCPServer):
     """Each connection has a thread, so one that does not read holds nothing else back."""
 
     daemon_threads = True
     allow_reuse_address = os.name == "posix"  # On Windows that would let another program take the port over.
 
-    def __init__(self, board: Board, port: int) -> None:
+    def __init__(self, board: PageState, port: int) -> None:
         self.board, self.token = board, secrets.token_urlsafe(24)
         self.page = {each.name: each.read_bytes() for each in files("oamflow.live").joinpath("page").iterdir()}
         try:
@@ -50,7 +50,7 @@ class Server(ThreadingTCPServer):
 
 
 class _Handler(BaseHTTPRequestHandler):
-    server: Server
+    server: LiveViewServer
     timeout = 10
 
     def handle(self) -> None:

@@ -14,7 +14,7 @@ from PIL import Image
 import oamflow
 from bench import capture, needs_module
 from helpers import chain
-from oamflow.devices.discovery import survey
+from oamflow.devices.discovery import find_devices
 from oamflow.graph.shipped import shipped
 
 basler = needs_module("pypylon", "basler")
@@ -84,11 +84,11 @@ def test_hello_with_the_emulator_as_its_sensor(tmp_path):
 
 @basler
 def test_settings_reach_the_camera(monkeypatch):
-    from oamflow.devices.cameras.basler import Basler
+    from oamflow.devices.cameras.basler import BaslerDriver
 
     names = ["ExposureTime", "Gain", "OffsetX", "OffsetY", "PixelFormat", "TriggerMode", "TriggerSource", "ReverseX"]
     seen = []
-    spy(monkeypatch, Basler, "close", lambda camera, _, close: (seen.extend(map(camera.get, names)), close()))
+    spy(monkeypatch, BaslerDriver, "close", lambda camera, _, close: (seen.extend(map(camera.get, names)), close()))
     settings = {"exposure": "250 us", "gain": "6 dB", "roi": [8, 16, 40, 36], "pixel_format": "Mono10", "frames": 3}
     report = capture("basler_source", **EMULATOR | settings, trigger="software", features={"ReverseX": True})
     assert report.results["sink"]["data"].shape == (3, 20, 32)
@@ -98,10 +98,10 @@ def test_settings_reach_the_camera(monkeypatch):
 
 @basler
 def test_the_exposure_changes_while_it_runs_unless_the_camera_refuses(monkeypatch):
-    from oamflow.devices.cameras.basler import Basler
+    from oamflow.devices.cameras.basler import BaslerDriver
 
     seen = []
-    spy(monkeypatch, Basler, "close", lambda camera, _, close: (seen.append(camera.get("ExposureTime")), close()))
+    spy(monkeypatch, BaslerDriver, "close", lambda camera, _, close: (seen.append(camera.get("ExposureTime")), close()))
     with oamflow.start(chain(source=("basler_source", EMULATOR), sink="null_sink"), single_process=True) as running:
         running.set("source.exposure", "300 us")
         with pytest.raises(oamflow.FlowgraphError, match="ExposureTime"):
@@ -163,10 +163,15 @@ def test_what_the_camera_cannot_do_is_named(parameters, cause):
 
 @gentl
 def test_the_simulators_ball_arrives_and_ctrl_c_is_left_alone(viky, monkeypatch):
-    from oamflow.devices.cameras.gentl import GenTL
+    from oamflow.devices.cameras.gentl import GenTLDriver
 
     handlers = []
-    spy(monkeypatch, GenTL, "start", lambda _, n, start: (handlers.append(signal.getsignal(signal.SIGINT)), start()))
+    spy(
+        monkeypatch,
+        GenTLDriver,
+        "start",
+        lambda _, n, start: (handlers.append(signal.getsignal(signal.SIGINT)), start()),
+    )
     report = capture("genicam_source", **viky, frames=40, features={"BouncingBallSize": 10})
     frames = report.results["sink"]["data"]
     assert (frames.dtype, frames.shape[1:], report.results["source"]["device"]) == (np.uint8, (100, 120), "1")
@@ -179,7 +184,7 @@ def test_the_simulators_ball_arrives_and_ctrl_c_is_left_alone(viky, monkeypatch)
 
 @gentl
 def test_frames_that_the_camera_dropped_show_in_its_ids(viky, monkeypatch):
-    from oamflow.devices.cameras.gentl import GenTL
+    from oamflow.devices.cameras.gentl import GenTLDriver
 
     ids = []
 
@@ -188,7 +193,7 @@ def test_frames_that_the_camera_dropped_show_in_its_ids(viky, monkeypatch):
         ids.extend([found.frame_id] if found else [])
         return None if len(ids) in (3, 4) else found
 
-    spy(monkeypatch, GenTL, "grab", grab_and_lose_some)
+    spy(monkeypatch, GenTLDriver, "grab", grab_and_lose_some)
     report = capture("genicam_source", **viky, frames=12)
     seq = report.results["sink"]["seq"].tolist()
     assert seq == [each - ids[0] for each in ids[:2] + ids[4:] if each - ids[0] < 12]
@@ -247,7 +252,7 @@ def test_a_missing_driver_names_its_extra(monkeypatch):
         with pytest.raises(oamflow.FlowgraphError, match=rf"\[{kind}\] extra.*pip install {module}"):
             oamflow.check(chain(source=f"{kind}_source", sink="null_sink"))
     notes = []
-    assert all(each.block["type"] == "digitiser_source" for each in survey(False, [], notes.append))
+    assert all(each.block["type"] == "digitiser_source" for each in find_devices(False, [], notes.append))
     assert "pypylon" in notes[0] and "harvesters" in notes[1]
 
 
@@ -282,7 +287,7 @@ def test_a_trigger_that_the_user_had_armed_stays_armed(monkeypatch):
 @basler
 @pytest.mark.parametrize(("trigger", "left"), [("Off", []), ("Software", ["FrameStart"])])
 def test_trigger_replaces_every_trigger_that_was_armed(monkeypatch, trigger, left):
-    from oamflow.devices.cameras.basler import Basler
+    from oamflow.devices.cameras.basler import BaslerDriver
 
     def look(camera, _, close):
         for selector in camera.choices("TriggerSelector"):
@@ -292,7 +297,7 @@ def test_trigger_replaces_every_trigger_that_was_armed(monkeypatch, trigger, lef
 
     on = []
     preset(monkeypatch, *armed("FrameStart", "Line1"), *armed("FrameBurstStart", "Line1"))
-    spy(monkeypatch, Basler, "close", look)
+    spy(monkeypatch, BaslerDriver, "close", look)
     assert capture("basler_source", **EMULATOR, frames=3, trigger=trigger).results["source"]["frames"] == 3
     assert on == left
 
@@ -315,11 +320,11 @@ def test_gain_is_written_in_the_unit_that_the_camera_states(monkeypatch, unit, w
     """The emulator's is dB, so the others are made up."""
     from pypylon import pylon
 
-    from oamflow.devices.cameras.basler import Basler
+    from oamflow.devices.cameras.basler import BaslerDriver
 
     seen = []
     spy(monkeypatch, pylon.FloatParameter, "GetUnit", lambda _, n, real: real().replace("dB", unit))
-    spy(monkeypatch, Basler, "close", lambda camera, _, close: (seen.append(camera.get("Gain")), close()))
+    spy(monkeypatch, BaslerDriver, "close", lambda camera, _, close: (seen.append(camera.get("Gain")), close()))
     report = capture("basler_source", **EMULATOR, frames=1, gain="12 dB")
     messages = [*report.warnings, *filter(None, [report.error])]
     assert float(seen[0]) == pytest.approx(written, abs=0.05)
@@ -328,11 +333,11 @@ def test_gain_is_written_in_the_unit_that_the_camera_states(monkeypatch, unit, w
 
 @basler
 def test_exposure_is_written_in_the_unit_that_the_camera_states(monkeypatch):
-    from oamflow.devices.cameras.basler import Basler
+    from oamflow.devices.cameras.basler import BaslerDriver
 
     seen = []
-    monkeypatch.setattr(Basler, "unit", lambda *_: "ms")
-    spy(monkeypatch, Basler, "close", lambda camera, _, close: (seen.append(camera.get("ExposureTime")), close()))
+    monkeypatch.setattr(BaslerDriver, "unit", lambda *_: "ms")
+    spy(monkeypatch, BaslerDriver, "close", lambda camera, _, close: (seen.append(camera.get("ExposureTime")), close()))
     capture("basler_source", **EMULATOR, frames=1, exposure="250 ms")
     assert float(seen[0]) == pytest.approx(250)
 
@@ -354,12 +359,16 @@ def test_mono10p_is_unpacked_as_pylon_unpacks_it(monkeypatch):
     """The emulator has no packed format, so it is told Mono8 and its buffer is made up."""
     from pypylon import pylon
 
-    from oamflow.devices.cameras.basler import Basler
+    from oamflow.devices.cameras.basler import BaslerDriver
 
     packed = bytearray(np.random.default_rng(10).bytes(64 * 48 * 10 // 8))
-    real_choices, real_put = Basler.choices, Basler.put
-    monkeypatch.setattr(Basler, "choices", lambda *args: [each.replace("o8", "o10p") for each in real_choices(*args)])
-    monkeypatch.setattr(Basler, "put", lambda camera, name, text: real_put(camera, name, text.replace("o10p", "o8")))
+    real_choices, real_put = BaslerDriver.choices, BaslerDriver.put
+    monkeypatch.setattr(
+        BaslerDriver, "choices", lambda *args: [each.replace("o8", "o10p") for each in real_choices(*args)]
+    )
+    monkeypatch.setattr(
+        BaslerDriver, "put", lambda camera, name, text: real_put(camera, name, text.replace("o10p", "o8"))
+    )
     monkeypatch.setattr(pylon.PylonDataComponent, "GetData", lambda _: packed)
     report = capture("basler_source", **EMULATOR, frames=1, pixel_format="Mono10p")
     attached = bytes(packed)  # pylon keeps no reference to it.
@@ -391,7 +400,7 @@ def assert_only_the_ball(report):
 def test_the_image_is_found_in_each_kind_of_payload(viky, monkeypatch, gendc, with_range, payload):
     from genicam.gentl import DataStream
 
-    from oamflow.devices.cameras.gentl import GenTL
+    from oamflow.devices.cameras.gentl import GenTLDriver
 
     def start(camera, _, real):
         camera.put("ComponentSelector", "Range")
@@ -401,7 +410,7 @@ def test_the_image_is_found_in_each_kind_of_payload(viky, monkeypatch, gendc, wi
         monkeypatch.setattr(DataStream, "queue_buffer", lambda *args: (seen.add(args[1].payload_type), queue(*args)))
 
     seen = set()
-    spy(monkeypatch, GenTL, "start", start)
+    spy(monkeypatch, GenTLDriver, "start", start)
     features = BALL | {"GenDCStreamingMode": gendc, "ChunkModeActive": True}
     assert_only_the_ball(capture("genicam_source", **viky, frames=3, features=features))
     assert seen == {payload}

@@ -8,7 +8,16 @@ from typing import Any
 
 from pypylon import genicam, pylon
 
-from oamflow.devices.cameras.driver import BUFFERS, GRAB_SECONDS, Attached, Camera, Grab, choose, pixels, worded
+from oamflow.devices.cameras.driver import (
+    BUFFERS,
+    GRAB_SECONDS,
+    CameraDriver,
+    CameraInfo,
+    GrabResult,
+    choose_camera,
+    decode_pixels,
+    explain_driver_errors,
+)
 
 # Only the layers that are asked for are made, so that nothing is broadcast unless that is GigE.
 _LAYERS = {"usb": "BaslerUsb", "gige": "BaslerGigE", "emulator": "BaslerCamEmu"}
@@ -22,11 +31,11 @@ def _layer(interface: str) -> Any:
         return pylon.TlFactory.GetInstance().CreateTl(_LAYERS[interface])
 
 
-def _search(interfaces: Sequence[str]) -> list[tuple[Attached, Any]]:
-    with worded(Basler.errors, "cannot search for cameras"):
+def _search(interfaces: Sequence[str]) -> list[tuple[CameraInfo, Any]]:
+    with explain_driver_errors(BaslerDriver.errors, "cannot search for cameras"):
         infos = [(each, info) for each in interfaces if _layer(each) for info in _layer(each).EnumerateDevices()]
     return [
-        (Attached(info.GetSerialNumber(), info.GetModelName(), _name(info), interface), info)
+        (CameraInfo(info.GetSerialNumber(), info.GetModelName(), _name(info), interface), info)
         for interface, info in infos
     ]
 
@@ -35,12 +44,12 @@ def _name(info: Any) -> str:
     return str(info.GetUserDefinedName()) if info.IsUserDefinedNameAvailable() else ""
 
 
-def attached(network: bool) -> list[Attached]:
+def find_cameras(network: bool) -> list[CameraInfo]:
     """The emulator has as many cameras as PYLON_CAMEMU says."""
     return [each for each, _ in _search([name for name in _LAYERS if network or name != "gige"])]
 
 
-class Basler(Camera):
+class BaslerDriver(CameraDriver):
     errors = (genicam.GenericException,)
 
     def __init__(self, interface: str | None, device: str | None) -> None:
@@ -48,9 +57,11 @@ class Basler(Camera):
             os.environ.setdefault("PYLON_CAMEMU", "1")
         found = _search([interface] if interface else ["usb", "emulator"])
         where = f"by {interface}" if interface else "by USB; for one on the network, set `interface` to gige"
-        self.attached, info = found[choose([each for each, _ in found], device, where)]
-        with worded(self.errors, f"{self.attached} cannot be opened, perhaps because another program has it"):
-            self._camera = pylon.InstantCamera(_layer(self.attached.via).CreateDevice(info))
+        self.info, info = found[choose_camera([each for each, _ in found], device, where)]
+        with explain_driver_errors(
+            self.errors, f"{self.info} cannot be opened, perhaps because another program has it"
+        ):
+            self._camera = pylon.InstantCamera(_layer(self.info.via).CreateDevice(info))
             # pylon's default configuration would turn every trigger off.
             self._camera.RegisterConfiguration(None, pylon.RegistrationMode_ReplaceAll, pylon.Cleanup_None)
             self._camera.Open()
@@ -84,18 +95,20 @@ class Basler(Camera):
         ready = not camera.CanWaitForFrameTriggerReady() or camera.WaitForFrameTriggerReady(*_BRIEFLY)
         return ready and super().trigger()
 
-    def grab(self, pixel_format: str) -> Grab | None:
+    def grab(self, pixel_format: str) -> GrabResult | None:
         result = self._camera.RetrieveResult(*_BRIEFLY)
         try:
             if not (result.IsValid() and result.GrabSucceeded()) and self._camera.IsCameraDeviceRemoved():
-                raise ValueError(f"{self.attached} was unplugged, or lost its power")
+                raise ValueError(f"{self.info} was unplugged, or lost its power")
             if not result.IsValid():
                 return None
             frame_id = None if result.BlockID == _NO_ID else result.BlockID
             if not result.GrabSucceeded():  # Its error code may still be 0.
-                return Grab(frame_id, None, result.ErrorDescription)
+                return GrabResult(frame_id, None, result.ErrorDescription)
             with result.GetFirstImageDataComponent() as image:  # A GenDC container starts with its descriptor.
-                return Grab(frame_id, pixels(image.GetData(), pixel_format, image.Width, image.Height, image.PaddingX))
+                return GrabResult(
+                    frame_id, decode_pixels(image.GetData(), pixel_format, image.Width, image.Height, image.PaddingX)
+                )
         finally:
             result.Release()
 

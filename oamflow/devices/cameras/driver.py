@@ -19,7 +19,7 @@ BUFFERS = 16  # The driver's own, which bridge a hiccup of the reading thread.
 
 
 @dataclass(frozen=True)
-class Attached:
+class CameraInfo:
     """A device that was found. `via` is its interface, if the driver has several."""
 
     id: str
@@ -32,7 +32,7 @@ class Attached:
 
 
 @dataclass(frozen=True)
-class Grab:
+class GrabResult:
     """One frame's id, if the camera tells, and its pixels, or why there are none."""
 
     frame_id: int | None
@@ -40,11 +40,11 @@ class Grab:
     problem: str = ""
 
 
-class Camera(ABC):
+class CameraDriver(ABC):
     """An open camera, whose features have the names of GenICam's Standard Features Naming Convention."""
 
     errors: ClassVar[tuple[type[Exception], ...]]  # Its driver's.
-    attached: Attached
+    info: CameraInfo
     features: list[str]  # The names of all that it has.
     notes: Sequence[str] = ()  # What the user should know about how it was opened.
 
@@ -75,20 +75,20 @@ class Camera(ABC):
         return True
 
     @abstractmethod
-    def grab(self, pixel_format: str) -> Grab | None:
+    def grab(self, pixel_format: str) -> GrabResult | None:
         """A copy of the next frame, whose buffer is already back with the driver. None after `GRAB_SECONDS`."""
 
     @abstractmethod
     def close(self) -> None: ...
 
 
-def require(extra: str, module: str) -> None:
+def require_driver(extra: str, module: str) -> None:
     """Refuse to go on without a driver, and do not pay for importing it."""
     if not importlib.util.find_spec(module):
         raise ValueError(f"it {needs_extra(extra, module)}")
 
 
-def choose(found: Sequence[Attached], wanted: str | None, where: str) -> int:
+def choose_camera(found: Sequence[CameraInfo], wanted: str | None, where: str) -> int:
     """The index of the one device that has this id, name or model."""
     if not found:
         raise ValueError(f"no camera was found {where}")
@@ -100,7 +100,7 @@ def choose(found: Sequence[Attached], wanted: str | None, where: str) -> int:
 
 
 @contextlib.contextmanager
-def worded(errors: tuple[type[Exception], ...], what: str) -> Iterator[None]:
+def explain_driver_errors(errors: tuple[type[Exception], ...], what: str) -> Iterator[None]:
     """Turn a driver's exception into a message, without the place in the driver's source that raised it."""
     try:
         yield
@@ -109,21 +109,21 @@ def worded(errors: tuple[type[Exception], ...], what: str) -> Iterator[None]:
         raise ValueError(f"{what}: {cause}") from error
 
 
-def set_feature(camera: Camera, name: str, value: str | float) -> None:
+def set_feature(camera: CameraDriver, name: str, value: str | float) -> None:
     """Set a feature by its name. An enumeration's value may be in any case."""
     if name not in camera.features:
-        raise ValueError(f"{camera.attached.model}: {unknown('feature', name, camera.features)}")
-    with worded(camera.errors, f"{name} cannot be set to {value}"):
+        raise ValueError(f"{camera.info.model}: {unknown('feature', name, camera.features)}")
+    with explain_driver_errors(camera.errors, f"{name} cannot be set to {value}"):
         choices = {choice.lower(): choice for choice in camera.choices(name)}
         if choices and str(value).lower() not in choices:
             raise ValueError(f"{name} cannot be {value}; choose from {', '.join(choices.values())}")
         camera.put(name, str(int(value)) if isinstance(value, bool) else choices.get(str(value).lower(), str(value)))
 
 
-def pixels(buffer: bytes | memoryview, pixel_format: str, width: int, height: int, padding: int) -> Array:
+def decode_pixels(buffer: bytes | memoryview, pixel_format: str, width: int, height: int, padding: int) -> Array:
     """A copy of an image whose rows each end with `padding` bytes.
 
-    >>> pixels(bytes.fromhex("214365 00 ffffff 00"), "Mono12p", 2, 2, 1).tolist()
+    >>> decode_pixels(bytes.fromhex("214365 00 ffffff 00"), "Mono12p", 2, 2, 1).tolist()
     [[801, 1620], [4095, 4095]]
     """
     sample = PIXEL_FORMATS[pixel_format]

@@ -12,7 +12,16 @@ from typing import Any
 from genicam import genapi, gentl
 from harvesters.core import Callback, Harvester, ImageAcquirer
 
-from oamflow.devices.cameras.driver import BUFFERS, GRAB_SECONDS, Attached, Camera, Grab, choose, pixels, worded
+from oamflow.devices.cameras.driver import (
+    BUFFERS,
+    GRAB_SECONDS,
+    CameraDriver,
+    CameraInfo,
+    GrabResult,
+    choose_camera,
+    decode_pixels,
+    explain_driver_errors,
+)
 from oamflow.devices.cameras.gentl_payload import ask, find_image
 
 PATH_VARIABLE = "GENICAM_GENTL64_PATH"
@@ -22,7 +31,7 @@ _quiet = logging.Logger("harvesters")  # It prints a traceback for each thing th
 _quiet.addHandler(logging.NullHandler())
 
 
-def installed() -> list[Path]:
+def installed_producers() -> list[Path]:
     """The producers that vendors' installers have announced."""
     folders = filter(None, os.environ.get(PATH_VARIABLE, "").split(os.pathsep))
     return list(dict.fromkeys(path for folder in folders for path in sorted(Path(folder).glob("*.cti"))))
@@ -30,7 +39,7 @@ def installed() -> list[Path]:
 
 def is_networked(path: Path) -> bool:
     """Whether searching with a producer may broadcast. It raises ValueError if the file is no producer."""
-    with worded(GenTL.errors, f"{path} cannot be loaded as a GenTL producer"):
+    with explain_driver_errors(GenTLDriver.errors, f"{path} cannot be loaded as a GenTL producer"):
         producer = gentl.GenTLProducer.create_producer()
         producer.open(str(path))
         try:
@@ -39,27 +48,27 @@ def is_networked(path: Path) -> bool:
             producer.close()
 
 
-def attached(producer: Path) -> list[Attached]:
+def find_cameras(producer: Path) -> list[CameraInfo]:
     with Harvester(logger=_quiet) as harvester:
         return [each for each, _ in _search(harvester, [producer])]
 
 
-def _search(harvester: Any, producers: Sequence[Path]) -> list[tuple[Attached, Any]]:
+def _search(harvester: Any, producers: Sequence[Path]) -> list[tuple[CameraInfo, Any]]:
     for path in producers:
         harvester.add_file(str(path))
-    with worded(GenTL.errors, "cannot search for cameras"):
+    with explain_driver_errors(GenTLDriver.errors, "cannot search for cameras"):
         harvester.update()
     found = []
     for info in harvester.device_info_list:
         said = info.property_dict
         serial = said["serial_number"] or said["id_"]
-        found.append((Attached(serial, said["model"] or "", said["user_defined_name"] or ""), info))
+        found.append((CameraInfo(serial, said["model"] or "", said["user_defined_name"] or ""), info))
     return found
 
 
 def _local_producers() -> list[Path]:
     usable = []
-    for path in installed():
+    for path in installed_producers():
         with contextlib.suppress(ValueError):  # `oamflow devices` reports a broken one.
             usable += [] if is_networked(path) else [path]
     if not usable:
@@ -90,7 +99,7 @@ class _Incomplete(Callback):  # type: ignore[misc]
         self.happened = True
 
 
-class GenTL(Camera):
+class GenTLDriver(CameraDriver):
     errors = (gentl.GenericException, genapi.GenericException)
 
     def __init__(self, producer: Path | None, device: str | None) -> None:
@@ -101,9 +110,9 @@ class GenTL(Camera):
         try:
             found = _search(self._harvester, producers)
             where = f"through {', '.join(path.name for path in producers)}"
-            self.attached, info = found[choose([each for each, _ in found], device, where)]
-            problem = f"{self.attached} cannot be opened, perhaps because another program has it"
-            with worded(self.errors, problem), _keeping_ctrl_c():
+            self.info, info = found[choose_camera([each for each, _ in found], device, where)]
+            problem = f"{self.info} cannot be opened, perhaps because another program has it"
+            with explain_driver_errors(self.errors, problem), _keeping_ctrl_c():
                 self._acquirer = self._harvester.create(info)
                 self._keep_first_stream()
         except BaseException:
@@ -135,15 +144,15 @@ class GenTL(Camera):
         self._acquirer.num_buffers = max(BUFFERS, self._acquirer.min_num_buffers)
         self._acquirer.start()
 
-    def grab(self, pixel_format: str) -> Grab | None:
+    def grab(self, pixel_format: str) -> GrabResult | None:
         self._incomplete.happened = False
         buffer = self._acquirer.try_fetch(timeout=GRAB_SECONDS, is_raw=True)
         if not buffer:
-            return Grab(None, None, "its buffer was incomplete") if self._incomplete.happened else None
+            return GrabResult(None, None, "its buffer was incomplete") if self._incomplete.happened else None
         try:
             offset, padding = find_image(buffer, pixel_format, *self._size)
-            image = pixels(memoryview(buffer.raw_buffer)[offset:], pixel_format, *self._size, padding)
-            return Grab(ask(buffer, "frame_id"), image)
+            image = decode_pixels(memoryview(buffer.raw_buffer)[offset:], pixel_format, *self._size, padding)
+            return GrabResult(ask(buffer, "frame_id"), image)
         finally:
             buffer.parent.queue_buffer(buffer)
 
@@ -156,7 +165,7 @@ class GenTL(Camera):
         """harvesters opens every data stream and waits on each in turn, so an idle one would slow the images."""
         streams = self._acquirer.data_streams
         if len(streams) > 1:
-            self.notes = [f"{self.attached} has {len(streams)} data streams, and only the first is read"]
+            self.notes = [f"{self.info} has {len(streams)} data streams, and only the first is read"]
         while len(streams) > 1:
             del self._acquirer._new_buffer_event_monitor_dict[stream := streams.pop()]
             stream.close()

@@ -11,7 +11,7 @@ _MEMORY = 256  # How many packets back a late or repeated one is recognised.
 LONGEST_GAP = 2**24  # In frames. A longer leap is taken for a restart.
 
 
-class Sequencer:
+class PacketSequencer:
     """Puts packets in the order of their counters, and counts what went wrong.
 
     Up to `window` packets wait for an earlier one. A counter that leaps further is believed only if the next
@@ -144,12 +144,12 @@ class Sequencer:
         self._counter = ((self._counter or 0) + count * self._layout.counter_step) % self._layout.modulus
 
 
-class FrameIds:
+class CameraFrameNumbers:
     """Numbers a camera's frames from 0 by its own ids, so that a frame it dropped leaves a gap.
 
     GigE Vision's short ids go from 65535 to 1. An id that is missing or does not rise counts as one step.
 
-    >>> ids = FrameIds()
+    >>> ids = CameraFrameNumbers()
     >>> [ids.number(each) for each in (65533, 65535, 1, 4, None, 6)]
     [0, 2, 3, 6, 7, 8]
     """

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from oamflow.core.stream import Array
-from oamflow.formats.digitiser.counters import Sequencer
+from oamflow.formats.digitiser.counters import PacketSequencer
 from oamflow.formats.digitiser.packets import PacketLayout
-from oamflow.formats.digitiser.splitter import Chunk, Flow, Run, Splitter
+from oamflow.formats.digitiser.splitter import Chunk, PacketRun, PacketSplitter, StreamState
 
 
 class PacketDecoder:
@@ -15,17 +15,17 @@ class PacketDecoder:
 
     def __init__(self, layout: PacketLayout, window: int, datagrams: bool) -> None:
         self._layout, self._datagrams = layout, datagrams
-        self._splitter, self._sequencer = Splitter(layout), Sequencer(layout, window)
+        self._splitter, self._sequencer = PacketSplitter(layout), PacketSequencer(layout, window)
         self._next = 0  # Without a counter, the next packet's number.
         self.frames = self._missing = self._bad_datagrams = self._skipped = self._received = 0
         self._odd_length: int | None = None
         self._counters: list[int] = []  # The first few.
 
-    def room(self) -> memoryview:
+    def receive_buffer(self) -> memoryview:
         """Where a stream's next bytes may be received, so that they need no copy."""
-        return self._splitter.room()
+        return self._splitter.receive_buffer()
 
-    def feed(self, chunks: Sequence[Chunk], flow: Flow = "flowing") -> tuple[Array, Array]:
+    def feed(self, chunks: Sequence[Chunk], flow: StreamState = "flowing") -> tuple[Array, Array]:
         """The frames that are now ready, and their numbers."""
         layout, ready = self._layout, []
         self._received += sum(map(len, chunks))
@@ -57,7 +57,7 @@ class PacketDecoder:
             "skipped_bytes": self._splitter.skipped + self._skipped,
         }
 
-    def mismatch(self) -> str:
+    def explain_mismatch(self) -> str:
         """If most of the bytes that came have made no frame, the likeliest reason."""
         layout, size = self._layout, self._layout.size
         if 2 * (self.frames // layout.frames + self._sequencer.repeated) * size >= self._received:
@@ -78,7 +78,7 @@ class PacketDecoder:
             )
         return f"{self._received:,} bytes came, and a packet has {size:,}; {advice}"
 
-    def _whole(self, datagrams: Sequence[Chunk]) -> list[Run]:
+    def _whole(self, datagrams: Sequence[Chunk]) -> list[PacketRun]:
         layout = self._layout
         groups: list[tuple[int, list[bytes]]] = []  # Datagrams in a row, after so many missing packets.
         for datagram in map(bytes, filter(None, datagrams)):
@@ -93,4 +93,6 @@ class PacketDecoder:
                 groups.append((self._missing if self._next or groups else 0, []))
             groups[-1][1].append(datagram)
             self._missing = 0
-        return [Run(np.frombuffer(b"".join(group), np.uint8).reshape(-1, layout.size), gap) for gap, group in groups]
+        return [
+            PacketRun(np.frombuffer(b"".join(group), np.uint8).reshape(-1, layout.size), gap) for gap, group in groups
+        ]

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from oamflow.core.stream import Array
-from oamflow.formats.sample_types import SAMPLES, Sample
+from oamflow.formats.sample_types import SAMPLE_TYPES, SampleType
 
 MAX_PACKET_BYTES = 16 * 2**20
 
@@ -52,8 +52,8 @@ class PacketLayout:
                 raise ValueError("`order` should name the channel of each detector, and no channel twice")
 
     @cached_property
-    def _sample(self) -> Sample:
-        return SAMPLES.get(self.sample + "be" * self.big_endian, SAMPLES[self.sample])
+    def _sample(self) -> SampleType:
+        return SAMPLE_TYPES.get(self.sample + "be" * self.big_endian, SAMPLE_TYPES[self.sample])
 
     @cached_property
     def size(self) -> int:

@@ -21,19 +21,19 @@ _SAMPLE_BYTES = 2**18
 _STORE_BYTES, _LEAST_ROOM = 2**22, 2**18
 
 # After the bytes so far: more are coming, the sender has paused, or there are no more.
-Flow: TypeAlias = Literal["flowing", "paused", "ended"]
+StreamState: TypeAlias = Literal["flowing", "paused", "ended"]
 Chunk: TypeAlias = bytes | memoryview
 
 
 @dataclass(frozen=True)
-class Run:
+class PacketRun:
     """Packets that followed one another, as [packet, byte], and how many were lost to damage just before them."""
 
     packets: Array
     missing: int = 0
 
 
-class Splitter:
+class PacketSplitter:
     """Cuts a stream into packets. With neither a sync word nor a counter it can only count bytes."""
 
     def __init__(self, layout: PacketLayout) -> None:
@@ -48,7 +48,7 @@ class Splitter:
         self._sample = bytearray()  # The first of them, to explain a stream that has no good packet.
         self.skipped = self.damaged = 0
 
-    def room(self, least: int = _LEAST_ROOM) -> memoryview:
+    def receive_buffer(self, least: int = _LEAST_ROOM) -> memoryview:
         """Where the next bytes will go. A chunk that was received into the start of this is fed without a copy."""
         held = len(self._bytes)
         if not held:
@@ -58,11 +58,11 @@ class Splitter:
             self._store[:held] = self._bytes
         return self._store.data[self._stored :]
 
-    def feed(self, chunks: Sequence[Chunk], flow: Flow = "flowing") -> Iterator[Run]:
+    def feed(self, chunks: Sequence[Chunk], flow: StreamState = "flowing") -> Iterator[PacketRun]:
         """The packets that these chunks complete. After "ended", a new stream may begin."""
         for chunk in chunks:
             if getattr(chunk, "obj", None) is not self._store:
-                self.room(len(chunk))[: len(chunk)] = chunk
+                self.receive_buffer(len(chunk))[: len(chunk)] = chunk
             self._bytes = self._store[self._stored - len(self._bytes) : self._stored + len(chunk)]
             self._stored += len(chunk)
         while not self._hunting or self._hunt(flow):
@@ -83,12 +83,12 @@ class Splitter:
         pieces = bytes(self._sample + self._bytes[:_SAMPLE_BYTES].tobytes()).split(self._layout.sync)[1:-1]
         return int(np.median(list(map(len, pieces)))) + len(self._layout.sync) if pieces else None
 
-    def _take(self, count: int) -> Run:
+    def _take(self, count: int) -> PacketRun:
         size = self._layout.size
         missing = max(1, round(self._passed / size)) if self._passed and self._begun else 0
         packets, self._bytes = self._bytes[: count * size].reshape(count, size), self._bytes[count * size :]
         self._begun, self._fresh, self._passed = True, False, 0
-        return Run(packets, missing)
+        return PacketRun(packets, missing)
 
     def _skip(self, count: int) -> None:
         self._sample += self._bytes[: min(count, _SAMPLE_BYTES - len(self._sample))].tobytes()
@@ -96,7 +96,7 @@ class Splitter:
         self._passed += count
         self.skipped += count
 
-    def _whole(self, flow: Flow) -> tuple[int, bool]:
+    def _whole(self, flow: StreamState) -> tuple[int, bool]:
         """How many packets at the front are sound, and whether the one after them is not."""
         layout = self._layout
         count, rest = divmod(len(self._bytes), layout.size)
@@ -124,7 +124,7 @@ class Splitter:
         distances = np.minimum(differences, -differences)
         return np.asarray((distances <= min(_NEAR * step, self._layout.modulus // 8)) & (distances % step == 0))
 
-    def _hunt(self, flow: Flow) -> bool:
+    def _hunt(self, flow: StreamState) -> bool:
         """Skip to the next boundary. Say whether one was found."""
         if (start := self._next_start(flow)) is None:
             return False
@@ -133,7 +133,7 @@ class Splitter:
         self._hunting = False
         return True
 
-    def _next_start(self, flow: Flow) -> int | None:
+    def _next_start(self, flow: StreamState) -> int | None:
         size = self._layout.size
         links, fewest = (_LINKS_BY_SYNC, 0) if self._layout.sync else (_LINKS_BY_COUNTER, 2)
         needed = (links + 1) * size

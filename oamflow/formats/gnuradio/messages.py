@@ -21,7 +21,7 @@ Tags: TypeAlias = dict[int, dict[str, Any]]
 
 
 @dataclass(frozen=True)
-class Format:
+class MessageFormat:
     """A frame is a whole number of GNU Radio's items, each of `vlen` samples."""
 
     dtype: np.dtype[Any]
@@ -50,7 +50,7 @@ class Format:
         return self.vlen * self.dtype.itemsize
 
 
-def encode(batch: Batch, form: Format) -> Iterator[bytes]:
+def encode(batch: Batch, form: MessageFormat) -> Iterator[bytes]:
     """A PDU for each frame, or a message for each run of frames with no gap. Private tags stay behind."""
     for run in runs(batch.seq):
         part = batch[run]
@@ -74,7 +74,7 @@ def _public(tag: Mapping[str, Any]) -> dict[str, Any]:
 
 def split_header(message: bytes) -> tuple[int, list[tuple[int, str, Any]], memoryview]:
     """The index of the first item; each tag's index, key and value; and the samples."""
-    reader = pmt.Reader(message)
+    reader = pmt.PmtReader(message)
     _, index, count = _HEADER.unpack(reader.take(_HEADER.size))
     tags = [(reader.number("<Q"), str(reader.value()), reader.value(), reader.value())[:3] for _ in range(count)]
     return index, tags, memoryview(message)[reader.position :]
@@ -83,7 +83,7 @@ def split_header(message: bytes) -> tuple[int, list[tuple[int, str, Any]], memor
 class MessageDecoder:
     """Messages to numbered frames. The indices in tag headers show what a PUB sink dropped; nothing else can."""
 
-    def __init__(self, form: Format, lossy: bool) -> None:
+    def __init__(self, form: MessageFormat, lossy: bool) -> None:
         self._form, self._lossy = form, lossy
         self._spare = bytearray()  # Whole items that make no whole frame yet.
         self._number = 0

@@ -23,7 +23,7 @@ class Pair(NamedTuple):
     rest: Any
 
 
-class Reader:
+class PmtReader:
     """Reads values one after another. No length is believed until the bytes are seen to be there."""
 
     def __init__(self, data: bytes | memoryview, position: int = 0) -> None:
@@ -41,7 +41,7 @@ class Reader:
 
     def value(self, depth: int = 0) -> Any:
         """
-        >>> Reader(bytes.fromhex("09 07 02000161 0300000001 06")).value()
+        >>> PmtReader(bytes.fromhex("09 07 02000161 0300000001 06")).value()
         {'a': 1}
         """
         if depth > _MAX_DEPTH:
@@ -98,7 +98,7 @@ def _name(key: Any) -> str:
 
 def decode(data: bytes | memoryview) -> Any:
     """The one value in a message."""
-    reader = Reader(data)
+    reader = PmtReader(data)
     value = reader.value()
     if reader.position < len(data):
         raise ValueError("more bytes follow its PMT")

@@ -15,9 +15,9 @@ from oamflow.core.stream import MAX_FRAME_BYTES, Array, Spec
 CHUNK_BYTES = 8 * 2**20
 UNIT_KEY = "_unit"  # In the nominal values of a table whose header gives a unit, such as "mV".
 
-Kind: TypeAlias = Literal["image", "ring"]
+FrameKind: TypeAlias = Literal["image", "ring"]
 Colour: TypeAlias = Literal["red", "green", "blue", "mean"]
-Choice: TypeAlias = str | list[int | str]  # Of columns, such as "2-9,CH12" or [2, "CH3-CH8"].
+ColumnChoice: TypeAlias = str | list[int | str]  # Of columns, such as "2-9,CH12" or [2, "CH3-CH8"].
 
 
 class Unreadable(ValueError):
@@ -28,12 +28,12 @@ class Unreadable(ValueError):
 class ReadOptions:
     """The user's answers to what a file may leave open. `recording_source` describes them."""
 
-    kind: Kind | None = None
+    kind: FrameKind | None = None
     dataset: str | None = None
     frame_axis: Literal["first", "last"] | None = None
     colour: Colour | None = None
     decimal: Literal["point", "comma"] | None = None
-    columns: Choice | None = None
+    columns: ColumnChoice | None = None
     raw: str | None = None
     size: Sequence[int] | None = None
     detectors: int | None = None
@@ -44,7 +44,7 @@ class ReadOptions:
 
 
 # Those that `recording_source` has as parameters, and the commands as flags.
-ANSWERS = tuple(each.name for each in fields(ReadOptions) if each.name not in ("note", "recorded", "unit"))
+USER_OPTIONS = tuple(each.name for each in fields(ReadOptions) if each.name not in ("note", "recorded", "unit"))
 
 
 @dataclass(frozen=True)
@@ -59,43 +59,43 @@ class Frames:
     tags: Mapping[int, Mapping[str, Any]] = field(default_factory=dict)
 
 
-def check_frame(shape: Sequence[int], dtype: DTypeLike) -> int:
+def checked_frame_bytes(shape: Sequence[int], dtype: DTypeLike) -> int:
     """The bytes in a frame that a header describes. Call it before taking memory for one."""
     if np.dtype(dtype).kind not in "biufc":
         raise Unreadable(f"holds {np.dtype(dtype)}, not numbers")
     size = math.prod(map(int, shape)) * np.dtype(dtype).itemsize
     if min(shape, default=1) < 1:
-        raise Unreadable(f"holds no frames: its header gives the size {dimensions(shape)}")
+        raise Unreadable(f"holds no frames: its header gives the size {format_shape(shape)}")
     if size > MAX_FRAME_BYTES:
         raise Unreadable(
-            f"claims frames of {dimensions(shape)} values, {size / 2**20:,.0f} MiB each; "
+            f"claims frames of {format_shape(shape)} values, {size / 2**20:,.0f} MiB each; "
             f"the limit is {MAX_FRAME_BYTES // 2**20} MiB"
         )
     return size
 
 
-def cut_short(whole: int, claimed: int | None = None) -> Unreadable:
+def truncation_error(whole: int, claimed: int | None = None) -> Unreadable:
     """
-    >>> print(cut_short(1, 5))
+    >>> print(truncation_error(1, 5))
     is truncated: it has 1 whole frame of the 5 that its header claims
     """
     rest = f" of the {claimed:,} that its header claims" if claimed else ", and then breaks off"
     return Unreadable(f"is truncated: it has {whole:,} whole frame{'s' * (whole != 1)}{rest}")
 
 
-def dimensions(shape: Sequence[int]) -> str:
+def format_shape(shape: Sequence[int]) -> str:
     return " × ".join(map(str, shape))
 
 
-def listed(names: Sequence[str]) -> str:
+def format_names(names: Sequence[str]) -> str:
     """
-    >>> listed("abcdefg")
+    >>> format_names("abcdefg")
     'a, b, c, d, e and 2 more'
     """
     return ", ".join(names[:5]) + f" and {len(names) - 5:,} more" * (len(names) > 5)
 
 
-def extra(name: str, module: str, form: str) -> Any:
+def import_extra(name: str, module: str, form: str) -> Any:
     """Import the library of one of oamflow's extras, for a file in the format `form`."""
     try:
         return importlib.import_module(module)

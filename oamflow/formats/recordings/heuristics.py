@@ -7,7 +7,7 @@ from typing import IO
 import numpy as np
 
 from oamflow.core.stream import Array
-from oamflow.formats.recordings.frames import Kind, ReadOptions, Unreadable
+from oamflow.formats.recordings.frames import FrameKind, ReadOptions, Unreadable
 
 _STRETCH = 840  # Bytes that hold whole samples of every type.
 
@@ -16,16 +16,16 @@ def rows_to_judge(columns: int) -> int:
     return max(1, min(4096, 2**22 // columns))
 
 
-def image_or_ring(rows: Array, reading: ReadOptions) -> Kind:
+def image_or_ring(rows: Array, options: ReadOptions) -> FrameKind:
     """Go by the values where they leave no doubt, and say so. Otherwise ask."""
     values = np.nan_to_num(rows.real.astype(np.float32), posinf=0, neginf=0)
     if values.size and values.shape[1] > 4:
         values -= values.mean()
         if _repeats(values):
-            reading.note("each row is read as a ring frame; if the matrix is one image, set `kind` to image")
+            options.note("each row is read as a ring frame; if the matrix is one image, set `kind` to image")
             return "ring"
         if _smooth(values):
-            reading.note("the matrix is read as one image; if its rows are ring frames, set `kind` to ring")
+            options.note("the matrix is read as one image; if its rows are ring frames, set `kind` to ring")
             return "image"
     if np.iscomplexobj(rows):
         raise Unreadable("holds complex numbers, and counts are real; of a field, save the squared magnitude")

@@ -66,7 +66,7 @@ def read_spec(journal: Path) -> Spec:
     raise Unreadable(f"has an empty journal, {journal.name}; remove that to read the frames alone")
 
 
-def replay(chunks: Iterator[Frames], journal: Path, spec: Spec, reading: ReadOptions) -> Iterator[Frames]:
+def replay(chunks: Iterator[Frames], journal: Path, spec: Spec, options: ReadOptions) -> Iterator[Frames]:
     """Give a file's frames their spec, numbers, times and tags back."""
     lines = _lines(journal)
     next(lines)
@@ -75,7 +75,7 @@ def replay(chunks: Iterator[Frames], journal: Path, spec: Spec, reading: ReadOpt
     for line in lines:
         first, count, (began, ended) = line["seq"], line["count"], line["time"]
         if first != expected:
-            reading.note("frames were lost before they were recorded, and their numbers are left as gaps")
+            options.note("frames were lost before they were recorded, and their numbers are left as gaps")
         expected = first + count
         start, done = began if start is None else start, 0
         while done < count:
@@ -96,7 +96,7 @@ def replay(chunks: Iterator[Frames], journal: Path, spec: Spec, reading: ReadOpt
             yield Frames(spec.kind, data, seconds, spec.meta, first + places, tags)
             done += len(data)
     if len(rest) or next(chunks, None):
-        reading.note(
+        options.note(
             "frames after the journal's last entry are left out: either the run was killed while writing them, "
             f"or {journal.name} belongs to another recording, and should be removed"
         )

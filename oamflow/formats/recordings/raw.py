@@ -10,47 +10,54 @@ import numpy as np
 
 from oamflow.core.errors import unknown
 from oamflow.core.stream import Array
-from oamflow.formats.recordings.frames import CHUNK_BYTES, Frames, ReadOptions, Unreadable, check_frame, cut_short
+from oamflow.formats.recordings.frames import (
+    CHUNK_BYTES,
+    Frames,
+    ReadOptions,
+    Unreadable,
+    checked_frame_bytes,
+    truncation_error,
+)
 from oamflow.formats.recordings.heuristics import clearly_smoother, roughness, rows_fit_better, stretches_of
 from oamflow.formats.recordings.images.colour import from_mosaic
-from oamflow.formats.sample_types import SAMPLES, Sample
+from oamflow.formats.sample_types import SAMPLE_TYPES, SampleType
 
 
-def read(path: Path, reading: ReadOptions) -> Iterator[Frames]:
-    name = str(reading.raw).lower()
-    if name not in SAMPLES:
-        raise Unreadable(f"`raw`: {unknown('sample type', name, SAMPLES)}")
-    if bool(reading.size) == bool(reading.detectors):
+def read(path: Path, options: ReadOptions) -> Iterator[Frames]:
+    name = str(options.raw).lower()
+    if name not in SAMPLE_TYPES:
+        raise Unreadable(f"`raw`: {unknown('sample type', name, SAMPLE_TYPES)}")
+    if bool(options.size) == bool(options.detectors):
         raise Unreadable("has no header, so `raw` needs either `size`, for images, or `detectors`, for a ring")
-    shape = reading.size[::-1] if reading.size else [reading.detectors or 0]
+    shape = options.size[::-1] if options.size else [options.detectors or 0]
     with path.open("rb") as file:
-        _check_type(stretches_of(file, reading.skip), name, reading)
-        file.seek(reading.skip)
+        _check_type(stretches_of(file, options.skip), name, options)
+        file.seek(options.skip)
         try:
-            for index, data in enumerate(stored(file, SAMPLES[name], shape)):
-                if reading.size and not index and rows_fit_better(data[0], shape[0]):
-                    reading.note(f"a width of {shape[0]} fits better than {shape[1]}; `size` gives the width first")
-                if reading.size and name.startswith("bayer"):
-                    data = from_mosaic(data, name[5:7], reading)
-                yield Frames("image" if reading.size else "ring", data)
+            for index, data in enumerate(stored(file, SAMPLE_TYPES[name], shape)):
+                if options.size and not index and rows_fit_better(data[0], shape[0]):
+                    options.note(f"a width of {shape[0]} fits better than {shape[1]}; `size` gives the width first")
+                if options.size and name.startswith("bayer"):
+                    data = from_mosaic(data, name[5:7], options)
+                yield Frames("image" if options.size else "ring", data)
         except Unreadable as error:
-            raise Unreadable(f"{error}; check `raw`, `skip` and `{'size' if reading.size else 'detectors'}`") from None
+            raise Unreadable(f"{error}; check `raw`, `skip` and `{'size' if options.size else 'detectors'}`") from None
 
 
-def _check_type(stretches: Array, name: str, reading: ReadOptions) -> None:
+def _check_type(stretches: Array, name: str, options: ReadOptions) -> None:
     """Warn if [stretch, byte] of a file are much smoother as a type that is easily mistaken for the given one."""
 
     def values(name: str) -> Array:
-        decoded = SAMPLES[name].decode(stretches, 8 * stretches.shape[1] // SAMPLES[name].bits)
+        decoded = SAMPLE_TYPES[name].decode(stretches, 8 * stretches.shape[1] // SAMPLE_TYPES[name].bits)
         return decoded[:, ::2] if mosaic else decoded  # A mosaic's pixels are alike only within a colour.
 
     if not len(stretches):
         return
-    sample, mosaic, rivals = SAMPLES[name], name.startswith("bayer"), {}
+    sample, mosaic, rivals = SAMPLE_TYPES[name], name.startswith("bayer"), {}
     if sample.bits > 12:
         plain = "int24" if sample.unpack else sample.dtype.name
         swapped = plain if name.endswith("be") else f"{plain}be"
-        advice = f"the other byte order fits better than {reading.raw}; if so, set `raw` to {swapped}"
+        advice = f"the other byte order fits better than {options.raw}; if so, set `raw` to {swapped}"
         rivals[advice] = roughness(values(swapped))
     pixel = re.fullmatch(r"(mono|bayer..)(1[024])(p|packed|)", name)
     if pixel and (pixel[3] or values(name).max() >> int(pixel[2])):  # It is packed, or has counts beyond its depth.
@@ -58,14 +65,14 @@ def _check_type(stretches: Array, name: str, reading: ReadOptions) -> None:
         for bits, packing in ((10, "p"), (12, "p"), (12, "Packed")):
             rival = f"{sensor}{bits}{packing}"
             unfair = max(0, depth - bits)  # Any bytes are that much smoother in fewer bits.
-            rivals[f"{rival} fits better than {reading.raw}; check `raw`"] = roughness(values(rival.lower())) + unfair
+            rivals[f"{rival} fits better than {options.raw}; check `raw`"] = roughness(values(rival.lower())) + unfair
     if best := clearly_smoother(roughness(values(name)), rivals):
-        reading.note(best)
+        options.note(best)
 
 
-def stored(file: IO[bytes], sample: Sample, shape: Sequence[int], claimed: int | None = None) -> Iterator[Array]:
+def stored(file: IO[bytes], sample: SampleType, shape: Sequence[int], claimed: int | None = None) -> Iterator[Array]:
     """Frames from the file's position on: as many as `claimed`, or else to its end."""
-    check_frame(shape, sample.dtype)
+    checked_frame_bytes(shape, sample.dtype)
     size, done = -(-math.prod(shape) * sample.bits // 8), 0
     while done != claimed:
         wanted = min(max(1, CHUNK_BYTES // size), claimed - done if claimed else CHUNK_BYTES)
@@ -76,7 +83,7 @@ def stored(file: IO[bytes], sample: Sample, shape: Sequence[int], claimed: int |
         done += whole
         if whole < wanted:
             if claimed or len(chunk) % size:
-                raise cut_short(done, claimed)
+                raise truncation_error(done, claimed)
             return
 
 

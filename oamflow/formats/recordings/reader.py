@@ -11,31 +11,31 @@ import numpy as np
 
 from oamflow.core.stream import Array, Spec
 from oamflow.formats.recordings import journal
-from oamflow.formats.recordings.file_list import files_of
-from oamflow.formats.recordings.frames import UNIT_KEY, Frames, ReadOptions, Unreadable, dimensions
+from oamflow.formats.recordings.file_list import recording_files
+from oamflow.formats.recordings.frames import UNIT_KEY, Frames, ReadOptions, Unreadable, format_shape
 from oamflow.formats.recordings.identify import TABLE, reader_of, why_unread
 from oamflow.formats.recordings.images.colour import Monochrome
 from oamflow.formats.recordings.tables.cells import OVERLOAD
 from oamflow.formats.recordings.tables.column_choice import chosen_channels
 
 FILE_TAG = "file"  # On the first frame from each file.
-READING_KEY = "_reading"  # The user's answers, for the dark and flat frames that go with a recording.
+READ_OPTIONS_KEY = "_reading"  # The user's answers, for the dark and flat frames that go with a recording.
 # What a parser raises when it uses a damaged value. The messages speak of its code, and not of the file.
 _INTERNAL = (AttributeError, TypeError, LookupError, ArithmeticError, AssertionError, struct.error)
 
 
-def read_recording(path: Path, reading: ReadOptions) -> Generator[Frames, None, None]:
+def read_recording(path: Path, options: ReadOptions) -> Generator[Frames, None, None]:
     """Numbered frames. Where a file is cut short or damaged, ValueError follows those that are whole."""
-    spec, monochrome = None, Monochrome(reading)
+    spec, monochrome = None, Monochrome(options)
     first, clock = 0, 0.0  # The number and the time at which the next file starts.
-    for file in files_of(path, reading):
+    for file in recording_files(path, options):
         end, origin, last = first, None, None
         try:
-            for frames in _frames(file, reading, monochrome):
-                if reading.columns and (reading.raw or reader_of(file) != TABLE):
-                    frames = chosen_channels(frames, reading.columns)
+            for frames in _frames(file, options, monochrome):
+                if options.columns and (options.raw or reader_of(file) != TABLE):
+                    frames = chosen_channels(frames, options.columns)
                 spec = spec or spec_of(frames)
-                data = _fitted(frames, spec, reading)
+                data = _fitted(frames, spec, options)
                 seq = end + np.arange(len(data)) if frames.seq is None else first + frames.seq
                 tags = {first + number: tag for number, tag in frames.tags.items()}
                 if end == first:
@@ -52,7 +52,7 @@ def read_recording(path: Path, reading: ReadOptions) -> Generator[Frames, None, 
             raise ValueError(f"{file}: {_cause(error)}") from error
         if last is not None:
             clock = last + (last - clock) / max(end - first - 1, 1)
-        first, reading = end, replace(reading, unit=reading.unit or frames.meta.get(UNIT_KEY))
+        first, options = end, replace(options, unit=options.unit or frames.meta.get(UNIT_KEY))
 
 
 def spec_of(frames: Frames) -> Spec:
@@ -66,31 +66,31 @@ def _dtype(frames: Frames) -> np.dtype[Any]:
     return dtype.newbyteorder("=")
 
 
-def mean_frame(path: Path, reading: ReadOptions) -> Array:
+def mean_frame(path: Path, options: ReadOptions) -> Array:
     """The mean of a recording."""
     total, count = np.zeros(()), 0
-    for frames in read_recording(path, reading):
+    for frames in read_recording(path, options):
         total, count = total + frames.data.sum(axis=0, dtype=np.float64), count + len(frames.data)
     return total / count
 
 
-def _frames(file: Path, reading: ReadOptions, monochrome: Monochrome) -> Iterator[Frames]:
+def _frames(file: Path, options: ReadOptions, monochrome: Monochrome) -> Iterator[Frames]:
     if not file.stat().st_size:
         raise Unreadable("is empty")
-    if not (name := "raw.read" if reading.raw else reader_of(file)):
+    if not (name := "raw.read" if options.raw else reader_of(file)):
         raise Unreadable(why_unread(file))
     module, function = name.rsplit(".", 1)
     reader = getattr(importlib.import_module(f"oamflow.formats.recordings.{module}"), function)
     if (beside := journal.beside(file)).is_file():
         spec = journal.read_spec(beside)
-        yield from journal.replay(reader(file, replace(reading, recorded=spec)), beside, spec, reading)
+        yield from journal.replay(reader(file, replace(options, recorded=spec)), beside, spec, options)
         return
-    for frames in reader(file, reading):
+    for frames in reader(file, options):
         coloured = frames.kind == "image" and frames.data.ndim == 4
-        yield replace(frames, data=monochrome(frames.data)) if coloured else _without_overloads(frames, reading)
+        yield replace(frames, data=monochrome(frames.data)) if coloured else _without_overloads(frames, options)
 
 
-def _without_overloads(frames: Frames, reading: ReadOptions) -> Frames:
+def _without_overloads(frames: Frames, options: ReadOptions) -> Frames:
     """Readings that a script fetched from a SCPI instrument keep its mark for an overload, in any format."""
     data = frames.data
     if frames.kind != "ring" or data.dtype.kind != "f" or data.itemsize < 4:
@@ -98,15 +98,17 @@ def _without_overloads(frames: Frames, reading: ReadOptions) -> Frames:
     if np.fmax.reduce(data, None) < OVERLOAD and np.fmin.reduce(data, None) > -OVERLOAD:
         return frames
     if (marked := (np.abs(data) >= OVERLOAD) & np.isfinite(data)).any():
-        reading.note("readings of 9.9e37, which mark an overload, are given as infinite")
+        options.note("readings of 9.9e37, which mark an overload, are given as infinite")
     return replace(frames, data=np.where(marked, np.copysign(data.dtype.type(np.inf), data), data))
 
 
-def _fitted(frames: Frames, spec: Spec, reading: ReadOptions) -> Array:
-    if reading.kind and frames.kind != reading.kind:
-        raise Unreadable(f"holds {frames.kind} frames, but `kind` is {reading.kind}")
-    if reading.size and not reading.raw and (size := frames.data.shape[:0:-1]) != tuple(reading.size):
-        raise Unreadable(f"holds {frames.kind} frames of {dimensions(size)}, but `size` is {dimensions(reading.size)}")
+def _fitted(frames: Frames, spec: Spec, options: ReadOptions) -> Array:
+    if options.kind and frames.kind != options.kind:
+        raise Unreadable(f"holds {frames.kind} frames, but `kind` is {options.kind}")
+    if options.size and not options.raw and (size := frames.data.shape[:0:-1]) != tuple(options.size):
+        raise Unreadable(
+            f"holds {frames.kind} frames of {format_shape(size)}, but `size` is {format_shape(options.size)}"
+        )
     same = (frames.kind, frames.data.shape[1:]) == (spec.kind, spec.shape)
     if not (same and np.can_cast(frames.data.dtype, spec.dtype)):
         raise Unreadable(
@@ -114,7 +116,7 @@ def _fitted(frames: Frames, spec: Spec, reading: ReadOptions) -> Array:
             "must be alike, so name the files one by one, or by a pattern"
         )
     if _dtype(frames) != spec.dtype:
-        reading.note(f"frames of {frames.data.dtype.name} follow frames of {spec.dtype}, and keep their counts")
+        options.note(f"frames of {frames.data.dtype.name} follow frames of {spec.dtype}, and keep their counts")
     return np.ascontiguousarray(frames.data, spec.dtype)
 
 

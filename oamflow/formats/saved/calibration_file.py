@@ -18,7 +18,7 @@ _FORMAT = JsonFormat("calibration", 1, "`oamflow calibrate`")
 
 
 @dataclass(frozen=True)
-class Saved:
+class SavedCalibration:
     findings: CameraFindings | RingFindings
     maps: dict[str, Array] = field(default_factory=dict)  # "dark" and "gains", where they were measured.
 
@@ -28,7 +28,7 @@ def files_of(path: Path) -> list[Path]:
     return [path, path.with_name(f"{path.stem}.maps.npz")]
 
 
-def save(outputs: Outputs, path: Path, overwrite: bool, saved: Saved) -> None:
+def save(outputs: Outputs, path: Path, overwrite: bool, saved: SavedCalibration) -> None:
     sensor = "camera" if isinstance(saved.findings, CameraFindings) else "ring"
     fields = {"sensor": sensor, **saved.findings.model_dump(exclude_none=True)}
     output = outputs.open(path, overwrite, group=files_of if saved.maps else None)
@@ -46,7 +46,7 @@ def files_read(path: Path) -> list[Path]:
     return [path, *(_map_file(path, str(file)) for file in (maps.values() if isinstance(maps, dict) else ()))]
 
 
-def load(path: Path) -> Saved:
+def load(path: Path) -> SavedCalibration:
     fields = _FORMAT.read(path)
     sensor, maps = fields.pop("sensor", None), fields.pop("maps", {})
     if sensor not in ("camera", "ring"):
@@ -54,7 +54,7 @@ def load(path: Path) -> Saved:
     if not isinstance(maps, dict) or not maps.keys() <= {"dark", "gains"}:
         raise ValueError(f"{path}: maps should name a file for dark, for gains, or for both")
     findings = checked(CameraFindings, fields, path) if sensor == "camera" else checked(RingFindings, fields, path)
-    return Saved(findings, {name: _map(path, name, str(file)) for name, file in maps.items()})
+    return SavedCalibration(findings, {name: _map(path, name, str(file)) for name, file in maps.items()})
 
 
 def _map_file(calibration: Path, file: str) -> Path:

@@ -7,7 +7,7 @@ from typing import cast
 from oamflow.core.outputs import OutputFile
 
 
-class Assembly:
+class ReceivedFile:
     """It is finished, and so can take its name, only when it is right."""
 
     def __init__(self, output: OutputFile, size: int, digest: bytes) -> None:
@@ -22,7 +22,7 @@ class Assembly:
         parts = (part for a, b in self.missing for part in ((a, min(b, offset)), (max(a, end), b)))
         self.missing = [(a, b) for a, b in parts if a < b]
 
-    def deliver(self) -> bool:
+    def finish_if_intact(self) -> bool:
         """Finish it if it has the SHA-256 that `digest` begins."""
         (file := self.output.streams[0]).seek(0)
         if not hashlib.file_digest(cast(io.BufferedRandom, file), "sha256").digest().startswith(self.digest):

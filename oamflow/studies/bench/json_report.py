@@ -5,7 +5,7 @@ from typing import Any
 
 import oamflow
 from oamflow.studies.bench.study import Bench, Case
-from oamflow.studies.bench.timed_run import Trial
+from oamflow.studies.bench.timed_run import TimedRun
 
 VERSION = 1
 
@@ -50,5 +50,5 @@ def _case(bench: Bench, case: Case) -> dict[str, Any]:
     }
 
 
-def _latency(trial: Trial) -> dict[str, float]:
+def _latency(trial: TimedRun) -> dict[str, float]:
     return dict(zip(("median", "p99"), trial.latency, strict=True))

@@ -7,7 +7,7 @@ from matplotlib.ticker import EngFormatter, NullFormatter, PercentFormatter
 
 from oamflow.core.outputs import OutputFile
 from oamflow.studies.bench.study import Bench
-from oamflow.studies.bench.timed_run import Trial
+from oamflow.studies.bench.timed_run import TimedRun
 from oamflow.studies.drawing import colours, literal, picture_in
 
 _SHADES = {"working": "#31688e", "sending": "#35b779", "held_back": "#e8a33d", "ready": "0.65", "starved": "0.9"}
@@ -39,7 +39,7 @@ def _rates(axes: Any, bench: Bench) -> None:
 
 
 def _latencies(axes: Any, bench: Bench) -> None:
-    kinds: dict[str, list[Trial | None]] = {"at full rate": [case.typical for case in bench.cases]}
+    kinds: dict[str, list[TimedRun | None]] = {"at full rate": [case.typical for case in bench.cases]}
     kinds["idle"] = [case.idle for case in bench.cases]
     for (label, trials), colour, shift in zip(kinds.items(), colours(3), (0.12, -0.12), strict=False):
         if spans := [(*trial.latency, row + shift) for row, trial in enumerate(trials) if trial]:

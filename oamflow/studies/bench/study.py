@@ -10,7 +10,7 @@ from oamflow.runtime.options import Options, TransportName
 from oamflow.runtime.supervision.thread_limits import usable_cores
 from oamflow.studies.bench import placements
 from oamflow.studies.bench.placements import Layout
-from oamflow.studies.bench.timed_run import Trial, measure
+from oamflow.studies.bench.timed_run import TimedRun, measure
 
 PlacementName: TypeAlias = Literal["one", "fused", "each", "replicas", "given"]
 _GLANCE = 0.5  # Seconds, for the runs that only find the blocks' costs or an idle stream's latency.
@@ -31,8 +31,8 @@ class Case:
     placement: PlacementName
     layout: Layout
     transport: TransportName | None
-    trials: list[Trial] = field(default_factory=list)
-    idle: Trial | None = None  # With one frame in flight at a time.
+    trials: list[TimedRun] = field(default_factory=list)
+    idle: TimedRun | None = None  # With one frame in flight at a time.
 
     @property
     def name(self) -> str:
@@ -43,7 +43,7 @@ class Case:
         return sum(group.replicas for group in self.layout)
 
     @property
-    def typical(self) -> Trial:
+    def typical(self) -> TimedRun:
         """The run with the median rate, or the slower of the middle two."""
         return sorted(self.trials, key=lambda trial: trial.frames_per_second)[(len(self.trials) - 1) // 2]
 

@@ -16,12 +16,12 @@ from oamflow.runtime.options import Options
 from oamflow.runtime.report import Report
 from oamflow.runtime.scheduling.meter import STATES, quantile
 
-Blocks: TypeAlias = Mapping[str, Mapping[str, Any]]
+BlockStatistics: TypeAlias = Mapping[str, Mapping[str, Any]]
 _PATIENCE = 30.0  # Seconds more, for a sink that has had no frames.
 
 
 @dataclass(frozen=True)
-class Load:
+class BlockLoad:
     """What one block did. `time` has the share of each of the meter's states, as a mean over its replicas."""
 
     frames_per_second: float
@@ -31,7 +31,7 @@ class Load:
 
 
 @dataclass(frozen=True)
-class Trial:
+class TimedRun:
     """A run's figures. It is `sustained` unless it ended too soon for a warm-up to be left out."""
 
     frames_per_second: float
@@ -39,7 +39,7 @@ class Trial:
     bytes_per_second: float  # On the heaviest edge.
     latency: tuple[float, float]  # The median and the 99th percentile, in seconds.
     cpu: float | None  # In cores, of all its processes.
-    blocks: dict[str, Load]
+    blocks: dict[str, BlockLoad]
     sustained: bool
     missing_frames: int
     report: Report
@@ -66,7 +66,7 @@ class _Window:
         self._sinks, self._due, self._seconds = sinks, warm_up, seconds
         self._deadline = warm_up + seconds + _PATIENCE
 
-    def __call__(self, blocks: Blocks, seconds: float) -> bool:
+    def __call__(self, blocks: BlockStatistics, seconds: float) -> bool:
         if self.end or not seconds or seconds < self._due or not all("meters" in each for each in blocks.values()):
             return self.end is not None
         now = _Snapshot(_meters(blocks))
@@ -79,7 +79,7 @@ class _Window:
         return self.end is not None or seconds > self._deadline
 
 
-def _meters(blocks: Blocks) -> dict[str, Any]:
+def _meters(blocks: BlockStatistics) -> dict[str, Any]:
     return {name: block["meters"] for name, block in blocks.items()}
 
 
@@ -89,7 +89,7 @@ def _usage(process: Any) -> tuple[float, int]:
     return sum(process.cpu_times()[:2]), getattr(memory, "pss", memory.uss)
 
 
-def measure(plan: Plan, options: Options, warm_up: float, seconds: float) -> Trial:
+def measure(plan: Plan, options: Options, warm_up: float, seconds: float) -> TimedRun:
     """Run a plan, with `options` that are metered."""
     sinks = [name for name in plan.blocks if all(edge.source != name for edge in plan.edges)]
     window = _Window(sinks, warm_up, seconds)
@@ -106,7 +106,7 @@ def measure(plan: Plan, options: Options, warm_up: float, seconds: float) -> Tri
     latencies = _latencies(end, sink) - _latencies(start, sink)
     both = start.usage.keys() & end.usage.keys() if start else set()
     here = None if plan.hosts else start  # Other hosts' processes are not watched.
-    return Trial(
+    return TimedRun(
         frames_per_second=loads[sink].frames_per_second,
         bits_a_frame=bits[sink] or 8 * inputs[sink][0]["bytes"],
         bytes_per_second=max(loads[name].frames_per_second * each["bytes"] for name in inputs for each in inputs[name]),
@@ -119,7 +119,7 @@ def measure(plan: Plan, options: Options, warm_up: float, seconds: float) -> Tri
     )
 
 
-def _load(name: str, start: _Snapshot | None, end: _Snapshot, whole: float) -> Load:
+def _load(name: str, start: _Snapshot | None, end: _Snapshot, whole: float) -> BlockLoad:
     rate = cpu = 0.0
     shares = dict.fromkeys(STATES, 0.0)
     for pid, now in (meters := end.meters[name]).items():
@@ -137,14 +137,14 @@ def _load(name: str, start: _Snapshot | None, end: _Snapshot, whole: float) -> L
         cpu += (now["cpu"] - (then["cpu"] if then else 0)) / span
         shares = {state: share + seconds[state] / span / len(meters) for state, share in shares.items()}
     memory = sum(end.usage[pid][1] for pid in meters) if meters.keys() <= end.usage.keys() else None
-    return Load(rate, cpu, memory, shares)
+    return BlockLoad(rate, cpu, memory, shares)
 
 
 def _latencies(snapshot: _Snapshot | None, sink: str) -> Counter[int]:
     return Counter(dict(next(iter(snapshot.meters[sink].values()))["latencies"])) if snapshot else Counter()
 
 
-def missing_frames(plan: Plan, blocks: Blocks) -> int:
+def missing_frames(plan: Plan, blocks: BlockStatistics) -> int:
     """The frames that were sent to a block which read to the end, and were neither taken nor counted as dropped."""
     missing = 0
     for name, block in blocks.items():

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from bench import packets, samples
-from oamflow.formats.digitiser.counters import FrameIds
+from oamflow.formats.digitiser.counters import CameraFrameNumbers
 from oamflow.formats.digitiser.decoder import PacketDecoder
 from oamflow.formats.digitiser.packets import PacketLayout
 
@@ -220,4 +220,4 @@ def test_any_counters_give_rising_numbers_and_only_frames_that_were_sent(datagra
     ],
 )
 def test_a_cameras_ids(ids, numbers):
-    assert list(map(FrameIds().number, ids)) == numbers
+    assert list(map(CameraFrameNumbers().number, ids)) == numbers

@@ -9,7 +9,7 @@ def test_frames_that_were_received_in_place_are_not_copied_or_written_over():
     sent = rng.integers(-999, 999, (6000, 1001), np.int16)
     stream = sent.data.cast("B")
     while stream:
-        room = decoder.room()
+        room = decoder.receive_buffer()
         count = min(len(room), len(stream), rng.integers(1, 2**20))
         room[:count], stream = stream[:count], stream[count:]
         parts.append(frames := decoder.feed([room[:count]])[0])

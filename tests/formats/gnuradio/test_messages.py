@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 
 from oamflow import Batch
 from oamflow.formats.gnuradio import pmt
-from oamflow.formats.gnuradio.messages import Format, MessageDecoder, encode
+from oamflow.formats.gnuradio.messages import MessageDecoder, MessageFormat, encode
 
 CAPTURES = Path(os.environ.get("OAMFLOW_GNURADIO_CAPTURES", "no such folder"))
 captured = pytest.mark.skipif(not CAPTURES.is_dir(), reason="OAMFLOW_GNURADIO_CAPTURES names no folder of captures")
@@ -30,7 +30,7 @@ def message(index, values, *tags):
 
 
 def decode(messages, samples, vlen, tags=True, pdu=False, lossy=True):
-    decoder, frames, found = MessageDecoder(Format(F4, (samples,), vlen, tags, pdu), lossy), {}, {}
+    decoder, frames, found = MessageDecoder(MessageFormat(F4, (samples,), vlen, tags, pdu), lossy), {}, {}
     for each in messages:
         data, first, more = decoder.feed(each)
         frames |= dict(enumerate(data.tolist(), first))
@@ -53,7 +53,9 @@ def test_every_captured_stream():
     captures = [each for each in json.loads((CAPTURES / "index.json").read_text())["captures"] if "pass_tags" in each]
     assert len(captures) > 10
     for capture in captures:
-        form = Format(np.dtype(capture["dtype"]), (capture["vlen"],), capture["vlen"], capture["pass_tags"], False)
+        form = MessageFormat(
+            np.dtype(capture["dtype"]), (capture["vlen"],), capture["vlen"], capture["pass_tags"], False
+        )
         decoder, messages = (
             MessageDecoder(form, False),
             [(CAPTURES / m[-1]["file"]).read_bytes() for m in capture["messages"]],
@@ -69,7 +71,7 @@ def test_what_is_sent_has_the_header_that_gnu_radio_reads():
     seq, tags = np.array([3, 4, 7]), {4: {"a": -2, "_private": 1}}
     batch = Batch(np.arange(12).reshape(3, 4), seq, seq, tags)
     expected = [message(6, range(8), (8, b"a", -2)), message(14, range(8, 12))]
-    assert list(encode(batch, Format(F4, (4,), 2, True, False))) == expected
+    assert list(encode(batch, MessageFormat(F4, (4,), 2, True, False))) == expected
 
 
 def test_frames_are_gathered_from_items_and_found_again_after_a_loss():
@@ -159,7 +161,7 @@ def test_a_large_frame_is_not_copied_with_each_of_its_messages():
     frame = np.arange(2**18, dtype="<f4")
     messages, decoder = (
         [part.tobytes() for part in np.split(frame, 64)],
-        MessageDecoder(Format(F4, (2**18,), 1, False, False), False),
+        MessageDecoder(MessageFormat(F4, (2**18,), 1, False, False), False),
     )
     tracemalloc.start()
     try:
@@ -174,7 +176,7 @@ def test_a_large_frame_is_not_copied_with_each_of_its_messages():
     st.sampled_from(["tags", "pdu"]), st.integers(0, 2), st.integers(0, 80), st.integers(0, 8), st.binary(max_size=8)
 )
 def test_a_damaged_message_gives_rising_frames_or_a_value_error(kind, which, at, cut, junk):
-    form, seq = Format(F4, (4,), 2, kind == "tags", kind == "pdu"), np.array([0, 2, 4])
+    form, seq = MessageFormat(F4, (4,), 2, kind == "tags", kind == "pdu"), np.array([0, 2, 4])
     messages = list(encode(Batch(np.ones((3, 4), F4), seq, seq, {n: {"a": [1, "b"]} for n in (0, 2, 4)}), form))
     messages[which] = messages[which][:at] + junk + messages[which][at + cut :]
     decoder, end = MessageDecoder(form, True), 0

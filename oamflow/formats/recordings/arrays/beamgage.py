@@ -3,22 +3,22 @@
 from collections.abc import Iterator
 from typing import Any
 
-from oamflow.formats.recordings.frames import Frames, ReadOptions, Unreadable, check_frame
+from oamflow.formats.recordings.frames import Frames, ReadOptions, Unreadable, checked_frame_bytes
 
 
-def frame_groups(file: Any, reading: ReadOptions) -> list[Any]:
+def frame_groups(file: Any, options: ReadOptions) -> list[Any]:
     """The groups of an open file's frames in their order, or the one that `dataset` names. Other files have none."""
     numbers = sorted((name for name in file.get("BG_DATA", ()) if name.isdecimal()), key=int)
     names = [f"BG_DATA/{number}" for number in numbers]
-    if reading.dataset:
-        names = [name for name in names if reading.dataset.strip("/") in (name, f"{name}/DATA")]
+    if options.dataset:
+        names = [name for name in names if options.dataset.strip("/") in (name, f"{name}/DATA")]
     return [file[name] for name in names if all(f"{name}/{part}" in file for part in ("DATA", "RAWFRAME/WIDTH"))]
 
 
 def frames_in(groups: list[Any]) -> Iterator[Frames]:
     for group in groups:
         height, width = (int(group[f"RAWFRAME/{name}"][...].item()) for name in ("HEIGHT", "WIDTH"))
-        check_frame((height, width), (data := group["DATA"]).dtype)
+        checked_frame_bytes((height, width), (data := group["DATA"]).dtype)
         if data.size != height * width:
             raise Unreadable(
                 f"has {data.size:,} values in {data.name} for {width} × {height} pixels; "

@@ -13,35 +13,37 @@ import numpy as np
 from oamflow.core.stream import Array
 from oamflow.formats.recordings.arrays import beamgage
 from oamflow.formats.recordings.arrays.frame_axes import Stack, choose, frames_of
-from oamflow.formats.recordings.frames import Frames, ReadOptions, Unreadable, extra, listed
+from oamflow.formats.recordings.frames import Frames, ReadOptions, Unreadable, format_names, import_extra
 
 _NEXUS_DATA = re.compile(r"entry\d*/data/[^/]+")
 _PART = re.compile(r"(entry/data/data)_\d{6}")  # A Dectris detector spreads one series over several files.
 _MOST_UNWRITTEN_BYTES = 2**30
 
 
-def read(path: Path, reading: ReadOptions) -> Iterator[Frames]:
-    with extra("hdf5", "h5py", "HDF5").File(path, "r") as file:
-        if groups := beamgage.frame_groups(file, reading):
+def read(path: Path, options: ReadOptions) -> Iterator[Frames]:
+    with import_extra("hdf5", "h5py", "HDF5").File(path, "r") as file:
+        if groups := beamgage.frame_groups(file, options):
             yield from beamgage.frames_in(groups)
             return
         matlab = file.userblock_size == 512 and _starts_with_matlab(path)
-        for dataset in _chosen(file, reading):
+        for dataset in _chosen(file, options):
             _check_filters(dataset)
             if absent := [source.name for source in _sources(dataset) if not source.is_file()]:
-                raise Unreadable(f"takes its frames from {listed(absent)}, which cannot be found; put them beside it")
-            stack = _written(dataset, _stack(dataset), reading)
-            yield from frames_of(stack.transposed() if matlab else stack, _with_size(dataset, reading), matlab)
+                raise Unreadable(
+                    f"takes its frames from {format_names(absent)}, which cannot be found; put them beside it"
+                )
+            stack = _written(dataset, _stack(dataset), options)
+            yield from frames_of(stack.transposed() if matlab else stack, _with_size(dataset, options), matlab)
 
 
-def files_behind(path: Path, reading: ReadOptions) -> set[Path]:
+def files_behind(path: Path, options: ReadOptions) -> set[Path]:
     """The other files whose frames this one gives."""
     found = set()
     with (
         contextlib.suppress(Exception),
-        extra("hdf5", "h5py", "HDF5").File(path, "r") as file,
+        import_extra("hdf5", "h5py", "HDF5").File(path, "r") as file,
     ):  # `read` reports what fails.
-        for dataset in _chosen(file, replace(reading, note=lambda _: None)):
+        for dataset in _chosen(file, replace(options, note=lambda _: None)):
             found |= {Path(dataset.file.filename), *_sources(dataset)}
     return {each.resolve() for each in found} - {path.resolve()}
 
@@ -98,23 +100,23 @@ def _holds_numbers(item: Any) -> bool:
     return item.dtype.kind in "biufc" or item.dtype.names == ("real", "imag")
 
 
-def _chosen(file: Any, reading: ReadOptions) -> list[Any]:
+def _chosen(file: Any, options: ReadOptions) -> list[Any]:
     """The dataset that holds the frames, or the parts of one series."""
-    if reading.dataset and _holds_numbers(named := _followed(file, reading.dataset)):
+    if options.dataset and _holds_numbers(named := _followed(file, options.dataset)):
         return [named]
     contents = _Contents.of(file)
     arrays, broken = contents.arrays, contents.broken
     nexus = {name for name in arrays if _NEXUS_DATA.fullmatch(name)}
     for name, target in broken.items():
-        asked = name == reading.dataset.strip("/") if reading.dataset else not nexus and _NEXUS_DATA.fullmatch(name)
-        if asked or not (reading.dataset or any(each.ndim > 1 for each in arrays.values())):
+        asked = name == options.dataset.strip("/") if options.dataset else not nexus and _NEXUS_DATA.fullmatch(name)
+        if asked or not (options.dataset or any(each.ndim > 1 for each in arrays.values())):
             raise Unreadable(f"links {name} to {target}, which cannot be opened; keep linked files beside it")
     if broken:
-        reading.note(f"left out, as their targets cannot be opened: the links {listed(list(broken))}")
-    if not reading.dataset and (parts := sorted(filter(_PART.fullmatch, arrays))):
+        options.note(f"left out, as their targets cannot be opened: the links {format_names(list(broken))}")
+    if not options.dataset and (parts := sorted(filter(_PART.fullmatch, arrays))):
         return [arrays[name] for name in parts]
     minor = arrays.keys() - nexus if nexus else contents.linked
-    return [arrays[choose({name: each.shape for name, each in arrays.items()}, reading, minor)]]
+    return [arrays[choose({name: each.shape for name, each in arrays.items()}, options, minor)]]
 
 
 def _sources(dataset: Any) -> list[Path]:
@@ -134,12 +136,12 @@ def _check_filters(dataset: Any) -> None:
     properties = dataset.id.get_create_plist()
     for number, *_ in map(properties.get_filter, range(properties.get_nfilters())):
         if not h5py.h5z.filter_avail(number):
-            extra("formats", "hdf5plugin", f"HDF5 compressed with filter {number}")
+            import_extra("formats", "hdf5plugin", f"HDF5 compressed with filter {number}")
         if not h5py.h5z.filter_avail(number):
             raise Unreadable(f"is compressed with HDF5 filter {number}, for which no plug-in is installed")
 
 
-def _with_size(dataset: Any, reading: ReadOptions) -> ReadOptions:
+def _with_size(dataset: Any, options: ReadOptions) -> ReadOptions:
     """Images that are stored as rows may have their width and height as attributes."""
     names = {name.lower(): name for name in dataset.attrs}
     with contextlib.suppress(KeyError, TypeError, ValueError):
@@ -147,10 +149,10 @@ def _with_size(dataset: Any, reading: ReadOptions) -> ReadOptions:
         if (
             min(width, height) > 1
             and dataset.shape[-1] == width * height
-            and not (reading.size or reading.kind == "ring")
+            and not (options.size or options.kind == "ring")
         ):
-            return replace(reading, size=(width, height))
-    return reading
+            return replace(options, size=(width, height))
+    return options
 
 
 def _stack(dataset: Any) -> Stack:
@@ -166,7 +168,7 @@ def _stack(dataset: Any) -> Stack:
     return Stack(stack.shape, dtype, take)
 
 
-def _written(dataset: Any, stack: Stack, reading: ReadOptions) -> Stack:
+def _written(dataset: Any, stack: Stack, options: ReadOptions) -> Stack:
     """HDF5 gives a fill value for what was never written, however much is claimed. End where the storage does."""
     if dataset.is_virtual or dataset.external or not dataset.size:
         return stack
@@ -184,15 +186,15 @@ def _written(dataset: Any, stack: Stack, reading: ReadOptions) -> Stack:
     def take(axis: int, start: int, stop: int) -> Array:
         if axis not in ends:
             firsts, chunks = np.unique([origin[axis] for origin in origins], return_counts=True)
-            ends[axis] = _note_holes(dataset, axis, firsts.tolist(), reading)
+            ends[axis] = _note_holes(dataset, axis, firsts.tolist(), options)
             if (chunks < math.prod(grid) // grid[axis]).any():
-                reading.note(f"parts of some frames were never written, and hold the fill value {dataset.fillvalue}")
+                options.note(f"parts of some frames were never written, and hold the fill value {dataset.fillvalue}")
         return stack.take(axis, start, max(start, min(stop, ends[axis])))
 
     return replace(stack, take=take)
 
 
-def _note_holes(dataset: Any, axis: int, firsts: list[int], reading: ReadOptions) -> int:
+def _note_holes(dataset: Any, axis: int, firsts: list[int], options: ReadOptions) -> int:
     """Say which frames along an axis were never written, given where its chunks start. Give the end of the last."""
     chunk, length = dataset.chunks[axis], dataset.shape[axis]
     ends = [0, *(min(first + chunk, length) for first in firsts)]
@@ -201,13 +203,13 @@ def _note_holes(dataset: Any, axis: int, firsts: list[int], reading: ReadOptions
         absent = sum(last - first + 1 for first, last in holes)
         if absent > ends[-1] / 2 and absent * (dataset.nbytes // length) > _MOST_UNWRITTEN_BYTES:
             raise Unreadable(f"claims {ends[-1]:,} {unit}s, of which {absent:,} were never written")
-        which = listed([f"{first} to {last}" if last > first else str(first) for first, last in holes])
+        which = format_names([f"{first} to {last}" if last > first else str(first) for first, last in holes])
         said = (
             f"{unit} {which} was never written, and holds"
             if absent == 1
             else f"{unit}s {which} were never written, and hold"
         )
-        reading.note(f"{said} the fill value {dataset.fillvalue}")
+        options.note(f"{said} the fill value {dataset.fillvalue}")
     if ends[-1] < length:
-        reading.note(f"the {unit}s from {ends[-1]} on were never written")
+        options.note(f"the {unit}s from {ends[-1]} on were never written")
     return ends[-1]

@@ -11,27 +11,27 @@ import scipy.io
 
 from oamflow.core.stream import Array
 from oamflow.formats.recordings.arrays.frame_axes import Stack, choose, frames_of
-from oamflow.formats.recordings.frames import Frames, ReadOptions, Unreadable, dimensions
+from oamflow.formats.recordings.frames import Frames, ReadOptions, Unreadable, format_shape
 
 _NUMBERS = ("double", "single", "int", "uint", "logical")
 _BEST_COMPRESSION = 1032  # Of zlib.
 
 
-def read(path: Path, reading: ReadOptions) -> Iterator[Frames]:
+def read(path: Path, options: ReadOptions) -> Iterator[Frames]:
     with path.open("rb") as file:
         shapes = {}
         nested: dict[str, tuple[Array, bool]] = {}
         for name, shape, kind in scipy.io.whosmat(file):
             if math.prod(shape) > min(2**31, _BEST_COMPRESSION * path.stat().st_size):
-                raise Unreadable(f"claims that {name} has {dimensions(shape)} values, more than the file can hold")
+                raise Unreadable(f"claims that {name} has {format_shape(shape)} values, more than the file can hold")
             if kind.startswith(_NUMBERS):
                 shapes[name] = shape
             elif kind in ("struct", "cell"):
                 nested |= _load(file, name)
         shapes |= {name: array.shape for name, (array, _) in nested.items()}
-        name = choose(shapes, reading, minor={name for name, (_, gathered) in nested.items() if gathered})
+        name = choose(shapes, options, minor={name for name, (_, gathered) in nested.items() if gathered})
         array, _ = (nested if name in nested else _load(file, name))[name]
-    yield from frames_of(Stack.of(array), reading, matlab=True)
+    yield from frames_of(Stack.of(array), options, matlab=True)
 
 
 def _load(file: IO[bytes], name: str) -> dict[str, tuple[Array, bool]]:

@@ -13,23 +13,23 @@ import numpy as np
 
 from oamflow.core.stream import Array
 from oamflow.formats.recordings.arrays.frame_axes import Stack, choose, frames_of
-from oamflow.formats.recordings.frames import Frames, ReadOptions, Unreadable, check_frame
+from oamflow.formats.recordings.frames import Frames, ReadOptions, Unreadable, checked_frame_bytes
 
 
-def read(path: Path, reading: ReadOptions) -> Iterator[Frames]:
+def read(path: Path, options: ReadOptions) -> Iterator[Frames]:
     with path.open("rb") as file:
         end = 0
         while file.read(6) == np.lib.format.MAGIC_PREFIX:  # np.save may have been called many times on one file.
             file.seek(end)
             stack = _stack(file)
             end = file.tell() + math.prod(stack.shape) * stack.dtype.itemsize
-            yield from _frames(stack, reading)
+            yield from _frames(stack, options)
             file.seek(end)
-        if (rest := path.stat().st_size - end) > 0 and not reading.recorded:
-            reading.note(f"{rest:,} bytes after the array that the header describes are left out")
+        if (rest := path.stat().st_size - end) > 0 and not options.recorded:
+            options.note(f"{rest:,} bytes after the array that the header describes are left out")
 
 
-def read_archive(path: Path, reading: ReadOptions) -> Iterator[Frames]:
+def read_archive(path: Path, options: ReadOptions) -> Iterator[Frames]:
     with zipfile.ZipFile(path) as archive:
         shapes = {}
         for member in archive.namelist():
@@ -39,14 +39,14 @@ def read_archive(path: Path, reading: ReadOptions) -> Iterator[Frames]:
                         shapes[member.removesuffix(".npy")] = stack.shape
         if not any(member.endswith(".npy") for member in archive.namelist()):
             raise Unreadable("is a zip archive with no NumPy arrays; unpack it, or save a spreadsheet as CSV")
-        with archive.open(f"{choose(shapes, reading)}.npy") as file:
-            yield from _frames(_stack(file), reading)
+        with archive.open(f"{choose(shapes, options)}.npy") as file:
+            yield from _frames(_stack(file), options)
 
 
-def _frames(stack: Stack, reading: ReadOptions) -> Iterator[Frames]:
+def _frames(stack: Stack, options: ReadOptions) -> Iterator[Frames]:
     if stack.dtype.hasobject:
         raise Unreadable("holds pickled Python objects, which are never loaded; save a plain array of numbers")
-    return frames_of(stack, reading)
+    return frames_of(stack, options)
 
 
 def _header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
@@ -67,7 +67,7 @@ def _stack(file: IO[bytes]) -> Stack:
 
     def take(axis: int, start: int, stop: int) -> Array:
         before, after = shape[:axis], shape[axis + 1 :]
-        check_frame([*before, *after], dtype)
+        checked_frame_bytes([*before, *after], dtype)
         size, parts = math.prod(after) * dtype.itemsize, []
         for outer in range(math.prod(before)):
             file.seek(origin + (outer * shape[axis] + start) * size)

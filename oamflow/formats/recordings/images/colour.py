@@ -17,8 +17,8 @@ FALSE_COLOUR = (
 class Monochrome:
     """Takes the channel that was asked for, or else the one in which the laser shows best."""
 
-    def __init__(self, reading: ReadOptions) -> None:
-        self._reading = reading
+    def __init__(self, options: ReadOptions) -> None:
+        self._options = options
         self._channel: int | None = None
 
     def __call__(self, images: Array) -> Array:
@@ -29,34 +29,34 @@ class Monochrome:
 
     def of_channels(self, image: Array) -> Array:
         """[y, x, channel] to [y, x], for channels that are not colours. `colour` names the first three."""
-        if self._reading.colour:
+        if self._options.colour:
             return self._asked(image)
         best = self._best(image)
-        self._reading.note(
+        self._options.note(
             f"of the {image.shape[2]} channels, number {best + 1} is read; "
             "`colour` chooses the first as red, the second as green, or the third as blue"
         )
         return image[..., best]
 
     def _of_colours(self, image: Array) -> Array:
-        if self._reading.colour:
+        if self._options.colour:
             return self._asked(image)
         if all(np.array_equal(image[..., 0], image[..., other]) for other in (1, 2)):
             return image[..., 0]
         if image.dtype == np.uint8:
             if name := map_of(image):
-                self._reading.note(f"the false colour ({name}) is undone, and its levels 0 to 255 are read as counts")
+                self._options.note(f"the false colour ({name}) is undone, and its levels 0 to 255 are read as counts")
                 return levels_of(image, colour_maps()[name])
             if looks_false(image):
-                self._reading.note(FALSE_COLOUR)
+                self._options.note(FALSE_COLOUR)
         best = self._best(image)
-        self._reading.note(f"of the colours, {_COLOURS[best]} is read; `colour` chooses another")
+        self._options.note(f"of the colours, {_COLOURS[best]} is read; `colour` chooses another")
         return image[..., best]
 
     def _asked(self, image: Array) -> Array:
-        if self._reading.colour == "mean":
+        if self._options.colour == "mean":
             return np.asarray(image.mean(axis=2, dtype=np.float32))
-        if (channel := _COLOURS.index(str(self._reading.colour))) >= image.shape[2]:
+        if (channel := _COLOURS.index(str(self._options.colour))) >= image.shape[2]:
             raise Unreadable(f"has {image.shape[2]} channels, so `colour` can be red for the first, or green")
         return image[..., channel]
 
@@ -68,15 +68,15 @@ class Monochrome:
         return self._channel
 
 
-def from_mosaic(images: Array, first_two: str, reading: ReadOptions) -> Array:
+def from_mosaic(images: Array, first_two: str, options: ReadOptions) -> Array:
     """Bayer frames [frame, y, x] as they are, or if a colour was asked for, as [frame, y / 2, x / 2, colour].
 
     `first_two` has the colours of the first two pixels: "rg", "gr", "gb" or "bg".
     """
-    if not reading.colour:
-        reading.note(MOSAIC)
+    if not options.colour:
+        options.note(MOSAIC)
         return images
-    reading.note("each 2 × 2 cell of the Bayer mosaic gives one pixel, so the images have half the size")
+    options.note("each 2 × 2 cell of the Bayer mosaic gives one pixel, so the images have half the size")
     y, x = divmod(("rg", "gr", "gb", "bg").index(first_two), 2)  # Of the red pixel.
     whole = images[:, : images.shape[1] // 2 * 2, : images.shape[2] // 2 * 2]
     return np.stack([whole[:, y::2, x::2], whole[:, y::2, 1 - x :: 2], whole[:, 1 - y :: 2, 1 - x :: 2]], axis=3)
@@ -88,9 +88,9 @@ def is_colour_map(palette: Array) -> bool:
     return bool(np.ptp(palette, axis=1).any() and len(palette) >= 64 and steps.max() <= palette.max() / 8)
 
 
-def through_palette(indices: Array, palette: Array, reading: ReadOptions) -> Array:
+def through_palette(indices: Array, palette: Array, options: ReadOptions) -> Array:
     """An indexed image as counts or as colours, given [index, colour]."""
     if is_colour_map(palette):
-        reading.note("the colour map is ignored, and its indices are read as counts")
+        options.note("the colour map is ignored, and its indices are read as counts")
         return indices
     return np.asarray(palette[indices])

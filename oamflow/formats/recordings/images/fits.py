@@ -11,11 +11,18 @@ import numpy as np
 
 from oamflow.core.stream import Array
 from oamflow.formats.recordings.arrays.frame_axes import Stack, choose, frames_of
-from oamflow.formats.recordings.frames import Frames, ReadOptions, Unreadable, check_frame, cut_short, extra
+from oamflow.formats.recordings.frames import (
+    Frames,
+    ReadOptions,
+    Unreadable,
+    checked_frame_bytes,
+    import_extra,
+    truncation_error,
+)
 
 
-def read(path: Path, reading: ReadOptions) -> Iterator[Frames]:
-    extra("formats", "astropy", "FITS")
+def read(path: Path, options: ReadOptions) -> Iterator[Frames]:
+    import_extra("formats", "astropy", "FITS")
     from astropy.io import fits
 
     with path.open("rb") as file:
@@ -25,20 +32,20 @@ def read(path: Path, reading: ReadOptions) -> Iterator[Frames]:
             units = fits.open(file, memmap=False, lazy_load_hdus=False, ignore_missing_simple=True)
         with units:
             done = 0
-            for unit in _chosen(units, reading):
+            for unit in _chosen(units, options):
                 # FITS has no other order of axes, and its matrices are images unless the user says otherwise.
-                kind = reading.kind or ("image" if len(unit.shape) > 1 and not reading.size else None)
-                axis = reading.frame_axis or ("first" if len(unit.shape) == 3 else None)
-                for frames in frames_of(_stack(unit, size), replace(reading, kind=kind, frame_axis=axis)):
+                kind = options.kind or ("image" if len(unit.shape) > 1 and not options.size else None)
+                axis = options.frame_axis or ("first" if len(unit.shape) == 3 else None)
+                for frames in frames_of(_stack(unit, size), replace(options, kind=kind, frame_axis=axis)):
                     yield frames
                     done += len(frames.data)
             last = units.fileinfo(len(units) - 1)
             file.seek(last["datLoc"] + last["datSpan"])
             if size and file.read(1) == b"X":  # astropy passes over an extension whose header is cut short.
-                raise cut_short(done)
+                raise truncation_error(done)
 
 
-def _chosen(units: Any, reading: ReadOptions) -> list[Any]:
+def _chosen(units: Any, options: ReadOptions) -> list[Any]:
     """The header and data units that hold the frames. Like images with one name, or with none, are one series."""
     named: dict[str, list[Any]] = {}
     for index, unit in enumerate(units):
@@ -49,12 +56,12 @@ def _chosen(units: Any, reading: ReadOptions) -> list[Any]:
     if not named:
         raise Unreadable("is FITS, but holds no image" + "; save its table as CSV" * (len(units) > 1))
     shapes = {name: series[0].shape for name, series in named.items()}
-    return named[choose(shapes, reading, minor=named.keys() - {"PRIMARY", "SCI"})]
+    return named[choose(shapes, options, minor=named.keys() - {"PRIMARY", "SCI"})]
 
 
 def _stack(unit: Any, file_size: int | None) -> Stack:
     shape, word = unit.shape, abs(unit.header["BITPIX"]) // 8
-    check_frame(shape[-2:] if len(shape) > 2 else shape[-1:], f"u{word}")
+    checked_frame_bytes(shape[-2:] if len(shape) > 2 else shape[-1:], f"u{word}")
     length = shape[0]
     if file_size and unit.header.get("XTENSION", "IMAGE") == "IMAGE" and not hasattr(unit, "compression_type"):
         length = min(length, (file_size - unit.fileinfo()["datLoc"]) // (word * math.prod(shape[1:])))

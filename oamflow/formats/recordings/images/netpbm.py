@@ -9,31 +9,31 @@ import numpy as np
 
 from oamflow.core.errors import brief
 from oamflow.core.stream import Array
-from oamflow.formats.recordings.frames import Frames, ReadOptions, Unreadable, check_frame, cut_short
+from oamflow.formats.recordings.frames import Frames, ReadOptions, Unreadable, checked_frame_bytes, truncation_error
 
 _HEADER = re.compile(rb"\s*P([2356])" + 3 * rb"(?:\s|#[^\r\n]*+)++(\d{1,12})" + rb"\s")
 _NOTHING = re.compile(rb"(?:[\0\s]|#[^\r\n]*+)*+")
 _LONGEST_HEADER = 2**16
 
 
-def read(path: Path, reading: ReadOptions) -> Iterator[Frames]:
+def read(path: Path, options: ReadOptions) -> Iterator[Frames]:
     with path.open("rb") as file:
         done = 0
         while not _NOTHING.fullmatch(head := file.read(_LONGEST_HEADER)):
             if not (header := _HEADER.match(head)):
-                raise cut_short(done) if done else Unreadable("has a damaged PGM header")
+                raise truncation_error(done) if done else Unreadable("has a damaged PGM header")
             file.seek(header.end() - len(head), 1)
             variant, width, height, top = map(int, header.groups())
             if not 0 < top < 2**16:
                 raise Unreadable(f"claims a maximum of {top}; PGM allows 1 to 65,535")
             shape, dtype = (height, width, 3)[: 3 if variant in (3, 6) else 2], np.dtype(">u2" if top > 255 else "u1")
-            size = check_frame(shape, dtype)
+            size = checked_frame_bytes(shape, dtype)
             if head.startswith(b"\r\n", header.end() - 1) and path.stat().st_size == file.tell() + 1 + size:
                 file.seek(1, 1)  # A Windows line end closes the header.
             count = size // dtype.itemsize
             values = _binary(file, size, dtype) if variant > 3 else _text(file, count)
             if len(values) < count:
-                raise cut_short(done)
+                raise truncation_error(done)
             if values.max() > top:
                 hint = "; its byte order may be wrong" * (variant > 3 and top > 255)
                 raise Unreadable(f"has counts above the maximum of {top} that it claims{hint}")

@@ -11,7 +11,7 @@ import numpy as np
 from PIL import Image, UnidentifiedImageError
 
 from oamflow.core.stream import MAX_FRAME_BYTES, Array
-from oamflow.formats.recordings.frames import Frames, ReadOptions, Unreadable, check_frame
+from oamflow.formats.recordings.frames import Frames, ReadOptions, Unreadable, checked_frame_bytes
 from oamflow.formats.recordings.images.colour import is_colour_map, through_palette
 from oamflow.formats.recordings.images.false_colour import levels_of
 
@@ -20,21 +20,21 @@ _AS_THEY_ARE = ("1", "L", "LA", "I", "I;16", "I;16B", "F", "RGB", "RGBA")
 _MARK = (1, 254)  # The green and blue of a colour whose red is an index.
 
 
-def read(path: Path, reading: ReadOptions) -> Iterator[Frames]:
+def read(path: Path, options: ReadOptions) -> Iterator[Frames]:
     with _open(path) as image:
-        check_frame(image.size[::-1], np.uint32 if len(image.getbands()) > 1 else np.uint16)
+        checked_frame_bytes(image.size[::-1], np.uint32 if len(image.getbands()) > 1 else np.uint16)
         with path.open("rb") as file:
             depth = file.read(25)[24] if image.format == "PNG" else 8
         first = int(bool(image.info.get("default_image")))
         if first:
-            reading.note("the still picture that stands in for the animation is left out")
+            options.note("the still picture that stands in for the animation is left out")
         pictures: Iterable[tuple[Any, Array]]
         if depth == 16 and image.mode.startswith(("RGB", "LA")):  # Pillow would keep 8 bits.
             pictures = zip(_each_frame(image, first), _deep_png(path, image, first), strict=True)
         elif image.format == "GIF" and image.mode == "P" and is_colour_map(palette := _palette(image)):
-            pictures = _gif_indices(path, palette, reading)
+            pictures = _gif_indices(path, palette, options)
         else:
-            pictures = ((frame, _pixels(frame, depth, reading)) for frame in _each_frame(image, first))
+            pictures = ((frame, _pixels(frame, depth, options)) for frame in _each_frame(image, first))
         seconds = 0.0
         for frame, data in pictures:
             duration = frame.info.get("duration")
@@ -65,9 +65,9 @@ def _palette(image: Any) -> Array:
     return np.array(image.getpalette(), np.uint8).reshape(-1, 3)
 
 
-def _pixels(image: Any, depth: int, reading: ReadOptions) -> Array:
+def _pixels(image: Any, depth: int, options: ReadOptions) -> Array:
     if image.mode == "P":
-        return through_palette(np.asarray(image), _palette(image), reading)
+        return through_palette(np.asarray(image), _palette(image), options)
     if depth in (2, 4) and image.mode == "L":  # Pillow stretches these to 8 bits.
         return np.asarray(np.asarray(image) // (255 // (2**depth - 1)))
     return np.asarray(image if image.mode in _AS_THEY_ARE else image.convert("RGB"))
@@ -86,7 +86,7 @@ def _deep_png(path: Path, image: Any, first: int) -> Iterator[Array]:
         yield from (imagecodecs.apng_decode(data, index) for index in range(count))
 
 
-def _gif_indices(path: Path, palette: Array, reading: ReadOptions) -> Iterator[tuple[Any, Array]]:
+def _gif_indices(path: Path, palette: Array, options: ReadOptions) -> Iterator[tuple[Any, Array]]:
     """Pillow gives a GIF's later frames as colours, and a map such as jet has one colour at several indices.
 
     So the map is swapped for colours that spell out their index. A frame with another palette gives the nearest index.
@@ -97,4 +97,4 @@ def _gif_indices(path: Path, palette: Array, reading: ReadOptions) -> Iterator[t
             colours = np.asarray(frame.convert("RGB"))
             spelled = (colours[..., 1:] == _MARK).all(axis=2)
             indices = np.where(spelled, colours[..., 0], 0 if spelled.all() else levels_of(colours, palette))
-            yield frame, through_palette(indices, palette, reading)
+            yield frame, through_palette(indices, palette, options)

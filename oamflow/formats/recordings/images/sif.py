@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from oamflow.formats.recordings.arrays.frame_axes import camera_frames
-from oamflow.formats.recordings.frames import Frames, ReadOptions, Unreadable, extra
+from oamflow.formats.recordings.frames import Frames, ReadOptions, Unreadable, import_extra
 from oamflow.formats.recordings.raw import stored
-from oamflow.formats.sample_types import Sample
+from oamflow.formats.sample_types import SampleType
 
 
 class _Header(io.BufferedReader):
@@ -22,8 +22,8 @@ class _Header(io.BufferedReader):
         return data
 
 
-def read(path: Path, reading: ReadOptions) -> Iterator[Frames]:
-    sif_parser = extra("formats", "sif_parser", "Andor SIF")
+def read(path: Path, options: ReadOptions) -> Iterator[Frames]:
+    sif_parser = import_extra("formats", "sif_parser", "Andor SIF")
     with _Header(io.FileIO(path)) as header:
         try:
             _, (width, height), count, about = sif_parser._sif_open._open(header)
@@ -32,14 +32,14 @@ def read(path: Path, reading: ReadOptions) -> Iterator[Frames]:
     if (regions := about["NumberOfSubImages"]) > 1:
         if width * height != about["ImageLength"]:
             raise Unreadable(f"has {regions} regions of different sizes in each frame; export one as TIFF")
-        reading.note(f"the {regions} regions of each frame are read as one image, one below another")
+        options.note(f"the {regions} regions of each frame are read as one image, one below another")
     seconds = np.array([about[f"timestamp_of_{index}"] for index in range(count)]) / 1e6
     if not seconds.any():
         seconds = about["CycleTime"] * np.arange(count)
     with path.open("rb") as file:
         file.seek(about["offset"])
         done = 0
-        for data in stored(file, Sample.of("<f4"), (height, width), max(count, 0)):
-            frames = camera_frames(data, reading)
+        for data in stored(file, SampleType.of("<f4"), (height, width), max(count, 0)):
+            frames = camera_frames(data, options)
             yield replace(frames, seconds=seconds[done : done + len(data)]) if len(frames.data) == len(data) else frames
             done += len(data)

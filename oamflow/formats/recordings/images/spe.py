@@ -11,15 +11,15 @@ from xml.etree import ElementTree
 import numpy as np
 
 from oamflow.formats.recordings.arrays.frame_axes import camera_frames, choose
-from oamflow.formats.recordings.frames import Frames, ReadOptions, Unreadable, check_frame, extra
+from oamflow.formats.recordings.frames import Frames, ReadOptions, Unreadable, checked_frame_bytes, import_extra
 from oamflow.formats.recordings.raw import stored
-from oamflow.formats.sample_types import Sample
+from oamflow.formats.sample_types import SampleType
 
 _HEADER_BYTES = 4100
 
 
-def read(path: Path, reading: ReadOptions) -> Iterator[Frames]:
-    extra("formats", "imageio", "Princeton Instruments SPE")
+def read(path: Path, options: ReadOptions) -> Iterator[Frames]:
+    import_extra("formats", "imageio", "Princeton Instruments SPE")
     import imageio.v3
 
     with path.open("rb") as file:
@@ -28,16 +28,16 @@ def read(path: Path, reading: ReadOptions) -> Iterator[Frames]:
         count, dtype = properties.shape[0], np.dtype(properties.dtype).newbyteorder("<")
         shape, start, stride = properties.shape[1:], 0, math.prod(properties.shape[1:])
         if footer is not None:
-            count, shape, start, stride = _layout(footer, dtype.itemsize, reading)
-        check_frame(shape, dtype)
+            count, shape, start, stride = _layout(footer, dtype.itemsize, options)
+        checked_frame_bytes(shape, dtype)
         if count < 1 or not 0 <= start <= stride - math.prod(shape):
             raise Unreadable(f"has a damaged SPE header, which claims {count:,} frames of {stride:,} values")
         file.seek(_HEADER_BYTES)
-        for readouts in stored(file, Sample.of(dtype), [stride], count):
-            yield camera_frames(readouts[:, start : start + math.prod(shape)].reshape(-1, *shape), reading)
+        for readouts in stored(file, SampleType.of(dtype), [stride], count):
+            yield camera_frames(readouts[:, start : start + math.prod(shape)].reshape(-1, *shape), options)
 
 
-def _layout(footer: bytes, word: int, reading: ReadOptions) -> tuple[int, tuple[int, ...], int, int]:
+def _layout(footer: bytes, word: int, options: ReadOptions) -> tuple[int, tuple[int, ...], int, int]:
     """The number of frames, a region's shape, and in values, its start within a frame and the frames' spacing."""
     try:
         frame = ElementTree.fromstring(footer.rstrip(b"\0")).find("{*}DataFormat/{*}DataBlock")
@@ -47,6 +47,6 @@ def _layout(footer: bytes, word: int, reading: ReadOptions) -> tuple[int, tuple[
         raise Unreadable("is truncated or damaged: the footer that describes its frames cannot be read")
     regions = {str(number): each.attrib for number, each in enumerate(frame.findall("{*}DataBlock"), 1)}
     shapes = {name: (int(region["height"]), int(region["width"])) for name, region in regions.items()}
-    name = choose(shapes, reading)
+    name = choose(shapes, options)
     start = sum(int(region["stride"]) for region in list(regions.values())[: int(name) - 1])
     return int(frame.attrib["count"]), shapes[name], start // word, int(frame.attrib["stride"]) // word

@@ -17,7 +17,7 @@ import numpy as np
 import tifffile
 
 from oamflow.core.stream import Array
-from oamflow.formats.recordings.frames import Frames, ReadOptions, Unreadable, check_frame, cut_short
+from oamflow.formats.recordings.frames import Frames, ReadOptions, Unreadable, checked_frame_bytes, truncation_error
 from oamflow.formats.recordings.images.colour import Monochrome
 from oamflow.formats.recordings.images.tiff_page import (
     THUMBNAILS,
@@ -33,33 +33,33 @@ _DESCRIPTION = 270
 _SECONDS = {"ms": 1e-3, "msec": 1e-3, "us": 1e-6, "usec": 1e-6, "min": 60.0}
 
 
-def read(path: Path, reading: ReadOptions) -> Iterator[Frames]:
+def read(path: Path, options: ReadOptions) -> Iterator[Frames]:
     with np.errstate(all="ignore"):  # Some tags are fractions, and may be 0/0.
         # Each file of a set gives its own planes, or a folder would give the whole set many times.
         tiff = tifffile.TiffFile(path, _multifile=False, is_mmstack=False)
     with tiff:
         if not tiff.pages:
-            raise cut_short(0)
+            raise truncation_error(0)
         imagej = tiff.imagej_metadata or {}
         interval = imagej.get("finterval", 0) * _SECONDS.get(imagej.get("tunit", ""), 1)
         interval = interval or 1 / (imagej.get("fps") or math.inf)
-        series = series_of(tiff, reading)
-        for first, data in numbered_images(tiff, series, reading) if series else _by_page(tiff, reading):
+        series = series_of(tiff, options)
+        for first, data in numbered_images(tiff, series, options) if series else _by_page(tiff, options):
             numbers = first + np.arange(len(data))
             yield Frames("image", data, interval * numbers if interval else None, seq=numbers)
 
 
-def _by_page(tiff: Any, reading: ReadOptions) -> Iterator[tuple[int, Array]]:
+def _by_page(tiff: Any, options: ReadOptions) -> Iterator[tuple[int, Array]]:
     """The number of a frame, and it and the next ones as [frame, y, x], perhaps with colours."""
     if re.search(r'SizeC="(?!1")', tiff.ome_metadata or ""):
-        reading.note(
+        options.note(
             "the OME metadata does not describe this file alone, so each page is a frame, whatever its channel"
         )
     if _lacks_description(tiff):
-        reading.note("the file's description is cut off or damaged, so each page is a frame, whatever its channel")
-    monochrome, done = Monochrome(reading), 0
-    chunks = _images(tiff, reading, monochrome)
-    if (count := imagej_channels(tiff, reading)) > 1:  # tifffile gives no series for a stack that is cut short.
+        options.note("the file's description is cut off or damaged, so each page is a frame, whatever its channel")
+    monochrome, done = Monochrome(options), 0
+    chunks = _images(tiff, options, monochrome)
+    if (count := imagej_channels(tiff, options)) > 1:  # tifffile gives no series for a stack that is cut short.
         planes = (image[None] for chunk in chunks for image in chunk)
         groups = iter(lambda: list(itertools.islice(planes, count)), [])
         chunks = (one_channel(group, monochrome) for group in groups)
@@ -68,19 +68,19 @@ def _by_page(tiff: Any, reading: ReadOptions) -> Iterator[tuple[int, Array]]:
         done += len(images)
 
 
-def _images(tiff: Any, reading: ReadOptions, monochrome: Monochrome) -> Iterator[Array]:
+def _images(tiff: Any, options: ReadOptions, monochrome: Monochrome) -> Iterator[Array]:
     done = 0
-    for page in _full_pages(tiff, reading):
-        check_frame(page.shape, page.dtype)
+    for page in _full_pages(tiff, options):
+        checked_frame_bytes(page.shape, page.dtype)
         count = _in_one_page(tiff, page)
         for planes in contiguous_planes(page, page.dataoffsets[0], count) if count > 1 else [planes_of(page, done)]:
-            yield images_of(page, planes, reading, monochrome)
+            yield images_of(page, planes, options, monochrome)
         done += count
     if _broken(tiff) and not (done > len(tiff.pages) == 1):
-        raise cut_short(done)
+        raise truncation_error(done)
 
 
-def _full_pages(tiff: Any, reading: ReadOptions) -> Iterator[Any]:
+def _full_pages(tiff: Any, options: ReadOptions) -> Iterator[Any]:
     """The pages that are no thumbnails or masks. A DNG file's image is a sub-image of its thumbnail."""
     pages = (each.aspage() for page in tiff.pages for each in [page, *(page.aspage().pages or ())])
     first = list(itertools.islice(pages, 4))
@@ -89,7 +89,7 @@ def _full_pages(tiff: Any, reading: ReadOptions) -> Iterator[Any]:
         if page is main or not (page.is_mask or is_thumbnail(page, main)):
             yield page
         else:
-            reading.note("masks of transparency are left out" if page.is_mask else THUMBNAILS)
+            options.note("masks of transparency are left out" if page.is_mask else THUMBNAILS)
 
 
 def _in_one_page(tiff: Any, page: Any) -> int:

@@ -10,10 +10,10 @@ import numpy as np
 from tifffile import EXTRASAMPLE, PHOTOMETRIC
 
 from oamflow.core.stream import Array, freeze
-from oamflow.formats.recordings.frames import ReadOptions, Unreadable, cut_short
+from oamflow.formats.recordings.frames import ReadOptions, Unreadable, truncation_error
 from oamflow.formats.recordings.images.colour import MOSAIC, Monochrome, through_palette
 from oamflow.formats.recordings.raw import stored
-from oamflow.formats.sample_types import Sample
+from oamflow.formats.sample_types import SampleType
 
 THUMBNAILS = "thumbnail pages are left out"
 _NOT_LIGHT = {PHOTOMETRIC.SEPARATED: "CMYK", PHOTOMETRIC.CIELAB: "Lab", PHOTOMETRIC.ICCLAB: "Lab"}
@@ -30,7 +30,7 @@ def planes_of(page: Any, done: int) -> Array:
     """A page's pixels as [plane, y, x, sample], after `done` whole frames. tifffile would fill in what is absent."""
     model, sizes = page.keyframe, page.databytecounts
     if max(map(sum, zip(page.dataoffsets, sizes, strict=False)), default=0) > page.parent.filehandle.size:
-        raise cut_short(done)
+        raise truncation_error(done)
     if len(sizes) < len(page.dataoffsets):
         raise Unreadable(f"is truncated or damaged: the sizes of the strips of frame {done} are lost")
     if sum(sizes) != model.nbytes or model.compression != 1:
@@ -68,22 +68,22 @@ def contiguous_planes(page: Any, start: int, count: int) -> Iterator[Array]:
     """The pixels of `count` pages like this one, which follow each other from `start`, as [plane, y, x, sample]."""
     with Path(page.parent.filehandle.path).open("rb") as file:
         file.seek(start)
-        for chunk in stored(file, Sample.of(page.dtype.newbyteorder(page.parent.byteorder)), page.shape, count):
+        for chunk in stored(file, SampleType.of(page.dtype.newbyteorder(page.parent.byteorder)), page.shape, count):
             yield chunk.reshape(-1, *page.shaped[2:])
 
 
-def images_of(page: Any, planes: Array, reading: ReadOptions, monochrome: Monochrome) -> Array:
+def images_of(page: Any, planes: Array, options: ReadOptions, monochrome: Monochrome) -> Array:
     """[plane, y, x, sample] to [frame, y, x], with a last axis of colours if the page has them."""
     if page.photometric in _NOT_LIGHT:
         raise Unreadable(f"stores {_NOT_LIGHT[page.photometric]} colours, which are not counts; save it as grey or RGB")
-    if (separate := page.shaped[0]) > 1 and (reading.colour or not _is_plain_stack(page)):
+    if (separate := page.shaped[0]) > 1 and (options.colour or not _is_plain_stack(page)):
         pages = planes.reshape(-1, separate, page.shaped[1], *planes.shape[1:3])
         planes = np.moveaxis(pages, 1, 4).reshape(-1, *planes.shape[1:3], separate)
     elif separate > 1 and page.photometric == PHOTOMETRIC.RGB:
-        reading.note("the colour planes are read as frames; if they are one picture, set `colour`")
+        options.note("the colour planes are read as frames; if they are one picture, set `colour`")
     if planes.shape[3] > 1:
         if page.photometric == PHOTOMETRIC.YCBCR and page.compression not in _JPEG:
-            reading.note("of the file's YCbCr colours, the brightness is read")
+            options.note("of the file's YCbCr colours, the brightness is read")
             return planes[..., 0]
         if page.photometric not in (PHOTOMETRIC.MINISBLACK, PHOTOMETRIC.MINISWHITE):
             return planes
@@ -91,14 +91,14 @@ def images_of(page: Any, planes: Array, reading: ReadOptions, monochrome: Monoch
         planes = np.delete(planes, alphas, axis=3)
     images = np.stack([monochrome.of_channels(each) for each in planes]) if planes.shape[3] > 1 else planes[..., 0]
     if page.photometric == PHOTOMETRIC.MINISWHITE:
-        reading.note("the file stores white as zero, so its counts are inverted")
+        options.note("the file stores white as zero, so its counts are inverted")
         return np.asarray(2**page.bitspersample - 1 - images if images.dtype.kind == "u" else -1.0 * images)
     if page.photometric == PHOTOMETRIC.PALETTE and not (page.is_imagej or page.is_lsm):
-        return through_palette(images, (page.colormap.T >> 8 * (page.colormap.max() > 255)).astype(np.uint8), reading)
+        return through_palette(images, (page.colormap.T >> 8 * (page.colormap.max() > 255)).astype(np.uint8), options)
     if page.photometric == PHOTOMETRIC.CFA:
-        reading.note(MOSAIC)
+        options.note(MOSAIC)
         if (table := page.tags.valueof("LinearizationTable")) is not None:
-            reading.note("the counts are taken through the file's linearisation table")
+            options.note("the counts are taken through the file's linearisation table")
             return np.asarray(table, np.uint16).take(images, mode="clip")
     return images
 

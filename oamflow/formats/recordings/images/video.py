@@ -8,7 +8,14 @@ from typing import Any
 import numpy as np
 
 from oamflow.core.stream import Array
-from oamflow.formats.recordings.frames import Frames, ReadOptions, Unreadable, check_frame, cut_short, extra
+from oamflow.formats.recordings.frames import (
+    Frames,
+    ReadOptions,
+    Unreadable,
+    checked_frame_bytes,
+    import_extra,
+    truncation_error,
+)
 from oamflow.formats.recordings.images.colour import FALSE_COLOUR, through_palette
 from oamflow.formats.recordings.images.false_colour import looks_false
 
@@ -16,19 +23,19 @@ _FULL_RANGE = 2
 _GREY_WORDS = (b"Y10 ", b"Y12 ", b"Y14 ", b"Y16 ")  # Uncompressed, in 16 bits a pixel. FFmpeg has no decoder for them.
 
 
-def read(path: Path, reading: ReadOptions) -> Iterator[Frames]:
-    av = extra("video", "av", "a video")
+def read(path: Path, options: ReadOptions) -> Iterator[Frames]:
+    av = import_extra("video", "av", "a video")
     # An open file, and no protocols, so that FFmpeg follows no name or address in it.
     with path.open("rb") as file, av.open(file, options={"protocol_whitelist": "none"}) as container:
         if not container.streams.video:
             raise Unreadable("has no video track")
         stream, done, last = container.streams.video[0], 0, None
         if len(container.streams.video) > 1:
-            reading.note("only the first video track is read")
+            options.note("only the first video track is read")
         if stream.codec_context is None:
             yield from _undecoded(path, container, stream)
             return
-        check_frame((stream.codec_context.height, stream.codec_context.width), np.uint32)
+        checked_frame_bytes((stream.codec_context.height, stream.codec_context.width), np.uint32)
         period = 1 / float(stream.guessed_rate or np.inf)
         packets = 0
         for packet in container.demux(stream):
@@ -37,15 +44,15 @@ def read(path: Path, reading: ReadOptions) -> Iterator[Frames]:
                 if frame.is_corrupt:
                     raise Unreadable(f"is damaged at frame {done}")
                 if None not in (last, frame.time) and frame.time - last > 1.9 * period > 0:
-                    reading.note("the times have gaps, so frames may have been dropped while recording")
+                    options.note("the times have gaps, so frames may have been dropped while recording")
                 last, done = frame.time, done + 1
-                if done.bit_count() == 1 and _in_false_colour(frame, reading):  # Frames 1, 2, 4, 8 and so on.
-                    reading.note(FALSE_COLOUR)
-                yield Frames("image", _pixels(frame, reading)[None], None if last is None else np.array([last]))
+                if done.bit_count() == 1 and _in_false_colour(frame, options):  # Frames 1, 2, 4, 8 and so on.
+                    options.note(FALSE_COLOUR)
+                yield Frames("image", _pixels(frame, options)[None], None if last is None else np.array([last]))
             if packet.is_corrupt:
-                raise cut_short(done, stream.frames)
+                raise truncation_error(done, stream.frames)
         if _ends_early(container, stream, packets, last, period):
-            raise cut_short(done, stream.frames)
+            raise truncation_error(done, stream.frames)
 
 
 def _undecoded(path: Path, container: Any, stream: Any) -> Iterator[Frames]:
@@ -56,17 +63,17 @@ def _undecoded(path: Path, container: Any, stream: Any) -> Iterator[Frames]:
     if code not in _GREY_WORDS:
         name = f" {code.decode('latin-1')!r}" * bool(code)
         raise Unreadable(f"has a video codec{name} that FFmpeg cannot decode; export it as TIFF, or uncompressed")
-    size, done, last = check_frame((abs(height), width), "<u2"), 0, 0
+    size, done, last = checked_frame_bytes((abs(height), width), "<u2"), 0, 0
     for packet in container.demux(stream):
         if 0 < packet.size < size:
-            raise cut_short(done, stream.frames)
+            raise truncation_error(done, stream.frames)
         if packet.size:
             words = np.frombuffer(bytes(packet), "<u2", packet.size // 2)
             rows = words[: len(words) // abs(height) * abs(height)].reshape(1, abs(height), -1)  # They may be padded.
             done, last = done + 1, packet.dts
             yield Frames("image", rows[..., :width], np.array([float(last * stream.time_base)]))
     if last + 1 < stream.frames:
-        raise cut_short(done, stream.frames)
+        raise truncation_error(done, stream.frames)
 
 
 def _ends_early(container: Any, stream: Any, packets: int, last: float | None, period: float) -> bool:
@@ -78,13 +85,13 @@ def _ends_early(container: Any, stream: Any, packets: int, last: float | None, p
     return bool(last - (container.start_time or 0) / 1e6 < container.duration / 1e6 - 1.6 * period)
 
 
-def _gives_luma(frame: Any, reading: ReadOptions) -> bool:
-    return bool(frame.format.name.startswith(("yuv", "nv")) and frame.format.is_planar and not reading.colour)
+def _gives_luma(frame: Any, options: ReadOptions) -> bool:
+    return bool(frame.format.name.startswith(("yuv", "nv")) and frame.format.is_planar and not options.colour)
 
 
-def _in_false_colour(frame: Any, reading: ReadOptions) -> bool:
+def _in_false_colour(frame: Any, options: ReadOptions) -> bool:
     """Frames that are given as colours are judged later, as any picture is."""
-    return _gives_luma(frame, reading) and looks_false(_converted(frame, "rgb24"))
+    return _gives_luma(frame, options) and looks_false(_converted(frame, "rgb24"))
 
 
 def _converted(frame: Any, pixel_format: str) -> Array:
@@ -92,20 +99,20 @@ def _converted(frame: Any, pixel_format: str) -> Array:
     return np.asarray(frame.to_ndarray(format=pixel_format, threads=1))
 
 
-def _pixels(frame: Any, reading: ReadOptions) -> Array:
-    name, bits, luma = frame.format.name, frame.format.components[0].bits, _gives_luma(frame, reading)
+def _pixels(frame: Any, options: ReadOptions) -> Array:
+    name, bits, luma = frame.format.name, frame.format.components[0].bits, _gives_luma(frame, options)
     if name == "pal8":
         indices, palette = frame.to_ndarray()
-        return through_palette(indices, palette[:, 1:], reading)  # The first of each entry is its opacity.
+        return through_palette(indices, palette[:, 1:], options)  # The first of each entry is its opacity.
     if name.startswith(("gbrp", "grayf")):
         return np.asarray(frame.to_ndarray())
     if not (luma or name.startswith("gray")):
         if bits not in (8, 16):
-            reading.note(f"{name} is rescaled to {8 if bits < 8 else 16} bits a colour")
+            options.note(f"{name} is rescaled to {8 if bits < 8 else 16} bits a colour")
         return _converted(frame, "rgb48le" if bits > 8 else "rgb24")
     dtype = np.dtype(f"{'>' if frame.format.is_big_endian else '<'}u{1 + (bits > 8)}")
     image = np.frombuffer(frame.planes[0], dtype).reshape(frame.height, -1)[:, : frame.width].copy()
     if not luma or name.startswith("yuvj") or frame.color_range == _FULL_RANGE:
         return image
-    reading.note("the video stores brightness in the television range, which is stretched back without clipping")
+    options.note("the video stores brightness in the television range, which is stretched back without clipping")
     return np.asarray((image.astype(np.float32) - (16 << bits - 8)) * np.float32((2**bits - 1) / (219 << bits - 8)))

@@ -15,10 +15,10 @@ import numpy as np
 from oamflow.core.errors import brief, unknown
 from oamflow.core.json_text import from_exact_json
 from oamflow.core.stream import Spec
-from oamflow.formats.recordings.frames import Frames, ReadOptions, Unreadable, check_frame, cut_short
+from oamflow.formats.recordings.frames import Frames, ReadOptions, Unreadable, checked_frame_bytes, truncation_error
 from oamflow.formats.recordings.journal import describe, described
 from oamflow.formats.recordings.raw import stored
-from oamflow.formats.sample_types import Sample
+from oamflow.formats.sample_types import SampleType
 
 META, DATA = ".sigmf-meta", ".sigmf-data"
 _DATATYPE = re.compile(r"([rc])(f32|f64|[iu](?:8|16|32))(?:_([lb])e)?")
@@ -47,7 +47,7 @@ def metadata(spec: Spec) -> dict[str, Any]:
     }
 
 
-def read(path: Path, reading: ReadOptions) -> Iterator[Frames]:
+def read(path: Path, options: ReadOptions) -> Iterator[Frames]:
     """`path` is the metadata."""
     with path.open("rb") as file:
         document = _document(file)
@@ -55,42 +55,42 @@ def read(path: Path, reading: ReadOptions) -> Iterator[Frames]:
     if not data.is_file():
         raise Unreadable(f"describes {data.name}, which is not beside it")
     with data.open("rb") as file:
-        yield from _frames(document, file, data.stat().st_size, reading)
+        yield from _frames(document, file, data.stat().st_size, options)
 
 
-def read_archive(path: Path, reading: ReadOptions) -> Iterator[Frames]:
+def read_archive(path: Path, options: ReadOptions) -> Iterator[Frames]:
     """A tar archive, which may be compressed."""
     with tarfile.open(path) as archive:
         members = {member.name: member for member in archive if member.isfile()}
-        name = _chosen(members, reading)
+        name = _chosen(members, options)
         meta, data = (archive.extractfile(members[name + suffix]) for suffix in (META, DATA))
         assert meta and data
-        yield from _frames(_document(meta), data, members[name + DATA].size, reading)
+        yield from _frames(_document(meta), data, members[name + DATA].size, options)
 
 
-def read_compressed(path: Path, reading: ReadOptions) -> Iterator[Frames]:
+def read_compressed(path: Path, options: ReadOptions) -> Iterator[Frames]:
     """A zip archive, or a compressed tar archive."""
     with path.open("rb") as file:
         zipped = file.read(2) == b"PK"
     if not zipped:
-        yield from read_archive(path, reading)
+        yield from read_archive(path, options)
         return
     with zipfile.ZipFile(path) as archive:
-        name = _chosen(archive.namelist(), reading)
+        name = _chosen(archive.namelist(), options)
         with archive.open(name + META) as meta, archive.open(name + DATA) as data:
-            yield from _frames(_document(meta), data, archive.getinfo(name + DATA).file_size, reading)
+            yield from _frames(_document(meta), data, archive.getinfo(name + DATA).file_size, options)
 
 
-def _chosen(members: Collection[str], reading: ReadOptions) -> str:
+def _chosen(members: Collection[str], options: ReadOptions) -> str:
     """The name, without its ending, of the archive's only recording or of the one that was asked for."""
     names = [name.removesuffix(META) for name in members if name.endswith(META)]
     names = [name for name in names if name + DATA in members and not Path(name).name.startswith("._")]
     if not names:
         raise Unreadable("is an archive with no SigMF recording; unpack it first")
     short = [Path(name).name for name in names]
-    if reading.dataset and reading.dataset not in short:
-        raise Unreadable(unknown("`dataset`", reading.dataset, short))
-    if len(names := [name for name in names if reading.dataset in (None, Path(name).name)]) > 1:
+    if options.dataset and options.dataset not in short:
+        raise Unreadable(unknown("`dataset`", options.dataset, short))
+    if len(names := [name for name in names if options.dataset in (None, Path(name).name)]) > 1:
         raise Unreadable(f"holds several; choose one with `dataset`: {', '.join(short)}")
     return names[0]
 
@@ -121,7 +121,7 @@ class _Capture:
     header: int
 
 
-def _captures(document: Any, reading: ReadOptions) -> list[_Capture]:
+def _captures(document: Any, options: ReadOptions) -> list[_Capture]:
     """The runs that a gap or a header separates. The data's first sample has the number 0."""
     listed = sorted(document.get("captures") or [{}], key=lambda each: _whole(each, "sample_start", 0))
     offset = _whole(document["global"], "offset", 0)
@@ -133,36 +133,36 @@ def _captures(document: Any, reading: ReadOptions) -> list[_Capture]:
             ahead = _whole(capture, "global_index", start + offset) - start
             gap, origin = 0 if origin is None else ahead - origin, ahead
         if gap:
-            reading.note(_GAP if gap > 0 else "core:global_index goes back, so the frames are numbered straight on")
+            options.note(_GAP if gap > 0 else "core:global_index goes back, so the frames are numbered straight on")
         lost += max(gap, 0)
         if index and ((header := _whole(capture, "header_bytes", 0)) or gap > 0):
             runs.append(_Capture(start, start + lost, header))
     return runs
 
 
-def _frames(document: Any, file: IO[bytes], size: int, reading: ReadOptions) -> Iterator[Frames]:
+def _frames(document: Any, file: IO[bytes], size: int, options: ReadOptions) -> Iterator[Frames]:
     about = document["global"]
     if not (match := _DATATYPE.fullmatch(str(about.get("core:datatype")))):
         raise Unreadable(f"has the datatype {brief(about.get('core:datatype'))}, which SigMF does not define")
     parts = np.dtype(f"{'>' if match[3] == 'b' else '<'}{match[2][0]}{int(match[2][1:]) // 8}")
     if _STREAM in about:
         spec = described(about[_STREAM])
-        for data in stored(file, Sample.of(spec.dtype.newbyteorder("<")), spec.shape):
+        for data in stored(file, SampleType.of(spec.dtype.newbyteorder("<")), spec.shape):
             yield Frames(spec.kind, data, meta=spec.meta)
         return
     shape = [_whole(about, "num_channels", 1), *[2] * (match[1] == "c")]
     rate = about.get("core:sample_rate")
     rate = rate if isinstance(rate, int | float) and 0 < rate < math.inf else None
-    runs = _captures(document, reading)
+    runs = _captures(document, options)
     payload = size - sum(run.header for run in runs) - _whole(about, "trailing_bytes", 0)
-    count, spare = divmod(max(payload, 0), check_frame(shape, parts))
+    count, spare = divmod(max(payload, 0), checked_frame_bytes(shape, parts))
     for run, end in zip(runs, [*(run.start for run in runs[1:]), count], strict=True):
         file.seek(min(file.tell() + run.header, size))
         number = run.number
-        for data in stored(file, Sample.of(parts), shape, max(0, min(end, count) - run.start)):
+        for data in stored(file, SampleType.of(parts), shape, max(0, min(end, count) - run.start)):
             seq = number + np.arange(len(data))
             number += len(data)
             data = data[..., 0] + 1j * data[..., 1] if match[1] == "c" else data
             yield Frames("ring", data, seq / rate if rate else None, seq=seq)
     if runs[-1].start > count or (spare and not about.get("core:trailing_bytes")):
-        raise cut_short(count)
+        raise truncation_error(count)

@@ -11,27 +11,35 @@ import numpy as np
 
 from oamflow.core.stream import Array
 from oamflow.formats.recordings.arrays.frame_axes import Stack, choose, frames_of
-from oamflow.formats.recordings.frames import CHUNK_BYTES, Frames, ReadOptions, Unreadable, cut_short, extra, listed
+from oamflow.formats.recordings.frames import (
+    CHUNK_BYTES,
+    Frames,
+    ReadOptions,
+    Unreadable,
+    format_names,
+    import_extra,
+    truncation_error,
+)
 from oamflow.formats.recordings.raw import ring_frames
 
 _CLOCK = re.compile(r"(?i)(?:t|time|time ?stamps?|zeit|x_value|index|samples?)\*?(?:\s*[(\[].*)?")
 _LEAD_IN, _BIG_ENDIAN = 28, 64
 
 
-def read(path: Path, reading: ReadOptions) -> Iterator[Frames]:
-    nptdms = extra("formats", "nptdms", "TDMS")
+def read(path: Path, options: ReadOptions) -> Iterator[Frames]:
+    nptdms = import_extra("formats", "nptdms", "TDMS")
     nptdms.log.log_manager.set_level(logging.CRITICAL)  # What it would print is raised here.
     with path.open("rb") as file, nptdms.TdmsFile.open(file) as tdms:
         cut, done = tdms.file_status.channel_statuses or {}, 0
         if groups := {group.name: found for group in tdms.groups() if (found := _detectors(group, cut))}:
-            name = choose({name: (max(map(len, found)), len(found)) for name, found in groups.items()}, reading)
+            name = choose({name: (max(map(len, found)), len(found)) for name, found in groups.items()}, options)
             if others := [each.name for each in tdms[name].channels() if each not in groups[name] and len(each)]:
-                reading.note(f"left out, as not detectors: the channels {listed(others)}")
-            for frames in _frames(tdms, groups[name], reading):
+                options.note(f"left out, as not detectors: the channels {format_names(others)}")
+            for frames in _frames(tdms, groups[name], options):
                 yield frames
                 done += len(frames.data)
         if cut or _breaks_off(path):
-            raise cut_short(done)
+            raise truncation_error(done)
         if not groups:
             raise Unreadable("is TDMS, but has no channel of numbers")
 
@@ -56,14 +64,14 @@ def _detectors(group: Any, cut: Collection[str]) -> list[Any]:
     return [each for each in channels if usual / 2 < len(each) < 2 * usual or each.path in cut]
 
 
-def _frames(tdms: Any, channels: list[Any], reading: ReadOptions) -> Iterator[Frames]:
+def _frames(tdms: Any, channels: list[Any], options: ReadOptions) -> Iterator[Frames]:
     first, length = channels[0], min(map(len, channels))
     if len(channels) == 1:  # One ring frame, or with `size`, images.
-        return frames_of(Stack((length,), first.dtype, lambda _, start, stop: first[start:stop]), reading)
+        return frames_of(Stack((length,), first.dtype, lambda _, start, stop: first[start:stop]), options)
     if len(units := {str(each.properties.get("unit_string", "")) for each in channels} - {""}) > 1:
-        reading.note(f"the channels have different units, {listed(sorted(units))}, and are read as they are")
+        options.note(f"the channels have different units, {format_names(sorted(units))}, and are read as they are")
     if length < max(map(len, channels)):
-        reading.note(f"the channels differ in length, so what follows the first {length:,} samples is left out")
+        options.note(f"the channels differ in length, so what follows the first {length:,} samples is left out")
     interval = first.properties.get("wf_increment")
     return ring_frames(_rows(tdms, channels), 1 / interval if isinstance(interval, float) and interval > 0 else None)
 

@@ -10,9 +10,9 @@ from typing import IO
 import numpy as np
 
 from oamflow.core.stream import Array
-from oamflow.formats.recordings.frames import Frames, ReadOptions, Unreadable, cut_short
+from oamflow.formats.recordings.frames import Frames, ReadOptions, Unreadable, truncation_error
 from oamflow.formats.recordings.raw import ring_frames, stored
-from oamflow.formats.sample_types import SAMPLES
+from oamflow.formats.sample_types import SAMPLE_TYPES
 
 _PCM, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
 _TYPES = {  # By the coding, and the bytes that a sample takes.
@@ -26,7 +26,7 @@ _TYPES = {  # By the coding, and the bytes that a sample takes.
 _UNFINISHED = (0, 2**31 - 1, 2**32 - 1)  # The sizes that a recorder writes until it knows.
 
 
-def read(path: Path, reading: ReadOptions) -> Iterator[Frames]:
+def read(path: Path, options: ReadOptions) -> Iterator[Frames]:
     with path.open("rb") as file:
         form, start, size = _chunks(file)
         coding, channels, rate, byte_rate, align, bits = struct.unpack_from("<HHIIHH", form)
@@ -44,10 +44,10 @@ def read(path: Path, reading: ReadOptions) -> Iterator[Frames]:
             raise Unreadable(f"has samples of {bits} bits in {width} bytes; save it as PCM of 8 to 32 bits, or floats")
         file.seek(start)
         claimed = None if size in _UNFINISHED else size // (channels * width)
-        chunks = stored(file, SAMPLES[_TYPES[coding, width]], [channels], claimed)
+        chunks = stored(file, SAMPLE_TYPES[_TYPES[coding, width]], [channels], claimed)
         yield from ring_frames(_unpadded(chunks, 8 * used, 8 * (width - used)) if width > used > 1 else chunks, rate)
         if claimed and (rest := _stray_bytes(file, start + size)) >= channels * width:
-            reading.note(f"{rest:,} bytes after the {claimed:,} frames that the header counts are left out")
+            options.note(f"{rest:,} bytes after the {claimed:,} frames that the header counts are left out")
 
 
 def _chunks(file: IO[bytes]) -> tuple[bytes, int, int]:
@@ -65,7 +65,7 @@ def _chunks(file: IO[bytes]) -> tuple[bytes, int, int]:
             break
         file.seek(start + size + size % 2)
     if not data:
-        raise cut_short(0)
+        raise truncation_error(0)
     if len(chunks.get(b"fmt ", b"")) < 16:
         raise Unreadable("has no WAV format chunk")
     start, size = data

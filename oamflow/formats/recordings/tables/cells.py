@@ -145,7 +145,7 @@ def _unquoted(line: str, delimiter: str) -> list[str]:
         return line.split(delimiter)
 
 
-def find_dialect(lines: Sequence[str], reading: ReadOptions, stated: str | None = None) -> Dialect:
+def find_dialect(lines: Sequence[str], options: ReadOptions, stated: str | None = None) -> Dialect:
     """The delimiter that gives the most numbers, and then the decimal mark, which a header may have `stated`."""
 
     def rows(delimiter: str | None, some: Sequence[str]) -> Iterator[list[str]]:
@@ -156,8 +156,8 @@ def find_dialect(lines: Sequence[str], reading: ReadOptions, stated: str | None 
     starts = [line[:1000] for line in lines[:: -1 - len(lines) // 100]]
     support = {each: sum(sum(map(is_number, row[:48])) for row in rows(each, starts)) for each in _DELIMITERS}
     delimiter = next(each for each in _DELIMITERS if support[each] >= 0.8 * max(support.values()))
-    if reading.decimal:
-        return Dialect(delimiter, "." if reading.decimal == "point" else ",")
+    if options.decimal:
+        return Dialect(delimiter, "." if options.decimal == "point" else ",")
     table = list(rows(delimiter, lines))
     first = _clear_decimal(row[0] for row in table)
     rest = _clear_decimal(cell for row in reversed(table) for cell in row[1:4096])

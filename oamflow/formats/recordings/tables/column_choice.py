@@ -6,11 +6,11 @@ from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 from oamflow.core.errors import brief, unknown
-from oamflow.formats.recordings.frames import Choice, Frames, Unreadable
+from oamflow.formats.recordings.frames import ColumnChoice, Frames, Unreadable
 from oamflow.formats.recordings.tables.units import without_unit
 
 
-def chosen_columns(choice: Choice, names: Sequence[str], labels: Collection[int] = ()) -> list[int]:
+def chosen_columns(choice: ColumnChoice, names: Sequence[str], labels: Collection[int] = ()) -> list[int]:
     """Indices from 0, in the order given. `names` has one for each column, and a range passes over the `labels`.
 
     >>> chosen_columns("c-2, 5-", ["t", "a", "b", "c", "d", "e"])
@@ -25,7 +25,7 @@ def chosen_columns(choice: Choice, names: Sequence[str], labels: Collection[int]
     return columns
 
 
-def chosen_channels(frames: Frames, choice: Choice) -> Frames:
+def chosen_channels(frames: Frames, choice: ColumnChoice) -> Frames:
     """For a recording that is no table of text, whose detectors have only their numbers."""
     if frames.kind != "ring":
         raise Unreadable(f"holds {frames.kind} frames, and `columns` chooses among a table's columns or detectors")

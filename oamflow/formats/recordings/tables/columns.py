@@ -61,28 +61,28 @@ class Columns:
     labelled: bool  # Whether a time, an index or a text comes before the values.
 
 
-def find_columns(sample: Sample, header: Header, settings: Collection[int], reading: ReadOptions) -> Columns:
+def find_columns(sample: Sample, header: Header, settings: Collection[int], options: ReadOptions) -> Columns:
     """`settings` are the columns in which an oscilloscope lists its settings beside the samples."""
     guessed = steady_columns(sample, header, settings)
     named = _named_labels(sample, header)
     texts: dict[int, Role] = dict.fromkeys([*settings, *text_columns(sample, header)], "text")
     roles = guessed | named | texts
-    if reading.columns:
+    if options.columns:
         certain = {column for column in roles if roles[column] == "text" or sample.is_steady(column)}
         certain -= {column for column in guessed if column not in named and column in (0, 1, sample.width - 1)}
-        values = chosen_columns(reading.columns, [header.name(column) for column in range(sample.width)], certain)
+        values = chosen_columns(options.columns, [header.name(column) for column in range(sample.width)], certain)
         roles = {column: roles[column] for column in roles.keys() - values}
     else:
         values = [column for column in range(sample.width) if column not in roles]
         if not values:
             raise Unreadable("has no column of readings, only times and text; `columns` chooses some")
-        _note_labels(sample, header, roles, [c for c in guessed if c not in named], values, settings, reading)
-        if reading.kind != "image" and reading.frame_axis != "last":
-            values = find_detectors(sample.numbers, header, values, reading)
+        _note_labels(sample, header, roles, [c for c in guessed if c not in named], values, settings, options)
+        if options.kind != "image" and options.frame_axis != "last":
+            values = find_detectors(sample.numbers, header, values, options)
     if empty := [c for c in values if np.isnan(sample.numbers[0, c]) and not sample.texts(c)]:
-        reading.note(f"read as missing, since there are no values: {header.describe(empty)}")
-    axis = _axis(sample, roles, reading)
-    conversion = _conversion(sample, header, values, reading)
+        options.note(f"read as missing, since there are no values: {header.describe(empty)}")
+    axis = _axis(sample, roles, options)
+    conversion = _conversion(sample, header, values, options)
     labelled = min(roles, default=sample.width) < min(values)
     timed = any(named[column] == "time" for column in named.keys() - values)
     return Columns(values, set(empty), axis, None if axis is None else roles[axis], timed, conversion, labelled)
@@ -143,14 +143,14 @@ def _note_labels(
     guessed: Sequence[int],
     values: Sequence[int],
     settings: Collection[int],
-    reading: ReadOptions,
+    options: ReadOptions,
 ) -> None:
     """Say what is left out, but for times and indices that are named, and words before the numbers."""
     for role, meaning in (("index", "an index"), ("axis", "a time or a position")):
         if found := [column for column in guessed if roles[column] == role]:
-            reading.note(f"read as {meaning}, since the values change steadily: {header.describe(found)}")
+            options.note(f"read as {meaning}, since the values change steadily: {header.describe(found)}")
     if any(map(sample.texts, settings)):
-        reading.note("the settings that are listed beside the samples are left out")
+        options.note("the settings that are listed beside the samples are left out")
     texts = [column for column in sorted(roles) if roles[column] == "text" and column not in settings]
     doubtful = [
         column
@@ -159,10 +159,10 @@ def _note_labels(
         or any(re.match(r"[-+]?[\d.,]+\s+[-+\d.,]+$", cell) for cell in sample.texts(column))
     ]
     if doubtful:
-        reading.note(f"left out, as holding no numbers: {header.describe(doubtful)}")
+        options.note(f"left out, as holding no numbers: {header.describe(doubtful)}")
 
 
-def _axis(sample: Sample, roles: dict[int, Role], reading: ReadOptions) -> int | None:
+def _axis(sample: Sample, roles: dict[int, Role], options: ReadOptions) -> int | None:
     """The column that best tells the rows apart."""
     order = {"time": 0, "axis": 1, "index": 2}
     found = [column for column in sorted(roles) if roles[column] != "text"]
@@ -171,23 +171,23 @@ def _axis(sample: Sample, roles: dict[int, Role], reading: ReadOptions) -> int |
     axis = min(found, key=lambda column: (not sample.is_steady(column), order[roles[column]]))
     step = even_step(sample.numbers[:, axis])
     if step and len(found) > 3 and (np.abs(sample.numbers[:, found[-1]] - sample.numbers[:, axis]) > step).any():
-        reading.note("the channels have different times, but each row is read as one frame")
+        options.note("the channels have different times, but each row is read as one frame")
     return axis
 
 
-def _conversion(sample: Sample, header: Header, values: Sequence[int], reading: ReadOptions) -> Conversion:
+def _conversion(sample: Sample, header: Header, values: Sequence[int], options: ReadOptions) -> Conversion:
     """To the unit that most columns have, or that the recording has had so far."""
     units = units_of(header.rows, values)
     usual = usual_unit(units)
     if (changed := Conversion(units, usual).changed) and match_their_opposites(sample.numbers[:, values], changed):
         columns = header.describe([values[i] for i in changed])
-        reading.note(f"the header gives another unit for {columns}, but the values fit the others' and are not scaled")
+        options.note(f"the header gives another unit for {columns}, but the values fit the others' and are not scaled")
         units = [usual] * len(values)
-    return noted_conversion(units, parse_unit(reading.unit or "") or usual, header, values, reading)
+    return noted_conversion(units, parse_unit(options.unit or "") or usual, header, values, options)
 
 
 def noted_conversion(
-    units: Sequence[Unit | None], target: Unit | None, header: Header, values: Sequence[int], reading: ReadOptions
+    units: Sequence[Unit | None], target: Unit | None, header: Header, values: Sequence[int], options: ReadOptions
 ) -> Conversion:
     usual = usual_unit(units)
     if usual and target and usual.base != target.base:
@@ -197,5 +197,5 @@ def noted_conversion(
         assert unit and target
         columns = [column for column, each in zip(values, units, strict=True) if each == unit]
         which = "all columns" if len(columns) == len(values) else header.describe(columns)
-        reading.note(f"converted from {unit.symbol} to {target.symbol}: {which}")
+        options.note(f"converted from {unit.symbol} to {target.symbol}: {which}")
     return conversion

@@ -19,7 +19,7 @@ _ADVICE = "`columns` chooses the detectors"
 _RING = 0.1  # Frames of pair modes are less lopsided than this, even with uneven detectors.
 
 
-def find_detectors(numbers: Array, header: Header, columns: Sequence[int], reading: ReadOptions) -> list[int]:
+def find_detectors(numbers: Array, header: Header, columns: Sequence[int], options: ReadOptions) -> list[int]:
     """Those of `columns` that are detectors, in order. `numbers` is [row, column] for the table's first rows."""
     others = [column for column in columns if header.says_auxiliary(column) or header.says_remark(column)]
     others = others if 2 * len(others) < len(columns) else []
@@ -28,18 +28,18 @@ def find_detectors(numbers: Array, header: Header, columns: Sequence[int], readi
     usual, light = usual_unit(units), numbers.copy()
     light[:, kept] = Conversion(units, usual)(numbers[:, kept])
     foreign = [column for column, unit in zip(kept, units, strict=True) if unit and usual and unit.base != usual.base]
-    kept = _without_unused(light, header, kept, reading)
-    others += _strangers(light, header, kept, foreign, reading)
+    kept = _without_unused(light, header, kept, options)
+    others += _strangers(light, header, kept, foreign, options)
     if others:
-        reading.note(f"left out, as no detector: {header.describe(sorted(others))}; {_ADVICE}")
-    return _in_order(light, header, _without(kept, others), reading)
+        options.note(f"left out, as no detector: {header.describe(sorted(others))}; {_ADVICE}")
+    return _in_order(light, header, _without(kept, others), options)
 
 
 def _without(columns: Sequence[int], some: Sequence[int]) -> list[int]:
     return sorted(set(columns).difference(some))
 
 
-def _without_unused(light: Array, header: Header, columns: list[int], reading: ReadOptions) -> list[int]:
+def _without_unused(light: Array, header: Header, columns: list[int], options: ReadOptions) -> list[int]:
     """Last channels with no readings were not in use, unless the ring needs their places."""
     used = np.flatnonzero(np.isfinite(light[:, columns]).any(axis=0))
     if not len(used) or not (unused := [column for column in columns[used[-1] + 1 :] if column in header.series]):
@@ -47,11 +47,11 @@ def _without_unused(light: Array, header: Header, columns: list[int], reading: R
     rest = _without(columns, unused)
     if 4 * len(unused) <= len(columns) and _is_truer(light[:, columns], light[:, rest]):
         return columns
-    reading.note(f"left out, as having no values: {header.describe(unused)}")
+    options.note(f"left out, as having no values: {header.describe(unused)}")
     return rest
 
 
-def _strangers(light: Array, header: Header, columns: list[int], foreign: list[int], reading: ReadOptions) -> list[int]:
+def _strangers(light: Array, header: Header, columns: list[int], foreign: list[int], options: ReadOptions) -> list[int]:
     """The columns that are unlike the others in name, unit or values, if the ring is truer without them."""
     unnamed = [column for column in columns if header.names and column >= len(header.names)]
     odd = sorted({*foreign, *unnamed, *(column for column in columns if header.series and column not in header.series)})
@@ -68,11 +68,11 @@ def _strangers(light: Array, header: Header, columns: list[int], foreign: list[i
             f"if commas are also its decimal marks, save it with semicolons, or else {_ADVICE}"
         )
     if doubtful := foreign or (odd if lopsided and 4 * len(odd) <= len(columns) else []):
-        reading.note(f"taken for detectors, though unlike the rest in name or unit: {header.describe(doubtful)}")
+        options.note(f"taken for detectors, though unlike the rest in name or unit: {header.describe(doubtful)}")
     return []
 
 
-def _in_order(light: Array, header: Header, columns: list[int], reading: ReadOptions) -> list[int]:
+def _in_order(light: Array, header: Header, columns: list[int], options: ReadOptions) -> list[int]:
     """As in the file, unless the ring is truer in the order of the names, as when CH10 was sorted before CH2."""
     names = [header.name(column) for column in columns]
     numbered = all(re.search(r"\d", name) and not is_number(name) for name in names)
@@ -82,9 +82,9 @@ def _in_order(light: Array, header: Header, columns: list[int], reading: ReadOpt
     if ordered == columns or _is_truer(light[:, columns], light[:, ordered]):
         return columns
     if _is_truer(light[:, ordered], light[:, columns]):
-        reading.note(f"the detectors are taken in the order of their names, and not of the file; {_ADVICE}")
+        options.note(f"the detectors are taken in the order of their names, and not of the file; {_ADVICE}")
         return ordered
-    reading.note(f"the detectors are taken in the order of the file, and not of their names; {_ADVICE}")
+    options.note(f"the detectors are taken in the order of the file, and not of their names; {_ADVICE}")
     return columns
 
 

@@ -37,12 +37,12 @@ def column_rows(header: Sequence[list[str]]) -> list[list[str]]:
     return [row for row in header if row and row[0] in ("Y_Unit_Label", "X_Value")]
 
 
-def period(header: Sequence[list[str]], dialect: Dialect, columns: Sequence[int], reading: ReadOptions) -> float | None:
+def period(header: Sequence[list[str]], dialect: Dialect, columns: Sequence[int], options: ReadOptions) -> float | None:
     """The seconds from row to row in these columns."""
     row = next((row for row in header if row and row[0] == "Delta_X"), [])
     steps = dialect.numbers_or_nan([row[column] for column in columns if column < len(row)])
     if not len(steps := steps[steps > 0]):
         return None
     if steps.max() > 1.001 * steps.min():
-        reading.note("the channels differ in their Delta_X, but each row is read as one frame")
+        options.note("the channels differ in their Delta_X, but each row is read as one frame")
     return float(steps[0])

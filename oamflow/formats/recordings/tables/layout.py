@@ -55,28 +55,28 @@ class TableLayout:
         return header.shifted(len(self.header.names) - len(header.names)) if header.names else header
 
 
-def find_layout(path: Path, reading: ReadOptions) -> TableLayout:
+def find_layout(path: Path, options: ReadOptions) -> TableLayout:
     lines = _sample(path)
     if is_labview := labview.is_labview(lines):
         lines = list(labview.without_special_blocks(iter(lines)))
-    dialect = find_dialect(lines, reading, labview.decimal_mark(lines) if is_labview else None)
+    dialect = find_dialect(lines, options, labview.decimal_mark(lines) if is_labview else None)
     rows = [dialect.split(line) for line in lines]
     first = labview.first_row(rows) if is_labview else None
     settings = set() if first else _settings_columns(rows)
-    start, data, width = _data_rows(rows, first, settings, dialect, reading)
+    start, data, width = _data_rows(rows, first, settings, dialect, options)
     preamble = [row for row in rows[:start] if row]
     header = find_header(labview.column_rows(preamble) if first else preamble, width, dialect)
     data = data[: max(32, _SAMPLE_CELLS // width)]
     if _time_has_comma([rows[i] for i in data], header, width, dialect):
-        reading.note("the first comma of each row is read as the decimal mark of its time")
+        options.note("the first comma of each row is read as the decimal mark of its time")
         dialect, width = replace(dialect, other_mark_first=True), width - 1
     while width in header.series and all(_has_empty_cell(lines[i], rows[i], width, dialect) for i in data):
         width += 1  # The last channel was off.
     sample = Sample([[*dialect.split(lines[i]), *[""] * width][:width] for i in data], dialect)
-    header = _aligned(header, sample, settings, [rows[i] for i in data], reading)
-    columns = find_columns(sample, header, settings, reading)
+    header = _aligned(header, sample, settings, [rows[i] for i in data], options)
+    columns = find_columns(sample, header, settings, options)
     lead = next(column for column in itertools.count() if column not in settings)
-    period = labview.period(preamble, dialect, columns.values, reading) if first else None
+    period = labview.period(preamble, dialect, columns.values, options) if first else None
     named = is_word(rows[data[0]][lead])
     return TableLayout(dialect, start, width, lead, named, preamble, header, columns, bool(first), period)
 
@@ -105,7 +105,7 @@ def _settings_columns(rows: Sequence[list[str]]) -> set[int]:
 
 
 def _data_rows(
-    rows: list[list[str]], first: int | None, settings: Collection[int], dialect: Dialect, reading: ReadOptions
+    rows: list[list[str]], first: int | None, settings: Collection[int], dialect: Dialect, options: ReadOptions
 ) -> tuple[int, list[int], int]:
     """Where the data starts, unless a header gives the `first` row; which rows are well formed; and their width."""
     cores = [[cell for column, cell in enumerate(row) if column not in settings] for row in rows] if settings else rows
@@ -117,16 +117,16 @@ def _data_rows(
     if first:
         return first, data, width
     if len(data) > 1 and _is_axis(cores[data[0]], cores[data[1]], dialect):
-        reading.note("the first row counts the columns or gives their positions, and is read as their names")
+        options.note("the first row counts the columns or gives their positions, and is read as their names")
         return data[1], [i for i in data if rows[i] != rows[data[0]]], width
     # A first row that is damaged is to be reported, and not taken for the preamble.
     start, top = data[0], cores[data[0]]
     while start - 1 in widths and len(before := cores[start - 1]) > len(top) / 2 and not _is_axis(before, top, dialect):
         if is_word(before[0]) and not (is_word(top[0]) and re.search(r"\d", before[0])):
-            reading.note(f"the row that begins with {brief(before[0])} is taken for a heading")
+            options.note(f"the row that begins with {brief(before[0])} is taken for a heading")
             break
         start -= 1
-    _note_rows_without_values(cores[:start], len(top), reading)
+    _note_rows_without_values(cores[:start], len(top), options)
     return start, data, width
 
 
@@ -175,13 +175,13 @@ def _is_axis(row: Sequence[str], below: Sequence[str], dialect: Dialect) -> bool
     return len(cells) > 5 and bool(even_step(cells)) and not (even_step(under) or are_alike(cells, under))
 
 
-def _note_rows_without_values(preamble: Sequence[list[str]], width: int, reading: ReadOptions) -> None:
+def _note_rows_without_values(preamble: Sequence[list[str]], width: int, options: ReadOptions) -> None:
     """Oscilloscopes may begin with times at which their channels have no samples yet."""
     filled = [i for i, row in enumerate(preamble) if row]
     timed = list(itertools.takewhile(lambda i: is_numeral(preamble[i][0]), reversed(filled)))
     if timed and len(timed) < len(filled) and 2 * len(preamble[filled[-len(timed) - 1]]) > width:
         lines = f"line {timed[0] + 1}" if len(timed) == 1 else f"lines {timed[-1] + 1} to {timed[0] + 1}"
-        reading.note(f"left out, as having a time and few or no values: {lines}")
+        options.note(f"left out, as having a time and few or no values: {lines}")
 
 
 def _no_table(rows: Sequence[list[str]]) -> Unreadable:
@@ -217,7 +217,7 @@ def _time_has_comma(rows: Sequence[list[str]], header: Header, width: int, diale
 
 
 def _aligned(
-    header: Header, sample: Sample, settings: Collection[int], rows: Sequence[list[str]], reading: ReadOptions
+    header: Header, sample: Sample, settings: Collection[int], rows: Sequence[list[str]], options: ReadOptions
 ) -> Header:
     """Put too few names over the right columns, and say which of too many have no values."""
     if 0 < (count := sample.width - len(header.names)) < sample.width:
@@ -230,6 +230,6 @@ def _aligned(
         if header.names[column] and not header.says_remark(column)
         if column in header.series or not any(len(row) > column and row[column].strip() for row in rows)
     ]
-    if spare and not reading.columns:
-        reading.note(f"left out, as having no values: {header.describe(spare)}")
+    if spare and not options.columns:
+        options.note(f"left out, as having no values: {header.describe(spare)}")
     return header

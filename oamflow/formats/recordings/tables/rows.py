@@ -62,8 +62,8 @@ class Rows:
 class RowReader:
     """Iterating gives blocks of `Rows`. Where the table is damaged, Unreadable follows the rows before."""
 
-    def __init__(self, path: Path, layout: TableLayout, reading: ReadOptions) -> None:
-        self._layout, self._reading, self._lines = layout, reading, layout.lines(path)
+    def __init__(self, path: Path, layout: TableLayout, options: ReadOptions) -> None:
+        self._layout, self._options, self._lines = layout, options, layout.lines(path)
         columns = list(layout.columns.values)
         adjacent = columns == list(range(columns[0], columns[-1] + 1))
         self._pick = itemgetter(slice(columns[0], columns[-1] + 1)) if adjacent else itemgetter(*columns)
@@ -90,7 +90,7 @@ class RowReader:
         """About the first line of which this is true."""
         if remark not in self._said:
             self._said.add(remark)
-            self._reading.note(f"line {line}: {remark}")
+            self._options.note(f"line {line}: {remark}")
 
     def _data_lines(self) -> Iterator[_Line]:
         layout, conversion = self._layout, self._layout.columns.conversion
@@ -155,7 +155,7 @@ class RowReader:
                 break
             text.extend([cells] if cells else [])
         else:
-            self._reading.note(f"the text after the table is left out, from {brief(_first_filled(opening))} on")
+            self._options.note(f"the text after the table is left out, from {brief(_first_filled(opening))} on")
             return None
         header = layout.header_in(list(text))
         if layout.header.names:
@@ -170,7 +170,7 @@ class RowReader:
         self._note(first, "the header comes again, and the rows under it are read too")
         values, conversion = layout.columns.values, layout.columns.conversion
         if (units := units_of(header.rows, values)) != units_of(layout.header.rows, values) and any(units):
-            conversion = noted_conversion(units, conversion.target, header, values, self._reading)
+            conversion = noted_conversion(units, conversion.target, header, values, self._options)
         return number, line, cells, conversion
 
     def _converted(self, block: list[_Line]) -> Iterator[Rows]:

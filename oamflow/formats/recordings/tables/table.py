@@ -9,7 +9,15 @@ from typing import Any
 import numpy as np
 
 from oamflow.core.stream import Array
-from oamflow.formats.recordings.frames import UNIT_KEY, Frames, Kind, ReadOptions, Unreadable, check_frame, cut_short
+from oamflow.formats.recordings.frames import (
+    UNIT_KEY,
+    FrameKind,
+    Frames,
+    ReadOptions,
+    Unreadable,
+    checked_frame_bytes,
+    truncation_error,
+)
 from oamflow.formats.recordings.heuristics import image_or_ring, rows_to_judge
 from oamflow.formats.recordings.tables.axis_detection import even_step
 from oamflow.formats.recordings.tables.layout import TableLayout, find_layout
@@ -19,25 +27,25 @@ from oamflow.formats.recordings.tables.units import seconds_in
 _SHORTEST_IMAGE = 12  # In rows. Shorter blocks between blank lines are only there for the eye.
 
 
-def read(path: Path, reading: ReadOptions) -> Iterator[Frames]:
-    layout = find_layout(path, reading)
-    blocks = iter(RowReader(path, layout, reading))
+def read(path: Path, options: ReadOptions) -> Iterator[Frames]:
+    layout = find_layout(path, options)
+    blocks = iter(RowReader(path, layout, options))
     first, problem, whole = _take(blocks, rows_to_judge(len(layout.columns.values)))
     rows = itertools.chain([first], _raising(problem) if problem else blocks)
-    if reading.size:
-        yield from _sized(rows, layout, reading)
+    if options.size:
+        yield from _sized(rows, layout, options)
         return
     height = _block_height(first, whole)
     try:
-        kind = reading.kind or _kind(first[: _restart(first.axis) or height], layout, reading)
+        kind = options.kind or _kind(first[: _restart(first.axis) or height], layout, options)
     except Unreadable as doubt:
         raise problem or doubt from None
     if kind == "image":
         if layout.columns.axis is not None and layout.header.names and _column_step(layout) not in (None, 1):
-            reading.note("the first row and the first column are read as the pixels' positions")
-        yield from _images(rows, height, reading)
-    elif reading.frame_axis == "last":
-        yield from (Frames("ring", matrix.data[0].T) for matrix in _images(rows, height, reading))
+            options.note("the first row and the first column are read as the pixels' positions")
+        yield from _images(rows, height, options)
+    elif options.frame_axis == "last":
+        yield from (Frames("ring", matrix.data[0].T) for matrix in _images(rows, height, options))
     else:
         yield from _rings(rows, layout)
 
@@ -64,12 +72,12 @@ def _raising(problem: Unreadable) -> Iterator[Rows]:
     raise problem
 
 
-def _kind(rows: Rows, layout: TableLayout, reading: ReadOptions) -> Kind:
+def _kind(rows: Rows, layout: TableLayout, options: ReadOptions) -> FrameKind:
     """A column of times makes ring frames. One that could hold positions does so unless the rest is an image."""
     if layout.is_labview or layout.columns.timed or len(rows) == 1:
         return "ring"
     if layout.columns.role != "axis":
-        return image_or_ring(rows.values.T if reading.frame_axis == "last" else rows.values, reading)
+        return image_or_ring(rows.values.T if options.frame_axis == "last" else rows.values, options)
     across, down = _column_step(layout), even_step(rows.axis)
     if across and down and np.isclose(abs(across), abs(down), rtol=0.01, atol=0):  # Square pixels.
         return "image"
@@ -77,11 +85,11 @@ def _kind(rows: Rows, layout: TableLayout, reading: ReadOptions) -> Kind:
         return "ring"
     notes: list[str] = []
     try:
-        if image_or_ring(rows.values, replace(reading, note=notes.append)) == "ring":
+        if image_or_ring(rows.values, replace(options, note=notes.append)) == "ring":
             return "ring"
     except Unreadable:
         return "ring"
-    reading.note(notes[0])
+    options.note(notes[0])
     return "image"
 
 
@@ -136,26 +144,26 @@ class _Clock:
         return np.asarray(times + shifts)
 
 
-def _images(blocks: Iterable[Rows], height: int | None, reading: ReadOptions) -> Iterator[Frames]:
+def _images(blocks: Iterable[Rows], height: int | None, options: ReadOptions) -> Iterator[Frames]:
     """An image ends after `height` rows, where the rows' index starts again, or with the table."""
     held: list[Rows] = []
     count = done = 0
     for block in blocks:
         held.append(block)
         count += len(block)
-        if not (done or reading.size) and (block.axis == held[0].axis[0]).any():
+        if not (done or options.size) and (block.axis == held[0].axis[0]).any():
             height = _restart(np.concatenate([rows.axis for rows in held])) or height
-        check_frame((min(count, height or count), block.values.shape[1]), np.float64)
+        checked_frame_bytes((min(count, height or count), block.values.shape[1]), np.float64)
         if not height or count <= height:
             continue
-        reading.note(f"each block of {height} rows is read as a frame")
+        options.note(f"each block of {height} rows is read as a frame")
         rows, count = Rows.concatenate(held), count % height
         for start in range(0, len(rows) - count, height):
             yield _image(rows[start : start + height], done)
             done += 1
         held = [rows[len(rows) - count :]] if count else []
     if held and count < (height or 0):
-        raise cut_short(done)
+        raise truncation_error(done)
     if held:
         yield _image(Rows.concatenate(held), done)
 
@@ -173,10 +181,10 @@ def _image(rows: Rows, number: int) -> Frames:
     return Frames("image", rows.values[None], tags=tags)
 
 
-def _sized(blocks: Iterable[Rows], layout: TableLayout, reading: ReadOptions) -> Iterator[Frames]:
+def _sized(blocks: Iterable[Rows], layout: TableLayout, options: ReadOptions) -> Iterator[Frames]:
     """Images of the user's `size`, one under another or each flattened into a row."""
-    (width, height), columns = reading.size or (), len(layout.columns.values)
+    (width, height), columns = options.size or (), len(layout.columns.values)
     if columns not in (width, width * height):
         raise Unreadable(f"has rows of {columns:,} values, which are neither rows nor whole images of that `size`")
-    for frames in _images(blocks, width * height // columns, replace(reading, note=lambda _: None)):
+    for frames in _images(blocks, width * height // columns, replace(options, note=lambda _: None)):
         yield replace(frames, data=frames.data.reshape(1, height, width))
