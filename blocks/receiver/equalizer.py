@@ -62,7 +62,7 @@ class Equalizer(Block):
         return self._windows.feed(batch, self._window)
 
     def flush(self) -> Batch | None:
-        rest = self._windows.finish(self._window)
+        rest = self._windows.flush(self._window)
         if self.learn and self._finder and self._frames and not self._finder.bursts:
             self.context.warn("no training frames were recognised, so the channel was taken to start as nominal")
         return rest

@@ -5,6 +5,7 @@ from pydantic import PositiveFloat
 
 from oamflow import Array, Batch, Block, Field, Port, Spec
 from oamflow.core.stream import freeze
+from oamflow.core.windows import Windows
 from oamflow.dsp.modem.constellation import Labels, PamOrder, Spacing, pam_levels
 from oamflow.dsp.modem.gain import GainTracker
 from oamflow.dsp.modem.pam import Pam, magnitudes
@@ -49,8 +50,7 @@ class Slicer(Block):
         if not self.order and len(sent) not in (2, 4, 8, 16):
             raise ValueError(f"the stream's {len(sent)} nominal levels are not a PAM; give `order`")
         self._pam = Pam(pam_levels(self.order or len(sent), self.levels, center, spread), labels == "gray")
-        self._held: list[Batch] = []
-        self._waiting = 0  # The frames that those hold.
+        self._windows = Windows(self.window)
         self._recent = np.empty((0, width(spec)), np.float32)  # The last whole window.
         self._auto = self.gain == "auto" or (self.gain is None and COUNTS_KEY in spec.meta)
         self.stateless = not self._auto
@@ -65,22 +65,15 @@ class Slicer(Block):
         values = magnitudes(batch.data)
         if not self._auto:
             return freeze(self._pam.decide(values, self._gain))
-        self._held.append(batch.with_data(values))
-        self._waiting += len(batch)
-        if self._waiting < self.window:
+        if not (held := self._windows.feed(batch.with_data(values))):
             return None
-        held = Batch.concatenate(self._held)
-        self._waiting %= self.window
-        whole = len(held) - self._waiting
-        held, self._held = (held[:whole], [held[whole:]]) if self._waiting else (held, [])
         self._recent = held.data[-self.window :]
         return self._slice(held, held.data, self.window)
 
     def flush(self) -> Batch | None:
         """A short last window borrows from the one before it."""
-        if not self._waiting:
+        if not (held := self._windows.flush()):
             return None
-        held = Batch.concatenate(self._held)
         values = np.concatenate([self._recent, held.data])[-self.window :]
         return self._slice(held, values, len(values))
 

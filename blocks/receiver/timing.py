@@ -53,7 +53,7 @@ class Timing(Block):
         return self._windows.feed(batch, self._window)
 
     def flush(self) -> Batch:
-        rest = self._windows.finish(self._window)
+        rest = self._windows.flush(self._window)
         return Batch.concatenate([*filter(None, [rest]), self._means(*self._waiting)])
 
     def result(self) -> dict[str, int]:

@@ -52,7 +52,7 @@ class BerSink(Sink):
         if reference is not None:
             self._counts.add(batch.data != reference.data)
         elif self._tester:
-            for wrong in self._tester.feed(batch.data, batch.seq):
+            for wrong in self._tester.feed(batch):
                 self._counts.add(wrong)
 
     def _show(self, batch: Batch) -> dict[str, Any]:

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from oamflow.core.stream import Array, runs
+from oamflow.core.stream import Array, Batch, runs
+from oamflow.core.windows import Windows
 from oamflow.dsp.coding.prbs import TAPS, Prbs
 
 SPAN_BITS = 4096
@@ -37,27 +38,24 @@ class Tester:
         self.losses = 0
         self._orders = orders
         self._span = math.ceil(SPAN_BITS / width)
-        self._bits, self._seq = np.empty((0, width), np.uint8), np.empty(0, np.int64)
+        self._windows = Windows(self._span, lookahead=self._span)  # The last span takes the rest, and is never short.
         self._locked = False
         self._unconfirmed: Array | None = None
 
-    def feed(self, bits: Array, seq: Array) -> Iterator[Array]:
+    def feed(self, batch: Batch) -> Iterator[Array]:
         """Take frames, and give the errors of those that are known to have come while locked."""
-        self._bits = np.concatenate([self._bits, bits.astype(np.uint8)])
-        self._seq = np.concatenate([self._seq, seq])
-        while len(self._seq) >= 2 * self._span:  # The last span takes the remainder, and is never short.
-            yield from self._judge(self._span)
+        if frames := self._windows.feed(batch.with_data(batch.data.astype(np.uint8))):
+            for start in range(0, len(frames), self._span):
+                yield from self._judge(frames.data[start : start + self._span], frames.seq[start : start + self._span])
 
     def finish(self) -> Iterator[Array]:
-        if len(self._seq):
-            yield from self._judge(len(self._seq))
+        if frames := self._windows.flush():
+            yield from self._judge(frames.data, frames.seq)
         if self._unconfirmed is not None:
             yield self._unconfirmed
             self._unconfirmed = None
 
-    def _judge(self, count: int) -> Iterator[Array]:
-        bits, self._bits = self._bits[:count], self._bits[count:]
-        seq, self._seq = self._seq[:count], self._seq[count:]
+    def _judge(self, bits: Array, seq: Array) -> Iterator[Array]:
         if self.lock and self._locked:
             errors = self.lock.errors(bits, seq)
             if errors.mean() < LOST_ABOVE:
