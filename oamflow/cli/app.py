@@ -24,7 +24,7 @@ from oamflow.cli import (
     run,
     sweep,
 )
-from oamflow.cli.common import BAD_INPUT, FAILED, complain
+from oamflow.cli.common import BAD_INPUT, FAILED, print_stderr
 from oamflow.core.errors import explain
 from oamflow.core.terminal import make_warnings_printable
 
@@ -71,11 +71,11 @@ def dispatch() -> None:
     try:
         app(prog_name="oamflow")
     except oamflow.FlowgraphError as error:
-        complain(str(error))
+        print_stderr(str(error))
         sys.exit(BAD_INPUT)
     except OSError as error:  # Such as a full disk.
-        complain(explain(error))
+        print_stderr(explain(error))
         sys.exit(FAILED)
     except Exception:  # A bug, which may be in a user's block.
-        complain(traceback.format_exc().rstrip())
+        print_stderr(traceback.format_exc().rstrip())
         sys.exit(FAILED)

@@ -14,12 +14,12 @@ from oamflow.cli.common import (
     SetOption,
     Transport,
     assignments,
-    complain,
-    conclude,
+    commit_outputs,
     json_on_error,
+    print_stderr,
     printable,
 )
-from oamflow.cli.progress import counting, watching
+from oamflow.cli.progress import showing_run_progress, showing_trial_progress
 from oamflow.core.file_uses import FileUse
 from oamflow.core.files import check_writable
 from oamflow.core.json_text import to_json
@@ -70,7 +70,7 @@ def bench(
         _check(plot, seconds, warm_up)
         texts = assignments(settings)
         endless = all(name.rpartition(".")[2] != "frames" for name in texts)
-        plan, notes = prepare(load(flowgraph)._typed(texts, "--set"), endless)
+        plan, notes = prepare(load(flowgraph)._with_text_values(texts, "--set"), endless)
         if plot:
             refuse_clashes([FileUse("--plot", plot, written=True), *plan.files()])
         placements: list[Any] = [each.value for each in placement or []]
@@ -89,12 +89,12 @@ def bench(
 
         outputs = Outputs()
         draw(study, Path(flowgraph).name, picture := outputs.open(plot, overwrite=True))
-        problems = conclude(outputs, FAILED if error else 0)
-        complain("; ".join(problems) or f"wrote {plot}")
+        problems = commit_outputs(outputs, FAILED if error else 0)
+        print_stderr("; ".join(problems) or f"wrote {plot}")
         if picture.failure:
             status, error = "failed", error or picture.failure
     if status != "ok":
-        complain(error or status)
+        print_stderr(error or status)
         raise typer.Exit(FAILED if error else INTERRUPTED)
 
 
@@ -120,7 +120,7 @@ def _run(study: "Bench") -> tuple[str, str | None]:
         return warning if fresh else ""
 
     try:
-        with watching(once, live=False), counting() as progress:
+        with showing_run_progress(once, live=False), showing_trial_progress() as progress:
             study.run(progress)
     except RunError as failure:
         return "failed", failure.report.error

@@ -4,7 +4,7 @@ import shlex
 from collections.abc import Mapping
 from typing import Any
 
-from oamflow.cli.common import aligned, count
+from oamflow.cli.common import count, format_table
 from oamflow.runtime.scheduling.meter import STATES
 from oamflow.studies.bench.placements import as_given
 from oamflow.studies.bench.study import Bench
@@ -44,7 +44,7 @@ def _cases(cases: list[Mapping[str, Any]]) -> str:
         place = [case["placement"], case["transport"] or "", str(case["processes"])]
         spreads = [f"{spread:.0%}" if len(case["runs"]) > 1 else ""]
         rows.append([*place, rates[0], *spreads, *rates[1:], *map(_duration, times), limit])
-    return aligned(rows, right=range(2, 10))
+    return format_table(rows, right=range(2, 10))
 
 
 def _blocks(name: str, case: Mapping[str, Any]) -> str:
@@ -55,7 +55,7 @@ def _blocks(name: str, case: Mapping[str, Any]) -> str:
             memory = "shared" if place else f"{block['memory_bytes'] / 1e6:,.0f} MB" if block["memory_bytes"] else ""
             label = f"{each} × {group['replicas']}" if group["replicas"] > 1 else each
             rows.append([label, f"{block['cpu']:.0%}", memory, *(f"{block[state]:.0%}" for state in STATES)])
-    return aligned(rows, right=range(1, len(rows[0])))
+    return format_table(rows, right=range(1, len(rows[0])))
 
 
 def _conclusions(bench: Bench, cases: list[Mapping[str, Any]], featured: Mapping[str, Any]) -> list[str]:

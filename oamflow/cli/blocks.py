@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from oamflow import FlowgraphError
-from oamflow.cli.common import aligned, complain, printable
+from oamflow.cli.common import format_table, print_stderr, printable
 from oamflow.core.errors import explain
 from oamflow.graph.reference import Page, describe, to_markdown
 from oamflow.graph.registry import block_class, block_types
@@ -24,13 +24,13 @@ def blocks(
         except Exception as error:
             if name:
                 raise FlowgraphError(explain(error)) from None
-            complain(f"warning: {explain(error)}")
+            print_stderr(f"warning: {explain(error)}")
     if markdown:
         print(printable(to_markdown(pages)))
     elif name:
         print(printable(_as_text(pages[0])))
     else:
-        print(aligned([(page.name, page.text.partition("\n")[0]) for page in pages]))
+        print(format_table([(page.name, page.text.partition("\n")[0]) for page in pages]))
 
 
 def _as_text(page: Page) -> str:

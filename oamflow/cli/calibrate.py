@@ -6,9 +6,9 @@ from typing import Annotated
 import typer
 
 from oamflow import FlowgraphError, RunError, run
-from oamflow.cli import recordings as shared
-from oamflow.cli.common import FAILED, complain, json_on_error, printable
-from oamflow.cli.progress import watching
+from oamflow.cli import recording_options as shared
+from oamflow.cli.common import FAILED, json_on_error, print_stderr, printable
+from oamflow.cli.progress import showing_run_progress
 from oamflow.core.json_text import to_json
 
 
@@ -40,7 +40,7 @@ def calibrate(
     from oamflow.graph.registry import block_class
     from oamflow.studies.spectra.receiver import calibrating
 
-    with json_on_error(as_json), watching(lambda message: shared.reword(message, file)):
+    with json_on_error(as_json), showing_run_progress(lambda message: shared.reword(message, file)):
         source, calibration = shared.parameters(context.params)
         shared.check_outputs({"--output": output}, overwrite, [file], source, calibration)
         graph = calibrating({"path": file, **source}, {**calibration, "save": output, "overwrite": overwrite}, frames)
@@ -60,5 +60,5 @@ def calibrate(
         saved = "" if problem else f"\nsaved as {output}"
         print(printable(f"{file}: {block_class('calibration').summary(found)}{saved}"))
     if problem:
-        complain(problem)
+        print_stderr(problem)
         raise typer.Exit(FAILED)

@@ -1,6 +1,6 @@
 """`oamflow check`."""
 
-from oamflow.cli.common import FlowgraphArgument, SetOption, aligned, count, load_plan
+from oamflow.cli.common import FlowgraphArgument, SetOption, count, format_table, load_plan
 from oamflow.runtime.transport.partitions import assign_workers
 
 
@@ -8,6 +8,6 @@ def check(flowgraph: FlowgraphArgument, settings: SetOption = None) -> None:
     """Check a flowgraph without running it, and show each stream."""
     plan = load_plan(flowgraph, settings)
     rows = [(edge.label, str(plan.spec(edge) or "known once it starts")) for edge in plan.edges]
-    print(aligned(rows))
+    print(format_table(rows))
     hosts = f" on {count(len({each.host for each in plan.blocks.values()}), 'host')}" if plan.hosts else ""
     print(f"ok: {count(len(plan.blocks), 'block')} in {count(len(assign_workers(plan)), 'process')}{hosts}")

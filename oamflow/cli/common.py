@@ -42,7 +42,7 @@ class Transport(StrEnum):
 
 def load_graph(flowgraph: str, settings: list[str] | None) -> Flowgraph:
     """Read a flowgraph, and apply each --set."""
-    return load(flowgraph)._typed(assignments(settings), "--set")
+    return load(flowgraph)._with_text_values(assignments(settings), "--set")
 
 
 def load_plan(flowgraph: str, settings: list[str] | None) -> Plan:
@@ -97,7 +97,7 @@ def _stdout_to_stderr() -> Iterator[None]:
         os.close(saved)
 
 
-def aligned(rows: Sequence[Sequence[str]], right: Container[int] = ()) -> str:
+def format_table(rows: Sequence[Sequence[str]], right: Container[int] = ()) -> str:
     """Rows of text as a printable table. The columns numbered in `right` are set flush right."""
     rows = [[*map(printable_line, row)] for row in rows]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
@@ -105,11 +105,11 @@ def aligned(rows: Sequence[Sequence[str]], right: Container[int] = ()) -> str:
     return "\n".join("  ".join(map(format, row, forms)).rstrip() for row in rows)
 
 
-def complain(message: str) -> None:
+def print_stderr(message: str) -> None:
     print(printable(message), file=sys.stderr)
 
 
-def conclude(outputs: Outputs, status: int) -> list[str]:
+def commit_outputs(outputs: Outputs, status: int) -> list[str]:
     """Let a command's finished files replace old ones if it ended well or by Ctrl-C. Give what went wrong."""
     outputs.close()
     if status in (0, INTERRUPTED) and not outputs.failure():

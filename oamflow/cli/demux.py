@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from oamflow import FlowgraphError
-from oamflow.cli import recordings as shared
+from oamflow.cli import recording_options as shared
 from oamflow.cli.common import json_on_error
 
 _PICTURES = (".png", ".pdf", ".svg", ".jpg")
@@ -43,7 +43,7 @@ def demux(
     skip: shared.Skip = None,
 ) -> None:
     """Find the pair-mode spectrum of recordings, and their data. Each FILE is calibrated by itself."""
-    from oamflow.cli.spectra import Wanted, analyse
+    from oamflow.cli.demux_batch import Wanted, analyse
 
     with json_on_error(as_json):
         source, settings = shared.parameters(context.params)

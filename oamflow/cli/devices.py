@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from oamflow.cli.common import aligned, complain, json_on_error, printable
+from oamflow.cli.common import format_table, json_on_error, print_stderr, printable
 from oamflow.core.json_text import to_json
 
 
@@ -29,9 +29,9 @@ def devices(
         print(to_json({"devices": list(map(asdict, found)), "notes": notes}))
         return
     rows = [(each.description, "{" + ", ".join(_setting(*item) for item in each.block.items()) + "}") for each in found]
-    print(printable(aligned(rows)) or "no device was found", flush=True)
+    print(printable(format_table(rows)) or "no device was found", flush=True)
     for note in notes:
-        complain(f"note: {note}")
+        print_stderr(f"note: {note}")
 
 
 def _setting(name: str, value: str) -> str:

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from oamflow import FlowgraphError, RunError
-from oamflow.cli.common import FAILED, INTERRUPTED, JobsOption, aligned, complain, json_on_error
-from oamflow.cli.progress import counting
+from oamflow.cli.common import FAILED, INTERRUPTED, JobsOption, format_table, json_on_error, print_stderr
+from oamflow.cli.progress import showing_trial_progress
 from oamflow.core.errors import brief
 from oamflow.core.json_text import to_json
 
@@ -37,18 +37,18 @@ def paper(
         with json_on_error(as_json):
             if not re.fullmatch(r" *[1-5] *(, *[1-5] *)*", figures):
                 raise FlowgraphError(f"expected numbers from 1 to 5, such as 1,4, not {brief(figures)}", "--figures")
-            with counting() as progress:
+            with showing_trial_progress() as progress:
                 wanted = set(map(int, figures.split(",")))
                 findings = reproduce(wanted, QUICK if quick else FULL, seed, folder, jobs, progress)
     except (KeyboardInterrupt, RunError) as early:
         error = str(early) if isinstance(early, RunError) else None
-        complain(f"{error or 'interrupted'}; the finished trials are in {folder}, and the same command resumes")
+        print_stderr(f"{error or 'interrupted'}; the finished trials are in {folder}, and the same command resumes")
         raise typer.Exit(FAILED if error else INTERRUPTED) from None
     if text := to_json(findings.document()) if as_json else "\n\n".join(_sections(findings)):
         print(text, flush=True)
-    complain(f"wrote paper.json and {', '.join(findings.figures)} (also as PDF) in {folder}")
+    print_stderr(f"wrote paper.json and {', '.join(findings.figures)} (also as PDF) in {folder}")
     for failure in findings.failures:
-        complain(f"failed: {failure}")
+        print_stderr(f"failed: {failure}")
     raise typer.Exit(FAILED if findings.failures else 0)
 
 
@@ -71,7 +71,7 @@ def _sections(findings: "Findings") -> list[str]:
             for row in findings.table
         ]
         sections += [
-            aligned(rows),
+            format_table(rows),
             "Fitted: the receivers of paper_pv and paper_radial, whose sample counts were fitted to the published\n"
             "values. Default: oamflow's own receiver, with the same noise level on the pixels.",
         ]

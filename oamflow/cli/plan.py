@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from oamflow import FlowgraphError, RunError
-from oamflow.cli.common import FAILED, aligned, assignments, complain, json_on_error, printable
-from oamflow.cli.progress import watching
+from oamflow.cli.common import FAILED, assignments, format_table, json_on_error, print_stderr, printable
+from oamflow.cli.progress import showing_run_progress
 from oamflow.core.json_text import to_json
 
 if TYPE_CHECKING:
@@ -35,7 +35,7 @@ def plan(
     """Find the modes and the order that a sensor can carry, predict the BER, and check that by simulation."""
     from oamflow.studies.planning import Planner
 
-    with json_on_error(as_json), watching(live=False):
+    with json_on_error(as_json), showing_run_progress(live=False):
         if not 0 < ber < 0.1:
             raise FlowgraphError("should be above 0 and below 0.1", "--ber")
         kind = {} if sensor == Sensor.camera else {"sensor.type": sensor.value}
@@ -58,7 +58,7 @@ def plan(
     elif choices:
         print(printable("\n\n".join([_table(choices), *map(_advice, best.values())])))
     if problem:
-        complain(problem)
+        print_stderr(problem)
         raise typer.Exit(FAILED)
 
 
@@ -71,7 +71,7 @@ def _table(choices: list["Choice"]) -> str:
         [_name(each), f"{each.modes:,}", str(each.pilots), f"{each.bits_per_frame:,}", f"{each.predicted_ber:.1e}"]
         for each in choices
     ]
-    return aligned([["order", "modes", "pilots", "bits a frame", "predicted BER"], *rows], right=range(1, 5))
+    return format_table([["order", "modes", "pilots", "bits a frame", "predicted BER"], *rows], right=range(1, 5))
 
 
 def _advice(choice: "Choice") -> str:

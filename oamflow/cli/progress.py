@@ -9,7 +9,7 @@ from collections import deque
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
-from oamflow.cli.common import complain
+from oamflow.cli.common import print_stderr
 from oamflow.core.terminal import printable_line
 from oamflow.runtime.supervision.monitor import Progress
 
@@ -21,13 +21,13 @@ class _Notices(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         if record.levelno < logging.WARNING:
-            complain(record.getMessage())
+            print_stderr(record.getMessage())
         elif message := self._reword(record.getMessage()):
-            complain(f"warning: {message}")
+            print_stderr(f"warning: {message}")
 
 
 @contextlib.contextmanager
-def watching(reword: Callable[[str], str] = str, live: bool = True) -> Iterator[Progress | None]:
+def showing_run_progress(reword: Callable[[str], str] = str, live: bool = True) -> Iterator[Progress | None]:
     """Print warnings as they come and, on a terminal, keep a table of the blocks up to date."""
     log, handler = logging.getLogger("oamflow"), _Notices(reword)
     display = _Display() if live and sys.stderr.isatty() else None
@@ -42,7 +42,7 @@ def watching(reword: Callable[[str], str] = str, live: bool = True) -> Iterator[
 
 
 @contextlib.contextmanager
-def counting() -> Iterator[Callable[[int, int], None]]:
+def showing_trial_progress() -> Iterator[Callable[[int, int], None]]:
     """Show how many trials are done: as a bar on a terminal, or else as a line every ten seconds."""
     terminal, started, shown = sys.stderr.isatty(), time.monotonic(), -math.inf
     resumed: int | None = None

@@ -15,18 +15,18 @@ from oamflow.cli.common import (
     FlowgraphArgument,
     SetOption,
     Transport,
-    complain,
     count,
     json_on_error,
     load_graph,
+    print_stderr,
     printable,
 )
-from oamflow.cli.progress import watching
+from oamflow.cli.progress import showing_run_progress
 from oamflow.core.json_text import to_json
 from oamflow.core.parameters import parameters
 from oamflow.graph.plan import Plan
 from oamflow.graph.reference import value_text
-from oamflow.live.running import viewed
+from oamflow.live.running import serving_live_view
 from oamflow.net.silence import SILENCE_SECONDS
 from oamflow.runtime.launch import execute, prepare
 from oamflow.runtime.supervision.run_control import RunControl
@@ -58,7 +58,7 @@ def run(
     ] = False,
 ) -> None:
     """Run a flowgraph and print its results. Ctrl-C drains it; a second one stops at once."""
-    with json_on_error(as_json), watching() as progress:
+    with json_on_error(as_json), showing_run_progress() as progress:
         try:
             if port and not monitor:
                 raise FlowgraphError("it is the live view's; add --monitor", "--port")
@@ -66,9 +66,12 @@ def run(
                 graph = load_graph(flowgraph, settings)
                 local = {"single_process": single_process, "transport": transport.value, "batch": batch}
                 plan, options = prepare(graph, stall=stall, silence=silence, unencrypted=unencrypted, **local)
-            with viewed(graph, console := RunControl(plan), options, port or 0 if monitor else None) as (options, url):
+            with serving_live_view(graph, console := RunControl(plan), options, port or 0 if monitor else None) as (
+                options,
+                url,
+            ):
                 if url:
-                    complain(f"live view: {url}")
+                    print_stderr(f"live view: {url}")
                 report = execute(plan, options, progress, console)
         except (RunError, Interrupted) as early:
             report = early.report
@@ -78,7 +81,7 @@ def run(
     elif any(block["frames"] for block in report.blocks.values()) or report.status == "ok":
         print(_table(plan, report), flush=True)
     if report.status != "ok":
-        complain(report.error or "interrupted")
+        print_stderr(report.error or "interrupted")
         raise typer.Exit(FAILED if report.error else INTERRUPTED)
 
 

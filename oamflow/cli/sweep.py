@@ -14,14 +14,14 @@ from oamflow.cli.common import (
     FlowgraphArgument,
     JobsOption,
     SetOption,
-    aligned,
     assignments,
-    complain,
     count,
+    format_table,
     json_on_error,
+    print_stderr,
     printable,
 )
-from oamflow.cli.progress import counting
+from oamflow.cli.progress import showing_trial_progress
 from oamflow.core.json_text import to_json
 
 if TYPE_CHECKING:
@@ -70,7 +70,7 @@ def sweep(
         folder = output or Path(re.sub(r"[^\w.-]", "_", name))
         study = Sweep(flowgraph, load(flowgraph), axes, trials, folder, assignments(settings), errors, measure)
         try:
-            with counting() as progress:
+            with showing_trial_progress() as progress:
                 run_sweeps([study], progress, jobs, timeout, on_cluster=cluster)
             pictures = plots.draw(study)
         except KeyboardInterrupt:
@@ -78,13 +78,13 @@ def sweep(
     statuses = Counter(map(study.status, study.points))
     print(to_json(tables.document(study)) if as_json else printable(_table(study)), flush=True)
     if pictures is None:
-        complain(f"interrupted; the finished trials are in {folder}, and the same command resumes")
+        print_stderr(f"interrupted; the finished trials are in {folder}, and the same command resumes")
         raise typer.Exit(INTERRUPTED)
     files = ["points.csv", "trials.csv", "sweep.json", *(f"{picture}.png" for picture in pictures)]
-    complain(f"wrote {', '.join(files)} in {folder}")
+    print_stderr(f"wrote {', '.join(files)} in {folder}")
     for status, words in (("invalid", "could not be run"), ("failed", "failed")):
         if statuses[status]:
-            complain(f"{count(statuses[status], 'point')} of {len(study.points):,} {words}")
+            print_stderr(f"{count(statuses[status], 'point')} of {len(study.points):,} {words}")
     raise typer.Exit(FAILED if statuses["failed"] else 0)
 
 
@@ -109,4 +109,4 @@ def _table(study: "Sweep") -> str:
         interval = "" if each.ci_low is None else f"{number(each.ci_low)} to {number(each.ci_high)}"
         remark = ": ".join(filter(None, [each.status * (each.status != "ok"), each.message]))
         rows.append([*point.settings.values(), str(each.trials), number(each.mean), number(each.std), interval, remark])
-    return aligned(rows)
+    return format_table(rows)

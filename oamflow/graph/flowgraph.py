@@ -60,7 +60,7 @@ class Flowgraph:
         self._assign(name, Setting(value))
         return self
 
-    def _typed(self, texts: Mapping[str, str], option: str) -> Self:
+    def _with_text_values(self, texts: Mapping[str, str], option: str) -> Self:
         """A copy with the values that a command's option gave."""
         graph = copy.copy(self)
         graph._params, graph._connections = dict(self._params), list(self._connections)

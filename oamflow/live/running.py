@@ -31,7 +31,7 @@ def start(graph: Flowgraph, *, monitor: bool = False, port: int = 0, **options: 
 
 
 @contextlib.contextmanager
-def viewed(
+def serving_live_view(
     graph: Flowgraph, console: RunControl, options: Options, port: int | None
 ) -> Iterator[tuple[Options, str | None]]:
     """Serve the live view, unless `port` is None. Give the options to run with, and the page's address."""
@@ -42,7 +42,7 @@ def viewed(
     from oamflow.live.server import LiveViewServer
 
     with contextlib.closing(LiveViewServer(PageState(console, graph._label, options.single_process), port)) as server:
-        yield replace(options, glance=preview), server.url
+        yield replace(options, preview=preview), server.url
 
 
 class Running:
@@ -50,7 +50,7 @@ class Running:
 
     def __init__(self, graph: Flowgraph, console: RunControl, options: Options, port: int | None) -> None:
         self._console, self._interrupts, self._stack = console, Interrupts(), contextlib.ExitStack()
-        options, self.url = self._stack.enter_context(viewed(graph, console, options, port))
+        options, self.url = self._stack.enter_context(serving_live_view(graph, console, options, port))
         self._outcome: Report | BaseException
         self._over = threading.Event()
         threading.Thread(target=self._run, args=(options,), daemon=True).start()

@@ -12,7 +12,7 @@ from oamflow.graph.plan import Plan, complete, outline
 from oamflow.net.silence import SILENCE_SECONDS
 from oamflow.runtime.options import Options, TransportName
 from oamflow.runtime.report import Failure, Interrupted, Report, RunError
-from oamflow.runtime.single_process import run_inline
+from oamflow.runtime.single_process import run_in_this_process
 from oamflow.runtime.supervision.interrupts import Interrupts
 from oamflow.runtime.supervision.monitor import Monitor, Progress
 from oamflow.runtime.supervision.run_control import RunControl
@@ -84,7 +84,7 @@ def execute(
     try:
         with interrupts.caught(), one_thread():
             if options.single_process:
-                run_inline(plan, monitor, options)
+                run_in_this_process(plan, monitor, options)
             else:
                 Supervisor(plan, monitor, interrupts).run(options)
         if message := monitor.failure():

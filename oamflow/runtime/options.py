@@ -9,7 +9,9 @@ from oamflow.core.stream import Batch, Spec
 from oamflow.net.silence import SILENCE_SECONDS
 
 TransportName: TypeAlias = Literal["shm", "ipc", "tcp"]
-Glance: TypeAlias = Callable[[Block, Spec, Batch], dict[str, Any]]  # A small picture of what a block has just taken.
+PreviewFunction: TypeAlias = Callable[
+    [Block, Spec, Batch], dict[str, Any]
+]
 
 
 @dataclass(frozen=True)
@@ -22,4 +24,4 @@ class Options:
     stall: float | None = None  # Fail once no frame has moved for so long.
     metered: bool = False  # Report where each block's time goes, and how late frames reach the sinks.
     one_by_one: bool = False  # A source gives a frame only when the one before has reached the sinks.
-    glance: Glance | None = None
+    preview: PreviewFunction | None = None

@@ -11,7 +11,7 @@ from oamflow.runtime.supervision.monitor import HEARTBEAT_SECONDS, Monitor
 from oamflow.runtime.transport.partitions import Assignment
 
 
-def run_inline(plan: Plan, monitor: Monitor, options: Options) -> None:
+def run_in_this_process(plan: Plan, monitor: Monitor, options: Options) -> None:
     """Return when the run is over. Raise `Failure` if it failed."""
     pid = os.getpid()
     monitor.add_worker(pid, list(plan.blocks))

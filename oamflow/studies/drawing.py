@@ -32,7 +32,7 @@ _STYLE: dict[Any, Any] = {
 
 
 @contextlib.contextmanager
-def picture(stem: Path, width: float, height: float) -> Iterator[Figure]:
+def saved_figure(stem: Path, width: float, height: float) -> Iterator[Figure]:
     """A figure of so many inches, which is then saved as PNG and as PDF."""
     with _styled(width, height) as figure:
         yield figure
@@ -43,7 +43,7 @@ def picture(stem: Path, width: float, height: float) -> Iterator[Figure]:
 
 
 @contextlib.contextmanager
-def picture_in(output: OutputFile, width: float, height: float) -> Iterator[Figure]:
+def figure_in_output(output: OutputFile, width: float, height: float) -> Iterator[Figure]:
     """The same in one of a command's outputs, whose ending chooses the format."""
     with output.all_or_nothing() as file, _styled(width, height) as figure:
         yield figure
@@ -63,7 +63,7 @@ def colours(count: int) -> list[Any]:
     return list(matplotlib.colormaps["viridis"](np.linspace(0, 0.88, count)))
 
 
-def literal(text: str, most: int = 40) -> str:
+def label_text(text: str, most: int = 40) -> str:
     """A user's text as a label: short, on one line, and never read as mathematics."""
     text = "".join(char if char.isprintable() else " " for char in text)
     return (text if len(text) <= most else text[: most - 1] + "…").replace("$", r"\$")

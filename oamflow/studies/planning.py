@@ -73,7 +73,7 @@ class Planner:
         return Choice(modulation, order, modes, pilots, bits, 0.0, f"dense_{modulation}", settings)
 
     def _graph(self, choice: Choice) -> Flowgraph:
-        return self._graphs[choice.modulation]._typed(choice.settings, "--set")
+        return self._graphs[choice.modulation]._with_text_values(choice.settings, "--set")
 
     def _budget(self, choice: Choice) -> Budget:
         plan = make_plan(self._graph(choice))

@@ -9,7 +9,7 @@ import pytest
 
 from bench import ring_of
 from helpers import long
-from oamflow.cli.common import aligned
+from oamflow.cli.common import format_table
 from oamflow.core.terminal import printable
 
 ESCAPES = "\x1b]0;title\x07\x9b2J"
@@ -110,7 +110,7 @@ def test_the_progress_table_on_a_terminal(shell, files):
 
 
 def test_a_cell_keeps_to_its_row_and_column():
-    assert aligned([["a\n\x1b", "x"], ["b", "y"]]).splitlines() == [r"a\n\x1b  x", "b        y"]
+    assert format_table([["a\n\x1b", "x"], ["b", "y"]]).splitlines() == [r"a\n\x1b  x", "b        y"]
 
 
 def test_only_controls_are_changed():

@@ -44,7 +44,7 @@ class BlockTask:
         widest: int,
     ) -> None:
         self.driver = BlockCaller(block)
-        self.steering = ControlRequests(self.driver, arguments, options.glance)
+        self.steering = ControlRequests(self.driver, arguments, options.preview)
         self.inputs = inputs
         self.outputs = outputs
         self.configured = self.done = self.stopping = False

@@ -6,14 +6,14 @@ from typing import Any
 from oamflow.core.errors import explain
 from oamflow.core.parameters import validate
 from oamflow.core.stream import Batch, Spec
-from oamflow.runtime.options import Glance
+from oamflow.runtime.options import PreviewFunction
 from oamflow.runtime.scheduling.block_caller import BlockCaller
 
 
 class ControlRequests:
     """Orders come on one thread, are carried out on the block's, and are answered on a third."""
 
-    def __init__(self, driver: BlockCaller, arguments: dict[str, Any], glance: Glance | None) -> None:
+    def __init__(self, driver: BlockCaller, arguments: dict[str, Any], glance: PreviewFunction | None) -> None:
         self.changes: deque[list[Any]] = deque()
         self.looking = False
         self._driver, self._arguments, self._glance = driver, arguments, glance

@@ -8,7 +8,7 @@ from matplotlib.ticker import EngFormatter, NullFormatter, PercentFormatter
 from oamflow.core.outputs import OutputFile
 from oamflow.studies.bench.study import Bench
 from oamflow.studies.bench.timed_run import TimedRun
-from oamflow.studies.drawing import colours, literal, picture_in
+from oamflow.studies.drawing import colours, figure_in_output, label_text
 
 _SHADES = {"working": "#31688e", "sending": "#35b779", "held_back": "#e8a33d", "ready": "0.65", "starved": "0.9"}
 _BELOW = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "borderaxespad": 2.2, "columnspacing": 1.0}
@@ -16,8 +16,8 @@ _BELOW = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "borderaxespad": 2.
 
 def draw(bench: Bench, title: str, output: OutputFile) -> None:
     cases, blocks = len(bench.cases), len(bench.plan.blocks)
-    with picture_in(output, 7.5, 2.2 + 0.25 * (cases + blocks)) as figure:
-        figure.suptitle(f"{literal(title)} on {bench.cores} core{'s' * (bench.cores > 1)}", x=0.01, ha="left")
+    with figure_in_output(output, 7.5, 2.2 + 0.25 * (cases + blocks)) as figure:
+        figure.suptitle(f"{label_text(title)} on {bench.cores} core{'s' * (bench.cores > 1)}", x=0.01, ha="left")
         panels = figure.subplot_mosaic("RL;TT", height_ratios=[cases + 1, blocks + 1])
         _rates(panels["R"], bench)
         _latencies(panels["L"], bench)
@@ -61,7 +61,7 @@ def _times(axes: Any, bench: Bench) -> None:
         shares = [load.time[state] for load in loads.values()]
         axes.barh(rows, shares, 0.75, left, color=shade, label=state.replace("_", " "))
         left = left + shares
-    axes.set_yticks(rows, [literal(name, 24) for name in loads])
+    axes.set_yticks(rows, [label_text(name, 24) for name in loads])
     axes.get_yticklabels()[list(loads).index(limit)].set_fontweight("bold")
     axes.set(title=f"Each block's time ({case.name}), with the bottleneck in bold", xlim=(0, 1))
     axes.set_ylim(len(rows) - 0.5, -0.5)

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from oamflow.core.stream import Array
-from oamflow.studies.drawing import colours, picture
+from oamflow.studies.drawing import colours, saved_figure
 from oamflow.studies.paper.capture import tap
 from oamflow.studies.paper.experiments import LINKS, Experiments, Size, flowgraph
 from oamflow.studies.paper.panels import RED, WIDTH, show, title
@@ -23,7 +23,7 @@ _SHORT = {"pv": "PV scan", "radial": "Radial"}
 
 def operating_limits(stem: Path, experiments: Experiments) -> None:
     """Figure 4."""
-    with picture(stem, WIDTH, 5.0) as figure:
+    with saved_figure(stem, WIDTH, 5.0) as figure:
         rows = figure.subplots(2, 3, sharey=True, sharex="col")
         for row, letter, link in zip(rows, "ab", LINKS, strict=True):
             for number, (axes, (name, (label, fixed, ticks))) in enumerate(zip(row, _PANELS_4.items(), strict=True), 1):
@@ -52,7 +52,7 @@ def turbulence_and_speckle(stem: Path, experiments: Experiments) -> None:
     """Figure 5."""
     settings = {"modes": "8", "strehl": "0.8", "contrast": "0.3", "frames": "1", "turbulence.grid_pitch": "2 um"}
     example = tap(flowgraph("pv", experiments.seed), settings, "turbulence.screen", "speckle.mask")
-    with picture(stem, WIDTH, 4.9) as figure:
+    with saved_figure(stem, WIDTH, 4.9) as figure:
         rows = figure.subplots(2, 3)
         for row, letter, name in zip(rows, "ab", ("strehl", "contrast"), strict=True):
             row[1].sharey(row[0])

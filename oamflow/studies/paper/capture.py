@@ -20,7 +20,7 @@ class Tapped:
 
 
 def tap(graph: Flowgraph, settings: Mapping[str, str], *outputs: str) -> Tapped:
-    graph = graph._typed(settings, "")
+    graph = graph._with_text_values(settings, "")
     sinks = {output: f"tap{index}" for index, output in enumerate(outputs)}
     for output, sink in sinks.items():
         graph.add(sink, "array_sink").connect(f"{output} -> {sink}")

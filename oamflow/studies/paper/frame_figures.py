@@ -9,7 +9,7 @@ from matplotlib.patches import Circle
 
 from oamflow.dsp.sampling.aperture import APERTURE_KEY
 from oamflow.graph.flowgraph import Flowgraph
-from oamflow.studies.drawing import literal, picture
+from oamflow.studies.drawing import label_text, saved_figure
 from oamflow.studies.paper.capture import Tapped, tap
 from oamflow.studies.paper.experiments import LINKS, flowgraph
 from oamflow.studies.paper.panels import BLUE, RED, WIDTH, show, title
@@ -26,7 +26,7 @@ def pair_states(stem: Path) -> None:
     sensor = run.specs["sensor.out"].meta
     images = [*(run.frames["sensor.out"] - sensor["black_level"]), run.frames["restorer.image"][2]]
     names = ["Pair $p = 1$", "Pair $p = 2$", "Both pairs", "Restored"]
-    with picture(stem, WIDTH, 2.05) as figure:
+    with saved_figure(stem, WIDTH, 2.05) as figure:
         panels = figure.subplots(1, 4, sharey=True)
         for axes, letter, name, image in zip(panels, "abcd", names, images, strict=True):
             shown = show(axes, image / sensor["gain"], sensor["pitch"], cmap="RdBu_r", vmin=-2, vmax=2)
@@ -42,7 +42,7 @@ def message_frame(stem: Path, link: str, noises: tuple[str, str], seed: int) -> 
     graph = flowgraph(link, seed).set("bits.text", MESSAGE).set("frames", 1)
     graph.add("text", "text_sink").connect("slicer -> text")
     runs = [tap(graph, {"noise": noise}, *outputs) for noise in noises]
-    with picture(stem, WIDTH, 6.9) as figure:
+    with saved_figure(stem, WIDTH, 6.9) as figure:
         figure.suptitle(f"{LINKS[link]}: “{MESSAGE}” on 128 modes, 2-PAM ±0.5")
         rows = figure.add_gridspec(2, 1, height_ratios=(1, 1.5))
         top, bottom = figure.add_subfigure(rows[0]), figure.add_subfigure(rows[1])
@@ -52,7 +52,7 @@ def message_frame(stem: Path, link: str, noises: tuple[str, str], seed: int) -> 
             _profile(above, run, profile)
             title(above, letter, f"Restored profile, {noise} noise")
             _spectrum(below, run)
-            errors, text = run.results["ber"]["errors"], literal(run.results["text"]["text"].replace("\ufffd", "?"))
+            errors, text = run.results["ber"]["errors"], label_text(run.results["text"]["text"].replace("\ufffd", "?"))
             title(below, f"{letter}1", f"Fourier transform: {errors} of 128 bits wrong\nreceived “{text}”")
         samples = runs[0].frames[profile].shape[1]
         fit = (

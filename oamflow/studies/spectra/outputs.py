@@ -11,7 +11,7 @@ from oamflow.core.outputs import OutputFile, Outputs
 from oamflow.core.plain import short_floats
 from oamflow.dsp.coding.framing import Deframer
 from oamflow.studies.spectra.receiver import Spectra
-from oamflow.studies.sweep.files import cell, csv_lines
+from oamflow.studies.sweep.files import csv_cell, csv_lines
 
 
 class JsonFrames:
@@ -70,7 +70,7 @@ class CsvFrames(_Growing):
             center = spectra.center(i) or (None, None)
             about = [spectra.strongest(i), round(spectra.visibility(i), 5), "; ".join(names(spectra.warnings(i)))]
             numbers = [*short_floats(spectra.amplitudes[i]), *short_floats(spectra.phases[i])]
-            rows.append([cell(file_name), spectra.indices[i], *center, *about, *numbers])
+            rows.append([csv_cell(file_name), spectra.indices[i], *center, *about, *numbers])
         self._write(csv_lines(rows))
 
 

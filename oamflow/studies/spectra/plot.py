@@ -9,7 +9,7 @@ from matplotlib.ticker import EngFormatter
 
 from oamflow.core.outputs import OutputFile
 from oamflow.dsp.sampling.geometry import Geometry
-from oamflow.studies.drawing import colours, literal, picture_in
+from oamflow.studies.drawing import colours, figure_in_output, label_text
 from oamflow.studies.spectra.outputs import names
 from oamflow.studies.spectra.receiver import Spectra
 
@@ -17,10 +17,10 @@ _FOUND = "#00e5ff"
 
 
 def draw(output: OutputFile, examples: Sequence[tuple[Spectra, int]]) -> None:
-    with picture_in(output, 11, 3.1 * len(examples)) as figure:
+    with figure_in_output(output, 11, 3.1 * len(examples)) as figure:
         for row, (spectra, i) in zip(figure.subfigures(len(examples), squeeze=False)[:, 0], examples, strict=True):
             frame, profile, spectrum = row.subplots(1, 3, width_ratios=[1.1, 1.4, 1.2])
-            title = f"{literal(Path(spectra.files[i]).name, 60)}, frame {spectra.indices[i]}"
+            title = f"{label_text(Path(spectra.files[i]).name, 60)}, frame {spectra.indices[i]}"
             row.suptitle(" · ".join([title, *names(spectra.warnings(i))]), x=0.01, ha="left")
             (_image if spectra.examples[spectra.indices[i]].ndim == 2 else _detectors)(frame, spectra, i)
             _profile(profile, spectra, i)

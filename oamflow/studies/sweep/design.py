@@ -80,7 +80,7 @@ class Sweep:
                 point.problem = "invalid", str(error)
 
     def graph_at(self, settings: Mapping[str, str]) -> Flowgraph:
-        return self.graph._typed(self.settings, "--set")._typed(settings, "--over")
+        return self.graph._with_text_values(self.settings, "--set")._with_text_values(settings, "--over")
 
     def identify(self, settings: Mapping[str, str]) -> tuple[int, str]:
         """A point's seed, and a digest of all that was said about it, and of the user's own blocks."""

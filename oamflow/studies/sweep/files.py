@@ -23,7 +23,7 @@ def write_json(path: Path, document: Any) -> None:
 
 def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     with writing(path, overwrite=True) as file:
-        file.write(csv_lines([cell(value) for value in row] for row in (header, *rows)))
+        file.write(csv_lines([csv_cell(value) for value in row] for row in (header, *rows)))
 
 
 def csv_lines(rows: Iterable[Sequence[Any]]) -> bytes:
@@ -31,6 +31,6 @@ def csv_lines(rows: Iterable[Sequence[Any]]) -> bytes:
     return text.getvalue().encode(errors="backslashreplace")
 
 
-def cell(value: Any) -> Any:
+def csv_cell(value: Any) -> Any:
     """A value for a CSV file, in which text stays text."""
     return f"'{value}" if isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r")) else value

@@ -12,7 +12,7 @@ from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 
 from oamflow.core.stream import Array
-from oamflow.studies.drawing import colours, literal, picture
+from oamflow.studies.drawing import colours, label_text, saved_figure
 from oamflow.studies.sweep.axes import Axis
 from oamflow.studies.sweep.design import Sweep
 from oamflow.studies.sweep.summary import CONFIDENCE, summarize
@@ -29,7 +29,7 @@ def draw(sweep: Sweep) -> list[str]:
         names = []
     for name, painter in {"curves": _curves, "heatmap": _heat_map}.items():
         if name in names:
-            with picture(sweep.folder / name, 1.6 + 4.2 * grid.columns, 0.7 + 3.2 * grid.rows) as figure:
+            with saved_figure(sweep.folder / name, 1.6 + 4.2 * grid.columns, 0.7 + 3.2 * grid.rows) as figure:
                 figure.suptitle(grid.title)
                 painter(figure, grid)
         else:  # An earlier run's would not match the tables.
@@ -51,7 +51,7 @@ class _Grid:
             for key in ("mean", "ci_low", "ci_high")
         )
         self.ber = any(each.bits for each in summaries)
-        self.measure = "Bit error ratio" if self.ber else literal(str(sweep.measure))
+        self.measure = "Bit error ratio" if self.ber else label_text(str(sweep.measure))
         positive = self.mean[self.mean > 0]
         self.log = (
             len(positive) > 1 and positive.max() > 30 * positive.min() and (self.ber or not (self.mean <= 0).any())
@@ -59,10 +59,10 @@ class _Grid:
         self.columns = math.ceil(math.sqrt(self.mean.shape[2]))
         self.rows = math.ceil(self.mean.shape[2] / self.columns)
         trials = f"{'up to ' * bool(sweep.target)}{sweep.trials} trial{'s' * (sweep.trials > 1)}"
-        self.title = f"{literal(sweep.name)}: mean of {trials}"
+        self.title = f"{label_text(sweep.name)}: mean of {trials}"
 
     def panels(self, figure: Figure) -> Iterator[tuple[int, Axes]]:
-        rest = [[f"{literal(axis.name)} = {literal(text, 20)}" for text in axis.texts] for axis in self.axes[2:]]
+        rest = [[f"{label_text(axis.name)} = {label_text(text, 20)}" for text in axis.texts] for axis in self.axes[2:]]
         for index, title in enumerate(itertools.product(*rest)):
             yield index, figure.add_subplot(self.rows, self.columns, index + 1, title=", ".join(title))
 
@@ -142,8 +142,8 @@ def _heat_map(figure: Figure, grid: _Grid) -> None:
 
 
 def _label(axis: Axis) -> str:
-    return literal(axis.name) + (f" ({axis.unit.replace('um', 'µm')})" if axis.unit else "")
+    return label_text(axis.name) + (f" ({axis.unit.replace('um', 'µm')})" if axis.unit else "")
 
 
 def _ticks(axis: Axis) -> list[str]:
-    return [f"{number:.10g}" for number in axis.shown] or [literal(text, 20) for text in axis.texts]
+    return [f"{number:.10g}" for number in axis.shown] or [label_text(text, 20) for text in axis.texts]

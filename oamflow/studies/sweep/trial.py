@@ -15,7 +15,7 @@ Outcome: TypeAlias = tuple[str, Any]  # A status, with the measures and the warn
 
 
 def trial_outline(graph: Flowgraph, settings: Mapping[str, str], seed: int) -> Plan:
-    return outline(graph._typed(settings, "--over").set("seed", seed)).on_one_host()
+    return outline(graph._with_text_values(settings, "--over").set("seed", seed)).on_one_host()
 
 
 def run_trial(make_outline: Callable[[], Plan]) -> Outcome:

@@ -9,17 +9,26 @@ from pathlib import Path
 from typing import Any
 
 from oamflow import Flowgraph, FlowgraphError, Interrupted, RunError
-from oamflow.cli import recordings as shared
-from oamflow.cli.common import BAD_INPUT, FAILED, INTERRUPTED, aligned, complain, conclude, count, printable
-from oamflow.cli.progress import watching
+from oamflow.cli import recording_options as shared
+from oamflow.cli.common import (
+    BAD_INPUT,
+    FAILED,
+    INTERRUPTED,
+    commit_outputs,
+    count,
+    format_table,
+    print_stderr,
+    printable,
+)
+from oamflow.cli.progress import showing_run_progress
 from oamflow.core.errors import explain
 from oamflow.core.outputs import Outputs
 from oamflow.graph.plan import make_plan
 from oamflow.graph.registry import block_class
 from oamflow.runtime.launch import execute
 from oamflow.runtime.options import Options
-from oamflow.studies.spectra.digest import FRAME_HEADINGS, Digest
 from oamflow.studies.spectra.outputs import CsvFrames, DataFile, JsonFrames
+from oamflow.studies.spectra.overview import FRAME_HEADINGS, Digest
 from oamflow.studies.spectra.receiver import add_decoder, add_receiver, calibrating
 
 _PLOTTED, _REPEATS = 8, 3
@@ -54,11 +63,13 @@ def analyse(files: list[str], source: dict[str, Any], settings: dict[str, Any], 
             if batch.status == INTERRUPTED or (batch.status and data) or outputs.broken():
                 break  # Later bits would be out of place, or could not be written.
         _finish(batch, outputs, wanted)
-    for problem in conclude(outputs, batch.status):
+    for problem in commit_outputs(outputs, batch.status):
         batch.fail(FAILED, problem)
 
     if data and data.deframer.spare_bits:
-        complain(f"warning: the last {count(data.deframer.spare_bits, 'bit')} made no whole byte for {wanted.output}")
+        print_stderr(
+            f"warning: the last {count(data.deframer.spare_bits, 'bit')} made no whole byte for {wanted.output}"
+        )
     if printer:
         error = "; ".join(batch.errors) or None
         printer.end({"status": _STATUSES[batch.status], "error": error, "warnings": batch.warnings})
@@ -80,7 +91,7 @@ def _finish(batch: "_Batch", outputs: Outputs, wanted: Wanted) -> None:
             examples = [digest.example for _, digest, _ in batch.done if digest.example]
             draw(outputs.open(wanted.plot, wanted.overwrite), examples)
             if len(batch.done) > _PLOTTED:
-                complain(f"warning: {wanted.plot} shows the first {_PLOTTED} recordings")
+                print_stderr(f"warning: {wanted.plot} shows the first {_PLOTTED} recordings")
     except OSError as error:
         batch.fail(FAILED, explain(error))
     except KeyboardInterrupt:
@@ -100,7 +111,7 @@ class _Batch:
 
     def run(self, file: str, graph: Flowgraph, digest: Digest) -> None:
         try:
-            with watching(functools.partial(self._warn, file), self.live) as progress:
+            with showing_run_progress(functools.partial(self._warn, file), self.live) as progress:
                 report = execute(make_plan(graph), Options(single_process=True), progress)
         except FlowgraphError as error:
             self.fail(BAD_INPUT, shared.reword(str(error), file))
@@ -126,16 +137,16 @@ class _Batch:
         self.status = max(self.status, status)
         if message not in self.errors:
             self.errors.append(message)
-            complain(message)
+            print_stderr(message)
 
 
 def _tables(done: list[tuple[str, Digest, dict[str, Any]]]) -> str:
-    frames = aligned([FRAME_HEADINGS, *(row for _, digest, _ in done for row in digest.frame_rows())])
+    frames = format_table([FRAME_HEADINGS, *(row for _, digest, _ in done for row in digest.frame_rows())])
     if len(done) > 1:
         return frames
     file, digest, found = done[0]
     parts = [f"{file}: {count(digest.count, 'frame')}, {block_class('calibration').summary(found)}", frames]
     if rows := digest.mode_rows():
         weaker = f"\nand {count(digest.modes_left_out, 'weaker mode')}; --csv and --json give all"
-        parts.append(aligned(rows) + weaker * (digest.modes_left_out > 0))
+        parts.append(format_table(rows) + weaker * (digest.modes_left_out > 0))
     return "\n\n".join(parts)
