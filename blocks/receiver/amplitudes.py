@@ -44,4 +44,4 @@ def symbols_in(spec: Spec) -> Constellation:
     if "training" in spec.meta or COUNTS_KEY in spec.meta:
         why = "hold pilots or training" if "training" in spec.meta else "have no known gain"
         raise ValueError(f"these frames {why}; put an `equalizer` before this block")
-    return Constellation.of(spec.meta, width(spec))
+    return Constellation.from_meta(spec.meta, width(spec))

@@ -24,15 +24,16 @@ class Demapper(Block):
     def configure(self, spec: Spec) -> dict[str, Spec]:
         self._spec, self._symbols, self._untwist = spec, symbols_in(spec), untwist(spec)
         self.stateless = "soft" not in self.context.outputs
-        shape, meta = (self._symbols.bits.sum(),), self._symbols.to_meta()
+        shape, meta = (self._symbols.bits_per_mode.sum(),), self._symbols.to_meta()
         return {
             "out": spec.derive("bits", np.uint8, shape, **meta),
             "soft": spec.derive("llr", np.float32, shape, **meta),
         }
 
     def open(self) -> None:
+        self._symbols.decide(blank_batch(self._spec).data)  # Load the kernels.
         if not self.stateless:
-            SoftDecider(self._symbols)(blank_batch(self._spec).data)  # Load the kernels.
+            SoftDecider(self._symbols)(blank_batch(self._spec).data)
             self._soft = SoftDecider(self._symbols)
 
     def process(self, batch: Batch) -> dict[str, Array]:
@@ -42,6 +43,9 @@ class Demapper(Block):
     def _show(self, batch: Batch) -> dict[str, Any]:
         """The levels of each axis too, unless a plan gives the modes different ones."""
         symbols, values = self._symbols, batch.data * self._untwist
-        levels = [symbols.lows[axis] + symbols.steps[axis] * np.arange(symbols.tops[axis] + 1) for axis in (0, 1)]
-        shown = {"levels": levels[0], "across": levels[1]} if np.ptp(symbols.bits) == 0 else {}
+        levels = [
+            symbols.lowest_levels[axis] + symbols.steps[axis] * np.arange(symbols.top_ranks[axis] + 1)
+            for axis in (0, 1)
+        ]
+        shown = {"levels": levels[0], "across": levels[1]} if np.ptp(symbols.bits_per_mode) == 0 else {}
         return shown | {"frames": values if symbols.modulation == "qam" else values.real}

@@ -39,7 +39,7 @@ class Equalizer(Block):
     def configure(self, spec: Spec) -> Spec:
         check_timed(spec)
         self._spec, self._training = spec, Training(**spec.meta.get("training", {}))
-        self._symbols = Constellation.of(spec.meta, width(spec) - self._training.pilots)
+        self._symbols = Constellation.from_meta(spec.meta, width(spec) - self._training.pilots)
         self._modes = np.array(spec.meta.get("modes", range(1, width(spec) + 1)))
         if self.crosstalk and not self._training.frames:
             raise ValueError("`crosstalk` is learned from training frames; give the transmitter a `trainer` with some")

@@ -6,9 +6,9 @@ from pydantic import PositiveFloat
 from oamflow import Array, Batch, Block, Field, Port, Spec
 from oamflow.core.stream import freeze
 from oamflow.core.windows import Windows
-from oamflow.dsp.modem.constellation import Labels, PamOrder, Spacing, pam_levels
+from oamflow.dsp.modem.constellation import DEFAULT_SPAN, Constellation, Labels, PamOrder, Spacing, pam_span
 from oamflow.dsp.modem.gain import GainTracker
-from oamflow.dsp.modem.pam import Pam, magnitudes
+from oamflow.dsp.modem.slicing import magnitudes
 from oamflow.dsp.sampling.geometry import COUNTS_KEY
 
 from ..common import width
@@ -44,27 +44,29 @@ class Slicer(Block):
             raise ValueError("these frames hold pilots or training; put an `equalizer` before this block")
         if "bits_per_mode" in spec.meta:
             raise ValueError("a slicer decides one PAM order by magnitude; for QAM or a plan, use a `demapper`")
-        sent = spec.meta.get("levels", [0.5, 1.5])
+        sent = spec.meta.get("levels", DEFAULT_SPAN)
         center, spread = self.center or (sent[-1] + sent[0]) / 2, self.range or (sent[-1] - sent[0]) / 2
         labels = self.labels or spec.meta.get("labels", "gray")
         if not self.order and len(sent) not in (2, 4, 8, 16):
             raise ValueError(f"the stream's {len(sent)} nominal levels are not a PAM; give `order`")
-        self._pam = Pam(pam_levels(self.order or len(sent), self.levels, center, spread), labels == "gray")
+        self._pam = Constellation.pam(self.order or len(sent), pam_span(self.levels, center, spread), labels == "gray")
         self._windows = Windows(self.window)
         self._recent = np.empty((0, width(spec)), np.float32)  # The last whole window.
         self._auto = self.gain == "auto" or (self.gain is None and COUNTS_KEY in spec.meta)
         self.stateless = not self._auto
-        self._gain, self._tracker = self.gain if isinstance(self.gain, float) else 1.0, GainTracker(self._pam.levels)
-        return spec.derive("bits", np.uint8, (width(spec) * self._pam.bits,), levels=self._pam.levels, labels=labels)
+        self._gain = self.gain if isinstance(self.gain, float) else 1.0
+        self._tracker = GainTracker(self._pam.pam_levels)
+        shape = (width(spec) * self._pam.bits_per_mode[0],)
+        return spec.derive("bits", np.uint8, shape, levels=self._pam.pam_levels, labels=labels)
 
     def open(self) -> None:
         values = magnitudes(np.ones((2, 1), np.complex64))  # Load the kernels.
-        self._pam.decide(values, GainTracker(self._pam.levels)(values, 1) if self._auto else 1.0)
+        self._pam.decide_pam(values, GainTracker(self._pam.pam_levels)(values, 1) if self._auto else 1.0)
 
     def process(self, batch: Batch) -> Array | Batch | None:
         values = magnitudes(batch.data)
         if not self._auto:
-            return freeze(self._pam.decide(values, self._gain))
+            return freeze(self._pam.decide_pam(values, self._gain))
         if not (held := self._windows.feed(batch.with_data(values))):
             return None
         self._recent = held.data[-self.window :]
@@ -78,7 +80,7 @@ class Slicer(Block):
         return self._slice(held, values, len(values))
 
     def _show(self, batch: Batch) -> dict[str, Any]:
-        return {"frames": magnitudes(batch.data) / self._gain, "levels": self._pam.levels}
+        return {"frames": magnitudes(batch.data) / self._gain, "levels": self._pam.pam_levels}
 
     def _slice(self, batch: Batch, values: Array, window: int) -> Batch:
         """Decide a batch of magnitudes, at the gains of the windows of `values`."""
@@ -86,4 +88,4 @@ class Slicer(Block):
         self._gain = self._tracker.gain
         if not self._tracker.settled:
             self.context.warn("the data shows too few levels to fix the gain; the one nearest to nominal is used")
-        return batch.with_data(freeze(self._pam.decide(batch.data, gains)))
+        return batch.with_data(freeze(self._pam.decide_pam(batch.data, gains)))

@@ -48,7 +48,7 @@ class SnrSink(Sink):
         self._errors.add(values - (self._symbols.nearest(values) if reference is None else reference.data))
 
     def flush(self) -> None:
-        doubtful = (self._errors.noise() > _DOUBTFUL * self._symbols.steps[::2]) & (self._symbols.bits > 0)
+        doubtful = (self._errors.noise() > _DOUBTFUL * self._symbols.steps[::2]) & (self._symbols.bits_per_mode > 0)
         if self._blind and doubtful.mean() > 0.05:
             self.context.warn(
                 "many decisions are wrong, so the SNR reads too high; use a lower order, or connect `reference`"

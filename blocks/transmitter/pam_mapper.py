@@ -1,8 +1,7 @@
 import numpy as np
 
 from oamflow import Array, Batch, Block, Field, Port, Spec
-from oamflow.dsp.modem.constellation import Constellation, Labels, PamOrder, Spacing, pam_levels
-from oamflow.dsp.modem.pam import Pam
+from oamflow.dsp.modem.constellation import Constellation, Labels, PamOrder, Spacing, pam_span
 
 from .mapping import PlanPath, check_bits, modes_for, planned_bits
 
@@ -24,14 +23,17 @@ class PamMapper(Block):
     def configure(self, spec: Spec) -> Spec:
         if self.levels == "zero_to_one" and (self.center, self.range) != (1.0, 0.5):
             raise ValueError("`center` and `range` do not apply to `levels: zero_to_one`")
-        self._pam = Pam(pam_levels(self.order, self.levels, self.center, self.range), self.labels == "gray")
+        span = pam_span(self.levels, self.center, self.range)
+        self._constellation = pam = Constellation.pam(self.order, span, gray=self.labels == "gray")
         if not self.plan:
             shape = (modes_for(spec, self.order, "PAM"),)
-            return spec.derive("amplitudes", np.float32, shape, levels=self._pam.levels, labels=self.labels)
-        bits, span = planned_bits(self.plan, "pam", spec), (self._pam.levels[0], self._pam.levels[-1])
-        self._loaded = Constellation("pam", bits, span, self.labels == "gray")
-        return spec.derive("amplitudes", np.float32, (len(bits),), **self._loaded.to_meta())
+            return spec.derive("amplitudes", np.float32, shape, levels=pam.pam_levels, labels=self.labels)
+        bits = planned_bits(self.plan, "pam", spec)
+        self._constellation = pam.with_bits(bits)
+        return spec.derive("amplitudes", np.float32, (len(bits),), **self._constellation.to_meta())
 
     def process(self, batch: Batch) -> Array:
         check_bits(batch.data)
-        return self._loaded.modulate(batch.data).real if self.plan else self._pam.modulate(batch.data)
+        if self.plan:
+            return self._constellation.modulate(batch.data).real
+        return self._constellation.modulate_pam(batch.data)

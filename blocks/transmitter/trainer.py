@@ -34,7 +34,7 @@ class Trainer(Block):
         if 0 < self.frames < 4:
             raise ValueError("a burst of under 4 `frames` cannot be told from data")
         self._training = Training(self.pilots, self.frames, None if self.every == "never" else self.every)
-        self._symbols, self._period = Constellation.of(spec.meta, width(spec)), -1
+        self._symbols, self._period = Constellation.from_meta(spec.meta, width(spec)), -1
         self._dtype, modes = spec.dtype, width(spec) + self.pilots
         check_memory(_BYTES_A_SYMBOL * self.frames * modes, "a burst of training", "use fewer `frames` or modes")
         self.ratio, self.stateless = (None, False) if self.frames else (1, True)

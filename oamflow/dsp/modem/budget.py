@@ -33,7 +33,7 @@ class Budget:
         meta, modes = sensor.meta, np.array(sensor.meta["modes"])
         training, beam = Training(**meta.get("training", {})), beam_types.from_meta(meta["beam"])
         data = ~training.pilot_mask(len(modes))
-        self._symbols = Constellation.of(meta, int(data.sum()))
+        self._symbols = Constellation.from_meta(meta, int(data.sum()))
         frames = Training(training.pilots, _GROUPS * max(2, _SYMBOLS // (_GROUPS * len(modes)))).burst(self._symbols)
         frames[:, ~data] = np.abs(frames[:, ~data]).max(initial=0)
         frames *= np.exp(1j * np.array(meta["phases"]))
@@ -47,7 +47,7 @@ class Budget:
     def ber(self, margin: float = 0.0) -> float:
         """With so many dB more noise."""
         errors = [self._symbols.expected_errors(noise * 10 ** (margin / 20)).sum() for noise in self._noise]
-        return float(np.mean(errors) / self._symbols.bits.sum())
+        return float(np.mean(errors) / self._symbols.bits_per_mode.sum())
 
 
 def is_resolved(sensor: Spec) -> bool:

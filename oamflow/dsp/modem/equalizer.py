@@ -4,7 +4,7 @@ import numpy as np
 
 from oamflow.core.stream import Array
 from oamflow.dsp.modem.carrier import Carrier, Grid, follow
-from oamflow.dsp.modem.constellation import Constellation, by_axis
+from oamflow.dsp.modem.constellation import Constellation, split_axes
 from oamflow.dsp.modem.crosstalk import Crosstalk
 from oamflow.dsp.modem.shrink import shrink
 from oamflow.dsp.modem.training import UNSURE, Training
@@ -28,10 +28,10 @@ class Equalizer:
         self.burst, self.data = training.burst(symbols), ~training.pilot_mask(len(modes))
         self.carrier = Carrier(1.0, 0.0, 0.0)
         self._modes, self._leaky, self._scaled = modes, crosstalk, gain
-        lowest = training.with_pilots(symbols.lows.view(np.complex64)[None], symbols)
+        lowest = training.with_pilots(symbols.lowest_levels.view(np.complex64)[None], symbols)
         steps, tops = np.ones((len(modes), 2), np.float32), np.zeros((len(modes), 2), np.float32)
-        steps[self.data], tops[self.data] = symbols.steps.reshape(-1, 2), symbols.tops.reshape(-1, 2)
-        self._grid = Grid(by_axis(lowest)[0], steps.ravel(), tops.ravel())
+        steps[self.data], tops[self.data] = symbols.steps.reshape(-1, 2), symbols.top_ranks.reshape(-1, 2)
+        self._grid = Grid(split_axes(lowest)[0], steps.ravel(), tops.ravel())
         self._typical = float(np.abs(Training(training.pilots, 16).burst(symbols)).mean())
         self._fit = self._level = 0.0  # The last burst's misfit, and the gain that was last learned at.
         self._begun = self.burst[:0], np.zeros(0, int)  # A burst that the last window cut, and its frames' roles.

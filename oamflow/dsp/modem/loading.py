@@ -5,7 +5,7 @@ import heapq
 import numpy as np
 
 from oamflow.core.stream import Array
-from oamflow.dsp.modem.constellation import MOST_BITS, Constellation
+from oamflow.dsp.modem.constellation import MAX_BITS, Constellation
 
 
 def load_bits(family: Constellation, noise: Array, ber: float) -> Array:
@@ -16,7 +16,7 @@ def load_bits(family: Constellation, noise: Array, ber: float) -> Array:
     >>> load_bits(Constellation("qam", np.ones(3, int)), np.array([0.02, 0.2, 2.0]), 1e-3)
     array([8, 2, 0])
     """
-    depths = range(MOST_BITS[family.modulation] + 1)
+    depths = range(MAX_BITS[family.modulation] + 1)
     errors = np.array([family.with_bits(np.full(len(noise), depth)).expected_errors(noise) for depth in depths])
     costs = np.diff(errors, axis=0)
     bits, total, wrong = np.zeros(len(noise), int), 0, 0.0

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from oamflow.core.stream import Array
-from oamflow.dsp.modem.constellation import Constellation, by_axis
+from oamflow.dsp.modem.constellation import Constellation, split_axes
 from oamflow.numerics.kernel import kernel
 
 
@@ -15,11 +15,11 @@ class SymbolErrors:
     def __init__(self, constellation: Constellation) -> None:
         self.frames, self._symbols = 0, constellation
         self._axes = 2 if constellation.modulation == "qam" else 1
-        self._squares = np.zeros(2 * len(constellation.bits))
+        self._squares = np.zeros(2 * len(constellation.bits_per_mode))
 
     def add(self, errors: Array) -> None:
         self.frames += len(errors)
-        _add_squares(by_axis(errors), self._squares)
+        _add_squares(split_axes(errors), self._squares)
 
     def noise(self) -> Array:
         """Each mode's standard deviation on one axis."""
@@ -27,7 +27,7 @@ class SymbolErrors:
 
     def totals(self) -> dict[str, Any]:
         """The signal is the data's variance. A ratio that does not exist, as on a dark mode, is None."""
-        signal, noise, lit = self._symbols.variances(), self._axes * self.noise() ** 2, self._symbols.bits > 0
+        signal, noise, lit = self._symbols.variances(), self._axes * self.noise() ** 2, self._symbols.bits_per_mode > 0
         with np.errstate(all="ignore"):
             ratios = np.append(np.where(lit, noise / signal, np.nan), noise[lit].sum() / signal.sum())
             ratios *= 1 if self.frames else np.nan

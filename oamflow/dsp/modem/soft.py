@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from oamflow.core.stream import Array
-from oamflow.dsp.modem.constellation import Constellation, by_axis
+from oamflow.dsp.modem.constellation import Constellation, split_axes
 from oamflow.numerics.kernel import inline, kernel
 
 _MEMORY = 256  # Frames.
@@ -18,12 +18,12 @@ class SoftDecider:
     """Gives ln P(1)/P(0). Each mode's noise is followed by expectation and maximisation, frame by frame."""
 
     def __init__(self, constellation: Constellation) -> None:
-        self._grid = constellation.lows, constellation.steps, constellation.depths, constellation.labels
-        self._variances, self._frames = np.zeros(len(constellation.bits)), 0
+        self._grid = constellation.lowest_levels, constellation.steps, constellation.axis_bits, constellation.labels
+        self._variances, self._frames = np.zeros(len(constellation.bits_per_mode)), 0
 
     def __call__(self, values: Array) -> Array:
         """[frame, mode] to [frame, bit]."""
-        axes = np.nan_to_num(by_axis(values), posinf=0, neginf=0)
+        axes = np.nan_to_num(split_axes(values), posinf=0, neginf=0)
         ratios = np.empty((len(axes), self._grid[2].sum()), np.float32)
         _decide(axes, *self._grid, self._variances, self._frames, ratios)
         self._frames += len(axes)

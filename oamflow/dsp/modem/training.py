@@ -49,7 +49,7 @@ class Training:
 
     def burst(self, symbols: Constellation) -> Array:
         """The training frames, which no seed changes: random symbols, and pilots at their level or a third of it."""
-        bits = np.empty((self.frames, symbols.bits.sum() + self.pilots), np.uint8)
+        bits = np.empty((self.frames, symbols.bits_per_mode.sum() + self.pilots), np.uint8)
         random_bits(_KEY, 0, bits)
         frames = self.with_pilots(symbols.modulate(bits[:, self.pilots :]), symbols)
         frames[:, self.pilot_mask(frames.shape[1])] /= 1 + 2 * bits[:, : self.pilots]

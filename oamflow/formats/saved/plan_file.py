@@ -6,7 +6,7 @@ from typing import Annotated, Self
 from pydantic import BaseModel, ConfigDict, Field, StrictInt, model_validator
 
 from oamflow.core.outputs import OutputFile
-from oamflow.dsp.modem.constellation import MOST_BITS, Modulation
+from oamflow.dsp.modem.constellation import MAX_BITS, Modulation
 from oamflow.formats.saved.versioned_json import JsonFormat, checked
 
 _FORMAT = JsonFormat("plan", 1, "an `snr_sink` with `save`")
@@ -27,8 +27,8 @@ class BitPlan(BaseModel):
     def _consistent(self) -> Self:
         if not any(self.bits):
             raise ValueError("it puts no bits on any mode")
-        if max(self.bits) > MOST_BITS[self.modulation]:
-            raise ValueError(f"{self.modulation} takes at most {MOST_BITS[self.modulation]} bits a mode")
+        if max(self.bits) > MAX_BITS[self.modulation]:
+            raise ValueError(f"{self.modulation} takes at most {MAX_BITS[self.modulation]} bits a mode")
         return self
 
 

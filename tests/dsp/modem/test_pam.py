@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from oamflow.dsp.modem.constellation import Constellation
 from oamflow.dsp.modem.gain import find_gain
-from oamflow.dsp.modem.pam import Pam
 
 ORDERS = pytest.mark.parametrize("order", [2, 4, 8, 16])
 SPANS = pytest.mark.parametrize("span", [(0.5, 1.5), (0, 1), (0.9, 1.1)])
@@ -13,7 +13,7 @@ SPANS = pytest.mark.parametrize("span", [(0.5, 1.5), (0, 1), (0.9, 1.1)])
 @ORDERS
 def test_labels(order):
     levels = np.linspace(0, 1, order)
-    natural, gray = (Pam(levels, gray).decide(levels[:, None]) for gray in (False, True))
+    natural, gray = (Constellation.pam(order, (0, 1), gray).decide_pam(levels[:, None]) for gray in (False, True))
     assert [int("".join(map(str, bits)), 2) for bits in natural] == list(range(order))
     assert (np.abs(np.diff(gray.astype(int), axis=0)).sum(axis=1) == 1).all()
     assert len(np.unique(gray, axis=0)) == order
@@ -22,10 +22,12 @@ def test_labels(order):
 @ORDERS
 @given(st.booleans(), st.floats(0.01, 100), st.integers(0, 99))
 def test_bits_come_back_through_any_error_under_half_a_step(order, gray, gain, seed):
-    pam, rng = Pam(np.linspace(0.5, 1.5, order), gray), np.random.default_rng(seed)
+    pam, rng = Constellation.pam(order, gray=gray), np.random.default_rng(seed)
     bits = rng.integers(0, 2, (3, 24), np.uint8)
-    sent = pam.modulate(bits)
-    assert np.array_equal(pam.decide(gain * (sent + rng.uniform(-0.49, 0.49, sent.shape) / (order - 1)), gain), bits)
+    sent = pam.modulate_pam(bits)
+    assert np.array_equal(
+        pam.decide_pam(gain * (sent + rng.uniform(-0.49, 0.49, sent.shape) / (order - 1)), gain), bits
+    )
 
 
 @ORDERS

@@ -32,7 +32,7 @@ def test_qam_has_unit_mean_power_and_gray_labels(depth):
 )
 def test_the_predicted_errors_are_those_counted(kind, order, mapper):
     bits, sent = mapped(kind, order, frames=500, **mapper)
-    symbols = Constellation.of(sent.spec.meta, 64)
+    symbols = Constellation.from_meta(sent.spec.meta, 64)
     sigma = 0.45 * symbols.steps[0]
     wrong = (through("demapper", received(sent, noisy(sent.data, sigma))).data != bits.data).sum()
     assert wrong == pytest.approx(500 * symbols.expected_errors(np.full(64, sigma)).sum(), rel=0.03)
@@ -109,7 +109,7 @@ def test_measure_save_and_run_with_a_plan(tmp_path, kind):
     assert bits[0] > 3 and bits[-1] == 0 and not np.array(result["errors_by_mode"])[bits == 0].any()
 
     # No one order, on the best modes, carries as much.
-    family = Constellation.of(probe.spec.meta, 64)
+    family = Constellation.from_meta(probe.spec.meta, 64)
     for depth in range(1, 5):
         errors = np.cumsum(family.with_bits(np.full(64, depth)).expected_errors(sigma)) / np.arange(1, 65) / depth
         assert 1.1 * depth * (errors < 2e-3).sum() < bits.sum()

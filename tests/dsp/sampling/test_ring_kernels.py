@@ -7,8 +7,9 @@ from oamflow.dsp.calibration import faults
 from oamflow.dsp.calibration.detector_ring import RingCalibrator
 from oamflow.dsp.calibration.findings import RingFindings
 from oamflow.dsp.modem import gain as gain_module
+from oamflow.dsp.modem.constellation import Constellation
 from oamflow.dsp.modem.gain import GainTracker, find_gain
-from oamflow.dsp.modem.pam import Pam, magnitudes
+from oamflow.dsp.modem.slicing import magnitudes
 from oamflow.dsp.sampling.demux import Demultiplexer
 
 RNG = np.random.default_rng
@@ -45,8 +46,8 @@ def test_magnitudes_of_any_size(size):
 def test_each_window_is_decided_at_its_own_gain(order):
     levels, gains, values = np.linspace(0.5, 1.5, order), np.array([1, 3, 0.5]), RNG(order).uniform(0, 3, (6, 101))
     ranks = np.abs(values[..., None] - np.repeat(gains, 2)[:, None, None] * levels).argmin(axis=2)
-    pam = Pam(levels, gray=True)
-    assert np.array_equal(pam.modulate(pam.decide(values, gains)), np.float32(levels[ranks]))
+    pam = Constellation.pam(order)
+    assert np.array_equal(pam.modulate_pam(pam.decide_pam(values, gains)), np.float32(levels[ranks]))
 
 
 def windows(levels, gains, noise):
