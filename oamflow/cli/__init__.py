@@ -1,4 +1,4 @@
-"""The command line, one file a command."""
+"""The `oamflow` command line. Each command has a module of its name, and `app` registers them all."""
 
 import sys
 
@@ -6,14 +6,15 @@ from oamflow.cli import ctrl_c
 
 
 def main() -> None:
-    """The `oamflow` command. It imports the rest only once Ctrl-C is handled."""
+    """Run the `oamflow` command. The other modules are imported only after Ctrl-C handling is in place."""
     try:
         with ctrl_c.clean_interrupts():
             from oamflow.cli.app import dispatch
 
             dispatch()
     except (KeyboardInterrupt, SystemExit) as end:
-        if isinstance(end, SystemExit) and end.code != ctrl_c.INTERRUPTED:  # Typer turns the one into the other.
+        # Typer turns KeyboardInterrupt into this status.
+        if isinstance(end, SystemExit) and end.code != ctrl_c.INTERRUPTED:
             raise
         if "--json" in sys.argv and not ctrl_c.command_prints_json:
             print(ctrl_c.INTERRUPTED_JSON)

@@ -1,4 +1,4 @@
-"""The commands, and the exit status for each kind of error."""
+"""Register the commands with Typer, and turn each kind of error into a message and an exit status."""
 
 import io
 import sys
@@ -48,8 +48,8 @@ for command in (
     app.command()(command)
 
 
-def _version(asked: bool) -> None:
-    if asked:
+def _print_version(requested: bool) -> None:
+    if requested:
         print(f"oamflow {oamflow.__version__}")
         raise typer.Exit
 
@@ -57,7 +57,7 @@ def _version(asked: bool) -> None:
 @app.callback()
 def _root(
     version: Annotated[
-        bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version.")
     ] = False,
 ) -> None:
     """Streaming flowgraphs for optical links over OAM pair modes. Try: oamflow run hello"""

@@ -1,4 +1,4 @@
-"""`oamflow bench`."""
+"""`oamflow bench`: measure a flowgraph's rate and latency in several placements."""
 
 from enum import StrEnum
 from pathlib import Path
@@ -29,10 +29,12 @@ from oamflow.graph.files import refuse_clashes
 if TYPE_CHECKING:
     from oamflow.studies.bench.study import Bench
 
-_PICTURES = (".png", ".pdf", ".svg")
+_PLOT_SUFFIXES = (".png", ".pdf", ".svg")
 
 
-class Placement(StrEnum):
+class PlacementChoice(StrEnum):
+    """The values of `--placement`."""
+
     one = "one"
     fused = "fused"
     each = "each"
@@ -44,7 +46,7 @@ def bench(
     flowgraph: FlowgraphArgument = "throughput",
     settings: SetOption = None,
     placement: Annotated[
-        list[Placement] | None,
+        list[PlacementChoice] | None,
         typer.Option(
             help="One process, one for each core, one for each block, replicas of the costliest blocks, "
             "or as the flowgraph has it. Repeatable; by default all."
@@ -60,35 +62,35 @@ def bench(
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object in place of the tables.")] = False,
 ) -> None:
     """Measure a flowgraph's rate and latency in several placements, and name its bottleneck."""
-    # Only this command pays for these imports.
-    from oamflow.cli.bench_tables import tables
-    from oamflow.studies.bench.json_report import document
-    from oamflow.studies.bench.preparation import prepare
+    # Imported here so that the other commands start quickly.
+    from oamflow.cli.bench_tables import format_report
+    from oamflow.studies.bench.json_report import json_report
+    from oamflow.studies.bench.preparation import prepare_for_bench
     from oamflow.studies.bench.study import Bench
 
     with json_on_error(as_json):
-        _check(plot, seconds, warm_up)
+        _check_arguments(plot, seconds, warm_up)
         texts = assignments(settings)
         endless = all(name.rpartition(".")[2] != "frames" for name in texts)
-        plan, notes = prepare(load(flowgraph)._with_text_values(texts, "--set"), endless)
+        plan, notes = prepare_for_bench(load(flowgraph)._with_text_values(texts, "--set"), endless)
         if plot:
             refuse_clashes([FileUse("--plot", plot, written=True), *plan.files()])
         placements: list[Any] = [each.value for each in placement or []]
         transports: list[Any] = [each.value for each in transport or []]
         study = Bench(plan, notes, placements, transports, warm_up, seconds, repeats)
-        status, error = _run(study)
-    figures = document(study)
-    if missing := sum(case["missing_frames"] for case in figures["cases"]):
+        status, error = _run_study(study)
+    report = json_report(study)
+    if missing := sum(case["missing_frames"] for case in report["cases"]):
         status, error = "failed", error or f"{missing:,} of the frames that were sent never arrived"
     if as_json:
-        print(to_json({"status": status, "error": error, "flowgraph": flowgraph, **figures}), flush=True)
+        print(to_json({"status": status, "error": error, "flowgraph": flowgraph, **report}), flush=True)
     elif study.cases:
-        print(printable(tables(flowgraph, study, figures)), flush=True)
+        print(printable(format_report(flowgraph, study, report)), flush=True)
     if plot and study.cases:
-        from oamflow.studies.bench.plot import draw
+        from oamflow.studies.bench.plot import plot_bench
 
         outputs = Outputs()
-        draw(study, Path(flowgraph).name, picture := outputs.open(plot, overwrite=True))
+        plot_bench(study, Path(flowgraph).name, picture := outputs.open(plot, overwrite=True))
         problems = commit_outputs(outputs, FAILED if error else 0)
         print_stderr("; ".join(problems) or f"wrote {plot}")
         if picture.failure:
@@ -98,11 +100,11 @@ def bench(
         raise typer.Exit(FAILED if error else INTERRUPTED)
 
 
-def _check(plot: Path | None, *durations: float) -> None:
+def _check_arguments(plot: Path | None, *durations: float) -> None:
     if not all(each >= 0 for each in durations):
         raise FlowgraphError("a time cannot be nan", "--seconds and --warm-up")
-    if plot and plot.suffix.lower() not in _PICTURES:
-        raise FlowgraphError(f"{plot} should end in one of {', '.join(_PICTURES)}", "--plot")
+    if plot and plot.suffix.lower() not in _PLOT_SUFFIXES:
+        raise FlowgraphError(f"{plot} should end in one of {', '.join(_PLOT_SUFFIXES)}", "--plot")
     try:
         if plot:
             check_writable(plot, overwrite=True)
@@ -110,17 +112,20 @@ def _check(plot: Path | None, *durations: float) -> None:
         raise FlowgraphError(str(error), "--plot") from None
 
 
-def _run(study: "Bench") -> tuple[str, str | None]:
-    """The status and the error. What was measured before a failure or Ctrl-C is kept."""
-    said: set[str] = set()
+def _run_study(study: "Bench") -> tuple[str, str | None]:
+    """Run the benchmark, and return its status and any error message.
 
-    def once(warning: str) -> str:
-        fresh = warning not in said
-        said.add(warning)
-        return warning if fresh else ""
+    The cases that were measured before a failure or Ctrl-C stay in `study`.
+    """
+    seen: set[str] = set()
+
+    def unless_repeated(warning: str) -> str:
+        is_new = warning not in seen
+        seen.add(warning)
+        return warning if is_new else ""
 
     try:
-        with showing_run_progress(once, live=False), showing_trial_progress() as progress:
+        with showing_run_progress(unless_repeated, live=False), showing_trial_progress() as progress:
             study.run(progress)
     except RunError as failure:
         return "failed", failure.report.error

@@ -1,4 +1,4 @@
-"""`oamflow check`."""
+"""`oamflow check`: validate a flowgraph and list its streams, without running it."""
 
 from oamflow.cli.common import FlowgraphArgument, SetOption, count, format_table, load_plan
 from oamflow.runtime.transport.partitions import assign_workers
@@ -9,5 +9,5 @@ def check(flowgraph: FlowgraphArgument, settings: SetOption = None) -> None:
     plan = load_plan(flowgraph, settings)
     rows = [(edge.label, str(plan.spec(edge) or "known once it starts")) for edge in plan.edges]
     print(format_table(rows))
-    hosts = f" on {count(len({each.host for each in plan.blocks.values()}), 'host')}" if plan.hosts else ""
+    hosts = f" on {count(len({recipe.host for recipe in plan.blocks.values()}), 'host')}" if plan.hosts else ""
     print(f"ok: {count(len(plan.blocks), 'block')} in {count(len(assign_workers(plan)), 'process')}{hosts}")

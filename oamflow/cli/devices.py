@@ -1,4 +1,4 @@
-"""`oamflow devices`."""
+"""`oamflow devices`: list the attached cameras and serial ports."""
 
 import json
 from dataclasses import asdict
@@ -28,12 +28,15 @@ def devices(
     if as_json:
         print(to_json({"devices": list(map(asdict, found)), "notes": notes}))
         return
-    rows = [(each.description, "{" + ", ".join(_setting(*item) for item in each.block.items()) + "}") for each in found]
+    rows = [
+        (device.description, "{" + ", ".join(_yaml_setting(*item) for item in device.block.items()) + "}")
+        for device in found
+    ]
     print(printable(format_table(rows)) or "no device was found", flush=True)
     for note in notes:
         print_stderr(f"note: {note}")
 
 
-def _setting(name: str, value: str) -> str:
-    """As a flowgraph takes it."""
+def _yaml_setting(name: str, value: str) -> str:
+    """Format `name: value` so that it can be pasted into a flowgraph, quoting the value if needed."""
     return f"{name}: {value if value.isidentifier() else json.dumps(value.replace('$', '$$'), ensure_ascii=False)}"

@@ -1,4 +1,4 @@
-"""`oamflow graph`."""
+"""`oamflow graph`: print a flowgraph as a Mermaid diagram."""
 
 from oamflow.cli.common import FlowgraphArgument, SetOption, load_plan
 from oamflow.graph.mermaid import mermaid

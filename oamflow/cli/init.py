@@ -1,4 +1,4 @@
-"""`oamflow init`."""
+"""`oamflow init`: copy a shipped flowgraph for the user to edit."""
 
 from pathlib import Path
 from typing import Annotated

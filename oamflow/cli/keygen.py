@@ -1,4 +1,4 @@
-"""`oamflow keygen`."""
+"""`oamflow keygen`: write the key file for an encrypted ZeroMQ link."""
 
 from pathlib import Path
 from typing import Annotated

@@ -1,4 +1,4 @@
-"""`oamflow paper`."""
+"""`oamflow paper`: reproduce the paper's figures, and compare its error rates and claims with ours."""
 
 import re
 from pathlib import Path
@@ -13,7 +13,7 @@ from oamflow.core.errors import brief
 from oamflow.core.json_text import to_json
 
 if TYPE_CHECKING:
-    from oamflow.studies.paper.study import Findings
+    from oamflow.studies.paper.study import PaperResults
     from oamflow.studies.sweep.summary import Summary
 
 
@@ -28,7 +28,7 @@ def paper(
     as_json: Annotated[bool, typer.Option("--json", help="Print paper.json in place of the tables.")] = False,
 ) -> None:
     """Draw the paper's Figures 1 to 5, and print its values and claims beside ours. Run it again to resume."""
-    # Only this command pays for these imports.
+    # Imported here so that the other commands start quickly.
     from oamflow.studies.paper.experiments import FULL, QUICK
     from oamflow.studies.paper.study import reproduce
 
@@ -39,24 +39,25 @@ def paper(
                 raise FlowgraphError(f"expected numbers from 1 to 5, such as 1,4, not {brief(figures)}", "--figures")
             with showing_trial_progress() as progress:
                 wanted = set(map(int, figures.split(",")))
-                findings = reproduce(wanted, QUICK if quick else FULL, seed, folder, jobs, progress)
-    except (KeyboardInterrupt, RunError) as early:
-        error = str(early) if isinstance(early, RunError) else None
+                results = reproduce(wanted, QUICK if quick else FULL, seed, folder, jobs, progress)
+    except (KeyboardInterrupt, RunError) as stopped:
+        error = str(stopped) if isinstance(stopped, RunError) else None
         print_stderr(f"{error or 'interrupted'}; the finished trials are in {folder}, and the same command resumes")
         raise typer.Exit(FAILED if error else INTERRUPTED) from None
-    if text := to_json(findings.document()) if as_json else "\n\n".join(_sections(findings)):
+    if text := to_json(results.document()) if as_json else "\n\n".join(_report_sections(results)):
         print(text, flush=True)
-    print_stderr(f"wrote paper.json and {', '.join(findings.figures)} (also as PDF) in {folder}")
-    for failure in findings.failures:
+    print_stderr(f"wrote paper.json and {', '.join(results.figures)} (also as PDF) in {folder}")
+    for failure in results.failures:
         print_stderr(f"failed: {failure}")
-    raise typer.Exit(FAILED if findings.failures else 0)
+    raise typer.Exit(FAILED if results.failures else 0)
 
 
-def _sections(findings: "Findings") -> list[str]:
+def _report_sections(results: "PaperResults") -> list[str]:
+    """Format the table of error rates and the list of claims for the terminal."""
     sections = []
-    if findings.effort.name == "quick":
+    if results.effort.name == "quick":
         sections.append("This is a quick run, with fewer trials than the paper's 20, so its figures are rougher.")
-    if findings.table:
+    if results.table:
         rows = [["BER in %, 128 modes", "", "published", "fitted", "95% interval", "agrees", "default receiver"]]
         rows += [
             [
@@ -66,9 +67,9 @@ def _sections(findings: "Findings") -> list[str]:
                 _percent(row.fitted.mean),
                 f"{_percent(row.fitted.ci_low)} to {_percent(row.fitted.ci_high)}",
                 "yes" if row.agrees else "NO",
-                _rate(row.default),
+                _percent_with_bound(row.default),
             ]
-            for row in findings.table
+            for row in results.table
         ]
         sections += [
             format_table(rows),
@@ -76,7 +77,7 @@ def _sections(findings: "Findings") -> list[str]:
             "values. Default: oamflow's own receiver, with the same noise level on the pixels.",
         ]
     claims = [
-        f"{'holds' if each.holds else 'FAILS'}  {each.statement}\n       {each.finding}" for each in findings.claims
+        f"{'holds' if claim.holds else 'FAILS'}  {claim.statement}\n       {claim.finding}" for claim in results.claims
     ]
     return sections + ["\n".join(claims)] * bool(claims)
 
@@ -85,5 +86,6 @@ def _percent(ratio: float | None) -> str:
     return "-" if ratio is None else f"{100 * ratio:.{3 if ratio >= 0.1 else 2}g}"
 
 
-def _rate(summary: "Summary") -> str:
+def _percent_with_bound(summary: "Summary") -> str:
+    """Format a mean BER in percent. A BER of zero also shows the upper end of its confidence interval."""
     return _percent(summary.mean) + (f" (under {_percent(summary.ci_high)})" if summary.mean == 0 else "")

@@ -1,4 +1,4 @@
-"""What the page shows, gathered from a run's console."""
+"""Gather what the live view shows from the snapshots and previews of a running flowgraph."""
 
 import time
 from collections import deque
@@ -8,121 +8,138 @@ from oamflow.core.block import Block
 from oamflow.core.parameters import Parameter, parameters, validate
 from oamflow.graph.reference import value_text
 from oamflow.graph.values import Resolver, Typed
-from oamflow.live.refresh import QUICK_SECONDS, Refresh
-from oamflow.live.traffic import traffic
+from oamflow.live.refresh import FAST_REFRESH_SECONDS, RefreshInterval
+from oamflow.live.traffic import measure_traffic
 from oamflow.runtime.supervision.run_control import RunControl, RunSnapshot
 
-_WATCHED_SECONDS = 1.0  # After the page last asked. With nobody watching, no picture is made.
-_RATE_SECONDS = 2.0
-_HISTORY = 600  # Points of each BER curve. It is thinned when it is full, and always spans the whole run.
-_PANELS = {"sensor": ("image", "ring"), "profile": ("profile",), "symbols": ("amplitudes",)}
+_WATCHED_SECONDS = 1.0  # Previews stop this long after the page's last request.
+_RATE_WINDOW_SECONDS = 2.0
+# The most points in a BER curve. A full curve is thinned, so that it always spans the whole run.
+_MAX_HISTORY_POINTS = 600
+_PANEL_KINDS = {"sensor": ("image", "ring"), "profile": ("profile",), "symbols": ("amplitudes",)}
 
 
 class PageState:
-    """The run's thread feeds it, and the server's read it."""
+    """The data behind the live view. The run's thread updates it, and the server's threads read it."""
 
-    def __init__(self, console: RunControl, title: str, single_process: bool) -> None:
-        self._console, self._title, self._plan = console, title, console.plan
+    def __init__(self, control: RunControl, title: str, single_process: bool) -> None:
+        self._control, self._title, self._plan = control, title, control.plan
         self._groups = [[*self._plan.blocks]] if single_process else self._plan.groups()
-        self._readings: deque[RunSnapshot] = deque()
-        self._span: tuple[RunSnapshot, RunSnapshot] | None = None
-        self._errors: dict[str, list[tuple[float, int, int]]] = {}  # By sink: the seconds, and the bits and errors.
-        self._spacing = 2 * QUICK_SECONDS
-        self._looked = self._watched = -_WATCHED_SECONDS
-        self._settings = {name: validate(each.cls, each.arguments) for name, each in self._plan.blocks.items()}
-        self._refresh = Refresh()
-        console.on_snapshot = self._take
+        self._snapshots: deque[RunSnapshot] = deque()
+        self._rate_window: tuple[RunSnapshot, RunSnapshot] | None = None
+        # For each sink: (seconds, total bits, total errors).
+        self._error_history: dict[str, list[tuple[float, int, int]]] = {}
+        self._history_spacing = 2 * FAST_REFRESH_SECONDS
+        self._last_preview_at = self._last_request_at = -_WATCHED_SECONDS
+        self._settings = {name: validate(recipe.cls, recipe.arguments) for name, recipe in self._plan.blocks.items()}
+        self._refresh = RefreshInterval()
+        control.on_snapshot = self._on_snapshot
 
-    def state(self) -> dict[str, Any]:
-        self._watched = time.monotonic()
-        if not (span := self._span):
-            return {"title": self._title, "seconds": 0, "pause": self._refresh.pause}
-        now, looks = span[1], self._console.previews
-        panels = {panel: self._takers(now, kinds) for panel, kinds in _PANELS.items()}
+    def current(self) -> dict[str, Any]:
+        """Return everything that the page draws, as plain data and arrays.
+
+        Each call also shows that someone is watching, so that the blocks are asked for previews.
+        """
+        self._last_request_at = time.monotonic()
+        if not (window := self._rate_window):
+            return {"title": self._title, "seconds": 0, "pause": self._refresh.seconds}
+        now, previews = window[1], self._control.previews
+        panels = {panel: self._blocks_receiving(now, kinds) for panel, kinds in _PANEL_KINDS.items()}
         pictures = {
-            panel: looks[names[-1]] | {"block": names[-1]}
+            panel: previews[names[-1]] | {"block": names[-1]}
             for panel, names in panels.items()
-            if names and names[-1] in looks
+            if names and names[-1] in previews
         }
-        if "sensor" in pictures:  # The counts as they were before any calibration.
-            raw = looks.get(panels["sensor"][0], {})
+        if "sensor" in pictures:  # Show the peak of the raw counts, before any calibration.
+            raw = previews.get(panels["sensor"][0], {})
             pictures["sensor"] |= {key: raw.get(key) for key in ("peak", "saturation")}
         return {
             "title": self._title,
             "seconds": now.seconds,
-            "pause": self._refresh.pause,
-            **traffic(self._plan, *span, self._groups),
+            "pause": self._refresh.seconds,
+            **measure_traffic(self._plan, *window, self._groups),
             "pictures": pictures,
-            "errors": dict(self._errors),
+            "errors": dict(self._error_history),
             "controls": self._controls(now),
-            "changes": [self._worded(change) for change in self._console.changes[-50:]],
+            "changes": [self._with_value_text(change) for change in self._control.changes[-50:]],
             "warnings": now.warnings,
         }
 
     def set(self, name: str, text: str) -> None:
-        """Text is read as that of `--set` is."""
-        block, parameter = self._console.locate(name)
+        """Change the live parameter "block.parameter". `text` is parsed like a value given to `--set`."""
+        block, parameter = self._control.locate(name)
         is_text = parameters(self._plan.blocks[block].cls)[parameter].is_text
-        self._console.set(name, Resolver().resolve(Typed(text), is_text))
+        self._control.set(name, Resolver().resolve(Typed(text), is_text))
 
-    def _take(self, reading: RunSnapshot) -> None:
-        self._refresh.update(reading.seconds)
-        self._readings.append(reading)
-        while len(self._readings) > 2 and reading.seconds - self._readings[1].seconds > _RATE_SECONDS:
-            self._readings.popleft()
-        self._span = self._readings[0], reading
-        if reading.seconds - self._looked < QUICK_SECONDS or not reading.seconds:
+    def _on_snapshot(self, snapshot: RunSnapshot) -> None:
+        """Store a snapshot of the run's counters and, at most once per redraw, ask the blocks for new previews."""
+        self._refresh.update(snapshot.seconds)
+        self._snapshots.append(snapshot)
+        while len(self._snapshots) > 2 and snapshot.seconds - self._snapshots[1].seconds > _RATE_WINDOW_SECONDS:
+            self._snapshots.popleft()
+        self._rate_window = self._snapshots[0], snapshot
+        if snapshot.seconds - self._last_preview_at < FAST_REFRESH_SECONDS or not snapshot.seconds:
             return
-        self._looked, wanted = reading.seconds, {name for name in self._takers(reading, ("bits",)) if self._adds(name)}
+        self._last_preview_at, wanted = (
+            snapshot.seconds,
+            {name for name in self._blocks_receiving(snapshot, ("bits",)) if self._has_own_preview(name)},
+        )
         for name in wanted:
-            self._note_errors(name)
-        if time.monotonic() - self._watched < _WATCHED_SECONDS:
-            wanted.update(name for kinds in _PANELS.values() for name in self._takers(reading, kinds)[-1:])
-            wanted.update(self._takers(reading, _PANELS["sensor"])[:1])
+            self._record_errors(name)
+        if time.monotonic() - self._last_request_at < _WATCHED_SECONDS:
+            wanted.update(
+                name for kinds in _PANEL_KINDS.values() for name in self._blocks_receiving(snapshot, kinds)[-1:]
+            )
+            wanted.update(self._blocks_receiving(snapshot, _PANEL_KINDS["sensor"])[:1])
         for name in wanted:
-            self._console.request_preview(name)
+            self._control.request_preview(name)
 
-    def _takers(self, reading: RunSnapshot, kinds: tuple[str, ...]) -> list[str]:
-        """The blocks that take these kinds, in flow order, up to the last that has something to add."""
+    def _blocks_receiving(self, snapshot: RunSnapshot, kinds: tuple[str, ...]) -> list[str]:
+        """Name the blocks whose input is of one of these kinds, in flow order.
+
+        The list ends at the last block that makes its own preview, if there is one.
+        """
         names = [
             name
-            for name, kind in reading.input_kinds.items()
-            if kind in kinds and not (kind == "image" and self._in_part(name))
+            for name, kind in snapshot.input_kinds.items()
+            if kind in kinds and not (kind == "image" and self._receives_partial_frames(name))
         ]
-        return names[: max([k + 1 for k, name in enumerate(names) if self._adds(name)], default=len(names))]
+        return names[: max([k + 1 for k, name in enumerate(names) if self._has_own_preview(name)], default=len(names))]
 
-    def _in_part(self, name: str) -> bool:
-        """Whether the block is given only part of each frame, by one that has a picture of the whole."""
+    def _receives_partial_frames(self, name: str) -> bool:
+        """Tell whether a block's input is computed only in part, by a block that can preview the whole frame."""
         sources = (edge.source for edge in self._plan.feeds(name))
-        return any(self._plan.blocks[source].read_in_part and self._adds(source) for source in sources)
+        return any(self._plan.blocks[source].read_in_part and self._has_own_preview(source) for source in sources)
 
-    def _adds(self, name: str) -> bool:
+    def _has_own_preview(self, name: str) -> bool:
         return self._plan.blocks[name].cls._show is not Block._show
 
-    def _note_errors(self, name: str) -> None:
-        look, history = self._console.previews.get(name, {}), self._errors.get(name, [])
-        if "errors" in look and (not history or look["seconds"] - history[-1][0] >= self._spacing):
-            history = [*history, (look["seconds"], look["bits"], look["errors"])]
-            if len(history) > _HISTORY:
-                history, self._spacing = history[::2], 2 * look["seconds"] / _HISTORY
-            self._errors[name] = history
+    def _record_errors(self, name: str) -> None:
+        """Append a sink's latest totals of bits and errors to its history."""
+        preview, history = self._control.previews.get(name, {}), self._error_history.get(name, [])
+        if "errors" in preview and (not history or preview["seconds"] - history[-1][0] >= self._history_spacing):
+            history = [*history, (preview["seconds"], preview["bits"], preview["errors"])]
+            if len(history) > _MAX_HISTORY_POINTS:
+                history, self._history_spacing = history[::2], 2 * preview["seconds"] / _MAX_HISTORY_POINTS
+            self._error_history[name] = history
 
-    def _controls(self, reading: RunSnapshot) -> list[dict[str, str]]:
-        changed = {(change["block"], change["parameter"]): change["value"] for change in [*self._console.changes]}
+    def _controls(self, snapshot: RunSnapshot) -> list[dict[str, str]]:
+        """Describe each live parameter for the page: its name, its current value as text, and its help."""
+        changed = {(change["block"], change["parameter"]): change["value"] for change in [*self._control.changes]}
         controls = []
-        for block, names in reading.live.items():
+        for block, names in snapshot.live.items():
             declared = parameters(self._plan.blocks[block].cls)
             for name in names:
                 value = changed.get((block, name), self._settings[block][name])
                 text = "" if value is None else value_text(value, declared[name])
-                controls.append({"name": f"{block}.{name}", "text": text, "about": _about(declared[name])})
+                controls.append({"name": f"{block}.{name}", "text": text, "about": _help_text(declared[name])})
         return controls
 
-    def _worded(self, change: dict[str, Any]) -> dict[str, Any]:
+    def _with_value_text(self, change: dict[str, Any]) -> dict[str, Any]:
         declared = parameters(self._plan.blocks[change["block"]].cls)[change["parameter"]]
         return change | {"text": value_text(change["value"], declared)}
 
 
-def _about(parameter: Parameter) -> str:
+def _help_text(parameter: Parameter) -> str:
     units = f" Units: {', '.join(parameter.dimension.shown)}." if parameter.dimension else ""
     return (parameter.field.description or "") + units

@@ -1,29 +1,31 @@
-"""How often the page should redraw. Neither its browser nor its server may take their time from the stream."""
+"""Choose how often the live view redraws, so that neither the browser nor the server takes CPU time from the run."""
 
 import time
 
 import psutil
 
-QUICK_SECONDS, SLOW_SECONDS = 0.2, 1.0
-_SPARE_CORES = 0.5  # A quick page takes up to a quarter of one.
-_BUSY = 0.8  # Of this process's time. The stream is then in it, and shares its interpreter with the server.
-_SPAN_SECONDS = 1.0
+FAST_REFRESH_SECONDS, SLOW_REFRESH_SECONDS = 0.2, 1.0
+_SPARE_CORES = 0.5  # Idle cores needed for fast redraws, which use up to a quarter of a core.
+# If this process uses more than this share of a core, the blocks run in it and compete with the server for the GIL.
+_BUSY_SHARE = 0.8
+_MEASURING_SECONDS = 1.0
 
 
-class Refresh:
-    """`pause` is the seconds between redraws."""
+class RefreshInterval:
+    """The time between redraws of the page, in `seconds`. It is short only while the machine has CPU time to spare."""
 
     def __init__(self) -> None:
-        self.pause = QUICK_SECONDS
-        self._since, self._times = 0.0, _times()
+        self.seconds = FAST_REFRESH_SECONDS
+        self._measured_at, self._cpu_times = 0.0, _cpu_times()
 
-    def update(self, seconds: float) -> None:
-        if (span := seconds - self._since) >= _SPAN_SECONDS:
-            before, self._since, self._times = self._times, seconds, _times()
-            idle, own = ((now - then) / span for now, then in zip(self._times, before, strict=True))
-            self.pause = QUICK_SECONDS if idle >= _SPARE_CORES and own < _BUSY else SLOW_SECONDS
+    def update(self, run_seconds: float) -> None:
+        """Choose the interval from the recent CPU use, at most once a second. `run_seconds` is the age of the run."""
+        if (span := run_seconds - self._measured_at) >= _MEASURING_SECONDS:
+            before, self._measured_at, self._cpu_times = self._cpu_times, run_seconds, _cpu_times()
+            idle, own = ((now - then) / span for now, then in zip(self._cpu_times, before, strict=True))
+            self.seconds = FAST_REFRESH_SECONDS if idle >= _SPARE_CORES and own < _BUSY_SHARE else SLOW_REFRESH_SECONDS
 
 
-def _times() -> tuple[float, float]:
-    """The seconds that the machine's cores have idled, and that this process has worked."""
+def _cpu_times() -> tuple[float, float]:
+    """Return the total idle time of the machine's cores and the CPU time of this process, in seconds."""
     return psutil.cpu_times().idle, time.process_time()

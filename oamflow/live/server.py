@@ -1,4 +1,4 @@
-"""Serve a board's page on loopback. Every address starts with a token that is made for the run."""
+"""Serve the live view over HTTP on loopback. Every path starts with a secret token that is made for the run."""
 
 import contextlib
 import hmac
@@ -19,7 +19,7 @@ from oamflow.core.json_text import to_json
 from oamflow.live.page_state import PageState
 
 _MAX_BODY_BYTES = 2**14
-_TYPES = {"html": "text/html", "css": "text/css", "js": "text/javascript", "svg": "image/svg+xml"}
+_CONTENT_TYPES = {"html": "text/html", "css": "text/css", "js": "text/javascript", "svg": "image/svg+xml"}
 _HEADERS = {
     "Cache-Control": "no-store",
     "Content-Security-Policy": "default-src 'self'; frame-ancestors 'none'",
@@ -29,27 +29,33 @@ _HEADERS = {
 
 
 class LiveViewServer(ThreadingTCPServer):
-    """Each connection has a thread, so one that does not read holds nothing else back."""
+    """Serves the page, its data and its parameter changes on a background thread, at `url`.
+
+    Port 0 takes any free port. Each connection has its own thread, so a client that stops reading blocks no other.
+    """
 
     daemon_threads = True
     allow_reuse_address = os.name == "posix"  # On Windows that would let another program take the port over.
 
-    def __init__(self, board: PageState, port: int) -> None:
-        self.board, self.token = board, secrets.token_urlsafe(24)
-        self.page = {each.name: each.read_bytes() for each in files("oamflow.live").joinpath("page").iterdir()}
+    def __init__(self, state: PageState, port: int) -> None:
+        self.state, self.token = state, secrets.token_urlsafe(24)
+        self.page_files = {file.name: file.read_bytes() for file in files("oamflow.live").joinpath("page").iterdir()}
         try:
-            super().__init__(("127.0.0.1", port), _Handler)
+            super().__init__(("127.0.0.1", port), _RequestHandler)
         except (OSError, OverflowError) as error:
             raise FlowgraphError(f"the live view cannot listen on port {port}: {error.args[-1]}") from None
         self.url = f"http://127.0.0.1:{self.server_address[1]}/{self.token}/"
         threading.Thread(target=self.serve_forever, args=(0.1,), daemon=True).start()
 
     def close(self) -> None:
+        """Stop serving and release the port."""
         self.shutdown()
         self.server_close()
 
 
-class _Handler(BaseHTTPRequestHandler):
+class _RequestHandler(BaseHTTPRequestHandler):
+    """Answers GET for the page's files and for `state`, and POST to `set`."""
+
     server: LiveViewServer
     timeout = 10
 
@@ -58,37 +64,37 @@ class _Handler(BaseHTTPRequestHandler):
             super().handle()
 
     def do_GET(self) -> None:
-        if (name := self._admitted()) is None:
+        if (name := self._authorized_path()) is None:
             return
         if name == "state":
-            self._reply(HTTPStatus.OK, "application/octet-stream", _packed(self.server.board.state()))
-        elif (name := name or "index.html") in self.server.page:
-            self._reply(HTTPStatus.OK, _TYPES[name.rpartition(".")[2]], self.server.page[name])
+            self._reply(HTTPStatus.OK, "application/octet-stream", _encode_state(self.server.state.current()))
+        elif (name := name or "index.html") in self.server.page_files:
+            self._reply(HTTPStatus.OK, _CONTENT_TYPES[name.rpartition(".")[2]], self.server.page_files[name])
         else:
             self._reply(HTTPStatus.NOT_FOUND, "text/plain", b"There is no such page.\n")
 
     def do_POST(self) -> None:
-        if (name := self._admitted()) is None:
+        if (name := self._authorized_path()) is None:
             return
         try:
             if name != "set" or not 0 < (length := int(self.headers.get("Content-Length", 0))) <= _MAX_BODY_BYTES:
                 raise ValueError("post a short change to `set`")
             match json.loads(self.rfile.read(length)):
                 case {"name": str(parameter), "text": str(text)}:
-                    self.server.board.set(parameter, text)
-                    self._json(HTTPStatus.OK, {})
+                    self.server.state.set(parameter, text)
+                    self._reply_json(HTTPStatus.OK, {})
                 case _:
                     raise ValueError("a change has a `name` and a `text`")
         except (ValueError, RecursionError) as error:
-            self._json(HTTPStatus.BAD_REQUEST, {"error": str(error)})
+            self._reply_json(HTTPStatus.BAD_REQUEST, {"error": str(error)})
 
     def log_message(self, format: str, *args: Any) -> None:
         pass
 
-    def _admitted(self) -> str | None:
-        """The path after the token, or None if the request has been answered with a refusal or a redirection.
+    def _authorized_path(self) -> str | None:
+        """Return the path after the token, or None after answering with a refusal or a redirect.
 
-        Another Host means a web page that has pointed its own name here, and another Origin a page that calls this one.
+        A foreign Host header is refused as DNS rebinding, and a foreign Origin header as a request from another site.
         """
         token, slash, name = self.path.partition("?")[0].removeprefix("/").partition("/")
         host = self.headers.get("Host", "")
@@ -103,29 +109,32 @@ class _Handler(BaseHTTPRequestHandler):
             return name
         return None
 
-    def _json(self, status: HTTPStatus, value: Any) -> None:
+    def _reply_json(self, status: HTTPStatus, value: Any) -> None:
         self._reply(status, "application/json", to_json(value).encode())
 
-    def _reply(self, status: HTTPStatus, kind: str, body: bytes, **headers: str) -> None:
+    def _reply(self, status: HTTPStatus, content_type: str, body: bytes, **headers: str) -> None:
         self.send_response(status)
-        headers |= {**_HEADERS, "Content-Type": f"{kind}; charset=utf-8", "Content-Length": str(len(body))}
+        headers |= {**_HEADERS, "Content-Type": f"{content_type}; charset=utf-8", "Content-Length": str(len(body))}
         for header in headers.items():
             self.send_header(*header)
         self.end_headers()
         self.wfile.write(body)
 
 
-def _packed(state: dict[str, Any]) -> bytes:
-    """A line of JSON, and then the arrays' bytes. As text they would keep the interpreter several times as long."""
-    tail = bytearray()
+def _encode_state(state: dict[str, Any]) -> bytes:
+    """Encode the state as one line of JSON followed by the raw bytes of its arrays.
 
-    def written(value: Any) -> Any:
+    Encoding the arrays as JSON would hold the GIL several times as long.
+    """
+    array_bytes = bytearray()
+
+    def extract_arrays(value: Any) -> Any:
         if isinstance(value, np.ndarray):
-            at = len(tail)
-            tail.extend(value.astype(value.dtype.newbyteorder("<"), copy=False).tobytes())
-            return {"bytes": [at, len(tail)], "dtype": value.dtype.name, "shape": value.shape}
+            start = len(array_bytes)
+            array_bytes.extend(value.astype(value.dtype.newbyteorder("<"), copy=False).tobytes())
+            return {"bytes": [start, len(array_bytes)], "dtype": value.dtype.name, "shape": value.shape}
         if isinstance(value, dict):
-            return {key: written(item) for key, item in value.items()}
-        return [*map(written, value)] if isinstance(value, list) else value
+            return {key: extract_arrays(item) for key, item in value.items()}
+        return [*map(extract_arrays, value)] if isinstance(value, list) else value
 
-    return to_json(written(state)).encode() + b"\n" + tail
+    return to_json(extract_arrays(state)).encode() + b"\n" + array_bytes

@@ -1,37 +1,45 @@
-"""From a run's counters at two moments to its rates, its backlogs and its bottleneck."""
+"""Work out a run's frame rates, backlogs and bottleneck from two snapshots of its counters."""
 
 from typing import Any
 
 from oamflow.graph.plan import Plan
 from oamflow.runtime.supervision.run_control import RunSnapshot
 
-_SATURATED = 0.6  # Of a process's time. Below it, the sources set the rate.
+# A process is the bottleneck only if it is busy for more than this share of the time. Otherwise the sources set the
+# rate.
+_BOTTLENECK_LOAD = 0.6
 
 
-def traffic(plan: Plan, then: RunSnapshot, now: RunSnapshot, groups: list[list[str]]) -> dict[str, Any]:
-    """`groups` are the blocks that share a process."""
-    span = max(now.seconds - then.seconds, 1e-3)
+def measure_traffic(plan: Plan, earlier: RunSnapshot, later: RunSnapshot, groups: list[list[str]]) -> dict[str, Any]:
+    """Return the page's `blocks`, `edges` and `bottleneck` for the time between two snapshots.
+
+    Each of `groups` names the blocks that share one process. A block's `busy` is a share of the time, from 0 to 1, and
+    an edge's `rate` is in frames a second. The bottleneck is a block's name, or None.
+    """
+    seconds = max(later.seconds - earlier.seconds, 1e-3)
     busy = {
-        name: min(1.0, (block["busy_seconds"] - then.blocks[name]["busy_seconds"]) / span / max(block["replicas"], 1))
-        for name, block in now.blocks.items()
+        name: min(
+            1.0, (block["busy_seconds"] - earlier.blocks[name]["busy_seconds"]) / seconds / max(block["replicas"], 1)
+        )
+        for name, block in later.blocks.items()
     }
     busiest = max(groups, key=lambda names: sum(busy[name] for name in names))
-    bottleneck = max(busiest, key=busy.__getitem__) if sum(busy[name] for name in busiest) > _SATURATED else None
+    bottleneck = max(busiest, key=busy.__getitem__) if sum(busy[name] for name in busiest) > _BOTTLENECK_LOAD else None
     blocks = [
         {
             "name": name,
             "busy": busy[name],
             **{key: block[key] for key in ("type", "host", "replicas", "lost", "dropped")},
         }
-        for name, block in now.blocks.items()
+        for name, block in later.blocks.items()
     ]
     edges = [
         {
             "source": edge.source,
             "target": edge.target,
-            "rate": (now.edges[index]["produced"] - then.edges[index]["produced"]) / span,
-            "backlog": now.edges[index]["backlog"],
-            "capacity": now.edges[index]["capacity"],
+            "rate": (later.edges[index]["produced"] - earlier.edges[index]["produced"]) / seconds,
+            "backlog": later.edges[index]["backlog"],
+            "capacity": later.edges[index]["capacity"],
         }
         for index, edge in enumerate(plan.edges)
     ]

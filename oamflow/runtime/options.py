@@ -9,9 +9,7 @@ from oamflow.core.stream import Batch, Spec
 from oamflow.net.silence import SILENCE_SECONDS
 
 TransportName: TypeAlias = Literal["shm", "ipc", "tcp"]
-PreviewFunction: TypeAlias = Callable[
-    [Block, Spec, Batch], dict[str, Any]
-]
+PreviewFunction: TypeAlias = Callable[[Block, Spec, Batch], dict[str, Any]]
 
 
 @dataclass(frozen=True)

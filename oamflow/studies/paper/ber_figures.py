@@ -1,4 +1,4 @@
-"""Figures 4 and 5: the bit error rate over each sweep."""
+"""Draw the paper's Figures 4 and 5, which show the bit error rate over each sweep."""
 
 from pathlib import Path
 from typing import Any
@@ -8,39 +8,42 @@ from matplotlib.axes import Axes
 
 from oamflow.core.stream import Array
 from oamflow.studies.drawing import colours, saved_figure
-from oamflow.studies.paper.capture import tap
-from oamflow.studies.paper.experiments import LINKS, Experiments, Size, flowgraph
-from oamflow.studies.paper.panels import RED, WIDTH, show, title
+from oamflow.studies.paper.capture import capture_outputs
+from oamflow.studies.paper.experiments import LINKS, Experiments, SweepSize, paper_flowgraph
+from oamflow.studies.paper.panels import FIGURE_WIDTH, RED, set_panel_title, show_image
 from oamflow.studies.paper.published import PUBLISHED
 
-_PANELS_4 = {
+# For each swept parameter: the axis label, the fixed settings, and the ticks.
+_FIGURE_4_PANELS = {
     "noise": ("Noise (% of the peak)", "2-PAM ±0.5", range(0, 11, 2)),
     "range": ("Amplitude range (±)", "2-PAM, 2% noise", [0.2, 0.4, 0.6, 0.8]),
     "order": ("PAM order", "±0.5, 2% noise", [2, 4, 8]),
 }
-_SHORT = {"pv": "PV scan", "radial": "Radial"}
+_SHORT_LINK_NAMES = {"pv": "PV scan", "radial": "Radial"}
 
 
-def operating_limits(stem: Path, experiments: Experiments) -> None:
-    """Figure 4."""
-    with saved_figure(stem, WIDTH, 5.0) as figure:
+def draw_operating_limits(stem: Path, experiments: Experiments) -> None:
+    """Draw Figure 4, the BER against noise, amplitude range and PAM order, as `stem`.png and .pdf."""
+    with saved_figure(stem, FIGURE_WIDTH, 5.0) as figure:
         rows = figure.subplots(2, 3, sharey=True, sharex="col")
         for row, letter, link in zip(rows, "ab", LINKS, strict=True):
-            for number, (axes, (name, (label, fixed, ticks))) in enumerate(zip(row, _PANELS_4.items(), strict=True), 1):
+            for number, (axes, (name, (label, fixed, ticks))) in enumerate(
+                zip(row, _FIGURE_4_PANELS.items(), strict=True), 1
+            ):
                 key = f"figure4-{link}-{name}"
-                (modes, across), curves = experiments.sweeps[key].axes, np.moveaxis(experiments.grid(key), 1, 0)
+                (modes, x_axis), curves = experiments.sweeps[key].axes, np.moveaxis(experiments.ber_grid(key), 1, 0)
                 for count, colour, curve in zip(modes.texts, colours(7), curves, strict=True):
-                    _curve(axes, across.shown, curve, color=colour, label=count)
-                stated = [each for each in PUBLISHED if (each.link, each.parameter) == (link, name)]
-                x = [across.shown[across.values.index(each.value)] for each in stated]
+                    _plot_ber(axes, x_axis.shown, curve, color=colour, label=count)
+                published = [point for point in PUBLISHED if (point.link, point.parameter) == (link, name)]
+                x = [x_axis.shown[x_axis.values.index(point.value)] for point in published]
                 marks = {"marker": "*", "s": 55, "color": RED, "edgecolor": "white", "linewidth": 0.4, "zorder": 5}
-                axes.scatter(x, [each.percent for each in stated], label="128, published", **marks)
+                axes.scatter(x, [point.percent for point in published], label="128, published", **marks)
                 if name == "order":
                     axes.set_xscale("log", base=2)
                 axes.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
                 axes.set(xlabel=label, ylabel="BER (%)", ylim=(-2, 56))
                 axes.label_outer()
-                title(axes, f"{letter}{number}", f"{_SHORT[link]}, {fixed}")
+                set_panel_title(axes, f"{letter}{number}", f"{_SHORT_LINK_NAMES[link]}, {fixed}")
         handles = rows[0, 0].get_legend_handles_labels()
         order = sorted(zip(*handles, strict=True), key=lambda pair: "published" in pair[1])
         legend = {"title": "Pair modes", "loc": "outside upper center", "ncols": 8, "columnspacing": 1.2}
@@ -48,23 +51,27 @@ def operating_limits(stem: Path, experiments: Experiments) -> None:
         figure.supxlabel(_footnote(experiments, experiments.effort.figure_4), size=8, color="0.3")
 
 
-def turbulence_and_speckle(stem: Path, experiments: Experiments) -> None:
-    """Figure 5."""
+def draw_turbulence_and_speckle(stem: Path, experiments: Experiments) -> None:
+    """Draw Figure 5, the BER against the mode count under turbulence and speckle, as `stem`.png and .pdf."""
     settings = {"modes": "8", "strehl": "0.8", "contrast": "0.3", "frames": "1", "turbulence.grid_pitch": "2 um"}
-    example = tap(flowgraph("pv", experiments.seed), settings, "turbulence.screen", "speckle.mask")
-    with saved_figure(stem, WIDTH, 4.9) as figure:
+    example = capture_outputs(paper_flowgraph("pv", experiments.seed), settings, "turbulence.screen", "speckle.mask")
+    with saved_figure(stem, FIGURE_WIDTH, 4.9) as figure:
         rows = figure.subplots(2, 3)
         for row, letter, name in zip(rows, "ab", ("strehl", "contrast"), strict=True):
             row[1].sharey(row[0])
             for number, (axes, link) in enumerate(zip(row, LINKS, strict=False), 1):
                 key = f"figure5-{link}-{name}"
-                (modes, strengths), curves = experiments.sweeps[key].axes, np.moveaxis(experiments.grid(key), 2, 0)
+                (modes, strengths), curves = experiments.sweeps[key].axes, np.moveaxis(experiments.ber_grid(key), 2, 0)
                 for value, colour, curve in zip(strengths.numbers, colours(3)[::-1], curves, strict=True):
-                    _curve(axes, modes.shown, curve, color=colour, label=f"{value:.2f}")
+                    _plot_ber(axes, modes.shown, curve, color=colour, label=f"{value:.2f}")
                 axes.set_xscale("log", base=2)
                 axes.set_xticks(modes.shown, modes.texts, size=8)
                 axes.set(xlabel="Pair modes", ylabel="BER (%)" * (number == 1))
-                title(axes, f"{letter}{number}", f"{_SHORT[link]}, {'turbulence' if name == 'strehl' else 'speckle'}")
+                set_panel_title(
+                    axes,
+                    f"{letter}{number}",
+                    f"{_SHORT_LINK_NAMES[link]}, {'turbulence' if name == 'strehl' else 'speckle'}",
+                )
             top = row[0].get_ylim()[1]
             row[0].set_ylim(-0.03 * top, 1.15 * top)
             label = "Strehl ratio" if name == "strehl" else "Contrast"
@@ -83,10 +90,10 @@ def turbulence_and_speckle(stem: Path, experiments: Experiments) -> None:
             ("speckle.mask", "Mask, contrast 0.30", "Intensity factor", {"cmap": "inferno", "vmax": 2.5}),
         ]
         for axes, letter, (output, name, label, style) in zip(rows[:, 2], "ab", pictures, strict=True):
-            shown = show(axes, example.frames[output][0], example.specs[output].meta["pitch"], **style)
+            shown = show_image(axes, example.frames[output][0], example.specs[output].meta["pitch"], **style)
             axes.set(xlim=(-550, 550), ylim=(-550, 550), xticks=[-500, 0, 500], yticks=[-500, 0, 500])
             axes.yaxis.labelpad = -6
-            title(axes, f"{letter}3", name)
+            set_panel_title(axes, f"{letter}3", name)
             figure.colorbar(
                 shown,
                 cax=axes.inset_axes((1.05, 0, 0.06, 1)),
@@ -97,13 +104,14 @@ def turbulence_and_speckle(stem: Path, experiments: Experiments) -> None:
         figure.supxlabel(conditions + _footnote(experiments, experiments.effort.figure_5), size=8, color="0.3")
 
 
-def _curve(axes: Axes, x: list[float], curve: Array, **style: Any) -> None:
+def _plot_ber(axes: Axes, x: list[float], curve: Array, **style: Any) -> None:
+    """Plot a BER in percent, with a band of one standard deviation. `curve` is [mean or deviation, point]."""
     mean, std = 100 * curve
     axes.plot(x, mean, "o-", markersize=2.8, **style)
     axes.fill_between(x, np.maximum(mean - std, 0), mean + std, color=style["color"], alpha=0.18, linewidth=0)
     axes.grid(True)
 
 
-def _footnote(experiments: Experiments, size: Size) -> str:
+def _footnote(experiments: Experiments, size: SweepSize) -> str:
     quick = "Quick run, with fewer trials than the paper's 20. " * (experiments.effort.name == "quick")
     return f"{quick}Mean{' ± standard deviation' * (size.trials > 1)} of {size}. Fitted receiver settings."

@@ -1,4 +1,4 @@
-"""The sweeps behind the paper's table of values, Figures 4 and 5, and its claims."""
+"""Define the sweeps behind the paper's table of error rates, its Figures 4 and 5, and its claims."""
 
 from collections.abc import Collection, Hashable, Mapping
 from dataclasses import dataclass
@@ -16,8 +16,8 @@ from oamflow.studies.sweep.design import Point, Sweep
 from oamflow.studies.sweep.summary import Summary, summarize
 
 LINKS = {"pv": "Perfect vortex, circular scan", "radial": "Laguerre-Gauss, radial integration"}
-MODES = "modes=8:512:x2"
-# The product's own receiver, in place of the fitted one. The noise is then on the pixels.
+MODES_AXIS = "modes=8:512:x2"
+# These settings select oamflow's default receiver in place of the fitted one. The noise is then on the pixels.
 DEFAULT_RECEIVER = {
     "restorer.method": "integrate",
     "restorer.subtract": "mean",
@@ -25,12 +25,14 @@ DEFAULT_RECEIVER = {
     "restorer.samples": "null",
     "restorer.samples_per_mode": "0",
 }
-_TABLE = {"noise": "2%,5%", "range": "0.1,0.8", "order": "4,8"}
-_FIGURE_4 = {"noise": "0:10%:1%", "range": "0.1:0.8:0.1", "order": "2,4,8"}
-_FIGURE_5 = {"strehl": "0.95,0.9,0.8", "contrast": "0.05,0.15,0.3"}
+_TABLE_AXES = {"noise": "2%,5%", "range": "0.1,0.8", "order": "4,8"}
+_FIGURE_4_AXES = {"noise": "0:10%:1%", "range": "0.1:0.8:0.1", "order": "2,4,8"}
+_FIGURE_5_AXES = {"strehl": "0.95,0.9,0.8", "contrast": "0.05,0.15,0.3"}
 
 
-class Size(NamedTuple):
+class SweepSize(NamedTuple):
+    """The number of trials at each point of a sweep, and of frames in each trial."""
+
     trials: int
     frames: int
 
@@ -40,75 +42,93 @@ class Size(NamedTuple):
 
 @dataclass(frozen=True)
 class Effort:
-    """How much is run. Even the quick table leaves over four standard deviations to each tolerance."""
+    """The size of each group of sweeps, for a full or a quick reproduction.
+
+    Even in a quick run, every tolerance in the table is more than four standard deviations from our mean.
+    """
 
     name: str
-    table: Mapping[str, Size]
-    default_receiver: Size
-    figure_4: Size
-    figure_5: Size
-    claims: Size
+    table: Mapping[str, SweepSize]
+    default_receiver: SweepSize
+    figure_4: SweepSize
+    figure_5: SweepSize
+    claims: SweepSize
 
 
 FULL = Effort(
-    "full", {"pv": Size(20, 80), "radial": Size(20, 20)}, Size(20, 10), Size(20, 2), Size(20, 10), Size(4, 10)
+    "full",
+    {"pv": SweepSize(20, 80), "radial": SweepSize(20, 20)},
+    SweepSize(20, 10),
+    SweepSize(20, 2),
+    SweepSize(20, 10),
+    SweepSize(4, 10),
 )
-QUICK = Effort("quick", {"pv": Size(5, 80), "radial": Size(8, 20)}, Size(2, 10), Size(2, 2), Size(1, 5), Size(1, 10))
+QUICK = Effort(
+    "quick",
+    {"pv": SweepSize(5, 80), "radial": SweepSize(8, 20)},
+    SweepSize(2, 10),
+    SweepSize(2, 2),
+    SweepSize(1, 5),
+    SweepSize(1, 10),
+)
 
 
-def flowgraph(link: str, seed: int) -> Flowgraph:
-    """The shipped one, whatever files lie in the current folder."""
+def paper_flowgraph(link: str, seed: int) -> Flowgraph:
+    """Load the shipped flowgraph of a link, "pv" or "radial", even if the current folder has a file of its name."""
     path = shipped()[f"paper_{link}"]
     return read(path, path.name).set("seed", seed)
 
 
 class Experiments:
-    """The sweeps that some figures need, by names such as "figure4-pv-noise"."""
+    """The sweeps that the requested figures need. `sweeps` has them under names such as "figure4-pv-noise"."""
 
     def __init__(self, figures: Collection[int], effort: Effort, seed: int, folder: Path) -> None:
         self.effort, self.seed = effort, seed
         self.sweeps: dict[str, Sweep] = {}
         self._folder = folder / f"{effort.name}-seed-{seed}"
-        self._graphs = {link: flowgraph(link, seed) for link in LINKS}
+        self._graphs = {link: paper_flowgraph(link, seed) for link in LINKS}
         for link in reversed(LINKS):  # The slowest first, so that no core idles at the end.
-            for name, values in _FIGURE_5.items() if 5 in figures else ():
-                self._add(f"figure5-{link}-{name}", effort.figure_5, [MODES, f"{name}={values}"], noise="0")
-            for name, values in _FIGURE_4.items() if 4 in figures else ():
-                self._add(f"figure4-{link}-{name}", effort.figure_4, [MODES, f"{name}={values}"])
+            for name, values in _FIGURE_5_AXES.items() if 5 in figures else ():
+                self._add_sweep(f"figure5-{link}-{name}", effort.figure_5, [MODES_AXIS, f"{name}={values}"], noise="0")
+            for name, values in _FIGURE_4_AXES.items() if 4 in figures else ():
+                self._add_sweep(f"figure4-{link}-{name}", effort.figure_4, [MODES_AXIS, f"{name}={values}"])
                 if link == "pv" or name != "order":
-                    self._add_table(link, name)
+                    self._add_table_sweeps(link, name)
         if 4 in figures:
-            self._add("claims-pv-limit", effort.claims, ["modes=512,700,750,785,786"], noise="0", **DEFAULT_RECEIVER)
-            self._add("claims-pv-laser", effort.claims, ["synth.coherent=true"], noise="0", **DEFAULT_RECEIVER)
+            self._add_sweep(
+                "claims-pv-limit", effort.claims, ["modes=512,700,750,785,786"], noise="0", **DEFAULT_RECEIVER
+            )
+            self._add_sweep("claims-pv-laser", effort.claims, ["synth.coherent=true"], noise="0", **DEFAULT_RECEIVER)
 
-    def at(self, name: str, *values: float | str) -> Summary:
-        """One point of a sweep, by its value on each axis."""
+    def summary_at(self, name: str, *values: float | str) -> Summary:
+        """Return the BER statistics of one point of a sweep, chosen by its value on each axis."""
         sweep = self.sweeps[name]
         index = tuple(axis.values.index(value) for axis, value in zip(sweep.axes, values, strict=True))
         return summarize(sweep, next(point for point in sweep.points if point.index == index))
 
-    def grid(self, name: str) -> Array:
-        """A figure's sweep: the BER's mean and standard deviation, as [2, modes, second axis]."""
+    def ber_grid(self, name: str) -> Array:
+        """Return the mean and the standard deviation of a figure's BER, as [2, mode count, second axis]."""
         sweep = self.sweeps[name]
-        figures = [(each.mean, each.std) for each in (summarize(sweep, point) for point in sweep.points)]
-        return np.array(figures, float).T.reshape(2, len(sweep.axes[0].texts), -1)
+        statistics = [(summary.mean, summary.std) for summary in (summarize(sweep, point) for point in sweep.points)]
+        return np.array(statistics, float).T.reshape(2, len(sweep.axes[0].texts), -1)
 
     @staticmethod
     def family(sweep: Sweep, point: Point) -> Hashable:
-        """Points with the same beam and receiver."""
+        """Return a key that is equal for points with the same beam and receiver, which share their set-up."""
         modes = point.settings.get("modes")
         return sweep.name, modes, None if modes else tuple(sweep.settings.keys() & DEFAULT_RECEIVER)
 
-    def _add_table(self, link: str, name: str) -> None:
-        self._add(f"table-{link}-{name}", self.effort.table[link], [f"{name}={_TABLE[name]}"])
-        axis, settings = f"{name}={_TABLE[name]}", dict(DEFAULT_RECEIVER)
+    def _add_table_sweeps(self, link: str, name: str) -> None:
+        """Add the table's sweeps of one parameter: one with the fitted receiver, and one with the default receiver."""
+        self._add_sweep(f"table-{link}-{name}", self.effort.table[link], [f"{name}={_TABLE_AXES[name]}"])
+        axis, settings = f"{name}={_TABLE_AXES[name]}", dict(DEFAULT_RECEIVER)
         if link == "radial":
             settings |= {"noise": "0"} | ({} if name == "noise" else {"sensor.noise": "2%"})
             axis = axis.replace("noise", "sensor.noise")
-        self._add(f"default-{link}-{name}", self.effort.default_receiver, [axis], **settings)
+        self._add_sweep(f"default-{link}-{name}", self.effort.default_receiver, [axis], **settings)
 
-    def _add(self, name: str, size: Size, axes: list[str], /, **settings: str) -> None:
+    def _add_sweep(self, name: str, size: SweepSize, axes: list[str], /, **settings: str) -> None:
         link = name.split("-")[1]
         settings["frames"] = str(size.frames)
-        grid, folder = list(map(parse_axis, axes)), self._folder / name
-        self.sweeps[name] = Sweep(f"paper_{link}", self._graphs[link], grid, size.trials, folder, settings)
+        parsed_axes, folder = list(map(parse_axis, axes)), self._folder / name
+        self.sweeps[name] = Sweep(f"paper_{link}", self._graphs[link], parsed_axes, size.trials, folder, settings)
