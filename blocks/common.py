@@ -5,7 +5,7 @@ from typing import Annotated, Any, TypeAlias
 import numpy as np
 from pydantic import AfterValidator
 
-from oamflow import Array, Block, Spec
+from oamflow import Array, Spec
 from oamflow.dsp.sampling.geometry import Geometry
 
 MAX_MODE = 4096
@@ -76,12 +76,3 @@ def shown_ring(geometry: Geometry, origin: complex) -> dict[str, Any]:
     places = {"center": geometry.center, "stretch": geometry.stretch, "origin": origin}
     radii = [geometry.inner, geometry.outer]
     return {"ring": {name: [each.real, each.imag] for name, each in places.items()} | {"radii": radii}}
-
-
-def room_for(block: Block, count: int, spec: Spec) -> Array:
-    """An array for so many frames of a block's first output, which holds zeros or frames that it gave before.
-
-    It is in the edge's shared memory, if that can be had.
-    """
-    frames = block.context._shared(count)
-    return block.context._recycler.take((count, *spec.shape), spec.dtype) if frames is None else frames

@@ -7,8 +7,12 @@ from pydantic import Field
 from oamflow.core.block import Block, Port, Sink, Source
 from oamflow.core.device import Device
 from oamflow.core.errors import FlowgraphError
-from oamflow.core.stream import Array, Batch, Spec
-from oamflow.core.units import Angle, Length
+from oamflow.core.hooks import hook
+from oamflow.core.outputs import OutputFile
+from oamflow.core.parameters import format_quantity
+from oamflow.core.stream import Array, Batch, Spec, freeze
+from oamflow.core.units import Angle, Attenuation, Deviation, Duration, Frequency, Length, Size
+from oamflow.core.windows import Windows
 from oamflow.graph.flowgraph import Flowgraph
 from oamflow.graph.loader import load
 from oamflow.graph.plan import check
@@ -21,22 +25,32 @@ __version__ = _version("oamflow")
 __all__ = [
     "Angle",
     "Array",
+    "Attenuation",
     "Batch",
     "Block",
+    "Deviation",
     "Device",
+    "Duration",
     "Field",
     "Flowgraph",
     "FlowgraphError",
+    "Frequency",
     "Interrupted",
     "Length",
+    "OutputFile",
     "Port",
     "Report",
     "RunError",
     "Running",
     "Sink",
+    "Size",
     "Source",
     "Spec",
+    "Windows",
     "check",
+    "format_quantity",
+    "freeze",
+    "hook",
     "load",
     "run",
     "start",

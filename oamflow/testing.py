@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from oamflow.core.stream import Array, Batch, Spec, blank_batch, read_only
+from oamflow.core.stream import Array, Batch, Spec, read_only
 from oamflow.graph.declarations import Recipe
 from oamflow.graph.registry import BlockType, block_class
 from oamflow.runtime.scheduling.block_caller import BlockCaller, Emitted
@@ -66,7 +66,7 @@ def _stream(given: tuple[Spec, Array | Batch] | Outcome) -> tuple[Spec, Batch]:
         frames = Batch(frames, np.arange(len(frames)), np.zeros(len(frames), np.int64))
     data = np.array(frames.data, spec.dtype, order="C")
     assert data.shape[1:] == spec.shape, f"an array of shape {data.shape} is not a batch of {spec}"
-    return spec, read_only(Batch(data, frames.seq.copy(), frames.time.copy(), frames.tags))
+    return spec, read_only(Batch(data, frames.seq.copy(), np.array(frames.time), frames.tags))
 
 
 def _run(driver: BlockCaller, streams: dict[str, tuple[Spec, Batch]], port: str | None, size: int) -> Outcome:
@@ -94,7 +94,7 @@ def _run(driver: BlockCaller, streams: dict[str, tuple[Spec, Batch]], port: str 
     if context._failure:
         raise ValueError(context._failure)
     spec = driver.specs[port] if port else None
-    batch = Batch.concatenate(batches or [blank_batch(spec)[:0]]) if spec else None
+    batch = Batch.concatenate(batches or [Batch.empty(spec)]) if spec else None
     return Outcome(spec, batch, driver.result, context._warnings)
 
 

@@ -1,7 +1,6 @@
 import numpy as np
 
-from oamflow import Angle, Array, Batch, Block, Field, Length, Port, Spec
-from oamflow.core.units import Attenuation
+from oamflow import Angle, Array, Attenuation, Batch, Block, Field, Length, Port, Spec
 from oamflow.numerics.smooth_noise import noise_in_time
 from oamflow.optics.beams.light import OFF_AXIS_KEY, TransmitterDesign, is_compact, unpack
 from oamflow.optics.sensors.grid_sampling import rotate_and_shift

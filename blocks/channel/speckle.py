@@ -4,8 +4,7 @@ from typing import Literal
 import numpy as np
 from pydantic import PositiveInt
 
-from oamflow import Array, Batch, Block, Field, Length, Port, Spec
-from oamflow.core.units import LENGTH
+from oamflow import Array, Batch, Block, Field, Length, Port, Spec, format_quantity
 from oamflow.numerics.smooth_noise import draw_weights
 from oamflow.optics.beams.light import TransmitterDesign, is_compact, unpack
 from oamflow.optics.channel.speckle import FINEST_GRAIN, speckle_mask
@@ -47,9 +46,9 @@ class Speckle(Block):
         self._shape, self._pitch = spec.shape, spec.meta["pitch"]
         if self.grain < FINEST_GRAIN * self._pitch:
             raise ValueError(
-                f"the light's grid of {LENGTH.format(self._pitch, 2)} under-samples a `grain` of "
-                f"{LENGTH.format(self.grain)}; it needs a `grid_pitch` of "
-                f"{LENGTH.format(self.grain / FINEST_GRAIN, 2)} or less, in the block that samples the light"
+                f"the light's grid of {format_quantity(self._pitch, Length, 2)} under-samples a `grain` of "
+                f"{format_quantity(self.grain, Length)}; it needs a `grid_pitch` of "
+                f"{format_quantity(self.grain / FINEST_GRAIN, Length, 2)} or less, in the block that samples the light"
             )
         return {"out": spec, "mask": Spec("mask", np.float32, self._shape, {"pitch": self._pitch})}
 

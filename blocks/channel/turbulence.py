@@ -5,10 +5,7 @@ import numpy as np
 from pydantic import PositiveInt
 from threadpoolctl import threadpool_limits
 
-from oamflow import Array, Batch, Block, Field, Length, Port, Spec
-from oamflow.core.limits import check_memory
-from oamflow.core.reuse import reuse
-from oamflow.core.units import LENGTH, Size
+from oamflow import Array, Batch, Block, Field, Length, Port, Size, Spec, format_quantity
 from oamflow.optics.beams.beam_types import LIT_MARGIN, annulus
 from oamflow.optics.beams.intensity_pattern import IntensityPattern
 from oamflow.optics.beams.light import TransmitterDesign, is_compact, unpack
@@ -86,7 +83,7 @@ class Turbulence(Block):
         self._pattern: IntensityPattern | None = None
         if not self._calm:
             with threadpool_limits(1):
-                self._scatterer = reuse(Scatterer, *self._optics)
+                self._scatterer = self.context.reuse(Scatterer, *self._optics)
             self._raster = Rasterizer(self._design, self._grid.shape, self._grid.meta["pitch"])
 
     def process(self, batch: Batch) -> dict[str, Array]:
@@ -120,7 +117,7 @@ class Turbulence(Block):
             if grid > propagation
             else "use a larger `inner_scale`, a shorter `distance` or fewer modes, or raise `finest` or `memory`"
         )
-        check_memory(propagation + grid, "sampling this turbulence properly", advice, self.memory)
+        self.context.check_memory(propagation + grid, "sampling this turbulence properly", advice, self.memory)
 
     def _cutoff(self, spectrum: VonKarmanSpectrum, radius: float) -> float:
         """The screen's highest frequency. It is at least enough for some ripples across the beam."""
@@ -132,7 +129,7 @@ class Turbulence(Block):
         share = float(np.interp(cutoff, frequencies, lost))
         problem = (
             f"`finest` under-samples the screen, which loses about {share:.1%} of the light's scattering; "
-            f"use {LENGTH.format(1 / needed, 2)}, or leave it unset"
+            f"use {format_quantity(1 / needed, Length, 2)}, or leave it unset"
         )
         if share > _LOST_AT_MOST:
             raise ValueError(problem)

@@ -1,7 +1,6 @@
 import time
 
-from oamflow import Array, Batch, Block, Field
-from oamflow.core.units import Frequency
+from oamflow import Array, Batch, Block, Field, Frequency
 
 _SLICE_SECONDS = 0.01
 

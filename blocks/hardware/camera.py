@@ -6,23 +6,17 @@ from typing import Any
 import numpy as np
 from pydantic import NonNegativeInt
 
-from oamflow import Array, Batch, Device, Field, Length, Port, Spec
-from oamflow.core.errors import unknown
-from oamflow.core.units import Attenuation, Duration, Frequency
+from oamflow import Array, Attenuation, Batch, Device, Duration, Field, Frequency, Length, Port, Spec, freeze, hook
 from oamflow.devices.cameras import settings
 from oamflow.devices.cameras.driver import CameraDriver, explain_driver_errors, set_feature
 from oamflow.formats.digitiser.counters import CameraFrameNumbers
-from oamflow.formats.sample_types import PIXEL_FORMATS
-
-from .common import arrived
 
 _RETRIGGER_SECONDS = 1.0  # A camera that was not ready ignores a software trigger.
 
 
-class CameraSource(Device):
+class CameraSource(Device, starts_on_read=True, numbers_from_zero=True):
     outputs = (Port("out", "image"),)
     live = ("exposure", "gain")
-    _starts_on_read = _numbers_from_zero = True
 
     device: str | None = Field(None, description="Its serial number, name or model. Needless if there is only one.")
     exposure: Duration | None = Field(None, gt=0, description="The exposure time.")
@@ -51,8 +45,8 @@ class CameraSource(Device):
     def configure(self) -> Spec | None:
         if self.roi and (self.roi[2] <= self.roi[0] or self.roi[3] <= self.roi[1]):
             raise ValueError("`roi` is x0, y0, x1, y1, and x1 and y1 must be the greater")
-        if self.pixel_format and self.pixel_format not in PIXEL_FORMATS:
-            raise ValueError(f"`pixel_format`: {unknown('pixel format', self.pixel_format, PIXEL_FORMATS)}")
+        if self.pixel_format:
+            settings.check_pixel_format(self.pixel_format)
         return self._spec
 
     def open(self) -> None:
@@ -80,7 +74,7 @@ class CameraSource(Device):
             return np.empty(0)
         number, self._triggered, self._problem = self._ids.number(grab.frame_id), -np.inf, grab.problem
         if grab.image is not None:
-            return arrived(grab.image[None], np.array([number]))
+            return Batch(freeze(grab.image[None]), np.array([number]))
         self._failed += 1
         self.context.warn(f"a frame failed: {grab.problem}")
         return np.empty(0)
@@ -123,7 +117,8 @@ class CameraSource(Device):
         known = {key: value for key, value in meta.items() if value}
         return Spec("image", np.uint8 if bits == 8 else np.uint16, shape, known | self.meta)
 
-    def _silence(self) -> str:
+    @hook
+    def explain_silence(self) -> str:
         if self._problem:
             return f"its frames fail: {self._problem}"
         if self._trigger:

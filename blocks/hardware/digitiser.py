@@ -1,9 +1,9 @@
 """The parameters that describe a digitiser, for both ends of its link."""
 
+import reprlib
 from typing import Literal
 
 from oamflow import Block, Field
-from oamflow.core.errors import brief
 from oamflow.devices.address import Address, parse_address
 from oamflow.devices.digitiser_links import MAX_DATAGRAM_BYTES, SCHEMES
 from oamflow.formats.digitiser.packets import PacketLayout
@@ -66,4 +66,4 @@ def _hexadecimal(text: str) -> bytes:
     try:
         return bytes.fromhex(text.lower().replace("0x", "").replace(",", " "))
     except ValueError:
-        raise ValueError(f"`sync` should be bytes in hexadecimal, such as A5 5A, not {brief(text)}") from None
+        raise ValueError(f"`sync` should be bytes in hexadecimal, such as A5 5A, not {reprlib.repr(text)}") from None

@@ -2,9 +2,7 @@ from functools import partial
 
 import numpy as np
 
-from oamflow import Batch, Device, Field, Port, Sink, Spec
-from oamflow.core.stream import blank_batch
-from oamflow.core.units import Duration
+from oamflow import Batch, Device, Duration, Field, Port, Sink, Spec
 from oamflow.devices.digitiser_links import explain_link_errors, make_link
 from oamflow.devices.retry import retry_until
 
@@ -36,7 +34,7 @@ class DigitiserSink(Digitiser, Sink):
             raise ValueError("a digitiser's samples are real numbers, and these are complex")
         if self._address.host_or_path == "-":
             raise ValueError("standard output holds the results; send to a named pipe")
-        self._held = blank_batch(spec)[:0]
+        self._held = Batch.empty(spec)
 
     def open(self) -> None:
         self._link = make_link(self._address, sending=True, listen=self.listen, baud=self.baud, timeout=self.timeout)

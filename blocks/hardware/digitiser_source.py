@@ -2,16 +2,15 @@ import time
 from collections.abc import Sequence
 from typing import Any, Literal
 
-from oamflow import Batch, Device, Field, Port, Spec
+from oamflow import Batch, Device, Field, Port, Spec, freeze, hook
 from oamflow.devices.digitiser_links import WAIT_SECONDS, explain_link_errors, make_link
 from oamflow.formats.digitiser.decoder import PacketDecoder
 from oamflow.formats.digitiser.splitter import Chunk, StreamState
 
-from .common import arrived
 from .digitiser import Digitiser
 
 
-class DigitiserSource(Digitiser, Device):
+class DigitiserSource(Digitiser, Device, numbers_from_zero=True):
     """Ring frames from a digitiser that streams interleaved samples over TCP, UDP, a serial port or a pipe.
 
     With a sync word or a counter it finds the packets again after damage, and with a counter it puts them in
@@ -20,7 +19,6 @@ class DigitiserSource(Digitiser, Device):
     """
 
     outputs = (Port("out", "ring"),)
-    _numbers_from_zero = True
 
     channels: int = Field(ge=1, le=2**16, description="The samples in a frame as it is sent.")
     reorder: int = Field(16, ge=0, le=256, description="How many packets may wait for an earlier one.")
@@ -89,7 +87,8 @@ class DigitiserSource(Digitiser, Device):
         return self._connected
 
     def _decode(self, chunks: Sequence[Chunk], flow: StreamState) -> Batch:
-        return arrived(*self._decoder.feed(chunks, flow))
+        frames, seq = self._decoder.feed(chunks, flow)
+        return Batch(freeze(frames), seq)
 
     def _conclude(self) -> None:
         if isinstance(self._end, OSError):
@@ -104,7 +103,8 @@ class DigitiserSource(Digitiser, Device):
                 "if the sender was not cut off, `channels` or `sample` is wrong"
             )
 
-    def _silence(self) -> str:
+    @hook
+    def explain_silence(self) -> str:
         if self._end:
             return getattr(self._end, "strerror", None) or str(self._end)
         if not self._connected:

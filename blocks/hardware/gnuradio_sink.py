@@ -3,8 +3,7 @@ from typing import Literal
 
 import numpy as np
 
-from oamflow import Batch, Device, Field, Sink, Spec
-from oamflow.core.units import Duration
+from oamflow import Batch, Device, Duration, Field, Sink, Spec
 from oamflow.devices.retry import retry_until
 from oamflow.devices.zeromq import ZeroMqPeer
 from oamflow.formats.gnuradio.messages import encode

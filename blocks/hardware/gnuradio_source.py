@@ -3,18 +3,16 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import PositiveInt
 
-from oamflow import Array, Batch, Device, Field, Spec
-from oamflow.core.units import Duration
+from oamflow import Array, Batch, Device, Duration, Field, Spec, freeze, hook
 from oamflow.devices.zeromq import ZeroMqPeer
 from oamflow.formats.gnuradio.messages import MessageDecoder, Tags
 
-from .common import arrived
 from .gnuradio import GnuRadio, Sample
 
 _USUAL_MESSAGE_BYTES = 2**16
 
 
-class GnuRadioSource(GnuRadio, Device):
+class GnuRadioSource(GnuRadio, Device, numbers_from_zero=True):
     """Frames from one of GNU Radio's ZeroMQ PUSH or PUB sinks: vectors with their stream tags, or PDUs.
 
     The stream ends after `frames`, or when GNU Radio goes away. With `tags`, what a PUB sink dropped leaves
@@ -32,8 +30,6 @@ class GnuRadioSource(GnuRadio, Device):
     when_full: Literal["wait", "drop"] | None = Field(  # type: ignore[assignment]
         None, description="At a full `buffer`. By default `wait` for `pull`, and `drop` for `sub`."
     )
-
-    _numbers_from_zero = True
 
     def configure(self) -> Spec:
         shape = (self.shape,) if isinstance(self.shape, int) else self.shape
@@ -68,7 +64,7 @@ class GnuRadioSource(GnuRadio, Device):
             return np.empty(0)
         seq = np.concatenate([np.arange(first, first + len(frames)) for frames, first, _ in decoded])
         tags = {number: tag for *_, each in decoded for number, tag in each.items()}
-        return arrived(np.concatenate([frames for frames, *_ in decoded]), seq, tags)
+        return Batch(freeze(np.concatenate([frames for frames, *_ in decoded])), seq, tags=tags)
 
     def close(self) -> None:
         self._peer.close(0)
@@ -85,5 +81,6 @@ class GnuRadioSource(GnuRadio, Device):
             raise ValueError(f"messages come under the keys {self._key!r} and {parts[0]!r}; choose one as `key`")
         return b"".join(parts[1:]) if parts[0] == self._key else b""
 
-    def _silence(self) -> str:
+    @hook
+    def explain_silence(self) -> str:
         return self._peer.describe_silence()

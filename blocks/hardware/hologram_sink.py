@@ -5,13 +5,10 @@ from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
-from PIL import Image
 from pydantic import PositiveInt
 
-from oamflow import Angle, Batch, Field, Length, Port, Sink, Spec
-from oamflow.core.json_text import to_json
-from oamflow.core.outputs import writing
-from oamflow.core.units import LENGTH
+from oamflow import Angle, Batch, Field, Length, Port, Sink, Spec, format_quantity
+from oamflow.formats.saved import hologram_files
 from oamflow.numerics.polar import edge_distance
 from oamflow.optics.beams import beam_types
 from oamflow.optics.beams.light import TransmitterDesign, is_compact, unpack
@@ -22,7 +19,7 @@ _MAX_PIXELS = 2**26
 _THREADS = 4
 
 
-class HologramSink(Sink):
+class HologramSink(Sink, writes="folder"):
     """Export what a bench needs to make the synthesizer's light with a phase-only spatial light modulator.
 
     The folder gets a hologram for each pair, `schedule.csv` with each frame's amplitudes, and `holograms.json`.
@@ -31,7 +28,6 @@ class HologramSink(Sink):
     """
 
     inputs = (Port("in", "light", "the synthesizer's `out`"),)
-    _output_parameters = ("folder",)
 
     folder: Path = Field(description="A new or empty folder.")
     size: tuple[PositiveInt, PositiveInt] = Field((1920, 1080), description="The panel's [width, height] in pixels.")
@@ -70,9 +66,9 @@ class HologramSink(Sink):
             raise ValueError("a hologram fixes its pair's phase and place, and these frames change them")
         if not self._frames:
             self.folder.mkdir(parents=True, exist_ok=True)
-            self._schedule = self.context._files.open(self.folder / "schedule.csv", False, in_place=True)
+            self._schedule = self.context.open_output(self.folder / "schedule.csv", False, in_place=True)
             self._write_holograms()
-        with self._schedule.adding() as file:
+        with self._schedule.appending() as file:
             if not self._frames:
                 file.write(",".join(["frame", *(f"p{mode}" for mode in design.modes)]).encode() + b"\n")
             rows = np.column_stack([batch.seq, pairs.amplitudes])
@@ -109,9 +105,8 @@ class HologramSink(Sink):
                 "fewer modes or a wider ring"
             )
         if self.illumination and self.illumination < 0.5 * outer / scale * self.pitch:
-            raise ValueError(
-                f"`illumination` is too narrow to light a beam of radius {LENGTH.format(outer / scale * self.pitch, 3)}"
-            )
+            radius = format_quantity(outer / scale * self.pitch, Length, 3)
+            raise ValueError(f"`illumination` is too narrow to light a beam of radius {radius}")
         waist = (self.illumination or math.inf) / self.pitch
         return ModulatorPanel((rows, columns), center, scale, self.period, self.angle, waist)
 
@@ -121,15 +116,12 @@ class HologramSink(Sink):
         def write(mode: int, shift: float) -> dict[str, Any]:
             phase, light = holograms.phase(mode, shift)
             name = f"pair{mode:04}.{self.format}"
-            image = Image.fromarray(grey_levels(phase, self.two_pi, self.sign == "delay"))
-            with writing(self.folder / name, overwrite=False) as file:
-                image.save(file, "tiff" if self.format == "tif" else self.format, compress_level=1)
+            hologram_files.write_image(self.folder / name, grey_levels(phase, self.two_pi, self.sign == "delay"))
             return {"mode": mode, "file": name, "phase": shift, "light_per_amplitude": light}
 
         with ThreadPoolExecutor(_THREADS) as pool:
             pairs = list(pool.map(write, design.modes.tolist(), design.phases.tolist()))
-        with writing(self.folder / "holograms.json", overwrite=False) as file:
-            file.write(to_json(self._description(pairs), indent=2).encode() + b"\n")
+        hologram_files.write_description(self.folder / "holograms.json", self._description(pairs))
 
     def _description(self, pairs: list[dict[str, Any]]) -> dict[str, Any]:
         design, sign = self._design, "+" if self.sign == "delay" else "-"

@@ -5,9 +5,7 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
-from oamflow import Block, Field
-from oamflow.core.errors import Cancelled
-from oamflow.core.units import DURATION, Duration
+from oamflow import Block, Duration, Field, format_quantity
 from oamflow.devices.address import Address, parse_address
 from oamflow.net import keys
 from oamflow.net.silence import SILENCE_SECONDS
@@ -41,11 +39,10 @@ class ZmqLink(Block):
         """Repeat an attempt, which is told how long it may take, until it succeeds."""
         started = time.monotonic()
         while not attempt(0.1):
-            if self.context._cancelled():
-                raise Cancelled
+            self.context.check_cancelled()
             if self.wait and time.monotonic() - started > self.wait:
                 raise ValueError(
-                    f"no {other} came to {self._endpoint} within the `wait` of {DURATION.format(self.wait)}"
+                    f"no {other} came to {self._endpoint} within the `wait` of {format_quantity(self.wait, Duration)}"
                 )
             if time.monotonic() - started > _QUIET_SECONDS:
                 self.context.warn(f"waiting for a {other} at {self._endpoint}")

@@ -1,5 +1,4 @@
-from oamflow import Batch, Device, Field, Sink, Spec
-from oamflow.core.units import Size
+from oamflow import Batch, Device, Field, Sink, Size, Spec
 from oamflow.net.stream_sender import StreamSender
 
 from .zmq_link import ZmqLink

@@ -2,14 +2,13 @@ from typing import Literal
 
 import numpy as np
 
-from oamflow import Array, Batch, Device, Field, Spec
-from oamflow.core.units import Duration, Size
+from oamflow import Array, Batch, Device, Duration, Field, Size, Spec
 from oamflow.net.stream_receiver import StreamReceiver
 
 from .zmq_link import ZmqLink
 
 
-class ZmqSource(ZmqLink, Device):
+class ZmqSource(ZmqLink, Device, sender_waits=True):
     """Listen for one `zmq_sink` of another flowgraph, and give its stream as it was there.
 
     The stream ends when the sender's does, and fails if the sender is lost first. Its result has `frames`
@@ -23,7 +22,6 @@ class ZmqSource(ZmqLink, Device):
         "wait", description="At a full `buffer`, hold the sender back, or drop the oldest frames and count them."
     )
 
-    _sender_waits = True
     _receiver: StreamReceiver | None = None
 
     def configure(self) -> Spec | None:
@@ -42,8 +40,9 @@ class ZmqSource(ZmqLink, Device):
         assert self._receiver
         if batch := self._receiver.receive():
             return batch
-        self.context._end = self._receiver.end
-        return np.empty(0) if self._receiver.end is None else None
+        if self._receiver.end is not None:
+            self.context.finish(self._receiver.end)
+        return np.empty(0)
 
     def close(self) -> None:
         assert self._receiver

@@ -6,10 +6,7 @@ from typing import Any
 import numpy as np
 from pydantic import NonNegativeInt
 
-from oamflow import Batch, Block, Field, Port, Spec
-from oamflow.core.files import check_writable
-from oamflow.core.plain import short_floats
-from oamflow.core.stream import freeze
+from oamflow import Batch, Block, Field, Port, Spec, freeze, hook
 from oamflow.dsp.calibration import faults
 from oamflow.dsp.calibration.beam.shape_fit import BeamType
 from oamflow.dsp.calibration.beam.tracker import load_kernels
@@ -21,15 +18,16 @@ from oamflow.dsp.sampling.geometry import COUNTS_KEY
 from oamflow.formats.recordings.file_list import files_read
 from oamflow.formats.recordings.frames import ReadOptions
 from oamflow.formats.saved import calibration_file
+from oamflow.numerics.rounding import short_floats
 
-from ..common import Modes, mode_numbers, room_for, shown_ring, width
+from ..common import Modes, mode_numbers, shown_ring, width
 from .references import References, check_saved, gather, reading_for
 
 _SMALLEST = 8
 _REPLACED = ("gain", "saturation", "pitch")  # Nominal values that no longer hold behind this block.
 
 
-class Calibration(Block):
+class Calibration(Block, writes="save"):
     """Find from the counts alone what the restorer needs, and take the sensor's faults out.
 
     In each image it finds the background and the centre, and masks hot pixels; from the first it learns the
@@ -40,7 +38,6 @@ class Calibration(Block):
 
     inputs = (Port("in", "image|ring"),)
     outputs = (Port("out", "image|ring"),)
-    _output_parameters = ("save",)
 
     file: Path | None = Field(
         None, description="A saved calibration, in place of learning. Other parameters override it."
@@ -70,7 +67,7 @@ class Calibration(Block):
         for path in filter(None, (self.dark, self.flat)):
             reading_for(path, spec)
         for path in calibration_file.files_of(self.save) if self.save else ():
-            check_writable(path, self.overwrite)
+            self.context.check_output(path, self.overwrite)
         self._learning = self.frames or (32 if spec.kind == "ring" else 1)
         meta = {key: value for key, value in spec.meta.items() if key not in _REPLACED}
         meta |= {"modes": mode_numbers(self.modes)} if self.modes else {}
@@ -89,9 +86,14 @@ class Calibration(Block):
     def open(self) -> None:
         self._known = known = gather(self._spec, self._saved, self.dark, self.flat, self.context.warn)
         self._calibrator = self._for_ring(known) if self._spec.kind == "ring" else self._for_camera(known)
-        if isinstance(self._calibrator, RingCalibrator):
-            self._calibrator(np.empty((0, *self._spec.shape), self._spec.dtype))  # Load the kernel.
         self._held: list[Batch] | None = [] if self._spec.kind == "ring" and not self.file else None
+
+    @hook
+    def warm_up(self, batch: Batch) -> None:
+        if isinstance(self._calibrator, RingCalibrator):
+            self._calibrator(batch.data[:0])
+        else:
+            load_kernels(self._spec.dtype)
 
     def process(self, batch: Batch) -> Batch | None:
         if self._held is None:
@@ -105,7 +107,7 @@ class Calibration(Block):
             maps = {"dark": self._known.dark, "gains": self._known.gains} if self._spec.kind == "image" else {}
             measured = {name: each for name, each in maps.items() if each is not None}
             saved = calibration_file.SavedCalibration(findings, measured)
-            calibration_file.save(self.context._files, self.save, self.overwrite, saved)
+            calibration_file.save(self.context.open_output, self.save, self.overwrite, saved)
         elif self.save:
             self.context.fail(f"no beam was found, so {self.save} is not written")
         return rest
@@ -118,12 +120,13 @@ class Calibration(Block):
     def summary(result: Mapping[str, Any]) -> str:
         return summarize(result)
 
-    @staticmethod
-    def _files_named_by(arguments: Mapping[str, Any], parameter: str, path: Path) -> list[Path]:
+    @hook
+    def files(self, parameter: str, path: Path) -> list[Path]:
         listers = {"save": calibration_file.files_of, "file": calibration_file.files_read}
         return listers[parameter](path) if parameter in listers else files_read(path, ReadOptions())
 
-    def _show(self, batch: Batch) -> dict[str, Any]:
+    @hook
+    def preview(self, batch: Batch) -> dict[str, Any]:
         if not (isinstance(self._calibrator, CameraCalibrator) and (geometry := self._calibrator.geometry)):
             return {}
         origin = complex(*self._light.meta[COUNTS_KEY]["origin"])
@@ -141,7 +144,7 @@ class Calibration(Block):
         if isinstance(self._calibrator, RingCalibrator):
             data, found = self._calibrator(batch.data)
         else:
-            data, whole = room_for(self, len(batch), self._light), not self.context._read_in_part
+            data, whole = self.context.allocate(len(batch)), not self.context.read_in_part
             found = {i: self._calibrator(batch.data[i], data[i], whole) for i in range(len(batch))}
         tags = dict(batch.tags)
         for index, tag in found.items():
@@ -186,7 +189,6 @@ class Calibration(Block):
             frames=self._learning,
             saved=None if self.waist or (saved and self.beam not in (None, saved.beam)) else saved,
         )
-        load_kernels(self._spec.dtype)
         return CameraCalibrator(
             CameraSensor(known.bad, self._roi, known.dark, known.gains, meta.get("saturation")), setup
         )

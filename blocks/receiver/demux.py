@@ -1,11 +1,9 @@
 import itertools
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from oamflow import Array, Batch, Block, Field, Port, Spec
-from oamflow.core.stream import blank_batch, freeze
+from oamflow import Array, Batch, Block, Field, Port, Spec, freeze, hook
 from oamflow.dsp.sampling.aperture import APERTURE_KEY, Aperture
 from oamflow.dsp.sampling.demux import Demultiplexer
 from oamflow.dsp.sampling.geometry import COUNTS_KEY, Geometry, StreamGeometry
@@ -56,7 +54,10 @@ class Demux(Block):
             self._tune(aperture.response_per_count(self._beam, self._modes))
         else:
             self._tune(meta.get("gain", 1.0) * aperture.response(self._beam, self._modes))
-        self._demultiplex(blank_batch(self._spec).data)  # Load the kernels.
+
+    @hook
+    def warm_up(self, batch: Batch) -> None:
+        self._demultiplex(batch.data)
 
     def process(self, batch: Batch) -> Array | Batch:
         if not self._geometries:
@@ -69,11 +70,12 @@ class Demux(Block):
             lost += [self._lost] * len(parts[-1])
         return note_unresolved(self, batch, freeze(np.concatenate(parts)), lost)
 
-    @staticmethod
-    def _reads_part(arguments: Mapping[str, Any]) -> bool:
+    @hook
+    def reads_part(self) -> bool:
         return True
 
-    def _show(self, batch: Batch) -> dict[str, Any]:
+    @hook
+    def preview(self, batch: Batch) -> dict[str, Any]:
         unrestored = self._aperture.method == "detectors"  # A restorer may have left the offset in.
         return {"frames": batch.data - batch.data.mean(axis=1, keepdims=True)} if unrestored else {}
 

@@ -6,13 +6,13 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from oamflow import Batch, Block, Field, Port, Spec
-from oamflow.core.plain import short_floats
 from oamflow.core.stream import renumbered
 from oamflow.core.windows import Windows
 from oamflow.dsp.modem import equalizer
 from oamflow.dsp.modem.constellation import Constellation
 from oamflow.dsp.modem.training import DATA, BurstFinder, Training
 from oamflow.dsp.sampling.geometry import COUNTS_KEY
+from oamflow.numerics.rounding import short_floats
 
 from ..common import width
 from .amplitudes import check_timed, untwist

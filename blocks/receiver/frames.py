@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from oamflow import Array, Batch, Block, Spec
-from oamflow.core.stream import freeze
+from oamflow import Array, Batch, Block, Spec, freeze
 from oamflow.dsp.calibration.faults import unresolved_modes
 from oamflow.dsp.sampling.radial_integration import RadialIntegrator
 from oamflow.numerics.ellipse import Ellipse

@@ -1,13 +1,10 @@
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from pydantic import NonNegativeInt
 
-from oamflow import Angle, Array, Batch, Block, Field, Length, Port, Spec
-from oamflow.core.reuse import reuse
-from oamflow.core.stream import blank_batch, freeze
+from oamflow import Angle, Array, Batch, Block, Field, Length, Port, Spec, freeze, hook
 from oamflow.dsp.calibration.beam.search import SearchResult
 from oamflow.dsp.calibration.beam.tracker import BeamTracker, load_kernels
 from oamflow.dsp.calibration.pixels.sensor import CameraSensor
@@ -63,18 +60,24 @@ class MatchedFilter(Block):
 
     def open(self) -> None:
         if self._spec.kind == "ring":
-            self._from_ring(blank_batch(self._spec).data)  # Load the kernels.
             return
         self._last: Geometry | None = None
         self._tracker: BeamTracker | None = None
-        load_sampler(self._spec)
         if nominal := self._geometries.fixed:
             self._aim(nominal)
         if nominal and self._tracks:
-            load_kernels(self._spec.dtype)
             sensor, self._light = CameraSensor(np.zeros(self._spec.shape, bool)), np.zeros(self._spec.shape, np.float32)
             self._tracker = BeamTracker(sensor, self._nominal_beam, None, fixed=False)
             self._tracker.geometry = nominal
+
+    @hook
+    def warm_up(self, batch: Batch) -> None:
+        if self._spec.kind == "ring":
+            self.process(batch)
+            return
+        load_sampler(self._spec)
+        if self._tracker:
+            load_kernels(self._spec.dtype)
 
     def retune(self) -> None:
         if not self.center:
@@ -91,11 +94,12 @@ class MatchedFilter(Block):
                 pairs[i], lost[i] = self._pixels(batch.data[i], geometry.ellipse) * self._scale, self._lost
         return note_unresolved(self, batch, freeze(pairs), lost)
 
-    @staticmethod
-    def _reads_part(arguments: Mapping[str, Any]) -> bool:
-        return arguments.get("center") is None
+    @hook
+    def reads_part(self) -> bool:
+        return self.center is None
 
-    def _show(self, batch: Batch) -> dict[str, Any]:
+    @hook
+    def preview(self, batch: Batch) -> dict[str, Any]:
         return shown_ring(self._last, self._geometries.origin) if self._spec.kind == "image" and self._last else {}
 
     def _for_ring(self, spec: Spec) -> None:
@@ -149,7 +153,9 @@ class MatchedFilter(Block):
 
     def _aim(self, geometry: Geometry) -> None:
         if not geometry.same_shape(self._last):
-            self._pixels = reuse(CameraMatchedFilter, geometry.beam, self._modes, geometry.outer, geometry.stretch)
+            self._pixels = self.context.reuse(
+                CameraMatchedFilter, geometry.beam, self._modes, geometry.outer, geometry.stretch
+            )
             gains = geometry.gains(self._modes)
             self._scale, self._lost = (1 / gains).astype(np.float32), self._modes[np.isinf(gains)]
         self._last = geometry

@@ -1,15 +1,11 @@
 import math
-from collections.abc import Mapping
 from dataclasses import asdict, replace
 from typing import Any, Literal
 
 import numpy as np
 import scipy.fft
 
-from oamflow import Array, Batch, Block, Field, Length, Port, Spec
-from oamflow.core.reuse import reuse, warm_up
-from oamflow.core.stream import freeze
-from oamflow.core.units import LENGTH
+from oamflow import Array, Batch, Block, Field, Length, Port, Spec, format_quantity, freeze, hook
 from oamflow.dsp.sampling.aperture import APERTURE_KEY, Aperture
 from oamflow.dsp.sampling.circular_scan import SCAN_MARGIN, CircularScan
 from oamflow.dsp.sampling.geometry import Geometry, StreamGeometry, lit_radii
@@ -18,7 +14,7 @@ from oamflow.dsp.sampling.restoration import OffsetMethod, restore
 from oamflow.dsp.sampling.restored_image import restored_image
 from oamflow.numerics.polar import edge_distance
 
-from ..common import check_counts, room_for, shown_ring, width
+from ..common import check_counts, shown_ring, width
 from .frames import load_sampler
 
 _SAMPLES_A_MODE = 12
@@ -70,13 +66,18 @@ class Restorer(Block):
         self._aperture = aperture = self._on_ring(spec) if spec.kind == "ring" else self._on_image(spec)
         if spec.kind == "ring" or not (self._geometries.fixed or self.center):
             self.live = ()
-        self._profile = spec.derive("profile", np.float32, (aperture.samples,), **{APERTURE_KEY: asdict(aperture)})
-        return {"out": self._profile, "image": spec.derive(spec.kind, np.float32, spec.shape, black_level=0.0)}
+        profile = spec.derive("profile", np.float32, (aperture.samples,), **{APERTURE_KEY: asdict(aperture)})
+        return {"out": profile, "image": spec.derive(spec.kind, np.float32, spec.shape, black_level=0.0)}
 
     def open(self) -> None:
         self._last: Geometry | None = None
+        if self._spec.kind == "image" and self._geometries.fixed:
+            self._aim(self._geometries.fixed)
+
+    @hook
+    def warm_up(self, batch: Batch) -> None:
         if self._spec.kind == "ring" or self._geometries.fixed:
-            warm_up(self, self._spec)
+            self.process(batch)
         else:
             load_sampler(self._spec)
 
@@ -87,9 +88,9 @@ class Restorer(Block):
             raise ValueError("about this `center` the frame's edge would change the annulus; give `outer` to fix it")
 
     def process(self, batch: Batch) -> dict[str, Array]:
-        if self._spec.kind == "ring" and self.context._read_in_part and batch.data.dtype == np.float32:
+        if self._spec.kind == "ring" and self.context.read_in_part and batch.data.dtype == np.float32:
             return {"out": batch.data}  # The offset is all in harmonic 0, which no block behind reads.
-        out = {"out": room_for(self, len(batch), self._profile)}
+        out = {"out": self.context.allocate(len(batch))}
         if self._spec.kind == "ring":
             return {"out": freeze(restore(batch.data, self.subtract, self._black, out["out"]))}
         if "image" in self.context.outputs:
@@ -105,11 +106,12 @@ class Restorer(Block):
                 out["image"][i] = restored_image(image, oval, *self._radii, self.subtract, self._black)
         return {port: freeze(frames) for port, frames in out.items()}
 
-    @staticmethod
-    def _reads_part(arguments: Mapping[str, Any]) -> bool:
-        return all(arguments.get(name) is None for name in _PLACEMENT)
+    @hook
+    def reads_part(self) -> bool:
+        return all(getattr(self, name) is None for name in _PLACEMENT)
 
-    def _show(self, batch: Batch) -> dict[str, Any]:
+    @hook
+    def preview(self, batch: Batch) -> dict[str, Any]:
         if not self._last:
             return {}
         read = self._aperture.in_pixels(self._last, self._modes)
@@ -121,7 +123,9 @@ class Restorer(Block):
             read, whole = (each.in_pixels(geometry, self._modes) for each in (self._aperture, self._annulus))
             self._radii = whole.inner, whole.outer
             self._read: RadialIntegrator | CircularScan = (
-                reuse(RadialIntegrator, *self._radii, read.samples, read.band or math.inf, geometry.stretch)
+                self.context.reuse(
+                    RadialIntegrator, *self._radii, read.samples, read.band or math.inf, geometry.stretch
+                )
                 if read.method == "integrate"
                 else CircularScan(read.outer, read.samples, read.method == "cubic")
             )
@@ -199,6 +203,6 @@ def _fast(samples: float) -> int:
 def _check_inside(what: str, radius: float, reach: float) -> None:
     if radius > reach * (1 + 1e-9):
         raise ValueError(
-            f"{what} needs {LENGTH.format(radius)} round the centre, but the frame ends at "
-            f"{LENGTH.format(reach)}; use a larger sensor or a smaller radius"
+            f"{what} needs {format_quantity(radius, Length)} round the centre, but the frame ends at "
+            f"{format_quantity(reach, Length)}; use a larger sensor or a smaller radius"
         )

@@ -3,10 +3,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from oamflow import Array, Batch, Block, Field, Length, Port, Spec
-from oamflow.core.limits import check_memory
-from oamflow.core.reuse import reuse, warm_up
-from oamflow.core.stream import freeze
+from oamflow import Array, Batch, Block, Field, Length, Port, Spec, freeze, hook
 from oamflow.optics.beams.beam_types import DARK_MARGIN, annulus
 from oamflow.optics.beams.light import TransmitterDesign, is_compact, unpack
 from oamflow.optics.sensors.grid_sampling import GridToPixels
@@ -14,7 +11,6 @@ from oamflow.optics.sensors.pixel_renderer import PixelRenderer, check_resolved
 from oamflow.optics.sensors.rasterizer import Rasterizer, required_pitch
 from oamflow.optics.sensors.readout import Readout, read_out
 
-from ..common import room_for
 from .electronics import SATURATED, count_range, nominal
 
 
@@ -54,26 +50,30 @@ class Camera(Block):
         gain = self.exposure * (top - black) / self._peak
         self._readout = Readout(gain, black, top, self.noise, self.read_noise * electron, self.shot_noise * electron)
         meta = nominal(spec, self._design, self._readout) | {"pitch": self.pitch}
-        self._image = Spec("image", np.uint16, self._shape, meta)
-        return self._image
+        return Spec("image", np.uint16, self._shape, meta)
 
     def open(self) -> None:
         design = self._design
         if not is_compact(self._light):
-            self._resample = reuse(GridToPixels, self._light.shape, self._light.meta["pitch"], self._shape, self.pitch)
+            self._resample = self.context.reuse(
+                GridToPixels, self._light.shape, self._light.meta["pitch"], self._shape, self.pitch
+            )
         elif design.coherent:
             grid, spacing = self._coherent_grid()
             self._raster = Rasterizer(design, grid, spacing)
             self._resample = GridToPixels(grid, spacing, self._shape, self.pitch)
         else:
-            self._renderer = reuse(PixelRenderer, design.beam, design.modes, self._shape, self.pitch)
-        warm_up(self, self._light)
+            self._renderer = self.context.reuse(PixelRenderer, design.beam, design.modes, self._shape, self.pitch)
+
+    @hook
+    def warm_up(self, batch: Batch) -> None:
+        self.process(batch)
 
     def retune(self) -> None:
         self.configure(self._light)
 
     def process(self, batch: Batch) -> Array:
-        images = room_for(self, len(batch), self._image)
+        images = self.context.allocate(len(batch))
         key = np.uint64(self.context.key)
         for i, (clean, peak, background) in enumerate(self._clean(batch.data)):
             if self._readout.saturates(peak + background):
@@ -91,13 +91,19 @@ class Camera(Block):
         beam, modes = self._design.beam, self._design.modes
         if not is_compact(self._light):
             needed = GridToPixels.memory(self._light.meta["pitch"], self._shape, self.pitch)
-            check_memory(needed, "averaging the light's grid over such pixels", "use a finer `pitch` or a coarser grid")
+            self.context.check_memory(
+                needed, "averaging the light's grid over such pixels", "use a finer `pitch` or a coarser grid"
+            )
         elif self._design.coherent:
             needed = Rasterizer.memory(*self._coherent_grid(), *annulus(beam, modes, DARK_MARGIN))
-            check_memory(needed, "drawing coherent pairs over this sensor", "use a smaller `size` or `pitch`")
+            self.context.check_memory(
+                needed, "drawing coherent pairs over this sensor", "use a smaller `size` or `pitch`"
+            )
         else:
             needed = PixelRenderer.memory(beam, modes, self.pitch)
-            check_memory(needed, "drawing this beam on such small pixels", "use a coarser `pitch` or a smaller beam")
+            self.context.check_memory(
+                needed, "drawing this beam on such small pixels", "use a coarser `pitch` or a smaller beam"
+            )
 
     def _clean(self, light: Array) -> Iterator[tuple[Array, float, float]]:
         """Each frame's intensity on the pixels, its peak, and the background that is still to be added."""

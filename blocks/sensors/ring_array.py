@@ -3,18 +3,14 @@ from typing import Any
 
 import numpy as np
 
-from oamflow import Angle, Array, Batch, Block, Field, Length, Port, Spec
-from oamflow.core.limits import check_memory
-from oamflow.core.reuse import reuse, warm_up
-from oamflow.core.stream import freeze
-from oamflow.core.units import LENGTH
+from oamflow import Angle, Array, Batch, Block, Field, Length, Port, Spec, format_quantity, freeze, hook
 from oamflow.optics.beams.beam_types import LIT_MARGIN, annulus
 from oamflow.optics.beams.light import OFF_AXIS_KEY, REFERENCE_HALF_WIDTH, TransmitterDesign, is_compact, unpack
 from oamflow.optics.sensors.detector_ring import DetectorRing, PointSampler, RingSampler
 from oamflow.optics.sensors.grid_sampling import GridToRing
 from oamflow.optics.sensors.readout import Readout, read_out
 
-from ..common import detector_mask, drawn_or_listed, room_for
+from ..common import detector_mask, drawn_or_listed
 from .electronics import SATURATED, count_range, nominal
 
 
@@ -62,30 +58,32 @@ class RingArray(Block):
         self._by_points = design.coherent or spec.meta.get(OFF_AXIS_KEY) == "moving"
         if is_compact(spec) and not self._by_points:
             needed = RingSampler.memory(ring, design.modes, centred=OFF_AXIS_KEY not in spec.meta)
-            check_memory(needed, "each mode's response on each detector", "use fewer `detectors` or modes")
+            self.context.check_memory(needed, "each mode's response on each detector", "use fewer `detectors` or modes")
         weights = ring.mode_weights(design.beam, design.modes)
         if (weights / design.beam.peak_intensity(design.modes)).max() < 1e-6:
-            where = LENGTH.format(design.beam.ring_radius(design.modes)[-1])
+            where = format_quantity(design.beam.ring_radius(design.modes)[-1], Length)
             raise ValueError(f"the detectors get no light at this `radius`; the beam's ring is at {where}")
         black, top = count_range(self.bits, self.black_level)
         self._readout = Readout(self.exposure * (top - black) / design.peak_intensity(weights), black, top, self.noise)
         self._draw_faults()
         geometry: dict[str, Any] = {"inner": ring.inner, "outer": ring.outer, "fill": ring.fill, "arc": ring.arc}
         geometry |= {"angles": self.angles} if self.angles else {}
-        self._counts = Spec("ring", np.int32, (ring.count,), nominal(spec, design, self._readout) | geometry)
-        return self._counts
+        return Spec("ring", np.int32, (ring.count,), nominal(spec, design, self._readout) | geometry)
 
     def open(self) -> None:
         design, light = self._design, self._light
         self._peak = design.peak_intensity()
         self._sampler: PointSampler | RingSampler
         if not is_compact(light):
-            self._resample = reuse(GridToRing, light.shape, light.meta["pitch"], self._ring)
+            self._resample = self.context.reuse(GridToRing, light.shape, light.meta["pitch"], self._ring)
         elif self._by_points:
             self._sampler = PointSampler(self._ring, design.beam, design.modes, design.coherent)
         else:
             self._sampler = RingSampler(self._ring, design.beam, design.modes)
-        warm_up(self, self._light)
+
+    @hook
+    def warm_up(self, batch: Batch) -> None:
+        self.process(batch)
 
     def retune(self) -> None:
         self.configure(self._light)
@@ -102,7 +100,7 @@ class RingArray(Block):
         light += self._offsets
         if self._readout.saturates(light.max()):
             self.context.warn(SATURATED)
-        counts = room_for(self, len(batch), self._counts)
+        counts = self.context.allocate(len(batch))
         read_out(light, np.zeros(len(batch)), peaks, batch.seq, np.uint64(self.context.key), self._readout, counts)
         return freeze(counts)
 

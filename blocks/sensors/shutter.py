@@ -2,8 +2,7 @@ import math
 
 import numpy as np
 
-from oamflow import Array, Batch, Block, Field, Port, Spec
-from oamflow.core.units import Deviation
+from oamflow import Array, Batch, Block, Deviation, Field, Port, Spec
 from oamflow.optics.beams.light import TransmitterDesign, blend_frames, is_compact
 
 

@@ -1,8 +1,6 @@
 from typing import Any
 
-from oamflow import Batch, Field, Sink, Spec
-from oamflow.core.stream import blank_batch
-from oamflow.core.units import SIZE, Size
+from oamflow import Batch, Field, Sink, Size, Spec, format_quantity
 
 
 class ArraySink(Sink):
@@ -14,12 +12,14 @@ class ArraySink(Sink):
     limit: Size = Field(2**30, gt=0, le=2**31, description="A stream larger than this fails the run.")
 
     def configure(self, spec: Spec) -> None:
-        self._batches, self._bytes = [blank_batch(spec)[:0]], 0
+        self._batches, self._bytes = [Batch.empty(spec)], 0
 
     def process(self, batch: Batch) -> None:
         self._bytes += batch.data.nbytes + batch.seq.nbytes
         if self._bytes > self.limit:
-            raise ValueError(f"the stream has passed its `limit` of {SIZE.format(self.limit)}; put a `head` before it")
+            raise ValueError(
+                f"the stream has passed its `limit` of {format_quantity(self.limit, Size)}; put a `head` before it"
+            )
         self._batches.append(batch)
 
     def result(self) -> dict[str, Any]:

@@ -3,18 +3,15 @@ from pathlib import Path
 from typing import Any
 
 from oamflow import Batch, Field, Sink, Spec
-from oamflow.core.files import check_writable
 from oamflow.dsp.coding.framing import Deframer
 
 
-class FileSink(Sink):
+class FileSink(Sink, writes="path"):
     """Write bits to a file as bytes, or any other stream as its raw values.
 
     In bits, padding is left out and a lost frame is written as zeros, so that the rest keeps its
     place. Its result has `path`, `bytes`, `lost_frames`, and `partial` if the file could not take its name.
     """
-
-    _output_parameters = ("path",)
 
     path: Path = Field(description="The file to write.")
     overwrite: bool = Field(
@@ -23,14 +20,14 @@ class FileSink(Sink):
 
     def configure(self, spec: Spec) -> None:
         self._deframer = Deframer() if spec.kind == "bits" else None
-        check_writable(self.path, self.overwrite)
+        self.context.check_output(self.path, self.overwrite)
 
     def open(self) -> None:
         self._bytes = 0
-        self._file = self.context._files.open(self.path, self.overwrite, in_place=True)
+        self._file = self.context.open_output(self.path, self.overwrite, in_place=True)
 
     def process(self, batch: Batch) -> None:
-        with self._file.adding() as stream:
+        with self._file.appending() as stream:
             written = stream.write(self._deframer.pack(batch) if self._deframer else batch.data.data)
         self._bytes += written
 
@@ -38,7 +35,7 @@ class FileSink(Sink):
         self._file.finish()
 
     def result(self) -> dict[str, Any]:
-        return {**self._file.whereabouts(), "bytes": self._bytes, "lost_frames": self.context.lost}
+        return {**self._file.location(), "bytes": self._bytes, "lost_frames": self.context.lost}
 
     @staticmethod
     def summary(result: Mapping[str, Any]) -> str:

@@ -64,7 +64,7 @@ class PacketSink(Sink):
             "intact": self._intact,
             "size": file and file.size,
             "missing": file.missing if file else [[0, None]],
-            "partial": file and file.output.whereabouts().get("partial"),
+            "partial": file and file.output.location().get("partial"),
             "packets": reader.packets,
             "failed_packets": reader.failed,
             "corrected_bytes": reader.corrected,

@@ -3,8 +3,7 @@ from typing import Any
 
 import numpy as np
 
-from oamflow import Batch, Port, Sink, Spec
-from oamflow.core.stream import blank_batch, runs
+from oamflow import Batch, Port, Sink, Spec, hook
 from oamflow.dsp.coding import ramp
 
 
@@ -21,13 +20,14 @@ class RampSink(Sink):
             raise ValueError(f"a ramp is rows of float32, not {spec}")
         self._spec, self._frames, self._wrong = spec, 0, 0
 
-    def open(self) -> None:
-        ramp.count_wrong(0, blank_batch(self._spec).data)  # Load the kernel.
+    @hook
+    def warm_up(self, batch: Batch) -> None:
+        self.process(batch)
 
     def process(self, batch: Batch) -> None:
         self._frames += len(batch)
-        for run in runs(batch.seq):
-            self._wrong += ramp.count_wrong(int(batch.seq[run.start]), batch.data[run])
+        for part in batch.split_at_gaps():
+            self._wrong += ramp.count_wrong(int(part.seq[0]), part.data)
         if self._wrong:
             self.context.fail(f"{self._wrong:,} values are wrong in frames {batch.seq[0]:,} to {batch.seq[-1]:,}")
 

@@ -59,7 +59,7 @@ class SnrSink(Sink):
             self._save(self.save)
 
     def result(self) -> dict[str, Any]:
-        plan = {"plan": self._saved[0].whereabouts() | self._saved[1]} if self._saved else {}
+        plan = {"plan": self._saved[0].location() | self._saved[1]} if self._saved else {}
         return {**self._errors.totals(), "modes": self._modes, **plan}
 
     @staticmethod

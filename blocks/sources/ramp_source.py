@@ -3,11 +3,8 @@ from typing import Literal
 import numpy as np
 from pydantic import NonNegativeInt
 
-from oamflow import Array, Field, Port, Source, Spec
-from oamflow.core.stream import freeze
+from oamflow import Array, Field, Port, Source, Spec, freeze, hook
 from oamflow.dsp.coding import ramp
-
-from ..common import room_for
 
 
 class RampSource(Source):
@@ -19,16 +16,18 @@ class RampSource(Source):
     frames: NonNegativeInt | Literal["endless"] = Field("endless", description="How many to give.")
 
     def configure(self) -> Spec:
-        self._spec = Spec("samples", np.float32, (self.floats,))
-        return self._spec
+        return Spec("samples", np.float32, (self.floats,))
 
     def open(self) -> None:
         self._sent = 0
-        ramp.fill(0, np.empty((1, 1), np.float32))  # Load the kernel.
+
+    @hook
+    def warm_up(self) -> None:
+        self.read(1)
 
     def read(self, count: int) -> Array | None:
         if isinstance(self.frames, int) and not (count := min(count, self.frames - self._sent)):
             return None
-        ramp.fill(self._sent, frames := room_for(self, count, self._spec))
+        ramp.fill(self._sent, frames := self.context.allocate(count))
         self._sent += count
         return freeze(frames)

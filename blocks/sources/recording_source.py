@@ -1,25 +1,22 @@
 import time
-from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 from pydantic import PositiveInt
 
-from oamflow import Batch, Field, Source, Spec
+from oamflow import Batch, Field, Source, Spec, hook
 from oamflow.formats.recordings.file_list import files_read
 from oamflow.formats.recordings.frames import USER_OPTIONS, Colour, ColumnChoice, FrameKind, Frames, ReadOptions
 from oamflow.formats.recordings.reader import READ_OPTIONS_KEY, read_recording, spec_of
 
 
-class RecordingSource(Source):
+class RecordingSource(Source, replaces_sensor=True):
     """Frames from a file, a folder or a pattern, in natural order, with their counts unchanged.
 
     The format is told from the content. A truncated file gives its whole frames, and then fails the
     run. The first frame from each file has the tag `file`.
     """
-
-    _replaces_sensor = True
 
     path: Path = Field(description="A file, a folder, or a pattern such as `run/frame*.png`.")
     pace: Literal["fast", "recorded"] = Field("fast", description="As fast as they are taken, or at their own times.")
@@ -67,14 +64,14 @@ class RecordingSource(Source):
         which = slice(self._given, min(self._given + count, self._due(frames)))
         self._given, seq = which.stop, frames.seq[which]
         tags = {number: frames.tags[number] for number in seq.tolist() if number in frames.tags} if frames.tags else {}
-        return Batch(frames.data[which], seq, np.full(len(seq), time.time_ns()), tags)
+        return Batch(frames.data[which], seq, tags=tags)
 
     def close(self) -> None:
         self._chunks.close()
 
-    @staticmethod
-    def _files_named_by(arguments: Mapping[str, Any], parameter: str, path: Path) -> list[Path]:
-        return files_read(path, ReadOptions(raw=arguments["raw"], dataset=arguments["dataset"]))
+    @hook
+    def files(self, parameter: str, path: Path) -> list[Path]:
+        return files_read(path, ReadOptions(raw=self.raw, dataset=self.dataset))
 
     def _due(self, frames: Frames) -> int:
         """How many of these frames may have gone by now."""

@@ -13,11 +13,13 @@ from typing import Annotated
 
 import typer
 
-import oamflow
 from oamflow import FlowgraphError
 from oamflow.cli.common import printable
 from oamflow.core.errors import brief, explain
 from oamflow.core.outputs import writing
+
+# The names that the templates import, which a new block's class would hide.
+_IMPORTED = {"Array", "Batch", "Block", "Device", "Field", "Length", "Port", "Sink", "Source", "Spec"}
 
 
 class Kind(StrEnum):
@@ -65,6 +67,6 @@ def _names(name: str) -> tuple[str, str]:
         raise FlowgraphError(f"{brief(name)} cannot name a block; start with a letter, and use letters, digits and _")
     found = importlib.util.find_spec(module)
     elsewhere = found and found.origin and Path(found.origin).parent != Path.cwd()
-    if elsewhere or module in sys.stdlib_module_names or cls in oamflow.__all__ or module.startswith("test_"):
+    if elsewhere or module in sys.stdlib_module_names or cls in _IMPORTED or module.startswith("test_"):
         raise FlowgraphError(f"Python or a library has the name {module}; choose another, such as my_{module}")
     return module, cls

@@ -1,17 +1,15 @@
 """The classes that blocks are made from."""
 
-import hashlib
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from fractions import Fraction
-from pathlib import Path
 from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
 
-from oamflow.core.outputs import Outputs
+from oamflow.core.context import Context
+from oamflow.core.hooks import declare_traits
 from oamflow.core.parameters import validate
-from oamflow.core.recycler import Recycler
 from oamflow.core.stream import Array, Batch, Spec
 
 Output: TypeAlias = Array | Batch | Mapping[str, Array | Batch] | None
@@ -27,52 +25,12 @@ class Port:
     optional: bool = False
 
 
-class Context:
-    """What a block knows of the run, as `self.context`.
-
-    `name` is the block's name in the flowgraph, `outputs` the output ports that are connected, and
-    `lost` the number of input frames that have been missing so far. `key` is 64 bits drawn from the
-    run's seed and the name, for counter-based random numbers.
-    """
-
-    def __init__(self, name: str, seed: int, outputs: Iterable[str]) -> None:
-        self.name = name
-        self.outputs = frozenset(outputs)
-        self.lost = 0
-        self.key = int.from_bytes(hashlib.blake2b(f"{seed}:{name}".encode(), digest_size=8).digest())
-        self._given = 0  # By a device.
-        self._end: int | None = None  # One past a source's last number, if it knows of frames lost at its tail.
-        self._nominal: Mapping[str, Any] = {}  # Of the light that is wired into a source.
-        self._cancelled: Callable[[], bool] = lambda: False  # For an `open` that waits, and may raise `Cancelled`.
-        self._finished = False
-        self._failure: str | None = None
-        self._warnings: list[str] = []
-        self._files = Outputs()  # The runtime closes them, and commits them if the run ends well.
-        # Room for so many frames of the first output, in shared memory. They go uncopied if they are made read-only.
-        self._shared: Callable[[int], Array | None] = lambda count: None
-        self._recycler = Recycler()  # Where there is no such room.
-        self._read_in_part = False  # Whether `_reads_part` holds for all the blocks that this one feeds.
-
-    def rng(self, frame: int | None = None) -> np.random.Generator:
-        """Random numbers for one frame, or for the whole run, whatever the batching or placement."""
-        return np.random.default_rng([self.key, 0 if frame is None else int(frame) + 1])
-
-    def warn(self, message: str) -> None:
-        """Tell the user something, once. A block's first 20 warnings are kept."""
-        if message not in self._warnings and len(self._warnings) < 20:
-            self._warnings.append(message)
-
-    def finish(self) -> None:
-        """End this block's output after the present call, and take no more input."""
-        self._finished = True
-
-    def fail(self, message: str) -> None:
-        """`finish`, and fail the run once the frames already given have reached the sinks."""
-        self._finished, self._failure = True, message
-
-
 class Block:
     """One step of a flowgraph. Annotated attributes are its parameters.
+
+    The class keyword `writes` names the path parameters whose files the block writes; it is taken to read any other.
+    `undoes` is for a block that gives frames back the numbers that they had before another block renumbered them. It
+    names that block's class, and then any classes that may renumber in between. `hook` lists the optional methods.
 
     >>> from oamflow import Field
     >>> class Gain(Block):
@@ -97,10 +55,12 @@ class Block:
     #: The parameters that may change while it runs. See `retune`.
     live: tuple[str, ...] = ()
     context: Context
-    _replaces_sensor: ClassVar[bool] = False  # Whether a source may have simulated light wired into it.
-    # The class of block whose frames it gives their old numbers back, and then those that may stand between.
-    _undoes: ClassVar[tuple[str, ...]] = ()
-    _output_parameters: ClassVar[tuple[str, ...]] = ()  # The paths that it writes. It is taken to read any other.
+
+    def __init_subclass__(
+        cls, *, writes: str | tuple[str, ...] | None = None, undoes: str | tuple[str, ...] | None = None, **others: Any
+    ) -> None:
+        super().__init_subclass__(**others)
+        declare_traits(cls, writes=writes, undoes=undoes)
 
     def __init__(self, /, **parameters: Any) -> None:
         vars(self).update(validate(type(self), parameters))
@@ -149,32 +109,20 @@ class Block:
             for name, value in result.items()
         )
 
-    @staticmethod
-    def _reads_part(arguments: Mapping[str, Any]) -> bool:
-        """Whether, with these arguments, it reads only the part of each frame that holds the signal.
-
-        That is the annulus in an image's tags, or a profile's harmonics above 0. A block that feeds only such
-        readers need not work out the rest.
-        """
-        return False
-
-    @staticmethod
-    def _files_named_by(arguments: Mapping[str, Any], parameter: str, path: Path) -> list[Path]:
-        """All the files that it reads or writes for a path that a parameter gives."""
-        return [path]
-
-    def _show(self, batch: Batch) -> dict[str, Any]:
-        """What the live view can add to its picture of this input, which has just been processed."""
-        return {}
-
 
 class Source(Block):
     """A block that starts a stream. It has `read` in place of `process`.
 
     A device that learns its spec by opening returns None from `configure`, and is asked again after `open`.
+    With the class keyword `replaces_sensor`, simulated light may be wired into the source, which then gets that
+    light's nominal values and none of its frames.
     """
 
     inputs: ClassVar[tuple[Port, ...]] = ()
+
+    def __init_subclass__(cls, *, replaces_sensor: bool | None = None, **others: Any) -> None:
+        super().__init_subclass__(**others)
+        declare_traits(cls, replaces_sensor=replaces_sensor)
 
     def read(self, count: int) -> Output:
         """Give about `count` frames, no frames if none is ready yet, or None at the end."""

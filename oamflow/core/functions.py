@@ -55,9 +55,7 @@ class _Apply(_Function):
         return batch[np.array([frame is not None for frame in frames])].with_data(_stacked(kept))
 
 
-class _Generate(_Function, Source):
-    _replaces_sensor = True
-
+class _Generate(_Function, Source, replaces_sensor=True):
     def configure(self) -> Spec | None:
         if not hasattr(self, "_first"):
             return None

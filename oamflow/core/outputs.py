@@ -73,12 +73,12 @@ class OutputFile:
     def _named(self) -> bool:
         return self._places == self._targets
 
-    def whereabouts(self) -> dict[str, str]:
+    def location(self) -> dict[str, str]:
         """For a result: its `path`, and the `partial` file if there is one."""
         return {"path": str(self.path)} | ({"partial": str(self.partial)} if self.partial else {})
 
     @contextlib.contextmanager
-    def adding(self) -> Iterator[IO[bytes]]:
+    def appending(self) -> Iterator[IO[bytes]]:
         """Write some more, to the main stream that this gives or to any other. After an error it cannot be finished."""
         if self._named and self._measure() != self._sizes:
             self._places, self._broken = [], True
@@ -95,9 +95,9 @@ class OutputFile:
 
     @contextlib.contextmanager
     def all_or_nothing(self) -> Iterator[IO[bytes]]:
-        """As `adding`, but an error discards the file, and names it."""
+        """As `appending`, but an error discards the file, and names it."""
         try:
-            with self.adding() as stream:
+            with self.appending() as stream:
                 yield stream
         except BaseException as error:
             self.discard()
@@ -109,7 +109,7 @@ class OutputFile:
         """All has been written. Take the name, unless that would replace a file."""
         if self._finished or self._broken:
             return
-        with self.adding():
+        with self.appending():
             if self.partial and self._targets[0].exists():
                 for stream in self.streams:
                     stream.flush()

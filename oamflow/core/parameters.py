@@ -63,6 +63,19 @@ def _parts(hint: Any) -> Iterator[Any]:
             yield from _parts(arg)
 
 
+def format_quantity(value: float, quantity: Any, digits: int = 5) -> str:
+    """A value in base units, written for a message in the unit that suits it. `quantity` is a type such as `Length`.
+
+    >>> from oamflow import Length
+    >>> format_quantity(5e-4, Length)
+    '500 um'
+    """
+    for part in _parts(quantity):
+        if isinstance(part, Dimension):
+            return part.format(value, digits)
+    raise ValueError(f"{brief(quantity)} is not a type with units, such as oamflow.Length")
+
+
 def parameters(cls: type) -> Mapping[str, Parameter]:
     """The parameters of a class, in the order of their declaration."""
     return _parameters(cls)

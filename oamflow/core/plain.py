@@ -40,12 +40,3 @@ def plain(value: Any, *, arrays: bool = False) -> Any:
         f"this {type(value).__name__} cannot pass between processes; "
         "use real numbers, text, lists, and dicts with text keys"
     )
-
-
-def short_floats(values: Any) -> list[float]:
-    """An array as a list that prints with no more digits than a float32 has.
-
-    >>> short_floats(np.float32([0.1]))
-    [0.1]
-    """
-    return [float(f"{value:.7g}") for value in values.tolist()]

@@ -5,7 +5,8 @@ from __future__ import annotations
 import math
 import operator
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from time import time_ns
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -16,6 +17,7 @@ from oamflow.core.plain import plain
 Array: TypeAlias = NDArray[Any]
 
 MAX_FRAME_BYTES = 256 * 2**20
+_set_field = object.__setattr__  # A frozen dataclass refuses ordinary assignment.
 
 
 @dataclass(frozen=True, init=False)
@@ -34,11 +36,10 @@ class Spec:
     def __init__(
         self, kind: str, dtype: DTypeLike, shape: Sequence[int], meta: Mapping[str, Any] | None = None
     ) -> None:
-        set_field = self.__dict__.__setitem__  # Frozen to everyone else.
-        set_field("kind", kind)
-        set_field("dtype", np.dtype(dtype).newbyteorder("="))
-        set_field("shape", tuple(map(operator.index, shape)))
-        set_field("meta", plain(meta or {}))
+        _set_field(self, "kind", kind)
+        _set_field(self, "dtype", np.dtype(dtype).newbyteorder("="))
+        _set_field(self, "shape", tuple(map(operator.index, shape)))
+        _set_field(self, "meta", plain(meta or {}))
         if self.dtype.kind not in "biufc":
             raise ValueError(f"frames must hold numbers, not {self.dtype}")
         if any(length < 1 for length in self.shape):
@@ -54,7 +55,7 @@ class Spec:
 
     @property
     def frame_bytes(self) -> int:
-        """The size of one frame."""
+        """The size of one frame, in bytes."""
         return math.prod(self.shape) * self.dtype.itemsize
 
     def derive(self, kind: str, dtype: DTypeLike, shape: Sequence[int], **meta: Any) -> Spec:
@@ -62,18 +63,33 @@ class Spec:
         return Spec(kind, dtype, shape, {**self.meta, **meta})
 
 
-@dataclass(frozen=True, eq=False, slots=True)
+class DefaultTimes(np.ndarray[Any, Any]):
+    """The times of a `Batch` that was made without any. The runtime replaces them with those of the block's input."""
+
+
+@dataclass(frozen=True, eq=False, slots=True, init=False)
 class Batch:
     """Frames of one stream, in order.
 
     `data[i]` is a frame, `seq[i]` its number and `time[i]` when its source gave it, in nanoseconds
-    since 1970. Numbers rise, and a gap means lost frames. `tags` maps a few numbers to dicts.
+    since 1970. Numbers rise, and a gap means lost frames. `tags` maps the numbers of some frames to dicts.
+
+    `time` may be left out. A source's frames are then stamped with the present, and another block's with the times of
+    its input.
     """
 
     data: Array
     seq: Array
     time: Array
-    tags: Mapping[int, Mapping[str, Any]] = field(default_factory=dict)
+    tags: Mapping[int, Mapping[str, Any]]
+
+    def __init__(
+        self, data: Array, seq: Array, time: Array | None = None, tags: Mapping[int, Mapping[str, Any]] | None = None
+    ) -> None:
+        _set_field(self, "data", data)
+        _set_field(self, "seq", seq)
+        _set_field(self, "time", np.full(len(seq), time_ns()).view(DefaultTimes) if time is None else time)
+        _set_field(self, "tags", {} if tags is None else tags)
 
     def __len__(self) -> int:
         return len(self.seq)
@@ -85,12 +101,27 @@ class Batch:
         return Batch(self.data[which], seq, self.time[which], tags)
 
     def with_data(self, data: Array) -> Batch:
-        """Other frames under the same numbers, times and tags."""
+        """A batch of the frames `data`, with this batch's numbers, times and tags."""
         return Batch(data, self.seq, self.time, self.tags)
+
+    def renumbered(self, seq: Array) -> Batch:
+        """The same frames under the numbers `seq`. Each frame keeps its time and its tags."""
+        tags = {int(seq[np.searchsorted(self.seq, number)]): tag for number, tag in self.tags.items()}
+        return Batch(self.data, seq, self.time, tags)
+
+    def split_at_gaps(self) -> list[Batch]:
+        """This batch as batches of consecutive frames, cut wherever frames were lost."""
+        parts = runs(self.seq)
+        return [self] if len(parts) == 1 else [self[part] for part in parts]
+
+    @staticmethod
+    def empty(spec: Spec) -> Batch:
+        """A batch of no frames, with the type and frame shape of `spec`."""
+        return Batch(np.zeros((0, *spec.shape), spec.dtype), np.zeros(0, np.int64), np.zeros(0, np.int64))
 
     @staticmethod
     def concatenate(batches: Sequence[Batch]) -> Batch:
-        """Successive batches as one."""
+        """Join successive batches of one stream into one."""
         if len(batches) == 1:
             return batches[0]
         return Batch(
@@ -102,32 +133,30 @@ class Batch:
 
 
 def blank_batch(spec: Spec) -> Batch:
-    """One frame of zeros. Processing it loads a block's kernels before the stream starts."""
+    """A read-only batch that holds one frame of zeros, numbered 0."""
     zero = np.zeros(1, np.int64)
     return read_only(Batch(np.zeros((1, *spec.shape), spec.dtype), zero, zero))
 
 
 def read_only(batch: Batch) -> Batch:
-    """Lock a batch's arrays, which several blocks may share."""
+    """Make a batch's arrays read-only, since several blocks may share them, and return the batch."""
     for array in (batch.data, batch.seq, batch.time):
         array.setflags(write=False)
     return batch
 
 
 def freeze(array: Array) -> Array:
-    """Promise that a block will not change what it gives, so that it is handed on without a copy."""
+    """Make an array read-only and return it. The runtime hands such frames on without copying them."""
     array.flags.writeable = False
     return array
 
 
 def renumbered(batch: Batch, numbers: Array) -> Batch:
-    """The same frames under other numbers, each with its tags."""
-    tags = {int(numbers[np.searchsorted(batch.seq, number)]): tag for number, tag in batch.tags.items()}
-    return Batch(batch.data, numbers, batch.time, tags)
+    return batch.renumbered(numbers)
 
 
 def runs(seq: Array) -> list[slice]:
-    """The stretches of rising numbers that have no gap.
+    """The slices that cut rising frame numbers into runs of consecutive ones.
 
     >>> runs(np.array([0, 1, 5]))
     [slice(0, 2, None), slice(2, 3, None)]

@@ -5,8 +5,10 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from oamflow.core.block import Block, Context
+from oamflow.core.block import Block
+from oamflow.core.context import Context
 from oamflow.core.errors import FlowgraphError, brief, explain
+from oamflow.core.hooks import has_hook
 from oamflow.core.parameters import RESERVED, ParameterError, parameters, validate
 from oamflow.graph.flowgraph import Declaration
 from oamflow.graph.registry import BlockType, block_class
@@ -49,6 +51,17 @@ class Recipe:
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, cls=block_class(state["kind"], state["folders"]))
 
+    def reads_part(self) -> bool:
+        """Whether the block, with these arguments, reads only the part of each frame that holds the signal."""
+        return has_hook(self.cls, "reads_part") and bool(self._unconfigured().reads_part())
+
+    def files_for(self, parameter: str, path: Path) -> list[Path]:
+        """All the files that the block reads or writes for a path that one of its parameters gives."""
+        return list(self._unconfigured().files(parameter, path)) if has_hook(self.cls, "files") else [path]
+
+    def _unconfigured(self) -> Any:
+        return self.build(0, set())
+
     def bare(self) -> "Recipe":
         """Its placement alone."""
         return Recipe(self.name, Block, Block, {}, self.process, self.where, replicas=self.replicas, host=self.host)
@@ -56,7 +69,7 @@ class Recipe:
     def build(self, seed: int, outputs: set[str]) -> Block:
         block = self.cls(**self.arguments)
         block.context = Context(self.name, seed, outputs)
-        block.context._nominal, block.context._read_in_part = self.nominal, self.read_in_part
+        block.context._nominal, block.context.read_in_part = self.nominal, self.read_in_part
         return block
 
 

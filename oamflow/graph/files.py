@@ -7,6 +7,7 @@ from pathlib import Path
 
 from oamflow.core.errors import FlowgraphError
 from oamflow.core.file_uses import FileUse, find_clash
+from oamflow.core.hooks import traits_of
 from oamflow.core.parameters import parameters, validate
 from oamflow.graph.declarations import Recipe
 from oamflow.graph.sources import code_files, is_ours
@@ -30,8 +31,8 @@ def named_files(recipe: Recipe) -> Iterator[FileUse]:
     cls, foreign = recipe.cls, not is_ours(recipe.cls.__module__)
     if not (foreign or any(Path in each.parts for each in parameters(cls).values())):
         return
-    for name, value in (arguments := validate(cls, recipe.arguments)).items():
+    for name, value in validate(cls, recipe.arguments).items():
         for item in value if isinstance(value, list | tuple) else [value]:
             if isinstance(item, Path) or (foreign and isinstance(item, str) and os.path.isfile(item)):  # noqa: PTH113
-                written, expand = name in cls._output_parameters, partial(cls._files_named_by, arguments, name)
+                written, expand = name in traits_of(cls).writes, partial(recipe.files_for, name)
                 yield FileUse(recipe.name, Path(item), written, expand, recipe.host, recipe.where)

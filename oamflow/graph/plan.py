@@ -9,6 +9,7 @@ from pydantic import Field
 from oamflow.core.block import Block
 from oamflow.core.errors import FlowgraphError, explain
 from oamflow.core.file_uses import FileUse
+from oamflow.core.hooks import traits_of
 from oamflow.core.parameters import validate
 from oamflow.core.stream import Spec
 from oamflow.graph.declarations import Recipe, read_arguments, read_block
@@ -109,7 +110,7 @@ def make_plan(graph: Flowgraph) -> Plan:
 
 def complete(plan: Plan) -> Plan:
     """Check the files and each stream of an outline."""
-    if any(recipe.cls._output_parameters for recipe in plan.blocks.values()):
+    if any(traits_of(recipe.cls).writes for recipe in plan.blocks.values()):
         refuse_clashes(plan.files())
     numberings: dict[str, _Numbering] = {}
     for name, recipe in plan.blocks.items():
@@ -135,7 +136,7 @@ def complete(plan: Plan) -> Plan:
 def _with_partial_frames(plan: Plan) -> Plan:
     """Tell each block whether those that it feeds read only part of its frames, so that it can leave the rest out."""
     readers = [(edge.source, plan.blocks[edge.target]) for edge in plan.edges]
-    whole = {source for source, reader in readers if not reader.cls._reads_part(reader.arguments)}
+    whole = {source for source, reader in readers if not reader.reads_part()}
     return replace(
         plan, blocks={name: replace(each, read_in_part=name not in whole) for name, each in plan.blocks.items()}
     )
@@ -173,7 +174,7 @@ def _shared_numbering(inputs: Mapping[str, _Numbering]) -> _Numbering:
 
 def _renumber(numbering: _Numbering, block: Block) -> _Numbering:
     if block.ratio is None:
-        return _restored(numbering, block._undoes) or _Numbering(
+        return _restored(numbering, traits_of(type(block)).undoes) or _Numbering(
             block.context.name, before=(type(block).__name__, numbering)
         )
     if not isinstance(block.ratio, int | Fraction) or block.ratio <= 0:

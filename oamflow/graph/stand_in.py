@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from oamflow.core.block import Block, Port
+from oamflow.core.hooks import traits_of
 from oamflow.core.stream import Spec
 
 _LIGHT = Port("light", "light", optional=True)
@@ -16,7 +17,7 @@ _NOMINAL = ("beam", "modes", "phases", "levels", "labels", "modulation", "bits_p
 
 def input_ports(cls: type[Block]) -> Sequence[Port]:
     """Those that a connection may name."""
-    return cls.inputs or (_LIGHT,) * cls._replaces_sensor
+    return cls.inputs or (_LIGHT,) * traits_of(cls).replaces_sensor
 
 
 def nominal(light: Spec) -> dict[str, Any]:

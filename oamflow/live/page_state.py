@@ -4,7 +4,7 @@ import time
 from collections import deque
 from typing import Any
 
-from oamflow.core.block import Block
+from oamflow.core.hooks import has_hook
 from oamflow.core.parameters import Parameter, parameters, validate
 from oamflow.graph.reference import value_text
 from oamflow.graph.values import Resolver, Typed
@@ -112,7 +112,7 @@ class PageState:
         return any(self._plan.blocks[source].read_in_part and self._has_own_preview(source) for source in sources)
 
     def _has_own_preview(self, name: str) -> bool:
-        return self._plan.blocks[name].cls._show is not Block._show
+        return has_hook(self._plan.blocks[name].cls, "preview") or hasattr(self._plan.blocks[name].cls, "_show")
 
     def _record_errors(self, name: str) -> None:
         """Append a sink's latest totals of bits and errors to its history."""

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from oamflow.core.block import Block
+from oamflow.core.hooks import has_hook
 from oamflow.core.plain import plain
 from oamflow.core.stream import Array, Batch, Spec
 
@@ -15,9 +15,11 @@ _POINTS = 1024  # Of a curve.
 _SYMBOLS = 2048
 
 
-def preview(block: Block, spec: Spec, batch: Batch) -> dict[str, Any]:
+def preview(block: Any, spec: Spec, batch: Batch) -> dict[str, Any]:
     """The newest frame as its kind is drawn, with what its block adds. Arrays are float32, or uint8 for pixels."""
-    shown = block._show(batch := batch[-max(1, _SYMBOLS // math.prod(spec.shape)) :])
+    batch = batch[-max(1, _SYMBOLS // math.prod(spec.shape)) :]
+    shown = dict(block.preview(batch)) if has_hook(type(block), "preview") else {}
+    shown = block._show(batch) if hasattr(block, "_show") else shown
     draw = _PICTURES.get((spec.kind, len(spec.shape)))
     frames = shown.pop("frames", batch.data)
     return {"kind": spec.kind, "frame": int(batch.seq[-1]), **plain(shown), **(draw(frames, spec) if draw else {})}

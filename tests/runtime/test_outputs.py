@@ -181,7 +181,7 @@ def test_two_writers_of_one_name_never_mix(monkeypatch, overwrite, links):
         monkeypatch.setattr(os, "link", refuse)
     outputs = {content: OutputFile(Path("out"), overwrite) for content in (b"a", b"b")}
     for content, output in [*outputs.items()] * 2:
-        with output.adding() as file:
+        with output.appending() as file:
             file.write(content)
     for content, output in outputs.items():
         output.finish()
@@ -192,10 +192,10 @@ def test_two_writers_of_one_name_never_mix(monkeypatch, overwrite, links):
 
 def test_a_file_that_another_program_has_rewritten_is_not_added_to():
     output = OutputFile(Path("out"), False, in_place=True)
-    with output.adding() as file:
+    with output.appending() as file:
         file.write(b"ours")
     Path("out").write_bytes(b"theirs")
-    with pytest.raises(ValueError, match="another program wrote to out"), output.adding() as file:
+    with pytest.raises(ValueError, match="another program wrote to out"), output.appending() as file:
         file.write(b"more")
     output.close()
     assert files() == {"out": b"theirs"}

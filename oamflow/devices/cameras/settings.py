@@ -3,6 +3,7 @@
 import string
 from collections.abc import Callable, Iterator, Sequence
 
+from oamflow.core.errors import unknown
 from oamflow.devices.cameras.driver import CameraDriver, set_feature
 from oamflow.formats.sample_types import PIXEL_FORMATS
 
@@ -72,6 +73,12 @@ def active_trigger(camera: CameraDriver) -> str | None:
         if "TriggerSource" in camera.features and camera.get("TriggerMode") == "On":
             return camera.get("TriggerSource")
     return None
+
+
+def check_pixel_format(name: str) -> None:
+    """Raise ValueError if frames of this pixel format cannot be read."""
+    if name not in PIXEL_FORMATS:
+        raise ValueError(f"`pixel_format`: {unknown('pixel format', name, PIXEL_FORMATS)}")
 
 
 def set_pixel_format(camera: CameraDriver, wanted: str | None, warn: Callable[[str], None]) -> str:

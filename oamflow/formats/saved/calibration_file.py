@@ -1,5 +1,6 @@
 """A calibration on disk: JSON with a field a line, and a .npz beside it for a camera's dark and flat maps."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from oamflow.core.errors import brief
 from oamflow.core.files import is_partial
-from oamflow.core.outputs import Outputs
+from oamflow.core.outputs import OutputFile
 from oamflow.core.stream import Array
 from oamflow.dsp.calibration.findings import CameraFindings, RingFindings
 from oamflow.formats.recordings.frames import ReadOptions
@@ -28,10 +29,10 @@ def files_of(path: Path) -> list[Path]:
     return [path, path.with_name(f"{path.stem}.maps.npz")]
 
 
-def save(outputs: Outputs, path: Path, overwrite: bool, saved: SavedCalibration) -> None:
+def save(open_output: Callable[..., OutputFile], path: Path, overwrite: bool, saved: SavedCalibration) -> None:
     sensor = "camera" if isinstance(saved.findings, CameraFindings) else "ring"
     fields = {"sensor": sensor, **saved.findings.model_dump(exclude_none=True)}
-    output = outputs.open(path, overwrite, group=files_of if saved.maps else None)
+    output = open_output(path, overwrite, group=files_of if saved.maps else None)
     with output.all_or_nothing() as file:
         if saved.maps:
             fields["maps"] = dict.fromkeys(saved.maps, files_of(path)[1].name)

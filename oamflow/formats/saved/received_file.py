@@ -15,7 +15,7 @@ class ReceivedFile:
         self.missing = [(0, size)] if size else []  # Each from a byte up to, but not with, another.
 
     def add(self, offset: int, data: bytes) -> None:
-        with self.output.adding() as file:
+        with self.output.appending() as file:
             file.seek(offset)
             file.write(data)
         end = offset + len(data)

@@ -11,9 +11,11 @@ import numpy as np
 from oamflow.core.block import Block, Output, Source
 from oamflow.core.device import Device
 from oamflow.core.errors import unknown
+from oamflow.core.hooks import traits_of
 from oamflow.core.plain import plain
-from oamflow.core.stream import Array, Batch, Spec, runs
+from oamflow.core.stream import Array, Batch, DefaultTimes, Spec, runs
 from oamflow.graph.specs import call_with_inputs, configure
+from oamflow.runtime.scheduling.warm_up import warm_up
 
 Emitted: TypeAlias = list[tuple[str, Batch]]
 _FRAMES = np.ndarray, Batch
@@ -28,6 +30,7 @@ class BlockCaller:
         self.specs: dict[str, Spec] = {}
         self.frames_in = 0
         self.result: dict[str, Any] | None = None
+        self._inputs: Mapping[str, Spec] = {}
         self._streams: dict[str, _Stream] = {}
         self._expected = 0  # The number of the next input frame, if none is lost.
         self._time = 0
@@ -54,15 +57,20 @@ class BlockCaller:
             specs = configure(self.block, inputs)
         if specs is None:
             raise ValueError("`configure` gave no Spec, even after `open`")
-        self.specs = specs
+        self.specs, self._inputs = specs, inputs
+        if self.block.outputs:
+            self.block.context._first_output = specs.get(self.block.outputs[0].name)
         device = self.block if isinstance(self.block, Device) else None
-        wanted, first = (device.frames, 0 if device._numbers_from_zero else None) if device else (None, 0)
+        wanted, first = (
+            (device.frames, 0 if traits_of(type(device)).numbers_from_zero else None) if device else (None, 0)
+        )
         self._streams = {port: _Stream(specs[port], wanted, first) for port in self.block.context.outputs}
 
     def open(self) -> None:
         if not self.opened:
             self.block.open()
             self.opened = True
+            warm_up(self.block, self._inputs)
 
     def read(self, count: int) -> Emitted:
         assert isinstance(self.block, Source)
@@ -172,7 +180,7 @@ class BlockCaller:
     def _count_losses(self) -> None:
         """Of a device, whose losses are the gaps in the numbers that it gives."""
         context = self.block.context
-        context._given = self.frames_out
+        context._frames_read = self.frames_out
         context.lost = unexplained = max(stream.next - stream.frames for stream in self._streams.values())
         if context.lost and (first := max(stream.first or 0 for stream in self._streams.values())) > _LONG_GAP:
             context.warn(
@@ -201,7 +209,7 @@ class _Stream:
             return None
         data = self._fit(data)
         if isinstance(value, Batch):
-            batch = self._checked(value, data, like)
+            batch = self._checked(value, data, like, now)
         elif like is None:
             batch = self._number(data, now)
         elif len(data) == len(like.seq):
@@ -237,7 +245,7 @@ class _Stream:
         (times := np.empty(len(data), np.int64)).fill(now)
         return Batch(data, np.arange(self.next, stop, dtype=np.int64), times, tags)
 
-    def _checked(self, batch: Batch, data: Array, like: Batch | None) -> Batch:
+    def _checked(self, batch: Batch, data: Array, like: Batch | None, now: int) -> Batch:
         """What it shares with the block's input, `like`, has been checked before."""
         known = like is not None and batch.seq is like.seq and batch.time is like.time
         seq, times = (
@@ -247,7 +255,14 @@ class _Stream:
             raise ValueError("it gave a Batch whose data, seq and time differ in length")
         if seq.item(0) < self.next or (not known and len(seq) > 1 and np.count_nonzero(seq[1:] <= seq[:-1])):
             raise ValueError(f"it gave frame numbers that do not rise from {self.next}")
+        if type(batch.time) is DefaultTimes:
+            times = np.full(len(seq), now, np.int64) if like is None else _times_of(seq, like)
         tags = batch.tags
         if not (known and like and tags is like.tags):
             tags = {n: plain(tags[n]) for n in seq.tolist() if n in tags} if tags else {}
         return Batch(data, seq, times, tags)
+
+
+def _times_of(seq: Array, batch: Batch) -> Array:
+    """The times that `batch` has for these frame numbers. A number that it lacks gets the time of the next one."""
+    return np.take(batch.time, np.searchsorted(batch.seq, seq), mode="clip")

@@ -9,6 +9,7 @@ import numpy as np
 
 from oamflow.core.block import Block
 from oamflow.core.device import Device
+from oamflow.core.hooks import traits_of
 from oamflow.core.stream import Array, Spec
 from oamflow.runtime.options import Options
 from oamflow.runtime.scheduling import join
@@ -84,7 +85,7 @@ class BlockTask:
         self.driver.open()
         if isinstance(device := self.driver.block, Device) and not self._capture:
             self._capture = DeviceReader(self.driver, device, self.steering, wake)
-            if not device._starts_on_read:
+            if not traits_of(type(device)).starts_on_read:
                 self._capture.start()
 
     def close(self) -> None:

@@ -3,9 +3,11 @@
 import threading
 import time
 from collections.abc import Callable
+from typing import Any
 
 from oamflow.core.device import Device
 from oamflow.core.errors import explain
+from oamflow.core.hooks import has_hook, traits_of
 from oamflow.core.units import DURATION, SIZE
 from oamflow.runtime.scheduling.backoff import Backoff
 from oamflow.runtime.scheduling.block_caller import BlockCaller, Emitted
@@ -27,6 +29,7 @@ class DeviceReader:
         self, driver: BlockCaller, device: Device, steering: ControlRequests, wake: Callable[[], None]
     ) -> None:
         self._driver, self._device, self._steering, self._wake = driver, device, steering, wake
+        self._sender_waits = traits_of(type(device)).sender_waits
         self._queues = {
             port: FrameQueue(port, device.buffer, device.when_full == "drop") for port in device.context.outputs
         }
@@ -93,7 +96,7 @@ class DeviceReader:
             assert device.timeout
             self.stop()
             message = f"no frame came within the `timeout` of {DURATION.format(device.timeout)}"
-            self._error = self._error or TimeoutError(0, ": ".join(filter(None, [message, device._silence()])))
+            self._error = self._error or TimeoutError(0, ": ".join(filter(None, [message, _explain_silence(device)])))
         if self._over and self._error:
             error, self._error = self._error, None
             if not self._driver.frames_out:  # Nothing is to be kept, so the sinks leave no empty files.
@@ -135,7 +138,7 @@ class DeviceReader:
             if self.dropped:
                 device.context.warn(f"overrun: the blocks behind are too slow, and the `buffer` of {size} drops frames")
             while not self._stopping and any(queue.full for queue in self._queues.values()):
-                if not device._sender_waits:
+                if not self._sender_waits:
                     device.context.warn(
                         f"the blocks behind are too slow, and the `buffer` of {size} is full; "
                         "a sender that cannot wait is losing frames"
@@ -155,3 +158,7 @@ class DeviceReader:
         wanted, context = self._device.frames, self._device.context
         if wanted and self._driver.frames_counted < wanted and not (self._stopping or context._failure):
             raise ValueError(f"the stream ended short of the {wanted:,} `frames`")
+
+
+def _explain_silence(device: Any) -> str:
+    return device.explain_silence() if has_hook(type(device), "explain_silence") else ""

@@ -8,8 +8,8 @@ from typing import IO, Any
 from oamflow import Batch
 from oamflow.core.json_text import to_json
 from oamflow.core.outputs import OutputFile, Outputs
-from oamflow.core.plain import short_floats
 from oamflow.dsp.coding.framing import Deframer
+from oamflow.numerics.rounding import short_floats
 from oamflow.studies.spectra.receiver import Spectra
 from oamflow.studies.sweep.files import csv_cell, csv_lines
 
@@ -50,7 +50,7 @@ class _Growing:
     def _write(self, data: bytes | memoryview) -> int:
         self.file = self.file or self._open()
         try:
-            with self.file.adding() as stream:
+            with self.file.appending() as stream:
                 return stream.write(data)
         except OSError as error:
             error.filename = str(self.file.path)

@@ -156,7 +156,7 @@ def test_the_recorded_pace(tmp_path, monkeypatch):
 
     def arrivals(path):
         source = recording_source.RecordingSource(path=path, pace="recorded")
-        source.context = oamflow.core.block.Context("source", 0, ["out"])
+        source.context = oamflow.core.context.Context("source", 0, ["out"])
         source.configure()
         times, start = [], Clock.now
         while (batch := source.read(100)) is not None:
