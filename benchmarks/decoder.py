@@ -10,7 +10,7 @@ from timing import figure, heading, on_this_machine, row, take_turns, timer, ver
 
 from oamflow import Array
 from oamflow.dsp.coding import packets, reed_solomon
-from oamflow.dsp.coding.rows import RowFormat
+from oamflow.dsp.coding.packet_rows import RowFormat
 
 RNG = np.random.default_rng(0)
 FORM = RowFormat(2560)
@@ -50,7 +50,7 @@ def words_alone(decode: Callable[[Array], object], errors: int, count: int = len
 
 def whole_packets(errors: int) -> Callable[[], float]:
     """From frames of bits to checked bytes, with so many wrong bytes in every word."""
-    piece = packets.Piece(bytes(packets.DIGEST), 10**6, 0, RNG.bytes(packets.capacity(FORM, 32)))
+    piece = packets.FilePiece(bytes(packets.DIGEST_BYTES), 10**6, 0, RNG.bytes(packets.capacity(FORM, 32)))
     frames = np.concatenate([packets.to_frames(piece, number, FORM, 32) for number in range(2)])
     for packet in frames.reshape(2, 255, -1):
         packet[RNG.choice(255, errors, replace=False), 128::8] ^= 1

@@ -27,20 +27,20 @@ def amplitudes_spec(meta: Mapping[str, Any], modes: Array) -> Spec:
     return Spec("amplitudes", np.complex64, (len(modes),), {**kept, "modes": modes})
 
 
-def check_timed(spec: Spec) -> None:
+def check_symbol_timed(spec: Spec) -> None:
     if "sampling" in spec.meta:
         raise ValueError("these frames are samples on a clock of their own; put a `timing` block before this one")
 
 
-def untwist(spec: Spec) -> Array:
+def phase_corrections(spec: Spec) -> Array:
     """What takes the synthesizer's known phases out of each mode."""
     phases = spec.meta.get("phases", 0) if spec.dtype.kind == "c" else 0
     return np.asarray(np.exp(-1j * np.broadcast_to(phases, width(spec))), np.complex64)
 
 
-def symbols_in(spec: Spec) -> Constellation:
+def data_constellation(spec: Spec) -> Constellation:
     """The constellation of a stream that holds data alone, one frame a symbol, at the gain it was sent with."""
-    check_timed(spec)
+    check_symbol_timed(spec)
     if "training" in spec.meta or COUNTS_KEY in spec.meta:
         why = "hold pilots or training" if "training" in spec.meta else "have no known gain"
         raise ValueError(f"these frames {why}; put an `equalizer` before this block")

@@ -4,9 +4,9 @@ import numpy as np
 
 from oamflow import Array, Batch, Block, Port, Spec
 from oamflow.core.stream import blank_batch
-from oamflow.dsp.modem.soft import SoftDecider
+from oamflow.dsp.modem.soft_decisions import SoftDecider
 
-from .amplitudes import symbols_in, untwist
+from .amplitudes import data_constellation, phase_corrections
 
 
 class Demapper(Block):
@@ -22,7 +22,7 @@ class Demapper(Block):
     )
 
     def configure(self, spec: Spec) -> dict[str, Spec]:
-        self._spec, self._symbols, self._untwist = spec, symbols_in(spec), untwist(spec)
+        self._spec, self._symbols, self._untwist = spec, data_constellation(spec), phase_corrections(spec)
         self.stateless = "soft" not in self.context.outputs
         shape, meta = (self._symbols.bits_per_mode.sum(),), self._symbols.to_meta()
         return {

@@ -8,14 +8,14 @@ from threadpoolctl import ThreadpoolController
 from oamflow import Batch, Block, Field, Port, Spec
 from oamflow.core.stream import renumbered
 from oamflow.core.windows import Windows
-from oamflow.dsp.modem import equalizer
 from oamflow.dsp.modem.constellation import Constellation
+from oamflow.dsp.modem.equalizer import AdaptiveEqualizer
 from oamflow.dsp.modem.training import DATA, BurstFinder, Training
 from oamflow.dsp.sampling.geometry import COUNTS_KEY
 from oamflow.numerics.rounding import short_floats
 
 from ..common import width
-from .amplitudes import check_timed, untwist
+from .amplitudes import check_symbol_timed, phase_corrections
 
 _MOST_WITH_CROSSTALK = 1024
 
@@ -37,7 +37,7 @@ class Equalizer(Block):
     learn: bool = Field(True, description="Set it false only to take the pilots and bursts out, for a comparison.")
 
     def configure(self, spec: Spec) -> Spec:
-        check_timed(spec)
+        check_symbol_timed(spec)
         self._spec, self._training = spec, Training(**spec.meta.get("training", {}))
         self._symbols = Constellation.from_meta(spec.meta, width(spec) - self._training.pilots)
         self._modes = np.array(spec.meta.get("modes", range(1, width(spec) + 1)))
@@ -53,9 +53,9 @@ class Equalizer(Block):
 
     def open(self) -> None:
         training, nominal = self._training, COUNTS_KEY not in self._spec.meta
-        self._equalize = equalizer.Equalizer(self._symbols, training, self._modes, self.crosstalk, nominal)
+        self._equalize = AdaptiveEqualizer(self._symbols, training, self._modes, self.crosstalk, nominal)
         self._finder = BurstFinder(training, self._equalize.burst) if training.frames else None
-        self._windows, self._untwist = Windows(self.window, training.frames), untwist(self._spec)
+        self._windows, self._untwist = Windows(self.window, training.frames), phase_corrections(self._spec)
         self._threads, self._frames = ThreadpoolController(), 0
 
     def process(self, batch: Batch) -> Batch | None:

@@ -12,7 +12,7 @@ from oamflow.dsp.modem.slicing import magnitudes
 from oamflow.dsp.sampling.geometry import COUNTS_KEY
 
 from ..common import width
-from .amplitudes import check_timed
+from .amplitudes import check_symbol_timed
 
 
 class Slicer(Block):
@@ -39,7 +39,7 @@ class Slicer(Block):
     def configure(self, spec: Spec) -> Spec:
         if self.levels == "zero_to_one" and (self.center or self.range):
             raise ValueError("`center` and `range` do not apply to `levels: zero_to_one`")
-        check_timed(spec)
+        check_symbol_timed(spec)
         if "training" in spec.meta:
             raise ValueError("these frames hold pilots or training; put an `equalizer` before this block")
         if "bits_per_mode" in spec.meta:

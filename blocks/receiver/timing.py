@@ -7,7 +7,7 @@ import numpy as np
 from oamflow import Array, Batch, Block, Field, Port, Spec
 from oamflow.core.stream import blank_batch
 from oamflow.core.windows import Windows
-from oamflow.dsp.modem.clock import Clock, clean_samples
+from oamflow.dsp.modem.symbol_clock import SymbolClock, clean_samples
 
 from ..common import width
 
@@ -37,14 +37,14 @@ class Timing(Block):
         nominal = meta.pop("sampling", {})
         if not (rate := self.samples_per_symbol or nominal.get("samples_per_symbol")):
             raise ValueError("these frames have no nominal rate; give `samples_per_symbol`")
-        self._clock = Clock(rate, self.duty or nominal.get("duty", 1.0))
+        self._clock = SymbolClock(rate, self.duty or nominal.get("duty", 1.0))
         self._windows = Windows(math.ceil(_WINDOW * rate), math.ceil(_AHEAD * rate))
         self._spec = Spec("amplitudes", np.result_type(spec.dtype, np.float32), (width(spec),), meta)
         return self._spec
 
     def open(self) -> None:
         blank = blank_batch(self._spec)
-        Clock(2, 1).read(blank.data, blank.seq, 1)  # Load the kernel.
+        SymbolClock(2, 1).read(blank.data, blank.seq, 1)  # Load the kernel.
         self._waiting = blank[:0], np.zeros(0, int), np.zeros(0)  # The samples of a symbol that may go on.
         self._samples = self._symbols = 0
         self._span: tuple[int, int] | None = None

@@ -6,7 +6,7 @@ import numpy as np
 from oamflow import Batch, Field, Port, Sink, Spec
 from oamflow.core.limits import check_memory
 from oamflow.dsp.coding.prbs import TAPS
-from oamflow.dsp.coding.prbs_lock import Tester
+from oamflow.dsp.coding.prbs_tester import PrbsTester
 from oamflow.dsp.modem.error_counts import ErrorCounts
 
 from ..common import width
@@ -45,7 +45,7 @@ class BerSink(Sink):
         self._modes = modes if len(modes) == len(bits) else list(range(1, len(bits) + 1))
         self._counts, self._received = ErrorCounts(bits), 0
         orders = list(TAPS) if self.pattern == "auto" else [int(self.pattern[4:])]
-        self._tester = None if reference else Tester(orders, width(spec))
+        self._tester = None if reference else PrbsTester(orders, width(spec))
 
     def process(self, batch: Batch, reference: Batch | None = None) -> None:
         self._received += len(batch)

@@ -8,7 +8,7 @@ from oamflow import Batch, Field, Port, Sink, Spec
 from oamflow.core.files import check_writable, is_device
 from oamflow.core.stream import runs
 from oamflow.dsp.coding import reed_solomon
-from oamflow.dsp.coding.packets import PacketReader, Piece
+from oamflow.dsp.coding.packets import FilePiece, PacketReader
 from oamflow.formats.saved.received_file import ReceivedFile
 
 from ..common import width
@@ -80,7 +80,7 @@ class PacketSink(Sink):
             f"{result['path']} did not arrive: {result['packets']:,} good and {result['failed_packets']:,} bad packets"
         )
 
-    def _write(self, pieces: Iterable[Piece]) -> None:
+    def _write(self, pieces: Iterable[FilePiece]) -> None:
         for piece in pieces:
             if not (file := self._file):
                 output = self.context._files.open(self.path, self.overwrite)

@@ -6,12 +6,12 @@ from oamflow import Batch, Field, Port, Sink, Spec
 from oamflow.core.files import check_writable
 from oamflow.core.outputs import OutputFile
 from oamflow.core.units import Attenuation
-from oamflow.dsp.modem.loading import load_bits
-from oamflow.dsp.modem.quality import SymbolErrors
+from oamflow.dsp.modem.bit_loading import load_bits
+from oamflow.dsp.modem.snr import SnrMeter
 from oamflow.formats.saved import plan_file
 
 from ..common import width
-from ..receiver.amplitudes import symbols_in, untwist
+from ..receiver.amplitudes import data_constellation, phase_corrections
 
 _FEWEST = 32  # Frames to plan from.
 _DOUBTFUL = 0.2  # Noise, as a share of the distance between levels, at which wrong decisions begin to hide some.
@@ -34,13 +34,13 @@ class SnrSink(Sink):
     overwrite: bool = Field(False, description="Let `save` replace a file.")
 
     def configure(self, spec: Spec, reference: Spec | None = None) -> None:
-        self._symbols, self._untwist = symbols_in(spec), untwist(spec)
+        self._symbols, self._untwist = data_constellation(spec), phase_corrections(spec)
         if reference and width(reference) != width(spec):
             raise ValueError(f"a frame has {width(spec)} modes but its reference has {width(reference)}")
         if self.save:
             check_writable(self.save, self.overwrite)
         self._modes = spec.meta.get("modes", list(range(1, width(spec) + 1)))
-        self._errors, self._blind = SymbolErrors(self._symbols), not reference
+        self._errors, self._blind = SnrMeter(self._symbols), not reference
         self._saved: tuple[OutputFile, dict[str, Any]] | None = None
 
     def process(self, batch: Batch, reference: Batch | None = None) -> None:

@@ -9,10 +9,10 @@ from oamflow.dsp.coding.framing import LENGTH_TAG, Framer
 from oamflow.dsp.coding.prbs import Prbs
 from oamflow.numerics.random import random_bits
 
-from .bits import BitFrames
+from .bits import BitFrameSource
 
 
-class BitSource(BitFrames):
+class BitSource(BitFrameSource):
     """Bits from a text, a file, or a test pattern.
 
     Bytes go most significant bit first. A message's last frame is padded with zeros, and its tag

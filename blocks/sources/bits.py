@@ -13,7 +13,7 @@ from oamflow.formats.saved import plan_file
 from ..transmitter.mapping import PlanPath
 
 
-class BitFrames(Source):
+class BitFrameSource(Source):
     """A source whose frames fit a mapper."""
 
     outputs = (Port("out", "bits"),)

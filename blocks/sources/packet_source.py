@@ -7,12 +7,12 @@ from pydantic import PositiveInt
 
 from oamflow import Array, Field, Spec
 from oamflow.dsp.coding import packets
-from oamflow.dsp.coding.rows import RowFormat
+from oamflow.dsp.coding.packet_rows import RowFormat
 
-from .bits import BitFrames
+from .bits import BitFrameSource
 
 
-class PacketSource(BitFrames):
+class PacketSource(BitFrameSource):
     """A file or a text as packets, with scrambling, error correction and checksums, for a `packet_sink`.
 
     A packet has up to 255 rows, each a frame or as many frames as hold 512 bits. It survives while its lost rows,
@@ -50,10 +50,14 @@ class PacketSource(BitFrames):
         form, whole = self._form, hashlib.sha256()
         while chunk := self._bytes.read(2**20):
             whole.update(chunk)
-        digest, size, step = whole.digest()[: packets.DIGEST], self._bytes.tell(), packets.capacity(form, self.parity)
+        digest, size, step = (
+            whole.digest()[: packets.DIGEST_BYTES],
+            self._bytes.tell(),
+            packets.capacity(form, self.parity),
+        )
         offsets, number = range(0, max(size, 1), step), 0
         while self.copies == "endless" or number < self.copies * len(offsets):
             self._bytes.seek(offset := offsets[number % len(offsets)])
-            piece = packets.Piece(digest, size, offset, self._bytes.read(min(step, size - offset)))
+            piece = packets.FilePiece(digest, size, offset, self._bytes.read(min(step, size - offset)))
             yield packets.to_frames(piece, number, form, self.parity)
             number += 1

@@ -29,7 +29,7 @@ def planned_bits(path: Path, modulation: Modulation, spec: Spec) -> Array:
     return np.array(plan.bits)
 
 
-def modes_for(spec: Spec, order: int, name: str) -> int:
+def symbols_per_frame(spec: Spec, order: int, name: str) -> int:
     """How many symbols of one order a frame of bits makes."""
     depth = order.bit_length() - 1
     modes, spare = divmod(width(spec), depth)

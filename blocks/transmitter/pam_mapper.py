@@ -3,7 +3,7 @@ import numpy as np
 from oamflow import Array, Batch, Block, Field, Port, Spec
 from oamflow.dsp.modem.constellation import Constellation, Labels, PamOrder, Spacing, pam_span
 
-from .mapping import PlanPath, check_bits, modes_for, planned_bits
+from .mapping import PlanPath, check_bits, planned_bits, symbols_per_frame
 
 
 class PamMapper(Block):
@@ -26,7 +26,7 @@ class PamMapper(Block):
         span = pam_span(self.levels, self.center, self.range)
         self._constellation = pam = Constellation.pam(self.order, span, gray=self.labels == "gray")
         if not self.plan:
-            shape = (modes_for(spec, self.order, "PAM"),)
+            shape = (symbols_per_frame(spec, self.order, "PAM"),)
             return spec.derive("amplitudes", np.float32, shape, levels=pam.pam_levels, labels=self.labels)
         bits = planned_bits(self.plan, "pam", spec)
         self._constellation = pam.with_bits(bits)

@@ -3,7 +3,7 @@ import numpy as np
 from oamflow import Array, Batch, Block, Field, Port, Spec
 from oamflow.dsp.modem.constellation import Constellation, QamOrder, check_mode_count
 
-from .mapping import PlanPath, check_bits, modes_for, planned_bits
+from .mapping import PlanPath, check_bits, planned_bits, symbols_per_frame
 
 
 class QamMapper(Block):
@@ -24,7 +24,7 @@ class QamMapper(Block):
         if self.plan:
             bits = planned_bits(self.plan, "qam", spec)
         else:
-            check_mode_count(modes := modes_for(spec, self.order, "QAM"))
+            check_mode_count(modes := symbols_per_frame(spec, self.order, "QAM"))
             bits = np.full(modes, self.order.bit_length() - 1)
         self._symbols = Constellation("qam", bits)
         return spec.derive("amplitudes", np.complex64, (len(bits),), **self._symbols.to_meta())

@@ -13,16 +13,16 @@ from oamflow.cli.progress import showing_run_progress
 from oamflow.core.json_text import to_json
 
 if TYPE_CHECKING:
-    from oamflow.studies.planning import Choice
+    from oamflow.studies.planning import LinkChoice
 
 
-class Sensor(StrEnum):
+class SensorType(StrEnum):
     camera = "camera"
     ring_array = "ring_array"
 
 
 def plan(
-    sensor: Annotated[Sensor, typer.Argument(help="The block whose parameters --set changes.")] = Sensor.camera,
+    sensor: Annotated[SensorType, typer.Argument(help="The block whose parameters --set changes.")] = SensorType.camera,
     noise: Annotated[str, typer.Option(metavar="SHARE", help="On each pixel or detector, of the peak.")] = "2%",
     ber: Annotated[float, typer.Option(metavar="RATIO", help="The highest BER that will do, without coding.")] = 1e-3,
     settings: Annotated[
@@ -33,14 +33,14 @@ def plan(
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
 ) -> None:
     """Find the modes and the order that a sensor can carry, predict the BER, and check that by simulation."""
-    from oamflow.studies.planning import Planner
+    from oamflow.studies.planning import LinkPlanner
 
     with json_on_error(as_json), showing_run_progress(live=False):
         if not 0 < ber < 0.1:
             raise FlowgraphError("should be above 0 and below 0.1", "--ber")
-        kind = {} if sensor == Sensor.camera else {"sensor.type": sensor.value}
+        kind = {} if sensor == SensorType.camera else {"sensor.type": sensor.value}
         try:
-            planner = Planner({**kind, "noise": noise, **assignments(settings)}, ber)
+            planner = LinkPlanner({**kind, "noise": noise, **assignments(settings)}, ber)
         except FlowgraphError as error:
             raise FlowgraphError(str(error).replace("--set noise", "--noise")) from None
         choices = planner.choices()
@@ -62,11 +62,11 @@ def plan(
         raise typer.Exit(FAILED)
 
 
-def _name(choice: "Choice") -> str:
+def _name(choice: "LinkChoice") -> str:
     return f"{choice.order}-{choice.modulation.upper()}"
 
 
-def _table(choices: list["Choice"]) -> str:
+def _table(choices: list["LinkChoice"]) -> str:
     rows = [
         [_name(each), f"{each.modes:,}", str(each.pilots), f"{each.bits_per_frame:,}", f"{each.predicted_ber:.1e}"]
         for each in choices
@@ -74,7 +74,7 @@ def _table(choices: list["Choice"]) -> str:
     return format_table([["order", "modes", "pilots", "bits a frame", "predicted BER"], *rows], right=range(1, 5))
 
 
-def _advice(choice: "Choice") -> str:
+def _advice(choice: "LinkChoice") -> str:
     lines = [
         f"Best {choice.modulation.upper()}: {choice.bits_per_frame:,} bits a frame, as {_name(choice)} on "
         f"{choice.modes:,} modes, at a predicted BER of {choice.predicted_ber:.1e}"

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 from oamflow import Flowgraph, FlowgraphError, load, run
-from oamflow.dsp.modem.budget import Budget, Electronics, is_resolved
+from oamflow.dsp.modem.link_budget import LinkBudget, SensorNoise, is_resolved
 from oamflow.graph.plan import make_plan
 
 ORDERS = {"pam": (2, 4, 8, 16), "qam": (4, 8, 16, 32, 64, 128, 256)}
@@ -16,7 +16,7 @@ _OURS = ("modes", "order", "plan", "frames")
 
 
 @dataclass(frozen=True)
-class Choice:
+class LinkChoice:
     """One link: `flowgraph` with `settings`."""
 
     modulation: str
@@ -30,7 +30,7 @@ class Choice:
     simulated: dict[str, object] | None = None
 
 
-class Planner:
+class LinkPlanner:
     """`settings` are changes to `dense_pam` and `dense_qam`, as typed."""
 
     def __init__(self, settings: Mapping[str, str], ber: float) -> None:
@@ -40,7 +40,7 @@ class Planner:
         self._graphs = {modulation: load(f"dense_{modulation}") for modulation in ORDERS}
         self._budget(self._choice("qam", 4, 1))  # Mistakes show here, and later ones mean too many modes.
 
-    def choices(self) -> list[Choice]:
+    def choices(self) -> list[LinkChoice]:
         """For each order that any number of modes can use, the most that keep within the BER by `MARGIN`."""
         found = []
         for modulation, orders in ORDERS.items():
@@ -52,7 +52,7 @@ class Planner:
                 found.append(replace(choice, predicted_ber=self._budget(choice).ber()))
         return found
 
-    def simulate(self, choice: Choice, frames: int) -> Choice:
+    def simulate(self, choice: LinkChoice, frames: int) -> LinkChoice:
         result = run(self._graph(choice).set("frames", frames)).results["ber"]
         return replace(choice, simulated={key: result[key] for key in ("bits", "errors", "ber", "ber_interval")})
 
@@ -65,17 +65,17 @@ class Planner:
 
         return bisect.bisect(range(1, limit + 1), False, key=too_many)
 
-    def _choice(self, modulation: str, order: int, modes: int) -> Choice:
+    def _choice(self, modulation: str, order: int, modes: int) -> LinkChoice:
         pilots = min(16, modes // 16) if modes >= 64 else 0
         settings = {"modes": str(modes), "order": str(order), "trainer.pilots": str(pilots), **self._settings}
         pilots = int(settings["trainer.pilots"]) if settings["trainer.pilots"].strip().isdecimal() else pilots
         bits = modes * (order.bit_length() - 1)
-        return Choice(modulation, order, modes, pilots, bits, 0.0, f"dense_{modulation}", settings)
+        return LinkChoice(modulation, order, modes, pilots, bits, 0.0, f"dense_{modulation}", settings)
 
-    def _graph(self, choice: Choice) -> Flowgraph:
+    def _graph(self, choice: LinkChoice) -> Flowgraph:
         return self._graphs[choice.modulation]._with_text_values(choice.settings, "--set")
 
-    def _budget(self, choice: Choice) -> Budget:
+    def _budget(self, choice: LinkChoice) -> LinkBudget:
         plan = make_plan(self._graph(choice))
         if plan.blocks["sensor"].type_name not in SENSORS:
             raise FlowgraphError(f"a plan needs a simulated sensor: {' or '.join(SENSORS)}", "--set sensor.type")
@@ -84,4 +84,4 @@ class Planner:
             raise FlowgraphError("sensor: its pixels are too coarse for this beam")
         electron = (spec.meta["saturation"] - spec.meta["black_level"]) / sensor.get("full_well", 1)
         read, shot = (electron * sensor.get(name, 0) for name in ("read_noise", "shot_noise"))
-        return Budget(spec, Electronics(sensor["noise"], read, shot))
+        return LinkBudget(spec, SensorNoise(sensor["noise"], read, shot))

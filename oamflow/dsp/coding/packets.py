@@ -15,16 +15,16 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from oamflow.core.stream import Array
 from oamflow.dsp.coding import reed_solomon
-from oamflow.dsp.coding.rows import RowFormat, Rows
+from oamflow.dsp.coding.packet_rows import PacketRows, RowFormat
 
 VERSION = 1
-DIGEST = 16  # Bytes of the file's SHA-256.
-_LABEL = struct.Struct(f">B{DIGEST}sQQ")  # The version, the digest, the file's size and the piece's offset.
+DIGEST_BYTES = 16  # Bytes of the file's SHA-256.
+_LABEL = struct.Struct(f">B{DIGEST_BYTES}sQQ")  # The version, the digest, the file's size and the piece's offset.
 _CHECK = struct.Struct(">II")  # The CRC-32 of all that follows it, and the length of all that follows the length.
 _PATIENCE = 64  # Rows' time to wait, past a packet's due end.
 
 
-class Piece(NamedTuple):
+class FilePiece(NamedTuple):
     digest: bytes
     size: int
     offset: int
@@ -33,10 +33,10 @@ class Piece(NamedTuple):
 
 def capacity(form: RowFormat, parity: int) -> int:
     """The bytes of a file that one packet holds."""
-    return (reed_solomon.LONGEST - parity) * form.body - _CHECK.size - _LABEL.size
+    return (reed_solomon.MAX_WORD_BYTES - parity) * form.body - _CHECK.size - _LABEL.size
 
 
-def to_frames(piece: Piece, number: int, form: RowFormat, parity: int) -> Array:
+def to_frames(piece: FilePiece, number: int, form: RowFormat, parity: int) -> Array:
     """One packet as [frame, bit]. It has only the rows that it needs, and all its parity."""
     content = _LABEL.pack(VERSION, piece.digest, piece.size, piece.offset) + piece.data
     content = len(content).to_bytes(4) + content
@@ -44,7 +44,7 @@ def to_frames(piece: Piece, number: int, form: RowFormat, parity: int) -> Array:
     table = np.frombuffer(content + bytes(-len(content) % form.body), np.uint8).reshape(-1, form.body)
     coded = reed_solomon.encode(np.ascontiguousarray(table.T), parity).T
     indices, same = np.arange(len(coded)), np.ones(len(coded), int)
-    return form.write(Rows(number * same, indices, len(table) * same, parity * same, _turned(coded, 1)))
+    return form.write(PacketRows(number * same, indices, len(table) * same, parity * same, _turned(coded, 1)))
 
 
 @dataclass
@@ -66,7 +66,7 @@ class PacketReader:
         self._open: _Open | None = None
         self._closed: tuple[int, int, int] | None = None
 
-    def feed(self, frames: Array, first: int) -> Iterator[Piece]:
+    def feed(self, frames: Array, first: int) -> Iterator[FilePiece]:
         """The sound pieces that these successive frames complete. `first` is the number of the first."""
         span = self._form.frames
         if first == self._next and len(self._spare):
@@ -81,7 +81,7 @@ class PacketReader:
         if self._open and self._next - span > self._open.due:
             yield from self.finish()
 
-    def finish(self) -> Iterator[Piece]:
+    def finish(self) -> Iterator[FilePiece]:
         """Make what can be made of the packet that is open."""
         if not self._open:
             return
@@ -98,7 +98,7 @@ class PacketReader:
         else:
             self.failed += 1
 
-    def _take(self, start: int, key: tuple[int, int, int], index: int, body: Array) -> Iterator[Piece]:
+    def _take(self, start: int, key: tuple[int, int, int], index: int, body: Array) -> Iterator[FilePiece]:
         if self._open and start < self._open.latest[1]:  # That row lost a frame, and ran into this one.
             self._open.rows.pop(self._open.latest[0], None)
         if self._open and (key != self._open.key or start > self._open.due):
@@ -120,7 +120,7 @@ def _turned(table: Array, direction: int) -> Array:
     return np.asarray(sliding_window_view(np.hstack([table, table]), length, 1)[np.arange(len(table)), shifts])
 
 
-def _checked(content: bytes) -> Piece | None:
+def _checked(content: bytes) -> FilePiece | None:
     crc, length = _CHECK.unpack_from(content)
     if not _LABEL.size <= length <= len(content) - _CHECK.size or zlib.crc32(content[4 : _CHECK.size + length]) != crc:
         return None
@@ -128,4 +128,4 @@ def _checked(content: bytes) -> Piece | None:
     if version != VERSION:
         raise ValueError(f"these packets are of version {version}; this oamflow reads version {VERSION}")
     data = content[_CHECK.size + _LABEL.size : _CHECK.size + length]
-    return Piece(digest, size, offset, data) if offset + len(data) <= size else None
+    return FilePiece(digest, size, offset, data) if offset + len(data) <= size else None

@@ -12,7 +12,7 @@ import numpy as np
 from oamflow.core.stream import Array
 from oamflow.numerics.kernel import inline, kernel
 
-LONGEST = 255
+MAX_WORD_BYTES = 255
 u8, u64 = np.uint8, np.uint64
 
 

@@ -19,7 +19,7 @@ class Carrier(NamedTuple):
     variance: float  # Of the noise on one axis, as it is received.
 
 
-class Grid(NamedTuple):
+class DecisionGrid(NamedTuple):
     """A `Constellation`'s axes, with the pilots among them as axes of one level."""
 
     lows: Array
@@ -28,8 +28,8 @@ class Grid(NamedTuple):
 
 
 @kernel
-def follow(
-    values: Array, roles: Array, burst: Array, pilots: Array, modes: Array, grid: Grid, start: Carrier
+def track_carrier(
+    values: Array, roles: Array, burst: Array, pilots: Array, modes: Array, grid: DecisionGrid, start: Carrier
 ) -> tuple[Array, Array, Carrier]:
     """Each frame's g · exp(−2ipθ) and its symbols, and the carrier after the last.
 
@@ -67,7 +67,7 @@ def _factors(modes: Array, gain: float, angle: float, out: Array) -> Array:
 
 
 @kernel
-def _decide(y: Array, factors: Array, grid: Grid, out: Array) -> None:
+def _decide(y: Array, factors: Array, grid: DecisionGrid, out: Array) -> None:
     for k in range(len(y)):
         out[k] = y[k] * factors[k].conjugate() * np.float32(1 / (factors[k].real ** 2 + factors[k].imag ** 2))
     axes = out.view(np.float32)

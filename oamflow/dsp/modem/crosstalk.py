@@ -10,12 +10,12 @@ import numpy as np
 import scipy.fft
 
 from oamflow.core.stream import Array
-from oamflow.dsp.modem.shrink import shrink
+from oamflow.dsp.modem.shrinkage import shrink
 
 _FLOOR = 1e-3  # Bounds the gain of the inverse where the pattern leaves no light.
 
 
-class Crosstalk:
+class CrosstalkModel:
     """It starts as clear air. Frames are [frame, mode]."""
 
     def __init__(self, modes: Array) -> None:

@@ -3,10 +3,10 @@
 import numpy as np
 
 from oamflow.core.stream import Array
-from oamflow.dsp.modem.carrier import Carrier, Grid, follow
+from oamflow.dsp.modem.carrier import Carrier, DecisionGrid, track_carrier
 from oamflow.dsp.modem.constellation import Constellation, split_axes
-from oamflow.dsp.modem.crosstalk import Crosstalk
-from oamflow.dsp.modem.shrink import shrink
+from oamflow.dsp.modem.crosstalk import CrosstalkModel
+from oamflow.dsp.modem.shrinkage import shrink
 from oamflow.dsp.modem.training import UNSURE, Training
 
 _FEWEST = 4  # Frames to learn from.
@@ -16,7 +16,7 @@ _LOST = 3  # So many times the usual error power shows that something else is go
 _FADED = 0.25  # Frames with this share of the gain that was last learned at may be dark.
 
 
-class Equalizer:
+class AdaptiveEqualizer:
     """A symbol x arrives as crosstalk(response · gain · exp(−2ipθ) · x).
 
     The gain and the rotation θ are found in each frame. The rest starts as nominal, and changes only as far as
@@ -31,7 +31,7 @@ class Equalizer:
         lowest = training.with_pilots(symbols.lowest_levels.view(np.complex64)[None], symbols)
         steps, tops = np.ones((len(modes), 2), np.float32), np.zeros((len(modes), 2), np.float32)
         steps[self.data], tops[self.data] = symbols.steps.reshape(-1, 2), symbols.top_ranks.reshape(-1, 2)
-        self._grid = Grid(split_axes(lowest)[0], steps.ravel(), tops.ravel())
+        self._grid = DecisionGrid(split_axes(lowest)[0], steps.ravel(), tops.ravel())
         self._typical = float(np.abs(Training(training.pilots, 16).burst(symbols)).mean())
         self._fit = self._level = 0.0  # The last burst's misfit, and the gain that was last learned at.
         self._begun = self.burst[:0], np.zeros(0, int)  # A burst that the last window cut, and its frames' roles.
@@ -52,7 +52,7 @@ class Equalizer:
     def _forget(self) -> None:
         self.response: Array = np.ones(len(self._modes), np.complex64)
         self._frames: int = 0  # That it has learned from since.
-        self._crosstalk = Crosstalk(self._modes) if self._leaky else None
+        self._crosstalk = CrosstalkModel(self._modes) if self._leaky else None
 
     def _gather(self, received: Array, roles: Array) -> tuple[Array, Array]:
         """The window's training frames and their roles, after those of a burst that the last window cut."""
@@ -111,7 +111,7 @@ class Equalizer:
 
     def _follow(self, sent: Array, roles: Array) -> tuple[Array, Array, Array, Carrier]:
         values, pilots = sent / self.response, np.flatnonzero(~self.data)
-        return values, *follow(values, roles, self.burst, pilots, self._modes, self._grid, self.carrier)
+        return values, *track_carrier(values, roles, self.burst, pilots, self._modes, self._grid, self.carrier)
 
 
 def _misfits(values: Array, factors: Array, symbols: Array) -> Array:

@@ -12,7 +12,7 @@ import oamflow
 from helpers import chain
 from oamflow import Batch, Spec
 from oamflow.dsp.coding import packets, reed_solomon
-from oamflow.dsp.coding.rows import RowFormat
+from oamflow.dsp.coding.packet_rows import RowFormat
 from oamflow.testing import run_block
 
 DATA = np.random.default_rng(0).bytes(40_000)
@@ -115,7 +115,7 @@ def test_an_endless_sender_stops_once_the_file_is_whole(tmp_path, single):
 @given(st.floats(0, 0.012), st.floats(0, 0.16), st.integers(0, 2**32))
 def test_wrong_data_is_never_given_as_good(ber, loss, seed):
     form, reader = RowFormat(640), packets.PacketReader(640)
-    sent = [packets.Piece(bytes(16), 40_000, start, DATA[start : start + STEP]) for start in (0, STEP)]
+    sent = [packets.FilePiece(bytes(16), 40_000, start, DATA[start : start + STEP]) for start in (0, STEP)]
     frames = np.concatenate([packets.to_frames(piece, number, form, 32) for number, piece in enumerate(sent)])
     found = [*reader.feed(spoil(frames, ber, loss, seed=seed), 0), *reader.finish()]
     assert all(piece in sent for piece in found) and len(found) + reader.failed == 2
@@ -134,7 +134,7 @@ def test_two_files_are_never_mixed(tmp_path):
 
 
 def test_a_file_that_changed_on_its_way_is_refused(tmp_path):
-    frames = packets.to_frames(packets.Piece(bytes(16), 3, 0, b"new"), 0, RowFormat(640), 32)
+    frames = packets.to_frames(packets.FilePiece(bytes(16), 3, 0, b"new"), 0, RowFormat(640), 32)
     assert "may have changed" in deliver(tmp_path, frames)[1] and not (tmp_path / "out").exists()
 
 

@@ -24,7 +24,7 @@ _SHORTEST = 512  # Bits.
 _SCRAMBLER = np.unpackbits(np.frombuffer(bytes.fromhex("2AF35C96"), np.uint8))[1:]  # PRBS31 from these bits on.
 
 
-class Rows(NamedTuple):
+class PacketRows(NamedTuple):
     """Each row's packet, its index there, that packet's rows of data and of parity, and its body."""
 
     packets: Array
@@ -42,7 +42,7 @@ class RowFormat:
 
     def __post_init__(self) -> None:
         # A packet takes a byte for each bit, about four times over while it is scrambled.
-        check_memory(4 * reed_solomon.LONGEST * self.width, "a packet of such frames", "use fewer bits a frame")
+        check_memory(4 * reed_solomon.MAX_WORD_BYTES * self.width, "a packet of such frames", "use fewer bits a frame")
 
     @property
     def frames(self) -> int:
@@ -53,7 +53,7 @@ class RowFormat:
         """In bytes."""
         return (self.frames * self.width - _OVERHEAD) // 8
 
-    def write(self, rows: Rows) -> Array:
+    def write(self, rows: PacketRows) -> Array:
         """To [frame, bit]."""
         fields = [rows.packets >> 16, rows.packets >> 8, rows.packets, rows.indices, rows.data, rows.parity]
         headers = reed_solomon.encode(np.stack(fields, axis=1).astype(np.uint8), _PARITY) ^ self._masks[0]
@@ -63,7 +63,7 @@ class RowFormat:
         bits[:, len(_PREAMBLE) : _OVERHEAD + 8 * self.body] = np.unpackbits(np.hstack([headers, bodies]), axis=1)
         return bits.reshape(-1, self.width)
 
-    def read(self, frames: Array) -> tuple[Array, Rows]:
+    def read(self, frames: Array) -> tuple[Array, PacketRows]:
         """The whole rows among successive frames, and the frame at which each starts."""
         windows = sliding_window_view(frames.reshape(-1), self.frames * self.width)[:: self.width]
         starts = np.flatnonzero((windows[:, : len(_PREAMBLE)] != _PREAMBLE).sum(axis=1) <= _WRONG)
@@ -71,14 +71,14 @@ class RowFormat:
         headers = content[:, : _HEADER + _PARITY] ^ self._masks[0]
         sound = reed_solomon.decode(headers, _PARITY) >= 0
         high, middle, low, indices, data, parity = headers[:, :_HEADER].astype(np.int64).T
-        sound &= (data > 0) & (parity > 0) & (indices < data + parity) & (data + parity <= reed_solomon.LONGEST)
+        sound &= (data > 0) & (parity > 0) & (indices < data + parity) & (data + parity <= reed_solomon.MAX_WORD_BYTES)
         fields = [each[sound] for each in (high << 16 | middle << 8 | low, indices, data, parity)]
         bodies = content[sound, _HEADER + _PARITY :] ^ self._masks[1][indices[sound]]
-        return starts[sound], Rows._make([*fields, bodies])
+        return starts[sound], PacketRows._make([*fields, bodies])
 
     @functools.cached_property
     def _masks(self) -> tuple[Array, Array]:
         """One for every header, and then one for the body of each row of a packet."""
         first = _HEADER + _PARITY
-        stream = np.packbits(Prbs(31, _SCRAMBLER).bits(0, 8 * (first + reed_solomon.LONGEST * self.body)))
+        stream = np.packbits(Prbs(31, _SCRAMBLER).bits(0, 8 * (first + reed_solomon.MAX_WORD_BYTES * self.body)))
         return stream[:first], stream[first:].reshape(-1, self.body)

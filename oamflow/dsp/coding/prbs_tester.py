@@ -17,7 +17,7 @@ _TRIES = 8
 
 
 @dataclass(frozen=True)
-class Lock:
+class PrbsLock:
     """A sequence, lined up with the frame numbers."""
 
     prbs: Prbs
@@ -30,11 +30,11 @@ class Lock:
         return wrong
 
 
-class Tester:
+class PrbsTester:
     """Judges the stream a span at a time. Its own generator runs free, so each error counts once."""
 
     def __init__(self, orders: Sequence[int], width: int) -> None:
-        self.lock: Lock | None = None
+        self.lock: PrbsLock | None = None
         self.losses = 0
         self._orders = orders
         self._span = math.ceil(SPAN_BITS / width)
@@ -73,9 +73,9 @@ class Tester:
             self.lock, self._locked, self._unconfirmed = lock, True, errors
 
 
-def _candidates(bits: Array, seq: Array, orders: Sequence[int], earlier: Lock | None) -> list[Lock]:
+def _candidates(bits: Array, seq: Array, orders: Sequence[int], earlier: PrbsLock | None) -> list[PrbsLock]:
     """The earlier lock, and one from each of the longest stretches that obey a sequence's recurrence."""
-    found: list[tuple[int, Lock]] = []
+    found: list[tuple[int, PrbsLock]] = []
     for run in runs(seq):
         flat, position = bits[run].ravel(), int(seq[run][0]) * bits.shape[1]
         for order in (order for order in orders if len(flat) >= order + _CLEAN_BITS):
@@ -85,6 +85,6 @@ def _candidates(bits: Array, seq: Array, orders: Sequence[int], earlier: Lock | 
             for start, length in zip(starts[lengths >= _CLEAN_BITS], lengths[lengths >= _CLEAN_BITS], strict=True):
                 state = flat[start : start + order] ^ parity[start]
                 if state.any():  # A stuck line obeys every recurrence.
-                    found.append((length, Lock(Prbs(order, state, position + int(start)), bool(parity[start]))))
+                    found.append((length, PrbsLock(Prbs(order, state, position + int(start)), bool(parity[start]))))
     found.sort(key=lambda pair: -pair[0])
     return [*([earlier] if earlier else []), *(lock for _, lock in found[:_TRIES])]

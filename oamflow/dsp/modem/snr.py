@@ -9,7 +9,7 @@ from oamflow.dsp.modem.constellation import Constellation, split_axes
 from oamflow.numerics.kernel import kernel
 
 
-class SymbolErrors:
+class SnrMeter:
     """Running totals. PAM is judged on the real axis alone, which is all that its decisions see."""
 
     def __init__(self, constellation: Constellation) -> None:

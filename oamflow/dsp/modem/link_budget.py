@@ -18,7 +18,7 @@ _SYMBOLS = 2**13  # Drawn to find the frames' peaks.
 _GROUPS = 16
 
 
-class Electronics(NamedTuple):
+class SensorNoise(NamedTuple):
     """White `noise` as a share of the clean frame's peak, and the rest in counts."""
 
     noise: float
@@ -26,10 +26,10 @@ class Electronics(NamedTuple):
     electron: float = 0.0  # Zero for no shot noise.
 
 
-class Budget:
+class LinkBudget:
     """For the frames of one sensor, as its spec describes them."""
 
-    def __init__(self, sensor: Spec, electronics: Electronics) -> None:
+    def __init__(self, sensor: Spec, electronics: SensorNoise) -> None:
         meta, modes = sensor.meta, np.array(sensor.meta["modes"])
         training, beam = Training(**meta.get("training", {})), beam_types.from_meta(meta["beam"])
         data = ~training.pilot_mask(len(modes))

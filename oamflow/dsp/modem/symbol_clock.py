@@ -21,7 +21,7 @@ _HIDDEN = 3.0
 _WORST = 12.0
 
 
-class Clock:
+class SymbolClock:
     """Time is counted in steps, about 32 to a sample's period and a whole number to a symbol."""
 
     def __init__(self, samples_per_symbol: float, duty: float) -> None:
