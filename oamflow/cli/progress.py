@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 from oamflow.cli.common import print_stderr
+from oamflow.core import compiling
 from oamflow.core.terminal import printable_line
 from oamflow.runtime.supervision.monitor import Progress
 
@@ -34,7 +35,8 @@ def showing_run_progress(reword: Callable[[str], str] = str, live: bool = True) 
     log.addHandler(handler)
     log.setLevel(logging.INFO)
     try:
-        yield display.update if display else None
+        with compiling.announcing():
+            yield display.update if display else None
     finally:
         log.removeHandler(handler)
         if display:
@@ -79,8 +81,7 @@ class _Display:
 
     def update(self, blocks: Mapping[str, Mapping[str, Any]], seconds: float) -> None:
         self._live.start()
-        starting = "starting (the first run also compiles its kernels)"
-        self._live.update(self._table(blocks, seconds) if seconds else starting, refresh=True)
+        self._live.update(self._table(blocks, seconds) if seconds else "starting", refresh=True)
 
     def stop(self) -> None:
         self._live.stop()

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import event
+from numba.core import caching, event
 
 from oamflow.core import compiling
 from oamflow.numerics.kernel_cache import enable_cache
@@ -17,10 +17,14 @@ _OPTIONS = {"nogil": True, "no_cfunc_wrapper": True, "error_model": "numpy", "fa
 
 
 class _Counter(event.Listener):  # type: ignore[misc]
-    def on_start(self, _: Any) -> None:
-        compiling.count += 1
+    """Reports numba's compilations to `core.compiling`."""
 
-    on_end = on_start
+    def on_start(self, started: Any) -> None:
+        cache = getattr(started.data["dispatcher"], "_cache", caching.NullCache())
+        compiling.record_start(cached=type(cache) is not caching.NullCache)
+
+    def on_end(self, _: Any) -> None:
+        compiling.record_end()
 
 
 event.register("numba:compile", _Counter())

@@ -4,6 +4,7 @@ from typing import Any
 
 from pydantic import Field
 
+from oamflow.core import compiling
 from oamflow.core.errors import FlowgraphError
 from oamflow.core.parameters import validate
 from oamflow.core.units import Duration
@@ -54,7 +55,8 @@ def run(
     'Hi'
     """
     local = {"single_process": single_process, "transport": transport, "batch": batch, "stall": stall}
-    return execute(*prepare(graph, unencrypted=unencrypted, silence=silence, **local))
+    with compiling.announcing():  # The check may compile kernels too.
+        return execute(*prepare(graph, unencrypted=unencrypted, silence=silence, **local))
 
 
 def prepare(graph: Flowgraph, **given: Any) -> tuple[Plan, Options]:
@@ -82,7 +84,7 @@ def execute(
     interrupts, console = interrupts or Interrupts(), console or RunControl(plan)
     monitor = Monitor(plan, interrupts, progress, console)
     try:
-        with interrupts.caught(), one_thread():
+        with interrupts.caught(), one_thread(), compiling.announcing():
             if options.single_process:
                 run_in_this_process(plan, monitor, options)
             else:

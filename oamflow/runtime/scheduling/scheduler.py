@@ -37,6 +37,7 @@ class Scheduler:
         self.incoming: dict[str, FrameQueue] = {}
         self.outgoing: dict[str, FrameQueue] = {}
         self._plan, self._place, self._started = plan, place, 0.0
+        self._kernels_before = compiling.kernel_count
         self._queues: list[tuple[int, FrameQueue]] = []  # With their edges' indices.
         self._mergers: list[ReplicaSwitch] = []
         self._dealers: list[ReplicaSwitch] = []
@@ -161,7 +162,8 @@ class Scheduler:
         sent = [(index, queue) for index, queue in self._queues if self._plan.edges[index].source in self._nodes]
         return {
             "pid": os.getpid(),
-            "compiled": compiling.count,
+            "compiling": compiling.in_progress > 0,
+            "compiled_kernels": compiling.kernel_count - self._kernels_before,
             # The last queue of an edge is the one that its block fills.
             "edges": [
                 [index, queue.produced, queue.produced - queue.consumed, queue.capacity] for index, queue in sent

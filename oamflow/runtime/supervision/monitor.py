@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Callable, Mapping
 from typing import Any, TypeAlias
 
+from oamflow.core import compiling
 from oamflow.graph.plan import Plan
 from oamflow.runtime.report import Report
 from oamflow.runtime.supervision.interrupts import Interrupts
@@ -71,6 +72,8 @@ class Monitor:
         else:
             self._still = dict.fromkeys(self._still, 0)
         self._workers[key] = status
+        if status["compiled_kernels"]:
+            compiling.announce()
         for name, block in status["blocks"].items():
             for warning in block["warnings"]:
                 self._warn(f"{name}: {warning}")
@@ -93,8 +96,8 @@ class Monitor:
             _log.info("finishing the frames in flight; press Ctrl-C again to stop at once")
         blocks = self._blocks()
         patience = QUIET_SECONDS if self._started else 4 * QUIET_SECONDS  # Opening may take long.
-        compiled = sum(worker["compiled"] for worker in self._workers.values())
-        if (frames := sum(block["frames"] for block in blocks.values()) + compiled) != self._frames:
+        frames = sum(block["frames"] for block in blocks.values())
+        if frames != self._frames or any(worker["compiling"] for worker in self._workers.values()):
             self._frames, self._moved, self._quiet = frames, now, False
         elif now - self._moved > patience and not self._quiet:
             self._quiet = True

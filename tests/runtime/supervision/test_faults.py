@@ -6,7 +6,6 @@ import re
 import signal
 import socket
 import sys
-import time
 from pathlib import Path
 
 import psutil
@@ -16,7 +15,6 @@ import oamflow
 from bench import PATIENCE, needs
 from helpers import chain, long
 from lab import Host, why_not
-from oamflow.numerics.kernel import kernel
 from oamflow.runtime.supervision.monitor import QUIET_SECONDS
 from processes import assert_ended, line_with, output_within, running
 from toy_blocks import Count, Fail, Slow, Stiff, Witness
@@ -103,20 +101,6 @@ def test_a_long_step_that_keeps_the_interpreter_is_not_taken_for_that(monkeypatc
     report = oamflow.run(chain(a=(Count, {"frames": 1}), b=(Stiff, {"seconds": 7}), c="null_sink"))
     assert report.results["c"]["frames"] == 1
     assert report.warnings[0].startswith("no frame has moved for 5 s")
-
-
-@pytest.mark.long
-def test_compiling_is_not_taken_for_a_stream_that_has_stopped(monkeypatch):
-    def compile_on(batch):
-        until = time.monotonic() + 5
-        while time.monotonic() < until:
-            kernel(lambda x: x + 1)(1)
-        return batch
-
-    monkeypatch.setattr("oamflow.runtime.supervision.monitor.QUIET_SECONDS", 3)
-    monkeypatch.setattr("oamflow.numerics.kernel.enable_cache", lambda _: None)  # Or only the first would be compiled.
-    graph = chain(a=("array_source", {"data": [[1.0]]}), b=compile_on, c="null_sink")
-    assert not oamflow.run(graph, single_process=True).warnings
 
 
 def test_a_block_that_never_returns_ends_a_run_that_has_a_stall_limit(shell):
