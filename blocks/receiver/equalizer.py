@@ -91,8 +91,8 @@ class Equalizer(Block):
         received = np.nan_to_num((frames.data * self._untwist).astype(np.complex64), posinf=0, neginf=0)
         with self._threads.limit(limits=1):  # Threads could reorder sums.
             if self._finder:
-                roles, numbers = self._finder.sort(received, frames.seq, count)
+                roles, numbers = self._finder.classify(received, frames.seq, count)
             else:
                 roles, numbers = np.full(count, DATA), frames.seq[:count]
             sent = self._equalize(received[:count], roles) if self.learn else received[:count]
-        return renumbered(frames[:count].with_data(sent[:, self._equalize.data])[roles == DATA], numbers)
+        return renumbered(frames[:count].with_data(sent[:, self._equalize.is_data])[roles == DATA], numbers)

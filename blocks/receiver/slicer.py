@@ -86,6 +86,6 @@ class Slicer(Block):
         """Decide a batch of magnitudes, at the gains of the windows of `values`."""
         gains = self._tracker(values, window)
         self._gain = self._tracker.gain
-        if not self._tracker.settled:
+        if not self._tracker.unambiguous:
             self.context.warn("the data shows too few levels to fix the gain; the one nearest to nominal is used")
         return batch.with_data(freeze(self._pam.decide_pam(batch.data, gains)))

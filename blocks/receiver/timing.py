@@ -44,7 +44,7 @@ class Timing(Block):
 
     def open(self) -> None:
         blank = blank_batch(self._spec)
-        SymbolClock(2, 1).read(blank.data, blank.seq, 1)  # Load the kernel.
+        SymbolClock(2, 1).locate(blank.data, blank.seq, 1)  # Load the kernel.
         self._waiting = blank[:0], np.zeros(0, int), np.zeros(0)  # The samples of a symbol that may go on.
         self._samples = self._symbols = 0
         self._span: tuple[int, int] | None = None
@@ -67,7 +67,7 @@ class Timing(Block):
     def _window(self, frames: Batch, count: int) -> Batch:
         self._samples += count
         values = np.nan_to_num(frames.data.astype(self._spec.dtype), posinf=0, neginf=0)
-        found = self._clock.read(values, frames.seq, count)
+        found = self._clock.locate(values, frames.seq, count)
         samples = Batch.concatenate([self._waiting[0], frames.with_data(values)[:count]])
         symbols, purity = map(np.concatenate, zip(self._waiting[1:], found, strict=True))
         done = np.searchsorted(symbols, symbols[-1])

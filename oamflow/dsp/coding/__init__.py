@@ -1,1 +1,1 @@
-"""Packets and their error correction."""
+"""Bits above the modem: framing, packets and their error correction, and test patterns."""

@@ -12,7 +12,7 @@ LENGTH_TAG = "payload_bits"
 
 
 class Framer:
-    """Cuts a file into frames, reading only as far ahead as it must to recognise the last."""
+    """Cuts a file into frames of `width` bits, reading only as far ahead as it must to recognise the last frame."""
 
     def __init__(self, file: BinaryIO, width: int) -> None:
         self._file = file
@@ -20,7 +20,10 @@ class Framer:
         self._bits = np.empty(0, np.uint8)
 
     def read(self, count: int) -> tuple[Array, int | None]:
-        """Up to `count` frames. At the end of the file, also how many bits of the last are not padding."""
+        """Return up to `count` frames as uint8 [frame, bit], and a length that is None until the file ends.
+
+        At the end, the length is the number of bits in the last frame that are not padding.
+        """
         wanted = count * self._width
         fresh = self._file.read(max(0, (wanted - len(self._bits)) // 8 + 1))
         bits = np.concatenate([self._bits, np.unpackbits(np.frombuffer(fresh, np.uint8))])
@@ -31,7 +34,7 @@ class Framer:
 
 
 class Deframer:
-    """Packs frames into bytes. Padding goes, and a lost frame becomes zeros so that the rest keeps its place."""
+    """Packs frames of bits into bytes. It drops padding, and fills in lost frames with zeros to keep the offsets."""
 
     def __init__(self) -> None:
         self._next = 0
@@ -39,20 +42,20 @@ class Deframer:
 
     @property
     def spare_bits(self) -> int:
-        """Those that have not yet made a whole byte."""
+        """The number of bits that are waiting to complete a byte."""
         return len(self._bits)
 
     def restart(self) -> None:
-        """Go on with a stream whose numbers begin again."""
+        """Expect frame 0 next, as when another recording follows."""
         self._next = 0
 
     def pack(self, batch: Batch) -> bytes:
-        """The whole bytes that this batch completes."""
+        """Add a batch of bits, and return the whole bytes that it completes."""
         parts = [batch] if len(stretches := runs(batch.seq)) == 1 else [batch[run] for run in stretches]
-        return b"".join([piece for part in parts for piece in self._pieces(part)])
+        return b"".join([piece for part in parts for piece in self._pack_run(part)])
 
-    def _pieces(self, batch: Batch) -> Iterator[bytes]:
-        """For frames with no gap between them. The gap before them may be a device's outage, of millions."""
+    def _pack_run(self, batch: Batch) -> Iterator[bytes]:
+        """Yield zeros for any gap before these consecutive frames, which may be millions long, and then their bytes."""
         frames, first = batch.data.reshape(len(batch), -1).astype(np.uint8, copy=False), int(batch.seq[0])
         if gap := (first - self._next) * frames.shape[1]:
             few = min(gap, 8 + gap % 8)

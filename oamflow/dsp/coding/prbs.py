@@ -9,7 +9,7 @@ TAPS = {7: 6, 15: 14, 23: 18, 31: 28}
 
 
 class Prbs:
-    """The sequence that has the bits `start`, or all ones, from `position` on.
+    """A PRBS of 2^order − 1 bits, whose `order` bits from `position` on are `start`, or by default all ones.
 
     >>> Prbs(7).bits(0, 15)
     array([1, 1, 1, 1, 1, 1, 1, 0, 0, 0, 0, 0, 0, 1, 0], dtype=uint8)
@@ -21,7 +21,7 @@ class Prbs:
         self._position = position
 
     def bits(self, position: int, count: int) -> Array:
-        """Any stretch of the sequence. Reading straight on is quickest."""
+        """Return `count` bits from `position` on, as uint8. Continuing from the previous call is quickest."""
         if position != self._position:
             self._state = _jump(self._state, position - self._position)
         bits = _extend(self._state, count + self.order)
@@ -30,7 +30,10 @@ class Prbs:
 
 
 def _extend(state: Array, length: int) -> Array:
-    """Squaring the polynomial doubles both lags, so each step can fill in more bits than the last."""
+    """Continue the sequence from `state` to `length` bits.
+
+    Squaring the polynomial doubles both lags, so each step can fill in more bits than the last.
+    """
     far, near = len(state), TAPS[len(state)]
     bits = np.empty(length, np.uint8)
     bits[:far] = state

@@ -1,6 +1,6 @@
-"""A test stream in which every value is known: they count up through the frames, and wrap at a prime.
+"""A test stream whose values count up through the frames, and wrap at a prime.
 
-So neighbouring frames differ, and a stale, repeated or misplaced one shows.
+Neighbouring frames therefore differ, and a stale, repeated or misplaced one shows.
 """
 
 import numpy as np
@@ -13,7 +13,7 @@ _RAMP = np.arange(PERIOD, dtype=np.float32)
 
 
 def fill(first: int, out: Array) -> None:
-    """Write the frames numbered from `first`.
+    """Fill float32 [frame, value] `out` with the frames of the ramp that are numbered from `first`.
 
     >>> fill(2046, frames := np.empty((2, 2), np.float32))
     >>> frames.tolist()
@@ -23,7 +23,7 @@ def fill(first: int, out: Array) -> None:
 
 
 def count_wrong(first: int, frames: Array) -> int:
-    """How many values of the frames numbered from `first` are not the ramp's."""
+    """Count the values of [frame, value], numbered from `first`, that differ from the ramp."""
     return _count_wrong(_RAMP, first * frames.shape[1] % PERIOD, frames.reshape(-1))
 
 

@@ -16,7 +16,8 @@ MAX_WORD_BYTES = 255
 u8, u64 = np.uint8, np.uint64
 
 
-def _field() -> tuple[Array, Array, Array]:
+def _field_tables() -> tuple[Array, Array, Array]:
+    """The powers of 2, the multiplication table and the inverses in GF(256)."""
     powers = np.array(list(itertools.accumulate(range(254), lambda x, _: x << 1 ^ 0x11D * (x >> 7), initial=1)), u8)
     logs = np.zeros(256, int)
     logs[powers] = np.arange(255)
@@ -25,20 +26,21 @@ def _field() -> tuple[Array, Array, Array]:
     return powers, products, powers[-logs]
 
 
-_POWERS, _TIMES, _INVERSE = _field()
+_POWERS, _TIMES, _INVERSE = _field_tables()
 
 
 def encode(messages: Array, parity: int) -> Array:
-    """[word, byte], each with so many bytes of parity after it."""
+    """Append `parity` bytes to each of uint8 [word, byte] messages."""
     words = np.concatenate([messages, np.zeros((len(messages), parity), u8)], axis=1)
     _add_parity(words, _feedback(parity), parity)
     return words
 
 
 def decode(words: Array, parity: int, erasures: Array | None = None) -> Array:
-    """Correct [word, byte] in place, and give each word's number of errors, or −1 if they were too many.
+    """Correct [word, byte] in place, and return each word's number of errors, or −1 if they were too many.
 
-    `erasures` are the places that are known to be unreliable in all of them. One costs half of what an error does.
+    `erasures` are byte positions that are known to be bad in every word. An erasure uses up one byte of parity,
+    and an error two.
 
     >>> words = encode(np.array([[1, 2, 3]], u8), parity=4)
     >>> words[0, :3] = 9
@@ -53,7 +55,7 @@ def decode(words: Array, parity: int, erasures: Array | None = None) -> Array:
 
 @functools.cache
 def _feedback(parity: int) -> Array:
-    """Each byte times the generator less its leading term, packed eight bytes to a number."""
+    """The shift register's feedback: each byte times the generator without its leading term, packed into uint64."""
     generator = np.ones(1, u8)
     for root in _POWERS[:parity]:
         generator = np.append(generator, u8(0)) ^ np.append(u8(0), _TIMES[root, generator])
@@ -62,7 +64,7 @@ def _feedback(parity: int) -> Array:
 
 @inline
 def _divide(message: Array, feedback: Array, register: Array, out: Array) -> None:
-    """The parity of a message, by a shift register. It has one number more than `feedback`, which stays 0."""
+    """Write a message's parity into `out`. `register` is one longer than a row of `feedback`, and its end stays 0."""
     register[:] = 0
     for byte in message:
         row = feedback[(register[0] ^ u64(byte)) & u64(255)]
@@ -81,7 +83,7 @@ def _add_parity(words: Array, feedback: Array, parity: int) -> None:
 
 @inline
 def _evaluate(polynomial: Array, times: Array) -> np.uint8:
-    """Lowest power first. `times` is the row of the multiplication table for the argument."""
+    """Evaluate a polynomial, lowest power first. `times` is the argument's row of the multiplication table."""
     value = u8(0)
     for k in range(len(polynomial) - 1, -1, -1):
         value = u8(times[value] ^ polynomial[k])
@@ -108,21 +110,23 @@ def _decode(
                     syndromes[k] = times[powers[k], syndromes[k]] ^ byte
             locator = _locator(syndromes, known, len(erased), times, inverse)
             errors = len(locator) - 1 - len(erased)
-            mended = 2 * errors + len(erased) <= parity and _mend(word, syndromes, locator, powers, times, inverse)
-            counts[index] = errors if mended else -1
+            corrected = 2 * errors + len(erased) <= parity and _correct(
+                word, syndromes, locator, powers, times, inverse
+            )
+            counts[index] = errors if corrected else -1
     return counts
 
 
 @kernel
 def _locator(syndromes: Array, known: Array, erased: int, times: Array, inverse: Array) -> Array:
-    """Berlekamp and Massey's algorithm, from the erasures' locator on. Lowest power first."""
+    """The error locator, lowest power first, by Berlekamp and Massey's algorithm from the erasures' locator `known`."""
     locator, earlier, degree = known.copy(), known.copy(), erased
     for step in range(erased, len(syndromes)):
-        misfit = u8(0)
+        discrepancy = u8(0)
         for k in range(min(degree, step) + 1):
-            misfit ^= times[locator[k], syndromes[step - k]]
-        grows = misfit != 0 and 2 * degree <= step + erased
-        scale, unscale = times[misfit], times[inverse[misfit]]
+            discrepancy ^= times[locator[k], syndromes[step - k]]
+        grows = discrepancy != 0 and 2 * degree <= step + erased
+        scale, unscale = times[discrepancy], times[inverse[discrepancy]]
         for k in range(step + 1, 0, -1):
             old = locator[k]
             locator[k] = old ^ scale[earlier[k - 1]]
@@ -133,8 +137,8 @@ def _locator(syndromes: Array, known: Array, erased: int, times: Array, inverse:
 
 
 @kernel
-def _mend(word: Array, syndromes: Array, locator: Array, powers: Array, times: Array, inverse: Array) -> bool:
-    """Chien's search for the places, and Forney's formula for the values. The word is untouched if they fail."""
+def _correct(word: Array, syndromes: Array, locator: Array, powers: Array, times: Array, inverse: Array) -> bool:
+    """Correct a word by Chien's search and Forney's formula. If that fails, leave it untouched and return False."""
     degree, points = len(locator) - 1, inverse[powers[: len(word)]]
     values = np.zeros(len(word), u8)
     for k in range(degree, -1, -1):

@@ -1,1 +1,1 @@
-"""Symbols: their constellations, their timing, and what the channel does to them."""
+"""The modem: constellations, decisions, symbol timing, equalization, and measures of a link's quality."""

@@ -9,9 +9,9 @@ from oamflow.dsp.modem.constellation import MAX_BITS, Constellation
 
 
 def load_bits(family: Constellation, noise: Array, ber: float) -> Array:
-    """Add the bit that costs the fewest errors, again and again, while the frame's BER stays within `ber`.
+    """Return each mode's bits, adding the bit that costs the fewest errors while the frame's BER stays within `ber`.
 
-    `noise` is each mode's standard deviation on one axis.
+    `family` gives the modulation, span and labelling. `noise` is each mode's standard deviation on one axis.
 
     >>> load_bits(Constellation("qam", np.ones(3, int)), np.array([0.02, 0.2, 2.0]), 1e-3)
     array([8, 2, 0])

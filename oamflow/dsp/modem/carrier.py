@@ -1,4 +1,4 @@
-"""Follow the gain g and the rotation θ from frame to frame: a symbol x arrives as g · x · exp(−2ipθ)."""
+"""Track the gain g and the rotation θ from frame to frame. A symbol x on mode p arrives as y = g · x · exp(−2ipθ)."""
 
 import cmath
 import math
@@ -9,37 +9,41 @@ import numpy as np
 from oamflow.core.stream import Array
 from oamflow.numerics.kernel import kernel
 
-_DOUBT = 25  # How many variances of misfit on the known symbols overrule the last frame's estimate.
-_ENOUGH = 128  # Decisions for an estimate. Fewer modes are averaged over several frames.
+_MISFIT_MARGIN = 25  # Variances of excess error on known symbols that overrule the last frame's estimate.
+_DECISIONS = 128  # That one estimate rests on. With fewer modes, several frames are averaged.
 
 
 class Carrier(NamedTuple):
+    """The gain g and the rotation θ, in radians, of one frame."""
+
     gain: float
     angle: float
     variance: float  # Of the noise on one axis, as it is received.
 
 
 class DecisionGrid(NamedTuple):
-    """A `Constellation`'s axes, with the pilots among them as axes of one level."""
+    """A `Constellation`'s arrays by axis, with the pilot modes inserted as axes of one level."""
 
-    lows: Array
+    lowest_levels: Array
     steps: Array
-    tops: Array
+    top_ranks: Array
 
 
 @kernel
 def track_carrier(
     values: Array, roles: Array, burst: Array, pilots: Array, modes: Array, grid: DecisionGrid, start: Carrier
 ) -> tuple[Array, Array, Carrier]:
-    """Each frame's g · exp(−2ipθ) and its symbols, and the carrier after the last.
+    """Estimate the carrier of each of complex64 [frame, mode] values, beginning from `start`.
 
     A frame whose role is 0 or more is that frame of the `burst`. In others the `pilots` give a first estimate if
-    they disagree with the last frame's, and decisions on all the modes refine it.
+    they disagree with the last frame's, and decisions on all the modes refine it. `pilots` holds column indices.
+
+    Returns the factors g · exp(−2ipθ) and the known or decided symbols, both [frame, mode], and the last carrier.
     """
     factors, symbols = np.empty_like(values), np.empty_like(values)
     gain, angle, variance = start
-    share = min(1.0, len(modes) / _ENOUGH)
-    reference, pilot_modes = grid.lows.view(np.complex64)[pilots], modes[pilots]
+    share = min(1.0, len(modes) / _DECISIONS)
+    reference, pilot_modes = grid.lowest_levels.view(np.complex64)[pilots], modes[pilots]
     for frame in range(len(values)):
         y, x = values[frame], symbols[frame]
         if roles[frame] >= 0:
@@ -53,12 +57,13 @@ def track_carrier(
                 _decide(y, _factors(modes, gain, angle, factors[frame]), grid, x)
                 gain, angle = _refine(y, x, factors[frame], modes, gain, angle)
                 gain, angle = before[0] + share * (gain - before[0]), before[1] + share * (angle - before[1])
-        variance = _misfit(y, x, _factors(modes, gain, angle, factors[frame])) / (2 * len(y))
+        variance = _squared_error(y, x, _factors(modes, gain, angle, factors[frame])) / (2 * len(y))
     return factors, symbols, Carrier(gain, angle, variance)
 
 
 @kernel
 def _factors(modes: Array, gain: float, angle: float, out: Array) -> Array:
+    """Write g · exp(−2ipθ) for each mode into `out`."""
     step, factor = cmath.exp(-2j * angle), 0j
     for k in range(len(modes)):
         factor = factor * step if k and modes[k] == modes[k - 1] + 1 else cmath.rect(gain, -2 * modes[k] * angle)
@@ -72,12 +77,12 @@ def _decide(y: Array, factors: Array, grid: DecisionGrid, out: Array) -> None:
         out[k] = y[k] * factors[k].conjugate() * np.float32(1 / (factors[k].real ** 2 + factors[k].imag ** 2))
     axes = out.view(np.float32)
     for k in range(len(axes)):
-        rank = np.rint((axes[k] - grid.lows[k]) / grid.steps[k])
-        axes[k] = grid.lows[k] + grid.steps[k] * (min(rank, grid.tops[k]) if rank > 0 else 0)
+        rank = np.rint((axes[k] - grid.lowest_levels[k]) / grid.steps[k])
+        axes[k] = grid.lowest_levels[k] + grid.steps[k] * (min(rank, grid.top_ranks[k]) if rank > 0 else 0)
 
 
 @kernel
-def _misfit(y: Array, x: Array, factors: Array) -> float:
+def _squared_error(y: Array, x: Array, factors: Array) -> float:
     total = 0.0
     for k in range(len(y)):
         error = y[k] - factors[k] * x[k]
@@ -87,7 +92,7 @@ def _misfit(y: Array, x: Array, factors: Array) -> float:
 
 @kernel
 def _refine(y: Array, x: Array, factors: Array, modes: Array, gain: float, angle: float) -> tuple[float, float]:
-    """One step of least squares. Where the symbols say nothing, it stays."""
+    """Take one least-squares step in gain and angle. They stay as they are if y does not correlate with x."""
     along = across = power = moment = 0.0
     for k in range(len(y)):
         match, square = y[k] * (factors[k] * x[k]).conjugate(), x[k].real ** 2 + x[k].imag ** 2
@@ -103,26 +108,29 @@ def _fit(y: Array, x: Array, modes: Array, gain: float, angle: float) -> tuple[f
     factors = np.empty_like(y)
     for _ in range(3):
         gain, angle = _refine(y, x, _factors(modes, gain, angle, factors), modes, gain, angle)
-    return gain, angle, _misfit(y, x, _factors(modes, gain, angle, factors))
+    return gain, angle, _squared_error(y, x, _factors(modes, gain, angle, factors))
 
 
 @kernel
 def _acquire(y: Array, x: Array, modes: Array, gain: float, angle: float, variance: float) -> tuple[float, float]:
-    """From known symbols: the last estimate if it will do, else the nearest fit, else the best of all rotations."""
-    enough, turned = (2 * len(y) + _DOUBT) * variance, np.empty_like(y)
-    if _misfit(y, x, _factors(modes, gain, angle, turned)) < enough:
+    """Estimate gain and angle from known symbols x.
+
+    The last estimate is kept if it still fits. Otherwise it is refined, and failing that all rotations are searched.
+    """
+    tolerance, factors = (2 * len(y) + _MISFIT_MARGIN) * variance, np.empty_like(y)
+    if _squared_error(y, x, _factors(modes, gain, angle, factors)) < tolerance:
         return gain, angle
-    power = _misfit(y, x, np.zeros_like(y))
+    power = _squared_error(y, x, np.zeros_like(y))
     best = _fit(y, x, modes, gain, angle)
-    if best[2] > max(enough, 0.05 * power):
-        anywhere = _fit(y, x, modes, gain, angle + _search(y * (turned * x).conjugate(), modes))
-        best = anywhere if anywhere[2] < best[2] / 2 else best
+    if best[2] > max(tolerance, 0.05 * power):
+        searched = _fit(y, x, modes, gain, angle + _search_rotation(y * (factors * x).conjugate(), modes))
+        best = searched if searched[2] < best[2] / 2 else best
     return (best[0], best[1]) if best[2] < power / 2 else (gain, angle)
 
 
 @kernel
-def _search(matches: Array, modes: Array) -> float:
-    """The rotation that brings them most nearly into line. The light is the same after half a turn."""
+def _search_rotation(matches: Array, modes: Array) -> float:
+    """The rotation that best aligns the phases of `matches`, within ±π/2: the light repeats every half turn."""
     sums = np.zeros(6 * modes[-1])
     for k in range(len(modes)):
         term, step = complex(matches[k]), cmath.exp(2j * math.pi * modes[k] / len(sums))

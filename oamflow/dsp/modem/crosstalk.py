@@ -12,39 +12,42 @@ import scipy.fft
 from oamflow.core.stream import Array
 from oamflow.dsp.modem.shrinkage import shrink
 
-_FLOOR = 1e-3  # Bounds the gain of the inverse where the pattern leaves no light.
+_REGULARISATION = 1e-3  # Bounds the gain of the inverse where the pattern leaves no light.
 
 
 class CrosstalkModel:
-    """It starts as clear air. Frames are [frame, mode]."""
+    """An adaptive estimate of the leaks between `modes`, which starts at none. All frames are complex [frame, mode]."""
 
     def __init__(self, modes: Array) -> None:
         q, p = np.broadcast_arrays(modes[:, None], modes)
-        self._fringes, self._mirrored, self._offsets = _Leak(q - p), _Leak(q + p), _Leak(q)
+        self._fringes, self._mirrored, self._offsets = _LeakMatrix(q - p), _LeakMatrix(q + p), _LeakMatrix(q)
         self._standing = np.zeros(len(modes), np.complex64)  # What all the offsets leak alike.
         self._inverse: Array | None = None
 
     def undo(self, received: Array, guess: Array) -> Array:
-        """What was sent. The offsets and the mirror images, which have no inverse, are those of a `guess` at it."""
+        """Estimate the frames as they were before the crosstalk.
+
+        The leaks of the offsets and the mirror images have no linear inverse, so they are worked out from `guess`.
+        """
         if self._inverse is None:
             mixing = (unit := np.eye(received.shape[1], dtype=np.complex64)) + self._fringes.matrix
-            self._inverse = np.linalg.solve(mixing.conj().T @ mixing + _FLOOR * unit, mixing.conj().T)
-            self._inverse *= 1 + _FLOOR
+            self._inverse = np.linalg.solve(mixing.conj().T @ mixing + _REGULARISATION * unit, mixing.conj().T)
+            self._inverse *= 1 + _REGULARISATION
         return np.asarray(guess + (received - self._apply(guess)) @ self._inverse.T)
 
     def learn(self, received: Array, sent: Array, data: Array, share: float) -> None:
-        """Give these frames a `share` in the estimate. `data` is the random part of what was `sent`."""
-        self._settle(received, sent)
+        """Update the estimate, giving these frames the weight `share`. `data` is `sent` without its mean symbol."""
+        self._learn_standing_leak(received, sent)
         errors = received - self._apply(sent)
         errors -= errors.mean(axis=0)
         self._fringes.learn_from_symbols(errors, data, share)
         self._mirrored.learn_from_symbols(errors, data.conj(), share)
         self._offsets.learn_from_powers(errors, np.abs(sent) - np.abs(sent).mean(axis=0), share)
-        self._settle(received, sent)
+        self._learn_standing_leak(received, sent)
         self._inverse = None
 
-    def _settle(self, received: Array, sent: Array) -> None:
-        """What is the same in all the frames is put down to the offsets together, which are most of the light."""
+    def _learn_standing_leak(self, received: Array, sent: Array) -> None:
+        """Put the error that all the frames share down to the sum of the offsets, which is most of the light."""
         errors = received - self._apply(sent)
         standing = shrink(errors.sum(axis=0), len(errors) * errors.var(axis=0, ddof=1))
         self._standing += standing / (np.abs(sent).sum() + 1e-30)
@@ -54,30 +57,31 @@ class CrosstalkModel:
         return np.asarray(sent + leaks + np.abs(sent) @ (self._offsets.matrix + self._standing[:, None]).T)
 
 
-class _Leak:
+class _LeakMatrix:
     """A matrix [q, p] whose entries are a cosine series in p for each of `harmonics`.
 
-    Learning takes what it has explained out of the errors.
+    The learning methods subtract what they have explained from `errors`, in place.
     """
 
     def __init__(self, harmonics: Array) -> None:
         rows = np.unique(harmonics, return_inverse=True)[1].reshape(harmonics.shape)
         self._entries = rows, np.arange(len(rows))
-        self._leaks = harmonics != 0  # The rest is each mode's own response.
+        self._off_diagonal = harmonics != 0  # The rest is each mode's own response.
         self.matrix = np.zeros(rows.shape, np.complex64)
-        self._kept, self._seen = np.zeros((2, rows.max() + 1, len(rows)), np.complex64)
-        self._variances = np.zeros(self._seen.shape, np.float32)
+        self._series, self._raw_series = np.zeros((2, rows.max() + 1, len(rows)), np.complex64)
+        self._variances = np.zeros(self._raw_series.shape, np.float32)
 
     def learn_from_symbols(self, errors: Array, symbols: Array, share: float) -> None:
+        """Update the series from the correlation of `errors` with `symbols`."""
         power = (np.abs(symbols) ** 2).sum(axis=0)
         weights = symbols.conj() / (np.maximum(power, power.mean()) + 1e-30)
-        table, chance = np.zeros_like(self._seen), np.zeros_like(self._variances)
-        table[self._entries] = errors.T @ weights * self._leaks
+        table, chance = np.zeros_like(self._raw_series), np.zeros_like(self._variances)
+        table[self._entries] = errors.T @ weights * self._off_diagonal
         chance[self._entries] = np.abs(errors.T) ** 2 @ np.abs(weights) ** 2
         self._update(errors, symbols, scipy.fft.dct(table, norm="ortho"), _variances_of_series(chance), share)
 
     def learn_from_powers(self, errors: Array, powers: Array, share: float) -> None:
-        """For a harmonic that is q itself. The series' first term is left to the standing leak."""
+        """Update the series of the offsets, whose harmonic is q. Their first term is left to the standing leak."""
         terms = scipy.fft.dct(powers, norm="ortho")
         power = (terms**2).sum(axis=0)
         weights = terms / (np.maximum(power, power.mean()) + 1e-30)
@@ -86,21 +90,21 @@ class _Leak:
         self._update(errors, powers, errors.T @ weights, chance, share)
 
     def _update(self, errors: Array, causes: Array, missing: Array, chance: Array, share: float) -> None:
-        """`missing` is what the series lack, to go by these frames, and `chance` is that figure's variance."""
-        self._seen += share * (self._kept + missing - self._seen)
+        """Step the series towards `missing`, these frames' estimate of their error, whose variance is `chance`."""
+        self._raw_series += share * (self._series + missing - self._raw_series)
         self._variances[:] = (1 - share) ** 2 * self._variances + share**2 * chance
-        news = shrink(self._seen, self._variances) - self._kept
-        change = scipy.fft.idct(news, norm="ortho")[self._entries]
+        series_step = shrink(self._raw_series, self._variances) - self._series
+        change = scipy.fft.idct(series_step, norm="ortho")[self._entries]
         effect = causes @ change.T
         # Few frames cannot tell many terms apart, and the whole step would then overshoot.
         step = float(np.clip(np.vdot(effect, errors).real / (np.vdot(effect, effect).real + 1e-30), 0, 1))
-        self._kept += step * news
+        self._series += step * series_step
         self.matrix += step * change
         errors -= step * effect
 
 
 def _variances_of_series(variances: Array) -> Array:
-    """From those of independent entries to those of their cosine series, by 2 cos² x = 1 + cos 2x."""
+    """Turn the variances of independent entries into those of each row's cosine series, by 2 cos² x = 1 + cos 2x."""
     count = variances.shape[1]
     ripple = (scipy.fft.fft(variances) * np.exp(-1j * np.pi * np.arange(count) / count).astype(np.complex64)).real
     ripple[:, 0] = 0

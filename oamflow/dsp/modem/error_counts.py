@@ -21,7 +21,7 @@ def confidence_interval(errors: int, trials: int, confidence: float) -> list[flo
 
 
 class ErrorCounts:
-    """Running totals for frames of one symbol a mode, with so many `bits` in each. A dark mode has none."""
+    """Running totals of errors, for frames of one symbol a mode. `bits` holds each mode's bits, 0 if it is dark."""
 
     def __init__(self, bits: Array) -> None:
         self.frames = 0
@@ -32,10 +32,12 @@ class ErrorCounts:
 
     @property
     def bits(self) -> int:
+        """The number of bits compared."""
         return self.frames * int(self._bits.sum())
 
     @property
     def errors(self) -> int:
+        """The number of wrong bits."""
         return int(self._bit_errors.sum())
 
     def add(self, wrong: Array) -> None:
@@ -49,7 +51,7 @@ class ErrorCounts:
         self._symbol_errors[self._lit] += np.count_nonzero(spoiled, axis=0)
 
     def totals(self, confidence: float) -> dict[str, Any]:
-        """Counts and ratios. A ratio of nothing is None."""
+        """The counts and error ratios, as `ber_sink` reports them. Before any frame, the ratios are None."""
         frames, symbols, bits = self.frames, self.frames * len(self._lit), self.bits
         errors, symbol_errors = self.errors, int(self._symbol_errors.sum())
         return {

@@ -9,60 +9,66 @@ from oamflow.numerics.kernel import inline, kernel
 
 f32 = np.float32
 _BINS = 512
-_CHUNK = 4096  # So many values are summed in float32.
+_CHUNK = 4096  # Values that are summed in float32 before the sum moves to float64.
 _PASSES = 4
-# In steps between levels. The standard deviation of the noise: clean whatever came before, and too high to follow.
-_CLEAN, _BLURRED = 0.1, 0.26
-# How far the top level may move in a pass that has converged, and in a window that needs no search.
-_STILL, _DRIFT = 0.02, 0.25
+# Standard deviations of the noise, in steps between levels. A fit below the first is accepted whatever the last
+# window's was, and a fit above the second never is.
+_CLEAN_NOISE, _MAX_NOISE = 0.1, 0.26
+# How many steps the top level may move in a pass that has converged, and in a window that needs no search.
+_CONVERGED, _MAX_DRIFT = 0.02, 0.25
 
 
 class GainTracker:
-    """The gain of one window of amplitudes after another, for these evenly spaced `levels`.
+    """Estimates the gain of successive windows of amplitudes that were sent at the evenly spaced `levels`.
 
-    Each window is first fitted from the gain before, which takes a pass or two over it. Where that does not fit as
-    well as the window before did, or leaves room for another gain, `find_gain` searches that same window.
+    Each window is first fitted from the previous gain, which takes a pass or two over it. If that fit is worse than
+    the previous window's, or another gain could fit too, `find_gain` searches the window.
     """
 
     def __init__(self, levels: Array) -> None:
         self.gain = 1.0
-        #: Whether the first window's data fixed its gain.
-        self.settled = True
-        self._levels, self._begun = levels, False
+        #: Whether only one gain fitted the first window.
+        self.unambiguous = True
+        self._levels, self._has_gain = levels, False
         self._variance = 0.0  # Of the last window about its levels, in steps squared.
 
     def __call__(self, values: Array, frames: int) -> Array:
-        """Float32 [frame, mode], in whole windows of so many `frames`, to each window's gain."""
+        """Return the gain of each window of float32 [frame, mode] values, which hold whole windows of `frames`."""
         windows = freeze(np.ascontiguousarray(values).reshape(-1, frames * values.shape[1]))
         gains, done = np.empty(len(windows)), 0
         while done < len(windows):
-            if self._begun:
-                done, self.gain, self._variance = _follow(windows, done, self._levels, self.gain, self._variance, gains)
+            if self._has_gain:
+                done, self.gain, self._variance = _track_windows(
+                    windows, done, self._levels, self.gain, self._variance, gains
+                )
             if done < len(windows):
-                self.gain, settled = find_gain(windows[done], self._levels, self.gain)
-                self.settled, self._begun = self.settled and (settled or self._begun), True
+                self.gain, unambiguous = find_gain(windows[done], self._levels, self.gain)
+                self.unambiguous, self._has_gain = self.unambiguous and (unambiguous or self._has_gain), True
                 self._variance = _fit_nearest(windows, done, self._levels, self.gain)[1]
                 gains[done], done = self.gain, done + 1
         return gains
 
 
 @kernel
-def _follow(
+def _track_windows(
     windows: Array, start: int, levels: Array, gain: float, variance: float, gains: Array
 ) -> tuple[int, float, float]:
-    """Fill in `gains` from `start` on. Give the first window that needs a search, and the last gain and variance."""
+    """Fill in `gains` for [window, value] from index `start` on, until a window needs a search.
+
+    Returns the index of that window, and the last accepted gain and variance.
+    """
     top = levels[-1] / (levels[1] - levels[0])
     for window in range(start, len(windows)):
-        fitted, scatter, ends, converged = gain, 0.0, 0.0, False
+        fitted, scatter, end_share, converged = gain, 0.0, 0.0, False
         for _ in range(_PASSES):
             before = fitted
-            fitted, scatter, ends = _fit_nearest(windows, window, levels, before)
-            converged = abs(fitted / before - 1) * top < _STILL
+            fitted, scatter, end_share = _fit_nearest(windows, window, levels, before)
+            converged = abs(fitted / before - 1) * top < _CONVERGED
             if converged:
                 break
-        fits = scatter < min(max(1.5 * variance, _CLEAN**2), _BLURRED**2)
+        fits = scatter < min(max(1.5 * variance, _CLEAN_NOISE**2), _MAX_NOISE**2)
         # Without both the lowest and the highest level, the values may be other levels at another gain.
-        if not (converged and fits and abs(fitted / gain - 1) * top < _DRIFT and ends > 0.25 / len(levels)):
+        if not (converged and fits and abs(fitted / gain - 1) * top < _MAX_DRIFT and end_share > 0.25 / len(levels)):
             return window, gain, variance
         gains[window] = gain = fitted
         variance = scatter
@@ -71,9 +77,10 @@ def _follow(
 
 @kernel
 def _fit_nearest(windows: Array, window: int, levels: Array, gain: float) -> tuple[float, float, float]:
-    """Take each value of a window for its nearest level at this gain, and fit the gain anew by least squares.
+    """Decide the nearest level to each value of one window at `gain`, and fit the gain to those by least squares.
 
-    Also gives the variance that is left, in steps squared, and the lesser share of the lowest and the highest level.
+    Returns the new gain, the residual variance in steps squared, and the share of the values that lie at the lowest
+    or the highest level, whichever is less.
     """
     step = levels[1] - levels[0]
     scale, lowest, last = f32(1 / (gain * step)), f32(levels[0] / step), f32(len(levels) - 1)
@@ -99,7 +106,7 @@ def _fit_nearest(windows: Array, window: int, levels: Array, gain: float) -> tup
 
 
 def find_gain(values: Array, levels: Array, previous: float) -> tuple[float, bool]:
-    """The likeliest gain, and whether the data settles it.
+    """Return the likeliest gain from `levels` to `values`, and whether it is the only one that fits.
 
     The values are fitted as equally likely levels plus Gaussian noise. Fitting the clusters, and not
     the mean, keeps text and other lopsided data right. Where several gains fit as well, as when one
@@ -113,7 +120,7 @@ def find_gain(values: Array, levels: Array, previous: float) -> tuple[float, boo
     # The brightest value belongs to some level that is not dark, give or take the noise.
     low, high = math.log(top / levels[-1] / 2), math.log(top / levels[levels > step / 100][0])
     gains = np.exp(np.arange(low, high + 0.1, step / levels[-1] / 6))
-    variances, scores = _fit_each(x, share, levels, gains, floor)
+    variances, scores = _score_gains(x, share, levels, gains, floor)
 
     tied = np.flatnonzero(scores > scores.max() - 1e-6)
     best = tied[np.argmin(np.abs(np.log(gains[tied] / previous)))]
@@ -127,7 +134,10 @@ def find_gain(values: Array, levels: Array, previous: float) -> tuple[float, boo
 
 @kernel
 def _histogram(values: Array) -> tuple[Array, Array, float]:
-    """The mean and the share of each occupied bin, so that the fit costs the same for any window; and the top."""
+    """Return the mean and the share of each occupied bin, and the greatest finite value.
+
+    Fitting the bins costs the same for a window of any size.
+    """
     top, counts, sums = 0.0, np.zeros(_BINS), np.zeros(_BINS)
     for value in values:
         if top < value < math.inf:
@@ -146,34 +156,33 @@ def _histogram(values: Array) -> tuple[Array, Array, float]:
 
 
 @inline
-def _nearest(x: float, levels: Array) -> float:
-    """The levels are evenly spaced."""
+def _nearest_level(x: float, levels: Array) -> float:
     step = levels[1] - levels[0]
     return float(levels[0] + step * min(max(np.ceil((x - levels[0]) / step - 0.5), 0.0), len(levels) - 1.0))
 
 
 @inline
 def _likelihood(error: float, variance: float) -> float:
-    """Less the factor 1/σ."""
+    """The Gaussian density of an error, without its factor 1/(σ√2π)."""
     return math.exp(-min(error**2 / (2 * variance), 200.0))
 
 
 @kernel
-def _fit_each(x: Array, share: Array, levels: Array, gains: Array, floor: float) -> tuple[Array, Array]:
-    """Improve each of `gains` by hard decisions, and give the variance and the log-likelihood that it leaves."""
+def _score_gains(x: Array, share: Array, levels: Array, gains: Array, floor: float) -> tuple[Array, Array]:
+    """Improve each of `gains` in place by hard decisions, and return the variance and log-likelihood of each fit."""
     variances, scores = np.zeros(len(gains)), np.zeros(len(gains))
     for k in range(len(gains)):
         for _ in range(4):
             cross = power = 0.0
             for i in range(len(x)):
-                level = _nearest(x[i] / gains[k], levels)
+                level = _nearest_level(x[i] / gains[k], levels)
                 cross, power = cross + share[i] * level * x[i], power + share[i] * level**2
             gains[k] = max(cross, 1e-30) / max(power, 1e-30)
         if k and gains[k] == gains[k - 1]:  # Most starts lead to the same few.
             variances[k], scores[k] = variances[k - 1], scores[k - 1]
             continue
         for i in range(len(x)):
-            variances[k] += share[i] * (x[i] - gains[k] * _nearest(x[i] / gains[k], levels)) ** 2
+            variances[k] += share[i] * (x[i] - gains[k] * _nearest_level(x[i] / gains[k], levels)) ** 2
         variances[k] = max(variances[k], floor)
         for i in range(len(x)):
             density = 0.0
@@ -185,7 +194,7 @@ def _fit_each(x: Array, share: Array, levels: Array, gains: Array, floor: float)
 
 @kernel
 def _refine(x: Array, share: Array, levels: Array, gain: float, variance: float, floor: float) -> tuple[float, float]:
-    """By expectation and maximisation, since hard decisions are biased in noise."""
+    """Refine a gain and a variance by expectation-maximisation, since hard decisions are biased in noise."""
     for _ in range(8):
         cross = power = energy = 0.0
         for i in range(len(x)):

@@ -15,43 +15,48 @@ from oamflow.optics.beams import beam_types
 from oamflow.optics.beams.light import intensity_on_circle
 
 _SYMBOLS = 2**13  # Drawn to find the frames' peaks.
-_GROUPS = 16
+_GROUPS = 16  # Of frames with similar peaks.
 
 
 class SensorNoise(NamedTuple):
-    """White `noise` as a share of the clean frame's peak, and the rest in counts."""
+    """A sensor's noise: `white` as a share of the clean frame's peak, and `read_noise` in counts."""
 
-    noise: float
+    white: float
     read_noise: float = 0.0
-    electron: float = 0.0  # Zero for no shot noise.
+    counts_per_electron: float = 0.0  # Zero for no shot noise.
 
 
 class LinkBudget:
-    """For the frames of one sensor, as its spec describes them."""
+    """Predicts the BER of a link from the spec of its sensor's output, and that sensor's noise."""
 
-    def __init__(self, sensor: Spec, electronics: SensorNoise) -> None:
+    def __init__(self, sensor: Spec, noise: SensorNoise) -> None:
         meta, modes = sensor.meta, np.array(sensor.meta["modes"])
         training, beam = Training(**meta.get("training", {})), beam_types.from_meta(meta["beam"])
         data = ~training.pilot_mask(len(modes))
-        self._symbols = Constellation.from_meta(meta, int(data.sum()))
-        frames = Training(training.pilots, _GROUPS * max(2, _SYMBOLS // (_GROUPS * len(modes)))).burst(self._symbols)
+        self._constellation = Constellation.from_meta(meta, int(data.sum()))
+        frames = Training(training.pilots, _GROUPS * max(2, _SYMBOLS // (_GROUPS * len(modes)))).burst(
+            self._constellation
+        )
         frames[:, ~data] = np.abs(frames[:, ~data]).max(initial=0)
         frames *= np.exp(1j * np.array(meta["phases"]))
-        sense = _on_pixels if sensor.kind == "image" else _on_ring
-        gains, light, peaks = sense(sensor, beam, modes, frames)
-        floor = (electronics.read_noise**2 + 1 / 12) / meta["gain"] ** 2 + electronics.electron / meta["gain"] * light
+        response = _camera_response if sensor.kind == "image" else _ring_response
+        gains, light, peaks = response(sensor, beam, modes, frames)
+        floor = (noise.read_noise**2 + 1 / 12) / meta["gain"] ** 2 + noise.counts_per_electron / meta["gain"] * light
         # Frames with a higher peak have more noise, and more than their share of the errors.
-        white = (electronics.noise**2 * np.sort(peaks) ** 2).reshape(_GROUPS, -1).mean(axis=1)
+        white = (noise.white**2 * np.sort(peaks) ** 2).reshape(_GROUPS, -1).mean(axis=1)
         self._noise = np.sqrt(np.outer(white, gains.sum(axis=0)) + floor @ gains)[:, data]
 
     def ber(self, margin: float = 0.0) -> float:
-        """With so many dB more noise."""
-        errors = [self._symbols.expected_errors(noise * 10 ** (margin / 20)).sum() for noise in self._noise]
-        return float(np.mean(errors) / self._symbols.bits_per_mode.sum())
+        """The predicted bit error ratio, with the noise raised by `margin` dB."""
+        errors = [self._constellation.expected_errors(noise * 10 ** (margin / 20)).sum() for noise in self._noise]
+        return float(np.mean(errors) / self._constellation.bits_per_mode.sum())
 
 
 def is_resolved(sensor: Spec) -> bool:
-    """Whether the highest mode has two pixels a fringe a whole width inside its ring. Aliasing is not in the budget."""
+    """Whether the highest mode has two pixels a fringe, even a beam width inside its ring.
+
+    `LinkBudget` does not count aliasing, so it holds only where this is true.
+    """
     if sensor.kind != "image":
         return True
     beam, highest = beam_types.from_meta(sensor.meta["beam"]), np.array(sensor.meta["modes"][-1:])
@@ -59,7 +64,7 @@ def is_resolved(sensor: Spec) -> bool:
     return bool(highest[0] <= np.pi * radius / (2 * sensor.meta["pitch"]))
 
 
-def _on_pixels(sensor: Spec, beam: beam_types.Beam, modes: Array, frames: Array) -> tuple[Array, Array, Array]:
+def _camera_response(sensor: Spec, beam: beam_types.Beam, modes: Array, frames: Array) -> tuple[Array, Array, Array]:
     """The noise gains as [radius, mode], the mean light at each radius, and each frame's peak."""
     pitch = sensor.meta["pitch"]
     matched, rings = CameraMatchedFilter(beam_types.in_pixels(beam, pitch), modes), beam.ring_radius(modes)
@@ -67,23 +72,23 @@ def _on_pixels(sensor: Spec, beam: beam_types.Beam, modes: Array, frames: Array)
     radii = np.unique(np.linspace(rings[0], rings[-1], 1 + int(2 * np.ptp(rings) / beam.width)))
     samples = scipy.fft.next_fast_len(6 * int(modes[-1]) + 16, real=True)
     means, fringes = beam.intensity(modes, radii), pixel_fringe_heights(beam, modes, radii, pitch)
-    peaks = [_peaks(frames, modes, samples, *each) for each in zip(means, fringes, strict=True)]
+    peaks = [_frame_peaks(frames, modes, samples, *each) for each in zip(means, fringes, strict=True)]
     return matched.noise_gains, light, np.max(peaks, axis=0)
 
 
-def _on_ring(sensor: Spec, beam: beam_types.Beam, modes: Array, frames: Array) -> tuple[Array, Array, Array]:
-    """The same, at one radius."""
+def _ring_response(sensor: Spec, beam: beam_types.Beam, modes: Array, frames: Array) -> tuple[Array, Array, Array]:
+    """The noise gains as [1, mode], the mean light on the ring as [1], and each frame's peak."""
     (count,), meta = sensor.shape, sensor.meta
     ring, angles = Aperture.of_ring(count, meta), np.array(meta["angles"]) if "angles" in meta else None
     matched = RingMatchedFilter(ring, beam, modes, modes, np.ones(count, bool), angles)
     means = Aperture.of_ring(count, {**meta, "fill": 0.0}).response(beam, modes)
     distinct = count // 2 if count % 2 == 0 and ring.arc > 4 else count  # In half a turn.
-    peaks = _peaks(frames, modes, max(distinct, 2 * int(modes[-1]) + 1), means, ring.response(beam, modes))
+    peaks = _frame_peaks(frames, modes, max(distinct, 2 * int(modes[-1]) + 1), means, ring.response(beam, modes))
     return matched.noise_gains[None], np.array([means @ np.abs(frames).mean(axis=0) / 2]), peaks
 
 
-def _peaks(frames: Array, modes: Array, samples: int, means: Array, fringes: Array) -> Array:
-    """Over so many samples of half a turn, for modes with these offsets and fringes."""
+def _frame_peaks(frames: Array, modes: Array, samples: int, means: Array, fringes: Array) -> Array:
+    """Each frame's peak over `samples` points of half a turn. `means` and `fringes` scale each mode's two parts."""
     values = intensity_on_circle(
         np.abs(frames) * means, np.angle(frames), modes, samples, fringes / np.maximum(means, 1e-30)
     )

@@ -1,4 +1,4 @@
-"""How far received symbols lie from the sent ones, mode by mode."""
+"""Measure the SNR and the error vector magnitude (EVM) of each mode."""
 
 from typing import Any
 
@@ -10,14 +10,15 @@ from oamflow.numerics.kernel import kernel
 
 
 class SnrMeter:
-    """Running totals. PAM is judged on the real axis alone, which is all that its decisions see."""
+    """Accumulates each mode's squared error. PAM is judged on the real axis alone, which is all that decides it."""
 
     def __init__(self, constellation: Constellation) -> None:
-        self.frames, self._symbols = 0, constellation
+        self.frames, self._constellation = 0, constellation
         self._axes = 2 if constellation.modulation == "qam" else 1
         self._squares = np.zeros(2 * len(constellation.bits_per_mode))
 
     def add(self, errors: Array) -> None:
+        """Add received minus sent symbols, as [frame, mode]."""
         self.frames += len(errors)
         _add_squares(split_axes(errors), self._squares)
 
@@ -26,8 +27,15 @@ class SnrMeter:
         return np.asarray(np.sqrt(self._squares.reshape(-1, 2)[:, : self._axes].mean(axis=1) / max(self.frames, 1)))
 
     def totals(self) -> dict[str, Any]:
-        """The signal is the data's variance. A ratio that does not exist, as on a dark mode, is None."""
-        signal, noise, lit = self._symbols.variances(), self._axes * self.noise() ** 2, self._symbols.bits_per_mode > 0
+        """The SNR in dB and the EVM, in all and by mode. The signal's power is the variance of the symbols.
+
+        A ratio that does not exist, as on a dark mode, is None.
+        """
+        signal, noise, lit = (
+            self._constellation.variances(),
+            self._axes * self.noise() ** 2,
+            self._constellation.bits_per_mode > 0,
+        )
         with np.errstate(all="ignore"):
             ratios = np.append(np.where(lit, noise / signal, np.nan), noise[lit].sum() / signal.sum())
             ratios *= 1 if self.frames else np.nan
@@ -42,7 +50,7 @@ def _or_none(values: Array) -> list[float | None]:
 
 @kernel
 def _add_squares(errors: Array, totals: Array) -> None:
-    """Frame by frame, so that the batches do not change the sum."""
+    """Add one frame at a time, so that the batch size does not change the rounding."""
     for frame in errors:
         for axis in range(len(totals)):
             totals[axis] += frame[axis] ** 2

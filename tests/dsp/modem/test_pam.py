@@ -38,8 +38,8 @@ def test_the_gain_is_found(order, span, skew, noise):
     levels, rng = np.linspace(*span, order), np.random.default_rng(order)
     odds = np.exp(-skew * np.linspace(0, 1, order))
     sent = rng.choice(levels, 4096, p=odds / odds.sum())
-    gain, settled = find_gain(37 * np.abs(sent + rng.normal(0, noise * (levels[1] - levels[0]), 4096)), levels, 1.0)
-    assert settled
+    gain, unambiguous = find_gain(37 * np.abs(sent + rng.normal(0, noise * (levels[1] - levels[0]), 4096)), levels, 1.0)
+    assert unambiguous
     assert gain == pytest.approx(37, rel=0.1 * (levels[1] - levels[0]) / levels[-1])
 
 
@@ -55,6 +55,6 @@ def test_the_gain_is_unbiased_in_heavy_noise():
 @pytest.mark.parametrize("noise", [0, 0.01])
 def test_one_level_alone_keeps_the_gain_that_was_known(span, level, noise):
     values = 2 * np.abs(span[level] + np.random.default_rng(0).normal(0, noise, 2000))
-    gain, settled = find_gain(values, np.array(span, float), previous=2.0)
+    gain, unambiguous = find_gain(values, np.array(span, float), previous=2.0)
     assert gain == pytest.approx(2, rel=0.01)
-    assert not settled or span[0] == 0
+    assert not unambiguous or span[0] == 0
