@@ -6,7 +6,7 @@ from oamflow.optics.beams.light import OFF_AXIS_KEY, TransmitterDesign, is_compa
 from oamflow.optics.sensors.grid_sampling import rotate_and_shift
 from oamflow.optics.sensors.rasterizer import max_offset
 
-from ..common import drawn_or_listed
+from .._list_parameters import drawn_or_listed
 from .sampled import CUT
 
 

@@ -6,7 +6,7 @@ from oamflow import Batch, Device, Duration, Field, Port, Sink, Spec
 from oamflow.devices.digitiser_links import explain_link_errors, make_link
 from oamflow.devices.retry import retry_until
 
-from ..common import width
+from .._frame_checks import row_length
 from .digitiser import Digitiser
 
 
@@ -25,7 +25,7 @@ class DigitiserSink(Digitiser, Sink):
     summary = staticmethod(Device.summary)
 
     def configure(self, spec: Spec) -> None:
-        detectors = width(spec)
+        detectors = row_length(spec)
         listed = max(self.order, default=0) + 1 if isinstance(self.order, list) else detectors
         self._address, self._layout = self._describe(self.channels or listed)
         if self._layout.detectors != detectors:

@@ -9,7 +9,7 @@ from oamflow import Array, Spec
 from oamflow.dsp.modem.constellation import Constellation
 from oamflow.dsp.sampling.geometry import COUNTS_KEY
 
-from ..common import width
+from .._frame_checks import row_length
 
 
 def amplitudes_spec(meta: Mapping[str, Any], modes: Array) -> Spec:
@@ -35,7 +35,7 @@ def check_symbol_timed(spec: Spec) -> None:
 def phase_corrections(spec: Spec) -> Array:
     """What takes the synthesizer's known phases out of each mode."""
     phases = spec.meta.get("phases", 0) if spec.dtype.kind == "c" else 0
-    return np.asarray(np.exp(-1j * np.broadcast_to(phases, width(spec))), np.complex64)
+    return np.asarray(np.exp(-1j * np.broadcast_to(phases, row_length(spec))), np.complex64)
 
 
 def data_constellation(spec: Spec) -> Constellation:
@@ -44,4 +44,4 @@ def data_constellation(spec: Spec) -> Constellation:
     if "training" in spec.meta or COUNTS_KEY in spec.meta:
         why = "hold pilots or training" if "training" in spec.meta else "have no known gain"
         raise ValueError(f"these frames {why}; put an `equalizer` before this block")
-    return Constellation.from_meta(spec.meta, width(spec))
+    return Constellation.from_meta(spec.meta, row_length(spec))

@@ -15,12 +15,15 @@ from oamflow.dsp.calibration.detector_ring import RingCalibrator
 from oamflow.dsp.calibration.findings import CameraFindings, RingFindings, summarize
 from oamflow.dsp.calibration.pixels.sensor import CameraSensor
 from oamflow.dsp.sampling.geometry import COUNTS_KEY
+from oamflow.dsp.sampling.mode_numbers import mode_numbers
 from oamflow.formats.recordings.file_list import files_read
 from oamflow.formats.recordings.frames import ReadOptions
 from oamflow.formats.saved import calibration_file
 from oamflow.numerics.rounding import short_floats
 
-from ..common import Modes, mode_numbers, shown_ring, width
+from .._frame_checks import row_length
+from .._modes import Modes
+from ._ring_preview import ring_preview
 from .references import References, check_saved, gather, reading_for
 
 _SMALLEST = 8
@@ -75,7 +78,7 @@ class Calibration(Block, writes="save"):
         if spec.kind == "ring":
             if given := [name for name in ("waist", "center", "roi") if getattr(self, name)]:
                 raise ValueError(f"`{given[0]}` is for images, and these are ring frames")
-            return Spec("ring", np.float32, (width(spec),), meta | {"black_level": 0, COUNTS_KEY: {}})
+            return Spec("ring", np.float32, (row_length(spec),), meta | {"black_level": 0, COUNTS_KEY: {}})
         left, top, right, bottom = self._region(spec)
         meta.pop("beam", None)
         sensor = {"origin": [left, top]} | ({"pitch": spec.meta["pitch"]} if "pitch" in spec.meta else {})
@@ -130,7 +133,7 @@ class Calibration(Block, writes="save"):
         if not (isinstance(self._calibrator, CameraCalibrator) and (geometry := self._calibrator.geometry)):
             return {}
         origin = complex(*self._light.meta[COUNTS_KEY]["origin"])
-        return shown_ring(geometry.with_center(geometry.center + origin), 0j)
+        return ring_preview(geometry.with_center(geometry.center + origin), 0j)
 
     def _release(self) -> Batch:
         assert self._held and isinstance(self._calibrator, RingCalibrator)

@@ -9,7 +9,8 @@ from oamflow.dsp.sampling.demux import Demultiplexer
 from oamflow.dsp.sampling.geometry import COUNTS_KEY, Geometry, StreamGeometry
 from oamflow.optics.beams import beam_types
 
-from ..common import Modes, wanted_modes, width
+from .._frame_checks import row_length
+from .._modes import Modes, modes_to_receive
 from .amplitudes import amplitudes_spec
 from .frames import note_unresolved
 
@@ -34,9 +35,9 @@ class Demux(Block):
         meta = spec.meta
         if "angles" in meta:
             raise ValueError("a Fourier transform needs evenly spaced detectors; use a `matched_filter`")
-        self._modes = modes = wanted_modes(self.modes, spec)
+        self._modes = modes = modes_to_receive(self.modes, spec)
         self._aperture = (
-            Aperture(**meta[APERTURE_KEY]) if APERTURE_KEY in meta else Aperture("detectors", width(spec), 0, 0)
+            Aperture(**meta[APERTURE_KEY]) if APERTURE_KEY in meta else Aperture("detectors", row_length(spec), 0, 0)
         )
         self._beam = beam_types.from_meta(meta["beam"]) if "beam" in meta and self._aperture.outer else None
         self._aperture.check(self._beam, modes, sent=np.array(meta.get("modes", modes)))
@@ -91,4 +92,4 @@ class Demux(Block):
         """`response` is each mode's fringe height for unit amplitude, or infinite to give the mode as 0."""
         self._lost = self._modes[~np.isfinite(response)]
         response = np.where(np.isfinite(response), response, np.inf)
-        self._demultiplex = Demultiplexer(width(self._spec), self._aperture.bins(self._modes), response)
+        self._demultiplex = Demultiplexer(row_length(self._spec), self._aperture.bins(self._modes), response)

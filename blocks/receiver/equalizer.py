@@ -14,7 +14,7 @@ from oamflow.dsp.modem.training import DATA, BurstFinder, Training
 from oamflow.dsp.sampling.geometry import COUNTS_KEY
 from oamflow.numerics.rounding import short_floats
 
-from ..common import width
+from .._frame_checks import row_length
 from .amplitudes import check_symbol_timed, phase_corrections
 
 _MOST_WITH_CROSSTALK = 1024
@@ -39,16 +39,16 @@ class Equalizer(Block):
     def configure(self, spec: Spec) -> Spec:
         check_symbol_timed(spec)
         self._spec, self._training = spec, Training(**spec.meta.get("training", {}))
-        self._symbols = Constellation.from_meta(spec.meta, width(spec) - self._training.pilots)
-        self._modes = np.array(spec.meta.get("modes", range(1, width(spec) + 1)))
+        self._symbols = Constellation.from_meta(spec.meta, row_length(spec) - self._training.pilots)
+        self._modes = np.array(spec.meta.get("modes", range(1, row_length(spec) + 1)))
         if self.crosstalk and not self._training.frames:
             raise ValueError("`crosstalk` is learned from training frames; give the transmitter a `trainer` with some")
-        if self.crosstalk and width(spec) > _MOST_WITH_CROSSTALK:
+        if self.crosstalk and row_length(spec) > _MOST_WITH_CROSSTALK:
             raise ValueError(f"`crosstalk` takes at most {_MOST_WITH_CROSSTALK:,} modes")
         self.ratio = None if self._training.frames else 1
         spent = ("training", "phases", *[COUNTS_KEY] * self.learn)
         meta = {key: value for key, value in spec.meta.items() if key not in spent}
-        data = self._modes[~self._training.pilot_mask(width(spec))]
+        data = self._modes[~self._training.pilot_mask(row_length(spec))]
         return Spec("amplitudes", np.complex64, data.shape, meta | {"modes": data})
 
     def open(self) -> None:

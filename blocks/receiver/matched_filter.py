@@ -16,7 +16,10 @@ from oamflow.formats.saved import calibration_file
 from oamflow.numerics.polar import edge_distance
 from oamflow.optics.beams import beam_types
 
-from ..common import Modes, check_counts, detector_mask, one_each, shown_ring, wanted_modes, width
+from .._frame_checks import check_counts, row_length
+from .._list_parameters import detector_mask, listed_values
+from .._modes import Modes, modes_to_receive
+from ._ring_preview import ring_preview
 from .amplitudes import amplitudes_spec
 from .frames import load_sampler, note_unresolved
 from .references import check_saved, gather
@@ -50,7 +53,7 @@ class MatchedFilter(Block):
         other = "ring" if spec.kind == "image" else "image"
         if given := [name for name in _ONLY_FOR[other] if getattr(self, name)]:
             raise ValueError(f"`{given[0]}` is for {other} frames, and these are {spec.kind} frames")
-        self._spec, self._modes = spec, wanted_modes(self.modes, spec)
+        self._spec, self._modes = spec, modes_to_receive(self.modes, spec)
         self._beam = beam_types.from_meta(spec.meta["beam"]) if "beam" in spec.meta else None
         if not self.center:
             self.live = ()
@@ -100,10 +103,10 @@ class MatchedFilter(Block):
 
     @hook
     def preview(self, batch: Batch) -> dict[str, Any]:
-        return shown_ring(self._last, self._geometries.origin) if self._spec.kind == "image" and self._last else {}
+        return ring_preview(self._last, self._geometries.origin) if self._spec.kind == "image" and self._last else {}
 
     def _for_ring(self, spec: Spec) -> None:
-        aperture, alive = Aperture.of_ring(width(spec), spec.meta), ~detector_mask(self.dead, width(spec))
+        aperture, alive = Aperture.of_ring(row_length(spec), spec.meta), ~detector_mask(self.dead, row_length(spec))
         self._offsets = self._gains = None
         self._gain, self._black = spec.meta.get("gain", 1.0), spec.meta.get("black_level", 0.0)
         if self.calibration:
@@ -113,7 +116,7 @@ class MatchedFilter(Block):
             known = gather(spec, saved, None, None, self.context.warn)
             self._offsets, self._gains, alive = known.dark, known.gains, alive & ~known.bad
         listed = self.angles or spec.meta.get("angles")
-        angles = one_each("angles", listed, len(alive), "detectors") if listed else None
+        angles = listed_values("angles", listed, len(alive), "detectors") if listed else None
         beam, sent = self._beam if aperture.outer else None, np.array(spec.meta.get("modes", self._modes))
         self._detectors = RingMatchedFilter(aperture, beam, self._modes, sent, alive, angles)
         if COUNTS_KEY in spec.meta:

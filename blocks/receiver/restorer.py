@@ -14,7 +14,8 @@ from oamflow.dsp.sampling.restoration import OffsetMethod, restore
 from oamflow.dsp.sampling.restored_image import restored_image
 from oamflow.numerics.polar import edge_distance
 
-from ..common import check_counts, shown_ring, width
+from .._frame_checks import check_counts, row_length
+from ._ring_preview import ring_preview
 from .frames import load_sampler
 
 _SAMPLES_A_MODE = 12
@@ -115,7 +116,7 @@ class Restorer(Block):
         if not self._last:
             return {}
         read = self._aperture.in_pixels(self._last, self._modes)
-        return shown_ring(self._last._replace(inner=read.inner, outer=read.outer), self._geometries.origin)
+        return ring_preview(self._last._replace(inner=read.inner, outer=read.outer), self._geometries.origin)
 
     def _aim(self, geometry: Geometry) -> None:
         """Prepare for a beam's shape. Its centre takes no preparing."""
@@ -134,7 +135,7 @@ class Restorer(Block):
     def _on_ring(self, spec: Spec) -> Aperture:
         if "image" in self.context.outputs:
             raise ValueError("ring frames have no restored `image`; their restored values are on `out`")
-        return Aperture.of_ring(width(spec), spec.meta)
+        return Aperture.of_ring(row_length(spec), spec.meta)
 
     def _on_image(self, spec: Spec) -> Aperture:
         """Where every frame has one geometry, the radii are settled and checked here. Otherwise they may be left 0."""

@@ -11,7 +11,7 @@ from oamflow.dsp.modem.gain import GainTracker
 from oamflow.dsp.modem.slicing import magnitudes
 from oamflow.dsp.sampling.geometry import COUNTS_KEY
 
-from ..common import width
+from .._frame_checks import row_length
 from .amplitudes import check_symbol_timed
 
 
@@ -51,12 +51,12 @@ class Slicer(Block):
             raise ValueError(f"the stream's {len(sent)} nominal levels are not a PAM; give `order`")
         self._pam = Constellation.pam(self.order or len(sent), pam_span(self.levels, center, spread), labels == "gray")
         self._windows = Windows(self.window)
-        self._recent = np.empty((0, width(spec)), np.float32)  # The last whole window.
+        self._recent = np.empty((0, row_length(spec)), np.float32)  # The last whole window.
         self._auto = self.gain == "auto" or (self.gain is None and COUNTS_KEY in spec.meta)
         self.stateless = not self._auto
         self._gain = self.gain if isinstance(self.gain, float) else 1.0
         self._tracker = GainTracker(self._pam.pam_levels)
-        shape = (width(spec) * self._pam.bits_per_mode[0],)
+        shape = (row_length(spec) * self._pam.bits_per_mode[0],)
         return spec.derive("bits", np.uint8, shape, levels=self._pam.pam_levels, labels=labels)
 
     def open(self) -> None:

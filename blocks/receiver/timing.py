@@ -9,7 +9,7 @@ from oamflow.core.stream import blank_batch
 from oamflow.core.windows import Windows
 from oamflow.dsp.modem.symbol_clock import SymbolClock, clean_samples
 
-from ..common import width
+from .._frame_checks import row_length
 
 _WINDOW, _AHEAD = 48, 12  # In symbols.
 
@@ -39,7 +39,7 @@ class Timing(Block):
             raise ValueError("these frames have no nominal rate; give `samples_per_symbol`")
         self._clock = SymbolClock(rate, self.duty or nominal.get("duty", 1.0))
         self._windows = Windows(math.ceil(_WINDOW * rate), math.ceil(_AHEAD * rate))
-        self._spec = Spec("amplitudes", np.result_type(spec.dtype, np.float32), (width(spec),), meta)
+        self._spec = Spec("amplitudes", np.result_type(spec.dtype, np.float32), (row_length(spec),), meta)
         return self._spec
 
     def open(self) -> None:

@@ -3,7 +3,7 @@ import numpy as np
 from oamflow import Array, Batch, Block, Field, Port, Spec
 from oamflow.numerics.smooth_noise import noise_in_time
 
-from ..common import width
+from .._frame_checks import row_length
 
 
 class ProfileNoise(Block):
@@ -21,7 +21,7 @@ class ProfileNoise(Block):
     noise: float = Field(0.0, ge=0, description="Its standard deviation over the clean profile's peak.")
 
     def configure(self, spec: Spec) -> Spec:
-        return spec.derive("profile", np.float32, (width(spec),))
+        return spec.derive("profile", np.float32, (row_length(spec),))
 
     def process(self, batch: Batch) -> Array:
         peaks = 2 * batch.data.max(axis=1, keepdims=True)

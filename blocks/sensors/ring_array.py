@@ -10,7 +10,7 @@ from oamflow.optics.sensors.detector_ring import DetectorRing, PointSampler, Rin
 from oamflow.optics.sensors.grid_sampling import GridToRing
 from oamflow.optics.sensors.readout import Readout, read_out
 
-from ..common import detector_mask, drawn_or_listed
+from .._list_parameters import detector_mask, drawn_or_listed
 from .electronics import SATURATED, count_range, nominal
 
 

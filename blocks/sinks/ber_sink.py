@@ -9,7 +9,7 @@ from oamflow.dsp.coding.prbs import TAPS
 from oamflow.dsp.coding.prbs_tester import PrbsTester
 from oamflow.dsp.modem.error_counts import ErrorCounts
 
-from ..common import width
+from .._frame_checks import row_length
 
 _BYTES_A_MODE = 100
 
@@ -31,21 +31,21 @@ class BerSink(Sink):
     confidence: float = Field(0.95, gt=0, lt=1, description="The confidence level of `ber_interval`.")
 
     def configure(self, spec: Spec, reference: Spec | None = None) -> None:
-        if reference and width(reference) != width(spec):
+        if reference and row_length(reference) != row_length(spec):
             raise ValueError(
-                f"a frame has {width(spec)} bits but its reference has {width(reference)}; "
+                f"a frame has {row_length(spec)} bits but its reference has {row_length(reference)}; "
                 "check the modes and the order at both ends"
             )
         depth = max(1, len(spec.meta.get("levels", [])).bit_length() - 1)
-        check_memory(_BYTES_A_MODE * width(spec) / depth, "counting each mode's errors", "use fewer bits a frame")
-        bits = np.array(spec.meta.get("bits_per_mode", [depth] * (width(spec) // depth)), int)
-        if bits.sum() != width(spec):  # A block has reframed the bits, so the symbols are not known.
-            bits = np.ones(width(spec), int)
+        check_memory(_BYTES_A_MODE * row_length(spec) / depth, "counting each mode's errors", "use fewer bits a frame")
+        bits = np.array(spec.meta.get("bits_per_mode", [depth] * (row_length(spec) // depth)), int)
+        if bits.sum() != row_length(spec):  # A block has reframed the bits, so the symbols are not known.
+            bits = np.ones(row_length(spec), int)
         modes = spec.meta.get("modes", [])
         self._modes = modes if len(modes) == len(bits) else list(range(1, len(bits) + 1))
         self._counts, self._received = ErrorCounts(bits), 0
         orders = list(TAPS) if self.pattern == "auto" else [int(self.pattern[4:])]
-        self._tester = None if reference else PrbsTester(orders, width(spec))
+        self._tester = None if reference else PrbsTester(orders, row_length(spec))
 
     def process(self, batch: Batch, reference: Batch | None = None) -> None:
         self._received += len(batch)

@@ -11,7 +11,7 @@ from oamflow.dsp.coding import reed_solomon
 from oamflow.dsp.coding.packets import FilePiece, PacketReader
 from oamflow.formats.saved.received_file import ReceivedFile
 
-from ..common import width
+from .._frame_checks import row_length
 
 _LISTED = 20  # Ranges, in a message.
 
@@ -34,7 +34,7 @@ class PacketSink(Sink):
         check_writable(self.path, self.overwrite)
         if is_device(self.path):
             raise ValueError(f"{self.path} is not an ordinary file, and packets may arrive in any order")
-        self._reader = PacketReader(width(spec))
+        self._reader = PacketReader(row_length(spec))
 
     def open(self) -> None:
         self._file: ReceivedFile | None = None

@@ -10,7 +10,7 @@ from oamflow.dsp.modem.bit_loading import load_bits
 from oamflow.dsp.modem.snr import SnrMeter
 from oamflow.formats.saved import plan_file
 
-from ..common import width
+from .._frame_checks import row_length
 from ..receiver.amplitudes import data_constellation, phase_corrections
 
 _FEWEST = 32  # Frames to plan from.
@@ -35,11 +35,11 @@ class SnrSink(Sink):
 
     def configure(self, spec: Spec, reference: Spec | None = None) -> None:
         self._symbols, self._untwist = data_constellation(spec), phase_corrections(spec)
-        if reference and width(reference) != width(spec):
-            raise ValueError(f"a frame has {width(spec)} modes but its reference has {width(reference)}")
+        if reference and row_length(reference) != row_length(spec):
+            raise ValueError(f"a frame has {row_length(spec)} modes but its reference has {row_length(reference)}")
         if self.save:
             check_writable(self.save, self.overwrite)
-        self._modes = spec.meta.get("modes", list(range(1, width(spec) + 1)))
+        self._modes = spec.meta.get("modes", list(range(1, row_length(spec) + 1)))
         self._errors, self._blind = SnrMeter(self._symbols), not reference
         self._saved: tuple[OutputFile, dict[str, Any]] | None = None
 

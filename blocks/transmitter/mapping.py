@@ -9,7 +9,7 @@ from oamflow import Array, Field, Spec
 from oamflow.dsp.modem.constellation import Modulation
 from oamflow.formats.saved import plan_file
 
-from ..common import width
+from .._frame_checks import row_length
 
 PlanPath: TypeAlias = Annotated[
     Path | None, Field(description="A saved bit-loading plan, which gives each mode its own order.")
@@ -21,9 +21,9 @@ def planned_bits(path: Path, modulation: Modulation, spec: Spec) -> Array:
     plan = plan_file.load(path)
     if plan.modulation != modulation:
         raise ValueError(f"{path} is a plan for a `{plan.modulation}_mapper`")
-    if sum(plan.bits) != width(spec):
+    if sum(plan.bits) != row_length(spec):
         raise ValueError(
-            f"{path} plans {sum(plan.bits)} bits a frame, and these frames have {width(spec)}; "
+            f"{path} plans {sum(plan.bits)} bits a frame, and these frames have {row_length(spec)}; "
             "give their source the same `plan`"
         )
     return np.array(plan.bits)
@@ -32,11 +32,11 @@ def planned_bits(path: Path, modulation: Modulation, spec: Spec) -> Array:
 def symbols_per_frame(spec: Spec, order: int, name: str) -> int:
     """How many symbols of one order a frame of bits makes."""
     depth = order.bit_length() - 1
-    modes, spare = divmod(width(spec), depth)
+    modes, spare = divmod(row_length(spec), depth)
     if spare:
         raise ValueError(
-            f"{order}-{name} takes {depth} bits a mode, and a frame of {width(spec)} bits "
-            f"does not divide by that; for {width(spec)} modes, send {width(spec) * depth}"
+            f"{order}-{name} takes {depth} bits a mode, and a frame of {row_length(spec)} bits "
+            f"does not divide by that; for {row_length(spec)} modes, send {row_length(spec) * depth}"
         )
     return modes
 

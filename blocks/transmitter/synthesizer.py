@@ -3,12 +3,15 @@ from typing import Any, Literal
 import numpy as np
 
 from oamflow import Angle, Array, Batch, Block, Field, Length, Port, Spec
+from oamflow.dsp.sampling.mode_numbers import mode_numbers
 from oamflow.optics.beams import beam_types
 from oamflow.optics.beams.light import TransmitterDesign, compact_shape, unpack
 from oamflow.optics.sensors.pixel_renderer import check_resolved
 from oamflow.optics.sensors.rasterizer import Rasterizer
 
-from ..common import Modes, mode_numbers, one_each, width
+from .._frame_checks import row_length
+from .._list_parameters import listed_values
+from .._modes import Modes
 
 
 class Synthesizer(Block):
@@ -44,9 +47,9 @@ class Synthesizer(Block):
     grid_pitch: Length = Field(1e-6, gt=0, description="Their spacing.")
 
     def configure(self, spec: Spec) -> dict[str, Spec]:
-        modes = mode_numbers(self.modes or width(spec))
-        if len(modes) != width(spec):
-            raise ValueError(f"`modes` names {len(modes)} pair modes, but a frame has {width(spec)} amplitudes")
+        modes = mode_numbers(self.modes or row_length(spec))
+        if len(modes) != row_length(spec):
+            raise ValueError(f"`modes` names {len(modes)} pair modes, but a frame has {row_length(spec)} amplitudes")
         self._phases = np.mod(self._pair_phases(modes), 2 * np.pi).astype(np.float32)
         self._shape = compact_shape(len(modes))
         laser = {"wavelength": self.wavelength, "coherent": self.coherent}
@@ -78,7 +81,7 @@ class Synthesizer(Block):
 
     def _pair_phases(self, modes: Array) -> Array:
         if isinstance(self.phases, list):
-            return one_each("phases", self.phases, len(modes), "modes")
+            return listed_values("phases", self.phases, len(modes), "modes")
         if self.phases == "random":
             return self.context.rng().uniform(0, 2 * np.pi, len(modes))
         return np.pi * modes**2 / modes[-1] if self.phases == "quadratic" else np.zeros(len(modes))

@@ -10,7 +10,7 @@ from oamflow.core.stream import renumbered
 from oamflow.dsp.modem.constellation import Constellation
 from oamflow.dsp.modem.training import Training
 
-from ..common import width
+from .._frame_checks import row_length
 
 _BYTES_A_SYMBOL = 50  # While a burst is made.
 
@@ -34,8 +34,8 @@ class Trainer(Block):
         if 0 < self.frames < 4:
             raise ValueError("a burst of under 4 `frames` cannot be told from data")
         self._training = Training(self.pilots, self.frames, None if self.every == "never" else self.every)
-        self._symbols, self._period = Constellation.from_meta(spec.meta, width(spec)), -1
-        self._dtype, modes = spec.dtype, width(spec) + self.pilots
+        self._symbols, self._period = Constellation.from_meta(spec.meta, row_length(spec)), -1
+        self._dtype, modes = spec.dtype, row_length(spec) + self.pilots
         check_memory(_BYTES_A_SYMBOL * self.frames * modes, "a burst of training", "use fewer `frames` or modes")
         self.ratio, self.stateless = (None, False) if self.frames else (1, True)
         return spec.derive("amplitudes", spec.dtype, (modes,), training=asdict(self._training))
