@@ -7,7 +7,7 @@ from oamflow.optics.sensors.grid_sampling import rotate_and_shift
 from oamflow.optics.sensors.rasterizer import max_offset
 
 from .._list_parameters import drawn_or_listed
-from .sampled import CUT
+from ._grid import CUT
 
 
 class Channel(Block):

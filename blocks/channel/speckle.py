@@ -10,7 +10,7 @@ from oamflow.optics.beams.light import TransmitterDesign, is_compact, unpack
 from oamflow.optics.channel.speckle import FINEST_GRAIN, speckle_mask
 from oamflow.optics.sensors.rasterizer import Rasterizer, grid_spec
 
-from .sampled import CUT, GridPitch, GridSize
+from ._grid import CUT, GridPitch, GridSize
 
 
 class Speckle(Block):

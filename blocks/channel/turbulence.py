@@ -13,7 +13,7 @@ from oamflow.optics.channel.phase_screens import PhaseScreens, VonKarmanSpectrum
 from oamflow.optics.channel.scattering import Scatterer, ScatterLayout
 from oamflow.optics.sensors.rasterizer import Rasterizer, grid_spec
 
-from .sampled import CUT, GridPitch, GridSize
+from ._grid import CUT, GridPitch, GridSize
 
 # Shares of the light that a screen's sampling may lose: by default, with no warning, and at all.
 _LOST, _LOST_QUIETLY, _LOST_AT_MOST = 2e-4, 3e-3, 0.05

@@ -3,7 +3,7 @@ from typing import Literal
 from oamflow import Field, Spec
 from oamflow.devices.cameras.driver import CameraDriver, require_driver
 
-from .camera import CameraSource
+from ._camera_source import CameraSource
 
 
 class BaslerSource(CameraSource):

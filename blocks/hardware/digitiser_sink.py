@@ -7,7 +7,7 @@ from oamflow.devices.digitiser_links import explain_link_errors, make_link
 from oamflow.devices.retry import retry_until
 
 from .._frame_checks import row_length
-from .digitiser import Digitiser
+from ._digitiser import Digitiser
 
 
 class DigitiserSink(Digitiser, Sink):

@@ -7,7 +7,7 @@ from oamflow.devices.digitiser_links import WAIT_SECONDS, explain_link_errors, m
 from oamflow.formats.digitiser.decoder import PacketDecoder
 from oamflow.formats.digitiser.splitter import Chunk, StreamState
 
-from .digitiser import Digitiser
+from ._digitiser import Digitiser
 
 
 class DigitiserSource(Digitiser, Device, numbers_from_zero=True):

@@ -3,7 +3,7 @@ from pathlib import Path
 from oamflow import Field, Spec
 from oamflow.devices.cameras.driver import CameraDriver, require_driver
 
-from .camera import CameraSource
+from ._camera_source import CameraSource
 
 
 class GenICamSource(CameraSource):

@@ -8,7 +8,7 @@ from oamflow.devices.retry import retry_until
 from oamflow.devices.zeromq import ZeroMqPeer
 from oamflow.formats.gnuradio.messages import encode
 
-from .gnuradio import GnuRadio, Sample
+from ._gnuradio import GnuRadio, Sample
 
 _LARGEST_BATCH_BYTES = 2**22
 

@@ -7,7 +7,7 @@ from oamflow import Array, Batch, Device, Duration, Field, Spec, freeze, hook
 from oamflow.devices.zeromq import ZeroMqPeer
 from oamflow.formats.gnuradio.messages import MessageDecoder, Tags
 
-from .gnuradio import GnuRadio, Sample
+from ._gnuradio import GnuRadio, Sample
 
 _USUAL_MESSAGE_BYTES = 2**16
 

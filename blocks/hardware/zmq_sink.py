@@ -1,7 +1,7 @@
 from oamflow import Batch, Device, Field, Sink, Size, Spec
 from oamflow.net.stream_sender import StreamSender
 
-from .zmq_link import ZmqLink
+from ._zmq_link import ZmqLink
 
 
 class ZmqSink(ZmqLink, Sink):

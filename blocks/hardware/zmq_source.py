@@ -5,7 +5,7 @@ import numpy as np
 from oamflow import Array, Batch, Device, Duration, Field, Size, Spec
 from oamflow.net.stream_receiver import StreamReceiver
 
-from .zmq_link import ZmqLink
+from ._zmq_link import ZmqLink
 
 
 class ZmqSource(ZmqLink, Device, sender_waits=True):

@@ -24,7 +24,7 @@ from oamflow.numerics.rounding import short_floats
 from .._frame_checks import row_length
 from .._modes import Modes
 from ._ring_preview import ring_preview
-from .references import References, check_saved, gather, reading_for
+from ._sensor_maps import References, check_saved, gather, reading_for
 
 _SMALLEST = 8
 _REPLACED = ("gain", "saturation", "pitch")  # Nominal values that no longer hold behind this block.

@@ -6,7 +6,7 @@ from oamflow import Array, Batch, Block, Port, Spec
 from oamflow.core.stream import blank_batch
 from oamflow.dsp.modem.soft_decisions import SoftDecider
 
-from .amplitudes import data_constellation, phase_corrections
+from ._amplitudes import data_constellation, phase_corrections
 
 
 class Demapper(Block):

@@ -11,8 +11,8 @@ from oamflow.optics.beams import beam_types
 
 from .._frame_checks import row_length
 from .._modes import Modes, modes_to_receive
-from .amplitudes import amplitudes_spec
-from .frames import note_unresolved
+from ._amplitudes import amplitudes_spec
+from ._unresolved_modes import note_unresolved
 
 
 class Demux(Block):

@@ -15,7 +15,7 @@ from oamflow.dsp.sampling.geometry import COUNTS_KEY
 from oamflow.numerics.rounding import short_floats
 
 from .._frame_checks import row_length
-from .amplitudes import check_symbol_timed, phase_corrections
+from ._amplitudes import check_symbol_timed, phase_corrections
 
 _MOST_WITH_CROSSTALK = 1024
 

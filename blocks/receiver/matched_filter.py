@@ -19,10 +19,10 @@ from oamflow.optics.beams import beam_types
 from .._frame_checks import check_counts, row_length
 from .._list_parameters import detector_mask, listed_values
 from .._modes import Modes, modes_to_receive
+from ._amplitudes import amplitudes_spec
 from ._ring_preview import ring_preview
-from .amplitudes import amplitudes_spec
-from .frames import load_sampler, note_unresolved
-from .references import check_saved, gather
+from ._sensor_maps import check_saved, gather
+from ._unresolved_modes import load_sampler, note_unresolved
 
 _ONLY_FOR = {"image": ("center", "pitch"), "ring": ("dead", "angles", "calibration")}
 

@@ -16,7 +16,7 @@ from oamflow.numerics.polar import edge_distance
 
 from .._frame_checks import check_counts, row_length
 from ._ring_preview import ring_preview
-from .frames import load_sampler
+from ._unresolved_modes import load_sampler
 
 _SAMPLES_A_MODE = 12
 _LEAST_BAND = 256  # Harmonics that are exact however few modes are nominal, for a demux that asks for more.

@@ -12,7 +12,7 @@ from oamflow.dsp.modem.slicing import magnitudes
 from oamflow.dsp.sampling.geometry import COUNTS_KEY
 
 from .._frame_checks import row_length
-from .amplitudes import check_symbol_timed
+from ._amplitudes import check_symbol_timed
 
 
 class Slicer(Block):

@@ -11,7 +11,7 @@ from oamflow.optics.sensors.pixel_renderer import PixelRenderer, check_resolved
 from oamflow.optics.sensors.rasterizer import Rasterizer, required_pitch
 from oamflow.optics.sensors.readout import Readout, read_out
 
-from .electronics import SATURATED, count_range, nominal
+from ._electronics import SATURATED, count_range, nominal
 
 
 class Camera(Block):

@@ -11,7 +11,7 @@ from oamflow.optics.sensors.grid_sampling import GridToRing
 from oamflow.optics.sensors.readout import Readout, read_out
 
 from .._list_parameters import detector_mask, drawn_or_listed
-from .electronics import SATURATED, count_range, nominal
+from ._electronics import SATURATED, count_range, nominal
 
 
 class RingArray(Block):

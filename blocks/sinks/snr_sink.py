@@ -11,7 +11,7 @@ from oamflow.dsp.modem.snr import SnrMeter
 from oamflow.formats.saved import plan_file
 
 from .._frame_checks import row_length
-from ..receiver.amplitudes import data_constellation, phase_corrections
+from ..receiver._amplitudes import data_constellation, phase_corrections
 
 _FEWEST = 32  # Frames to plan from.
 _DOUBTFUL = 0.2  # Noise, as a share of the distance between levels, at which wrong decisions begin to hide some.

@@ -9,7 +9,7 @@ from oamflow.dsp.coding.framing import LENGTH_TAG, Framer
 from oamflow.dsp.coding.prbs import Prbs
 from oamflow.numerics.random import random_bits
 
-from .bits import BitFrameSource
+from ._bits import BitFrameSource
 
 
 class BitSource(BitFrameSource):

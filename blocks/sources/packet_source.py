@@ -9,7 +9,7 @@ from oamflow import Array, Field, Spec
 from oamflow.dsp.coding import packets
 from oamflow.dsp.coding.packet_rows import RowFormat
 
-from .bits import BitFrameSource
+from ._bits import BitFrameSource
 
 
 class PacketSource(BitFrameSource):

@@ -3,7 +3,7 @@ import numpy as np
 from oamflow import Array, Batch, Block, Field, Port, Spec
 from oamflow.dsp.modem.constellation import Constellation, QamOrder, check_mode_count
 
-from .mapping import PlanPath, check_bits, planned_bits, symbols_per_frame
+from ._mapping import PlanPath, check_bits, planned_bits, symbols_per_frame
 
 
 class QamMapper(Block):

@@ -10,7 +10,7 @@ from oamflow import Field, Port, Source, Spec
 from oamflow.dsp.modem.constellation import QamOrder
 from oamflow.formats.saved import plan_file
 
-from ..transmitter.mapping import PlanPath
+from ..transmitter._mapping import PlanPath
 
 
 class BitFrameSource(Source):
