@@ -73,6 +73,13 @@ class Recipe:
         return block
 
 
+def cause_to_show(error: Exception) -> BaseException | None:
+    """The exception to chain a `FlowgraphError` to: a bug in a block, or None for a refusal that says all there is."""
+    if isinstance(error, OSError) and error.strerror:
+        return None
+    return error.__cause__ if explain(error) == str(error) else error
+
+
 def read_block(name: str, declaration: Declaration) -> Recipe:
     """A block's recipe, or the first mistake in its declaration."""
     settings = declaration.settings
@@ -96,7 +103,7 @@ def read_block(name: str, declaration: Declaration) -> Recipe:
         cls = block_class(kind, declaration.folders())
         parameters(cls)
     except Exception as error:
-        raise mistake("type", explain(error)) from error
+        raise mistake("type", explain(error)) from cause_to_show(error)
 
     own = Declaration({key: settings[key] for key in settings if key not in RESERVED}, declaration.where)
     arguments = read_arguments(cls, own, f"{name}: ")

@@ -12,7 +12,7 @@ from oamflow.core.file_uses import FileUse
 from oamflow.core.hooks import traits_of
 from oamflow.core.parameters import validate
 from oamflow.core.stream import Spec
-from oamflow.graph.declarations import Recipe, read_arguments, read_block
+from oamflow.graph.declarations import Recipe, cause_to_show, read_arguments, read_block
 from oamflow.graph.files import all_files, refuse_clashes
 from oamflow.graph.flowgraph import Declaration, Flowgraph
 from oamflow.graph.missing_blocks import suggest_missing_blocks
@@ -129,7 +129,7 @@ def complete(plan: Plan) -> Plan:
                 check_replicas(recipe, block)
             numberings[name] = _renumber(numbering, block)
         except Exception as error:
-            raise FlowgraphError(f"{name}: {explain(error)}", recipe.where) from error
+            raise FlowgraphError(f"{name}: {explain(error)}", recipe.where) from cause_to_show(error)
     return _with_partial_frames(_without_simulated_light(plan))
 
 

@@ -1,6 +1,12 @@
-"""Block types by name. Built-in blocks and plug-ins register in one entry-point group."""
+"""Find block types by name.
+
+A built-in type is a file `<folder>/<type>.py` of the package `oamflow_blocks`; files that start with an underscore hold
+shared code. A plug-in registers its types as entry points. Only the type that is asked for is imported.
+"""
 
 import functools
+import importlib
+import pkgutil
 from collections.abc import Callable, Sequence
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
@@ -12,26 +18,39 @@ from oamflow.core.functions import as_block
 from oamflow.graph.shipped import shipped
 from oamflow.graph.user_code import load_block
 
+PACKAGE = "oamflow_blocks"
 GROUP = "oamflow.blocks"
 
 BlockType: TypeAlias = str | Callable[..., Any]
 
 
 @functools.cache
-def _entries() -> dict[str, EntryPoint]:
-    # Ours come last, so a plug-in cannot change what an existing flowgraph means.
-    found = sorted(entry_points(group=GROUP), key=lambda entry: entry.value.startswith("oamflow_blocks."))
-    return {entry.name: entry for entry in found}
+def _built_in_modules() -> dict[str, str]:
+    """The module of each built-in type, by the type's name."""
+    return {
+        module.name: f"{PACKAGE}.{folder.name}.{module.name}"
+        for root in importlib.import_module(PACKAGE).__path__
+        for folder in pkgutil.iter_modules([root])
+        if folder.ispkg
+        for module in pkgutil.iter_modules([str(Path(root, folder.name))])
+        if module.name.isidentifier() and not module.name.startswith("_")
+    }
+
+
+@functools.cache
+def _plug_ins() -> dict[str, EntryPoint]:
+    """The entry point of each plug-in's type. Those that an older install of oamflow itself left are ignored."""
+    return {entry.name: entry for entry in entry_points(group=GROUP) if not entry.value.startswith(f"{PACKAGE}.")}
 
 
 def block_types() -> list[str]:
-    """The name of every installed type."""
-    return sorted(_entries())
+    """The names of all installed types, built in or from plug-ins, in alphabetical order."""
+    return sorted({*_built_in_modules(), *_plug_ins()})
 
 
 def built_in_types() -> list[str]:
-    """Return the names of the types that come with oamflow."""
-    return [name for name in block_types() if _entries()[name].value.startswith("oamflow_blocks.")]
+    """The names of the types that come with oamflow, in alphabetical order."""
+    return sorted(_built_in_modules())
 
 
 def block_class(kind: BlockType, folders: Sequence[Path] = ()) -> type[Block]:
@@ -46,16 +65,30 @@ def block_class(kind: BlockType, folders: Sequence[Path] = ()) -> type[Block]:
 
 
 def _installed(name: str) -> type[Block]:
-    """Import one type and no other, so that a broken plug-in troubles only its users."""
-    if name not in _entries() and name in shipped():
+    """A built-in type comes first, so that a plug-in cannot change what an existing flowgraph means."""
+    if module := _built_in_modules().get(name):
+        return _load(name, module, lambda: _class_in(module, name))
+    if entry := _plug_ins().get(name):
+        return _load(name, entry.value, entry.load)
+    if name in shipped():
         raise ValueError(f"{name} is a flowgraph; as a block's type, write {name}.yaml")
-    if name not in _entries():
-        raise ValueError(unknown("block type", name, block_types()))
-    entry = _entries()[name]
+    raise ValueError(unknown("block type", name, block_types()))
+
+
+def _load(name: str, place: str, load: Callable[[], object]) -> type[Block]:
     try:
-        cls = as_block(entry.load())
+        cls = as_block(load())
     except (Exception, SystemExit) as error:
-        raise ValueError(f"block type {name!r} ({entry.value}) failed to load: {explain(error)}") from error
+        raise ValueError(f"block type {name!r} ({place}) failed to load: {explain(error)}") from error
     if not cls:
-        raise ValueError(f"block type {name!r} ({entry.value}) is not a subclass of oamflow.Block, or a function")
+        raise ValueError(f"block type {name!r} ({place}) is not a subclass of oamflow.Block, or a function")
     return cls
+
+
+def _class_in(module: str, name: str) -> object:
+    """The class of a built-in type has the type's name in CamelCase: `RingArray` for `ring_array`."""
+    for key, value in vars(importlib.import_module(module)).items():
+        if isinstance(value, type) and key.lower() == name.replace("_", ""):
+            return value
+    wanted = name.title().replace("_", "")
+    raise ValueError(f"its file has no class {wanted}; a file of shared code has a name that starts with _")
