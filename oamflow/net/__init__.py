@@ -1,1 +1,1 @@
-"""What crosses a socket, and who may: the wire format, keys, and connections between hosts."""
+"""ZeroMQ networking: the wire format, socket set-up, flow control, authentication and connections between hosts."""

@@ -1,66 +1,65 @@
-"""The two ends of one connection between hosts. Each knows when it has lost the other, and does not try again.
+"""The two ends of one connection between hosts, which exchange whole messages and report a lost peer.
 
-ZeroMQ would reconnect without a word, and lose what was on its way.
+ZeroMQ by itself would reconnect silently, and lose the messages that were in transit. Each end takes `keys`, its CURVE
+key pair or None for no encryption, and `silence`, the seconds without a sign of life after which its peer is lost.
 """
 
 import contextlib
 
 import zmq
 
-from oamflow.net.authentication import ConnectionMonitor, Context, CurveAuthenticator
+from oamflow.net.authentication import CurveAuthenticator
+from oamflow.net.connection_monitor import ConnectionMonitor
 from oamflow.net.keys import Keys
 from oamflow.net.silence import SilenceTimer
+from oamflow.net.sockets import StandaloneSocket
 
 
-class _End:
-    def __init__(self, kind: int, keys: Keys | None, largest: int) -> None:
-        self._context: Context = zmq.Context()  # Its own, since one made before a fork is dead after it.
-        self.gate = CurveAuthenticator(self._context, keys)
-        self.socket = self._context.socket(kind)
-        self.socket.hwm, self.socket.linger, self.socket.maxmsgsize = 0, 0, largest
+class _CurveSocket(StandaloneSocket):
+    def __init__(self, kind: int, keys: Keys | None, max_message_bytes: int) -> None:
+        super().__init__(kind, max_message_bytes)
+        self.authenticator = CurveAuthenticator(self._context, keys)
+        self._cleanup.callback(self.authenticator.close)
 
-    def close(self, seconds: float = 0) -> None:
-        """Wait at most so long for what was sent to leave."""
-        self.socket.close(round(1000 * seconds))
-        self.gate.close()
-        self._context.term()
-
-    def _parts(self, seconds: float) -> list[zmq.Frame] | None:
+    def _receive_parts(self, seconds: float) -> list[zmq.Frame] | None:
         if not self.socket.poll(round(1000 * seconds)):
             return None
         return self.socket.recv_multipart(copy=False)
 
 
-class ServerConnection(_End):
-    """It keeps to the first peer that gets in and speaks. Others are sent `busy`.
+class ServerConnection(_CurveSocket):
+    """The end that listens. Its peer is the first admitted client to send a message; others are sent `busy_reply`.
 
-    ZeroMQ hangs up on a message of more than `largest` bytes, and holds at most `queue` of them.
+    It queues at most `max_queued` incoming messages, or any number if that is 0. `endpoint` is where it listens.
     """
 
     def __init__(
-        self, address: str, keys: Keys | None, silence: float, largest: int, queue: int = 0, busy: bytes = b""
+        self,
+        endpoint: str,
+        keys: Keys | None,
+        silence: float,
+        max_message_bytes: int,
+        max_queued: int = 0,
+        busy_reply: bytes = b"",
     ) -> None:
-        super().__init__(zmq.ROUTER, keys, largest)
+        super().__init__(zmq.ROUTER, keys, max_message_bytes)
         self._disconnected = False  # As of the last `send`.
         self._peer: bytes | None = None
-        self._busy = busy
-        self.socket.router_mandatory, self.socket.rcvhwm, self.socket.ipv6 = True, queue, "[" in address
-        self._timer = SilenceTimer(self.socket, address, silence)
-        self.gate.serve(self.socket)
-        try:
-            self.socket.bind(address)
-        except zmq.ZMQError as error:
-            self.close()
-            raise OSError(error.errno, f"cannot listen on {address}: {zmq.strerror(error.errno or 0)}") from None
-        self.address = self.socket.get_string(zmq.LAST_ENDPOINT)
+        self._busy_reply = busy_reply
+        self.socket.router_mandatory, self.socket.rcvhwm = True, max_queued
+        self._timer = SilenceTimer(self.socket, endpoint, silence)
+        self.authenticator.secure_server(self.socket)
+        self._open(endpoint, listen=True)
+        self.endpoint = self.socket.get_string(zmq.LAST_ENDPOINT)
 
     @property
-    def gone(self) -> bool:
-        """Its last messages may still be there to `receive`."""
+    def lost(self) -> bool:
+        """Whether the peer has gone silent, or had left by the last `send`. Its last messages may still be waiting."""
         return self._disconnected or self._timer.expired()
 
     def receive(self, seconds: float) -> memoryview | None:
-        while parts := self._parts(seconds):
+        """Return the peer's next message, or None if none comes within `seconds`."""
+        while parts := self._receive_parts(seconds):
             sender, *body = parts
             if not self._peer:
                 self._peer = sender.bytes
@@ -68,47 +67,45 @@ class ServerConnection(_End):
                     self._timer.start(int(body[0].get(zmq.SRCFD)))
             if sender.bytes == self._peer:
                 return body[0].buffer if len(body) == 1 else memoryview(b"".join(part.buffer for part in body))
-            self._send(sender.bytes, self._busy)
+            self._send_to(sender.bytes, self._busy_reply)
         return None
 
     def send(self, message: bytes) -> None:
-        if self._peer and not self._send(self._peer, message):
+        """Send a message without waiting. It is discarded if there is no peer."""
+        if self._peer and not self._send_to(self._peer, message):
             self._disconnected = True
 
-    def _send(self, peer: bytes, message: bytes) -> bool:
+    def _send_to(self, client: bytes, message: bytes) -> bool:
         try:
-            self.socket.send_multipart([peer, message], zmq.DONTWAIT)
+            self.socket.send_multipart([client, message], zmq.DONTWAIT)
         except zmq.ZMQError:
             return False
         return True
 
 
-class ClientConnection(_End):
-    """It tries until the other end is there. `server` is that end's public key."""
+class ClientConnection(_CurveSocket):
+    """The end that connects. It retries until the server, whose public key is `server_key`, is there."""
 
-    def __init__(self, address: str, keys: Keys | None, server: bytes | None, silence: float, largest: int) -> None:
-        super().__init__(zmq.DEALER, keys, largest)
-        self.socket.ipv6 = "[" in address
-        self.gate.call(self.socket, server)
-        self.line = ConnectionMonitor(self.socket, address, silence)
-        try:
-            self.socket.connect(address)
-        except zmq.ZMQError as error:
-            self.close()
-            raise OSError(error.errno, f"cannot connect to {address}: {zmq.strerror(error.errno or 0)}") from None
+    def __init__(
+        self, endpoint: str, keys: Keys | None, server_key: bytes | None, silence: float, max_message_bytes: int
+    ) -> None:
+        super().__init__(zmq.DEALER, keys, max_message_bytes)
+        self.authenticator.secure_client(self.socket, server_key)
+        self.monitor = ConnectionMonitor(self.socket, endpoint, silence)
+        self._cleanup.callback(self.monitor.close)
+        self._open(endpoint, listen=False)
 
     @property
-    def gone(self) -> bool:
-        """Its last messages may still be there to `receive`."""
-        return self.line.update().broken
+    def lost(self) -> bool:
+        """Whether the server has disconnected or gone silent. Its last messages may still be waiting."""
+        self.monitor.update()
+        return self.monitor.lost
 
     def receive(self, seconds: float) -> memoryview | None:
-        return parts[0].buffer if (parts := self._parts(seconds)) else None
+        """Return the server's next message, or None if none comes within `seconds`."""
+        return parts[0].buffer if (parts := self._receive_parts(seconds)) else None
 
     def send(self, message: bytes) -> None:
-        with contextlib.suppress(zmq.Again):  # It has been hung up on.
+        """Send a message without waiting. It is discarded if the server has disconnected for good."""
+        with contextlib.suppress(zmq.Again):
             self.socket.send(message, zmq.DONTWAIT, copy=len(message) <= zmq.COPY_THRESHOLD)
-
-    def close(self, seconds: float = 0) -> None:
-        self.line.close()
-        super().close(seconds)

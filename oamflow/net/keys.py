@@ -1,4 +1,4 @@
-"""CURVE keys, and the file that two machines share. It is a ZeroMQ certificate, which pyzmq and CZMQ read too."""
+"""CURVE key pairs, and the key file that two machines share: a ZeroMQ certificate, which pyzmq and CZMQ read too."""
 
 import os
 import re
@@ -25,25 +25,27 @@ curve
 
 @dataclass(frozen=True)
 class Keys:
-    """A pair, each as 40 characters of Z85."""
+    """A CURVE key pair. Each key is 40 characters of Z85."""
 
     public: bytes
     secret: bytes = field(repr=False)
 
     @staticmethod
     def new() -> "Keys":
+        """Generate a random pair."""
         if not zmq.has("curve"):
             raise ValueError("this ZeroMQ was built without CURVE; install pyzmq from a wheel")
         return Keys(*zmq.curve_keypair())
 
 
 def save(keys: Keys, path: Path) -> None:
-    """For its owner's eyes alone. Raises FileExistsError rather than replace a file."""
+    """Write a key file that only its owner can read. Raises FileExistsError rather than replace a file."""
     with writing(path, overwrite=False, permissions=0o600) as file:
         file.write(_FILE.format(version=VERSION, public=keys.public.decode(), secret=keys.secret.decode()).encode())
 
 
 def load(path: Path, warn: Callable[[str], None]) -> Keys:
+    """Read a key file, or raise ValueError if it is not a valid one. `warn` is called if other users can read it."""
     with path.open("rb") as file:
         raw = file.read(_MAX_FILE_BYTES)
     fields = dict(re.findall(r'([\w-]+)\s*=\s*"([^"\r\n]*)"', raw.decode(encoding_of(raw), "replace")))

@@ -1,4 +1,4 @@
-"""Take one stream from another flowgraph, or from any peer that follows docs/wire.md."""
+"""Receive one stream from another flowgraph, or from any peer that follows docs/wire.md."""
 
 import contextlib
 from collections.abc import Iterator
@@ -8,73 +8,81 @@ from oamflow.core.units import SIZE
 from oamflow.net import wire
 from oamflow.net.connection import ServerConnection
 from oamflow.net.keys import Keys
-from oamflow.net.stream_sender import MESSAGES_AHEAD
+from oamflow.net.stream_sender import MAX_UNACKNOWLEDGED_MESSAGES
 
 _WAIT_SECONDS = 0.1
-_ROOM = 2**16  # Beside one frame, for a header.
+_HEADER_BYTES = 2**16  # A message may be this much larger than its frames.
 
 
 class StreamReceiver:
-    """`end` is one past the last frame's number, once the stream has ended."""
+    """The receiving end of a link between flowgraphs. It listens at `endpoint` for one sender.
 
-    def __init__(self, address: str, keys: Keys | None, largest: int, silence: float) -> None:
+    `spec` is set by `accept`. Once the stream has ended, `end` is one past the last frame's number. A method raises
+    ValueError if the sender breaks the protocol, disconnects, or is silent for `silence` seconds.
+    """
+
+    def __init__(self, endpoint: str, keys: Keys | None, max_frame_bytes: int, silence: float) -> None:
         self.end: int | None = None
         self.spec: Spec | None = None
-        self._taken = 0
-        self._largest, self._silence, self._refused = largest, silence, False
-        busy = wire.encode(wire.Refusal("it already has a sender"))
-        self._listener = ServerConnection(address, keys, silence, largest + _ROOM, 2 * MESSAGES_AHEAD, busy)
-        self._listener.gate.admit([keys.public] if keys else [])
+        self._frames_received = 0
+        self._max_frame_bytes, self._silence, self._refused = max_frame_bytes, silence, False
+        busy_reply = wire.encode(wire.Refusal("it already has a sender"))
+        self._connection = ServerConnection(
+            endpoint, keys, silence, max_frame_bytes + _HEADER_BYTES, 2 * MAX_UNACKNOWLEDGED_MESSAGES, busy_reply
+        )
+        self._connection.authenticator.admit([keys.public] if keys else [])
 
     def accept(self, seconds: float) -> bool:
-        """Wait so long for a sender's `spec`, and say whether it has come."""
-        if (message := self._listener.receive(seconds)) is None:
+        """Wait up to `seconds` for a sender's spec, and return whether it has come."""
+        if (message := self._connection.receive(seconds)) is None:
             return False
-        with self._refusing():
+        with self._refusing_bad_messages():
             if not isinstance(spec := wire.decode(message, None), Spec):
                 raise wire.WireError("a stream has to start with its spec")
-            if spec.frame_bytes > self._largest:
-                raise wire.WireError(f"a frame of {spec} is above the source's `largest`, {SIZE.format(self._largest)}")
+            if spec.frame_bytes > self._max_frame_bytes:
+                limit = SIZE.format(self._max_frame_bytes)
+                raise wire.WireError(f"a frame of {spec} is above the source's `largest`, {limit}")
         self.spec = spec
         return True
 
     def receive(self) -> Batch | None:
-        """The next frames, or None after a short wait or at the `end`."""
-        gone = self._listener.gone  # Asked first, so that its last messages are not missed.
-        if (buffer := self._listener.receive(_WAIT_SECONDS)) is None:
-            if gone:
+        """Return and acknowledge the next batch. Return None after 0.1 s without one, or if the stream has ended."""
+        lost = self._connection.lost  # Read first, so that its last messages are not missed.
+        if (buffer := self._connection.receive(_WAIT_SECONDS)) is None:
+            if lost:
                 raise ValueError(
                     "lost the sender before the end of its stream: it failed, sent a message above "
                     f"the `largest`, or did not answer for {self._silence:g} s"
                 )
-            self._acknowledge(False)  # Which finds out whether it is still there.
+            self._acknowledge(closed=False)  # Only a send reveals that the sender has disconnected.
             return None
-        with self._refusing():
+        with self._refusing_bad_messages():
             message = wire.decode(buffer, self.spec)
             if not isinstance(message, Batch | wire.End):
-                raise wire.WireError(f"unexpected {type(message).__name__.lower()} message")
+                raise wire.unexpected(message)
         if isinstance(message, wire.End):
             self.end = message.end
-            self._acknowledge(True)
+            self._acknowledge(closed=True)
             return None
-        self._taken += len(message)
-        self._acknowledge(False)
+        self._frames_received += len(message)
+        self._acknowledge(closed=False)
         return message
 
     def close(self) -> None:
+        """Tell the sender that no more frames are wanted, and close the connection."""
         if not self._refused:
-            self._acknowledge(True)
-        self._listener.close(0 if self._listener.gone else 1)
+            self._acknowledge(closed=True)
+        self._connection.close(0 if self._connection.lost else 1)
 
-    def _acknowledge(self, closed: bool) -> None:
-        self._listener.send(wire.encode(wire.Ack(self._taken, self._taken, closed)))
+    def _acknowledge(self, *, closed: bool) -> None:
+        self._connection.send(wire.encode(wire.Ack(self._frames_received, self._frames_received, closed)))
 
     @contextlib.contextmanager
-    def _refusing(self) -> Iterator[None]:
-        """Tell the sender too."""
+    def _refusing_bad_messages(self) -> Iterator[None]:
+        """On a WireError, send its text to the sender as a refusal, and raise ValueError."""
         try:
             yield
         except wire.WireError as error:
             self._refused = True
-            self._listener.send(wire.encode(wire.Refusal(str(error))))
+            self._connection.send(wire.encode(wire.Refusal(str(error))))
             raise ValueError(f"refused what the sender sent: {error}") from None

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 
 class TcpCounters(NamedTuple):
-    """In bytes. `sent` leaves out retransmissions, and `waiting` is what the other host has yet to acknowledge."""
+    """A connection's byte counts. `sent` leaves out retransmissions, and `waiting` is not yet acknowledged."""
 
     received: int
     sent: int
@@ -17,7 +17,7 @@ class TcpCounters(NamedTuple):
 
 
 def read_counters(descriptor: int) -> TcpCounters | None:
-    """None if the descriptor is not an open TCP socket, or if the system keeps no such counts."""
+    """Return a connection's counts, or None if the descriptor is not an open TCP socket or the system keeps none."""
     try:
         with socket.fromfd(descriptor, socket.AF_INET, socket.SOCK_STREAM) as duplicate:
             return _read(duplicate)
@@ -27,7 +27,7 @@ def read_counters(descriptor: int) -> TcpCounters | None:
 
 @functools.cache
 def has_counters() -> bool:
-    """Whether this system counts rightly on a trial connection over loopback. Old ones and sandboxes may not."""
+    """Return whether this system counts correctly on a trial loopback connection. Old ones and sandboxes may not."""
     try:
         with (
             socket.create_server(("127.0.0.1", 0)) as server,
@@ -46,7 +46,7 @@ def has_counters() -> bool:
 if sys.platform == "win32":
 
     def _read(connection: socket.socket) -> TcpCounters:
-        """BytesInFlight, BytesOut, BytesIn and BytesRetrans of TCP_INFO_v0, in mstcpip.h."""
+        """Read BytesInFlight, BytesOut, BytesIn and BytesRetrans of TCP_INFO_v0, in mstcpip.h."""
         handle, sio_tcp_info = ctypes.c_size_t(connection.fileno()), ctypes.c_ulong(0xD8000027)
         version, info, size = ctypes.c_ulong(0), ctypes.create_string_buffer(88), ctypes.c_ulong()
         buffers = ctypes.byref(version), ctypes.sizeof(version), info, len(info), ctypes.byref(size)
@@ -58,7 +58,7 @@ if sys.platform == "win32":
 elif sys.platform == "darwin":
 
     def _read(connection: socket.socket) -> TcpCounters:
-        """tcpi_snd_sbbytes, txbytes, txretransmitbytes and rxbytes of tcp_connection_info, in netinet/tcp.h."""
+        """Read tcpi_snd_sbbytes, txbytes, txretransmitbytes and rxbytes of tcp_connection_info, in netinet/tcp.h."""
         info = connection.getsockopt(socket.IPPROTO_TCP, socket.TCP_CONNECTION_INFO, 112)
         waiting, sent, repeated, received = struct.unpack_from("=32xI28xQQ8xQ", info)
         return TcpCounters(received, sent - repeated, waiting)
@@ -66,7 +66,7 @@ elif sys.platform == "darwin":
 else:
 
     def _read(connection: socket.socket) -> TcpCounters:
-        """tcpi_bytes_acked and tcpi_bytes_received of tcp_info, in linux/tcp.h, and the length of the send queue."""
+        """Read tcpi_bytes_acked and tcpi_bytes_received of tcp_info, in linux/tcp.h, and the send queue's length."""
         import fcntl
         import termios
 

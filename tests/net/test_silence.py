@@ -105,18 +105,18 @@ def test_a_receiver_that_sends_no_pings_is_waited_for_while_it_takes_bytes():
 
 
 @pytest.mark.long
-def test_a_caller_waits_for_a_long_message_as_the_supervisor_does_for_a_result():
-    listener = ServerConnection("tcp://127.0.0.1:*", None, SILENCE, 2**20)
+def test_a_client_waits_for_a_long_message_as_the_supervisor_does_for_a_result():
+    server = ServerConnection("tcp://127.0.0.1:*", None, SILENCE, 2**20)
     with (
-        contextlib.closing(listener),
-        slow_link(listener.address) as address,
-        contextlib.closing(ClientConnection(address, None, None, SILENCE, 2**20)) as caller,
+        contextlib.closing(server),
+        slow_link(server.endpoint) as address,
+        contextlib.closing(ClientConnection(address, None, None, SILENCE, 2**20)) as client,
     ):
-        caller.send(b"")
-        assert listener.receive(PATIENCE) is not None
-        listener.send(FRAME.tobytes())
-        while (message := caller.receive(0.1)) is None:
-            assert not (caller.gone or listener.gone)
+        client.send(b"")
+        assert server.receive(PATIENCE) is not None
+        server.send(FRAME.tobytes())
+        while (message := client.receive(0.1)) is None:
+            assert not (client.lost or server.lost)
         assert message == FRAME.tobytes()
 
 
@@ -138,13 +138,13 @@ def transport(monkeypatch):
 @pytest.mark.parametrize(("frame", "cut_after"), [long(FRAME, None), (HUGE, 20_000)], ids=["slow", "cut"])
 def test_an_edge_between_hosts_outlasts_a_slow_link_and_reports_a_cut_one(tmp_path, transport, frame, cut_after):
     sent, received = (FrameQueue("a -> b", 2**25, False) for _ in range(2))
-    cuts, lane = [], "0-0"
+    cuts, key = [], "0-0"
     place = Options(silence=SILENCE, unencrypted=True), str(tmp_path), RemoteEdges("127.0.0.1", {0: None}), cuts.append
-    sender, receiver = transport({}, {lane: sent}, *place), transport({lane: received}, {}, *place)
+    sender, receiver = transport({}, {key: sent}, *place), transport({key: received}, {}, *place)
     (endpoints, *theirs), ours = receiver.bind(), sender.bind()
-    with slow_link(endpoints[lane], cut_after) as address:
+    with slow_link(endpoints[key], cut_after) as address:
         for each in (sender, receiver):
-            each.connect([({lane: address}, *theirs), ours])
+            each.connect([({key: address}, *theirs), ours])
         sent.start(Spec("image", frame.dtype, frame.shape[1:]))
         sent.put(Batch(frame, np.arange(1), np.arange(1)))
         while not (received.queued or cuts):

@@ -10,13 +10,13 @@ import ray
 from oamflow.core.errors import explain
 from oamflow.net.connection import ServerConnection
 from oamflow.net.keys import Keys
+from oamflow.net.sockets import any_port
 from oamflow.runtime.cluster.packed_plan import PackedPlan
 from oamflow.runtime.cluster.session import START_SECONDS
 from oamflow.runtime.cluster.tunnel import LARGEST_BYTES, Tunnel
 from oamflow.runtime.supervision import worker
-from oamflow.runtime.supervision.children import socket_folder
 from oamflow.runtime.supervision.thread_limits import one_thread
-from oamflow.runtime.transport.remote_links import any_port
+from oamflow.runtime.transport.worker_sockets import make_socket_folder, remove_socket_folder
 
 
 class Worker:
@@ -34,19 +34,19 @@ class Worker:
             listener = ServerConnection(any_port(address), keys, job.options.silence, LARGEST_BYTES)
         except Exception as error:
             return explain(error)
-        listener.gate.admit([supervisor])
+        listener.authenticator.admit([supervisor])
         self._tunnel = Tunnel()
         deadline = time.monotonic() + START_SECONDS
         self._relay = threading.Thread(target=self._tunnel.relay, args=(listener, deadline), daemon=True)
         self._relay.start()
-        return listener.address, keys.public
+        return listener.endpoint, keys.public
 
     def run(self) -> None:
         self._unused.cancel()
-        job = replace(self._job, folder=socket_folder(self._job.options.transport))
+        job = replace(self._job, folder=make_socket_folder(self._job.options.transport))
         with one_thread():
             worker.serve(job, self._tunnel.connection)
-        worker.remove_folder(job)
+        remove_socket_folder(job.folder)
         self._tunnel.close()
         self._relay.join()
         ray.actor.exit_actor()

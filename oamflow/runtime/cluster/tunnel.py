@@ -32,7 +32,7 @@ class Tunnel:
                     self._pump(end)
         finally:
             self.abandon()
-            end.close(_FLUSH_SECONDS if isinstance(end, ServerConnection) and not end.gone else 0)
+            end.close(_FLUSH_SECONDS if isinstance(end, ServerConnection) and not end.lost else 0)
 
     def _meet(self, end: ClientConnection | ServerConnection, deadline: float) -> bool:
         """Each starts with an empty message, the listener in answer to the caller's."""
@@ -54,7 +54,7 @@ class Tunnel:
                 return
             if chunk or not ready:
                 end.send(chunk)  # An empty one is how a listener finds that it is alone.
-            gone = end.gone
+            gone = end.lost
             while (piece := end.receive(0)) is not None:
                 self._inside.sendall(piece)
 

@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Callable
 
 from oamflow.core.stream import Array, Batch, Spec, read_only
-from oamflow.net.wire import BATCH_BYTES, frame_cost
+from oamflow.net.credit import frame_limits
 from oamflow.runtime.transport.partitions import Partition
 
 EDGE_BYTES = 8 * 2**20
@@ -53,10 +53,8 @@ class FrameQueue:
         return int(self._batches[0].seq[0]) if self.queued else self.watermark
 
     def start(self, spec: Spec) -> None:
-        cost = frame_cost(spec)
         self.spec = spec
-        self.capacity = math.ceil(self.size / cost)
-        self.batch_limit = max(1, min(BATCH_BYTES // cost, self.capacity // 2))
+        self.capacity, self.batch_limit = frame_limits(spec, self.size)
         self.on_change()
 
     def put(self, batch: Batch) -> None:

@@ -2,25 +2,18 @@
 
 import multiprocessing
 import os
-import shutil
 import signal
 import sys
-import tempfile
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import Any
 
-import zmq
-
 from oamflow.core.errors import FlowgraphError
 from oamflow.graph.plan import Plan
-from oamflow.runtime.options import TransportName
 from oamflow.runtime.report import Failure
 from oamflow.runtime.supervision import worker
 from oamflow.runtime.supervision.control_pipe import ControlPipe
-
-_MAX_FOLDER_BYTES = 88  # A socket's path holds 103 bytes on macOS and 107 on Linux.
 
 
 class Child(ABC):
@@ -113,20 +106,6 @@ def start_method_for(plan: Plan) -> str:
 
 def _importable(kind: Any) -> bool:
     return "<" not in kind.__qualname__ and hasattr(sys.modules.get(kind.__module__), "__file__")
-
-
-def socket_folder(transport: TransportName) -> str | None:
-    """A private folder with a short enough path, or None to use TCP."""
-    if transport != "tcp" and os.name == "posix" and zmq.has("ipc"):
-        for parent in (None, "/tmp"):
-            try:
-                folder = tempfile.mkdtemp(prefix="oamflow-", dir=parent)
-            except OSError:
-                continue
-            if len(os.fsencode(folder)) <= _MAX_FOLDER_BYTES:
-                return folder
-            shutil.rmtree(folder)
-    return None
 
 
 def fate(process: Any) -> str:

@@ -4,7 +4,6 @@ import contextlib
 import math
 import multiprocessing.connection
 import os
-import shutil
 import sys
 import time
 from collections import Counter
@@ -14,10 +13,11 @@ from oamflow.graph.plan import Plan
 from oamflow.runtime.options import Options
 from oamflow.runtime.report import Failure
 from oamflow.runtime.supervision import worker
-from oamflow.runtime.supervision.children import Child, LocalChild, socket_folder, start_method_for
+from oamflow.runtime.supervision.children import Child, LocalChild, start_method_for
 from oamflow.runtime.supervision.interrupts import Interrupts, ctrl_c_deferred, ctrl_c_masked
 from oamflow.runtime.supervision.monitor import HEARTBEAT_SECONDS, Monitor
 from oamflow.runtime.transport.partitions import assign_workers
+from oamflow.runtime.transport.worker_sockets import make_socket_folder, remove_socket_folder
 
 if TYPE_CHECKING:
     from oamflow.runtime.cluster.placement import Placement
@@ -61,7 +61,7 @@ class Supervisor:
     def _launch(self, method: str, placement: "Placement | None", options: Options) -> None:
         plan = self._plan
         with ctrl_c_masked(method):
-            self._folder = socket_folder(options.transport)
+            self._folder = make_socket_folder(options.transport)
             # Ours first, so that they inherit no connection to the others.
             for place in sorted(assign_workers(plan), key=lambda place: bool(plan.blocks[place.names[0]].host)):
                 site = placement.site(place.names) if placement else None
@@ -74,7 +74,7 @@ class Supervisor:
         if self._gather("bound"):
             self._tell("connect", self._bound)
         if self._gather("ready"):
-            self._remove_folder()  # Every edge is connected, so now even a kill leaves no file.
+            remove_socket_folder(self._folder)  # Every edge is connected, so now even a kill leaves no file.
             self._monitor.start(options.stall)
             self._tell("go")
             if not self._gather("done"):
@@ -155,8 +155,4 @@ class Supervisor:
                     child.kill()
                 for child in self._children:
                     child.join()
-                self._remove_folder()
-
-    def _remove_folder(self) -> None:
-        if self._folder:
-            shutil.rmtree(self._folder, ignore_errors=True)
+                remove_socket_folder(self._folder)

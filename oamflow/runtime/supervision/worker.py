@@ -3,7 +3,6 @@
 import gc
 import os
 import queue
-import shutil
 import signal
 import sys
 import threading
@@ -25,7 +24,7 @@ from oamflow.runtime.supervision.control_pipe import ControlPipe
 from oamflow.runtime.supervision.monitor import HEARTBEAT_SECONDS
 from oamflow.runtime.transport.partitions import Assignment
 from oamflow.runtime.transport.remote_links import RemoteEdges
-from oamflow.runtime.transport.worker_sockets import WorkerSockets
+from oamflow.runtime.transport.worker_sockets import WorkerSockets, remove_socket_folder
 
 GRACE_SECONDS = 2.0  # For blocks to close when a run is cut short.
 
@@ -72,11 +71,6 @@ def serve(job: Job, connection: Connection) -> None:
             worker.finish()
         sys.stdout.flush()
         sys.stderr.flush()
-
-
-def remove_folder(job: Job) -> None:
-    if job.folder:
-        shutil.rmtree(job.folder, ignore_errors=True)
 
 
 class _Worker:
@@ -140,7 +134,7 @@ class _Worker:
                 self._connected = True
             elif name == "go":
                 self._going = True
-                remove_folder(self._job)  # Every edge is connected.
+                remove_socket_folder(self._job.folder)  # Every edge is connected.
             elif name == "stop":
                 self._scheduler.stop()
             elif name == "commit":
@@ -167,11 +161,11 @@ class _Worker:
         # The supervisor was killed or is out of reach, so nobody else will clean up.
         self._exiting = True
         self._transport.wake()
-        remove_folder(self._job)
+        remove_socket_folder(self._job.folder)
         time.sleep(GRACE_SECONDS)
         os._exit(1)
 
     def _report(self) -> None:
         with self._channel.lock:  # So that an older status cannot overtake the last one.
-            status = {"idle": self._idle, "messages": self._transport.messages(), **self._scheduler.status()}
+            status = {"idle": self._idle, "messages": self._transport.message_counts(), **self._scheduler.status()}
             self._channel.send("status", status)

@@ -1,1 +1,1 @@
-"""Between processes: sockets, shared memory and flow control."""
+"""Move frames between the processes of a run, by ZeroMQ sockets and shared memory."""

@@ -14,7 +14,7 @@ from bench import PATIENCE
 from helpers import chain
 from oamflow import Batch, Sink
 from oamflow.net import wire
-from oamflow.runtime.transport.loopback import Loopback
+from oamflow.net.authentication import PasswordAuthenticator
 from toy_blocks import Count, Slow
 
 FOREIGN = wire.encode(Batch(np.full((1, 1), -1), np.array([2**40]), np.zeros(1, np.int64)))
@@ -80,9 +80,9 @@ def test_no_other_client_gets_in_and_the_stream_is_whole(cause, monkeypatch):
 def test_each_worker_has_a_password_of_its_own():
     here, there = zmq.Context(), zmq.Context()
     with here.socket(zmq.DEALER) as receiver:
-        ours, other = Loopback(here), Loopback(there)
-        ours.bind(receiver)
-        port = receiver.last_endpoint.decode().rpartition(":")[2]
+        ours, other = PasswordAuthenticator(here), PasswordAuthenticator(there)
+        ours.secure_server(receiver)
+        port = receiver.bind_to_random_port("tcp://127.0.0.1")
         assert not is_admitted(port, other.password)
         assert is_admitted(port, ours.password)
     for context in (here, there):
