@@ -1,4 +1,4 @@
-"""Bytes to and from a digitiser, over TCP, UDP, a serial port or a pipe."""
+"""Connections that carry bytes to and from a digitiser, over TCP, UDP, a serial port or a pipe."""
 
 import contextlib
 import errno
@@ -19,56 +19,65 @@ from oamflow.devices.retry import send_timeout_error
 
 SCHEMES = ("tcp", "udp", "serial", "pipe")
 MAX_DATAGRAM_BYTES = 65_507
-WAIT_SECONDS = 0.05  # So long without a byte is a pause.
+WAIT_SECONDS = 0.05  # The longest that one call waits. This long without a byte counts as a pause in the stream.
 _CHUNK_BYTES = 2**20
 _GATHER_SECONDS = 0.001
-_GATHER_BYTES = 2**21 - 2**16  # So many 16-bit samples are still one batch as float32.
+_GATHER_BYTES = 2**21 - 2**16  # This many bytes of 16-bit samples still fit in one batch as float32.
 _CONNECT_SECONDS = 5.0
-_PIECE_BYTES = 4096  # Of a write that cannot tell how far it has got. A serial driver queues about as much.
+# The limit for a write that cannot report its progress. A serial driver queues about this much.
+_MAX_WRITE_BYTES = 4096
 _CAN_SELECT_FILES = os.name == "posix"
 _KEEPALIVE = {"TCP_KEEPIDLE": 2, "TCP_KEEPINTVL": 1, "TCP_KEEPCNT": 3}  # A pulled cable shows within about 5 s.
 
 
 class DigitiserLink:
-    """One end of a connection. Its methods raise OSError, and none waits for ever."""
+    """One end of a connection. Its methods raise OSError on failure, and return after a limited wait."""
 
     def connect(self) -> bool:
-        """Try to reach the other end, or see whether it has called. Say whether it is there."""
+        """Try once to connect, or to accept a connection. Return whether the link is now connected."""
         return True
 
-    def receive(self, room: memoryview) -> Sequence[bytes | memoryview] | None:
-        """What has come, nothing after `WAIT_SECONDS`, or None if the other end has closed.
+    def receive(self, buffer: memoryview) -> Sequence[bytes | memoryview] | None:
+        """Return the chunks that have arrived, or None if the other end has closed.
 
-        It may be given as the start of `room`.
+        The list is empty if nothing comes within `WAIT_SECONDS`. A link may receive into the start of `buffer`, and
+        return a view of it.
         """
         raise NotImplementedError
 
     def send(self, data: memoryview) -> int:
-        """Send as much as there is room for within `WAIT_SECONDS`, and say how much. Offer the rest again."""
+        """Send as much of `data` as possible within `WAIT_SECONDS`, and return the number of bytes sent.
+
+        The caller must pass the remaining bytes to the next call.
+        """
         raise NotImplementedError
 
     def disconnect(self) -> None:
-        """End this connection. `connect` may make another."""
+        """End the current connection. `connect` may then make another."""
 
     def close(self) -> None:
+        """End the connection, and release everything that the link holds."""
         self.disconnect()
 
 
 def make_link(
     address: Address, *, sending: bool, listen: bool, baud: int, timeout: float | None = None
 ) -> DigitiserLink:
-    """`timeout` is how long a serial port may take nothing. Other links return from `send` after `WAIT_SECONDS`."""
+    """Create the link for an address, without connecting it. `listen` applies to TCP, and `baud` to a serial port.
+
+    `timeout` is how many seconds a serial port's `send` may wait. Other links return from `send` after `WAIT_SECONDS`.
+    """
     with explain_link_errors(address, "cannot listen"):
         if address.scheme == "tcp":
-            return _Tcp(address, listen)
+            return _TcpLink(address, listen)
         if address.scheme == "udp":
-            return _Udp(address, sending)
-    return _Serial(address, baud, timeout) if address.scheme == "serial" else _Pipe(address, sending)
+            return _UdpLink(address, sending)
+    return _SerialLink(address, baud, timeout) if address.scheme == "serial" else _PipeLink(address, sending)
 
 
 @contextlib.contextmanager
-def explain_link_errors(address: Address, what: str) -> Iterator[None]:
-    """Give an OSError the address, and what was being done."""
+def explain_link_errors(address: Address, action: str) -> Iterator[None]:
+    """Reword an OSError in a `with` block to give the address, the `action` that failed, the cause and any advice."""
     try:
         yield
     except (OSError, UnicodeError) as error:
@@ -79,26 +88,28 @@ def explain_link_errors(address: Address, what: str) -> Iterator[None]:
             errno.EADDRNOTAVAIL: "; to listen, give an address of this computer",
             errno.EWOULDBLOCK: "; another program has it open",
         }
-        raise OSError(number or 0, f"{address}: {what}: {cause}{hints.get(number or 0, '')}") from error
+        raise OSError(number or 0, f"{address}: {action}: {cause}{hints.get(number or 0, '')}") from error
 
 
 def _resolve(address: Address, kind: socket.SocketKind) -> tuple[socket.AddressFamily, tuple[str, int]]:
-    """IPv4 if the host has it, since devices seldom have anything else."""
+    """Look up an address, and return its family and socket address. IPv4 is preferred, since most devices use it."""
     host = "0.0.0.0" if address.host_or_path == "*" else address.host_or_path
-    family, _, _, _, where = min(socket.getaddrinfo(host, address.port, type=kind), key=lambda each: each[0])
-    return family, where  # type: ignore[return-value]
+    family, _, _, _, socket_address = min(socket.getaddrinfo(host, address.port, type=kind), key=lambda entry: entry[0])
+    return family, socket_address  # type: ignore[return-value]
 
 
-class _Tcp(DigitiserLink):
+class _TcpLink(DigitiserLink):
+    """A TCP connection, which either connects to the other end or listens for it."""
+
     def __init__(self, address: Address, listen: bool) -> None:
         self._address = address
         self._server = None
         self._socket: socket.socket | None = None
         self._error: OSError | None = None
-        self._due = 0.0
+        self._gather_until = 0.0
         if listen:
-            family, where = _resolve(address, socket.SOCK_STREAM)
-            self._server = socket.create_server(where, family=family, backlog=1)
+            family, socket_address = _resolve(address, socket.SOCK_STREAM)
+            self._server = socket.create_server(socket_address, family=family, backlog=1)
             self._server.settimeout(WAIT_SECONDS)
 
     def connect(self) -> bool:
@@ -118,30 +129,30 @@ class _Tcp(DigitiserLink):
             self._socket.setsockopt(socket.IPPROTO_TCP, getattr(socket, name), _KEEPALIVE[name])
         return True
 
-    def receive(self, room: memoryview) -> list[memoryview] | None:
-        """A fast stream is gathered for up to `_GATHER_SECONDS` since the last call, as each batch has a fixed cost."""
+    def receive(self, buffer: memoryview) -> list[memoryview] | None:
+        """Gather a fast stream until `_GATHER_SECONDS` after the previous call, because each batch has a fixed cost."""
         assert self._socket
         if error := self._error:
             self._error = None
             raise error
-        count, room = 0, room[:_GATHER_BYTES]
+        count, buffer = 0, buffer[:_GATHER_BYTES]
         try:
-            with _patiently():
-                while count < len(room) and (not count or time.monotonic() < self._due):
+            with _ignore_poll_timeout():
+                while count < len(buffer) and (not count or time.monotonic() < self._gather_until):
                     self._socket.settimeout(_GATHER_SECONDS if count else WAIT_SECONDS)
-                    if not (more := self._socket.recv_into(room[count:])):
-                        return [room[:count]] if count else None
+                    if not (more := self._socket.recv_into(buffer[count:])):
+                        return [buffer[:count]] if count else None
                     count += more
         except OSError as broken:
             if not count:
                 raise
-            self._error = broken  # After the bytes that came before it.
-        self._due = time.monotonic() + _GATHER_SECONDS
-        return [room[:count]] if count else []
+            self._error = broken  # Raised by the next call, after the bytes that came before it.
+        self._gather_until = time.monotonic() + _GATHER_SECONDS
+        return [buffer[:count]] if count else []
 
     def send(self, data: memoryview) -> int:
         assert self._socket
-        with _patiently():
+        with _ignore_poll_timeout():
             return self._socket.send(data)
         return 0
 
@@ -160,8 +171,8 @@ class _Tcp(DigitiserLink):
 
 
 @contextlib.contextmanager
-def _patiently() -> Iterator[None]:
-    """Let a socket's own short timeout pass, but not the system's word that the peer is gone."""
+def _ignore_poll_timeout() -> Iterator[None]:
+    """Ignore a socket's own short timeout, but not ETIMEDOUT from the system, which means that the peer is gone."""
     try:
         yield
     except TimeoutError as error:
@@ -169,9 +180,11 @@ def _patiently() -> Iterator[None]:
             raise
 
 
-class _Udp(DigitiserLink):
+class _UdpLink(DigitiserLink):
+    """A UDP socket that sends to the address, or is bound to it. Each chunk is one datagram."""
+
     def __init__(self, address: Address, sending: bool) -> None:
-        family, self._where = _resolve(address, socket.SOCK_DGRAM)
+        family, self._socket_address = _resolve(address, socket.SOCK_DGRAM)
         self._socket = socket.socket(family, socket.SOCK_DGRAM)
         for option, size in ((socket.SO_SNDBUF, 2**17), (socket.SO_RCVBUF, 2**22), (socket.SO_RCVBUF, 2**26)):
             with contextlib.suppress(OSError):  # Linux gives what it allows, and macOS refuses.
@@ -179,12 +192,12 @@ class _Udp(DigitiserLink):
         self._socket.settimeout(WAIT_SECONDS)
         if not sending:
             try:
-                self._socket.bind(self._where)
+                self._socket.bind(self._socket_address)
             except OSError:
                 self._socket.close()
                 raise
 
-    def receive(self, room: memoryview) -> list[bytes]:
+    def receive(self, buffer: memoryview) -> list[bytes]:
         datagrams, size = [], 0
         self._socket.settimeout(WAIT_SECONDS)
         with contextlib.suppress(TimeoutError, BlockingIOError):
@@ -196,21 +209,24 @@ class _Udp(DigitiserLink):
         return datagrams
 
     def send(self, data: memoryview) -> int:
-        with _patiently():
-            return self._socket.sendto(data, self._where)
+        with _ignore_poll_timeout():
+            return self._socket.sendto(data, self._socket_address)
         return 0
 
     def close(self) -> None:
         self._socket.close()
 
 
-class _Serial(DigitiserLink):
-    """A write that times out does not say how much it sent, so it is tried once, for the whole `timeout`."""
+class _SerialLink(DigitiserLink):
+    """A serial port.
+
+    A write that times out does not report how much it sent, so each write is tried once, for the whole `timeout`.
+    """
 
     def __init__(self, address: Address, baud: int, timeout: float | None) -> None:
-        on_the_line = 2 * _PIECE_BYTES * 10 / baud  # A piece and the one before it, at ten bits a byte.
+        transmit_seconds = 2 * _MAX_WRITE_BYTES * 10 / baud  # This write and the previous one, at ten bits a byte.
         self._port = serial.Serial(
-            baudrate=baud, timeout=WAIT_SECONDS, write_timeout=timeout and timeout + on_the_line, exclusive=True
+            baudrate=baud, timeout=WAIT_SECONDS, write_timeout=timeout and timeout + transmit_seconds, exclusive=True
         )
         self._port.port, self._timeout = address.host_or_path, timeout
 
@@ -218,7 +234,7 @@ class _Serial(DigitiserLink):
         self._port.open()
         return True
 
-    def receive(self, room: memoryview) -> list[bytes]:
+    def receive(self, buffer: memoryview) -> list[bytes]:
         try:
             chunk = self._port.read(max(1, self._port.in_waiting))
         except OSError as error:
@@ -227,23 +243,23 @@ class _Serial(DigitiserLink):
 
     def send(self, data: memoryview) -> int:
         try:
-            return self._port.write(data[:_PIECE_BYTES]) or 0
+            return self._port.write(data[:_MAX_WRITE_BYTES]) or 0
         except serial.SerialTimeoutException:
             assert self._timeout
-            self._port.reset_output_buffer()  # Or closing would wait for it too.
+            self._port.reset_output_buffer()  # Otherwise closing the port would wait for these bytes too.
             raise send_timeout_error(self._timeout, f"{self._port.port} has stalled") from None
 
     def disconnect(self) -> None:
         self._port.close()
 
 
-class _Pipe(DigitiserLink):
-    """A named pipe, a device file, or as "-", standard input. On Windows `receive` waits without a limit."""
+class _PipeLink(DigitiserLink):
+    """A named pipe, a device file, or standard input as "-". On Windows, `receive` waits with no limit."""
 
     def __init__(self, address: Address, sending: bool) -> None:
         self._path, self._sending = address.host_or_path, sending
         self._file: int | None = None
-        self._write: Future[int] | None = None  # One that is under way on a thread.
+        self._pending_write: Future[int] | None = None  # A write that is under way on a thread.
 
     def connect(self) -> bool:
         if self._sending and stat.S_ISREG(Path(self._path).stat().st_mode):
@@ -254,10 +270,10 @@ class _Pipe(DigitiserLink):
         except OSError as error:
             if error.errno != errno.ENXIO or not Path(self._path).is_fifo():
                 raise
-            time.sleep(WAIT_SECONDS)  # Nobody reads it yet.
+            time.sleep(WAIT_SECONDS)  # The pipe has no reader yet.
         return self._file is not None
 
-    def receive(self, room: memoryview) -> list[bytes] | None:
+    def receive(self, buffer: memoryview) -> list[bytes] | None:
         assert self._file is not None
         if _CAN_SELECT_FILES and not select.select([self._file], [], [], WAIT_SECONDS)[0]:
             return []
@@ -267,23 +283,28 @@ class _Pipe(DigitiserLink):
         assert self._file is not None
         if _CAN_SELECT_FILES:
             return os.write(self._file, data) if select.select([], [self._file], [], WAIT_SECONDS)[1] else 0
-        self._write = write = self._write or _write_on_a_thread(self._file, bytes(data[:_PIECE_BYTES]))
+        self._pending_write = write = self._pending_write or _write_on_a_thread(
+            self._file, bytes(data[:_MAX_WRITE_BYTES])
+        )
         if not wait([write], WAIT_SECONDS).done:
             return 0
-        self._write = None
+        self._pending_write = None
         return write.result()
 
     def disconnect(self) -> None:
         if (file := self._file) is not None:
-            if self._write:  # Closing it now would wait for that write.
-                self._write.add_done_callback(lambda _: os.close(file))
+            if self._pending_write:  # Closing it now would wait for that write.
+                self._pending_write.add_done_callback(lambda _: os.close(file))
             else:
                 os.close(file)
-        self._file = self._write = None
+        self._file = self._pending_write = None
 
 
 def _write_on_a_thread(file: int, data: bytes) -> Future[int]:
-    """The thread is a daemon, unlike an executor's, so a write that never returns does not keep the process alive."""
+    """Start `os.write` on a daemon thread, and return its future.
+
+    An executor's thread would keep the process alive if the write never returned.
+    """
     written: Future[int] = Future()
 
     def write() -> None:

@@ -1,4 +1,4 @@
-"""What is attached to this computer."""
+"""Find the cameras and serial ports that are attached to this computer."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -14,18 +14,22 @@ from oamflow.devices.cameras.driver import require_driver
 
 @dataclass(frozen=True)
 class FoundDevice:
-    """A device, and the block that reads it."""
+    """A device's description, and the type and parameters of the block that reads it."""
 
     description: str
     block: dict[str, Any]
 
 
 def find_devices(network: bool, producers: Sequence[Path], note: Callable[[str], None]) -> Iterator[FoundDevice]:
-    """A driver that is missing or broken is noted, and hides nothing else."""
+    """Yield every camera and serial port.
+
+    `producers` are GenTL files to use as well as the installed ones. Nothing is broadcast unless `network` is set or
+    one of `producers` does so. A missing or broken driver is reported to `note`, and the other searches go on.
+    """
     searches: dict[str, Callable[[], Iterator[FoundDevice]]] = {
-        "Basler cameras": partial(_basler, network, note),
-        "GenICam cameras": partial(_genicam, network, producers, note),
-        "serial ports": _serial,
+        "Basler cameras": partial(_basler_cameras, network, note),
+        "GenICam cameras": partial(_genicam_cameras, network, producers, note),
+        "serial ports": _serial_ports,
     }
     for what, search in searches.items():
         try:
@@ -34,38 +38,39 @@ def find_devices(network: bool, producers: Sequence[Path], note: Callable[[str],
             note(f"no search for {what}: {explain(error)}")
 
 
-def _basler(network: bool, note: Callable[[str], None]) -> Iterator[FoundDevice]:
+def _basler_cameras(network: bool, note: Callable[[str], None]) -> Iterator[FoundDevice]:
     require_driver("basler", "pypylon")
     from oamflow.devices.cameras import basler
 
-    for each in basler.find_cameras(network):
+    for camera in basler.find_cameras(network):
         yield FoundDevice(
-            f"{each.model} {each.name}".strip(), {"type": "basler_source", "interface": each.via, "device": each.id}
+            f"{camera.model} {camera.name}".strip(),
+            {"type": "basler_source", "interface": camera.via, "device": camera.id},
         )
     if not network:
         note("Basler cameras on the network are searched for only with --network")
 
 
-def _genicam(network: bool, named: Sequence[Path], note: Callable[[str], None]) -> Iterator[FoundDevice]:
+def _genicam_cameras(network: bool, requested: Sequence[Path], note: Callable[[str], None]) -> Iterator[FoundDevice]:
     require_driver("genicam", "harvesters")
     from oamflow.devices.cameras import gentl
 
-    producers = list(dict.fromkeys([*named, *gentl.installed_producers()]))
+    producers = list(dict.fromkeys([*requested, *gentl.installed_producers()]))
     if not producers:
         raise ValueError(f"{gentl.PATH_VARIABLE} lists no GenTL producer; give the vendor's .cti file as --producer")
     for path in producers:
         try:
-            if gentl.is_networked(path) and not (network or path in named):
+            if gentl.is_networked(path) and not (network or path in requested):
                 note(f"{path.name} searches the network, and is used only with --network")
                 continue
-            for each in gentl.find_cameras(path):
-                block = {"type": "genicam_source", "producer": str(path), "device": each.id}
-                yield FoundDevice(f"{each.model} {each.name}".strip(), block)
+            for camera in gentl.find_cameras(path):
+                block = {"type": "genicam_source", "producer": str(path), "device": camera.id}
+                yield FoundDevice(f"{camera.model} {camera.name}".strip(), block)
         except ValueError as error:
             note(str(error))
 
 
-def _serial() -> Iterator[FoundDevice]:
+def _serial_ports() -> Iterator[FoundDevice]:
     for port in sorted(comports()):
         description = "serial port" if port.description == "n/a" else port.description
         yield FoundDevice(description, {"type": "digitiser_source", "address": f"serial://{port.device}"})

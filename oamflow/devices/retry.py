@@ -1,4 +1,4 @@
-"""Wait for the other end of a link, but not for ever."""
+"""Wait for the other end of a connection, up to a timeout."""
 
 import time
 from collections.abc import Callable
@@ -6,14 +6,18 @@ from collections.abc import Callable
 from oamflow.core.units import DURATION
 
 
-def retry_until(attempt: Callable[[], int], timeout: float | None, why: Callable[[], str]) -> int:
-    """Repeat an attempt, which itself waits a little, until it gives something other than 0."""
+def retry_until(attempt: Callable[[], int], timeout: float | None, reason: Callable[[], str]) -> int:
+    """Call `attempt` until it returns something other than 0, and return that. Each call should itself wait briefly.
+
+    After `timeout` seconds, unless that is None, raise ValueError with the text of `reason()`.
+    """
     started = time.monotonic()
-    while not (answer := attempt()):
+    while not (result := attempt()):
         if timeout and time.monotonic() - started > timeout:
-            raise send_timeout_error(timeout, why())
-    return answer
+            raise send_timeout_error(timeout, reason())
+    return result
 
 
-def send_timeout_error(timeout: float, why: str) -> ValueError:
-    return ValueError(f"nothing could be sent within the `timeout` of {DURATION.format(timeout)}: {why}")
+def send_timeout_error(timeout: float, reason: str) -> ValueError:
+    """Make the error for a sink that could send nothing for `timeout` seconds."""
+    return ValueError(f"nothing could be sent within the `timeout` of {DURATION.format(timeout)}: {reason}")

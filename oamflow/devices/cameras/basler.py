@@ -1,4 +1,4 @@
-"""Basler's cameras, through pypylon. Importing this module loads the driver."""
+"""Basler's cameras, through pypylon. Importing this module loads that library."""
 
 import contextlib
 import functools
@@ -19,37 +19,45 @@ from oamflow.devices.cameras.driver import (
     explain_driver_errors,
 )
 
-# Only the layers that are asked for are made, so that nothing is broadcast unless that is GigE.
-_LAYERS = {"usb": "BaslerUsb", "gige": "BaslerGigE", "emulator": "BaslerCamEmu"}
+# A transport layer is created only when it is asked for, so nothing is broadcast unless GigE is.
+_TRANSPORT_LAYERS = {"usb": "BaslerUsb", "gige": "BaslerGigE", "emulator": "BaslerCamEmu"}
 _NO_ID = 2**64 - 1
-_BRIEFLY = int(GRAB_SECONDS * 1000), pylon.TimeoutHandling_Return
+_GRAB_TIMEOUT = int(GRAB_SECONDS * 1000), pylon.TimeoutHandling_Return
 
 
 @functools.cache
-def _layer(interface: str) -> Any:
+def _transport_layer(interface: str) -> Any:
     with contextlib.suppress(ValueError):  # This computer lacks what the layer needs.
-        return pylon.TlFactory.GetInstance().CreateTl(_LAYERS[interface])
+        return pylon.TlFactory.GetInstance().CreateTl(_TRANSPORT_LAYERS[interface])
 
 
 def _search(interfaces: Sequence[str]) -> list[tuple[CameraInfo, Any]]:
+    """Return each camera on these interfaces, with pylon's own description of it."""
     with explain_driver_errors(BaslerDriver.errors, "cannot search for cameras"):
-        infos = [(each, info) for each in interfaces if _layer(each) for info in _layer(each).EnumerateDevices()]
+        infos = [
+            (interface, info)
+            for interface in interfaces
+            if _transport_layer(interface)
+            for info in _transport_layer(interface).EnumerateDevices()
+        ]
     return [
-        (CameraInfo(info.GetSerialNumber(), info.GetModelName(), _name(info), interface), info)
+        (CameraInfo(info.GetSerialNumber(), info.GetModelName(), _user_defined_name(info), interface), info)
         for interface, info in infos
     ]
 
 
-def _name(info: Any) -> str:
+def _user_defined_name(info: Any) -> str:
     return str(info.GetUserDefinedName()) if info.IsUserDefinedNameAvailable() else ""
 
 
 def find_cameras(network: bool) -> list[CameraInfo]:
-    """The emulator has as many cameras as PYLON_CAMEMU says."""
-    return [each for each, _ in _search([name for name in _LAYERS if network or name != "gige"])]
+    """List the USB and emulated cameras and, with `network`, the GigE ones. PYLON_CAMEMU sets how many are emulated."""
+    return [camera for camera, _ in _search([name for name in _TRANSPORT_LAYERS if network or name != "gige"])]
 
 
 class BaslerDriver(CameraDriver):
+    """An open Basler camera, chosen by its `interface` and by its serial number, name or model as `device`."""
+
     errors = (genicam.GenericException,)
 
     def __init__(self, interface: str | None, device: str | None) -> None:
@@ -57,11 +65,11 @@ class BaslerDriver(CameraDriver):
             os.environ.setdefault("PYLON_CAMEMU", "1")
         found = _search([interface] if interface else ["usb", "emulator"])
         where = f"by {interface}" if interface else "by USB; for one on the network, set `interface` to gige"
-        self.info, info = found[choose_camera([each for each, _ in found], device, where)]
+        self.info, info = found[choose_camera([camera for camera, _ in found], device, where)]
         with explain_driver_errors(
             self.errors, f"{self.info} cannot be opened, perhaps because another program has it"
         ):
-            self._camera = pylon.InstantCamera(_layer(self.info.via).CreateDevice(info))
+            self._camera = pylon.InstantCamera(_transport_layer(self.info.via).CreateDevice(info))
             # pylon's default configuration would turn every trigger off.
             self._camera.RegisterConfiguration(None, pylon.RegistrationMode_ReplaceAll, pylon.Cleanup_None)
             self._camera.Open()
@@ -92,11 +100,11 @@ class BaslerDriver(CameraDriver):
 
     def trigger(self) -> bool:
         camera = self._camera
-        ready = not camera.CanWaitForFrameTriggerReady() or camera.WaitForFrameTriggerReady(*_BRIEFLY)
+        ready = not camera.CanWaitForFrameTriggerReady() or camera.WaitForFrameTriggerReady(*_GRAB_TIMEOUT)
         return ready and super().trigger()
 
     def grab(self, pixel_format: str) -> GrabResult | None:
-        result = self._camera.RetrieveResult(*_BRIEFLY)
+        result = self._camera.RetrieveResult(*_GRAB_TIMEOUT)
         try:
             if not (result.IsValid() and result.GrabSucceeded()) and self._camera.IsCameraDeviceRemoved():
                 raise ValueError(f"{self.info} was unplugged, or lost its power")
@@ -114,6 +122,6 @@ class BaslerDriver(CameraDriver):
 
     def close(self) -> None:
         self._nodes.clear()
-        with contextlib.suppress(*self.errors):  # It may have been unplugged.
+        with contextlib.suppress(*self.errors):  # The camera may have been unplugged.
             self._camera.StopGrabbing()
         self._camera.DestroyDevice()

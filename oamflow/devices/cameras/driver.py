@@ -1,4 +1,4 @@
-"""What the camera drivers have in common: choosing a device, its features, and the pixels in a buffer."""
+"""The interface of a camera driver, and helpers to choose a camera, set its features and decode its pixels."""
 
 import contextlib
 import importlib.util
@@ -15,12 +15,16 @@ from oamflow.core.stream import Array
 from oamflow.formats.sample_types import PIXEL_FORMATS
 
 GRAB_SECONDS = 0.05
-BUFFERS = 16  # The driver's own, which bridge a hiccup of the reading thread.
+BUFFERS = 16  # The number of buffers in the driver, which hold frames while the reading thread is delayed.
 
 
 @dataclass(frozen=True)
 class CameraInfo:
-    """A device that was found. `via` is its interface, if the driver has several."""
+    """A camera that a search found.
+
+    `id` is its serial number, `name` is the one that its user gave it, and `via` is its interface if the driver has
+    several.
+    """
 
     id: str
     model: str
@@ -33,7 +37,7 @@ class CameraInfo:
 
 @dataclass(frozen=True)
 class GrabResult:
-    """One frame's id, if the camera tells, and its pixels, or why there are none."""
+    """One frame from a camera: its id if the camera gives one, and its [y, x] image, or else the `problem` with it."""
 
     frame_id: int | None
     image: Array | None
@@ -41,58 +45,70 @@ class GrabResult:
 
 
 class CameraDriver(ABC):
-    """An open camera, whose features have the names of GenICam's Standard Features Naming Convention."""
+    """An open camera, whose features are named by GenICam's Standard Features Naming Convention."""
 
-    errors: ClassVar[tuple[type[Exception], ...]]  # Its driver's.
+    errors: ClassVar[tuple[type[Exception], ...]]  # The exceptions that the vendor's library raises.
     info: CameraInfo
-    features: list[str]  # The names of all that it has.
-    notes: Sequence[str] = ()  # What the user should know about how it was opened.
+    features: list[str]  # The names of all the camera's features.
+    notes: Sequence[str] = ()  # Warnings for the user about how the camera was opened.
 
     @abstractmethod
-    def writable(self, name: str) -> bool: ...
+    def writable(self, name: str) -> bool:
+        """Tell whether a feature can be set in the camera's present state."""
 
     @abstractmethod
     def choices(self, name: str) -> Sequence[str]:
-        """The values of an enumeration, or none for a feature of another type."""
+        """Return the values that an enumeration allows, or none for a feature of another type."""
 
     @abstractmethod
     def unit(self, name: str) -> str:
-        """The unit that a feature states, such as "dB", or "" if it states none."""
+        """Return the unit that a feature states, such as "dB", or "" if it states none."""
 
     @abstractmethod
-    def get(self, name: str) -> str: ...
+    def get(self, name: str) -> str:
+        """Return a feature's value as text."""
 
     @abstractmethod
     def put(self, name: str, text: str) -> None:
-        """Set a feature, or execute a command."""
+        """Set a feature from text or, if it is a command, execute it."""
 
     @abstractmethod
-    def start(self) -> None: ...
+    def start(self) -> None:
+        """Start acquiring frames."""
 
     def trigger(self) -> bool:
-        """Ask for one frame. Say whether that could be done yet."""
+        """Send a software trigger for one frame. Return False if the camera was not ready for it."""
         self.put("TriggerSoftware", "")
         return True
 
     @abstractmethod
     def grab(self, pixel_format: str) -> GrabResult | None:
-        """A copy of the next frame, whose buffer is already back with the driver. None after `GRAB_SECONDS`."""
+        """Return a copy of the next frame, or None if none comes within `GRAB_SECONDS`.
+
+        The frame's buffer has already been returned to the driver.
+        """
 
     @abstractmethod
-    def close(self) -> None: ...
+    def close(self) -> None:
+        """Stop acquiring, and release the camera."""
 
 
 def require_driver(extra: str, module: str) -> None:
-    """Refuse to go on without a driver, and do not pay for importing it."""
+    """Raise ValueError, naming the extra to install, if a driver's module is missing. The module is not imported."""
     if not importlib.util.find_spec(module):
         raise ValueError(f"it {needs_extra(extra, module)}")
 
 
 def choose_camera(found: Sequence[CameraInfo], wanted: str | None, where: str) -> int:
-    """The index of the one device that has this id, name or model."""
+    """Return the index of the only camera with the `wanted` id, name or model. With None, any camera matches.
+
+    Raise ValueError unless exactly one matches. `where` completes the message "no camera was found".
+    """
     if not found:
         raise ValueError(f"no camera was found {where}")
-    matches = [i for i, each in enumerate(found) if wanted is None or wanted in (each.id, each.name, each.model)]
+    matches = [
+        i for i, camera in enumerate(found) if wanted is None or wanted in (camera.id, camera.name, camera.model)
+    ]
     if len(matches) != 1:
         problem = "there are several cameras" if matches else f"there is no camera {wanted!r}"
         raise ValueError(f"{problem}; set `device` to one of {', '.join(map(str, found))}")
@@ -100,17 +116,20 @@ def choose_camera(found: Sequence[CameraInfo], wanted: str | None, where: str) -
 
 
 @contextlib.contextmanager
-def explain_driver_errors(errors: tuple[type[Exception], ...], what: str) -> Iterator[None]:
-    """Turn a driver's exception into a message, without the place in the driver's source that raised it."""
+def explain_driver_errors(errors: tuple[type[Exception], ...], action: str) -> Iterator[None]:
+    """Turn a driver's `errors` in a `with` block into a ValueError that gives the `action` that failed and the cause.
+
+    The place in the driver's source code, which GenICam adds to its messages, is removed.
+    """
     try:
         yield
     except errors as error:
         cause = re.split(r" : \w+Exception thrown", str(error))[0].strip()
-        raise ValueError(f"{what}: {cause}") from error
+        raise ValueError(f"{action}: {cause}") from error
 
 
 def set_feature(camera: CameraDriver, name: str, value: str | float) -> None:
-    """Set a feature by its name. An enumeration's value may be in any case."""
+    """Set a feature by name, or raise ValueError with the cause. An enumeration's value may be in any letter case."""
     if name not in camera.features:
         raise ValueError(f"{camera.info.model}: {unknown('feature', name, camera.features)}")
     with explain_driver_errors(camera.errors, f"{name} cannot be set to {value}"):
@@ -121,7 +140,7 @@ def set_feature(camera: CameraDriver, name: str, value: str | float) -> None:
 
 
 def decode_pixels(buffer: bytes | memoryview, pixel_format: str, width: int, height: int, padding: int) -> Array:
-    """A copy of an image whose rows each end with `padding` bytes.
+    """Decode a buffer into a new [y, x] array. Each row in the buffer ends with `padding` unused bytes.
 
     >>> decode_pixels(bytes.fromhex("214365 00 ffffff 00"), "Mono12p", 2, 2, 1).tolist()
     [[801, 1620], [4095, 4095]]
@@ -129,5 +148,5 @@ def decode_pixels(buffer: bytes | memoryview, pixel_format: str, width: int, hei
     sample = PIXEL_FORMATS[pixel_format]
     rows, count = (height, width) if padding else (1, width * height)  # Packed pixels may straddle two rows.
     size = -(-count * sample.bits // 8)
-    stored = np.frombuffer(buffer, np.uint8, rows * (size + padding)).reshape(rows, -1)[:, :size].copy()
-    return sample.decode(stored, count).reshape(height, width)
+    packed = np.frombuffer(buffer, np.uint8, rows * (size + padding)).reshape(rows, -1)[:, :size].copy()
+    return sample.decode(packed, count).reshape(height, width)

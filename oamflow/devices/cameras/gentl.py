@@ -1,4 +1,4 @@
-"""Any camera that has a GenTL producer, through harvesters. Importing this module loads the driver."""
+"""Any camera that has a GenTL producer, through harvesters. Importing this module loads that library."""
 
 import contextlib
 import logging
@@ -22,51 +22,54 @@ from oamflow.devices.cameras.driver import (
     decode_pixels,
     explain_driver_errors,
 )
-from oamflow.devices.cameras.gentl_payload import ask, find_image
+from oamflow.devices.cameras.gentl_payload import find_image, optional_info
 
 PATH_VARIABLE = "GENICAM_GENTL64_PATH"
-_NETWORKED = ("GEV", "Mixed", "Ethernet")
+_NETWORK_TRANSPORTS = ("GEV", "Mixed", "Ethernet")
 
-_quiet = logging.Logger("harvesters")  # It prints a traceback for each thing that a producer lacks.
-_quiet.addHandler(logging.NullHandler())
+_silent_logger = logging.Logger("harvesters")  # harvesters logs a traceback for each feature that a producer lacks.
+_silent_logger.addHandler(logging.NullHandler())
 
 
 def installed_producers() -> list[Path]:
-    """The producers that vendors' installers have announced."""
+    """List the producers' .cti files in the folders that GENICAM_GENTL64_PATH names."""
     folders = filter(None, os.environ.get(PATH_VARIABLE, "").split(os.pathsep))
     return list(dict.fromkeys(path for folder in folders for path in sorted(Path(folder).glob("*.cti"))))
 
 
 def is_networked(path: Path) -> bool:
-    """Whether searching with a producer may broadcast. It raises ValueError if the file is no producer."""
+    """Tell whether a search with this producer may broadcast. Raise ValueError if the file is not a producer."""
     with explain_driver_errors(GenTLDriver.errors, f"{path} cannot be loaded as a GenTL producer"):
         producer = gentl.GenTLProducer.create_producer()
         producer.open(str(path))
         try:
-            return producer.create_system().tl_type in _NETWORKED
+            return producer.create_system().tl_type in _NETWORK_TRANSPORTS
         finally:
             producer.close()
 
 
 def find_cameras(producer: Path) -> list[CameraInfo]:
-    with Harvester(logger=_quiet) as harvester:
-        return [each for each, _ in _search(harvester, [producer])]
+    """List the cameras that one producer finds."""
+    with Harvester(logger=_silent_logger) as harvester:
+        return [camera for camera, _ in _search(harvester, [producer])]
 
 
 def _search(harvester: Any, producers: Sequence[Path]) -> list[tuple[CameraInfo, Any]]:
+    """Return each camera that these producers find, with harvesters' own description of it."""
     for path in producers:
         harvester.add_file(str(path))
     with explain_driver_errors(GenTLDriver.errors, "cannot search for cameras"):
         harvester.update()
     found = []
     for info in harvester.device_info_list:
-        said = info.property_dict
-        serial = said["serial_number"] or said["id_"]
-        found.append((CameraInfo(serial, said["model"] or "", said["user_defined_name"] or ""), info))
+        properties = info.property_dict
+        serial = properties["serial_number"] or properties["id_"]
+        found.append((CameraInfo(serial, properties["model"] or "", properties["user_defined_name"] or ""), info))
     return found
 
 
 def _local_producers() -> list[Path]:
+    """List the installed producers that do not use the network. Raise ValueError if there are none."""
     usable = []
     for path in installed_producers():
         with contextlib.suppress(ValueError):  # `oamflow devices` reports a broken one.
@@ -80,8 +83,11 @@ def _local_producers() -> list[Path]:
 
 
 @contextlib.contextmanager
-def _keeping_ctrl_c() -> Iterator[None]:
-    """harvesters takes Ctrl-C over, to destroy the camera, and the run would not drain."""
+def _restore_ctrl_c_handler() -> Iterator[None]:
+    """Restore the Ctrl-C handler after a `with` block.
+
+    harvesters installs its own, which destroys the camera, so the run could not finish its frames.
+    """
     handler = signal.getsignal(signal.SIGINT)
     try:
         yield
@@ -90,8 +96,8 @@ def _keeping_ctrl_c() -> Iterator[None]:
             signal.signal(signal.SIGINT, handler)
 
 
-class _Incomplete(Callback):  # type: ignore[misc]
-    """harvesters discards an incomplete buffer, and tells only this of it."""
+class _IncompleteBufferFlag(Callback):  # type: ignore[misc]
+    """Records that harvesters has discarded an incomplete buffer, which it reports only through a callback."""
 
     happened = False
 
@@ -100,26 +106,31 @@ class _Incomplete(Callback):  # type: ignore[misc]
 
 
 class GenTLDriver(CameraDriver):
+    """An open camera behind a GenTL `producer`, chosen by its serial number, name or model as `device`.
+
+    With no `producer`, all the installed ones that do not use the network are searched.
+    """
+
     errors = (gentl.GenericException, genapi.GenericException)
 
     def __init__(self, producer: Path | None, device: str | None) -> None:
         if producer:
-            is_networked(producer)  # For its error: harvesters passes over a broken file in silence.
+            is_networked(producer)  # Called for its error, since harvesters silently ignores a broken file.
         producers = [producer] if producer else _local_producers()
-        self._harvester = Harvester(logger=_quiet)
+        self._harvester = Harvester(logger=_silent_logger)
         try:
             found = _search(self._harvester, producers)
             where = f"through {', '.join(path.name for path in producers)}"
-            self.info, info = found[choose_camera([each for each, _ in found], device, where)]
+            self.info, info = found[choose_camera([camera for camera, _ in found], device, where)]
             problem = f"{self.info} cannot be opened, perhaps because another program has it"
-            with explain_driver_errors(self.errors, problem), _keeping_ctrl_c():
+            with explain_driver_errors(self.errors, problem), _restore_ctrl_c_handler():
                 self._acquirer = self._harvester.create(info)
                 self._keep_first_stream()
         except BaseException:
             self._harvester.reset()
             raise
         self._nodes = {node.node.name: node for node in self._acquirer.remote_device.node_map.nodes}
-        self._incomplete = _Incomplete()
+        self._incomplete = _IncompleteBufferFlag()
         self._acquirer.add_callback(ImageAcquirer.Events.INCOMPLETE_BUFFER, self._incomplete)
         self.features = [name for name, node in self._nodes.items() if node.node.is_feature()]
 
@@ -152,17 +163,17 @@ class GenTLDriver(CameraDriver):
         try:
             offset, padding = find_image(buffer, pixel_format, *self._size)
             image = decode_pixels(memoryview(buffer.raw_buffer)[offset:], pixel_format, *self._size, padding)
-            return GrabResult(ask(buffer, "frame_id"), image)
+            return GrabResult(optional_info(buffer, "frame_id"), image)
         finally:
             buffer.parent.queue_buffer(buffer)
 
     def close(self) -> None:
         self._nodes.clear()
-        with contextlib.suppress(*self.errors):  # It may have been unplugged.
+        with contextlib.suppress(*self.errors):  # The camera may have been unplugged.
             self._harvester.reset()
 
     def _keep_first_stream(self) -> None:
-        """harvesters opens every data stream and waits on each in turn, so an idle one would slow the images."""
+        """Close all data streams but the first, since harvesters waits on each in turn, even on an idle one."""
         streams = self._acquirer.data_streams
         if len(streams) > 1:
             self.notes = [f"{self.info} has {len(streams)} data streams, and only the first is read"]

@@ -1,4 +1,4 @@
-"""Set a camera up by GenICam's standard features, under their present names or their older ones."""
+"""Configure a camera through GenICam's standard features, under their current names or their older ones."""
 
 import string
 from collections.abc import Callable, Iterator, Sequence
@@ -7,59 +7,68 @@ from oamflow.core.errors import unknown
 from oamflow.devices.cameras.driver import CameraDriver, set_feature
 from oamflow.formats.sample_types import PIXEL_FORMATS
 
-_DEPTHS = ("12", "12p", "12Packed", "14", "16", "10", "10p", "10Packed", "8")  # The most wanted first.
-_PER_SECOND = {"s": 1.0, "ms": 1e3, "ns": 1e9}  # Any other unit of exposure is the standard's, the microsecond.
-_FACTORS = ("x", "×", "times", "factor")  # The units of a linear gain.
+_PREFERRED_DEPTHS = ("12", "12p", "12Packed", "14", "16", "10", "10p", "10Packed", "8")  # The best comes first.
+_UNITS_PER_SECOND = {"s": 1.0, "ms": 1e3, "ns": 1e9}  # Any other unit of exposure is the standard's, the microsecond.
+_LINEAR_GAIN_UNITS = ("x", "×", "times", "factor")
 
 
 def set_exposure(camera: CameraDriver, seconds: float) -> None:
-    _if_writable(camera, "ExposureAuto", "Off")
-    _if_writable(camera, "ExposureMode", "Timed")
-    name = _first(camera, "exposure", "ExposureTime", "ExposureTimeAbs")
-    set_feature(camera, name, round(seconds * 1e9) / (1e9 / _PER_SECOND.get(camera.unit(name), 1e6)))
+    """Turn automatic exposure off, and set the exposure time in the unit that the camera uses."""
+    _set_if_writable(camera, "ExposureAuto", "Off")
+    _set_if_writable(camera, "ExposureMode", "Timed")
+    name = _find_feature(camera, "exposure", "ExposureTime", "ExposureTimeAbs")
+    set_feature(camera, name, round(seconds * 1e9) / (1e9 / _UNITS_PER_SECOND.get(camera.unit(name), 1e6)))
 
 
 def set_gain(camera: CameraDriver, decibels: float, warn: Callable[[str], None]) -> None:
-    """The standard leaves the unit of Gain to the camera. A factor is one of counts, so 6 dB doubles them."""
-    name = _first(camera, "gain", "Gain", "GainAbs")
+    """Turn automatic gain off, and set the gain in the unit that the camera uses, which the standard leaves open.
+
+    A camera whose gain is a factor gets 10^(decibels / 20), so that 6 dB doubles the counts.
+    """
+    name = _find_feature(camera, "gain", "Gain", "GainAbs")
     unit, value = camera.unit(name).strip(), decibels
-    instead = f"give the camera's own number as `features: {{{name}: ...}}` in place of `gain`"
-    if unit.lower() in _FACTORS:
+    advice = f"give the camera's own number as `features: {{{name}: ...}}` in place of `gain`"
+    if unit.lower() in _LINEAR_GAIN_UNITS:
         value = 10 ** (decibels / 20)
     elif not unit:
-        warn(f"{camera.info.model} states no unit for {name}, which is taken to be dB; if it is not, {instead}")
+        warn(f"{camera.info.model} states no unit for {name}, which is taken to be dB; if it is not, {advice}")
     elif unit.lower() != "db":
-        raise ValueError(f"{camera.info.model} has its {name} in {unit!r}, and not in dB; {instead}")
-    _if_writable(camera, "GainAuto", "Off")
+        raise ValueError(f"{camera.info.model} has its {name} in {unit!r}, and not in dB; {advice}")
+    _set_if_writable(camera, "GainAuto", "Off")
     set_feature(camera, name, value)
 
 
 def set_rate(camera: CameraDriver, hertz: float) -> None:
-    _if_writable(camera, "AcquisitionFrameRateEnable", True)
-    set_feature(camera, _first(camera, "rate", "AcquisitionFrameRate", "AcquisitionFrameRateAbs"), hertz)
+    """Set the number of frames a second."""
+    _set_if_writable(camera, "AcquisitionFrameRateEnable", True)
+    set_feature(camera, _find_feature(camera, "rate", "AcquisitionFrameRate", "AcquisitionFrameRateAbs"), hertz)
 
 
 def set_region(camera: CameraDriver, roi: Sequence[int]) -> None:
-    """The offsets go to 0 first, since they limit the size."""
+    """Set the region of the sensor to read, as pixels [left, top, right, bottom] without the right and bottom ones.
+
+    The offsets are set to 0 first, because they limit the size.
+    """
     left, top, right, bottom = roi
     for offset, size, start, stop in (("OffsetX", "Width", left, right), ("OffsetY", "Height", top, bottom)):
-        _if_writable(camera, offset, 0)
+        _set_if_writable(camera, offset, 0)
         set_feature(camera, size, stop - start)
         if start:
-            set_feature(camera, _first(camera, "roi", offset), start)
+            set_feature(camera, _find_feature(camera, "roi", offset), start)
 
 
 def disarm_triggers(camera: CameraDriver) -> None:
-    """Turn off every trigger, such as one that starts a burst, and leave the selector as it was."""
-    for _ in _each_trigger(camera):
+    """Turn off every trigger, including one that starts a burst, and leave TriggerSelector as it was."""
+    for _ in _select_each_trigger(camera):
         if camera.get("TriggerMode") == "On":
-            _if_writable(camera, "TriggerMode", "Off")
+            _set_if_writable(camera, "TriggerMode", "Off")
 
 
 def set_trigger(camera: CameraDriver, source: str) -> None:
+    """Make each frame wait for a `source` such as "Line1" or "Software". With "Off", frames wait for nothing."""
     if source.lower() == "off" and "TriggerMode" not in camera.features:
         return
-    _first(camera, "trigger", "TriggerMode")
+    _find_feature(camera, "trigger", "TriggerMode")
     if "TriggerSelector" in camera.features and "FrameStart" in camera.choices("TriggerSelector"):
         set_feature(camera, "TriggerSelector", "FrameStart")
     if source.lower() != "off":
@@ -68,8 +77,11 @@ def set_trigger(camera: CameraDriver, source: str) -> None:
 
 
 def active_trigger(camera: CameraDriver) -> str | None:
-    """What the camera waits for, if anything. That trigger is left selected, for TriggerSoftware to reach it."""
-    for _ in _each_trigger(camera):
+    """Return the source of the first trigger that is on, or None.
+
+    That trigger is left selected, so that TriggerSoftware applies to it.
+    """
+    for _ in _select_each_trigger(camera):
         if "TriggerSource" in camera.features and camera.get("TriggerMode") == "On":
             return camera.get("TriggerSource")
     return None
@@ -82,14 +94,18 @@ def check_pixel_format(name: str) -> None:
 
 
 def set_pixel_format(camera: CameraDriver, wanted: str | None, warn: Callable[[str], None]) -> str:
-    """The one that is asked for, or the camera's present one, or failing that its best: monochrome before Bayer."""
+    """Set the pixel format, and return its name.
+
+    It is `wanted` if that is given, or else the camera's current format if oamflow reads it, or else the camera's best
+    one that oamflow reads, with monochrome preferred to Bayer.
+    """
     present, usable = (
         camera.get("PixelFormat"),
-        [each for each in camera.choices("PixelFormat") if each in PIXEL_FORMATS],
+        [choice for choice in camera.choices("PixelFormat") if choice in PIXEL_FORMATS],
     )
     if not usable:
         raise ValueError(f"{camera.info.model} offers no Mono or Bayer pixel format that oamflow reads")
-    usable.sort(key=lambda name: (name.startswith("Bayer"), _DEPTHS.index(name.lstrip(string.ascii_letters))))
+    usable.sort(key=lambda name: (name.startswith("Bayer"), _PREFERRED_DEPTHS.index(name.lstrip(string.ascii_letters))))
     if not wanted and present not in usable:
         warn(f"the camera was set to {present}, which oamflow does not read, and is now set to {usable[0]}")
     chosen = wanted or (present if present in usable else usable[0])
@@ -101,13 +117,14 @@ def set_pixel_format(camera: CameraDriver, wanted: str | None, warn: Callable[[s
 
 
 def set_continuous_uncompressed(camera: CameraDriver) -> None:
-    """Frames without end, and not compressed."""
-    _if_writable(camera, "AcquisitionMode", "Continuous")
+    """Make the camera acquire continuously, and turn its compression off."""
+    _set_if_writable(camera, "AcquisitionMode", "Continuous")
     if is_compressing(camera):
-        _if_writable(camera, "ImageCompressionMode", "Off")
+        _set_if_writable(camera, "ImageCompressionMode", "Off")
 
 
 def is_compressing(camera: CameraDriver) -> bool:
+    """Tell whether the camera has image compression turned on, and lets it be turned off."""
     name = "ImageCompressionMode"
     return (
         name in camera.features
@@ -117,8 +134,8 @@ def is_compressing(camera: CameraDriver) -> bool:
     )
 
 
-def _each_trigger(camera: CameraDriver) -> Iterator[None]:
-    """Select each trigger in turn, FrameStart first, and after the last the one that was selected before."""
+def _select_each_trigger(camera: CameraDriver) -> Iterator[None]:
+    """Select each writable trigger in turn, FrameStart first, and yield each time. Then restore the selection."""
     if "TriggerMode" not in camera.features:
         return
     if not ("TriggerSelector" in camera.features and camera.writable("TriggerSelector")):
@@ -132,12 +149,13 @@ def _each_trigger(camera: CameraDriver) -> Iterator[None]:
     set_feature(camera, "TriggerSelector", selected)
 
 
-def _if_writable(camera: CameraDriver, name: str, value: str | int) -> None:
+def _set_if_writable(camera: CameraDriver, name: str, value: str | int) -> None:
     if name in camera.features and camera.writable(name):
         set_feature(camera, name, value)
 
 
-def _first(camera: CameraDriver, parameter: str, *names: str) -> str:
+def _find_feature(camera: CameraDriver, parameter: str, *names: str) -> str:
+    """Return the first of `names` that the camera has. Otherwise raise ValueError about the block's `parameter`."""
     for name in names:
         if name in camera.features:
             return name

@@ -1,4 +1,4 @@
-"""A digitiser's packets: a header, whole frames of interleaved samples, and a trailer."""
+"""The layout of a digitiser's packets: a header, whole frames of interleaved samples, and a trailer."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -15,7 +15,12 @@ MAX_PACKET_BYTES = 16 * 2**20
 
 @dataclass(frozen=True)
 class PacketLayout:
-    """Sizes and positions are in bytes. `order` gives the channel of each detector, or is None for 0, 1, 2, ..."""
+    """The layout of a packet that holds `frames` frames, each of `channels` samples.
+
+    `header`, `trailer` and `counter_at` are in bytes, and a negative `counter_at` counts from the packet's end.
+    `counter_bytes` is 0 if there is no counter. `order` gives the channel of each detector, and None means 0, 1, 2 and
+    so on. An inconsistent layout raises ValueError.
+    """
 
     channels: int
     sample: str = "int16"
@@ -52,78 +57,88 @@ class PacketLayout:
                 raise ValueError("`order` should name the channel of each detector, and no channel twice")
 
     @cached_property
-    def _sample(self) -> SampleType:
+    def _sample_type(self) -> SampleType:
         return SAMPLE_TYPES.get(self.sample + "be" * self.big_endian, SAMPLE_TYPES[self.sample])
 
     @cached_property
     def size(self) -> int:
-        return self.header + self.frames * self.channels * self._sample.bits // 8 + self.trailer
+        """The length of a packet in bytes."""
+        return self.header + self.frames * self.channels * self._sample_type.bits // 8 + self.trailer
 
     @property
     def detectors(self) -> int:
+        """The number of samples in a decoded frame, which is less than `channels` if `order` leaves some out."""
         return self.channels if self.order is None else len(self.order)
 
     @property
     def dtype(self) -> np.dtype[Any]:
-        return self._sample.dtype.newbyteorder("=")
+        """The type of the decoded samples, in this machine's byte order."""
+        return self._sample_type.dtype.newbyteorder("=")
 
     @property
     def limits(self) -> tuple[int, int] | None:
-        """The lowest and highest sample, if they are integers."""
-        span = 2**self._sample.bits
+        """The lowest and the highest possible sample, or None for floating-point samples."""
+        span = 2**self._sample_type.bits
         return {"i": (-span // 2, span // 2 - 1), "u": (0, span - 1)}.get(self.dtype.kind)
 
     @property
     def modulus(self) -> int:
+        """The value at which the counter wraps to 0."""
         return 1 << 8 * self.counter_bytes
 
     @cached_property
-    def _counter(self) -> np.dtype[Any]:
+    def _counter_dtype(self) -> np.dtype[Any]:
         return np.dtype(f"{'>' if self.big_endian else '<'}u{self.counter_bytes}")
 
-    def synced(self, packets: Array) -> Array:
-        """Which of some [packet, byte] begin with the sync word."""
+    def starts_with_sync(self, packets: Array) -> Array:
+        """Tell which rows of uint8 [packet, byte] begin with the sync word, as bool [packet]."""
         return np.asarray((packets[:, : len(self.sync)] == np.frombuffer(self.sync, np.uint8)).all(axis=1))
 
     def counters(self, packets: Array) -> Array:
-        """As unsigned integers of the counter's own width, so that their differences wrap as it does."""
+        """Read the counter of each row of uint8 [packet, byte].
+
+        The result is unsigned and has the counter's own width, so that differences wrap as the counter does.
+        """
         field = np.ascontiguousarray(packets[:, self.counter_at : self.counter_at + self.counter_bytes])
-        return field.view(self._counter)[:, 0].astype(self._counter.newbyteorder("="))
+        return field.view(self._counter_dtype)[:, 0].astype(self._counter_dtype.newbyteorder("="))
 
     def decode(self, packets: Array) -> Array:
-        """[packet, byte] to [frame, detector].
+        """Decode uint8 [packet, byte] into [frame, detector].
 
         >>> layout = PacketLayout(2, "int24", big_endian=True, order=[1, 0], header=1)
         >>> layout.decode(np.uint8([[9, 0, 1, 0, 255, 255, 254]]))
         array([[ -2, 256]], dtype=int32)
         """
         body = np.ascontiguousarray(packets[:, self.header : self.size - self.trailer])
-        samples = self._sample.decode(body, self.frames * self.channels).reshape(-1, self.channels)
+        samples = self._sample_type.decode(body, self.frames * self.channels).reshape(-1, self.channels)
         return np.asarray(samples if self.order is None else samples[:, self.order], self.dtype)
 
     def encode(self, frames: Array, numbers: Array) -> Array:
-        """[frame, detector] to [packet, byte], for the packets with these numbers. Spare channels are zero."""
-        samples = np.zeros((len(frames), self.channels), self._sample.dtype)
-        samples[:, slice(None) if self.order is None else self.order] = self._fitted(frames)
+        """Encode [frame, detector] into uint8 [packet, byte], given each packet's number. Unused channels are zero.
+
+        Raise ValueError if a sample does not fit the sample type.
+        """
+        samples = np.zeros((len(frames), self.channels), self._sample_type.dtype)
+        samples[:, slice(None) if self.order is None else self.order] = self._round_and_check_range(frames)
         body = samples.view(np.uint8)
-        if self._sample.bits == 24:
+        if self._sample_type.bits == 24:
             body = samples.astype("<i4").view(np.uint8).reshape(-1, 4)[:, [2, 1, 0] if self.big_endian else [0, 1, 2]]
         packets = np.zeros((len(numbers), self.size), np.uint8)
         packets[:, : len(self.sync)] = np.frombuffer(self.sync, np.uint8)
         packets[:, self.header : self.size - self.trailer] = body.reshape(len(numbers), -1)
         if self.counter_bytes:
-            counters = (numbers * self.counter_step).astype(self._counter)[:, None]
+            counters = (numbers * self.counter_step).astype(self._counter_dtype)[:, None]
             packets[:, self.counter_at : self.counter_at + self.counter_bytes] = counters.view(np.uint8)
         return packets
 
-    def _fitted(self, frames: Array) -> Array:
+    def _round_and_check_range(self, frames: Array) -> Array:
         if not self.limits:
             return frames
         frames, (low, high) = np.rint(frames) if frames.dtype.kind == "f" else frames, self.limits
-        least, most = frames.min().item(), frames.max().item()
-        if not low <= least <= most <= high:
+        smallest, largest = frames.min().item(), frames.max().item()
+        if not low <= smallest <= largest <= high:
             raise ValueError(
-                f"a sample of {least if least < low else most} does not fit {self.sample}, which holds {low} to "
-                f"{high}; choose a wider `sample`, or give the sensor fewer `bits`"
+                f"a sample of {smallest if smallest < low else largest} does not fit {self.sample}, which holds "
+                f"{low} to {high}; choose a wider `sample`, or give the sensor fewer `bits`"
             )
         return frames

@@ -1,1 +1,1 @@
-"""The messages of GNU Radio's ZeroMQ blocks."""
+"""The wire format of GNU Radio's ZeroMQ blocks: `messages` for streams and PDUs, and `pmt` for the values in them."""

@@ -1,4 +1,7 @@
-"""The messages of GNU Radio's ZeroMQ blocks. They do not say what they hold, so a mismatch has to be diagnosed."""
+"""Encode and decode the messages of GNU Radio's ZeroMQ blocks.
+
+The messages do not state their format, so the decoder works out the likely cause when they do not match its settings.
+"""
 
 import contextlib
 import math
@@ -10,11 +13,11 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from oamflow.core.stream import Array, Batch, runs
-from oamflow.formats.digitiser.counters import LONGEST_GAP
+from oamflow.formats.digitiser.counters import MAX_GAP_FRAMES
 from oamflow.formats.gnuradio import pmt
 
-_HEADER = struct.Struct("<3sQQ")  # The mark, the index of the first item, and the number of tags.
-_MARK = b"\xf0\x5f\x01"
+_HEADER = struct.Struct("<3sQQ")  # The magic bytes, the index of the first item, and the number of tags.
+_MAGIC = b"\xf0\x5f\x01"
 _PDU_TAG = "packet_len"
 
 Tags: TypeAlias = dict[int, dict[str, Any]]
@@ -22,7 +25,10 @@ Tags: TypeAlias = dict[int, dict[str, Any]]
 
 @dataclass(frozen=True)
 class MessageFormat:
-    """A frame is a whole number of GNU Radio's items, each of `vlen` samples."""
+    """How frames of this `dtype` and `shape` are carried. A frame is a whole number of items of `vlen` samples.
+
+    With `tags`, each message starts with a tag header. With `pdu`, each message is a PDU (protocol data unit).
+    """
 
     dtype: np.dtype[Any]
     shape: tuple[int, ...]
@@ -38,152 +44,189 @@ class MessageFormat:
 
     @property
     def samples(self) -> int:
+        """The number of samples in a frame."""
         return math.prod(self.shape)
 
     @property
     def items(self) -> int:
-        """In a frame."""
+        """The number of GNU Radio's items in a frame."""
         return self.samples // self.vlen
 
     @property
     def item_bytes(self) -> int:
+        """The size of one item in bytes."""
         return self.vlen * self.dtype.itemsize
 
 
-def encode(batch: Batch, form: MessageFormat) -> Iterator[bytes]:
-    """A PDU for each frame, or a message for each run of frames with no gap. Private tags stay behind."""
+def encode(batch: Batch, fmt: MessageFormat) -> Iterator[bytes]:
+    """Yield a batch's messages: a PDU for each frame, or else one message for each run of frames with no gap.
+
+    Tags whose names start with an underscore are not sent.
+    """
     for run in runs(batch.seq):
         part = batch[run]
-        data = part.data.astype(form.dtype, copy=False)
-        if form.pdu:
+        data = part.data.astype(fmt.dtype, copy=False)
+        if fmt.pdu:
             for frame, number in zip(data, part.seq.tolist(), strict=True):
-                yield pmt.encode(pmt.Pair(_public(part.tags.get(number, {})), frame))
+                yield pmt.encode(pmt.Pair(_public_tags(part.tags.get(number, {})), frame))
             continue
         tags = [
-            struct.pack("<Q", number * form.items) + pmt.encode(key) + pmt.encode(value) + pmt.encode(False)
-            for number in sorted(part.tags if form.tags else ())
-            for key, value in _public(part.tags[number]).items()
+            struct.pack("<Q", number * fmt.items) + pmt.encode(key) + pmt.encode(value) + pmt.encode(False)
+            for number in sorted(part.tags if fmt.tags else ())
+            for key, value in _public_tags(part.tags[number]).items()
         ]
-        header = _HEADER.pack(_MARK, int(part.seq[0]) * form.items, len(tags)) if form.tags else b""
-        yield b"".join([header, *tags, data.astype(form.dtype.newbyteorder("<"), copy=False).tobytes()])
+        header = _HEADER.pack(_MAGIC, int(part.seq[0]) * fmt.items, len(tags)) if fmt.tags else b""
+        yield b"".join([header, *tags, data.astype(fmt.dtype.newbyteorder("<"), copy=False).tobytes()])
 
 
-def _public(tag: Mapping[str, Any]) -> dict[str, Any]:
+def _public_tags(tag: Mapping[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in tag.items() if not key.startswith("_")}
 
 
 def split_header(message: bytes) -> tuple[int, list[tuple[int, str, Any]], memoryview]:
-    """The index of the first item; each tag's index, key and value; and the samples."""
+    """Parse a tag header, and return its first item's index, its tags as (index, key, value), and the samples."""
     reader = pmt.PmtReader(message)
-    _, index, count = _HEADER.unpack(reader.take(_HEADER.size))
-    tags = [(reader.number("<Q"), str(reader.value()), reader.value(), reader.value())[:3] for _ in range(count)]
+    _, index, count = _HEADER.unpack(reader.read_bytes(_HEADER.size))
+    tags = [
+        (reader.read_number("<Q"), str(reader.read_value()), reader.read_value(), reader.read_value())[:3]
+        for _ in range(count)
+    ]
     return index, tags, memoryview(message)[reader.position :]
 
 
 class MessageDecoder:
-    """Messages to numbered frames. The indices in tag headers show what a PUB sink dropped; nothing else can."""
+    """Decodes messages into numbered frames. `lossy` says whether messages may have been dropped on the way.
 
-    def __init__(self, form: MessageFormat, lossy: bool) -> None:
-        self._form, self._lossy = form, lossy
-        self._spare = bytearray()  # Whole items that make no whole frame yet.
-        self._number = 0
+    Only the item indices in tag headers can reveal such a loss. `restarts` counts the times that those indices
+    restarted.
+    """
+
+    def __init__(self, fmt: MessageFormat, lossy: bool) -> None:
+        self._format, self._lossy = fmt, lossy
+        self._partial_frame = bytearray()  # Whole items that make no whole frame yet.
+        self._next_number = 0
         self._tags: Tags = {}
-        self._last: tuple[int, int] | None = None  # The last header's index, and the bytes that followed it.
-        self._agreed = self._begun = False
-        self._suspect = self._skip = self.restarts = 0
+        self._last_header: tuple[int, int] | None = None  # The last header's index, and the bytes that followed it.
+        self._item_size_confirmed = self._had_message = False
+        self._suspected_item_size = self._bytes_to_skip = self.restarts = 0
 
     @property
     def spare_samples(self) -> int:
-        return len(self._spare) // self._form.dtype.itemsize
+        """The number of samples received that do not yet make a whole frame."""
+        return len(self._partial_frame) // self._format.dtype.itemsize
 
     def feed(self, message: bytes) -> tuple[Array, int, Tags]:
-        """The frames that a message completes, the number of the first, and their tags."""
-        form = self._form
-        body = self._pdu(message) if form.pdu else self._tagged(message) if form.tags else self._plain(message)
-        self._begun = True
-        skip = min(self._skip, len(body))
-        self._skip -= skip
-        stream, size, first = body[skip:], form.samples * form.dtype.itemsize, self._number
-        if self._spare:
-            self._spare += stream
-            if len(self._spare) < size:  # Or a large frame would be copied again with each of its many messages.
-                return np.empty((0, *form.shape), form.dtype), first, {}
-            stream = memoryview(self._spare)
-        count = len(stream) // size
-        frames = np.frombuffer(stream, form.dtype.newbyteorder("<"), count * form.samples)
-        self._spare = bytearray(stream[frames.nbytes :])
-        self._number += count
-        done = {number: self._tags.pop(number) for number in list(self._tags) if number < self._number}
-        return frames.reshape(count, *form.shape), first, done
+        """Decode a message, and return the frames that it completes, the first one's number, and their tags by number.
 
-    def _plain(self, message: bytes) -> memoryview:
-        if not self._begun or len(message) % self._form.item_bytes:
-            if message.startswith(_MARK) and _has_header(message):
+        Raise ValueError, naming the likely cause, if the message does not match the format.
+        """
+        fmt = self._format
+        body = (
+            self._pdu_samples(message)
+            if fmt.pdu
+            else self._tagged_samples(message)
+            if fmt.tags
+            else self._untagged_samples(message)
+        )
+        self._had_message = True
+        skip = min(self._bytes_to_skip, len(body))
+        self._bytes_to_skip -= skip
+        stream, size, first = body[skip:], fmt.samples * fmt.dtype.itemsize, self._next_number
+        if self._partial_frame:
+            self._partial_frame += stream
+            # Return early, or a large frame would be copied again with each of its many messages.
+            if len(self._partial_frame) < size:
+                return np.empty((0, *fmt.shape), fmt.dtype), first, {}
+            stream = memoryview(self._partial_frame)
+        count = len(stream) // size
+        frames = np.frombuffer(stream, fmt.dtype.newbyteorder("<"), count * fmt.samples)
+        self._partial_frame = bytearray(stream[frames.nbytes :])
+        self._next_number += count
+        completed_tags = {number: self._tags.pop(number) for number in list(self._tags) if number < self._next_number}
+        return frames.reshape(count, *fmt.shape), first, completed_tags
+
+    def _untagged_samples(self, message: bytes) -> memoryview:
+        if not self._had_message or len(message) % self._format.item_bytes:
+            if message.startswith(_MAGIC) and _has_header(message):
                 raise ValueError("its messages have a tag header; set `tags` here, or turn Pass Tags off in GNU Radio")
             _refuse_pdu(message)
-        return self._checked(memoryview(message))
+        return self._check_whole_items(memoryview(message))
 
-    def _checked(self, body: memoryview) -> memoryview:
-        form = self._form
-        if len(body) % form.dtype.itemsize:
-            raise ValueError(f"a message of {len(body):,} bytes is not {form.dtype} samples; check `sample`")
-        if len(body) % form.item_bytes:
+    def _check_whole_items(self, body: memoryview) -> memoryview:
+        fmt = self._format
+        if len(body) % fmt.dtype.itemsize:
+            raise ValueError(f"a message of {len(body):,} bytes is not {fmt.dtype} samples; check `sample`")
+        if len(body) % fmt.item_bytes:
             raise ValueError(
-                f"a message of {len(body) // form.dtype.itemsize:,} {form.dtype} samples is not whole vectors of "
-                f"{form.vlen:,}: GNU Radio has another vector length, or another type"
+                f"a message of {len(body) // fmt.dtype.itemsize:,} {fmt.dtype} samples is not whole vectors of "
+                f"{fmt.vlen:,}: GNU Radio has another vector length, or another type"
             )
         return body
 
-    def _tagged(self, message: bytes) -> memoryview:
-        if not message.startswith(_MARK):
+    def _tagged_samples(self, message: bytes) -> memoryview:
+        if not message.startswith(_MAGIC):
             _refuse_pdu(message)
             raise ValueError("its messages have no tag header; unset `tags` here, or turn Pass Tags on in GNU Radio")
         try:
             index, tags, body = split_header(message)
         except ValueError as error:
             raise ValueError(f"a tag header is damaged: {error}") from None
-        self._check_length(index)
-        self._follow(index, len(self._checked(body)))
-        form = self._form
-        start = self._number * form.items + (len(self._spare) - self._skip) // form.item_bytes
-        for at, key, value in tags:
-            if self._skip <= (at - index) * form.item_bytes < len(body):
-                self._tags.setdefault((start + at - index) // form.items, {})[key] = pmt.as_plain(value)
+        self._check_item_size(index)
+        self._resynchronize(index, len(self._check_whole_items(body)))
+        fmt = self._format
+        start = self._next_number * fmt.items + (len(self._partial_frame) - self._bytes_to_skip) // fmt.item_bytes
+        for tag_index, key, value in tags:
+            if self._bytes_to_skip <= (tag_index - index) * fmt.item_bytes < len(body):
+                self._tags.setdefault((start + tag_index - index) // fmt.items, {})[key] = pmt.as_plain(value)
         return body
 
-    def _check_length(self, index: int) -> None:
-        """Successive indices tell the true size of an item, even where the lengths happen to divide."""
-        form = self._form
-        if self._agreed or not self._last or (items := index - self._last[0]) <= 0 or not self._last[1]:
-            return
-        size, rest = divmod(self._last[1], items)
-        self._agreed = size == form.item_bytes and not rest
-        if self._agreed or rest:
-            return
-        if size > form.item_bytes or size == self._suspect or not self._lossy:  # A loss, too, makes items look small.
-            raise ValueError(
-                f"GNU Radio's items have {size:,} bytes, a vector length of {size / form.dtype.itemsize:,.10g} in "
-                f"{form.dtype}, and not {form.vlen:,}"
-            )
-        self._suspect = size
+    def _check_item_size(self, index: int) -> None:
+        """Compare the item size with the one that successive headers' indices imply.
 
-    def _follow(self, index: int, size: int) -> None:
-        """After a gap, or on joining late, go on from the next whole frame."""
-        form = self._form
-        expected = self._last[0] + self._last[1] // form.item_bytes if self._last else None
-        self._last = index, size
+        This finds a wrong vector length even when the messages' lengths happen to be multiples of it.
+        """
+        fmt = self._format
+        if (
+            self._item_size_confirmed
+            or not self._last_header
+            or (items := index - self._last_header[0]) <= 0
+            or not self._last_header[1]
+        ):
+            return
+        size, rest = divmod(self._last_header[1], items)
+        self._item_size_confirmed = size == fmt.item_bytes and not rest
+        if self._item_size_confirmed or rest:
+            return
+        if (
+            size > fmt.item_bytes or size == self._suspected_item_size or not self._lossy
+        ):  # A loss, too, makes items look small.
+            raise ValueError(
+                f"GNU Radio's items have {size:,} bytes, a vector length of {size / fmt.dtype.itemsize:,.10g} in "
+                f"{fmt.dtype}, and not {fmt.vlen:,}"
+            )
+        self._suspected_item_size = size
+
+    def _resynchronize(self, index: int, size: int) -> None:
+        """Record a message's index and size in bytes. After a gap or a late start, skip to the next whole frame."""
+        fmt = self._format
+        expected = self._last_header[0] + self._last_header[1] // fmt.item_bytes if self._last_header else None
+        self._last_header = index, size
         if index == expected:
             return
         if expected is not None:
-            reached = (expected - (len(self._spare) - self._skip) // form.item_bytes) // form.items
-            gap = -(-index // form.items) - reached
-            restarted = index < expected or gap > LONGEST_GAP
-            self._number += 0 if restarted else gap
+            reached = (expected - (len(self._partial_frame) - self._bytes_to_skip) // fmt.item_bytes) // fmt.items
+            gap = -(-index // fmt.items) - reached
+            restarted = index < expected or gap > MAX_GAP_FRAMES
+            self._next_number += 0 if restarted else gap
             self.restarts += restarted
-        self._spare, self._tags, self._skip = bytearray(), {}, -index % form.items * form.item_bytes
+        self._partial_frame, self._tags, self._bytes_to_skip = (
+            bytearray(),
+            {},
+            -index % fmt.items * fmt.item_bytes,
+        )
 
-    def _pdu(self, message: bytes) -> memoryview:
-        form = self._form
+    def _pdu_samples(self, message: bytes) -> memoryview:
+        fmt = self._format
         try:
             value = pmt.decode(message)
         except ValueError as error:
@@ -191,16 +234,14 @@ class MessageDecoder:
         if not _is_pdu(value):
             raise ValueError("a message is a PMT but no PDU, which is a pair of a dict and a uniform vector")
         meta, samples = value
-        if samples.dtype != form.dtype:
-            raise ValueError(f"a PDU holds {samples.dtype}, and `sample` is {form.dtype}")
-        count, rest = divmod(len(samples), form.samples)
+        if samples.dtype != fmt.dtype:
+            raise ValueError(f"a PDU holds {samples.dtype}, and `sample` is {fmt.dtype}")
+        count, rest = divmod(len(samples), fmt.samples)
         if rest:
-            raise ValueError(
-                f"a PDU's vector length is {len(samples):,}, which is not whole frames of {form.samples:,}"
-            )
+            raise ValueError(f"a PDU's vector length is {len(samples):,}, which is not whole frames of {fmt.samples:,}")
         if count and (tag := pmt.as_plain(meta or {}) | ({_PDU_TAG: count} if count > 1 else {})):
-            self._tags[self._number] = tag
-        return memoryview(samples.astype(form.dtype.newbyteorder("<"), copy=False).view(np.uint8))
+            self._tags[self._next_number] = tag
+        return memoryview(samples.astype(fmt.dtype.newbyteorder("<"), copy=False).view(np.uint8))
 
 
 def _has_header(message: bytes) -> bool:
@@ -214,6 +255,7 @@ def _is_pdu(value: Any) -> bool:
 
 
 def _refuse_pdu(message: bytes) -> None:
+    """Raise ValueError if a message that should be part of a stream is a PDU."""
     try:
         value = pmt.decode(message)
     except ValueError:

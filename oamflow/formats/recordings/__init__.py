@@ -1,1 +1,11 @@
-"""Read and write recordings. Each format's reader is a generator of `Frames`, and holds few at a time."""
+"""Read and write recordings.
+
+- `reader`: the entry point, which reads a file, a folder or a pattern as one stream of frames.
+- `file_list`: finds the files that make up a recording.
+- `identify`: recognises a file's format, and chooses its reader.
+- `frames`: the options, frames and errors that all the readers share.
+- `arrays`, `images`, `signals`, `tables` and `raw`: the readers. Each is a generator that holds few frames at a time.
+- `heuristics`: guesses from the values what a file does not state.
+- `writers`: writes a stream as .npy, TIFF or SigMF.
+- `journal`: the file beside a recording that keeps its frames' numbers, times and tags.
+"""

@@ -1,4 +1,4 @@
-"""Which format a file is in, by its content, and which files a folder or a pattern stands for."""
+"""Recognise a file's format from its first bytes, and choose the function that reads it."""
 
 import bz2
 import contextlib
@@ -11,8 +11,8 @@ from pathlib import Path
 from oamflow.core.encoding import encoding_of
 from oamflow.formats.recordings.signals import sigmf
 
-TABLE = "tables.table.read"
-# Each reader is a module of this package and a function, so that only the one that is needed is imported.
+TABLE_READER = "tables.table.read"
+# A reader is given by its name within this package, so that only the one that is needed gets imported.
 _SIGNATURES = {
     rb"\x93NUMPY": "arrays.npy.read",
     rb"PK\x03\x04": "arrays.npy.read_archive",
@@ -32,7 +32,7 @@ _SIGNATURES = {
     rb".{2996}\x67\x45\x23\x01": "images.spe.read",
 }
 _COMPRESSIONS = {rb"\x1f\x8b\x08": gzip.open, rb"\xfd7zXZ\0": lzma.open, rb"BZh\d1AY": bz2.open}
-_NOT_READ = {
+_UNSUPPORTED = {
     b"|".join(_COMPRESSIONS): "is compressed; unpack it first",
     rb"7z\xbc\xaf|Rar!\x1a|\x28\xb5\x2f\xfd": "is an archive; unpack it first",
     rb"\xd0\xcf\x11\xe0": "is an Office file, such as an Excel workbook; save it as CSV",
@@ -49,14 +49,15 @@ _NOT_READ = {
 }
 
 
-def reader_of(path: Path) -> str | None:
-    head = _head(path)
-    if head.startswith(b"PK") and _zips_sigmf(path):
+def identify_reader(path: Path) -> str | None:
+    """Return the name of the function that reads a file, such as "images.tiff.read", or None if there is none."""
+    head = _first_bytes(path)
+    if head.startswith(b"PK") and _is_zipped_sigmf(path):
         return "signals.sigmf.read_compressed"
     for signature, reader in _SIGNATURES.items():
         if re.match(signature, head, re.DOTALL):
             return reader
-    if inside := _decompressed_head(path, head):
+    if inside := _first_decompressed_bytes(path, head):
         return (
             "images.fits.read"
             if inside[:6] == b"SIMPLE"
@@ -65,39 +66,40 @@ def reader_of(path: Path) -> str | None:
             else None
         )
     text = head.decode(encoding_of(head), "ignore").lstrip("\ufeff")
-    if _named(head):
+    if _unsupported_reason(head):
         return None
     if not text.strip() or re.search(r"[\0-\x08\x0e-\x19]", text):
         return "images.spe.read" if path.suffix.lower() == ".spe" else None  # Not every program writes its signature.
     if json := re.match(r'\s*\{\s*"(\w*)', text):
         return "signals.sigmf.read" if json[1] in ("global", "captures", "annotations") else None
-    return TABLE
+    return TABLE_READER
 
 
-def why_unread(path: Path) -> str:
-    """Why a file has no reader, worded to follow its name."""
-    if path.suffix == sigmf.DATA:
-        return f"has no {sigmf.META} file beside it; without one, set `raw` and `detectors`"
+def explain_unsupported(path: Path) -> str:
+    """Say why a file has no reader and what to do about it, in words that follow the file's name."""
+    if path.suffix == sigmf.DATA_SUFFIX:
+        return f"has no {sigmf.META_SUFFIX} file beside it; without one, set `raw` and `detectors`"
     unknown = "is in no format that oamflow knows; if it is raw samples, set `raw` and `size` or `detectors`"
-    return _named(_head(path)) or unknown
+    return _unsupported_reason(_first_bytes(path)) or unknown
 
 
-def _head(path: Path) -> bytes:
+def _first_bytes(path: Path) -> bytes:
     with path.open("rb") as file:
         return file.read(4096)
 
 
-def _named(head: bytes) -> str | None:
-    return next((why for signature, why in _NOT_READ.items() if re.match(signature, head, re.DOTALL)), None)
+def _unsupported_reason(head: bytes) -> str | None:
+    return next((reason for signature, reason in _UNSUPPORTED.items() if re.match(signature, head, re.DOTALL)), None)
 
 
-def _zips_sigmf(path: Path) -> bool:
-    with contextlib.suppress(Exception), zipfile.ZipFile(path) as archive:  # Its reader reports a damaged one.
-        return any(name.endswith(sigmf.META) for name in archive.namelist())
+def _is_zipped_sigmf(path: Path) -> bool:
+    with contextlib.suppress(Exception), zipfile.ZipFile(path) as archive:  # The reader reports any damage.
+        return any(name.endswith(sigmf.META_SUFFIX) for name in archive.namelist())
     return False
 
 
-def _decompressed_head(path: Path, head: bytes) -> bytes:
+def _first_decompressed_bytes(path: Path, head: bytes) -> bytes:
+    """Return the first bytes inside a gzip, xz or bzip2 file, or no bytes for any other file."""
     for signature, opener in _COMPRESSIONS.items():
         if re.match(signature, head):
             with contextlib.suppress(Exception), opener(path) as file:  # type: ignore[operator]

@@ -1,7 +1,8 @@
-"""The journal beside a recording: what its format cannot hold of a stream. It is JSON lines, and only grows.
+"""The journal beside a recording, which keeps the stream's spec and its frames' numbers, times and tags.
 
-The first line is the spec. Each other is a run of frames with no gap: its first number, its length, the
-times and checksums of its first and last frames, and its tags. A line is written after its frames.
+It is a file of JSON lines that is only appended to. The first line is the spec. Every other line describes a run of
+frames with no gap: its first frame number, its length, the times and checksums of its first and last frames, and its
+tags. A line is written only after its frames.
 """
 
 import zlib
@@ -21,30 +22,34 @@ SUFFIX = ".oamflow.jsonl"
 _CHECKED_VALUES = 4096
 
 
-def beside(recording: Path) -> Path:
+def journal_path(recording: Path) -> Path:
+    """Return the path of a recording's journal, which may not exist."""
     return recording.with_name(recording.name + SUFFIX)
 
 
-def describe(spec: Spec) -> dict[str, Any]:
+def spec_to_fields(spec: Spec) -> dict[str, Any]:
+    """Convert a spec to the JSON fields that a journal and SigMF metadata store."""
     return {"version": VERSION, "kind": spec.kind, "dtype": spec.dtype.name, "shape": spec.shape, "meta": spec.meta}
 
 
-def described(fields: Mapping[str, Any]) -> Spec:
+def spec_from_fields(fields: Mapping[str, Any]) -> Spec:
+    """Convert the result of `spec_to_fields` back to a spec. Raise `Unreadable` for another version."""
     if fields["version"] != VERSION:
         raise Unreadable(f"was recorded in version {brief(fields['version'])}; this oamflow reads version {VERSION}")
     return Spec(fields["kind"], fields["dtype"], fields["shape"], fields["meta"])
 
 
-def to_json(value: Any, indent: int | None = None) -> bytes:
+def json_line(value: Any, indent: int | None = None) -> bytes:
+    """Encode a value as UTF-8 JSON that ends in a newline, keeping NaN and infinity recoverable."""
     return to_exact_json(value, indent).encode() + b"\n"
 
 
-def entries(batch: Batch) -> bytes:
-    """The lines for a batch."""
-    return b"".join(to_json(_entry(batch[run])) for run in runs(batch.seq))
+def encode_batch(batch: Batch) -> bytes:
+    """Return the journal's lines for a batch: one for each run of frames with no gap."""
+    return b"".join(json_line(_run_entry(batch[run])) for run in runs(batch.seq))
 
 
-def _entry(run: Batch) -> dict[str, Any]:
+def _run_entry(run: Batch) -> dict[str, Any]:
     return {
         "seq": int(run.seq[0]),
         "count": len(run),
@@ -55,22 +60,26 @@ def _entry(run: Batch) -> dict[str, Any]:
 
 
 def _checksum(frame: Array) -> int:
-    """The CRC-32 of values from all over a frame. That of a whole image would take longer than writing it."""
+    """Return the CRC-32 of values spread over a frame. A CRC of a whole image would take longer than writing it."""
     values = frame.reshape(-1)[:: frame.size // _CHECKED_VALUES | 1]
     return zlib.crc32(values.astype(values.dtype.newbyteorder("<")).tobytes())
 
 
 def read_spec(journal: Path) -> Spec:
-    for line in _lines(journal):
-        return described(line)
+    """Read the stream's spec from the first line of a journal."""
+    for line in _parsed_lines(journal):
+        return spec_from_fields(line)
     raise Unreadable(f"has an empty journal, {journal.name}; remove that to read the frames alone")
 
 
 def replay(chunks: Iterator[Frames], journal: Path, spec: Spec, options: ReadOptions) -> Iterator[Frames]:
-    """Give a file's frames their spec, numbers, times and tags back."""
-    lines = _lines(journal)
+    """Yield the frames of `chunks` with the numbers, times, tags and nominal values that the journal recorded.
+
+    Raise `Unreadable` if the frames end early, or do not match the journal's spec and checksums.
+    """
+    lines = _parsed_lines(journal)
     next(lines)
-    rest: Array = np.empty(0)
+    pending: Array = np.empty(0)
     start, expected = None, 0
     for line in lines:
         first, count, (began, ended) = line["seq"], line["count"], line["time"]
@@ -79,40 +88,40 @@ def replay(chunks: Iterator[Frames], journal: Path, spec: Spec, options: ReadOpt
         expected = first + count
         start, done = began if start is None else start, 0
         while done < count:
-            if not len(rest):
+            if not len(pending):
                 if (chunk := next(chunks, None)) is None:
                     raise Unreadable(f"is truncated: it ends before frame {first + done:,}, which its journal lists")
-                rest = _checked(chunk, spec, journal)
-            data, rest = rest[: count - done], rest[count - done :]
-            places = done + np.arange(len(data))
+                pending = _checked_data(chunk, spec, journal)
+            data, pending = pending[: count - done], pending[count - done :]
+            offsets = done + np.arange(len(data))
             for end, number, checksum in zip((0, -1), (0, count - 1), line.get("check", ()), strict=False):
-                if places[end] == number and _checksum(data[end]) != checksum:
+                if offsets[end] == number and _checksum(data[end]) != checksum:
                     raise Unreadable(
                         f"differs in frame {first + number:,} from what {journal.name} describes, so that journal "
                         "belongs to another recording; remove it to read the frames alone"
                     )
-            seconds = (began - start + (ended - began) * (places / max(count - 1, 1))) / 1e9
+            seconds = (began - start + (ended - began) * (offsets / max(count - 1, 1))) / 1e9
             tags = {int(n): tag for n, tag in line["tags"].items() if 0 <= int(n) - first - done < len(data)}
-            yield Frames(spec.kind, data, seconds, spec.meta, first + places, tags)
+            yield Frames(spec.kind, data, seconds, spec.meta, first + offsets, tags)
             done += len(data)
-    if len(rest) or next(chunks, None):
+    if len(pending) or next(chunks, None):
         options.note(
             "frames after the journal's last entry are left out: either the run was killed while writing them, "
             f"or {journal.name} belongs to another recording, and should be removed"
         )
 
 
-def _checked(chunk: Frames, spec: Spec, journal: Path) -> Array:
+def _checked_data(chunk: Frames, spec: Spec, journal: Path) -> Array:
     if chunk.data.shape[1:] != spec.shape or chunk.data.dtype.name != spec.dtype.name:
         raise Unreadable(f"no longer holds the {spec} of {journal.name}; remove that to read the frames alone")
     return chunk.data
 
 
-def _lines(journal: Path) -> Iterator[Any]:
+def _parsed_lines(journal: Path) -> Iterator[Any]:
     with journal.open("rb") as file:
         for number, line in enumerate(file, 1):
             try:
                 yield from_exact_json(line)
             except ValueError:
-                if line.endswith(b"\n") and line.strip():  # A kill may cut the last line.
+                if line.endswith(b"\n") and line.strip():  # The last line may be incomplete if the run was killed.
                     raise Unreadable(f"has a damaged journal: {journal.name}:{number}") from None

@@ -1,4 +1,4 @@
-"""Samples that lie one after another: a raw file, and the body of most other formats."""
+"""Read frames whose samples lie one after another: a raw file, or the body of most other formats."""
 
 import math
 import re
@@ -18,12 +18,13 @@ from oamflow.formats.recordings.frames import (
     checked_frame_bytes,
     truncation_error,
 )
-from oamflow.formats.recordings.heuristics import clearly_smoother, roughness, rows_fit_better, stretches_of
-from oamflow.formats.recordings.images.colour import from_mosaic
+from oamflow.formats.recordings.heuristics import roughness, sample_file, smoother_alternative, width_fits_better
+from oamflow.formats.recordings.images.colour import split_bayer_mosaic
 from oamflow.formats.sample_types import SAMPLE_TYPES, SampleType
 
 
 def read(path: Path, options: ReadOptions) -> Iterator[Frames]:
+    """Yield the frames of a file with no header, from the options `raw`, `skip`, and `size` or `detectors`."""
     name = str(options.raw).lower()
     if name not in SAMPLE_TYPES:
         raise Unreadable(f"`raw`: {unknown('sample type', name, SAMPLE_TYPES)}")
@@ -31,64 +32,71 @@ def read(path: Path, options: ReadOptions) -> Iterator[Frames]:
         raise Unreadable("has no header, so `raw` needs either `size`, for images, or `detectors`, for a ring")
     shape = options.size[::-1] if options.size else [options.detectors or 0]
     with path.open("rb") as file:
-        _check_type(stretches_of(file, options.skip), name, options)
+        _warn_of_wrong_type(sample_file(file, options.skip), name, options)
         file.seek(options.skip)
         try:
-            for index, data in enumerate(stored(file, SAMPLE_TYPES[name], shape)):
-                if options.size and not index and rows_fit_better(data[0], shape[0]):
+            for index, data in enumerate(read_contiguous_frames(file, SAMPLE_TYPES[name], shape)):
+                if options.size and not index and width_fits_better(data[0], shape[0]):
                     options.note(f"a width of {shape[0]} fits better than {shape[1]}; `size` gives the width first")
                 if options.size and name.startswith("bayer"):
-                    data = from_mosaic(data, name[5:7], options)
+                    data = split_bayer_mosaic(data, name[5:7], options)
                 yield Frames("image" if options.size else "ring", data)
         except Unreadable as error:
             raise Unreadable(f"{error}; check `raw`, `skip` and `{'size' if options.size else 'detectors'}`") from None
 
 
-def _check_type(stretches: Array, name: str, options: ReadOptions) -> None:
-    """Warn if [stretch, byte] of a file are much smoother as a type that is easily mistaken for the given one."""
+def _warn_of_wrong_type(excerpts: Array, name: str, options: ReadOptions) -> None:
+    """Warn if a file's uint8 [excerpt, byte] look much smoother as a type that is easily confused with `name`."""
 
     def values(name: str) -> Array:
-        decoded = SAMPLE_TYPES[name].decode(stretches, 8 * stretches.shape[1] // SAMPLE_TYPES[name].bits)
+        decoded = SAMPLE_TYPES[name].decode(excerpts, 8 * excerpts.shape[1] // SAMPLE_TYPES[name].bits)
         return decoded[:, ::2] if mosaic else decoded  # A mosaic's pixels are alike only within a colour.
 
-    if not len(stretches):
+    if not len(excerpts):
         return
-    sample, mosaic, rivals = SAMPLE_TYPES[name], name.startswith("bayer"), {}
+    sample, mosaic, alternatives = SAMPLE_TYPES[name], name.startswith("bayer"), {}
     if sample.bits > 12:
         plain = "int24" if sample.unpack else sample.dtype.name
         swapped = plain if name.endswith("be") else f"{plain}be"
         advice = f"the other byte order fits better than {options.raw}; if so, set `raw` to {swapped}"
-        rivals[advice] = roughness(values(swapped))
+        alternatives[advice] = roughness(values(swapped))
     pixel = re.fullmatch(r"(mono|bayer..)(1[024])(p|packed|)", name)
     if pixel and (pixel[3] or values(name).max() >> int(pixel[2])):  # It is packed, or has counts beyond its depth.
         sensor, depth = pixel[1][:5].title() + pixel[1][5:].upper(), int(pixel[2]) if pixel[3] else 16
         for bits, packing in ((10, "p"), (12, "p"), (12, "Packed")):
-            rival = f"{sensor}{bits}{packing}"
-            unfair = max(0, depth - bits)  # Any bytes are that much smoother in fewer bits.
-            rivals[f"{rival} fits better than {options.raw}; check `raw`"] = roughness(values(rival.lower())) + unfair
-    if best := clearly_smoother(roughness(values(name)), rivals):
+            alternative = f"{sensor}{bits}{packing}"
+            handicap = max(0, depth - bits)  # Any bytes look this much smoother when they are read as fewer bits.
+            alternatives[f"{alternative} fits better than {options.raw}; check `raw`"] = (
+                roughness(values(alternative.lower())) + handicap
+            )
+    if best := smoother_alternative(roughness(values(name)), alternatives):
         options.note(best)
 
 
-def stored(file: IO[bytes], sample: SampleType, shape: Sequence[int], claimed: int | None = None) -> Iterator[Array]:
-    """Frames from the file's position on: as many as `claimed`, or else to its end."""
+def read_contiguous_frames(
+    file: IO[bytes], sample: SampleType, shape: Sequence[int], claimed: int | None = None
+) -> Iterator[Array]:
+    """Yield chunks of [frame, *shape] from the file's current position: `claimed` frames, or all that remain.
+
+    If the file ends early or within a frame, raise `Unreadable` after yielding the whole frames.
+    """
     checked_frame_bytes(shape, sample.dtype)
-    size, done = -(-math.prod(shape) * sample.bits // 8), 0
+    frame_bytes, done = -(-math.prod(shape) * sample.bits // 8), 0
     while done != claimed:
-        wanted = min(max(1, CHUNK_BYTES // size), claimed - done if claimed else CHUNK_BYTES)
-        chunk = file.read(wanted * size)
-        if whole := len(chunk) // size:
-            rows = np.frombuffer(chunk, np.uint8, whole * size).reshape(whole, size)
+        wanted = min(max(1, CHUNK_BYTES // frame_bytes), claimed - done if claimed else CHUNK_BYTES)
+        chunk = file.read(wanted * frame_bytes)
+        if whole := len(chunk) // frame_bytes:
+            rows = np.frombuffer(chunk, np.uint8, whole * frame_bytes).reshape(whole, frame_bytes)
             yield sample.decode(rows, math.prod(shape)).reshape(whole, *shape)
         done += whole
         if whole < wanted:
-            if claimed or len(chunk) % size:
+            if claimed or len(chunk) % frame_bytes:
                 raise truncation_error(done, claimed)
             return
 
 
-def ring_frames(chunks: Iterator[Array], rate: float | None) -> Iterator[Frames]:
-    """The frames of a digitiser that took `rate` of them a second."""
+def timed_ring_frames(chunks: Iterator[Array], rate: float | None) -> Iterator[Frames]:
+    """Wrap chunks of [frame, detector] as ring frames, timed at `rate` frames a second if that is known."""
     done = 0
     for data in chunks:
         yield Frames("ring", data, (done + np.arange(len(data))) / rate if rate else None)

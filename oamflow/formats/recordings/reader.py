@@ -1,4 +1,4 @@
-"""A file, a folder or a pattern as one stream of like frames."""
+"""Read a file, a folder or a glob pattern as one stream of frames that all have the same kind, shape and type."""
 
 import importlib
 import struct
@@ -13,29 +13,34 @@ from oamflow.core.stream import Array, Spec
 from oamflow.formats.recordings import journal
 from oamflow.formats.recordings.file_list import recording_files
 from oamflow.formats.recordings.frames import UNIT_KEY, Frames, ReadOptions, Unreadable, format_shape
-from oamflow.formats.recordings.identify import TABLE, reader_of, why_unread
+from oamflow.formats.recordings.identify import TABLE_READER, explain_unsupported, identify_reader
 from oamflow.formats.recordings.images.colour import Monochrome
 from oamflow.formats.recordings.tables.cells import OVERLOAD
 from oamflow.formats.recordings.tables.column_choice import chosen_channels
 
-FILE_TAG = "file"  # On the first frame from each file.
-READ_OPTIONS_KEY = "_reading"  # The user's answers, for the dark and flat frames that go with a recording.
-# What a parser raises when it uses a damaged value. The messages speak of its code, and not of the file.
-_INTERNAL = (AttributeError, TypeError, LookupError, ArithmeticError, AssertionError, struct.error)
+FILE_TAG = "file"  # This tag gives the file's path, on the first frame from each file.
+# The key of the user's read options in a stream's nominal values. Dark and flat frames are read with them too.
+READ_OPTIONS_KEY = "_reading"
+# Parsers raise these when they use a damaged value. Their messages describe the parser's code, not the file.
+_PARSER_ERRORS = (AttributeError, TypeError, LookupError, ArithmeticError, AssertionError, struct.error)
 
 
 def read_recording(path: Path, options: ReadOptions) -> Generator[Frames, None, None]:
-    """Numbered frames. Where a file is cut short or damaged, ValueError follows those that are whole."""
+    """Yield a recording's frames in chunks. Frame numbers and times run on from one file to the next.
+
+    Colour images are reduced to one channel. If a file is truncated or damaged, its whole frames are yielded first, and
+    then ValueError is raised with the file's name and the cause.
+    """
     spec, monochrome = None, Monochrome(options)
     first, clock = 0, 0.0  # The number and the time at which the next file starts.
     for file in recording_files(path, options):
         end, origin, last = first, None, None
         try:
-            for frames in _frames(file, options, monochrome):
-                if options.columns and (options.raw or reader_of(file) != TABLE):
+            for frames in _read_file(file, options, monochrome):
+                if options.columns and (options.raw or identify_reader(file) != TABLE_READER):
                     frames = chosen_channels(frames, options.columns)
                 spec = spec or spec_of(frames)
-                data = _fitted(frames, spec, options)
+                data = _conform_to_spec(frames, spec, options)
                 seq = end + np.arange(len(data)) if frames.seq is None else first + frames.seq
                 tags = {first + number: tag for number, tag in frames.tags.items()}
                 if end == first:
@@ -49,41 +54,43 @@ def read_recording(path: Path, options: ReadOptions) -> Generator[Frames, None, 
             if end == first:
                 raise Unreadable("holds no frames")
         except Exception as error:  # Each library has its own ways to fail on a damaged file.
-            raise ValueError(f"{file}: {_cause(error)}") from error
+            raise ValueError(f"{file}: {_describe_error(error)}") from error
         if last is not None:
             clock = last + (last - clock) / max(end - first - 1, 1)
         first, options = end, replace(options, unit=options.unit or frames.meta.get(UNIT_KEY))
 
 
 def spec_of(frames: Frames) -> Spec:
-    return Spec(frames.kind, _dtype(frames), frames.data.shape[1:], frames.meta)
+    """Return the spec of a stream of these frames. Bool and float16 sensor frames become float32."""
+    return Spec(frames.kind, _stream_dtype(frames), frames.data.shape[1:], frames.meta)
 
 
-def _dtype(frames: Frames) -> np.dtype[Any]:
+def _stream_dtype(frames: Frames) -> np.dtype[Any]:
     dtype = frames.data.dtype
-    if frames.kind in ("image", "ring") and dtype.name in ("bool", "float16"):  # Which kernels do not take.
+    if frames.kind in ("image", "ring") and dtype.name in ("bool", "float16"):  # The kernels do not take these.
         return np.dtype(np.float32)
     return dtype.newbyteorder("=")
 
 
 def mean_frame(path: Path, options: ReadOptions) -> Array:
-    """The mean of a recording."""
+    """Return the mean of all the frames of a recording, as float64."""
     total, count = np.zeros(()), 0
     for frames in read_recording(path, options):
         total, count = total + frames.data.sum(axis=0, dtype=np.float64), count + len(frames.data)
     return total / count
 
 
-def _frames(file: Path, options: ReadOptions, monochrome: Monochrome) -> Iterator[Frames]:
+def _read_file(file: Path, options: ReadOptions, monochrome: Monochrome) -> Iterator[Frames]:
+    """Yield one file's frames from the reader of its format, and apply its journal if it has one."""
     if not file.stat().st_size:
         raise Unreadable("is empty")
-    if not (name := "raw.read" if options.raw else reader_of(file)):
-        raise Unreadable(why_unread(file))
+    if not (name := "raw.read" if options.raw else identify_reader(file)):
+        raise Unreadable(explain_unsupported(file))
     module, function = name.rsplit(".", 1)
     reader = getattr(importlib.import_module(f"oamflow.formats.recordings.{module}"), function)
-    if (beside := journal.beside(file)).is_file():
-        spec = journal.read_spec(beside)
-        yield from journal.replay(reader(file, replace(options, recorded=spec)), beside, spec, options)
+    if (journal_file := journal.journal_path(file)).is_file():
+        spec = journal.read_spec(journal_file)
+        yield from journal.replay(reader(file, replace(options, recorded=spec)), journal_file, spec, options)
         return
     for frames in reader(file, options):
         coloured = frames.kind == "image" and frames.data.ndim == 4
@@ -91,7 +98,10 @@ def _frames(file: Path, options: ReadOptions, monochrome: Monochrome) -> Iterato
 
 
 def _without_overloads(frames: Frames, options: ReadOptions) -> Frames:
-    """Readings that a script fetched from a SCPI instrument keep its mark for an overload, in any format."""
+    """Replace ±9.9e37 in ring frames with ±infinity.
+
+    SCPI instruments mark an overload with that value, and scripts save it unchanged in any format.
+    """
     data = frames.data
     if frames.kind != "ring" or data.dtype.kind != "f" or data.itemsize < 4:
         return frames
@@ -102,7 +112,8 @@ def _without_overloads(frames: Frames, options: ReadOptions) -> Frames:
     return replace(frames, data=np.where(marked, np.copysign(data.dtype.type(np.inf), data), data))
 
 
-def _fitted(frames: Frames, spec: Spec, options: ReadOptions) -> Array:
+def _conform_to_spec(frames: Frames, spec: Spec, options: ReadOptions) -> Array:
+    """Check frames against the user's options and the stream's spec, and return their data in the spec's type."""
     if options.kind and frames.kind != options.kind:
         raise Unreadable(f"holds {frames.kind} frames, but `kind` is {options.kind}")
     if options.size and not options.raw and (size := frames.data.shape[:0:-1]) != tuple(options.size):
@@ -115,18 +126,19 @@ def _fitted(frames: Frames, spec: Spec, options: ReadOptions) -> Array:
             f"has a frame of {spec_of(frames)} after frames of {spec}; those of one recording "
             "must be alike, so name the files one by one, or by a pattern"
         )
-    if _dtype(frames) != spec.dtype:
+    if _stream_dtype(frames) != spec.dtype:
         options.note(f"frames of {frames.data.dtype.name} follow frames of {spec.dtype}, and keep their counts")
     return np.ascontiguousarray(frames.data, spec.dtype)
 
 
-def _cause(error: Exception) -> str:
+def _describe_error(error: Exception) -> str:
+    """Word any error from a reader so that it can follow the file's name."""
     if isinstance(error, Unreadable):
         return str(error)
     if isinstance(error, PermissionError | FileNotFoundError) and error.strerror:
         return f"cannot be read: {error.strerror}"
     if isinstance(error, MemoryError):
         return "needs more memory than is free, or has a damaged header that claims so"
-    if isinstance(error, _INTERNAL) or str(error).startswith("invalid literal"):
+    if isinstance(error, _PARSER_ERRORS) or str(error).startswith("invalid literal"):
         return "is truncated or damaged: its header lacks a value, or has one that makes no sense"
     return f"is truncated or damaged ({str(error) or type(error).__name__})"

@@ -1,1 +1,7 @@
-"""Files that oamflow saves: calibrations, bit-loading plans, and files received as packets."""
+"""Files that oamflow saves.
+
+- `calibration_file`: a sensor's calibration.
+- `plan_file`: a bit-loading plan.
+- `versioned_json`: the JSON format that those two share.
+- `received_file`: a file that is put together from packets.
+"""

@@ -1,4 +1,4 @@
-"""JSON files that name their format and its version, with a field a line."""
+"""JSON files that state their format and its version, and have one field on each line."""
 
 import json
 from collections.abc import Mapping
@@ -13,26 +13,30 @@ from oamflow.core.errors import brief
 from oamflow.core.json_text import to_json
 
 Model = TypeVar("Model", bound=pydantic.BaseModel)
-_LARGEST = 2**26
+_MAX_FILE_BYTES = 2**26
 
 
 @dataclass(frozen=True)
 class JsonFormat:
-    """`maker` is what writes such a file, for one who has brought something else."""
+    """One version of a kind of JSON file, which `noun` names, such as "calibration".
+
+    `written_by` says what makes such a file, for the error message when a user gives some other file.
+    """
 
     noun: str
     version: int
-    maker: str
+    written_by: str
 
     def encode(self, fields: Mapping[str, Any]) -> bytes:
+        """Return the contents of a file with these fields, after the format and the version."""
         fields = {"format": f"oamflow {self.noun}", "version": self.version, **fields}
         lines = ",\n".join(f"  {to_json(name)}: {to_json(value)}" for name, value in fields.items())
         return f"{{\n{lines}\n}}\n".encode()
 
     def read(self, path: Path) -> dict[str, Any]:
-        """The fields other than the format and the version."""
+        """Return a file's fields, without the format and the version. Raise ValueError if either of those is wrong."""
         with path.open("rb") as file:
-            raw = file.read(_LARGEST)
+            raw = file.read(_MAX_FILE_BYTES)
         try:
             fields = json.loads(raw.decode(encoding_of(raw)).lstrip("\ufeff"))
         except json.JSONDecodeError as error:
@@ -40,7 +44,7 @@ class JsonFormat:
         except (UnicodeDecodeError, RecursionError):
             fields = None
         if not isinstance(fields, dict) or fields.pop("format", None) != f"oamflow {self.noun}":
-            raise ValueError(f"{path} is not a {self.noun}; {self.maker} makes one")
+            raise ValueError(f"{path} is not a {self.noun}; {self.written_by} makes one")
         if (version := fields.pop("version", None)) != self.version:
             raise ValueError(
                 f"{path} is a {self.noun} of version {brief(version)}; this oamflow reads version {self.version}"
@@ -48,8 +52,8 @@ class JsonFormat:
         return fields
 
 
-def checked(model: type[Model], fields: Mapping[str, Any], path: Path) -> Model:
-    """A file's fields as a model, or its first mistake by name."""
+def validate_fields(model: type[Model], fields: Mapping[str, Any], path: Path) -> Model:
+    """Build a pydantic model from a file's fields. Raise ValueError with the file's name and the first bad field."""
     try:
         return model.model_validate(fields)
     except pydantic.ValidationError as error:

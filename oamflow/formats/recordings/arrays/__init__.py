@@ -1,1 +1,4 @@
-"""Readers of NumPy, HDF5 and MATLAB files."""
+"""Readers of files that hold plain arrays: `npy` (NumPy), `hdf5` with `beamgage`, and `matlab`.
+
+`frame_axes` chooses the array in a file, and works out which of its axes counts the frames.
+"""

@@ -1,4 +1,4 @@
-"""Ophir BeamGage's HDF5 files, which hold each frame as one row, in a group of its own beside its size."""
+"""Read Ophir BeamGage's HDF5 files, in which each frame is one flat row in a group that also gives its size."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -7,7 +7,10 @@ from oamflow.formats.recordings.frames import Frames, ReadOptions, Unreadable, c
 
 
 def frame_groups(file: Any, options: ReadOptions) -> list[Any]:
-    """The groups of an open file's frames in their order, or the one that `dataset` names. Other files have none."""
+    """List the frames' groups in an open HDF5 file, in order, or only the group that the option `dataset` names.
+
+    The list is empty if BeamGage did not write the file.
+    """
     numbers = sorted((name for name in file.get("BG_DATA", ()) if name.isdecimal()), key=int)
     names = [f"BG_DATA/{number}" for number in numbers]
     if options.dataset:
@@ -15,7 +18,8 @@ def frame_groups(file: Any, options: ReadOptions) -> list[Any]:
     return [file[name] for name in names if all(f"{name}/{part}" in file for part in ("DATA", "RAWFRAME/WIDTH"))]
 
 
-def frames_in(groups: list[Any]) -> Iterator[Frames]:
+def read_groups(groups: list[Any]) -> Iterator[Frames]:
+    """Yield the image in each of the groups that `frame_groups` found."""
     for group in groups:
         height, width = (int(group[f"RAWFRAME/{name}"][...].item()) for name in ("HEIGHT", "WIDTH"))
         checked_frame_bytes((height, width), (data := group["DATA"]).dtype)

@@ -1,4 +1,4 @@
-"""Which axes of a bare array are its frames, and which of a file's arrays is meant."""
+"""Choose the array in a file that holds the frames, and work out which of its axes counts them."""
 
 import math
 from collections.abc import Callable, Collection, Iterator, Mapping
@@ -19,43 +19,48 @@ from oamflow.formats.recordings.frames import (
     format_shape,
     truncation_error,
 )
-from oamflow.formats.recordings.heuristics import image_or_ring, rows_to_judge
+from oamflow.formats.recordings.heuristics import guess_frame_kind, rows_for_guess
 
-_SMALLEST = 64  # Values in an array that could be frames, rather than a setting.
+_MIN_FRAME_VALUES = 64  # A smaller array is taken for a setting, not for frames.
 
 
 @dataclass(frozen=True)
 class Stack:
-    """An array in a file. `take(axis, start, stop)` reads a slab, which is thinner if the file ends early."""
+    """An array in a file, which is read one slice at a time.
+
+    `read_slice(axis, start, stop)` returns that range along one axis, or less of it if the file ends early.
+    """
 
     shape: tuple[int, ...]
     dtype: np.dtype[Any]
-    take: Callable[[int, int, int], Array]
-    slowest: int | None = None  # The axis along which a slab is one stretch of the file, if there is one.
+    read_slice: Callable[[int, int, int], Array]
+    contiguous_axis: int | None = None  # The axis, if any, along which a slice is contiguous in the file.
 
     @staticmethod
     def of(array: Any) -> "Stack":
-        """From anything that can be sliced."""
+        """Wrap any array-like object that supports slicing, such as an HDF5 dataset."""
         return Stack(array.shape, array.dtype, lambda axis, a, b: array[(*[slice(None)] * axis, slice(a, b))])
 
     def transposed(self) -> "Stack":
-        """For data that was stored column by column."""
+        """Return the array with its axes reversed, for data that was stored in column-major order."""
         last = len(self.shape) - 1
-        slowest = None if self.slowest is None else last - self.slowest
-        return Stack(self.shape[::-1], self.dtype, lambda axis, a, b: self.take(last - axis, a, b).T, slowest)
+        contiguous_axis = None if self.contiguous_axis is None else last - self.contiguous_axis
+        return Stack(
+            self.shape[::-1], self.dtype, lambda axis, a, b: self.read_slice(last - axis, a, b).T, contiguous_axis
+        )
 
 
-def choose(shapes: Mapping[str, tuple[int, ...]], options: ReadOptions, minor: Collection[str] = ()) -> str:
-    """The name of the array that was asked for, or of the only one that could hold frames.
+def choose_array(shapes: Mapping[str, tuple[int, ...]], options: ReadOptions, minor: Collection[str] = ()) -> str:
+    """Return the name of the array to read: the option `dataset`, or else the only array that could hold frames.
 
-    Single images give way to a stack of such images, since they are its dark or flat frames. After that, the arrays
-    that the format marks as `minor` give way to the others.
+    A stack of images is preferred to single images of the same size, which are taken for its dark or flat frames. After
+    that, any array is preferred to those named in `minor`. Raise `Unreadable` if several arrays remain.
     """
     if options.dataset:
         if (name := options.dataset.strip("/")) not in shapes:
             raise Unreadable(unknown("`dataset`", name, shapes))
         return name
-    large = [name for name, shape in shapes.items() if math.prod(shape) >= _SMALLEST]
+    large = [name for name, shape in shapes.items() if math.prod(shape) >= _MIN_FRAME_VALUES]
     found = [name for name in large if sum(length > 1 for length in shapes[name]) > 1] or large or list(shapes)
     if not found:
         raise Unreadable("holds no array of numbers")
@@ -72,24 +77,30 @@ def choose(shapes: Mapping[str, tuple[int, ...]], options: ReadOptions, minor: C
 
 
 def frames_of(stack: Stack, options: ReadOptions, matlab: bool = False) -> Iterator[Frames]:
-    """MATLAB stacks images along the last axis, and everyone else along the first."""
+    """Yield the frames of an array in chunks, working out their kind and the axis that counts them.
+
+    By convention, frames lie along the first axis or, with `matlab`, along the last.
+    """
     if not stack.shape or min(stack.shape) < 1:
         raise Unreadable(f"holds no frames: its array has the shape {stack.shape}")
-    if options.size and not options.recorded and (images := _unflattened(stack, options, matlab)):
+    if options.size and not options.recorded and (images := _reshape_to_images(stack, options, matlab)):
         stack, options = images, replace(options, frame_axis="first")
-    kind, axis = (options.recorded.kind, 0) if options.recorded else _layout(stack, options, matlab)
+    kind, axis = (options.recorded.kind, 0) if options.recorded else _kind_and_frame_axis(stack, options, matlab)
     shape = [n for i, n in enumerate(stack.shape) if i != axis and (n > 1 or options.recorded)]
     size = checked_frame_bytes(shape, stack.dtype)
     if axis is None:
-        if (data := stack.take(0, 0, stack.shape[0])).shape != stack.shape:
+        if (data := stack.read_slice(0, 0, stack.shape[0])).shape != stack.shape:
             raise truncation_error(0, 1)
         yield Frames(kind, data.reshape(1, *shape))
         return
     planar = not options.recorded and len(shape) == 3 and shape[2] not in (3, 4)
     # Frames that lie one after another are read a few at a time, and so are still in the cache when they are used.
-    count, step = stack.shape[axis], max(1, (CHUNK_BYTES // 2 if axis == stack.slowest else 2 * CHUNK_BYTES) // size)
+    count, step = (
+        stack.shape[axis],
+        max(1, (CHUNK_BYTES // 2 if axis == stack.contiguous_axis else 2 * CHUNK_BYTES) // size),
+    )
     for start in range(0, count, step):
-        data = np.moveaxis(stack.take(axis, start, min(start + step, count)), axis, 0)
+        data = np.moveaxis(stack.read_slice(axis, start, min(start + step, count)), axis, 0)
         if len(data):
             data = data.reshape(len(data), *shape)
             yield Frames(kind, np.moveaxis(data, 1, 3) if planar else data)
@@ -98,7 +109,10 @@ def frames_of(stack: Stack, options: ReadOptions, matlab: bool = False) -> Itera
 
 
 def camera_frames(data: Array, options: ReadOptions) -> Frames:
-    """A camera's [frame, y, x] as images, unless each has one row or the user says that rows are ring frames."""
+    """Wrap a camera's [frame, y, x] as images, or as one ring frame per row.
+
+    Rows are ring frames if the option `kind` says so, or if it is unset and each frame has only one row.
+    """
     if data.shape[1] == 1 and not options.kind:
         options.note("each frame is one row, and is read as a ring frame")
     elif options.kind != "ring":
@@ -106,8 +120,11 @@ def camera_frames(data: Array, options: ReadOptions) -> Frames:
     return Frames("ring", data.reshape(-1, data.shape[2]))
 
 
-def _unflattened(stack: Stack, options: ReadOptions, matlab: bool) -> Stack | None:
-    """The images of the size that the user gave, as [frame, y, x], if the array is one row of them or has one a row."""
+def _reshape_to_images(stack: Stack, options: ReadOptions, matlab: bool) -> Stack | None:
+    """View a 1-D or 2-D array as [frame, y, x] images of the option `size`. Return None for more dimensions.
+
+    The array may be all the images in one row, one image per row or column, or a single image.
+    """
     width, height = options.size or ()
     pixels, axes = width * height, [axis for axis, length in enumerate(stack.shape) if length > 1]
     sizes = [stack.shape[axis] for axis in axes]
@@ -118,29 +135,31 @@ def _unflattened(stack: Stack, options: ReadOptions, matlab: bool) -> Stack | No
     elif len(axes) == 2 and pixels in sizes:
         axis, step = axes[0] if sizes[1] == pixels else axes[1], 1
     elif len(axes) == 2:
-        return Stack((1, *sizes), stack.dtype, lambda *_: stack.take(0, 0, stack.shape[0]).reshape(1, -1, sizes[1]))
+        return Stack(
+            (1, *sizes), stack.dtype, lambda *_: stack.read_slice(0, 0, stack.shape[0]).reshape(1, -1, sizes[1])
+        )
     else:
         return None
     if matlab:
         options.note("each image is filled column by column, as MATLAB's reshape does")
 
-    def take(_: int, start: int, stop: int) -> Array:
-        values = np.moveaxis(stack.take(axis, start * step, stop * step), axis, 0).ravel()
+    def read_slice(_: int, start: int, stop: int) -> Array:
+        values = np.moveaxis(stack.read_slice(axis, start * step, stop * step), axis, 0).ravel()
         values = values[: len(values) // pixels * pixels]
         return values.reshape(-1, width, height).swapaxes(1, 2) if matlab else values.reshape(-1, height, width)
 
-    return Stack((stack.shape[axis] // step, height, width), stack.dtype, take, slowest=0)
+    return Stack((stack.shape[axis] // step, height, width), stack.dtype, read_slice, contiguous_axis=0)
 
 
-def _layout(stack: Stack, options: ReadOptions, matlab: bool) -> tuple[str, int | None]:
-    """The kind of frames, and the axis that counts them if there are several."""
+def _kind_and_frame_axis(stack: Stack, options: ReadOptions, matlab: bool) -> tuple[str, int | None]:
+    """Return the kind of frames, and the axis that counts them. The axis is None if the array is a single frame."""
     axes = [axis for axis, length in enumerate(stack.shape) if length > 1]
     sizes = [stack.shape[axis] for axis in axes]
     if len(axes) == 1:
         options.note("the array is one row, and is read as one ring frame; if it holds images, set `size`")
         return "ring", None
     if len(axes) == 2:
-        kind = options.kind or ("image" if len(stack.shape) > 2 else _judge(stack, options))
+        kind = options.kind or ("image" if len(stack.shape) > 2 else _guess_matrix_kind(stack, options))
         return kind, None if kind == "image" else axes[-1 if options.frame_axis == "last" else 0]
     if len(axes) == 3:
         if sizes[2] in (3, 4) and not options.frame_axis:
@@ -148,7 +167,7 @@ def _layout(stack: Stack, options: ReadOptions, matlab: bool) -> tuple[str, int 
                 options.note("the last axis is read as colours; if it counts frames, set `frame_axis` to last")
                 return "image", None
             options.note("the last axis is read as frames; if it holds colours, set `colour`")
-        return "image", axes[-1 if _frames_last(sizes, options, matlab) else 0]
+        return "image", axes[-1 if _frames_are_last(sizes, options, matlab) else 0]
     if len(axes) == 4:
         last = options.frame_axis == "last" if options.frame_axis else matlab
         if sizes[2 if last else 3] in (3, 4):
@@ -159,30 +178,36 @@ def _layout(stack: Stack, options: ReadOptions, matlab: bool) -> tuple[str, int 
     raise Unreadable(f"holds an array of {format_shape(stack.shape)}, which is neither images nor ring frames")
 
 
-def _judge(stack: Stack, options: ReadOptions) -> str:
+def _guess_matrix_kind(stack: Stack, options: ReadOptions) -> str:
+    """Guess from a matrix's first rows whether it is one image or many ring frames."""
     checked_frame_bytes(stack.shape[1:], stack.dtype)
-    wanted = min(rows_to_judge(stack.shape[1]), stack.shape[0])
-    rows = stack.take(0, 0, wanted)
+    wanted = min(rows_for_guess(stack.shape[1]), stack.shape[0])
+    rows = stack.read_slice(0, 0, wanted)
     try:
-        return image_or_ring(rows.T if options.frame_axis == "last" else rows, options)
+        return guess_frame_kind(rows.T if options.frame_axis == "last" else rows, options)
     except Unreadable:
         if len(rows) < wanted:
             raise Unreadable(f"is truncated: it has {len(rows):,} of the {stack.shape[0]:,} rows it claims") from None
         raise
 
 
-def _frames_last(sizes: list[int], options: ReadOptions, usual: bool) -> bool:
-    """Follow the format's custom, unless that gives slivers and the other end gives pictures."""
+def _frames_are_last(sizes: list[int], options: ReadOptions, usually_last: bool) -> bool:
+    """Tell whether the last of three axes counts the frames.
+
+    The format's convention holds, unless it gives very thin images and the opposite end gives normal ones.
+    """
     if options.frame_axis:
         return options.frame_axis == "last"
-    custom, other = (sizes[:2], sizes[1:]) if usual else (sizes[1:], sizes[:2])
-    slim, other_slim = max(custom) / min(custom), max(other) / min(other)
-    if (slim > 8 and other_slim <= 2) or min(custom) < 8 <= min(other):
-        options.note(f"the frames are taken along the {'first' if usual else 'last'} axis; `frame_axis` changes that")
-        return not usual
-    if slim > 3 and other_slim <= 2:
+    conventional, other = (sizes[:2], sizes[1:]) if usually_last else (sizes[1:], sizes[:2])
+    aspect, other_aspect = max(conventional) / min(conventional), max(other) / min(other)
+    if (aspect > 8 and other_aspect <= 2) or min(conventional) < 8 <= min(other):
+        options.note(
+            f"the frames are taken along the {'first' if usually_last else 'last'} axis; `frame_axis` changes that"
+        )
+        return not usually_last
+    if aspect > 3 and other_aspect <= 2:
         raise Unreadable(
             f"holds an array of {format_shape(sizes)}, whose frames could lie along either end; "
             "set `frame_axis` to first or last"
         )
-    return usual
+    return usually_last

@@ -1,4 +1,4 @@
-"""HDF5, which MATLAB 7.3, NeXus and BeamGage files are too."""
+"""Read HDF5 files, including MATLAB 7.3, NeXus and BeamGage files."""
 
 import contextlib
 import math
@@ -12,39 +12,40 @@ import numpy as np
 
 from oamflow.core.stream import Array
 from oamflow.formats.recordings.arrays import beamgage
-from oamflow.formats.recordings.arrays.frame_axes import Stack, choose, frames_of
+from oamflow.formats.recordings.arrays.frame_axes import Stack, choose_array, frames_of
 from oamflow.formats.recordings.frames import Frames, ReadOptions, Unreadable, format_names, import_extra
 
 _NEXUS_DATA = re.compile(r"entry\d*/data/[^/]+")
-_PART = re.compile(r"(entry/data/data)_\d{6}")  # A Dectris detector spreads one series over several files.
-_MOST_UNWRITTEN_BYTES = 2**30
+_SERIES_PART = re.compile(r"(entry/data/data)_\d{6}")  # A Dectris detector spreads one series over several files.
+_MAX_UNWRITTEN_BYTES = 2**30
 
 
 def read(path: Path, options: ReadOptions) -> Iterator[Frames]:
+    """Yield the frames of the dataset that the option `dataset` names, or of the only one that could hold frames."""
     with import_extra("hdf5", "h5py", "HDF5").File(path, "r") as file:
         if groups := beamgage.frame_groups(file, options):
-            yield from beamgage.frames_in(groups)
+            yield from beamgage.read_groups(groups)
             return
         matlab = file.userblock_size == 512 and _starts_with_matlab(path)
-        for dataset in _chosen(file, options):
-            _check_filters(dataset)
-            if absent := [source.name for source in _sources(dataset) if not source.is_file()]:
+        for dataset in _choose_datasets(file, options):
+            _load_filters(dataset)
+            if absent := [source.name for source in _virtual_source_files(dataset) if not source.is_file()]:
                 raise Unreadable(
                     f"takes its frames from {format_names(absent)}, which cannot be found; put them beside it"
                 )
-            stack = _written(dataset, _stack(dataset), options)
-            yield from frames_of(stack.transposed() if matlab else stack, _with_size(dataset, options), matlab)
+            stack = _limit_to_written(dataset, _as_stack(dataset), options)
+            yield from frames_of(
+                stack.transposed() if matlab else stack, _with_size_from_attributes(dataset, options), matlab
+            )
 
 
-def files_behind(path: Path, options: ReadOptions) -> set[Path]:
-    """The other files whose frames this one gives."""
+def linked_files(path: Path, options: ReadOptions) -> set[Path]:
+    """Return the resolved paths of the other files that hold this file's frames, through links or virtual datasets."""
     found = set()
-    with (
-        contextlib.suppress(Exception),
-        import_extra("hdf5", "h5py", "HDF5").File(path, "r") as file,
-    ):  # `read` reports what fails.
-        for dataset in _chosen(file, replace(options, note=lambda _: None)):
-            found |= {Path(dataset.file.filename), *_sources(dataset)}
+    # Errors are left for `read` to report.
+    with contextlib.suppress(Exception), import_extra("hdf5", "h5py", "HDF5").File(path, "r") as file:
+        for dataset in _choose_datasets(file, replace(options, note=lambda _: None)):
+            found |= {Path(dataset.file.filename), *_virtual_source_files(dataset)}
     return {each.resolve() for each in found} - {path.resolve()}
 
 
@@ -54,43 +55,44 @@ def _starts_with_matlab(path: Path) -> bool:
 
 
 @dataclass
-class _Contents:
-    """A file's arrays of numbers by name, with those behind links, and where each broken link points."""
+class _Hdf5Contents:
+    """A file's numeric datasets by name, the names that are reached through links, and each broken link's target."""
 
     arrays: dict[str, Any] = field(default_factory=dict)
     linked: set[str] = field(default_factory=set)
     broken: dict[str, str] = field(default_factory=dict)
 
     @staticmethod
-    def of(file: Any) -> "_Contents":
-        """What has several names is listed once, under its own if it is in this file."""
+    def of(file: Any) -> "_Hdf5Contents":
+        """Walk an open file. A dataset with several names is listed once, under a hard link's name if it has one."""
         import h5py
 
-        found, seen = _Contents(), {file}
-        own: list[tuple[str, Any, str]] = [(key, file, key) for key in reversed(list(file)) if key[0] != "#"]
+        found, seen = _Hdf5Contents(), {file}
+        pending: list[tuple[str, Any, str]] = [(key, file, key) for key in reversed(list(file)) if key[0] != "#"]
         links: list[tuple[str, Any, str]] = []
         behind_link = False
-        while own or links:
-            if not own:
-                own, links, behind_link = links[::-1], [], True
-            name, group, key = own.pop()
+        while pending or links:
+            if not pending:
+                pending, links, behind_link = links[::-1], [], True
+            name, group, key = pending.pop()
             link = group.get(key, getlink=True)
             if not (behind_link or isinstance(link, h5py.HardLink)):
                 links.append((name, group, key))
-            elif (item := _followed(group, key)) is None:
+            elif (item := _open_item(group, key)) is None:
                 found.broken[name] = getattr(link, "filename", None) or getattr(link, "path", name)
             elif item not in seen:
                 seen.add(item)
                 if isinstance(item, h5py.Group):
-                    own += [(f"{name}/{key}", item, key) for key in reversed(list(item))]
+                    pending += [(f"{name}/{key}", item, key) for key in reversed(list(item))]
                 elif _holds_numbers(item):
                     found.arrays[name] = item
                     found.linked |= {name} if behind_link else set()
         return found
 
 
-def _followed(group: Any, name: str) -> Any:
-    with contextlib.suppress(KeyError, OSError, RuntimeError):  # The last is for a link that leads to itself.
+def _open_item(group: Any, name: str) -> Any:
+    """Return a group's member, or None if it is absent or its link is broken."""
+    with contextlib.suppress(KeyError, OSError, RuntimeError):  # RuntimeError means that a link leads to itself.
         return group[name]
 
 
@@ -100,11 +102,11 @@ def _holds_numbers(item: Any) -> bool:
     return item.dtype.kind in "biufc" or item.dtype.names == ("real", "imag")
 
 
-def _chosen(file: Any, options: ReadOptions) -> list[Any]:
-    """The dataset that holds the frames, or the parts of one series."""
-    if options.dataset and _holds_numbers(named := _followed(file, options.dataset)):
+def _choose_datasets(file: Any, options: ReadOptions) -> list[Any]:
+    """Return the dataset that holds the frames or, for a series in several parts, each part in order."""
+    if options.dataset and _holds_numbers(named := _open_item(file, options.dataset)):
         return [named]
-    contents = _Contents.of(file)
+    contents = _Hdf5Contents.of(file)
     arrays, broken = contents.arrays, contents.broken
     nexus = {name for name in arrays if _NEXUS_DATA.fullmatch(name)}
     for name, target in broken.items():
@@ -113,24 +115,24 @@ def _chosen(file: Any, options: ReadOptions) -> list[Any]:
             raise Unreadable(f"links {name} to {target}, which cannot be opened; keep linked files beside it")
     if broken:
         options.note(f"left out, as their targets cannot be opened: the links {format_names(list(broken))}")
-    if not options.dataset and (parts := sorted(filter(_PART.fullmatch, arrays))):
+    if not options.dataset and (parts := sorted(filter(_SERIES_PART.fullmatch, arrays))):
         return [arrays[name] for name in parts]
     minor = arrays.keys() - nexus if nexus else contents.linked
-    return [arrays[choose({name: each.shape for name, each in arrays.items()}, options, minor)]]
+    return [arrays[choose_array({name: each.shape for name, each in arrays.items()}, options, minor)]]
 
 
-def _sources(dataset: Any) -> list[Path]:
-    """The files of a virtual dataset. HDF5 would give zeros for one that is absent."""
+def _virtual_source_files(dataset: Any) -> list[Path]:
+    """List the source files of a virtual dataset. HDF5 would silently read zeros from one that is missing."""
     if not dataset.is_virtual:
         return []
     folder = Path(dataset.file.filename).parent
     names = {source.file_name for source in dataset.virtual_sources()} - {"."}
-    places = [(folder / name, Path(name), folder / Path(name).name) for name in sorted(names) if "%b" not in name]
-    return [next(filter(Path.is_file, each), each[0]) for each in places]
+    candidates = [(folder / name, Path(name), folder / Path(name).name) for name in sorted(names) if "%b" not in name]
+    return [next(filter(Path.is_file, each), each[0]) for each in candidates]
 
 
-def _check_filters(dataset: Any) -> None:
-    """Load the plug-ins for a compression that HDF5 itself lacks."""
+def _load_filters(dataset: Any) -> None:
+    """Load the plug-ins for any compression filter that HDF5 lacks. Raise `Unreadable` if there is none."""
     import h5py
 
     properties = dataset.id.get_create_plist()
@@ -141,8 +143,8 @@ def _check_filters(dataset: Any) -> None:
             raise Unreadable(f"is compressed with HDF5 filter {number}, for which no plug-in is installed")
 
 
-def _with_size(dataset: Any, options: ReadOptions) -> ReadOptions:
-    """Images that are stored as rows may have their width and height as attributes."""
+def _with_size_from_attributes(dataset: Any, options: ReadOptions) -> ReadOptions:
+    """Set the option `size` from the attributes `width` and `height`, if each row of the dataset is such an image."""
     names = {name.lower(): name for name in dataset.attrs}
     with contextlib.suppress(KeyError, TypeError, ValueError):
         width, height = (int(np.asarray(dataset.attrs[names[name]]).item()) for name in ("width", "height"))
@@ -155,21 +157,24 @@ def _with_size(dataset: Any, options: ReadOptions) -> ReadOptions:
     return options
 
 
-def _stack(dataset: Any) -> Stack:
+def _as_stack(dataset: Any) -> Stack:
     stack = Stack.of(dataset)
     if not dataset.dtype.names:
         return stack
     dtype = np.result_type(dataset.dtype["real"], np.complex64)  # MATLAB's complex numbers are pairs.
 
-    def take(axis: int, start: int, stop: int) -> Array:
-        pairs = stack.take(axis, start, stop)
+    def read_slice(axis: int, start: int, stop: int) -> Array:
+        pairs = stack.read_slice(axis, start, stop)
         return np.asarray(pairs["real"] + 1j * pairs["imag"], dtype)
 
-    return Stack(stack.shape, dtype, take)
+    return Stack(stack.shape, dtype, read_slice)
 
 
-def _written(dataset: Any, stack: Stack, options: ReadOptions) -> Stack:
-    """HDF5 gives a fill value for what was never written, however much is claimed. End where the storage does."""
+def _limit_to_written(dataset: Any, stack: Stack, options: ReadOptions) -> Stack:
+    """Make a stack end at the dataset's last written chunk, and note any unwritten frames before that.
+
+    HDF5 returns a fill value for everything that was never written, however large the dataset claims to be.
+    """
     if dataset.is_virtual or dataset.external or not dataset.size:
         return stack
     if not dataset.chunks:
@@ -183,33 +188,36 @@ def _written(dataset: Any, stack: Stack, options: ReadOptions) -> Stack:
     dataset.id.chunk_iter(lambda chunk: origins.append(chunk.chunk_offset))
     ends: dict[int, int] = {}
 
-    def take(axis: int, start: int, stop: int) -> Array:
+    def read_slice(axis: int, start: int, stop: int) -> Array:
         if axis not in ends:
-            firsts, chunks = np.unique([origin[axis] for origin in origins], return_counts=True)
-            ends[axis] = _note_holes(dataset, axis, firsts.tolist(), options)
+            chunk_starts, chunks = np.unique([origin[axis] for origin in origins], return_counts=True)
+            ends[axis] = _note_unwritten(dataset, axis, chunk_starts.tolist(), options)
             if (chunks < math.prod(grid) // grid[axis]).any():
                 options.note(f"parts of some frames were never written, and hold the fill value {dataset.fillvalue}")
-        return stack.take(axis, start, max(start, min(stop, ends[axis])))
+        return stack.read_slice(axis, start, max(start, min(stop, ends[axis])))
 
-    return replace(stack, take=take)
+    return replace(stack, read_slice=read_slice)
 
 
-def _note_holes(dataset: Any, axis: int, firsts: list[int], options: ReadOptions) -> int:
-    """Say which frames along an axis were never written, given where its chunks start. Give the end of the last."""
+def _note_unwritten(dataset: Any, axis: int, chunk_starts: list[int], options: ReadOptions) -> int:
+    """Note the frames along an axis that were never written, and return the index at which the written ones end.
+
+    `chunk_starts` are the indices along that axis at which the written chunks start.
+    """
     chunk, length = dataset.chunks[axis], dataset.shape[axis]
-    ends = [0, *(min(first + chunk, length) for first in firsts)]
+    ends = [0, *(min(first + chunk, length) for first in chunk_starts)]
     unit = "row" if dataset.ndim == 2 else "frame"
-    if holes := [(end, first - 1) for end, first in zip(ends, firsts, strict=False) if first > end]:
+    if holes := [(end, first - 1) for end, first in zip(ends, chunk_starts, strict=False) if first > end]:
         absent = sum(last - first + 1 for first, last in holes)
-        if absent > ends[-1] / 2 and absent * (dataset.nbytes // length) > _MOST_UNWRITTEN_BYTES:
+        if absent > ends[-1] / 2 and absent * (dataset.nbytes // length) > _MAX_UNWRITTEN_BYTES:
             raise Unreadable(f"claims {ends[-1]:,} {unit}s, of which {absent:,} were never written")
         which = format_names([f"{first} to {last}" if last > first else str(first) for first, last in holes])
-        said = (
+        subject = (
             f"{unit} {which} was never written, and holds"
             if absent == 1
             else f"{unit}s {which} were never written, and hold"
         )
-        options.note(f"{said} the fill value {dataset.fillvalue}")
+        options.note(f"{subject} the fill value {dataset.fillvalue}")
     if ends[-1] < length:
         options.note(f"the {unit}s from {ends[-1]} on were never written")
     return ends[-1]

@@ -1,4 +1,4 @@
-"""NumPy's .npy and .npz. Only the header goes through NumPy, so nothing is unpickled or loaded whole."""
+"""Read NumPy's .npy and .npz files. NumPy parses only the header, so nothing is unpickled or loaded whole."""
 
 import io
 import math
@@ -12,60 +12,66 @@ from typing import IO, Any
 import numpy as np
 
 from oamflow.core.stream import Array
-from oamflow.formats.recordings.arrays.frame_axes import Stack, choose, frames_of
+from oamflow.formats.recordings.arrays.frame_axes import Stack, choose_array, frames_of
 from oamflow.formats.recordings.frames import Frames, ReadOptions, Unreadable, checked_frame_bytes
 
 
 def read(path: Path, options: ReadOptions) -> Iterator[Frames]:
+    """Yield the frames of every array in a .npy file."""
     with path.open("rb") as file:
         end = 0
         while file.read(6) == np.lib.format.MAGIC_PREFIX:  # np.save may have been called many times on one file.
             file.seek(end)
-            stack = _stack(file)
+            stack = _open_array(file)
             end = file.tell() + math.prod(stack.shape) * stack.dtype.itemsize
-            yield from _frames(stack, options)
+            yield from _numeric_frames(stack, options)
             file.seek(end)
         if (rest := path.stat().st_size - end) > 0 and not options.recorded:
             options.note(f"{rest:,} bytes after the array that the header describes are left out")
 
 
 def read_archive(path: Path, options: ReadOptions) -> Iterator[Frames]:
+    """Yield the frames of one array in a .npz file: the option `dataset`, or the only one that could hold frames."""
     with zipfile.ZipFile(path) as archive:
         shapes = {}
         for member in archive.namelist():
             if member.endswith(".npy"):
                 with archive.open(member) as file:
-                    if (stack := _stack(file)).dtype.kind in "biufcO" and stack.shape:
+                    if (stack := _open_array(file)).dtype.kind in "biufcO" and stack.shape:
                         shapes[member.removesuffix(".npy")] = stack.shape
         if not any(member.endswith(".npy") for member in archive.namelist()):
             raise Unreadable("is a zip archive with no NumPy arrays; unpack it, or save a spreadsheet as CSV")
-        with archive.open(f"{choose(shapes, options)}.npy") as file:
-            yield from _frames(_stack(file), options)
+        with archive.open(f"{choose_array(shapes, options)}.npy") as file:
+            yield from _numeric_frames(_open_array(file), options)
 
 
-def _frames(stack: Stack, options: ReadOptions) -> Iterator[Frames]:
+def _numeric_frames(stack: Stack, options: ReadOptions) -> Iterator[Frames]:
     if stack.dtype.hasobject:
         raise Unreadable("holds pickled Python objects, which are never loaded; save a plain array of numbers")
     return frames_of(stack, options)
 
 
-def _header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
-    """The shape, whether the order is Fortran's, and the type. NumPy would take memory for any length it is told."""
+def _read_header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
+    """Read an array's header, and return its shape, whether it is in Fortran order, and its type.
+
+    The header's length is capped, because NumPy would allocate any length that a damaged file claims.
+    """
     try:
-        first = np.lib.format.read_magic(file) == (1, 0)
-        length = file.read(2 if first else 4)
+        is_version_1 = np.lib.format.read_magic(file) == (1, 0)
+        length = file.read(2 if is_version_1 else 4)
         text = io.BytesIO(length + file.read(min(int.from_bytes(length, "little"), 2**16)))
         with warnings.catch_warnings(action="ignore"):
-            return (np.lib.format.read_array_header_1_0 if first else np.lib.format.read_array_header_2_0)(text)
+            return (np.lib.format.read_array_header_1_0 if is_version_1 else np.lib.format.read_array_header_2_0)(text)
     except (ValueError, SyntaxError, tokenize.TokenError):
         raise Unreadable("is truncated or damaged within an array's header") from None
 
 
-def _stack(file: IO[bytes]) -> Stack:
-    shape, fortran, dtype = _header(file)
+def _open_array(file: IO[bytes]) -> Stack:
+    """Read the header at the file's current position, and return the array that follows it without loading it."""
+    shape, fortran, dtype = _read_header(file)
     shape, origin = shape[::-1] if fortran else shape, file.tell()
 
-    def take(axis: int, start: int, stop: int) -> Array:
+    def read_slice(axis: int, start: int, stop: int) -> Array:
         before, after = shape[:axis], shape[axis + 1 :]
         checked_frame_bytes([*before, *after], dtype)
         size, parts = math.prod(after) * dtype.itemsize, []
@@ -77,5 +83,5 @@ def _stack(file: IO[bytes]) -> Stack:
         whole = len(parts[-1]) // size
         return np.frombuffer(b"".join(part[: whole * size] for part in parts), dtype).reshape(*before, whole, *after)
 
-    stack = Stack(shape, dtype, take, slowest=0)
+    stack = Stack(shape, dtype, read_slice, contiguous_axis=0)
     return stack.transposed() if fortran else stack

@@ -1,95 +1,109 @@
-"""From colours or channels to one count a pixel, with no weights made for the eye and no change of scale."""
+"""Reduce colour or multichannel images to one count per pixel, with no perceptual weighting and no rescaling."""
 
 import numpy as np
 
 from oamflow.core.stream import Array
 from oamflow.formats.recordings.frames import ReadOptions, Unreadable
-from oamflow.formats.recordings.images.false_colour import colour_maps, levels_of, looks_false, map_of
+from oamflow.formats.recordings.images.false_colour import (
+    colour_maps,
+    identify_colour_map,
+    invert_colour_map,
+    looks_like_false_colour,
+)
 
 _COLOURS = ("red", "green", "blue")
-MOSAIC = "the Bayer mosaic is read as it is, so each pixel keeps the count behind its own colour filter"
-FALSE_COLOUR = (
+MOSAIC_NOTE = "the Bayer mosaic is read as it is, so each pixel keeps the count behind its own colour filter"
+FALSE_COLOUR_NOTE = (
     "the picture looks like false colour, in a map that cannot be undone, so its amplitudes may be wrong; "
     "save it in grey, or as counts"
 )
 
 
 class Monochrome:
-    """Takes the channel that was asked for, or else the one in which the laser shows best."""
+    """Reduces images to one channel: the one that the option `colour` names, or else the one with most contrast.
+
+    It remembers its choice, so use one instance for a whole recording.
+    """
 
     def __init__(self, options: ReadOptions) -> None:
         self._options = options
         self._channel: int | None = None
 
     def __call__(self, images: Array) -> Array:
-        """[frame, y, x, colour] to [frame, y, x]. Transparency is ignored, and a known colour map is undone."""
+        """Convert [frame, y, x, colour] to [frame, y, x]. Transparency is ignored, and a known colour map is undone."""
         if images.shape[3] < 3:
             return images[..., 0]
-        return np.stack([self._of_colours(image[..., :3]) for image in images])
+        return np.stack([self._from_colours(image[..., :3]) for image in images])
 
-    def of_channels(self, image: Array) -> Array:
-        """[y, x, channel] to [y, x], for channels that are not colours. `colour` names the first three."""
+    def from_channels(self, image: Array) -> Array:
+        """Convert [y, x, channel] to [y, x], for channels that are not colours.
+
+        The option `colour` chooses the first three channels as red, green and blue.
+        """
         if self._options.colour:
-            return self._asked(image)
-        best = self._best(image)
+            return self._requested_channel(image)
+        best = self._best_channel(image)
         self._options.note(
             f"of the {image.shape[2]} channels, number {best + 1} is read; "
             "`colour` chooses the first as red, the second as green, or the third as blue"
         )
         return image[..., best]
 
-    def _of_colours(self, image: Array) -> Array:
+    def _from_colours(self, image: Array) -> Array:
         if self._options.colour:
-            return self._asked(image)
+            return self._requested_channel(image)
         if all(np.array_equal(image[..., 0], image[..., other]) for other in (1, 2)):
             return image[..., 0]
         if image.dtype == np.uint8:
-            if name := map_of(image):
+            if name := identify_colour_map(image):
                 self._options.note(f"the false colour ({name}) is undone, and its levels 0 to 255 are read as counts")
-                return levels_of(image, colour_maps()[name])
-            if looks_false(image):
-                self._options.note(FALSE_COLOUR)
-        best = self._best(image)
+                return invert_colour_map(image, colour_maps()[name])
+            if looks_like_false_colour(image):
+                self._options.note(FALSE_COLOUR_NOTE)
+        best = self._best_channel(image)
         self._options.note(f"of the colours, {_COLOURS[best]} is read; `colour` chooses another")
         return image[..., best]
 
-    def _asked(self, image: Array) -> Array:
+    def _requested_channel(self, image: Array) -> Array:
         if self._options.colour == "mean":
             return np.asarray(image.mean(axis=2, dtype=np.float32))
         if (channel := _COLOURS.index(str(self._options.colour))) >= image.shape[2]:
             raise Unreadable(f"has {image.shape[2]} channels, so `colour` can be red for the first, or green")
         return image[..., channel]
 
-    def _best(self, image: Array) -> int:
+    def _best_channel(self, image: Array) -> int:
         contrast = [image[..., channel].std(dtype=np.float32) for channel in range(image.shape[2])]
-        # The choice stands unless it was clearly wrong, as one made on a dark frame may be.
+        # Keep the earlier choice unless it is clearly wrong, as a choice made on a dark frame may be.
         if self._channel is None or self._channel >= len(contrast) or max(contrast) > 2 * contrast[self._channel]:
             self._channel = int(np.argmax(contrast))
         return self._channel
 
 
-def from_mosaic(images: Array, first_two: str, options: ReadOptions) -> Array:
-    """Bayer frames [frame, y, x] as they are, or if a colour was asked for, as [frame, y / 2, x / 2, colour].
+def split_bayer_mosaic(images: Array, first_two: str, options: ReadOptions) -> Array:
+    """Split Bayer frames [frame, y, x] into [frame, y / 2, x / 2, colour] if the option `colour` is set.
 
-    `first_two` has the colours of the first two pixels: "rg", "gr", "gb" or "bg".
+    Otherwise return them unchanged. `first_two` has the colours of the first two pixels: "rg", "gr", "gb" or "bg".
     """
     if not options.colour:
-        options.note(MOSAIC)
+        options.note(MOSAIC_NOTE)
         return images
     options.note("each 2 × 2 cell of the Bayer mosaic gives one pixel, so the images have half the size")
-    y, x = divmod(("rg", "gr", "gb", "bg").index(first_two), 2)  # Of the red pixel.
+    y, x = divmod(("rg", "gr", "gb", "bg").index(first_two), 2)  # The red pixel's place in each cell.
     whole = images[:, : images.shape[1] // 2 * 2, : images.shape[2] // 2 * 2]
     return np.stack([whole[:, y::2, x::2], whole[:, y::2, 1 - x :: 2], whole[:, 1 - y :: 2, 1 - x :: 2]], axis=3)
 
 
 def is_colour_map(palette: Array) -> bool:
-    """Whether an [index, colour] palette is a smooth colour map, which only dresses up the counts."""
+    """Tell whether an [index, colour] palette is a smooth colour map, whose indices are therefore the counts."""
     steps = np.abs(np.diff(palette.astype(np.int64), axis=0))
     return bool(np.ptp(palette, axis=1).any() and len(palette) >= 64 and steps.max() <= palette.max() / 8)
 
 
-def through_palette(indices: Array, palette: Array, options: ReadOptions) -> Array:
-    """An indexed image as counts or as colours, given [index, colour]."""
+def apply_palette(indices: Array, palette: Array, options: ReadOptions) -> Array:
+    """Convert an indexed image to colours with an [index, colour] palette.
+
+    If the palette is a colour map, return the indices unchanged, as counts.
+    """
     if is_colour_map(palette):
         options.note("the colour map is ignored, and its indices are read as counts")
         return indices

@@ -1,4 +1,4 @@
-"""PGM and PPM, with one image or several. Pillow would rescale those whose maximum is not 255 or 65,535."""
+"""Read PGM and PPM files. Pillow is not used, because it rescales those whose maximum is not 255 or 65,535."""
 
 import re
 from collections.abc import Iterator
@@ -12,41 +12,45 @@ from oamflow.core.stream import Array
 from oamflow.formats.recordings.frames import Frames, ReadOptions, Unreadable, checked_frame_bytes, truncation_error
 
 _HEADER = re.compile(rb"\s*P([2356])" + 3 * rb"(?:\s|#[^\r\n]*+)++(\d{1,12})" + rb"\s")
-_NOTHING = re.compile(rb"(?:[\0\s]|#[^\r\n]*+)*+")
-_LONGEST_HEADER = 2**16
+_BLANK = re.compile(rb"(?:[\0\s]|#[^\r\n]*+)*+")
+_MAX_HEADER_BYTES = 2**16
 
 
 def read(path: Path, options: ReadOptions) -> Iterator[Frames]:
+    """Yield each image in the file, with the header's maximum as its nominal `saturation`."""
     with path.open("rb") as file:
         done = 0
-        while not _NOTHING.fullmatch(head := file.read(_LONGEST_HEADER)):
+        while not _BLANK.fullmatch(head := file.read(_MAX_HEADER_BYTES)):
             if not (header := _HEADER.match(head)):
                 raise truncation_error(done) if done else Unreadable("has a damaged PGM header")
             file.seek(header.end() - len(head), 1)
-            variant, width, height, top = map(int, header.groups())
-            if not 0 < top < 2**16:
-                raise Unreadable(f"claims a maximum of {top}; PGM allows 1 to 65,535")
-            shape, dtype = (height, width, 3)[: 3 if variant in (3, 6) else 2], np.dtype(">u2" if top > 255 else "u1")
+            variant, width, height, maximum = map(int, header.groups())
+            if not 0 < maximum < 2**16:
+                raise Unreadable(f"claims a maximum of {maximum}; PGM allows 1 to 65,535")
+            shape, dtype = (
+                (height, width, 3)[: 3 if variant in (3, 6) else 2],
+                np.dtype(">u2" if maximum > 255 else "u1"),
+            )
             size = checked_frame_bytes(shape, dtype)
             if head.startswith(b"\r\n", header.end() - 1) and path.stat().st_size == file.tell() + 1 + size:
                 file.seek(1, 1)  # A Windows line end closes the header.
             count = size // dtype.itemsize
-            values = _binary(file, size, dtype) if variant > 3 else _text(file, count)
+            values = _read_binary(file, size, dtype) if variant > 3 else _read_text(file, count)
             if len(values) < count:
                 raise truncation_error(done)
-            if values.max() > top:
-                hint = "; its byte order may be wrong" * (variant > 3 and top > 255)
-                raise Unreadable(f"has counts above the maximum of {top} that it claims{hint}")
-            yield Frames("image", values.astype(dtype, copy=False).reshape(1, *shape), meta={"saturation": top})
+            if values.max() > maximum:
+                hint = "; its byte order may be wrong" * (variant > 3 and maximum > 255)
+                raise Unreadable(f"has counts above the maximum of {maximum} that it claims{hint}")
+            yield Frames("image", values.astype(dtype, copy=False).reshape(1, *shape), meta={"saturation": maximum})
             done += 1
 
 
-def _binary(file: IO[bytes], size: int, dtype: np.dtype[Any]) -> Array:
+def _read_binary(file: IO[bytes], size: int, dtype: np.dtype[Any]) -> Array:
     body = file.read(size)
     return np.frombuffer(body, dtype, len(body) // dtype.itemsize)
 
 
-def _text(file: IO[bytes], count: int) -> Array:
+def _read_text(file: IO[bytes], count: int) -> Array:
     lines = []
     while count > 0 and (line := file.readline()):
         words = line.partition(b"#")[0].split()[:count]

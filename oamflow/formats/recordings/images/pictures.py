@@ -1,4 +1,4 @@
-"""PNG, BMP, JPEG and their like, through Pillow where it keeps the counts."""
+"""Read PNG, BMP, JPEG, GIF and WebP pictures. Pillow decodes them, except where it would change the counts."""
 
 import io
 import itertools
@@ -12,15 +12,16 @@ from PIL import Image, UnidentifiedImageError
 
 from oamflow.core.stream import MAX_FRAME_BYTES, Array
 from oamflow.formats.recordings.frames import Frames, ReadOptions, Unreadable, checked_frame_bytes
-from oamflow.formats.recordings.images.colour import is_colour_map, through_palette
-from oamflow.formats.recordings.images.false_colour import levels_of
+from oamflow.formats.recordings.images.colour import apply_palette, is_colour_map
+from oamflow.formats.recordings.images.false_colour import invert_colour_map
 
 _FORMATS = ["PNG", "BMP", "JPEG", "GIF", "WEBP"]
-_AS_THEY_ARE = ("1", "L", "LA", "I", "I;16", "I;16B", "F", "RGB", "RGBA")
-_MARK = (1, 254)  # The green and blue of a colour whose red is an index.
+_UNCONVERTED_MODES = ("1", "L", "LA", "I", "I;16", "I;16B", "F", "RGB", "RGBA")
+_INDEX_MARK = (1, 254)  # A colour with this green and blue has a palette index as its red.
 
 
 def read(path: Path, options: ReadOptions) -> Iterator[Frames]:
+    """Yield a picture, or each frame of an animation with its time."""
     with _open(path) as image:
         checked_frame_bytes(image.size[::-1], np.uint32 if len(image.getbands()) > 1 else np.uint16)
         with path.open("rb") as file:
@@ -30,7 +31,7 @@ def read(path: Path, options: ReadOptions) -> Iterator[Frames]:
             options.note("the still picture that stands in for the animation is left out")
         pictures: Iterable[tuple[Any, Array]]
         if depth == 16 and image.mode.startswith(("RGB", "LA")):  # Pillow would keep 8 bits.
-            pictures = zip(_each_frame(image, first), _deep_png(path, image, first), strict=True)
+            pictures = zip(_each_frame(image, first), _png_16_bit_frames(path, image, first), strict=True)
         elif image.format == "GIF" and image.mode == "P" and is_colour_map(palette := _palette(image)):
             pictures = _gif_indices(path, palette, options)
         else:
@@ -53,11 +54,11 @@ def _open(source: Path | IO[bytes]) -> Any:
 
 
 def _each_frame(image: Any, first: int = 0) -> Iterator[Any]:
-    """The image, moved on to each of its frames in turn."""
+    """Seek a Pillow image to each of its frames in turn, from `first` on, and yield it each time."""
     for index in itertools.count(first):
         image.seek(index)
         yield image
-        if image.format == "MPO" or index + 1 == getattr(image, "n_frames", 1):  # A JPEG's others are previews.
+        if image.format == "MPO" or index + 1 == getattr(image, "n_frames", 1):  # A JPEG's other frames are previews.
             return
 
 
@@ -66,15 +67,16 @@ def _palette(image: Any) -> Array:
 
 
 def _pixels(image: Any, depth: int, options: ReadOptions) -> Array:
+    """Return the current frame of a Pillow image as [y, x] or [y, x, colour], with its counts unscaled."""
     if image.mode == "P":
-        return through_palette(np.asarray(image), _palette(image), options)
+        return apply_palette(np.asarray(image), _palette(image), options)
     if depth in (2, 4) and image.mode == "L":  # Pillow stretches these to 8 bits.
         return np.asarray(np.asarray(image) // (255 // (2**depth - 1)))
-    return np.asarray(image if image.mode in _AS_THEY_ARE else image.convert("RGB"))
+    return np.asarray(image if image.mode in _UNCONVERTED_MODES else image.convert("RGB"))
 
 
-def _deep_png(path: Path, image: Any, first: int) -> Iterator[Array]:
-    """The frames of a PNG with 16 bits a colour, as [y, x, colour]."""
+def _png_16_bit_frames(path: Path, image: Any, first: int) -> Iterator[Array]:
+    """Yield the frames of a PNG with 16 bits per colour, as [y, x, colour]."""
     import imagecodecs
 
     data, count = path.read_bytes(), image.n_frames - first
@@ -87,14 +89,18 @@ def _deep_png(path: Path, image: Any, first: int) -> Iterator[Array]:
 
 
 def _gif_indices(path: Path, palette: Array, options: ReadOptions) -> Iterator[tuple[Any, Array]]:
-    """Pillow gives a GIF's later frames as colours, and a map such as jet has one colour at several indices.
+    """Yield each frame of a colour-mapped GIF, with its palette indices as [y, x].
 
-    So the map is swapped for colours that spell out their index. A frame with another palette gives the nearest index.
+    Pillow returns the later frames as colours, and a map such as jet has the same colour at several indices. So the
+    palette is first replaced by colours that encode their own index. A frame with a different palette gets the index of
+    the nearest colour.
     """
-    marked = np.array([(index, *_MARK) for index in range(len(palette))], np.uint8)
+    marked = np.array([(index, *_INDEX_MARK) for index in range(len(palette))], np.uint8)
     with _open(io.BytesIO(path.read_bytes().replace(palette.tobytes(), marked.tobytes()))) as image:
         for frame in _each_frame(image):
             colours = np.asarray(frame.convert("RGB"))
-            spelled = (colours[..., 1:] == _MARK).all(axis=2)
-            indices = np.where(spelled, colours[..., 0], 0 if spelled.all() else levels_of(colours, palette))
-            yield frame, through_palette(indices, palette, options)
+            has_index = (colours[..., 1:] == _INDEX_MARK).all(axis=2)
+            indices = np.where(
+                has_index, colours[..., 0], 0 if has_index.all() else invert_colour_map(colours, palette)
+            )
+            yield frame, apply_palette(indices, palette, options)

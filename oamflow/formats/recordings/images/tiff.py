@@ -1,6 +1,6 @@
-"""TIFF, page by page unless metadata arranges its planes.
+"""Read TIFF files, page by page unless their metadata arranges the planes into a series.
 
-tifffile's series alone would hide pages that were appended, and a chain of pages that breaks off.
+tifffile's series alone are not enough: they hide pages that were appended later, and a chain of pages that breaks off.
 """
 
 import itertools
@@ -20,37 +20,43 @@ from oamflow.core.stream import Array
 from oamflow.formats.recordings.frames import Frames, ReadOptions, Unreadable, checked_frame_bytes, truncation_error
 from oamflow.formats.recordings.images.colour import Monochrome
 from oamflow.formats.recordings.images.tiff_page import (
-    THUMBNAILS,
-    contiguous_planes,
-    images_of,
+    THUMBNAILS_NOTE,
     is_thumbnail,
-    planes_of,
+    planes_to_images,
+    read_contiguous_planes,
+    read_planes,
 )
-from oamflow.formats.recordings.images.tiff_series import imagej_channels, numbered_images, one_channel, series_of
+from oamflow.formats.recordings.images.tiff_series import (
+    count_imagej_channels,
+    find_series,
+    read_series,
+    select_channel,
+)
 
-logging.getLogger("tifffile").addHandler(logging.NullHandler())  # What it would print is raised here.
-_DESCRIPTION = 270
-_SECONDS = {"ms": 1e-3, "msec": 1e-3, "us": 1e-6, "usec": 1e-6, "min": 60.0}
+logging.getLogger("tifffile").addHandler(logging.NullHandler())  # The problems that it logs are raised as errors here.
+_IMAGE_DESCRIPTION_TAG = 270
+_SECONDS_PER_UNIT = {"ms": 1e-3, "msec": 1e-3, "us": 1e-6, "usec": 1e-6, "min": 60.0}
 
 
 def read(path: Path, options: ReadOptions) -> Iterator[Frames]:
+    """Yield the images of a TIFF file, with times if ImageJ's metadata gives an interval."""
     with np.errstate(all="ignore"):  # Some tags are fractions, and may be 0/0.
-        # Each file of a set gives its own planes, or a folder would give the whole set many times.
+        # Read only this file's planes. Otherwise each file of a multi-file set would give the whole set.
         tiff = tifffile.TiffFile(path, _multifile=False, is_mmstack=False)
     with tiff:
         if not tiff.pages:
             raise truncation_error(0)
         imagej = tiff.imagej_metadata or {}
-        interval = imagej.get("finterval", 0) * _SECONDS.get(imagej.get("tunit", ""), 1)
+        interval = imagej.get("finterval", 0) * _SECONDS_PER_UNIT.get(imagej.get("tunit", ""), 1)
         interval = interval or 1 / (imagej.get("fps") or math.inf)
-        series = series_of(tiff, options)
-        for first, data in numbered_images(tiff, series, options) if series else _by_page(tiff, options):
+        series = find_series(tiff, options)
+        for first, data in read_series(tiff, series, options) if series else _read_by_page(tiff, options):
             numbers = first + np.arange(len(data))
             yield Frames("image", data, interval * numbers if interval else None, seq=numbers)
 
 
-def _by_page(tiff: Any, options: ReadOptions) -> Iterator[tuple[int, Array]]:
-    """The number of a frame, and it and the next ones as [frame, y, x], perhaps with colours."""
+def _read_by_page(tiff: Any, options: ReadOptions) -> Iterator[tuple[int, Array]]:
+    """Yield chunks of [frame, y, x] or [frame, y, x, colour], each with the number of its first frame."""
     if re.search(r'SizeC="(?!1")', tiff.ome_metadata or ""):
         options.note(
             "the OME metadata does not describe this file alone, so each page is a frame, whatever its channel"
@@ -58,42 +64,48 @@ def _by_page(tiff: Any, options: ReadOptions) -> Iterator[tuple[int, Array]]:
     if _lacks_description(tiff):
         options.note("the file's description is cut off or damaged, so each page is a frame, whatever its channel")
     monochrome, done = Monochrome(options), 0
-    chunks = _images(tiff, options, monochrome)
-    if (count := imagej_channels(tiff, options)) > 1:  # tifffile gives no series for a stack that is cut short.
+    chunks = _page_images(tiff, options, monochrome)
+    if (count := count_imagej_channels(tiff, options)) > 1:  # tifffile gives no series for a stack that is cut short.
         planes = (image[None] for chunk in chunks for image in chunk)
         groups = iter(lambda: list(itertools.islice(planes, count)), [])
-        chunks = (one_channel(group, monochrome) for group in groups)
+        chunks = (select_channel(group, monochrome) for group in groups)
     for images in chunks:
         yield done, images
         done += len(images)
 
 
-def _images(tiff: Any, options: ReadOptions, monochrome: Monochrome) -> Iterator[Array]:
+def _page_images(tiff: Any, options: ReadOptions, monochrome: Monochrome) -> Iterator[Array]:
+    """Yield the images of every page in chunks. Raise `Unreadable` afterwards if the chain of pages breaks off."""
     done = 0
     for page in _full_pages(tiff, options):
         checked_frame_bytes(page.shape, page.dtype)
-        count = _in_one_page(tiff, page)
-        for planes in contiguous_planes(page, page.dataoffsets[0], count) if count > 1 else [planes_of(page, done)]:
-            yield images_of(page, planes, options, monochrome)
+        count = _planes_in_page(tiff, page)
+        for planes in (
+            read_contiguous_planes(page, page.dataoffsets[0], count) if count > 1 else [read_planes(page, done)]
+        ):
+            yield planes_to_images(page, planes, options, monochrome)
         done += count
-    if _broken(tiff) and not (done > len(tiff.pages) == 1):
+    if _chain_is_broken(tiff) and not (done > len(tiff.pages) == 1):
         raise truncation_error(done)
 
 
 def _full_pages(tiff: Any, options: ReadOptions) -> Iterator[Any]:
-    """The pages that are no thumbnails or masks. A DNG file's image is a sub-image of its thumbnail."""
-    pages = (each.aspage() for page in tiff.pages for each in [page, *(page.aspage().pages or ())])
+    """Yield the pages and subpages that are not thumbnails or masks. A DNG's image is a subpage of its thumbnail."""
+    pages = (subpage.aspage() for page in tiff.pages for subpage in [page, *(page.aspage().pages or ())])
     first = list(itertools.islice(pages, 4))
     main = max(first, key=lambda page: (not (page.is_reduced or page.is_mask), page.imagewidth * page.imagelength))
     for page in itertools.chain(first, pages):
         if page is main or not (page.is_mask or is_thumbnail(page, main)):
             yield page
         else:
-            options.note("masks of transparency are left out" if page.is_mask else THUMBNAILS)
+            options.note("masks of transparency are left out" if page.is_mask else THUMBNAILS_NOTE)
 
 
-def _in_one_page(tiff: Any, page: Any) -> int:
-    """ImageJ and tifffile put a stack's pixels behind its first page. The other pages come last, or not at all."""
+def _planes_in_page(tiff: Any, page: Any) -> int:
+    """Return the number of planes whose pixels follow one another from this page's data offset.
+
+    ImageJ and tifffile store all of a stack's pixels after its first page. The other pages come last, or not at all.
+    """
     if page.is_stk and getattr(page.tags.get("UIC2tag"), "count", 1) > 1:
         raise Unreadable("is a MetaMorph stack whose description of its planes is damaged")
     if not page.is_final:
@@ -109,16 +121,19 @@ def _in_one_page(tiff: Any, page: Any) -> int:
 
 
 def _lacks_description(tiff: Any) -> bool:
-    """Whether the first page lists a description that tifffile could not read. OME's comes last in the file."""
-    form, page = tiff.tiff, tiff.pages.first
+    """Tell whether the first page lists a description that tifffile could not read.
+
+    OME stores its description at the end of the file, so a truncated file loses it.
+    """
+    layout, page = tiff.tiff, tiff.pages.first
     tiff.filehandle.seek(page.offset)
-    (count,) = struct.unpack(form.tagnoformat, tiff.filehandle.read(form.tagnosize))
-    codes = np.frombuffer(tiff.filehandle.read(count * form.tagsize), f"{tiff.byteorder}u2")[:: form.tagsize // 2]
-    return bool(np.sum(codes == _DESCRIPTION) > len(page.tags.getall(_DESCRIPTION, [])))
+    (count,) = struct.unpack(layout.tagnoformat, tiff.filehandle.read(layout.tagnosize))
+    codes = np.frombuffer(tiff.filehandle.read(count * layout.tagsize), f"{tiff.byteorder}u2")[:: layout.tagsize // 2]
+    return bool(np.sum(codes == _IMAGE_DESCRIPTION_TAG) > len(page.tags.getall(_IMAGE_DESCRIPTION_TAG, [])))
 
 
-def _broken(tiff: Any) -> bool:
-    """Whether the last page that could be read points on to another."""
+def _chain_is_broken(tiff: Any) -> bool:
+    """Tell whether the last readable page points to a further page, or has its pointer cut off."""
     tiff.filehandle.seek(tiff.pages.next_page_offset)
     pointer = tiff.filehandle.read(tiff.tiff.offsetsize)
     return len(pointer) < tiff.tiff.offsetsize or bool(struct.unpack(tiff.tiff.offsetformat, pointer)[0])

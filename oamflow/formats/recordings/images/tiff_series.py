@@ -1,4 +1,4 @@
-"""TIFF files whose metadata arranges their planes, such as OME, MetaMorph's and Zeiss's, by tifffile's series."""
+"""Read TIFF files whose metadata arranges their planes into series, such as OME, MetaMorph and Zeiss files."""
 
 import contextlib
 import math
@@ -18,68 +18,71 @@ from oamflow.formats.recordings.frames import (
 )
 from oamflow.formats.recordings.images.colour import Monochrome
 from oamflow.formats.recordings.images.tiff_page import (
-    THUMBNAILS,
-    contiguous_planes,
-    images_of,
+    THUMBNAILS_NOTE,
     is_thumbnail,
-    planes_of,
+    planes_to_images,
+    read_contiguous_planes,
+    read_planes,
 )
 
 _DIALECTS = ("ome", "stk", "lsm", "fluoview", "scanimage", "sis")
-_MOST_COMPRESSION = 2**16
+_MAX_COMPRESSION_RATIO = 2**16
 
 
-def series_of(tiff: Any, options: ReadOptions) -> list[Any]:
-    """The series to read. There are none unless metadata arranges the planes and accounts for every page."""
+def find_series(tiff: Any, options: ReadOptions) -> list[Any]:
+    """List the tifffile series to read. The list is empty unless metadata arranges the planes and covers every page."""
     shaped = re.search(r'"axes": "\w*C', tiff.pages.first.shaped_description or "")
-    if not (shaped or imagej_channels(tiff, options) > 1 or tiff.flags.intersection(_DIALECTS)):
+    if not (shaped or count_imagej_channels(tiff, options) > 1 or tiff.flags.intersection(_DIALECTS)):
         return []
     with contextlib.suppress(Exception), np.errstate(all="ignore"):  # The pages can be read without their metadata.
-        found = [each for each in tiff.series if each.kind not in ("generic", "uniform")]
-        if sum(each.size // each.keyframe.size for each in found) >= len(tiff.pages):
-            main = max((each.keyframe for each in found), key=lambda page: page.size)
-            kept = [each for each in found if each.keyframe is main or not is_thumbnail(each.keyframe, main)]
-            if len(kept) < len(found) or any(each.is_pyramidal for each in kept):
-                options.note(THUMBNAILS)
+        found = [series for series in tiff.series if series.kind not in ("generic", "uniform")]
+        if sum(series.size // series.keyframe.size for series in found) >= len(tiff.pages):
+            main = max((series.keyframe for series in found), key=lambda page: page.size)
+            kept = [series for series in found if series.keyframe is main or not is_thumbnail(series.keyframe, main)]
+            if len(kept) < len(found) or any(series.is_pyramidal for series in kept):
+                options.note(THUMBNAILS_NOTE)
             return kept
     return []
 
 
-def imagej_channels(tiff: Any, options: ReadOptions) -> int:
-    """The channels of an ImageJ stack. tifffile gives that name to the frames of any plain stack that it writes."""
-    about = tiff.imagej_metadata or {}
-    channels = int(about.get("channels", 1))
-    marked = about.get("mode") in ("composite", "color") or (options.colour and channels <= 4)
-    return channels if marked or about.get("images", 1) > channels else 1
+def count_imagej_channels(tiff: Any, options: ReadOptions) -> int:
+    """Return the number of real channels in an ImageJ stack, which is 1 for any other file.
+
+    tifffile labels the frames of a plain stack as channels when it writes one, and those do not count.
+    """
+    metadata = tiff.imagej_metadata or {}
+    channels = int(metadata.get("channels", 1))
+    marked = metadata.get("mode") in ("composite", "color") or (options.colour and channels <= 4)
+    return channels if marked or metadata.get("images", 1) > channels else 1
 
 
-def numbered_images(tiff: Any, found: list[Any], options: ReadOptions) -> Iterator[tuple[int, Array]]:
-    """Each frame's number, and the frame as [1, y, x], perhaps with colours."""
+def read_series(tiff: Any, all_series: list[Any], options: ReadOptions) -> Iterator[tuple[int, Array]]:
+    """Yield each frame's number and its image, as [1, y, x] or [1, y, x, colour]. Unwritten frames leave gaps."""
     monochrome, absent = Monochrome(options), []
-    frames = ((series, places) for series in found for places in _places(tiff, series, options))
-    for number, (series, places) in enumerate(frames):
-        planes = [plane for place in places.tolist() if (plane := _plane(series, place, number)) is not None]
-        if len(planes) < len(places):
+    frames = ((series, indices) for series in all_series for indices in _plane_indices(tiff, series, options))
+    for number, (series, indices) in enumerate(frames):
+        planes = [plane for index in indices.tolist() if (plane := _read_plane(series, index, number)) is not None]
+        if len(planes) < len(indices):
             absent.append(str(number))
         else:
-            channels = [images_of(series.keyframe, plane, options, monochrome) for plane in planes]
-            yield number, one_channel(channels, monochrome)
+            channels = [planes_to_images(series.keyframe, plane, options, monochrome) for plane in planes]
+            yield number, select_channel(channels, monochrome)
     if absent:
         options.note(f"left out, as listed in the file but never written: the frames {format_names(absent)}")
 
 
-def one_channel(channels: list[Array], monochrome: Monochrome) -> Array:
-    """One frame, from each of its channels as [1, y, x], perhaps with colours."""
+def select_channel(channels: list[Array], monochrome: Monochrome) -> Array:
+    """Reduce the channels of one frame, each [1, y, x] or [1, y, x, colour], to one. A lone channel is unchanged."""
     if len(channels) == 1:
         return channels[0]
-    greys = [monochrome(each)[0] if each.ndim == 4 else each[0] for each in channels]
-    return monochrome.of_channels(np.stack(greys, axis=2))[None]
+    greys = [monochrome(channel)[0] if channel.ndim == 4 else channel[0] for channel in channels]
+    return monochrome.from_channels(np.stack(greys, axis=2))[None]
 
 
-def _places(tiff: Any, series: Any, options: ReadOptions) -> Array:
-    """The index of each plane of a series, as [frame, channel]."""
+def _plane_indices(tiff: Any, series: Any, options: ReadOptions) -> Array:
+    """Return the index of each plane of a series, as [frame, channel]."""
     count = series.size // series.keyframe.size
-    if count * checked_frame_bytes(series.keyframe.shape, series.dtype) > _MOST_COMPRESSION * tiff.filehandle.size:
+    if count * checked_frame_bytes(series.keyframe.shape, series.dtype) > _MAX_COMPRESSION_RATIO * tiff.filehandle.size:
         raise Unreadable(f"claims {count:,} planes, more than the file can hold")
     outer = next(n for n in range(len(series.shape) + 1) if math.prod(series.shape[:n]) >= count)
     if (axis := series.axes.find("C", 0, outer)) < 0 or (series.shape[axis] == count and _is_plain_ome(tiff, options)):
@@ -88,18 +91,21 @@ def _places(tiff: Any, series: Any, options: ReadOptions) -> Array:
 
 
 def _is_plain_ome(tiff: Any, options: ReadOptions) -> bool:
-    """Whether tifffile wrote a plain stack as OME, in which it calls the frames channels and gives them no names."""
+    """Tell whether tifffile wrote a plain stack as OME. It then labels the frames as channels, with no names."""
     by_tifffile = tiff.is_ome and "tifffile" in tiff.pages.first.software
     return bool(by_tifffile and not options.colour and not re.search(r"<Channel [^>]*Name=", tiff.ome_metadata))
 
 
-def _plane(series: Any, index: int, done: int) -> Array | None:
-    """None if it was never written. A series may list only its first page, with all the planes behind that."""
+def _read_plane(series: Any, index: int, frame_number: int) -> Array | None:
+    """Return one plane of a series as [1, y, x, sample], or None if it was never written.
+
+    A series may list only its first page, with the pixels of all its planes stored after that.
+    """
     page = series.keyframe
     if len(series.pages) * page.size == series.size and not series.is_truncated:
-        return None if series[index] is None else planes_of(series[index], done)
+        return None if series[index] is None else read_planes(series[index], frame_number)
     if not page.is_final:
         raise Unreadable("is a compressed stack in one page, which cannot be read; save it uncompressed")
     if (start := page.dataoffsets[0] + index * page.nbytes) + page.nbytes > page.parent.filehandle.size:
-        raise truncation_error(done)
-    return next(contiguous_planes(page, start, 1))
+        raise truncation_error(frame_number)
+    return next(read_contiguous_planes(page, start, 1))

@@ -1,4 +1,7 @@
-"""SigMF: a pair of files, or their archive. The sigmf package would turn every sample into a float32."""
+"""Read SigMF recordings, as a pair of files or as an archive, and make the metadata for writing one.
+
+The sigmf package is not used, because it converts every sample to float32.
+"""
 
 import itertools
 import math
@@ -16,19 +19,22 @@ from oamflow.core.errors import brief, unknown
 from oamflow.core.json_text import from_exact_json
 from oamflow.core.stream import Spec
 from oamflow.formats.recordings.frames import Frames, ReadOptions, Unreadable, checked_frame_bytes, truncation_error
-from oamflow.formats.recordings.journal import describe, described
-from oamflow.formats.recordings.raw import stored
+from oamflow.formats.recordings.journal import spec_from_fields, spec_to_fields
+from oamflow.formats.recordings.raw import read_contiguous_frames
 from oamflow.formats.sample_types import SampleType
 
-META, DATA = ".sigmf-meta", ".sigmf-data"
+META_SUFFIX, DATA_SUFFIX = ".sigmf-meta", ".sigmf-data"
 _DATATYPE = re.compile(r"([rc])(f32|f64|[iu](?:8|16|32))(?:_([lb])e)?")
-_STREAM = "oamflow:stream"
-_LARGEST_META = 2**28
-_GAP = "samples were lost between captures, by core:global_index, and their numbers are left as gaps"
+_SPEC_KEY = "oamflow:stream"
+_MAX_METADATA_BYTES = 2**28
+_GAP_NOTE = "samples were lost between captures, by core:global_index, and their numbers are left as gaps"
 
 
-def metadata(spec: Spec) -> dict[str, Any]:
-    """A frame is one sample of many channels. A type that SigMF lacks is stored as the words that it is made of."""
+def make_metadata(spec: Spec) -> dict[str, Any]:
+    """Return the SigMF metadata for a stream, in which each frame is one sample of many channels.
+
+    A type that SigMF lacks is declared as the unsigned words that it is made of. The true spec is kept in an extension.
+    """
     dtype = spec.dtype
     if dtype.kind == "b" or dtype.name in ("int64", "uint64", "float16"):
         dtype = np.dtype(f"u{min(dtype.itemsize, 4)}")
@@ -40,7 +46,7 @@ def metadata(spec: Spec) -> dict[str, Any]:
             "core:num_channels": spec.frame_bytes // dtype.itemsize,
             "core:recorder": "oamflow",
             "core:extensions": [{"name": "oamflow", "version": "1.0.0", "optional": True}],
-            _STREAM: describe(spec),
+            _SPEC_KEY: spec_to_fields(spec),
         },
         "captures": [{"core:sample_start": 0}],
         "annotations": [],
@@ -48,43 +54,43 @@ def metadata(spec: Spec) -> dict[str, Any]:
 
 
 def read(path: Path, options: ReadOptions) -> Iterator[Frames]:
-    """`path` is the metadata."""
+    """Yield the frames of a recording, given the path of its .sigmf-meta file."""
     with path.open("rb") as file:
-        document = _document(file)
-    data = path.with_name(Path(document["global"].get("core:dataset", path.with_suffix(DATA))).name)
+        document = _read_metadata(file)
+    data = path.with_name(Path(document["global"].get("core:dataset", path.with_suffix(DATA_SUFFIX))).name)
     if not data.is_file():
         raise Unreadable(f"describes {data.name}, which is not beside it")
     with data.open("rb") as file:
-        yield from _frames(document, file, data.stat().st_size, options)
+        yield from _read_frames(document, file, data.stat().st_size, options)
 
 
 def read_archive(path: Path, options: ReadOptions) -> Iterator[Frames]:
-    """A tar archive, which may be compressed."""
+    """Yield the frames of a recording in a tar archive, which may be compressed."""
     with tarfile.open(path) as archive:
         members = {member.name: member for member in archive if member.isfile()}
-        name = _chosen(members, options)
-        meta, data = (archive.extractfile(members[name + suffix]) for suffix in (META, DATA))
+        name = _choose_recording(members, options)
+        meta, data = (archive.extractfile(members[name + suffix]) for suffix in (META_SUFFIX, DATA_SUFFIX))
         assert meta and data
-        yield from _frames(_document(meta), data, members[name + DATA].size, options)
+        yield from _read_frames(_read_metadata(meta), data, members[name + DATA_SUFFIX].size, options)
 
 
 def read_compressed(path: Path, options: ReadOptions) -> Iterator[Frames]:
-    """A zip archive, or a compressed tar archive."""
+    """Yield the frames of a recording in a zip archive or a compressed tar archive."""
     with path.open("rb") as file:
         zipped = file.read(2) == b"PK"
     if not zipped:
         yield from read_archive(path, options)
         return
     with zipfile.ZipFile(path) as archive:
-        name = _chosen(archive.namelist(), options)
-        with archive.open(name + META) as meta, archive.open(name + DATA) as data:
-            yield from _frames(_document(meta), data, archive.getinfo(name + DATA).file_size, options)
+        name = _choose_recording(archive.namelist(), options)
+        with archive.open(name + META_SUFFIX) as meta, archive.open(name + DATA_SUFFIX) as data:
+            yield from _read_frames(_read_metadata(meta), data, archive.getinfo(name + DATA_SUFFIX).file_size, options)
 
 
-def _chosen(members: Collection[str], options: ReadOptions) -> str:
-    """The name, without its ending, of the archive's only recording or of the one that was asked for."""
-    names = [name.removesuffix(META) for name in members if name.endswith(META)]
-    names = [name for name in names if name + DATA in members and not Path(name).name.startswith("._")]
+def _choose_recording(members: Collection[str], options: ReadOptions) -> str:
+    """Return the name, without its suffix, of the recording that `dataset` names or of the archive's only one."""
+    names = [name.removesuffix(META_SUFFIX) for name in members if name.endswith(META_SUFFIX)]
+    names = [name for name in names if name + DATA_SUFFIX in members and not Path(name).name.startswith("._")]
     if not names:
         raise Unreadable("is an archive with no SigMF recording; unpack it first")
     short = [Path(name).name for name in names]
@@ -95,15 +101,16 @@ def _chosen(members: Collection[str], options: ReadOptions) -> str:
     return names[0]
 
 
-def _document(file: IO[bytes]) -> Any:
-    text = b"".join(itertools.islice(iter(lambda: file.read(2**20), b""), _LARGEST_META // 2**20))
+def _read_metadata(file: IO[bytes]) -> Any:
+    text = b"".join(itertools.islice(iter(lambda: file.read(2**20), b""), _MAX_METADATA_BYTES // 2**20))
     document = from_exact_json(text)
     if not isinstance(document.get("global"), dict):
         raise Unreadable("is JSON, but not SigMF metadata")
     return document
 
 
-def _whole(fields: Mapping[str, Any], name: str, default: int) -> int:
+def _integer_field(fields: Mapping[str, Any], name: str, default: int) -> int:
+    """Return the field "core:`name`" as an integer of at least 0, or raise `Unreadable`."""
     value = fields.get(f"core:{name}", default)
     if isinstance(value, str) and value.isdecimal():
         value = int(value)
@@ -113,56 +120,64 @@ def _whole(fields: Mapping[str, Any], name: str, default: int) -> int:
 
 
 @dataclass(frozen=True)
-class _Capture:
-    """A run of samples: the index of its first in the data, that one's number, and the bytes of header before it."""
+class _SampleRun:
+    """Samples with no gap or header between them.
+
+    `start` is the index of the first one in the data file, `number` is its frame number, and `header_bytes` precede it.
+    """
 
     start: int
     number: int
-    header: int
+    header_bytes: int
 
 
-def _captures(document: Any, options: ReadOptions) -> list[_Capture]:
-    """The runs that a gap or a header separates. The data's first sample has the number 0."""
-    listed = sorted(document.get("captures") or [{}], key=lambda each: _whole(each, "sample_start", 0))
-    offset = _whole(document["global"], "offset", 0)
-    offset *= _whole(listed[0], "sample_start", 0) >= offset  # Many programs count from 0 all the same.
-    runs, lost, origin = [_Capture(0, 0, _whole(listed[0], "header_bytes", 0))], 0, None
-    for index, capture in enumerate(listed):
-        start, gap = _whole(capture, "sample_start", 0) - offset, 0
+def _sample_runs(document: Any, options: ReadOptions) -> list[_SampleRun]:
+    """Split the samples into runs at each gap and each header. The first sample has the frame number 0."""
+    captures = sorted(document.get("captures") or [{}], key=lambda each: _integer_field(each, "sample_start", 0))
+    offset = _integer_field(document["global"], "offset", 0)
+    offset *= _integer_field(captures[0], "sample_start", 0) >= offset  # Many programs count from 0 all the same.
+    runs, lost, origin = [_SampleRun(0, 0, _integer_field(captures[0], "header_bytes", 0))], 0, None
+    for index, capture in enumerate(captures):
+        start, gap = _integer_field(capture, "sample_start", 0) - offset, 0
         if "core:global_index" in capture or not index:
-            ahead = _whole(capture, "global_index", start + offset) - start
+            ahead = _integer_field(capture, "global_index", start + offset) - start
             gap, origin = 0 if origin is None else ahead - origin, ahead
         if gap:
-            options.note(_GAP if gap > 0 else "core:global_index goes back, so the frames are numbered straight on")
+            options.note(
+                _GAP_NOTE if gap > 0 else "core:global_index goes back, so the frames are numbered straight on"
+            )
         lost += max(gap, 0)
-        if index and ((header := _whole(capture, "header_bytes", 0)) or gap > 0):
-            runs.append(_Capture(start, start + lost, header))
+        if index and ((header_bytes := _integer_field(capture, "header_bytes", 0)) or gap > 0):
+            runs.append(_SampleRun(start, start + lost, header_bytes))
     return runs
 
 
-def _frames(document: Any, file: IO[bytes], size: int, options: ReadOptions) -> Iterator[Frames]:
-    about = document["global"]
-    if not (match := _DATATYPE.fullmatch(str(about.get("core:datatype")))):
-        raise Unreadable(f"has the datatype {brief(about.get('core:datatype'))}, which SigMF does not define")
-    parts = np.dtype(f"{'>' if match[3] == 'b' else '<'}{match[2][0]}{int(match[2][1:]) // 8}")
-    if _STREAM in about:
-        spec = described(about[_STREAM])
-        for data in stored(file, SampleType.of(spec.dtype.newbyteorder("<")), spec.shape):
+def _read_frames(document: Any, file: IO[bytes], size: int, options: ReadOptions) -> Iterator[Frames]:
+    """Yield the frames in an open data file of `size` bytes, as its metadata `document` describes them."""
+    global_fields = document["global"]
+    if not (match := _DATATYPE.fullmatch(str(global_fields.get("core:datatype")))):
+        raise Unreadable(f"has the datatype {brief(global_fields.get('core:datatype'))}, which SigMF does not define")
+    component_type = np.dtype(f"{'>' if match[3] == 'b' else '<'}{match[2][0]}{int(match[2][1:]) // 8}")
+    if _SPEC_KEY in global_fields:
+        spec = spec_from_fields(global_fields[_SPEC_KEY])
+        for data in read_contiguous_frames(file, SampleType.of(spec.dtype.newbyteorder("<")), spec.shape):
             yield Frames(spec.kind, data, meta=spec.meta)
         return
-    shape = [_whole(about, "num_channels", 1), *[2] * (match[1] == "c")]
-    rate = about.get("core:sample_rate")
+    shape = [_integer_field(global_fields, "num_channels", 1), *[2] * (match[1] == "c")]
+    rate = global_fields.get("core:sample_rate")
     rate = rate if isinstance(rate, int | float) and 0 < rate < math.inf else None
-    runs = _captures(document, options)
-    payload = size - sum(run.header for run in runs) - _whole(about, "trailing_bytes", 0)
-    count, spare = divmod(max(payload, 0), checked_frame_bytes(shape, parts))
+    runs = _sample_runs(document, options)
+    payload = size - sum(run.header_bytes for run in runs) - _integer_field(global_fields, "trailing_bytes", 0)
+    count, leftover = divmod(max(payload, 0), checked_frame_bytes(shape, component_type))
     for run, end in zip(runs, [*(run.start for run in runs[1:]), count], strict=True):
-        file.seek(min(file.tell() + run.header, size))
+        file.seek(min(file.tell() + run.header_bytes, size))
         number = run.number
-        for data in stored(file, SampleType.of(parts), shape, max(0, min(end, count) - run.start)):
+        for data in read_contiguous_frames(
+            file, SampleType.of(component_type), shape, max(0, min(end, count) - run.start)
+        ):
             seq = number + np.arange(len(data))
             number += len(data)
             data = data[..., 0] + 1j * data[..., 1] if match[1] == "c" else data
             yield Frames("ring", data, seq / rate if rate else None, seq=seq)
-    if runs[-1].start > count or (spare and not about.get("core:trailing_bytes")):
+    if runs[-1].start > count or (leftover and not global_fields.get("core:trailing_bytes")):
         raise truncation_error(count)

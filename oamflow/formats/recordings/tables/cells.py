@@ -1,4 +1,4 @@
-"""Lines of text as cells, and cells as numbers, however an instrument or a spreadsheet wrote them."""
+"""Split lines of text into cells and parse the cells as numbers, however an instrument or a spreadsheet wrote them."""
 
 import csv
 import re
@@ -21,7 +21,7 @@ _OVER_RANGE = r"∞|inf(?:inity)?|1[.,]#inf0*|ol|ovld|ovf|over(?:load|flow|[ _-]
 _NAN = r"nan(?:\(\w*\))?|1[.,]#(?:[qs]nan|ind)0*"
 _NUMERAL = re.compile(rf"[-+]?{_DIGITS}", re.IGNORECASE)
 _NUMBER = re.compile(rf"[-+]?(?:{_DIGITS}|{_OVER_RANGE}|{_NAN})", re.IGNORECASE)
-_SPELLINGS = [  # What Python's `float` does not read, and what it does.
+_SPELLINGS = [  # Spellings that Python's `float` rejects, each with its replacement.
     (re.compile(pattern, re.IGNORECASE | re.MULTILINE), plain)
     for pattern, plain in (
         (rf"^([ \t]*[-+]?)(?:{_OVER_RANGE})[ \t]*$", r"\1inf"),
@@ -30,86 +30,93 @@ _SPELLINGS = [  # What Python's `float` does not read, and what it does.
         (r"(?<=\d) (?=\d{3}(?!\d))", ""),
     )
 ]
-_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(?:[.,]\d{3})+")
+_THOUSANDS_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(?:[.,]\d{3})+")
 _THREE_NUMBERS = re.compile(r"(?:\D*+\d++){3}")
-_FIRST_MARK = re.compile(r'\A([ "]*[-+]?\d+)[.,](?=\d)')
-_TIDY = str.maketrans(dict(zip("−–－＋．", "---+.", strict=True)) | dict.fromkeys("'’\"\xa0\u202f\u2009\u200b"))
-_LONGEST_LINE = 2**24
+_FIRST_DECIMAL_MARK = re.compile(r'\A([ "]*[-+]?\d+)[.,](?=\d)')
+_TO_ASCII = str.maketrans(dict(zip("−–－＋．", "---+.", strict=True)) | dict.fromkeys("'’\"\xa0\u202f\u2009\u200b"))
+_MAX_LINE_CHARACTERS = 2**24
 
 
-def lines_of(path: Path) -> Iterator[str]:
-    """Each ends in a newline, unless it is the last and the file does not.
+def read_lines(path: Path) -> Iterator[str]:
+    """Yield the lines of a text file. Each ends in a newline, except the last if the file has no final one.
 
-    Digits are the same in every legacy code page, so which it is does not matter.
+    The encoding of a file in a legacy code page does not matter, because digits are the same in all of them.
     """
     with path.open("rb") as file:
         encoding = encoding_of(file.read(4))
     with path.open(encoding=encoding, errors="replace") as text:
-        while line := text.readline(_LONGEST_LINE):
-            if len(line) == _LONGEST_LINE:
-                raise Unreadable(f"has a line of more than {_LONGEST_LINE:,} characters")
+        while line := text.readline(_MAX_LINE_CHARACTERS):
+            if len(line) == _MAX_LINE_CHARACTERS:
+                raise Unreadable(f"has a line of more than {_MAX_LINE_CHARACTERS:,} characters")
             yield line.strip("\ufeff\x1a")
 
 
-def _tidy(text: str) -> str:
-    return text if text.isascii() and "'" not in text and '"' not in text else text.translate(_TIDY)
+def _normalize(text: str) -> str:
+    """Replace Unicode signs and points with ASCII ones, and remove quotation marks and spaces that group digits."""
+    return text if text.isascii() and "'" not in text and '"' not in text else text.translate(_TO_ASCII)
 
 
 def is_numeral(cell: str) -> bool:
-    """Whether a cell is a number in digits."""
-    return bool(_NUMERAL.fullmatch(_tidy(cell).strip()))
+    """Tell whether a cell is a number that is written in digits."""
+    return bool(_NUMERAL.fullmatch(_normalize(cell).strip()))
 
 
 def is_number(cell: str) -> bool:
-    """Whether a cell is a numeral, or a word for NaN or for a reading that is out of range."""
-    return bool(_NUMBER.fullmatch(_tidy(cell).strip()))
+    """Tell whether a cell is a numeral, or a word for NaN or for a reading that is out of range."""
+    return bool(_NUMBER.fullmatch(_normalize(cell).strip()))
 
 
 def is_missing(cell: str) -> bool:
+    """Tell whether a cell is empty or marks a missing value, such as "n/a", "--" or "#VALUE!"."""
     return bool(re.fullmatch(r"(?i:n/?a|null|none)|-{0,3}|#[A-Z/0#]*[!?]?", cell.strip()))
 
 
 def is_word(cell: str) -> bool:
-    """Whether a cell is text other than a number, a date or a mark for a missing value."""
+    """Tell whether a cell is text other than a number, a date or a mark for a missing value."""
     return not (re.match(r"\W*\d", cell) or is_number(cell) or is_missing(cell))
 
 
 def is_comment(cells: Sequence[str]) -> bool:
+    """Tell whether a row starts with %,
+    or #.
+    """
     return bool(re.match(r"\s*(?:%|//|#(?![A-Z/0]+[!?]|N/A))", cells[0]))  # But not a spreadsheet's #VALUE!.
 
 
 def share_of_numbers(cells: Sequence[str]) -> float:
-    """Among the first cells of a row that are not empty."""
+    """Return the fraction of a row's non-empty cells that are numbers, judging by its first 48 cells."""
     filled = [cell for cell in cells[:48] if cell.strip()]
     return sum(map(is_number, filled)) / max(len(filled), 1)
 
 
 @dataclass(frozen=True)
 class Dialect:
+    """How a table writes its rows: the delimiter between cells, where None is any white space, and the decimal mark."""
+
     delimiter: str | None
     decimal: str = "."
     # Whether a row's first number has the other decimal mark, even if that is the delimiter.
     other_mark_first: bool = False
 
     def split(self, line: str) -> list[str]:
-        """Without the empty cells at the end."""
+        """Split a line into cells, dropping any empty cells at its end."""
         line = line.rstrip("\n")
         if self.other_mark_first:
-            line = _FIRST_MARK.sub(rf"\1{self.decimal}", line)
+            line = _FIRST_DECIMAL_MARK.sub(rf"\1{self.decimal}", line)
         if not self.delimiter:
             return line.split() if line.isascii() else re.findall(r"[^ \t]+", line)
-        cells = _unquoted(line, self.delimiter) if '"' in line else line.split(self.delimiter)
+        cells = _split_quoted(line, self.delimiter) if '"' in line else line.split(self.delimiter)
         while cells and not cells[-1].strip():
             cells.pop()
         return cells
 
-    def numbers(self, cells: Sequence[str]) -> Array:
-        """Raises ValueError unless every cell is a number.
+    def parse_numbers(self, cells: Sequence[str]) -> Array:
+        """Parse cells as a float64 array. Raise ValueError unless every cell is a number.
 
-        >>> Dialect(";", ",").numbers(["1.234,5", " −2,5e-1", "-∞"]).tolist()
+        >>> Dialect(";", ",").parse_numbers(["1.234,5", " −2,5e-1", "-∞"]).tolist()
         [1234.5, -0.25, -inf]
         """
-        text = _tidy(joined := "\n".join(cells))
+        text = _normalize(joined := "\n".join(cells))
         if (grouping := "," if self.decimal == "." else ".") in text:
             thousands = rf"(?<![\d.,])[1-9]\d{{0,2}}(?:[{grouping}]\d{{3}})+(?!\d)"
             text = re.sub(thousands, lambda found: found[0].replace(grouping, ""), text)
@@ -125,20 +132,20 @@ class Dialect:
                 text = spelling.sub(plain, text)
             return np.fromiter(map(float, text.split("\n")), np.float64, len(cells))
 
-    def numbers_or_nan(self, cells: Sequence[str]) -> Array:
-        """With NaN for each cell that is no finite reading."""
+    def parse_or_nan(self, cells: Sequence[str]) -> Array:
+        """Parse cells as a float64 array, with NaN for each cell that is not a finite reading."""
         try:
-            values = self.numbers(cells)
+            values = self.parse_numbers(cells)
         except ValueError:
             if len(cells) == 1:
                 return np.full(1, np.nan)
             values, found = np.full(len(cells), np.nan), [i for i, cell in enumerate(cells) if is_numeral(cell)]
             for part in (found[: len(found) // 2], found[len(found) // 2 :]):
-                values[part] = self.numbers_or_nan([cells[i] for i in part])
+                values[part] = self.parse_or_nan([cells[i] for i in part])
         return np.where(np.abs(values) < OVERLOAD, values, np.nan)
 
 
-def _unquoted(line: str, delimiter: str) -> list[str]:
+def _split_quoted(line: str, delimiter: str) -> list[str]:
     try:
         return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
     except csv.Error:  # A quotation mark that is never closed, in a long line.
@@ -146,46 +153,56 @@ def _unquoted(line: str, delimiter: str) -> list[str]:
 
 
 def find_dialect(lines: Sequence[str], options: ReadOptions, stated: str | None = None) -> Dialect:
-    """The delimiter that gives the most numbers, and then the decimal mark, which a header may have `stated`."""
+    """Work out a table's dialect from its first lines. The delimiter is the one that gives the most numbers.
 
-    def rows(delimiter: str | None, some: Sequence[str]) -> Iterator[list[str]]:
-        split = map(Dialect(delimiter).split, some)
+    The decimal mark comes from the option `decimal`, or else from the cells, or else from what the header has `stated`.
+    """
+
+    def rows(delimiter: str | None, sample: Sequence[str]) -> Iterator[list[str]]:
+        split = map(Dialect(delimiter).split, sample)
         return (cells for cells in split if len(cells) > 2 and share_of_numbers(cells[1:49]) > 0.4)
 
     lines = [line for line in lines if _THREE_NUMBERS.match(line[:1000])]
     starts = [line[:1000] for line in lines[:: -1 - len(lines) // 100]]
-    support = {each: sum(sum(map(is_number, row[:48])) for row in rows(each, starts)) for each in _DELIMITERS}
-    delimiter = next(each for each in _DELIMITERS if support[each] >= 0.8 * max(support.values()))
+    number_counts = {
+        candidate: sum(sum(map(is_number, row[:48])) for row in rows(candidate, starts)) for candidate in _DELIMITERS
+    }
+    delimiter = next(
+        candidate for candidate in _DELIMITERS if number_counts[candidate] >= 0.8 * max(number_counts.values())
+    )
     if options.decimal:
         return Dialect(delimiter, "." if options.decimal == "point" else ",")
     table = list(rows(delimiter, lines))
-    first = _clear_decimal(row[0] for row in table)
-    rest = _clear_decimal(cell for row in reversed(table) for cell in row[1:4096])
+    first = _unambiguous_decimal_mark(row[0] for row in table)
+    rest = _unambiguous_decimal_mark(cell for row in reversed(table) for cell in row[1:4096])
     if decimal := rest or first or stated:
         return Dialect(delimiter, decimal, other_mark_first=delimiter != "," and first not in (None, decimal))
-    return Dialect(delimiter, _likely_decimal([cell for row in table for cell in row[:4096]], delimiter))
+    return Dialect(delimiter, _likely_decimal_mark([cell for row in table for cell in row[:4096]], delimiter))
 
 
-def _marked(cells: Iterable[str]) -> Iterator[str]:
-    return (_tidy(cell).strip() for cell in cells if ("." in cell or "," in cell) and is_numeral(cell))
+def _numerals_with_marks(cells: Iterable[str]) -> Iterator[str]:
+    return (_normalize(cell).strip() for cell in cells if ("." in cell or "," in cell) and is_numeral(cell))
 
 
-def _clear_decimal(cells: Iterable[str]) -> str | None:
-    """The decimal mark, if one of these cells can be read in only one way."""
-    for cell in _marked(cells):
-        if not _GROUPED.fullmatch(cell) or ("." in cell and "," in cell):
+def _unambiguous_decimal_mark(cells: Iterable[str]) -> str | None:
+    """Return the decimal mark of the first cell that can be read in only one way, or None."""
+    for cell in _numerals_with_marks(cells):
+        if not _THOUSANDS_GROUPED.fullmatch(cell) or ("." in cell and "," in cell):
             return max(".,", key=cell.rfind)
         if cell.count(".") > 1 or cell.count(",") > 1:
             return "," if "." in cell else "."
     return None
 
 
-def _likely_decimal(cells: list[str], delimiter: str | None) -> str:
-    """Where every mark has three digits after it. A mark between thousands would be missing from small numbers."""
-    marked = next(_marked(cells), None)
+def _likely_decimal_mark(cells: list[str], delimiter: str | None) -> str:
+    """Guess the decimal mark when every point or comma has three digits after it.
+
+    A thousands separator would be missing from small numbers. If the cells look like that, raise `Unreadable`.
+    """
+    marked = next(_numerals_with_marks(cells), None)
     if not marked or (delimiter == "," and "." in marked):
         return "."
-    bare = [len(digits) for cell in cells if (digits := _tidy(cell).strip().lstrip("+-")).isdigit()]
-    if bare and max(bare) < 4:
+    digit_counts = [len(digits) for cell in cells if (digits := _normalize(cell).strip().lstrip("+-")).isdigit()]
+    if digit_counts and max(digit_counts) < 4:
         raise Unreadable(f"has numbers such as {marked}, which could be thousands; set `decimal` to point or comma")
     return "," if "," in marked else "."

@@ -1,4 +1,4 @@
-"""A table's rows as numbers, a block at a time, past any headers that come again further down."""
+"""Read a table's rows as numbers, a block at a time, skipping any headers that are repeated further down."""
 
 import itertools
 import re
@@ -16,63 +16,76 @@ from oamflow.core.errors import brief
 from oamflow.core.stream import Array
 from oamflow.formats.recordings.frames import ReadOptions, Unreadable
 from oamflow.formats.recordings.tables.cells import OVERLOAD, is_comment, is_missing, is_number, is_numeral, is_word
-from oamflow.formats.recordings.tables.columns import noted_conversion
+from oamflow.formats.recordings.tables.columns import make_conversion
 from oamflow.formats.recordings.tables.layout import TableLayout
-from oamflow.formats.recordings.tables.units import Conversion, units_of
+from oamflow.formats.recordings.tables.units import UnitConversion, column_units
 
-# Warnings about single frames. As with those of calibration, each is a name, a colon and what it means.
-OVER_RANGE = "over range: the instrument marked a reading as beyond its range, and it is given as infinite"
-CUT_NUMBER = "last number cut: the file has no final line end, and its last number is shorter than those above it"
+# Warnings about single frames. Each is a name, a colon and an explanation, like the warnings of a calibration.
+OVER_RANGE_WARNING = "over range: the instrument marked a reading as beyond its range, and it is given as infinite"
+CUT_NUMBER_WARNING = (
+    "last number cut: the file has no final line end, and its last number is shorter than those above it"
+)
 
 _BLOCK_CELLS = 2**15
-_LONGEST_HEADER = 1000  # In rows.
+_MAX_HEADER_ROWS = 1000
 _COMPARED_ROWS = 64
 _BEGINS_WITH_NUMBER = re.compile(r'[-+\s".,;|]*\d')
 
-_Line: TypeAlias = tuple[int, str, list[str], Conversion]  # Its number from 1, its text, its cells and their units.
+# A line's number from 1, its text, its cells, and the conversion of their units.
+_Line: TypeAlias = tuple[int, str, list[str], UnitConversion]
 
 
 @dataclass(frozen=True)
-class Rows:
-    """Successive rows. Each array has an entry a row."""
+class TableRows:
+    """Consecutive rows of a table. The first axis of every array counts the rows."""
 
-    lines: Array  # In the file, from 1.
-    numbers: Array  # From 0, with a gap for each row that has no values.
+    lines: Array  # Each row's line number in the file, from 1.
+    numbers: Array  # Each row's number from 0. A row with no values leaves a gap.
     axis: Array  # The time, index or position, or NaN.
-    values: Array
+    values: Array  # The light, as float64 [row, column].
     warnings: dict[int, list[str]] = field(default_factory=dict)  # By the row's number.
 
     def __len__(self) -> int:
         return len(self.lines)
 
-    def __getitem__(self, which: slice) -> "Rows":
+    def __getitem__(self, which: slice) -> "TableRows":
         numbers = self.numbers[which]
         warnings = {number: self.warnings[number] for number in self.warnings.keys() & set(numbers.tolist())}
-        return Rows(self.lines[which], numbers, self.axis[which], self.values[which], warnings)
+        return TableRows(self.lines[which], numbers, self.axis[which], self.values[which], warnings)
 
     @staticmethod
-    def concatenate(blocks: Sequence["Rows"]) -> "Rows":
+    def concatenate(blocks: Sequence["TableRows"]) -> "TableRows":
+        """Join blocks of rows in order."""
         if len(blocks) == 1:
             return blocks[0]
         arrays = zip(*((rows.lines, rows.numbers, rows.axis, rows.values) for rows in blocks), strict=True)
         lines, numbers, axis, values = map(np.concatenate, arrays)
-        return Rows(lines, numbers, axis, values, {n: each for rows in blocks for n, each in rows.warnings.items()})
+        return TableRows(
+            lines,
+            numbers,
+            axis,
+            values,
+            {n: row_warnings for rows in blocks for n, row_warnings in rows.warnings.items()},
+        )
 
 
 class RowReader:
-    """Iterating gives blocks of `Rows`. Where the table is damaged, Unreadable follows the rows before."""
+    """Iterates over a table's data in blocks of `TableRows`.
+
+    At a damaged row, it yields the rows before it and then raises `Unreadable`.
+    """
 
     def __init__(self, path: Path, layout: TableLayout, options: ReadOptions) -> None:
-        self._layout, self._options, self._lines = layout, options, layout.lines(path)
+        self._layout, self._options, self._lines = layout, options, layout.data_lines(path)
         columns = list(layout.columns.values)
         adjacent = columns == list(range(columns[0], columns[-1] + 1))
-        self._pick = itemgetter(slice(columns[0], columns[-1] + 1)) if adjacent else itemgetter(*columns)
+        self._pick_values = itemgetter(slice(columns[0], columns[-1] + 1)) if adjacent else itemgetter(*columns)
         self._first_value = min(columns)
-        self._count = 0  # The next row's number.
+        self._next_number = 0
         self._recent: list[_Line] = []
-        self._said: set[str] = set()
+        self._noted: set[str] = set()
 
-    def __iter__(self) -> Iterator[Rows]:
+    def __iter__(self) -> Iterator[TableRows]:
         size = max(1, _BLOCK_CELLS // self._layout.width)
         lines = self._data_lines()
         while True:
@@ -80,19 +93,20 @@ class RowReader:
             try:
                 block.extend(itertools.islice(lines, size))
             except Unreadable:
-                yield from self._converted(block)
+                yield from self._parse_block(block)
                 raise
             if not block:
                 return
-            yield from self._converted(block)
+            yield from self._parse_block(block)
 
-    def _note(self, line: int, remark: str) -> None:
-        """About the first line of which this is true."""
-        if remark not in self._said:
-            self._said.add(remark)
+    def _note_once(self, line: int, remark: str) -> None:
+        """Note a remark with its line number, unless the same remark was made about an earlier line."""
+        if remark not in self._noted:
+            self._noted.add(remark)
             self._options.note(f"line {line}: {remark}")
 
     def _data_lines(self) -> Iterator[_Line]:
+        """Yield the lines that hold rows of data, skipping blank lines, comments and repeated headers."""
         layout, conversion = self._layout, self._layout.columns.conversion
         split, width, heading = layout.dialect.split, layout.width, layout.preamble[-1:]
         for number, line in self._lines:
@@ -101,54 +115,58 @@ class RowReader:
                 if not cells or is_comment(cells):
                     continue
                 if self._is_text(cells):
-                    if not (resumed := self._after_text(number, cells)):
+                    if not (resumed := self._skip_repeated_header(number, cells)):
                         return
                     number, line, cells, conversion = resumed
-                elif not self._is_whole(number, line, cells):
-                    raise self._wrong_length(number, cells)
+                elif not self._check_and_pad(number, line, cells):
+                    raise self._wrong_length_error(number, cells)
             yield number, line, cells, conversion
 
     def _is_text(self, cells: list[str]) -> bool:
+        """Tell whether a row is a title or a header, and not data."""
         layout = self._layout
-        lead = cells[layout.lead if layout.lead < len(cells) else -1]
-        if cells in layout.preamble[-1:] or (is_word(lead) and not layout.named):
+        lead = cells[layout.first_column if layout.first_column < len(cells) else -1]
+        if cells in layout.preamble[-1:] or (is_word(lead) and not layout.rows_have_names):
             return True
-        wordy = is_word(lead) or not lead.strip() or re.search(r"\s[^\W\d]{4}", lead)
-        return bool(wordy) and not any(map(is_number, cells[layout.lead + 1 : layout.width]))
+        looks_like_text = is_word(lead) or not lead.strip() or re.search(r"\s[^\W\d]{4}", lead)
+        return bool(looks_like_text) and not any(map(is_number, cells[layout.first_column + 1 : layout.width]))
 
-    def _is_whole(self, number: int, line: str, cells: list[str]) -> bool:
-        """Whether a row has its values in their places. One whose last cells are empty is filled up."""
+    def _check_and_pad(self, number: int, line: str, cells: list[str]) -> bool:
+        """Tell whether a row's values are in the right columns. Pad `cells` in place if its last cells are empty."""
         layout, header = self._layout, self._layout.header
         if len(cells) > layout.width:
-            spare = layout.width not in header.series and header.name(layout.width)
-            if is_numeral(cells[layout.width]) and not (spare and layout.dialect.delimiter != ","):
-                return header.says_remark(layout.width) or header.says_auxiliary(layout.width)
+            is_extra_column = layout.width not in header.series and header.name(layout.width)
+            if is_numeral(cells[layout.width]) and not (is_extra_column and layout.dialect.delimiter != ","):
+                return header.is_remark(layout.width) or header.is_auxiliary(layout.width)
             if any(map(is_numeral, cells[layout.width :])):
-                self._note(number, "numbers to the right of the table are left out")
+                self._note_once(number, "numbers to the right of the table are left out")
         elif len(cells) < layout.width:
             delimiter = layout.dialect.delimiter
-            parted = delimiter is not None and line.count(delimiter) >= layout.width - 1
-            bare = layout.columns.labelled and len(cells) <= self._first_value
-            if not (parted or (bare and line.endswith("\n"))):
+            has_all_delimiters = delimiter is not None and line.count(delimiter) >= layout.width - 1
+            is_label_only = layout.columns.has_leading_label and len(cells) <= self._first_value
+            if not (has_all_delimiters or (is_label_only and line.endswith("\n"))):
                 return False
             cells += [""] * (layout.width - len(cells))
         return True
 
     def _has_values(self, number: int, line: str, cells: list[str]) -> bool:
-        if self._is_text(cells) or not self._is_whole(number, line, cells):
+        if self._is_text(cells) or not self._check_and_pad(number, line, cells):
             return False
-        values = self._pick(cells)[:48]
+        values = self._pick_values(cells)[:48]
         return 2 * sum(map(is_number, values)) > len(values)
 
-    def _wrong_length(self, number: int, cells: list[str]) -> Unreadable:
+    def _wrong_length_error(self, number: int, cells: list[str]) -> Unreadable:
         layout = self._layout
         if len(cells) < layout.width and not any(layout.dialect.split(line) for _, line in self._lines):
             return Unreadable(f"is truncated: line {number} breaks off after {len(cells)} of its {layout.width} cells")
         return Unreadable(f"line {number}: there are {len(cells)} values, where the other rows have {layout.width}")
 
-    def _after_text(self, first: int, opening: list[str]) -> _Line | None:
-        """The next row of values if the text from here on is the header again, or None if no such row follows."""
-        layout, text = self._layout, deque([opening], _LONGEST_HEADER)
+    def _skip_repeated_header(self, first: int, opening: list[str]) -> _Line | None:
+        """Read past text that starts with the row `opening` at line `first`, and return the next row of values.
+
+        Return None if no values follow. Raise `Unreadable` if they do, and the text is not the header again.
+        """
+        layout, text = self._layout, deque([opening], _MAX_HEADER_ROWS)
         for number, line in self._lines:
             cells = layout.dialect.split(line)
             if cells and not is_comment(cells) and self._has_values(number, line, cells):
@@ -157,70 +175,75 @@ class RowReader:
         else:
             self._options.note(f"the text after the table is left out, from {brief(_first_filled(opening))} on")
             return None
-        header = layout.header_in(list(text))
+        header = layout.find_repeated_header(list(text))
         if layout.header.names:
-            again = header.has_names_of(layout.header) and self._is_text(text[-1])
+            is_repeat = header.has_same_names(layout.header) and self._is_text(text[-1])
         else:  # A title over each of several matrices, perhaps with its number.
-            again = [_without_digits(text[-1])] == list(map(_without_digits, layout.preamble[-1:]))
-        if not again and header.names and sum(map(is_word, header.names)) > len(header.names) / 2:
+            is_repeat = [_without_digits(text[-1])] == list(map(_without_digits, layout.preamble[-1:]))
+        if not is_repeat and header.names and sum(map(is_word, header.names)) > len(header.names) / 2:
             raise Unreadable(f"line {first}: another table begins, under other names; give each a file of its own")
-        if not again:
+        if not is_repeat:
             column = next(column for column, cell in enumerate(opening) if cell.strip())
             raise Unreadable(f"line {first}: {brief(opening[column])} in column {column + 1} is not a number")
-        self._note(first, "the header comes again, and the rows under it are read too")
+        self._note_once(first, "the header comes again, and the rows under it are read too")
         values, conversion = layout.columns.values, layout.columns.conversion
-        if (units := units_of(header.rows, values)) != units_of(layout.header.rows, values) and any(units):
-            conversion = noted_conversion(units, conversion.target, header, values, self._options)
+        if (units := column_units(header.rows, values)) != column_units(layout.header.rows, values) and any(units):
+            conversion = make_conversion(units, conversion.target, header, values, self._options)
         return number, line, cells, conversion
 
-    def _converted(self, block: list[_Line]) -> Iterator[Rows]:
+    def _parse_block(self, block: list[_Line]) -> Iterator[TableRows]:
+        """Parse lines into rows, all at once if every cell is a number."""
         for conversion, group in itertools.groupby(block, itemgetter(3)):
             lines = list(group)
             try:
-                values = self._numbers(lines)
+                values = self._parse_values(lines)
             except ValueError:
-                yield from self._one_by_one(lines, conversion)
+                yield from self._parse_row_by_row(lines, conversion)
             else:
-                yield self._rows(lines, self._count + np.arange(len(lines)), values, conversion)
+                yield self._make_rows(lines, self._next_number + np.arange(len(lines)), values, conversion)
 
-    def _numbers(self, lines: Sequence[_Line]) -> Array:
+    def _parse_values(self, lines: Sequence[_Line]) -> Array:
+        """Parse the columns of light as [row, column]. Raise ValueError if any cell is not a number."""
         for column in self._layout.columns.empty:
             for _, _, cells, _ in lines:
                 cells[column] = cells[column].strip() or "nan"
-        picked = [*itertools.chain.from_iterable(map(self._pick, map(itemgetter(2), lines)))]
-        return self._layout.dialect.numbers(picked).reshape(len(lines), -1)
+        picked = [*itertools.chain.from_iterable(map(self._pick_values, map(itemgetter(2), lines)))]
+        return self._layout.dialect.parse_numbers(picked).reshape(len(lines), -1)
 
-    def _one_by_one(self, lines: Sequence[_Line], conversion: Conversion) -> Iterator[Rows]:
-        """Leave out the rows that have no values, and stop at one that is damaged."""
+    def _parse_row_by_row(self, lines: Sequence[_Line], conversion: UnitConversion) -> Iterator[TableRows]:
+        """Parse lines one at a time, leaving out rows with no values. Raise `Unreadable` at the first damaged row."""
         columns, good, numbers, problem = self._layout.columns, [], [], None
         for line in lines:
-            if columns.labelled and all(is_missing(line[2][c]) or c in columns.empty for c in columns.values):
-                self._note(line[0], "a row with a time or a label and no values is left out, as is any other such row")
-                self._count += self._count > 0
-            elif problem := self._fault(line):
+            if columns.has_leading_label and all(is_missing(line[2][c]) or c in columns.empty for c in columns.values):
+                self._note_once(
+                    line[0], "a row with a time or a label and no values is left out, as is any other such row"
+                )
+                self._next_number += self._next_number > 0
+            elif problem := self._find_bad_cell(line):
                 break
             else:
                 good.append(line)
-                numbers.append(self._count)
-                self._count += 1
+                numbers.append(self._next_number)
+                self._next_number += 1
         if good:
-            count = self._count
-            yield self._rows(good, np.array(numbers), self._numbers(good), conversion)
-            self._count = count
+            count = self._next_number
+            yield self._make_rows(good, np.array(numbers), self._parse_values(good), conversion)
+            self._next_number = count
         if problem:
             raise problem
 
-    def _fault(self, line: _Line) -> Unreadable | None:
+    def _find_bad_cell(self, line: _Line) -> Unreadable | None:
+        """Return the error for a line's first cell that is not a number, or None if all are numbers."""
         number, text, cells, _ = line
         try:
-            self._numbers([line])
+            self._parse_values([line])
         except ValueError:
             pass
         else:
             return None
         for column in self._layout.columns.values:
             try:
-                self._layout.dialect.numbers([cells[column]])
+                self._layout.dialect.parse_numbers([cells[column]])
             except ValueError:
                 break
         if not (text.endswith("\n") or any(map(str.strip, cells[column + 1 :]))) and not is_word(cells[column]):
@@ -228,41 +251,59 @@ class RowReader:
         cause = "has the other decimal mark than the rest" if is_numeral(cells[column]) else "is not a number"
         return Unreadable(f"line {number}: {brief(cells[column])} in column {column + 1} {cause}")
 
-    def _rows(self, lines: list[_Line], numbers: Array, values: Array, conversion: Conversion) -> Rows:
+    def _make_rows(self, lines: list[_Line], numbers: Array, values: Array, conversion: UnitConversion) -> TableRows:
+        """Convert parsed values to the table's unit, and attach their axis and warnings."""
         layout, warnings = self._layout, {}
-        places = np.fromiter(map(itemgetter(0), lines), np.int64, len(lines))
+        line_numbers = np.fromiter(map(itemgetter(0), lines), np.int64, len(lines))
         if (over := np.abs(values) > OVERLOAD).any():
             values[over] = np.copysign(np.inf, values[over])
         values = conversion(values)
         if len(flagged := np.flatnonzero(np.isinf(values).any(axis=1))):
-            warnings = {number: [OVER_RANGE] for number in numbers[flagged].tolist()}
-            self._note(places[flagged[0]], "a reading is over range; each frame with one has that warning")
-        self._count, self._recent = int(numbers[-1]) + 1, (self._recent + lines[-_COMPARED_ROWS:])[-_COMPARED_ROWS:]
+            warnings = {number: [OVER_RANGE_WARNING] for number in numbers[flagged].tolist()}
+            self._note_once(line_numbers[flagged[0]], "a reading is over range; each frame with one has that warning")
+        self._next_number, self._recent = (
+            int(numbers[-1]) + 1,
+            (self._recent + lines[-_COMPARED_ROWS:])[-_COMPARED_ROWS:],
+        )
         if self._ends_in_cut_number():
-            warnings.setdefault(int(numbers[-1]), []).append(CUT_NUMBER)
-            self._note(places[-1], f"the file ends in {brief(lines[-1][2][-1])}, which looks like a number cut short")
+            warnings.setdefault(int(numbers[-1]), []).append(CUT_NUMBER_WARNING)
+            self._note_once(
+                line_numbers[-1], f"the file ends in {brief(lines[-1][2][-1])}, which looks like a number cut short"
+            )
         if (column := layout.columns.axis) is None:
-            return Rows(places, numbers, np.full(len(lines), np.nan), values, warnings)
-        return Rows(
-            places, numbers, layout.dialect.numbers_or_nan([line[2][column] for line in lines]), values, warnings
+            return TableRows(line_numbers, numbers, np.full(len(lines), np.nan), values, warnings)
+        return TableRows(
+            line_numbers, numbers, layout.dialect.parse_or_nan([line[2][column] for line in lines]), values, warnings
         )
 
     def _ends_in_cut_number(self) -> bool:
-        """Many whole files, too, have no final line end, so the last number must also be unlike those above it."""
+        """Tell whether the file seems to end in the middle of a number.
+
+        Many complete files have no final newline either, so the number must also be shorter than those above it.
+        """
         *above, (_, text, cells, _) = self._recent
         column, dialect = len(cells) - 1, self._layout.dialect
         if not (above and text[-1] in "0123456789.," and text[-1] != dialect.delimiter and is_numeral(cells[-1])):
             return False
         if column not in self._layout.columns.values:
             return False
-        last, peers = cells[-1].strip(), [line[2][column].strip() for line in above if is_numeral(line[2][column])]
-        many = peers if len(peers) >= 48 else [cell for line in above for cell in self._pick(line[2])[-64:]]
-        decimals = {len(cell.strip().partition(dialect.decimal)[2]) for cell in many if is_numeral(cell)}
+        last, same_column = (
+            cells[-1].strip(),
+            [line[2][column].strip() for line in above if is_numeral(line[2][column])],
+        )
+        compared = (
+            same_column
+            if len(same_column) >= 48
+            else [cell for line in above for cell in self._pick_values(line[2])[-64:]]
+        )
+        decimals = {len(cell.strip().partition(dialect.decimal)[2]) for cell in compared if is_numeral(cell)}
         if len(decimals) == 1 and (usual := decimals.pop()):
             return len(last.partition(dialect.decimal)[2]) < usual
-        if len(peers) < 3 or len(last) >= min(*map(len, peers), statistics.median(map(len, self._pick(cells)))):
+        if len(same_column) < 3 or len(last) >= min(
+            *map(len, same_column), statistics.median(map(len, self._pick_values(cells)))
+        ):
             return False
-        size, *sizes = np.abs(dialect.numbers_or_nan([last, *peers])).tolist()
+        size, *sizes = np.abs(dialect.parse_or_nan([last, *same_column])).tolist()
         return not min(sizes) / 4 <= size <= 4 * max(sizes)
 
 
