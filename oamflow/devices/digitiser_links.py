@@ -283,9 +283,9 @@ class _PipeLink(DigitiserLink):
         assert self._file is not None
         if _CAN_SELECT_FILES:
             return os.write(self._file, data) if select.select([], [self._file], [], WAIT_SECONDS)[1] else 0
-        self._pending_write = write = self._pending_write or _write_on_a_thread(
-            self._file, bytes(data[:_MAX_WRITE_BYTES])
-        )
+        if not self._pending_write:
+            self._pending_write = _write_on_a_thread(self._file, bytes(data[:_MAX_WRITE_BYTES]))
+        write = self._pending_write
         if not wait([write], WAIT_SECONDS).done:
             return 0
         self._pending_write = None

@@ -99,10 +99,8 @@ def set_pixel_format(camera: CameraDriver, wanted: str | None, warn: Callable[[s
     It is `wanted` if that is given, or else the camera's current format if oamflow reads it, or else the camera's best
     one that oamflow reads, with monochrome preferred to Bayer.
     """
-    present, usable = (
-        camera.get("PixelFormat"),
-        [choice for choice in camera.choices("PixelFormat") if choice in PIXEL_FORMATS],
-    )
+    present = camera.get("PixelFormat")
+    usable = [choice for choice in camera.choices("PixelFormat") if choice in PIXEL_FORMATS]
     if not usable:
         raise ValueError(f"{camera.info.model} offers no Mono or Bayer pixel format that oamflow reads")
     usable.sort(key=lambda name: (name.startswith("Bayer"), _PREFERRED_DEPTHS.index(name.lstrip(string.ascii_letters))))

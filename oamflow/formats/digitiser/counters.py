@@ -21,10 +21,8 @@ class PacketSequencer:
     def __init__(self, layout: PacketLayout, window: int) -> None:
         self._layout = layout
         packets_per_wrap = layout.modulus // layout.counter_step
-        self._window, self._history_length = (
-            min(window, packets_per_wrap // 8),
-            min(_HISTORY_PACKETS, packets_per_wrap // 4),
-        )
+        self._window = min(window, packets_per_wrap // 8)
+        self._history_length = min(_HISTORY_PACKETS, packets_per_wrap // 4)
         self._counter: int | None = None  # The counter that is expected of packet number `_next`.
         self._next = self._highest = 0
         self._first: int | None = None  # The internal number of the first packet, which is reported as 0.

@@ -92,9 +92,8 @@ class PacketSplitter:
 
     def _take(self, count: int) -> PacketRun:
         size = self._layout.size
-        missing = (
-            max(1, round(self._skipped_since_packet / size)) if self._skipped_since_packet and self._had_packet else 0
-        )
+        skipped = self._skipped_since_packet
+        missing = max(1, round(skipped / size)) if skipped and self._had_packet else 0
         packets, self._pending = self._pending[: count * size].reshape(count, size), self._pending[count * size :]
         self._had_packet, self._at_stream_start, self._skipped_since_packet = True, False, 0
         return PacketRun(packets, missing)
@@ -162,9 +161,8 @@ class PacketSplitter:
             self._skip(len(window) - needed + 1)
         # Fewer links will do if they end exactly where the sender stopped.
         for fewer in reversed(range(fewest, links) if state != "flowing" else ()):
-            if (start := len(self._pending) - (fewer + 1) * size) >= 0 and len(
-                self._candidate_starts(self._pending[start:], fewer)
-            ):
+            start = len(self._pending) - (fewer + 1) * size
+            if start >= 0 and len(self._candidate_starts(self._pending[start:], fewer)):
                 return start
         return None
 

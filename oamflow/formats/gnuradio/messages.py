@@ -121,13 +121,10 @@ class MessageDecoder:
         Raise ValueError, naming the likely cause, if the message does not match the format.
         """
         fmt = self._format
-        body = (
-            self._pdu_samples(message)
-            if fmt.pdu
-            else self._tagged_samples(message)
-            if fmt.tags
-            else self._untagged_samples(message)
-        )
+        if fmt.pdu:
+            body = self._pdu_samples(message)
+        else:
+            body = self._tagged_samples(message) if fmt.tags else self._untagged_samples(message)
         self._had_message = True
         skip = min(self._bytes_to_skip, len(body))
         self._bytes_to_skip -= skip
@@ -197,9 +194,8 @@ class MessageDecoder:
         self._item_size_confirmed = size == fmt.item_bytes and not rest
         if self._item_size_confirmed or rest:
             return
-        if (
-            size > fmt.item_bytes or size == self._suspected_item_size or not self._lossy
-        ):  # A loss, too, makes items look small.
+        # A lost message also makes the items look small, so a lossy link must show the same small size twice.
+        if size > fmt.item_bytes or size == self._suspected_item_size or not self._lossy:
             raise ValueError(
                 f"GNU Radio's items have {size:,} bytes, a vector length of {size / fmt.dtype.itemsize:,.10g} in "
                 f"{fmt.dtype}, and not {fmt.vlen:,}"
@@ -219,11 +215,8 @@ class MessageDecoder:
             restarted = index < expected or gap > MAX_GAP_FRAMES
             self._next_number += 0 if restarted else gap
             self.restarts += restarted
-        self._partial_frame, self._tags, self._bytes_to_skip = (
-            bytearray(),
-            {},
-            -index % fmt.items * fmt.item_bytes,
-        )
+        self._partial_frame, self._tags = bytearray(), {}
+        self._bytes_to_skip = -index % fmt.items * fmt.item_bytes
 
     def _pdu_samples(self, message: bytes) -> memoryview:
         fmt = self._format

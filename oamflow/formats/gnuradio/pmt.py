@@ -137,9 +137,8 @@ def encode(value: Any) -> bytes:
         case Pair(first, rest):
             return bytes([_PAIR]) + encode(first) + encode(rest)
         case Mapping():
-            return b"".join(bytes([_DICT]) + encode(Pair(*item)) for item in reversed(list(value.items()))) + encode(
-                None
-            )
+            entries = (bytes([_DICT]) + encode(Pair(*item)) for item in reversed(list(value.items())))
+            return b"".join(entries) + encode(None)
     head = struct.pack(">BI", _TUPLE if isinstance(value, tuple) else _VECTOR, len(value))
     return head + b"".join(map(encode, value))
 

@@ -104,6 +104,7 @@ def width_fits_better(image: Array, width: int) -> bool:
         return float(np.square(flat[lag::stride].astype(np.float64) - flat[:-lag:stride]).mean())
 
     with np.errstate(all="ignore"):
-        return min(image.shape) > 8 and 4 * mean_square_difference(2 * width) < mean_square_difference(
-            2 * image.shape[1]
-        )
+        height, given_width = image.shape
+        if min(height, given_width) <= 8:
+            return False
+        return 4 * mean_square_difference(2 * width) < mean_square_difference(2 * given_width)

@@ -58,13 +58,9 @@ def identify_reader(path: Path) -> str | None:
         if re.match(signature, head, re.DOTALL):
             return reader
     if inside := _first_decompressed_bytes(path, head):
-        return (
-            "images.fits.read"
-            if inside[:6] == b"SIMPLE"
-            else "signals.sigmf.read_compressed"
-            if b".sigmf-" in inside
-            else None
-        )
+        if inside[:6] == b"SIMPLE":
+            return "images.fits.read"
+        return "signals.sigmf.read_compressed" if b".sigmf-" in inside else None
     text = head.decode(encoding_of(head), "ignore").lstrip("\ufeff")
     if _unsupported_reason(head):
         return None

@@ -95,10 +95,8 @@ def frames_of(stack: Stack, options: ReadOptions, matlab: bool = False) -> Itera
         return
     planar = not options.recorded and len(shape) == 3 and shape[2] not in (3, 4)
     # Frames that lie one after another are read a few at a time, and so are still in the cache when they are used.
-    count, step = (
-        stack.shape[axis],
-        max(1, (CHUNK_BYTES // 2 if axis == stack.contiguous_axis else 2 * CHUNK_BYTES) // size),
-    )
+    chunk_bytes = CHUNK_BYTES // 2 if axis == stack.contiguous_axis else 2 * CHUNK_BYTES
+    count, step = stack.shape[axis], max(1, chunk_bytes // size)
     for start in range(0, count, step):
         data = np.moveaxis(stack.read_slice(axis, start, min(start + step, count)), axis, 0)
         if len(data):

@@ -34,9 +34,8 @@ def read(path: Path, options: ReadOptions) -> Iterator[Frames]:
                     f"takes its frames from {format_names(absent)}, which cannot be found; put them beside it"
                 )
             stack = _limit_to_written(dataset, _as_stack(dataset), options)
-            yield from frames_of(
-                stack.transposed() if matlab else stack, _with_size_from_attributes(dataset, options), matlab
-            )
+            stack = stack.transposed() if matlab else stack
+            yield from frames_of(stack, _with_size_from_attributes(dataset, options), matlab)
 
 
 def linked_files(path: Path, options: ReadOptions) -> set[Path]:

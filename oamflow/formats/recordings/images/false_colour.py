@@ -54,9 +54,8 @@ def invert_colour_map(image: Array, palette: Array) -> Array:
     distinct, entry = np.unique(_pack_rgb(palette), return_inverse=True)
     middles = np.rint(np.bincount(entry, np.arange(len(palette))) / np.bincount(entry)).astype(np.uint8)
     codes, pixel_codes = np.unique(_pack_rgb(image).ravel(), return_inverse=True)
-    return np.asarray(
-        middles[_nearest_entries(_unpack_rgb(codes), _unpack_rgb(distinct))[1]][pixel_codes].reshape(image.shape[:2])
-    )
+    _, nearest = _nearest_entries(_unpack_rgb(codes), _unpack_rgb(distinct))
+    return np.asarray(middles[nearest][pixel_codes].reshape(image.shape[:2]))
 
 
 def looks_like_false_colour(image: Array) -> bool:

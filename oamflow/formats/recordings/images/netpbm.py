@@ -27,10 +27,8 @@ def read(path: Path, options: ReadOptions) -> Iterator[Frames]:
             variant, width, height, maximum = map(int, header.groups())
             if not 0 < maximum < 2**16:
                 raise Unreadable(f"claims a maximum of {maximum}; PGM allows 1 to 65,535")
-            shape, dtype = (
-                (height, width, 3)[: 3 if variant in (3, 6) else 2],
-                np.dtype(">u2" if maximum > 255 else "u1"),
-            )
+            shape = (height, width, 3) if variant in (3, 6) else (height, width)
+            dtype = np.dtype(">u2" if maximum > 255 else "u1")
             size = checked_frame_bytes(shape, dtype)
             if head.startswith(b"\r\n", header.end() - 1) and path.stat().st_size == file.tell() + 1 + size:
                 file.seek(1, 1)  # A Windows line end closes the header.

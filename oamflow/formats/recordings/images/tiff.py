@@ -80,9 +80,8 @@ def _page_images(tiff: Any, options: ReadOptions, monochrome: Monochrome) -> Ite
     for page in _full_pages(tiff, options):
         checked_frame_bytes(page.shape, page.dtype)
         count = _planes_in_page(tiff, page)
-        for planes in (
-            read_contiguous_planes(page, page.dataoffsets[0], count) if count > 1 else [read_planes(page, done)]
-        ):
+        chunks = read_contiguous_planes(page, page.dataoffsets[0], count) if count > 1 else [read_planes(page, done)]
+        for planes in chunks:
             yield planes_to_images(page, planes, options, monochrome)
         done += count
     if _chain_is_broken(tiff) and not (done > len(tiff.pages) == 1):

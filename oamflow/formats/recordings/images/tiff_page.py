@@ -74,9 +74,8 @@ def read_contiguous_planes(page: Any, start: int, count: int) -> Iterator[Array]
     """Yield the pixels of `count` pages like `page`, stored end to end from byte `start`, as [plane, y, x, sample]."""
     with Path(page.parent.filehandle.path).open("rb") as file:
         file.seek(start)
-        for chunk in read_contiguous_frames(
-            file, SampleType.of(page.dtype.newbyteorder(page.parent.byteorder)), page.shape, count
-        ):
+        sample = SampleType.of(page.dtype.newbyteorder(page.parent.byteorder))
+        for chunk in read_contiguous_frames(file, sample, page.shape, count):
             yield chunk.reshape(-1, *page.shaped[2:])
 
 

@@ -172,9 +172,8 @@ def _read_frames(document: Any, file: IO[bytes], size: int, options: ReadOptions
     for run, end in zip(runs, [*(run.start for run in runs[1:]), count], strict=True):
         file.seek(min(file.tell() + run.header_bytes, size))
         number = run.number
-        for data in read_contiguous_frames(
-            file, SampleType.of(component_type), shape, max(0, min(end, count) - run.start)
-        ):
+        length = max(0, min(end, count) - run.start)
+        for data in read_contiguous_frames(file, SampleType.of(component_type), shape, length):
             seq = number + np.arange(len(data))
             number += len(data)
             data = data[..., 0] + 1j * data[..., 1] if match[1] == "c" else data

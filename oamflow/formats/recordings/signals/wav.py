@@ -50,15 +50,11 @@ def read(path: Path, options: ReadOptions) -> Iterator[Frames]:
             )
         file.seek(start)
         claimed = None if size in _PLACEHOLDER_SIZES else size // (channels * sample_bytes)
-        chunks = read_contiguous_frames(
-            file, SAMPLE_TYPES[_SAMPLE_TYPE_NAMES[coding, sample_bytes]], [channels], claimed
-        )
-        yield from timed_ring_frames(
-            _remove_padding(chunks, 8 * used_bytes, 8 * (sample_bytes - used_bytes))
-            if sample_bytes > used_bytes > 1
-            else chunks,
-            rate,
-        )
+        sample = SAMPLE_TYPES[_SAMPLE_TYPE_NAMES[coding, sample_bytes]]
+        chunks = read_contiguous_frames(file, sample, [channels], claimed)
+        if sample_bytes > used_bytes > 1:
+            chunks = _remove_padding(chunks, 8 * used_bytes, 8 * (sample_bytes - used_bytes))
+        yield from timed_ring_frames(chunks, rate)
         if claimed and (rest := _stray_bytes(file, start + size)) >= channels * sample_bytes:
             options.note(f"{rest:,} bytes after the {claimed:,} frames that the header counts are left out")
 

@@ -69,11 +69,8 @@ def _numbered_names(first: str, last: str, names: Sequence[str]) -> list[int]:
     first_match, last_match = (re.fullmatch(r"(.*\D)([0-9]{1,5})", end.strip().casefold()) for end in (first, last))
     if not (first_match and last_match and first_match[1] == last_match[1]):
         return []
-    start, stop, column_of = (
-        int(first_match[2]),
-        int(last_match[2]),
-        {variant: c for c, name in enumerate(names) for variant in _name_variants(name)},
-    )
+    start, stop = int(first_match[2]), int(last_match[2])
+    column_of = {variant: column for column, name in enumerate(names) for variant in _name_variants(name)}
     step, digits = 1 if stop >= start else -1, min(len(first_match[2]), len(last_match[2]))
     wanted = [f"{first_match[1]}{number:0{digits}}" for number in range(start, stop + step, step)]
     return [column_of[name] for name in wanted] if column_of.keys() >= set(wanted) else []

@@ -200,9 +200,8 @@ def _choose_conversion(
     """Return the conversion to the unit of the recording's earlier files, or else to the columns' commonest."""
     units = column_units(header.rows, values)
     usual = commonest_unit(units)
-    if (changed := UnitConversion(units, usual).changed) and match_opposite_detectors(
-        sample.numbers[:, values], changed
-    ):
+    changed = UnitConversion(units, usual).changed
+    if changed and match_opposite_detectors(sample.numbers[:, values], changed):
         columns = header.describe([values[i] for i in changed])
         options.note(f"the header gives another unit for {columns}, but the values fit the others' and are not scaled")
         units = [usual] * len(values)

@@ -261,10 +261,8 @@ class RowReader:
         if len(flagged := np.flatnonzero(np.isinf(values).any(axis=1))):
             warnings = {number: [OVER_RANGE_WARNING] for number in numbers[flagged].tolist()}
             self._note_once(line_numbers[flagged[0]], "a reading is over range; each frame with one has that warning")
-        self._next_number, self._recent = (
-            int(numbers[-1]) + 1,
-            (self._recent + lines[-_COMPARED_ROWS:])[-_COMPARED_ROWS:],
-        )
+        self._next_number = int(numbers[-1]) + 1
+        self._recent = (self._recent + lines[-_COMPARED_ROWS:])[-_COMPARED_ROWS:]
         if self._ends_in_cut_number():
             warnings.setdefault(int(numbers[-1]), []).append(CUT_NUMBER_WARNING)
             self._note_once(
@@ -287,10 +285,8 @@ class RowReader:
             return False
         if column not in self._layout.columns.values:
             return False
-        last, same_column = (
-            cells[-1].strip(),
-            [line[2][column].strip() for line in above if is_numeral(line[2][column])],
-        )
+        last = cells[-1].strip()
+        same_column = [line[2][column].strip() for line in above if is_numeral(line[2][column])]
         compared = (
             same_column
             if len(same_column) >= 48
@@ -299,9 +295,9 @@ class RowReader:
         decimals = {len(cell.strip().partition(dialect.decimal)[2]) for cell in compared if is_numeral(cell)}
         if len(decimals) == 1 and (usual := decimals.pop()):
             return len(last.partition(dialect.decimal)[2]) < usual
-        if len(same_column) < 3 or len(last) >= min(
-            *map(len, same_column), statistics.median(map(len, self._pick_values(cells)))
-        ):
+        if len(same_column) < 3:
+            return False
+        if len(last) >= min(*map(len, same_column), statistics.median(map(len, self._pick_values(cells)))):
             return False
         size, *sizes = np.abs(dialect.parse_or_nan([last, *same_column])).tolist()
         return not min(sizes) / 4 <= size <= 4 * max(sizes)
