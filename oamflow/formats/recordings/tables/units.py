@@ -42,7 +42,7 @@ def parse_unit(text: str) -> ColumnUnit | None:
     """Parse a unit of voltage, current or power. Return None for any other text.
 
     >>> parse_unit("Millivolts"), parse_unit("°C")
-    (Unit(symbol='mV', base='V', factor=0.001), None)
+    (ColumnUnit(symbol='mV', base='V', factor=0.001), None)
     """
     text = text.strip().lower()
     if found := _SIGNAL_UNIT.fullmatch(text):
