@@ -2,16 +2,31 @@
 
 from typing import Annotated, TypeAlias
 
+import numpy as np
 from pydantic import AfterValidator
 
-from oamflow import Array, Spec
-from oamflow.dsp.sampling.mode_numbers import check_modes, mode_numbers
+from oamflow import Array, Block, Spec
+from oamflow.dsp.sampling.mode_numbers import check_modes, describe_modes, mode_numbers
 
 Modes: TypeAlias = Annotated[int | list[int], AfterValidator(check_modes)]
 
 
-def modes_to_receive(modes: int | list[int] | None, spec: Spec) -> Array:
-    """The pair modes that a receiver reads: its `modes` parameter, or else the nominal modes of its input."""
-    if not (wanted := modes or spec.meta.get("modes")):
+def modes_to_receive(block: Block, modes: int | list[int] | None, spec: Spec) -> Array:
+    """The pair modes that a receiver reads: its `modes` parameter, or else those that its input's spec names.
+
+    The block warns if `modes` includes any that were not sent. Of `assumed_modes`, only the number is sure.
+    """
+    sent, assumed = spec.meta.get("modes"), spec.meta.get("assumed_modes")
+    if not (wanted := modes or sent or assumed):
         raise ValueError("this stream has no nominal modes; give `modes`")
-    return mode_numbers(wanted)
+    numbers = mode_numbers(wanted)
+    if sent and len(unsent := np.setdiff1d(numbers, sent)):
+        block.context.warn(
+            f"`modes` includes {describe_modes(unsent)}, but the stream carries {describe_modes(np.array(sent))}; "
+            "a mode that was not sent reads as noise. Leave `modes` unset to read those that were"
+        )
+    elif assumed and not sent and len(numbers) > len(assumed):
+        block.context.warn(
+            f"`modes` names {len(numbers)} modes, but {len(assumed)} were sent; a mode that was not sent reads as noise"
+        )
+    return numbers

@@ -9,7 +9,7 @@ from oamflow.core.device import Device
 from oamflow.core.errors import FlowgraphError
 from oamflow.core.hooks import hook
 from oamflow.core.outputs import OutputFile
-from oamflow.core.parameters import format_quantity
+from oamflow.core.parameters import Proportion, format_quantity
 from oamflow.core.stream import Array, Batch, Spec, freeze
 from oamflow.core.units import Angle, Attenuation, Deviation, Duration, Frequency, Length, Size
 from oamflow.core.windows import Windows
@@ -39,6 +39,7 @@ __all__ = [
     "Length",
     "OutputFile",
     "Port",
+    "Proportion",
     "Report",
     "RunError",
     "Running",

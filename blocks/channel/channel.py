@@ -1,6 +1,6 @@
 import numpy as np
 
-from oamflow import Angle, Array, Attenuation, Batch, Block, Field, Length, Port, Spec
+from oamflow import Angle, Array, Attenuation, Batch, Block, Field, Length, Port, Proportion, Spec
 from oamflow.numerics.smooth_noise import noise_in_time
 from oamflow.optics.beams.light import OFF_AXIS_KEY, TransmitterDesign, is_compact, unpack
 from oamflow.optics.sensors.grid_sampling import rotate_and_shift
@@ -22,7 +22,7 @@ class Channel(Block):
     live = ("offset", "rotation", "loss", "background")
 
     loss: Attenuation = Field(0.0, ge=0, description="The loss of power, in dB.")
-    background: float = Field(
+    background: Proportion = Field(
         0.0, ge=0, description="Even stray light, as a fraction of the peak of the brightest frame that can be sent."
     )
     phase_error: Angle | list[Angle] = Field(

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from pydantic import NonNegativeInt
 
-from oamflow import Batch, Block, Field, Port, Spec, freeze, hook
+from oamflow import Batch, Block, Field, Port, Spec, Windows, freeze, hook
 from oamflow.dsp.calibration import faults
 from oamflow.dsp.calibration.beam.shape_fit import BeamType
 from oamflow.dsp.calibration.beam.tracker import load_kernels
@@ -15,14 +15,13 @@ from oamflow.dsp.calibration.detector_ring import RingCalibrator
 from oamflow.dsp.calibration.findings import CameraFindings, RingFindings, summarize
 from oamflow.dsp.calibration.pixels.sensor import CameraSensor
 from oamflow.dsp.sampling.geometry import COUNTS_KEY
-from oamflow.dsp.sampling.mode_numbers import mode_numbers
 from oamflow.formats.recordings.file_list import files_read
 from oamflow.formats.recordings.frames import ReadOptions
 from oamflow.formats.saved import calibration_file
 from oamflow.numerics.rounding import short_floats
 
 from .._frame_checks import row_length
-from .._modes import Modes
+from .._modes import Modes, modes_to_receive
 from ._ring_preview import ring_preview
 from ._sensor_maps import References, check_saved, gather, reading_for
 
@@ -73,7 +72,7 @@ class Calibration(Block, writes="save"):
             self.context.check_output(path, self.overwrite)
         self._learning = self.frames or (32 if spec.kind == "ring" else 1)
         meta = {key: value for key, value in spec.meta.items() if key not in _REPLACED}
-        meta |= {"modes": mode_numbers(self.modes)} if self.modes else {}
+        meta |= {"modes": modes_to_receive(self, self.modes, spec)} if self.modes else {}
         self._modes = np.array(meta["modes"]) if "modes" in meta else None
         if spec.kind == "ring":
             if given := [name for name in ("waist", "center", "roi") if getattr(self, name)]:
@@ -89,7 +88,8 @@ class Calibration(Block, writes="save"):
     def open(self) -> None:
         self._known = known = gather(self._spec, self._saved, self.dark, self.flat, self.context.warn)
         self._calibrator = self._for_ring(known) if self._spec.kind == "ring" else self._for_camera(known)
-        self._held: list[Batch] | None = [] if self._spec.kind == "ring" and not self.file else None
+        # A ring's first frames are held back until there are enough to learn from.
+        self._first_window = Windows(self._learning) if self._spec.kind == "ring" and not self.file else None
 
     @hook
     def warm_up(self, batch: Batch) -> None:
@@ -99,13 +99,15 @@ class Calibration(Block, writes="save"):
             load_kernels(self._spec.dtype)
 
     def process(self, batch: Batch) -> Batch | None:
-        if self._held is None:
+        if not self._first_window:
             return self._calibrate(batch)
-        self._held.append(batch)
-        return self._release() if sum(map(len, self._held)) >= self._learning else None
+        if not (frames := self._first_window.feed(batch)):
+            return None
+        return self._learn_ring(Batch.concatenate([frames, *filter(None, [self._first_window.flush()])]))
 
     def flush(self) -> Batch | None:
-        rest = self._release() if self._held else None
+        held = self._first_window.flush() if self._first_window else None
+        rest = self._learn_ring(held) if held else None
         if self.save and (findings := self._calibrator.findings()):
             maps = {"dark": self._known.dark, "gains": self._known.gains} if self._spec.kind == "image" else {}
             measured = {name: each for name, each in maps.items() if each is not None}
@@ -135,9 +137,10 @@ class Calibration(Block, writes="save"):
         origin = complex(*self._light.meta[COUNTS_KEY]["origin"])
         return ring_preview(geometry.with_center(geometry.center + origin), 0j)
 
-    def _release(self) -> Batch:
-        assert self._held and isinstance(self._calibrator, RingCalibrator)
-        batch, self._held = Batch.concatenate(self._held), None
+    def _learn_ring(self, batch: Batch) -> Batch:
+        """Learn the detectors from the stream's first frames, and return those frames calibrated."""
+        assert isinstance(self._calibrator, RingCalibrator)
+        self._first_window = None
         self._calibrator.learn(batch.data[: self._learning])
         if self._calibrator.findings().dead:
             self.context.warn(faults.DEAD_DETECTORS)

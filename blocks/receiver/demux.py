@@ -35,7 +35,7 @@ class Demux(Block):
         meta = spec.meta
         if "angles" in meta:
             raise ValueError("a Fourier transform needs evenly spaced detectors; use a `matched_filter`")
-        self._modes = modes = modes_to_receive(self.modes, spec)
+        self._modes = modes = modes_to_receive(self, self.modes, spec)
         self._aperture = (
             Aperture(**meta[APERTURE_KEY]) if APERTURE_KEY in meta else Aperture("detectors", row_length(spec), 0, 0)
         )

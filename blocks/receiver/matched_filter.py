@@ -53,7 +53,7 @@ class MatchedFilter(Block):
         other = "ring" if spec.kind == "image" else "image"
         if given := [name for name in _ONLY_FOR[other] if getattr(self, name)]:
             raise ValueError(f"`{given[0]}` is for {other} frames, and these are {spec.kind} frames")
-        self._spec, self._modes = spec, modes_to_receive(self.modes, spec)
+        self._spec, self._modes = spec, modes_to_receive(self, self.modes, spec)
         self._beam = beam_types.from_meta(spec.meta["beam"]) if "beam" in spec.meta else None
         if not self.center:
             self.live = ()

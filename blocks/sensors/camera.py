@@ -3,7 +3,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from oamflow import Array, Batch, Block, Field, Length, Port, Spec, freeze, hook
+from oamflow import Array, Batch, Block, Field, Length, Port, Proportion, Spec, freeze, hook
 from oamflow.optics.beams.beam_types import DARK_MARGIN, annulus
 from oamflow.optics.beams.light import TransmitterDesign, is_compact, unpack
 from oamflow.optics.sensors.grid_sampling import GridToPixels
@@ -30,7 +30,7 @@ class Camera(Block):
     )
     black_level: float | None = Field(None, ge=0, description="Counts in the dark. By default 1/16 of the range.")
     saturation: int | None = Field(None, ge=1, description="Counts at a full well. By default the highest code.")
-    noise: float = Field(
+    noise: Proportion = Field(
         0.0, ge=0, description="White noise on each pixel: its standard deviation over the clean frame's peak."
     )
     shot_noise: bool = Field(False, description="Count electrons, with Poisson statistics.")

@@ -1,6 +1,6 @@
 import numpy as np
 
-from oamflow import Array, Batch, Block, Field, Port, Spec
+from oamflow import Array, Batch, Block, Field, Port, Proportion, Spec
 from oamflow.numerics.smooth_noise import noise_in_time
 
 from .._frame_checks import row_length
@@ -18,7 +18,7 @@ class ProfileNoise(Block):
     stateless = True
     live = ("noise",)
 
-    noise: float = Field(0.0, ge=0, description="Its standard deviation over the clean profile's peak.")
+    noise: Proportion = Field(0.0, ge=0, description="Its standard deviation over the clean profile's peak.")
 
     def configure(self, spec: Spec) -> Spec:
         return spec.derive("profile", np.float32, (row_length(spec),))

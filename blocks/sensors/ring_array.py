@@ -3,7 +3,7 @@ from typing import Any
 
 import numpy as np
 
-from oamflow import Angle, Array, Batch, Block, Field, Length, Port, Spec, format_quantity, freeze, hook
+from oamflow import Angle, Array, Batch, Block, Field, Length, Port, Proportion, Spec, format_quantity, freeze, hook
 from oamflow.optics.beams.beam_types import LIT_MARGIN, annulus
 from oamflow.optics.beams.light import OFF_AXIS_KEY, REFERENCE_HALF_WIDTH, TransmitterDesign, is_compact, unpack
 from oamflow.optics.sensors.detector_ring import DetectorRing, PointSampler, RingSampler
@@ -38,12 +38,12 @@ class RingArray(Block):
     angles: list[Angle] | None = Field(
         None, description="Each one's azimuth, in place of even spacing. Their number then sets `detectors`."
     )
-    gain_error: float | list[float] = Field(
+    gain_error: Proportion | list[float] = Field(
         0.0, description="Relative: a standard deviation, drawn once a run, or a list with one for each."
     )
     offset_error: float | list[float] = Field(0.0, description="The same for their offsets, in counts.")
     dead: list[int] = Field([], description="The detectors, counted from 0, that see no light.")
-    noise: float = Field(
+    noise: Proportion = Field(
         0.0, ge=0, description="White noise on each: its standard deviation over the clean frame's peak."
     )
     bits: int = Field(16, ge=1, le=24, description="The converter's bit depth.")

@@ -27,12 +27,15 @@ class Kind(StrEnum):
     source = "source"
     sink = "sink"
     device = "device"
+    camera = "camera"
 
 
 def new_block(
     name: Annotated[str, typer.Argument(metavar="NAME", help="Such as my_filter or MyFilter.")],
     folder: Annotated[Path, typer.Argument(metavar="[FOLDER]", help="Where to write it.")] = Path(),
-    kind: Annotated[Kind, typer.Option(help="A device is a source that cannot be held back.")] = Kind.block,
+    kind: Annotated[
+        Kind, typer.Option(help="A device is a source that cannot be held back; a camera is one that gives images.")
+    ] = Kind.block,
 ) -> None:
     """Write a working block and its test, to edit."""
     module, cls = _names(name.removesuffix(".py"))

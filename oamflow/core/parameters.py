@@ -6,7 +6,7 @@ import typing
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal, TypeAlias
 
 import numpy as np
 import pydantic
@@ -17,6 +17,14 @@ from oamflow.core.units import Dimension, MissingUnitError, percentage
 
 _NOT_PARAMETERS = {"context", "inputs", "outputs", "ratio", "max_batch", "stateless", "live"}
 RESERVED = ("type", "process", "replicas", "host")
+
+
+class _ProportionMark:
+    """Marks the annotation `Proportion`."""
+
+
+#: A number that is a share of something, such as 0.02 or "2%". A bare number of 1 or more brings a warning.
+Proportion: TypeAlias = Annotated[float, _ProportionMark]
 
 
 class ParameterError(ValueError):
@@ -53,7 +61,7 @@ def _parts(hint: Any) -> Iterator[Any]:
     origin, args = typing.get_origin(hint), typing.get_args(hint)
     if origin is Annotated:
         yield from _parts(args[0])
-        yield from (arg for arg in args if isinstance(arg, Dimension))
+        yield from (arg for arg in args if isinstance(arg, Dimension) or arg is _ProportionMark)
     elif origin is Literal:
         yield from map(type, args)
     else:
@@ -117,6 +125,22 @@ def validate(cls: type, values: Mapping[str, Any]) -> dict[str, Any]:
         name = str(error.errors()[0]["loc"][0])
         problems = [problem for problem in error.errors() if problem["loc"][0] == name]
         raise ParameterError(name, _message(name, problems, values, declared[name].field.default)) from None
+
+
+def proportion_warnings(cls: type, values: Mapping[str, Any]) -> Iterator[str]:
+    """A warning for each `Proportion` in `values` that is a bare number of 1 or more, and so likely a slip."""
+    for name, value in values.items():
+        if _ProportionMark in parameters(cls)[name].parts and (number := _bare_number(value)) >= 1:
+            meant, taken = f"{number:g}%", f"{100 * number:g}%"
+            yield f"`{name}: {number:g}` means {taken}; did you mean {meant}? To keep {taken}, write that"
+
+
+def _bare_number(value: Any) -> float:
+    """The number that a value is, or 0 for a percentage, a list or None."""
+    try:
+        return float(value) if np.ndim(value) == 0 else 0.0
+    except (TypeError, ValueError):
+        return 0.0
 
 
 def _prepare(name: str, parameter: Parameter, value: Any) -> Any:

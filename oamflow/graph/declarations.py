@@ -9,7 +9,7 @@ from oamflow.core.block import Block
 from oamflow.core.context import Context
 from oamflow.core.errors import FlowgraphError, brief, explain
 from oamflow.core.hooks import has_hook
-from oamflow.core.parameters import RESERVED, ParameterError, parameters, validate
+from oamflow.core.parameters import RESERVED, ParameterError, parameters, proportion_warnings, validate
 from oamflow.graph.flowgraph import Declaration
 from oamflow.graph.registry import BlockType, block_class
 from oamflow.graph.values import Resolver, comma_advice
@@ -33,6 +33,7 @@ class Recipe:
     host: str | None = None
     read_in_part: bool = False  # As in `Context`.
     files: tuple[Path, ...] = ()  # As in `Declaration`.
+    warnings: tuple[str, ...] = ()  # Those that the block gave when it was checked.
 
     @property
     def type_name(self) -> str:
@@ -70,6 +71,8 @@ class Recipe:
         block = self.cls(**self.arguments)
         block.context = Context(self.name, seed, outputs)
         block.context._nominal, block.context.read_in_part = self.nominal, self.read_in_part
+        for warning in proportion_warnings(self.cls, self.arguments):
+            block.context.warn(warning)
         return block
 
 

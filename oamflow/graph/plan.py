@@ -17,9 +17,9 @@ from oamflow.graph.files import all_files, refuse_clashes
 from oamflow.graph.flowgraph import Declaration, Flowgraph
 from oamflow.graph.missing_blocks import suggest_missing_blocks
 from oamflow.graph.nesting import flatten
+from oamflow.graph.nominal_values import input_ports, known_of_light
 from oamflow.graph.replicas import check_replicas, share_placement
 from oamflow.graph.specs import check_kind, configure
-from oamflow.graph.stand_in import input_ports, nominal
 from oamflow.graph.values import Scoped
 from oamflow.graph.wiring import Edge, flow_order, read_edges
 
@@ -54,6 +54,11 @@ class Plan:
     def hosts(self) -> set[str]:
         """Those that are named. Other blocks run where the flowgraph is launched."""
         return {recipe.host for recipe in self.blocks.values() if recipe.host}
+
+    @property
+    def warnings(self) -> list[str]:
+        """The warnings that the blocks gave while they were checked, each as "block: message"."""
+        return [f"{name}: {warning}" for name, recipe in self.blocks.items() for warning in recipe.warnings]
 
     def on_one_host(self) -> "Plan":
         return replace(self, blocks={name: replace(each, host=None) for name, each in self.blocks.items()})
@@ -119,7 +124,7 @@ def complete(plan: Plan) -> Plan:
             _check_edge(plan, edge)
         inputs = {edge.input: spec for edge in feeds if (spec := plan.spec(edge))}
         if feeds and not recipe.cls.inputs:
-            plan.blocks[name] = replace(recipe, nominal=nominal(*inputs.values()) if inputs else {})
+            plan.blocks[name] = replace(recipe, nominal=known_of_light(*inputs.values()) if inputs else {})
             feeds, inputs = [], {}
         try:
             block = plan.build(name)
@@ -128,6 +133,7 @@ def complete(plan: Plan) -> Plan:
                 plan.specs.update({(name, port): spec for port, spec in (configure(block, inputs) or {}).items()})
                 check_replicas(recipe, block)
             numberings[name] = _renumber(numbering, block)
+            plan.blocks[name] = replace(plan.blocks[name], warnings=tuple(block.context._warnings))
         except Exception as error:
             raise FlowgraphError(f"{name}: {explain(error)}", recipe.where) from cause_to_show(error)
     return _with_partial_frames(_without_simulated_light(plan))

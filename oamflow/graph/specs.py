@@ -5,6 +5,7 @@ from typing import Any
 
 from oamflow.core.block import Block, Port
 from oamflow.core.stream import Spec
+from oamflow.graph.nominal_values import carry_over, with_defaults
 
 
 def check_kind(port: Port, kind: str) -> None:
@@ -34,6 +35,6 @@ def configure(block: Block, inputs: Mapping[str, Spec]) -> dict[str, Spec] | Non
     for name in block.context.outputs | specs.keys():
         if not isinstance(specs.get(name), Spec):
             raise ValueError(f"`configure` gave no Spec for output {name!r}")
-    if nominal := block.context._nominal:
-        return {port: Spec(each.kind, each.dtype, each.shape, {**nominal, **each.meta}) for port, each in specs.items()}
-    return specs
+    if block.inputs:
+        return {port: carry_over(inputs[block.inputs[0].name], spec) for port, spec in specs.items()}
+    return {port: with_defaults(spec, block.context._nominal) for port, spec in specs.items()}

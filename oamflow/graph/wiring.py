@@ -14,7 +14,7 @@ from oamflow.core.units import Size
 from oamflow.graph.declarations import Recipe, read_arguments
 from oamflow.graph.flowgraph import NAME
 from oamflow.graph.nesting import Flat, Nest
-from oamflow.graph.stand_in import input_ports
+from oamflow.graph.nominal_values import input_ports
 from oamflow.graph.values import Setting
 
 

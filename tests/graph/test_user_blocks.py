@@ -175,12 +175,12 @@ def test_a_function_can_be_an_entry_point_and_is_described(shell):
 
 @pytest.mark.long
 def test_new_block_writes_blocks_that_pass_their_tests_and_run(shell):
-    for kind in ("block", "source", "sink", "device"):
+    for kind in ("block", "source", "sink", "device", "camera"):
         assert shell("new-block", f"My{kind.title()}", "mine", "--kind", kind).returncode == 0
     tested = subprocess.run(
         [sys.executable, "-m", "pytest", "-q"], cwd=shell.cwd / "mine", capture_output=True, text=True
     )
-    assert "4 passed" in tested.stdout, tested.stdout
+    assert "5 passed" in tested.stdout, tested.stdout
     blocks = ["a: {type: mine/my_device.py:MyDevice, frames: 3}", "b: {type: mine/my_block.py:MyBlock, factor: 2}"]
     name = shell.write([*blocks, "c: {type: mine/my_sink.py:MySink}"], "a -> b -> c")
     assert "peak 2000" in shell("run", name).stdout

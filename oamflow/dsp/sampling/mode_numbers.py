@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from oamflow.core.stream import Array
+from oamflow.core.stream import Array, runs
 
 MAX_MODE = 4096
 
@@ -25,3 +25,13 @@ def mode_numbers(modes: int | list[int]) -> Array:
     """
     check_modes(modes)
     return np.arange(1, modes + 1) if isinstance(modes, int) else np.array(modes)
+
+
+def describe_modes(modes: Array) -> str:
+    """Rising mode numbers as a short phrase for a message.
+
+    >>> describe_modes(np.array([1, 2, 3, 7])), describe_modes(np.array([5])), describe_modes(np.arange(2, 20, 2))
+    ('modes 1 to 3, 7', 'mode 5', 'modes 2, 4, 6, 8, ...')
+    """
+    ranges = [" to ".join(dict.fromkeys(map(str, modes[run][[0, -1]]))) for run in runs(modes)]
+    return f"mode{'s' * (len(modes) > 1)} {', '.join(ranges[:4] + ['...'] * (len(ranges) > 4))}"

@@ -4,7 +4,7 @@ from collections import deque
 from typing import Any
 
 from oamflow.core.errors import explain
-from oamflow.core.parameters import validate
+from oamflow.core.parameters import proportion_warnings, validate
 from oamflow.core.stream import Batch, Spec
 from oamflow.runtime.options import PreviewFunction
 from oamflow.runtime.scheduling.block_caller import BlockCaller
@@ -54,4 +54,6 @@ class ControlRequests:
             setattr(block, name, before)
             block.retune()
             return explain(error)
+        for warning in proportion_warnings(type(block), {name: value}):
+            block.context.warn(warning)
         return None
