@@ -57,7 +57,7 @@ class RingArray(Block):
         self._design, self._ring = design, ring = self._fit(spec)
         self._by_points = design.coherent or spec.meta.get(OFF_AXIS_KEY) == "moving"
         if is_compact(spec) and not self._by_points:
-            needed = RingSampler.memory(ring, design.modes, centred=OFF_AXIS_KEY not in spec.meta)
+            needed = RingSampler.memory(ring, design.modes, centered=OFF_AXIS_KEY not in spec.meta)
             self.context.check_memory(needed, "each mode's response on each detector", "use fewer `detectors` or modes")
         weights = ring.mode_weights(design.beam, design.modes)
         if (weights / design.beam.peak_intensity(design.modes)).max() < 1e-6:

@@ -1,4 +1,4 @@
-"""How hot loops are compiled."""
+"""The decorators that compile hot loops with numba: `kernel` for a loop, and `inline` or `helper` for its parts."""
 
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
@@ -13,10 +13,11 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 # Sums may be reordered so that they vectorise. The order is fixed when a kernel is compiled, and no
 # sum crosses frames, so a result does not depend on the batch. NaN and infinity keep their meaning.
+# numba sorts the operands of a whole-array expression by name, so renaming one can change the last bit of a sum.
 _OPTIONS = {"nogil": True, "no_cfunc_wrapper": True, "error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz"}}
 
 
-class _Counter(event.Listener):  # type: ignore[misc]
+class _CompilationListener(event.Listener):  # type: ignore[misc]
     """Reports numba's compilations to `core.compiling`."""
 
     def on_start(self, started: Any) -> None:
@@ -27,11 +28,11 @@ class _Counter(event.Listener):  # type: ignore[misc]
         compiling.record_end()
 
 
-event.register("numba:compile", _Counter())
+event.register("numba:compile", _CompilationListener())
 
 
 def kernel(function: F) -> F:
-    """Compile on first use, and keep the machine code on disk if there is anywhere to keep it."""
+    """Compile a function on its first call, and cache the machine code on disk if some folder can be written."""
     compiled = numba.njit(**_OPTIONS)(function)
     if not numba.config.DISABLE_JIT:
         enable_cache(compiled)
@@ -39,14 +40,14 @@ def kernel(function: F) -> F:
 
 
 def inline(function: F) -> F:
-    """A piece of a kernel, compiled into its caller so that the caller's loop can vectorise."""
+    """Compile a function into each kernel that calls it, so that the caller's loop can be vectorised."""
     return cast(F, numba.njit(inline="always", **_OPTIONS)(function))
 
 
 def helper(function: F) -> F:
-    """A piece of a kernel that LLVM inlines, which is quicker to compile than `inline`.
+    """Like `inline`, but inlined by LLVM and not by numba, which is quicker to compile.
 
-    It counts no references to arrays, which in a short loop would cost more than the work. So it cannot make one.
-    Python cannot call it.
+    Reference counting is off, since in a short loop it would cost more than the work. So a helper cannot allocate an
+    array. Only kernels can call it, not Python.
     """
     return cast(F, numba.njit(forceinline=True, _nrt=False, no_cpython_wrapper=True, **_OPTIONS)(function))

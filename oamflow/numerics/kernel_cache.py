@@ -1,4 +1,4 @@
-"""Kernels' machine code on disk, keyed on every source file that can have gone into it.
+"""A disk cache of compiled kernels, keyed on every source file that a kernel may depend on.
 
 numba's own cache looks only at a kernel's file, though the helpers, constants and intrinsics of other files are
 compiled in. It also numbers its entries in a shared index, so two processes that save at once can leave one signature
@@ -7,7 +7,7 @@ pointing at another's code. Here an entry is one file with a checksum, in the fo
     <module>.<Python version>.<digest of the sources>.<kernel>.<digest of signature and processor>.nbk
 
 Saving an entry deletes those that were made from other sources of the same module. The content is numba's own pickle,
-so the folder is trusted as the code beside it is.
+so the cache folder must be as trustworthy as the source code.
 """
 
 import contextlib
@@ -32,38 +32,40 @@ _STARTED = time.time()
 _PROJECT = __name__.partition(".")[0]
 _CHECKSUM_BYTES = 32
 
-# Parsing the files would take a tenth of a second of every start. A match inside a string only widens the key.
+# Imports are found by a regular expression, since parsing the files would add a tenth of a second to every start. A
+# false match inside a string only adds a file to the key.
 _IMPORT = re.compile(r"\n[ \t]*(?:from[ \t]+([\w.]+)[ \t]+)?import[ \t]+(\((?:[^)#]|#.*)*\)|(?:.*\\\r?\n)*.*)")
 
 
 class _Uncacheable(Exception):
-    """Nothing identifies this code from one process to the next."""
+    """Raised for code that has no key by which another process could recognise it."""
 
 
 def enable_cache(dispatcher: Any) -> None:
-    """Give a numba function a cache, unless its sources cannot be told."""
+    """Attach the disk cache to a numba function. One whose source files cannot be identified is left uncached."""
     function = dispatcher.py_func
     with contextlib.suppress(OSError, ValueError, _Uncacheable):
-        # Now, and not at the first call, by when the files may no longer be those that were imported.
+        # Hash the files now: by the first call they may differ from those that were imported.
         sources = _sources(function.__module__, function.__code__.co_filename)
         if function.__closure__:
-            # The symbols are named after this, and those of one factory's kernels must differ between processes too.
+            # Compiled symbols are named after __qualname__. Closures from one factory need different names, even when
+            # different processes compiled them.
             function.__qualname__ += "_" + _digest(_describe_value(dispatcher, sources))
         dispatcher._cache = _Cache(function, sources)
 
 
 class _Cache(caching.NullCache):  # type: ignore[misc]
-    """What a numba dispatcher asks of its cache. Whatever goes wrong, the kernel is simply compiled."""
+    """The cache interface that a numba dispatcher calls. After any error the kernel is simply compiled again."""
 
     def __init__(self, function: Any, sources: Mapping[str, str]) -> None:
         self._function = function
-        self._family = f"{Path(function.__code__.co_filename).stem}.{sys.implementation.cache_tag}."
+        self._module_prefix = f"{Path(function.__code__.co_filename).stem}.{sys.implementation.cache_tag}."
         versions = numba.__version__, llvmlite.__version__, np.__version__
-        self._current = f"{self._family}{_digest((sorted(sources.items()), versions))}."
+        self._version_prefix = f"{self._module_prefix}{_digest((sorted(sources.items()), versions))}."
 
     @functools.cached_property
     def _store(self) -> Any:
-        """numba's serialiser, and its choice of a folder. Raises RuntimeError if none can be written."""
+        """numba's serialiser, which also chooses the cache folder. Raises RuntimeError if none can be written."""
         return caching.CompileResultCacheImpl(self._function)
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
@@ -84,7 +86,7 @@ class _Cache(caching.NullCache):  # type: ignore[misc]
             payload = serialize.dumps(self._store.reduce(cres))
             path.parent.mkdir(parents=True, exist_ok=True)
             self._delete_outdated(path.parent)
-            partial = path.with_name(f"{self._current}{uuid.uuid4().hex}.nbk")
+            partial = path.with_name(f"{self._version_prefix}{uuid.uuid4().hex}.nbk")
             try:
                 partial.write_bytes(_checksum(path, payload) + payload)
                 partial.replace(path)
@@ -101,11 +103,11 @@ class _Cache(caching.NullCache):  # type: ignore[misc]
             [getattr(numba.config, name) for name in ("BOUNDSCHECK", "DEBUGINFO_DEFAULT", "OPT")],
         )
         name = self._function.__name__.strip("<>")
-        return Path(self._store.locator.get_cache_path(), f"{self._current}{name}.{_digest(variant)}.nbk")
+        return Path(self._store.locator.get_cache_path(), f"{self._version_prefix}{name}.{_digest(variant)}.nbk")
 
     def _delete_outdated(self, folder: Path) -> None:
         for path in folder.glob("*.nbk"):
-            if path.name.startswith(self._family) and not path.name.startswith(self._current):
+            if path.name.startswith(self._module_prefix) and not path.name.startswith(self._version_prefix):
                 with contextlib.suppress(OSError):
                     path.unlink()
 
@@ -119,7 +121,7 @@ def _checksum(path: Path, payload: bytes) -> bytes:
 
 
 def _describe_type(kind: Any) -> object:
-    """An argument's numba type, with the fields of named tuples, which their names leave out."""
+    """Describe a numba type for the cache key. Named tuples get their fields, which `str` leaves out."""
     if isinstance(kind, numba.types.Callable):
         raise _Uncacheable
     if isinstance(kind, numba.types.BaseNamedTuple):
@@ -130,7 +132,10 @@ def _describe_type(kind: Any) -> object:
 
 
 def _describe_value(value: Any, sources: Mapping[str, str]) -> object:
-    """What a kernel closes over: numbers, strings, compiled functions from among `sources`, and tuples of these."""
+    """Describe a closure's value for the cache key.
+
+    Only numbers, strings, compiled functions from the modules in `sources`, and tuples of these can be described.
+    """
     if value is None or isinstance(value, int | float | complex | str | np.number):
         return value
     if type(value) is tuple:
@@ -142,23 +147,23 @@ def _describe_value(value: Any, sources: Mapping[str, str]) -> object:
 
 
 def _sources(module: str, file: str) -> dict[str, str]:
-    """A digest for the module, and for each that its imports reach within oamflow and its own package, by name."""
+    """Map a module's name to its file's digest, and likewise all that it imports from oamflow or its own package."""
     packages = frozenset({_PROJECT, module.partition(".")[0]})
     digests: dict[str, str] = {}
-    waiting = [(module, file)]
-    while waiting:
-        module, file = waiting.pop()
+    pending = [(module, file)]
+    while pending:
+        module, file = pending.pop()
         if module not in digests:
             status = os.stat(file)  # noqa: PTH116 (A Path takes longer to make than the call does.)
             if any(_STARTED < changed <= time.time() for changed in (status.st_mtime, status.st_ctime)):
                 raise _Uncacheable  # This process may have imported the file as it was before.
-            digests[module], imported = _read(module, file, packages)
-            waiting += imported
+            digests[module], imported = _scan_module(module, file, packages)
+            pending += imported
     return digests
 
 
 @functools.cache
-def _read(module: str, file: str, packages: frozenset[str]) -> tuple[str, list[tuple[str, str]]]:
+def _scan_module(module: str, file: str, packages: frozenset[str]) -> tuple[str, list[tuple[str, str]]]:
     """The digest of a module's file, and the name and file of each module that it imports from `packages`."""
     content = Path(file).read_bytes()
     package = module if Path(file).stem == "__init__" else module.rpartition(".")[0]
@@ -167,7 +172,10 @@ def _read(module: str, file: str, packages: frozenset[str]) -> tuple[str, list[t
 
 
 def _imports(source: str, package: str, packages: frozenset[str]) -> Iterator[str]:
-    """The modules that names are taken from. Not the packages above them: `oamflow` imports nearly everything."""
+    """Yield the modules within `packages` that `source` imports.
+
+    Their parent packages are left out, since `oamflow` itself imports nearly everything.
+    """
     for origin, listed in _IMPORT.findall("\n" + source):
         if origin.startswith(".") and package:
             with contextlib.suppress(ImportError):

@@ -1,4 +1,4 @@
-"""Matrix products whose sums run in a fixed order. BLAS would sum in one that changes with the batch."""
+"""A matrix product that sums in a fixed order. With BLAS, the order and so the rounding would depend on the batch."""
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from oamflow.numerics.kernel import kernel
 
 @kernel
 def product(terms: Array, response: Array) -> Array:
-    """terms @ response, in float32."""
+    """Multiply `terms` [frame, term] by `response` [term, output], and return float32 [frame, output]."""
     out = np.zeros((len(terms), response.shape[1]), np.float32)
     for start in range(0, response.shape[1], 512):
         for frame in range(len(terms)):

@@ -1,9 +1,9 @@
-"""A band of bins of a real transform, in less time than a library's FFT takes.
+"""A pruned Fourier transform of real samples: it computes only a band of bins, faster than a library's full FFT.
 
-It is one step of Cooley and Tukey's method. The samples are laid out in up to 32 rows, and the columns are
-transformed sixteen side by side, which gives each column's harmonics 0 to 15. After a transposition those lie along
-the vectors, and a weighted sum over the columns gives the 31 bins round a *centre*. Only the centres that hold
-wanted bins are summed. Every vector lies within one frame, so a single frame is as quick as many.
+It is one step of the Cooley-Tukey method. The samples are laid out in up to 32 rows, and the columns are transformed
+sixteen at a time, which gives each column's harmonics 0 to 15. A transposition puts those harmonics in the lanes of a
+vector. A weighted sum over the columns then gives the 31 bins round one *centre* bin, and only the centres near wanted
+bins are summed. No vector spans two frames, so a single frame is as efficient as a batch.
 """
 
 import math
@@ -14,26 +14,29 @@ import numpy as np
 from oamflow.core.stream import Array
 from oamflow.numerics import simd
 from oamflow.numerics.kernel import inline, kernel
-from oamflow.numerics.unrolled import Traced, transpose, unrolled
+from oamflow.numerics.unrolled import TracedVector, transpose, unrolled
 
 f32, u64 = np.float32, np.uint64
 _LANES = 16
 _PAIR = 2 * _LANES  # A vector of real parts and one of imaginary parts.
 _SQUARE = _LANES * _LANES
-_FFT_ROWS = 32  # Columns of this length have an FFT, and shorter ones a matrix.
-_MOST_FETCHED = 512  # Samples at a time.
-_STEPS_A_SAMPLE, _STEPS_A_FRAME = 8, 500  # Beyond so many vector operations, a library's FFT is quicker.
+_FFT_ROWS = 32  # Columns of this length are transformed by an FFT, and shorter ones by a matrix.
+_MAX_PREFETCH = 512  # Samples that are prefetched at a time.
+_STEPS_PER_SAMPLE, _STEPS_PER_FRAME = 8, 500  # Beyond so many vector operations, a library's FFT is quicker.
 
 
-class ShortDft:
-    """Σ x[n] exp(−2πi·bin·n/length), times `scale`, over `rows` × `columns` samples. For one thread at a time."""
+class PrunedDft:
+    """X[k] = scale[k] · Σₙ x[n] exp(−2πi · bins[k] · n/N), for frames of N = rows × columns samples.
+
+    An instance holds scratch arrays, so only one thread may use it at a time.
+    """
 
     def __init__(self, rows: int, columns: int, bins: Array, scale: Array) -> None:
         length, spacing = rows * columns, _spacing(rows)
         # A bin beyond the middle is the conjugate of the one that it folds to.
         signs, bins = np.where(2 * bins > length, -1, 1), np.minimum(bins, length - bins)
-        centres = _centres(spacing, bins)
-        places = (2 * (bins - centres[0] + _LANES)[:, None] + [0, 1]).ravel()
+        centers = _centers(spacing, bins)
+        indices = (2 * (bins - centers[0] + _LANES)[:, None] + [0, 1]).ravel()
 
         def waves(harmonics: Array, count: int, period: int) -> Array:
             """exp(−2πi·harmonic·n/period), as float32 [harmonic, n, part]."""
@@ -41,12 +44,12 @@ class ShortDft:
             return np.stack([values.real, values.imag], axis=-1, dtype=f32)
 
         def paired(values: Array, count: int) -> Array:
-            """The weights for sums and differences of terms n and −n. A term that is its own partner is halved."""
+            """The weights for the sums and differences of terms n and −n, halved where n and −n are one term."""
             half = np.arange(count // 2 + 1)
             return values[:, half] * np.where(half == -half % count, f32(0.5), f32(1))[:, None]
 
         # Harmonic 16 of 32 rows has no lane. Its bins lie midway between the centres, and are summed by themselves.
-        midway = centres[centres + _LANES <= bins.max()] + _LANES if rows == _FFT_ROWS else centres[:0]
+        midway = centers[centers + _LANES <= bins.max()] + _LANES if rows == _FFT_ROWS else centers[:0]
         padding = [(0, 0), (0, -columns % _LANES), (0, 0)]
         self._plan = (
             rows,
@@ -54,36 +57,39 @@ class ShortDft:
             spacing,
             np.ascontiguousarray(paired(waves(np.arange(_LANES), rows, rows), rows)),
             simd.aligned(waves(np.arange(_LANES), columns, length).transpose(1, 2, 0)),
-            np.ascontiguousarray(paired(waves(centres, columns, length), columns)),
+            np.ascontiguousarray(paired(waves(centers, columns, length), columns)),
             simd.aligned(np.pad(waves(midway, columns, length), padding).transpose(0, 2, 1)),
-            places.astype(np.uint32),
-            len(places) // _LANES * _LANES if (np.diff(places) == 1).all() else 0,
+            indices.astype(np.uint32),
+            len(indices) // _LANES * _LANES if (np.diff(indices) == 1).all() else 0,
             simd.aligned(np.stack([scale, signs * scale], axis=1)),
             simd.aligned(np.zeros((2 * _FFT_ROWS + 3) * _LANES)),
             simd.aligned(np.zeros(2 * columns * _LANES)),
             simd.aligned(np.zeros(columns + -columns % _LANES)),
             simd.aligned(np.zeros((columns // 2 + 1) * 2 * _PAIR)),
-            simd.aligned(np.zeros(2 * (len(centres) * spacing + _PAIR))),
+            simd.aligned(np.zeros(2 * (len(centers) * spacing + _PAIR))),
         )
 
     @classmethod
-    def if_quicker(cls, length: int, bins: Array, scale: Array) -> "ShortDft | None":
-        """In the layout that takes the fewest steps, if there is one that takes few enough."""
+    def if_quicker(cls, length: int, bins: Array, scale: Array) -> "PrunedDft | None":
+        """Plan a transform of `length` samples in the cheapest layout, or return None if a full FFT is quicker."""
 
         def steps(rows: int) -> float:
-            columns, centres = length // rows, _centres(_spacing(rows), np.minimum(bins, length - bins))
+            columns, centers = length // rows, _centers(_spacing(rows), np.minimum(bins, length - bins))
             strip = 400 if rows == _FFT_ROWS else 200 + 20 * rows
-            return math.ceil(columns / _LANES) * strip + columns * (10 + 2 * len(centres))
+            return math.ceil(columns / _LANES) * strip + columns * (10 + 2 * len(centers))
 
         rows = min((n for n in range(1, min(_FFT_ROWS, length // _LANES) + 1) if length % n == 0), key=steps, default=0)
         return (
             cls(rows, length // rows, bins, scale)
-            if rows and steps(rows) < _STEPS_A_SAMPLE * length + _STEPS_A_FRAME
+            if rows and steps(rows) < _STEPS_PER_SAMPLE * length + _STEPS_PER_FRAME
             else None
         )
 
     def __call__(self, samples: Array) -> Array:
-        """[frame, sample] of float32 to [frame, bin]. A frame of twice the length has its halves added first."""
+        """Transform float32 [frame, sample] to complex64 [frame, bin].
+
+        If the frames have 2N samples, their two halves are added first.
+        """
         return _transform(samples, *self._plan).view(np.complex64)
 
 
@@ -92,8 +98,8 @@ def _spacing(rows: int) -> int:
     return max(rows, (_PAIR - 1) // rows * rows)
 
 
-def _centres(spacing: int, bins: Array) -> Array:
-    """An even number of them, to cover these bins."""
+def _centers(spacing: int, bins: Array) -> Array:
+    """The centre bins, `spacing` apart, that cover `bins`. Their number is even, since they are summed in twos."""
     first = max(bins.min() + spacing - _LANES - 1, 0) // spacing
     last = max(first, (bins.max() + spacing - _LANES) // spacing)
     return spacing * np.arange(first, last + 1 + (last + 1 - first) % 2)
@@ -116,7 +122,7 @@ def _real_fft(samples: list[Any]) -> tuple[list[Any], list[Any]]:
     return real, imag
 
 
-def _harmonics(rows: list[Traced]) -> list[Traced]:
+def _harmonics(rows: list[TracedVector]) -> list[TracedVector]:
     """The real parts of harmonics 0 to 15, their imaginary parts, and then harmonic 16."""
     real, imag = _real_fft(rows)
     return [*real[:-1], real[0] * 0.0, *imag[1:-1], real[-1]]
@@ -135,8 +141,8 @@ def _transform(
     twiddles: Array,
     column_waves: Array,
     midway_waves: Array,
-    places: Array,
-    in_order: int,
+    indices: Array,
+    sort_warnings: int,
     scale: Array,
     strip: Array,
     harmonics: Array,
@@ -144,14 +150,15 @@ def _transform(
     paired: Array,
     band: Array,
 ) -> Array:
-    """The arrays from `strip` on are room to work in.
+    """The kernel of `PrunedDft`. The arrays from `strip` on are scratch space.
 
-    `places` are those in `band` of the wanted real and imaginary parts. The first `in_order` follow one another.
+    `indices` says where in `band` the wanted real and imaginary parts are. The first `sort_warnings` of them are
+    consecutive, and so can be copied as vectors.
     """
     out = np.empty((len(samples), len(scale)), f32)
-    width, length, results, lowest = samples.shape[1], rows * columns, _FFT_ROWS * _LANES, np.int64(places[0])
-    # The next frame is fetched meanwhile, a piece before each stage. All at once, the fetches would queue.
-    piece = min(width // (len(column_waves) // 2 + 1), _MOST_FETCHED)
+    width, length, results, lowest = samples.shape[1], rows * columns, _FFT_ROWS * _LANES, np.int64(indices[0])
+    # The next frame is prefetched a piece before each stage. All at once, the prefetches would queue up.
+    piece = min(width // (len(column_waves) // 2 + 1), _MAX_PREFETCH)
     for frame in range(len(samples)):
         ahead = (frame + 1) * width
         for first in range(0, columns, _LANES):
@@ -169,21 +176,21 @@ def _transform(
                 _matrix_down_columns(strip, rows, row_waves, results)
             for part in range(2):
                 transpose(strip, results + part * _SQUARE, harmonics, (part * columns + column) * _LANES)
-        _fetch(samples, ahead, piece)
+        _prefetch(samples, ahead, piece)
         _pair_columns(harmonics, columns, twiddles, paired)
-        for centre in range(0, len(column_waves), 2):
-            _fetch(samples, ahead + (centre // 2 + 1) * piece, piece)
-            _sum_columns(paired, column_waves, centre, spacing, band)
+        for center in range(0, len(column_waves), 2):
+            _prefetch(samples, ahead + (center // 2 + 1) * piece, piece)
+            _sum_columns(paired, column_waves, center, spacing, band)
         _sum_midway(sixteenth, midway_waves, band)
-        for i in range(0, in_order, _LANES):
+        for i in range(0, sort_warnings, _LANES):
             simd.store(out, frame * len(scale) + i, simd.load(band, lowest + i, _LANES) * simd.load(scale, i, _LANES))
-        for i in range(u64(in_order), u64(len(scale))):
-            out[frame, i] = band[places[i]] * scale[i]
+        for i in range(u64(sort_warnings), u64(len(scale))):
+            out[frame, i] = band[indices[i]] * scale[i]
     return out
 
 
 @inline
-def _fetch(samples: Array, start: int, count: int) -> None:
+def _prefetch(samples: Array, start: int, count: int) -> None:
     for at in range(start, min(start + count, samples.size), _LANES):
         simd.prefetch(samples, at)
 
@@ -226,26 +233,26 @@ def _pair_columns(harmonics: Array, columns: int, twiddles: Array, out: Array) -
 
 
 @inline
-def _sum_columns(paired: Array, waves: Array, centre: int, spacing: int, band: Array) -> None:
-    """The bins round this centre and the next."""
+def _sum_columns(paired: Array, waves: Array, center: int, spacing: int, band: Array) -> None:
+    """Sum over the columns to get the bins round centre number `center` and the next, and write them to `band`."""
     cos_real = cos_imag = sin_real = sin_imag = simd.zeros(_LANES)
     next_cos_real = next_cos_imag = next_sin_real = next_sin_imag = simd.zeros(_LANES)
     for column in range(waves.shape[1]):
         at = 2 * column * _PAIR
         sum_real, sum_imag = simd.load(paired, at, _LANES), simd.load(paired, at + _LANES, _LANES)
-        less_real, less_imag = simd.load(paired, at + _PAIR, _LANES), simd.load(paired, at + _PAIR + _LANES, _LANES)
-        cos, sin = waves[u64(centre), u64(column), 0], waves[u64(centre), u64(column), 1]
+        diff_real, diff_imag = simd.load(paired, at + _PAIR, _LANES), simd.load(paired, at + _PAIR + _LANES, _LANES)
+        cos, sin = waves[u64(center), u64(column), 0], waves[u64(center), u64(column), 1]
         cos_real, cos_imag = cos_real + cos * sum_real, cos_imag + cos * sum_imag
-        sin_real, sin_imag = sin_real + sin * less_real, sin_imag + sin * less_imag
-        cos, sin = waves[u64(centre + 1), u64(column), 0], waves[u64(centre + 1), u64(column), 1]
+        sin_real, sin_imag = sin_real + sin * diff_real, sin_imag + sin * diff_imag
+        cos, sin = waves[u64(center + 1), u64(column), 0], waves[u64(center + 1), u64(column), 1]
         next_cos_real, next_cos_imag = next_cos_real + cos * sum_real, next_cos_imag + cos * sum_imag
-        next_sin_real, next_sin_imag = next_sin_real + sin * less_real, next_sin_imag + sin * less_imag
-    _store_round(band, centre * spacing, cos_real, cos_imag, sin_real, sin_imag)
-    _store_round(band, (centre + 1) * spacing, next_cos_real, next_cos_imag, next_sin_real, next_sin_imag)
+        next_sin_real, next_sin_imag = next_sin_real + sin * diff_real, next_sin_imag + sin * diff_imag
+    _store_bins(band, center * spacing, cos_real, cos_imag, sin_real, sin_imag)
+    _store_bins(band, (center + 1) * spacing, next_cos_real, next_cos_imag, next_sin_real, next_sin_imag)
 
 
 @inline
-def _store_round(band: Array, offset: int, cos_real: Any, cos_imag: Any, sin_real: Any, sin_imag: Any) -> None:
+def _store_bins(band: Array, offset: int, cos_real: Any, cos_imag: Any, sin_real: Any, sin_imag: Any) -> None:
     """Write the 31 bins round a centre as complex numbers. Those below it are conjugates of negative frequencies."""
     real, imag = simd.reverse(cos_real + sin_imag), simd.reverse(sin_real - cos_imag)
     simd.store(band, 2 * (offset + 1), simd.join(simd.zip_low(real, imag), simd.zip_high(real, imag)))

@@ -1,4 +1,4 @@
-"""Counter-based random numbers: the n-th draw is a function of a key and n, and of nothing else."""
+"""Counter-based random numbers: draw n depends only on a key and on n, so frames can be made in any order."""
 
 import math
 from typing import Any
@@ -13,7 +13,7 @@ f32, i32, u64 = np.float32, np.int32, np.uint64
 
 @inline
 def draw(key: Any, counter: Any) -> Any:
-    """64 random bits: output number `counter` of the generator SplitMix64, seeded with `key`."""
+    """Return 64 random bits: output number `counter` of the generator SplitMix64, seeded with `key`."""
     x = u64(key) + (u64(counter) + u64(1)) * u64(0x9E3779B97F4A7C15)
     x = (x ^ (x >> u64(30))) * u64(0xBF58476D1CE4E5B9)
     x = (x ^ (x >> u64(27))) * u64(0x94D049BB133111EB)
@@ -22,7 +22,7 @@ def draw(key: Any, counter: Any) -> Any:
 
 @kernel
 def random_bits(key: np.uint64, first: int, out: Array) -> None:
-    """Fill the frames numbered from `first` with fair bits."""
+    """Fill `out` [frame, bit] with equally likely zeros and ones. `first` is the number of its first frame."""
     for frame in range(len(out)):
         frame_key = draw(key, first + frame)
         for start in range(0, out.shape[1], 64):
@@ -33,9 +33,9 @@ def random_bits(key: np.uint64, first: int, out: Array) -> None:
 
 @kernel
 def gaussian(key: np.uint64, first: int, out: Array) -> None:
-    """Fill an array of even length with standard normal values, from draw `first` on.
+    """Fill `out`, of even length, with standard normal values, using the draws from number `first` on.
 
-    Box and Muller's transform. The radius takes 40 bits, so the tails are right out to 7.5 σ.
+    This is the Box-Muller transform. The radius takes 40 random bits, so the tails are right out to 7.5 σ.
     """
     half = len(out) // 2
     cosines, sines = out[:half], out[half:]
@@ -51,7 +51,7 @@ def gaussian(key: np.uint64, first: int, out: Array) -> None:
 
 @inline
 def _log(x: Any) -> Any:
-    """ln x in single precision. Unlike the C library's, it vectorises."""
+    """ln x in single precision. Unlike the C library's logarithm, it can be vectorised."""
     bits = f32(x).view(i32)
     exponent = i32(i32(bits - i32(0x3F3504F3)) >> i32(23))
     mantissa = i32(bits - i32(exponent << i32(23))).view(f32)  # Between √½ and √2.
@@ -77,7 +77,7 @@ def _uniform(key: Any, counter: int) -> float:
 
 @kernel
 def poisson(key: np.uint64, mean: float) -> float:
-    """One Poisson value: by inversion for a small mean, else by Hörmann's transformed rejection."""
+    """Draw one Poisson value: by inversion for a mean below 10, and otherwise by Hörmann's transformed rejection."""
     if not mean >= 10:
         count, term, rest = 0.0, math.exp(-mean), _uniform(key, 0)
         while rest > term > 0:

@@ -1,7 +1,8 @@
-"""Short vectors of float32, for kernels whose loops the compiler cannot vectorise by itself.
+"""Short vectors of float32 (SIMD), for kernels whose loops the compiler cannot vectorise by itself.
 
-They have `+`, `-`, `*` and `/`, with each other and with numbers. LLVM fits them to whatever registers the
-processor has. Arrays must be C-contiguous, and are indexed as if flat, with no check of bounds.
+A vector's elements are its *lanes*. Vectors have `+`, `-`, `*` and `/`, with each other and with numbers, and LLVM fits
+them to whatever registers the processor has. Arrays must be C-contiguous, and are indexed as if flat, with no check of
+bounds. Only kernels can call the operations on vectors, and they leave out an intrinsic's first parameter.
 """
 
 import operator
@@ -16,9 +17,9 @@ from numba.core import cgutils, codegen, config
 from oamflow.core.stream import Array
 from oamflow.numerics.kernel import helper, inline
 
-_FAST = ("contract", "reassoc", "nsz")
-COUNTING = np.arange(16, dtype=np.float32)
-_INDEX = ir.IntType(32)
+_FAST_MATH = ("contract", "reassoc", "nsz")
+LANE_INDICES = np.arange(16, dtype=np.float32)  # Load this to get the vector 0, 1, 2...
+_INT32 = ir.IntType(32)
 #: Whether a register holds sixteen float32 values, on the processor that numba compiles for.
 HAS_SIXTEEN_LANES = "+avx512f" in (
     codegen.get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
@@ -26,22 +27,24 @@ HAS_SIXTEEN_LANES = "+avx512f" in (
 
 
 def aligned(values: Array) -> Array:
-    """A flat float32 copy that starts a cache line. A vector across two lines takes twice as long to load."""
-    room = np.empty(values.size + 16, np.float32)
-    copy = room[-room.ctypes.data % 64 // 4 :][: values.size]
+    """Return a flat float32 copy that starts on a cache line. A vector across two lines takes twice as long to load."""
+    padded = np.empty(values.size + 16, np.float32)
+    copy = padded[-padded.ctypes.data % 64 // 4 :][: values.size]
     copy[:] = values.ravel()
     return copy
 
 
 @inline
 def empty(size: int) -> Array:
-    """In a kernel, room for so many float32 values from the start of a cache line."""
-    room = np.empty(size + 16, np.float32)
-    skip = (64 - np.int64(room.ctypes.data) % 64) // 4
-    return room[skip : skip + size]
+    """Allocate, inside a kernel, `size` float32 values that start on a cache line."""
+    padded = np.empty(size + 16, np.float32)
+    skip = (64 - np.int64(padded.ctypes.data) % 64) // 4
+    return padded[skip : skip + size]
 
 
 class Floats(types.Type):  # type: ignore[misc]
+    """numba's type for a vector of `lanes` float32 values."""
+
     def __init__(self, lanes: int) -> None:
         self.lanes = lanes
         super().__init__(f"Floats{lanes}")
@@ -49,27 +52,34 @@ class Floats(types.Type):  # type: ignore[misc]
 
 @extending.register_model(Floats)
 class _Model(extending.models.PrimitiveModel):  # type: ignore[misc]
+    """Tells numba to hold `Floats` as an LLVM vector."""
+
     def __init__(self, manager: Any, kind: Floats) -> None:
         super().__init__(manager, kind, ir.VectorType(ir.FloatType(), kind.lanes))
 
 
 def intrinsic(function: Any) -> Any:
-    """The function gets numba's types, and gives a signature and what writes the code, or None to refuse them."""
+    """Define a numba intrinsic that sees constant arguments as literals.
+
+    `function` takes the arguments' numba types. It returns a signature and a code generator, or None to refuse them.
+    """
     return extending.intrinsic(prefer_literal=True)(function)
 
 
 def pick(builder: Any, first: Any, second: Any, lanes: list[int]) -> Any:
-    return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(_INDEX, len(lanes)), lanes))
+    """Emit the LLVM instruction that selects `lanes` from the concatenation of two vectors."""
+    return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(_INT32, len(lanes)), lanes))
 
 
 def address(context: Any, builder: Any, kind: Any, array: Any, start: Any, lanes: int) -> Any:
+    """Emit an LLVM pointer to a vector of `lanes` elements at the flat index `start` of an array of type `kind`."""
     first = builder.gep(context.make_array(kind)(context, builder, array).data, [start])
     return builder.bitcast(first, ir.VectorType(context.get_data_type(kind.dtype), lanes).as_pointer())
 
 
 @intrinsic
 def zeros(_: Any, length: Any) -> Any:
-    """A vector whose `length` is a constant."""
+    """A vector of zeros. `length` must be a compile-time constant."""
     if not isinstance(length, types.IntegerLiteral):
         return None
     result = Floats(length.literal_value)
@@ -78,7 +88,10 @@ def zeros(_: Any, length: Any) -> Any:
 
 @intrinsic
 def load(_: Any, array: Any, starts: Any, length: Any) -> Any:
-    """`length` numbers from a start, or from each of a tuple of two or four, end to end. `length` is a constant."""
+    """Load `length` elements from the flat index `starts`, as float32. `length` must be a compile-time constant.
+
+    If `starts` is a tuple of two or four indices, the loads are concatenated.
+    """
     if array.layout != "C" or not isinstance(length, types.IntegerLiteral):
         return None
     several = isinstance(starts, types.BaseTuple)
@@ -103,27 +116,27 @@ def load(_: Any, array: Any, starts: Any, length: Any) -> Any:
 
 @intrinsic
 def store(_: Any, array: Any, start: Any, vector: Any) -> Any:
-    """Write a vector over the values from `start` on, which are float32, or int32 to drop the fractions."""
+    """Write a vector into a float32 or int32 array at the flat index `start`. For int32, fractions are dropped."""
     if array.layout != "C" or array.dtype not in (types.float32, types.int32):
         return None
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
         place = address(context, builder, array, args[0], args[1], vector.lanes)
         whole = array.dtype == types.int32
-        builder.store(builder.fptosi(args[2], ir.VectorType(_INDEX, vector.lanes)) if whole else args[2], place, 1)
+        builder.store(builder.fptosi(args[2], ir.VectorType(_INT32, vector.lanes)) if whole else args[2], place, 1)
 
     return types.void(array, types.intp, vector), generate
 
 
 @intrinsic
 def add_to(_: Any, array: Any, start: Any, vector: Any) -> Any:
-    """Add a vector to them."""
+    """Add a vector to the elements of a float32 array from the flat index `start` on."""
     if array.layout != "C" or array.dtype != types.float32:
         return None
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
         place = address(context, builder, array, args[0], args[1], vector.lanes)
-        builder.store(builder.fadd(builder.load(place, align=1), args[2], flags=_FAST), place, align=1)
+        builder.store(builder.fadd(builder.load(place, align=1), args[2], flags=_FAST_MATH), place, align=1)
 
     return types.void(array, types.intp, vector), generate
 
@@ -134,7 +147,7 @@ def _reduction(combine: Callable[[Any, Any, Any], Any]) -> Any:
         while (half := rest.type.count // 2) > 0:
             low, high = (pick(builder, rest, rest, list(range(first, first + half))) for first in (0, half))
             rest = combine(builder, low, high)
-        return builder.extract_element(rest, _INDEX(0))
+        return builder.extract_element(rest, _INT32(0))
 
     def reduce(_: Any, vector: Any) -> Any:
         return types.float32(vector), generate
@@ -142,8 +155,8 @@ def _reduction(combine: Callable[[Any, Any, Any], Any]) -> Any:
     return intrinsic(reduce)
 
 
-#: Of a vector whose length is a power of two: the sum of its lanes, and the largest.
-total = _reduction(lambda builder, a, b: builder.fadd(a, b, flags=_FAST))
+#: The sum and the maximum of a vector's lanes. Its length must be a power of two.
+total = _reduction(lambda builder, a, b: builder.fadd(a, b, flags=_FAST_MATH))
 largest = _reduction(lambda builder, a, b: _choose(builder, b, a, a, b))
 
 
@@ -153,15 +166,15 @@ def halve(_: Any, vector: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         even, odd = (pick(builder, args[0], args[0], list(range(lane, vector.lanes, 2))) for lane in (0, 1))
-        return builder.fadd(even, odd, flags=_FAST)
+        return builder.fadd(even, odd, flags=_FAST_MATH)
 
     return Floats(vector.lanes // 2)(vector), generate
 
 
 @intrinsic
 def first(_: Any, vector: Any) -> Any:
-    """The first lane."""
-    return types.float32(vector), lambda _, builder, __, args: builder.extract_element(args[0], _INDEX(0))
+    """The value in a vector's first lane."""
+    return types.float32(vector), lambda _, builder, __, args: builder.extract_element(args[0], _INT32(0))
 
 
 @intrinsic
@@ -170,13 +183,13 @@ def add_pairs(_: Any, first: Any, second: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         even, odd = (pick(builder, args[0], args[1], list(range(lane, 2 * first.lanes, 2))) for lane in (0, 1))
-        return builder.fadd(even, odd, flags=_FAST)
+        return builder.fadd(even, odd, flags=_FAST_MATH)
 
     return first(first, second), generate
 
 
 def _shuffle(lanes_of: Callable[[int], list[int]]) -> Any:
-    """From a vector's length to the lanes that are taken, of two such vectors end to end."""
+    """Make an intrinsic that selects the lanes `lanes_of(length)` from the concatenation of two vectors."""
 
     def shuffle(_: Any, first: Any, second: Any) -> Any:
         lanes = lanes_of(first.lanes)
@@ -185,11 +198,11 @@ def _shuffle(lanes_of: Callable[[int], list[int]]) -> Any:
     return intrinsic(shuffle)
 
 
-#: Of two vectors end to end: every lane, those of even index, and those of odd index.
+#: The concatenation of two vectors, and its lanes of even and of odd index.
 join = _shuffle(lambda count: list(range(2 * count)))
 evens = _shuffle(lambda count: list(range(0, 2 * count, 2)))
 odds = _shuffle(lambda count: list(range(1, 2 * count, 2)))
-#: A lane of the first vector and one of the second in turn: from their lower halves, and from their upper ones.
+#: Interleave the lower halves of two vectors, or their upper halves.
 zip_low = _shuffle(lambda count: [lane // 2 + lane % 2 * count for lane in range(count)])
 zip_high = _shuffle(lambda count: [lane // 2 + lane % 2 * count for lane in range(count, 2 * count)])
 #: The first vector from its second lane on, and then the first lane of the second.
@@ -205,12 +218,12 @@ def _zipped(rows: Any) -> Any:
 
 @helper
 def transposed(rows: Any) -> Any:
-    """From eight vectors to eight that hold, end to end, the first lane of each, then the second, and so on."""
+    """Transpose eight vectors: concatenated, the eight results hold lane 0 of each input, then lane 1, and so on."""
     return _zipped(_zipped(_zipped(rows)))
 
 
 def _within_fours(*pattern: int) -> Any:
-    """Each four lanes from the same four of both vectors, numbered 0 to 3 in the first and 4 to 7 in the second."""
+    """Make a shuffle within groups of four lanes. `pattern` numbers them 0-3 in one vector and 4-7 in the other."""
     return _shuffle(lambda count: [at + n % 4 + n // 4 * count for at in range(0, count, 4) for n in pattern])
 
 
@@ -222,7 +235,7 @@ _fours_high = _shuffle(lambda _: [4, 5, 6, 7, 12, 13, 14, 15])
 
 @helper
 def transposed_square(rows: Any) -> Any:
-    """`transposed`, for vectors of eight lanes. Without AVX-512 its steps are an instruction each, and a zip is not."""
+    """Transpose eight vectors of eight lanes. Without AVX-512 this takes fewer instructions than `transposed`."""
     a, b, c, d, e, f, g, h = rows
     low, high = _ones_low, _ones_high
     a, b, c, d, e, f, g, h = low(a, b), high(a, b), low(c, d), high(c, d), low(e, f), high(e, f), low(g, h), high(g, h)
@@ -234,27 +247,27 @@ def transposed_square(rows: Any) -> Any:
 
 @intrinsic
 def prefetch(_: Any, array: Any, start: Any) -> Any:
-    """Start fetching an element that will soon be read."""
+    """Start loading the element at the flat index `start` into the processor's cache."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _INDEX, _INDEX, _INDEX])
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _INT32, _INT32, _INT32])
         function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
         place = builder.bitcast(address(context, builder, array, args[0], args[1], 1), cgutils.voidptr_t)
-        builder.call(function, [place, _INDEX(0), _INDEX(3), _INDEX(1)])  # To read, into every cache, as data.
+        builder.call(function, [place, _INT32(0), _INT32(3), _INT32(1)])  # To read, into every cache, as data.
 
     return types.void(array, types.intp), generate
 
 
 def _lanewise(write: Callable[..., Any], *operands: Any) -> Any:
-    """An intrinsic's answer, for code that `write` makes from vectors. A number stands for a vector full of it."""
+    """The signature and code generator of a lane-by-lane operation that `write` emits. Numbers are broadcast."""
     result = next(each for each in operands if isinstance(each, Floats))
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        def spread(value: Any) -> Any:
-            one = builder.insert_element(context.get_value_type(result)(ir.Undefined), value, _INDEX(0))
+        def broadcast(value: Any) -> Any:
+            one = builder.insert_element(context.get_value_type(result)(ir.Undefined), value, _INT32(0))
             return pick(builder, one, one, [0] * result.lanes)
 
-        return write(builder, *(each if isinstance(each.type, ir.VectorType) else spread(each) for each in args))
+        return write(builder, *(each if isinstance(each.type, ir.VectorType) else broadcast(each) for each in args))
 
     return result(*(result if isinstance(each, Floats) else types.float32 for each in operands)), generate
 
@@ -276,7 +289,7 @@ def where_less(_: Any, left: Any, right: Any, if_less: Any, otherwise: Any) -> A
 
 
 def _comparison(relation: str, bits: int) -> Any:
-    """Whether the lanes in which left < right, as a row of bits, stand in this relation to `bits`."""
+    """Make an intrinsic that takes the bit mask of the lanes where left < right, and compares it with `bits`."""
 
     def write(builder: Any, a: Any, b: Any) -> Any:
         lanes = builder.bitcast(builder.fcmp_ordered("<", a, b), ir.IntType(a.type.count))
@@ -289,32 +302,32 @@ def _comparison(relation: str, bits: int) -> Any:
     return intrinsic(compare)
 
 
-#: Whether left < right in any lane, and in all. That is not so for NaN.
+#: Whether left < right in any lane, and in every lane. A comparison with NaN is false.
 any_less, all_less = _comparison("!=", 0), _comparison("==", -1)
 
 
 @intrinsic
 def plus(_: Any, left: Any, right: Any) -> Any:
     """left + right, which the compiler may not reorder with the sums that make up either."""
-    return _lanewise(
-        lambda builder, a, b: builder.fadd(a, b, flags=("nsz",)), left, right
-    )  # With no flags, numba adds its own.
+    # One harmless flag is given, since numba would add its own to an instruction that has none.
+    return _lanewise(lambda builder, a, b: builder.fadd(a, b, flags=("nsz",)), left, right)
 
 
 @intrinsic
 def minimum(_: Any, left: Any, right: Any) -> Any:
-    """`right` where either is NaN."""
+    """The lesser value in each lane, or `right` where either is NaN."""
     return _lanewise(lambda builder, a, b: _choose(builder, a, b, a, b), left, right)
 
 
 @intrinsic
 def maximum(_: Any, left: Any, right: Any) -> Any:
-    """`right` where either is NaN."""
+    """The greater value in each lane, or `right` where either is NaN."""
     return _lanewise(lambda builder, a, b: _choose(builder, b, a, a, b), left, right)
 
 
 @intrinsic
 def absolute(_: Any, vector: Any) -> Any:
+    """The absolute value of each lane."""
     return _lanewise(lambda builder, a: _call(builder, "fabs", a), vector)
 
 
@@ -326,18 +339,22 @@ def reverse(_: Any, vector: Any) -> Any:
 
 @intrinsic
 def floor(_: Any, vector: Any) -> Any:
+    """Each lane, rounded down."""
     return _lanewise(lambda builder, a: _call(builder, "floor", a), vector)
 
 
 @intrinsic
-def root(_: Any, vector: Any) -> Any:
+def sqrt(_: Any, vector: Any) -> Any:
+    """The square root of each lane."""
     return _lanewise(lambda builder, a: _call(builder, "sqrt", a), vector)
 
 
-def _define(instruction: str, *symbols: Any) -> None:
+def _define_operator(instruction: str, *symbols: Any) -> None:
+    """Make Python's operators `symbols` emit an LLVM `instruction` when either operand is a vector."""
+
     @intrinsic
     def apply(_: Any, left: Any, right: Any) -> Any:
-        return _lanewise(lambda builder, a, b: getattr(builder, instruction)(a, b, flags=_FAST), left, right)
+        return _lanewise(lambda builder, a, b: getattr(builder, instruction)(a, b, flags=_FAST_MATH), left, right)
 
     def choose(left: Any, right: Any) -> Any:
         if isinstance(left, Floats) or isinstance(right, Floats):
@@ -348,7 +365,7 @@ def _define(instruction: str, *symbols: Any) -> None:
         extending.overload(symbol, strict=False)(choose)
 
 
-_define("fadd", operator.add, operator.iadd)
-_define("fsub", operator.sub, operator.isub)
-_define("fmul", operator.mul, operator.imul)
-_define("fdiv", operator.truediv, operator.itruediv)
+_define_operator("fadd", operator.add, operator.iadd)
+_define_operator("fsub", operator.sub, operator.isub)
+_define_operator("fmul", operator.mul, operator.imul)
+_define_operator("fdiv", operator.truediv, operator.itruediv)

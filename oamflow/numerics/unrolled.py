@@ -1,4 +1,4 @@
-"""Steps of a kernel that are written as plain functions of vectors, and unrolled when it is compiled."""
+"""Write a step of a kernel as a plain Python function of vectors, and compile it to code with no loops."""
 
 from collections.abc import Callable
 from typing import Any
@@ -9,35 +9,35 @@ from numba import types
 
 from oamflow.numerics.simd import address, intrinsic, pick
 
-_INDEX = ir.IntType(32)
+_INT32 = ir.IntType(32)
 
 
-class Traced:
-    """Stands for a vector in a function that `unrolled` compiles. Each operation on it writes an instruction."""
+class TracedVector:
+    """A symbolic vector, for functions that `unrolled` compiles. Each operation on it emits an LLVM instruction."""
 
     def __init__(self, builder: Any, value: Any) -> None:
         self._builder, self.value = builder, value
 
-    def __add__(self, other: "Traced") -> "Traced":
-        return Traced(self._builder, self._builder.fadd(self.value, other.value, flags=("contract",)))
+    def __add__(self, other: "TracedVector") -> "TracedVector":
+        return TracedVector(self._builder, self._builder.fadd(self.value, other.value, flags=("contract",)))
 
-    def __sub__(self, other: "Traced") -> "Traced":
-        return Traced(self._builder, self._builder.fsub(self.value, other.value, flags=("contract",)))
+    def __sub__(self, other: "TracedVector") -> "TracedVector":
+        return TracedVector(self._builder, self._builder.fsub(self.value, other.value, flags=("contract",)))
 
-    def __mul__(self, factor: float) -> "Traced":
+    def __mul__(self, factor: float) -> "TracedVector":
         factors = self.value.type([float(np.float32(factor))] * self.value.type.count)
-        return Traced(self._builder, self._builder.fmul(self.value, factors, flags=("contract",)))
+        return TracedVector(self._builder, self._builder.fmul(self.value, factors, flags=("contract",)))
 
-    def pick(self, other: "Traced", lanes: list[int]) -> "Traced":
-        """These lanes of the two vectors end to end."""
-        return Traced(self._builder, pick(self._builder, self.value, other.value, lanes))
+    def pick(self, other: "TracedVector", lanes: list[int]) -> "TracedVector":
+        """Select `lanes` from the concatenation of this vector and `other`."""
+        return TracedVector(self._builder, pick(self._builder, self.value, other.value, lanes))
 
 
-def unrolled(function: Callable[[list[Traced]], list[Traced]], count: int, lanes: int) -> Any:
-    """Make a kernel's step `(source, start, out, at)` from a plain function of `count` vectors.
+def unrolled(function: Callable[[list[TracedVector]], list[TracedVector]], count: int, lanes: int) -> Any:
+    """Compile a function of `count` vectors of `lanes` lanes into an intrinsic `step(source, start, out, at)`.
 
-    It reads them from float32 `source`, and writes the function's vectors to `out`, each lot end to end. The
-    function runs while the kernel is compiled, so its loops and recursion cost nothing.
+    The step loads consecutive vectors from float32 `source` at the flat index `start`, and stores the function's
+    results in `out` from `at` on. The function itself runs at compile time, so its loops and recursion cost nothing.
     """
 
     def step(_: Any, source: Any, start: Any, out: Any, at: Any) -> Any:
@@ -46,18 +46,20 @@ def unrolled(function: Callable[[list[Traced]], list[Traced]], count: int, lanes
 
         def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
             first = address(context, builder, source, args[0], args[1], lanes)
-            vectors = [Traced(builder, builder.load(builder.gep(first, [_INDEX(i)]), align=1)) for i in range(count)]
+            vectors = [
+                TracedVector(builder, builder.load(builder.gep(first, [_INT32(i)]), align=1)) for i in range(count)
+            ]
             first = address(context, builder, out, args[2], args[3], lanes)
             for i, vector in enumerate(function(vectors)):
-                builder.store(vector.value, builder.gep(first, [_INDEX(i)]), align=1)
+                builder.store(vector.value, builder.gep(first, [_INT32(i)]), align=1)
 
         return types.void(source, types.intp, out, types.intp), generate
 
     return intrinsic(step)
 
 
-def _transposed(rows: list[Traced]) -> list[Traced]:
-    """Within each four lanes first, and then between the fours: processors have an instruction for each step."""
+def _transposed(rows: list[TracedVector]) -> list[TracedVector]:
+    """Transpose 16 × 16 values, within groups of four lanes and then between them. Each step is one instruction."""
     within = [[lane // 4 * 4 + pattern[lane % 4] for lane in range(16)] for pattern in ((0, 16, 1, 17), (2, 18, 3, 19))]
     between = [[lane // 4 * 8 + lane % 4 + first for lane in range(16)] for first in (0, 4)]
     halves = [[lane // 4 * 4 + pattern[lane % 4] for lane in range(16)] for pattern in ((0, 1, 16, 17), (2, 3, 18, 19))]

@@ -1,1 +1,7 @@
-"""Beams and detectors, as functions of arrays."""
+"""The simulated optical link, as functions of arrays. Equation numbers are the paper's; see docs/physics.md.
+
+beams/      the intensity of pair modes, I(r, φ) = Σ A_p · u_p(r) · cos²(pφ + Δφ_p/2)
+channel/    turbulence and speckle
+sensors/    the counts that a camera or a ring of detectors reads
+holograms   the phase patterns that make pair modes on a spatial light modulator
+"""

@@ -1,8 +1,8 @@
-"""The hologram that makes a pair mode on a phase-only modulator. Lengths are in the panel's pixels.
+"""Holograms that make pair modes on a phase-only spatial light modulator.
 
-A blazed grating whose depth is the fraction M of a turn sends the amplitude sinc(1 - M) into its first order, with
-the grating's own phase if the sawtooth is centred on half a turn. So the depth carries the field's magnitude, and the
-shift of the grating its phase.
+A blazed grating of depth 2πM sends the amplitude sinc(1 - M) into its first order. If the sawtooth is centred on π,
+that order has the grating's own phase. So the local depth sets the field's magnitude, and the local shift of the
+grating sets its phase.
 """
 
 import math
@@ -14,27 +14,27 @@ from oamflow.core.stream import Array
 from oamflow.numerics.polar import edge_distance
 from oamflow.optics.beams import beam_types
 
-# The radius of the iris round the first order, over that order's distance from the axis. The zeroth order has the
-# fringes of the intensity, and so is twice as wide as the first.
+# The radius of the iris round the first order, divided by that order's distance from the axis. The zeroth order carries
+# the fringes of the intensity, and so is twice as wide as the first.
 IRIS_RATIO = 1 / 3
 _DEPTHS = np.linspace(0, 1, 2049)
-_RADII_A_PIXEL = 16
+_RADII_PER_PIXEL = 16
 
 
 @dataclass(frozen=True)
 class ModulatorPanel:
-    """`scale` is the metres of the beam that one pixel stands for, and `waist` that of the light that falls on it."""
+    """A modulator's panel, its blazed grating and its illumination."""
 
-    shape: tuple[int, int]
-    center: tuple[float, float]
-    scale: float
-    period: float
-    angle: float
-    waist: float = math.inf
+    shape: tuple[int, int]  # Rows and columns.
+    center: tuple[float, float]  # The beam's x and y, in pixels.
+    scale: float  # The metres of the beam that one pixel stands for.
+    period: float  # The grating's period, in pixels.
+    angle: float  # The direction of the grating's slope, in radians from x towards y.
+    waist: float = math.inf  # The waist of the Gaussian light that falls on the panel, in pixels.
 
 
 class HologramGenerator:
-    """The geometry that all pairs of one beam share."""
+    """Computes the hologram of any pair mode of one beam, on one panel."""
 
     def __init__(self, beam: beam_types.Beam, panel: ModulatorPanel) -> None:
         self._beam, self._panel = beam, panel
@@ -43,15 +43,16 @@ class HologramGenerator:
         self._carrier = math.tau * (x * math.cos(panel.angle) + y * math.sin(panel.angle)) / panel.period
 
     def phase(self, mode: int, shift: float) -> tuple[Array, float]:
-        """The delay at each pixel, from 0 to 2π, for the field √u_p(r) cos(pφ + shift/2).
+        """The hologram of the field √u_p(r) cos(pφ + shift/2), where p is `mode` and `shift` is Δφ in radians.
 
-        Also the light that the panel needs at its centre, for each unit of the pair's amplitude.
+        Returns the phase delay [y, x], from 0 to 2π, and the intensity that must fall on the panel's centre for each
+        unit of the pair's amplitude.
         """
         panel, modes = self._panel, np.array([mode])
         inner, outer = (
             radius / panel.scale for radius in beam_types.annulus(self._beam, modes, beam_types.DARK_MARGIN + 0.5)
         )
-        radii = np.arange(inner, min(outer, edge_distance(panel.shape, panel.center)), 1 / _RADII_A_PIXEL)
+        radii = np.arange(inner, min(outer, edge_distance(panel.shape, panel.center)), 1 / _RADII_PER_PIXEL)
         radial = self._beam.field(modes, radii * panel.scale)[:, 0] * np.exp((radii / panel.waist) ** 2)
         peak = float(np.abs(radial).max())
         lit = (self._radius >= inner) & (self._radius <= radii[-1])
@@ -63,7 +64,7 @@ class HologramGenerator:
 
 
 def grey_levels(phase: Array, two_pi: int, rising: bool) -> Array:
-    """The levels of a panel whose delay rises, or falls, by 2π from level 0 to level `two_pi`.
+    """Convert phase delays to grey levels, for a panel whose delay rises (or falls) by 2π from level 0 to `two_pi`.
 
     >>> grey_levels(np.array([0, np.pi / 2]), 200, rising=False)
     array([200, 150], dtype=uint8)

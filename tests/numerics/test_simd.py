@@ -14,7 +14,7 @@ def operate(values, out, whole):
         simd.maximum(a, 0.5),
         simd.where_less(a, b, 7, a / b),
         simd.floor(a),
-        simd.root(simd.absolute(b)),
+        simd.sqrt(simd.absolute(b)),
         simd.evens(a, b),
         simd.odds(a, b),
         simd.zip_low(a, b),

@@ -1,4 +1,4 @@
-"""Calibrate a camera's frames as they come: track the beam, and learn its shape from the first few."""
+"""Calibrate a camera's frames as they arrive: track the beam, and learn its shape from the first few."""
 
 import cmath
 import math
@@ -10,7 +10,7 @@ import numpy as np
 
 from oamflow.core.stream import Array
 from oamflow.dsp.calibration.beam.search import SearchResult
-from oamflow.dsp.calibration.beam.shape import Shape
+from oamflow.dsp.calibration.beam.shape import BeamShape
 from oamflow.dsp.calibration.beam.shape_fit import BeamType, fit_shape
 from oamflow.dsp.calibration.beam.tracker import BeamTracker
 from oamflow.dsp.calibration.findings import CameraFindings
@@ -21,53 +21,61 @@ from oamflow.optics.beams.beam_types import PerfectVortex
 
 @dataclass(frozen=True)
 class CalibrationSettings:
-    """What is known of the beam beforehand. Places are those of the whole frame."""
+    """What the user has said of the beam, and how to calibrate it. Lengths are in pixels."""
 
-    modes: Array | None = None
-    beam: BeamType | None = None
-    waist: float | None = None
-    center: complex | None = None
-    track: bool = True
-    frames: int = 1  # To learn the shape from.
-    saved: CameraFindings | None = None  # In place of learning it.
+    modes: Array | None = None  # The modes that the annulus must hold.
+    beam: BeamType | None = None  # None chooses the type that fits better.
+    waist: float | None = None  # A Laguerre-Gauss waist to use without fitting.
+    center: complex | None = None  # Where the beam is first expected, in the sensor's whole frame.
+    track: bool = True  # False keeps the first centre.
+    frames: int = 1  # How many frames to learn the shape from.
+    saved: CameraFindings | None = None  # A saved calibration, whose shape is then not learned.
 
 
 class CameraCalibrator:
-    def __init__(self, sensor: CameraSensor, setup: CalibrationSettings) -> None:
-        self._sensor, self._setup, self._origin = sensor, setup, complex(*sensor.corner)
-        center = None if setup.center is None else setup.center - self._origin
-        self._tracker = BeamTracker(sensor, self._aim, center, fixed=not setup.track)
-        self._fits: list[Shape] = []
+    """Corrects each frame of one camera, finds its beam, and gathers the findings for a calibration file."""
+
+    def __init__(self, sensor: CameraSensor, settings: CalibrationSettings) -> None:
+        self._sensor, self._settings, self._origin = sensor, settings, complex(*sensor.corner)
+        center = None if settings.center is None else settings.center - self._origin
+        self._tracker = BeamTracker(sensor, self._geometry_for, center, fixed=not settings.track)
+        self._fits: list[BeamShape] = []
         self._spikes: Counter[int] = Counter()
-        self._shape: Shape | None = None
-        self._first: tuple[complex, float] | None = None  # The centre and the background where learning began.
-        if saved := setup.saved:
-            self._shape, self._first = Shape.of(saved), (complex(*saved.center) - self._origin, saved.background)
-            geometry = self._shape.geometry(self._first[0], setup.modes, sensor.shape)
+        self._shape: BeamShape | None = None
+        self._initial: tuple[complex, float] | None = None  # The centre and the background where learning began.
+        if saved := settings.saved:
+            self._shape, self._initial = (
+                BeamShape.from_findings(saved),
+                (complex(*saved.center) - self._origin, saved.background),
+            )
+            geometry = self._shape.geometry(self._initial[0], settings.modes, sensor.shape)
             self._tracker.geometry = geometry if center is None else geometry.with_center(center)
 
     @property
     def geometry(self) -> Geometry | None:
-        """That of the last frame."""
+        """The geometry of the last frame that had a beam, or the saved one. None until there is either."""
         return self._tracker.geometry
 
     def __call__(self, counts: Array, image: Array, whole: bool) -> dict[str, Any]:
-        """Write a frame's light into `image`, as a `BeamTracker` does, and give its tag."""
-        geometry, total, warnings = self._tracker(counts, image, whole, afresh=self._learning)
+        """Correct one frame of `counts` [y, x] into the float32 `image`, and return the frame's tags.
+
+        Unless `whole` is set, only the beam's annulus in `image` is sure to be written.
+        """
+        geometry, total, warnings = self._tracker(counts, image, whole, force_search=self._learning)
         return {"center": None, "counts": total, "warnings": warnings} | (
             geometry.to_tag(self._origin) if geometry else {}
         )
 
     def findings(self) -> CameraFindings | None:
-        """None if no beam was seen."""
-        if not (self._shape and self._first):
+        """What has been found so far, or None if no beam has been seen."""
+        if not (self._shape and self._initial):
             return None
         beam, (stretch, angle) = self._shape.beam, cmath.polar(self._shape.stretch)
-        center, background = self._first[0] + self._origin, self._first[1]
+        center, background = self._initial[0] + self._origin, self._initial[1]
         sizes = asdict(beam) if isinstance(beam, PerfectVortex) else {"waist": beam.waist}
-        often = max(1, len(self._fits) / 2)  # A spike in one frame may be a cosmic ray.
+        min_sightings = max(1, len(self._fits) / 2)  # A spike in one frame may be a cosmic ray.
         hot = self._sensor.bad.copy()
-        self._sensor.part(hot).flat[[index for index, count in self._spikes.items() if count > often]] = True
+        self._sensor.crop(hot).flat[[index for index, count in self._spikes.items() if count > min_sightings]] = True
         return CameraFindings(
             size=hot.shape[::-1],
             roi=self._sensor.roi,
@@ -83,19 +91,26 @@ class CameraCalibrator:
 
     @property
     def _learning(self) -> bool:
-        return not self._setup.saved and len(self._fits) < self._setup.frames
+        return not self._settings.saved and len(self._fits) < self._settings.frames
 
-    def _aim(self, image: Array, found: SearchResult, changed: bool) -> Geometry:
-        setup, last = self._setup, self._tracker.geometry
-        if last and (setup.saved or not (changed or self._learning)):
+    def _geometry_for(self, image: Array, found: SearchResult, changed: bool) -> Geometry:
+        """The geometry for a beam that a search found. Its shape is fitted while learning, or if it has `changed`."""
+        settings, last = self._settings, self._tracker.geometry
+        if last and (settings.saved or not (changed or self._learning)):
             return last.with_center(found.center)
         shape, center = fit_shape(
-            image, found.center, found.band, found.noise, wanted=setup.beam, waist=setup.waist, fixed=found.fixed
+            image,
+            found.center,
+            found.band,
+            found.noise,
+            beam_type=settings.beam,
+            waist=settings.waist,
+            fixed=found.fixed,
         )
         if changed:
             self._fits, self._spikes = [], Counter()
         self._fits.append(shape)
         self._spikes.update(found.spikes.tolist())
-        self._shape = Shape.typical(self._fits)
-        self._first = (len(self._fits) > 1 and self._first) or (center, found.background)
-        return self._shape.geometry(center, setup.modes, self._sensor.shape)
+        self._shape = BeamShape.median(self._fits)
+        self._initial = (len(self._fits) > 1 and self._initial) or (center, found.background)
+        return self._shape.geometry(center, settings.modes, self._sensor.shape)

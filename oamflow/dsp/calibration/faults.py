@@ -1,4 +1,4 @@
-"""What calibration warns of. Each message is a fixed name, a colon, and what it means."""
+"""The warnings that calibration gives. Each is a fixed name, a colon, and an explanation."""
 
 SATURATION = "saturation: the brightest counts are clipped, which mixes the modes; lower the exposure"
 NO_BEAM = "no beam: nothing stands out from the background"
@@ -13,11 +13,12 @@ DEAD_DETECTORS = "dead detectors: each is replaced by the one opposite, or else 
 _ORDER = (MISSING_VALUES, NO_BEAM, INVERTED, RING_CUT, SEVERAL_BEAMS, BEAM_CHANGED, OFF_CENTER, NOT_PAIRS, SATURATION)
 
 
-def in_order(warnings: list[str]) -> list[str]:
-    """Those of an image, each once."""
+def sort_warnings(warnings: list[str]) -> list[str]:
+    """Put one image's warnings in their standard order, without repeats."""
     return sorted(set(warnings), key=_ORDER.index) if warnings else warnings
 
 
 def unresolved_modes(lowest: int, highest: int) -> str:
+    """The warning that the modes from `lowest` to `highest` cannot be read."""
     modes = f"mode {lowest} is" if lowest == highest else f"modes {lowest} to {highest} are"
     return f"unresolved modes: {modes} too fine for the pixels or outside the frame, and given as 0"

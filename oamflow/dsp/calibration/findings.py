@@ -1,4 +1,4 @@
-"""What a calibration holds. These are the fields of its file, and of the block's result."""
+"""What a calibration has found. These are the fields of its file and of the block's result, so the names are fixed."""
 
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
@@ -10,21 +10,23 @@ _Width = Annotated[float, Field(ge=0.1, le=1e5)]
 
 
 class _Strict(BaseModel):
+    """A frozen model that refuses unknown fields, NaN and infinity."""
+
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False, frozen=True)
 
 
 class CameraFindings(_Strict):
-    """Lengths are in pixels, and places are [x, y] in the whole frame."""
+    """The calibration of a camera. Lengths are in pixels, and positions are [x, y] in the sensor's whole frame."""
 
-    size: tuple[PositiveInt, PositiveInt]
-    roi: tuple[NonNegativeInt, NonNegativeInt, PositiveInt, PositiveInt] | None = None
-    background: float
+    size: tuple[PositiveInt, PositiveInt]  # Width and height.
+    roi: tuple[NonNegativeInt, NonNegativeInt, PositiveInt, PositiveInt] | None = None  # x0, y0, x1, y1.
+    background: float  # In counts, at the beam.
     center: tuple[float, float]
     beam: Literal["pv", "lg"]
-    radius: _Pixels | None = None
+    radius: _Pixels | None = None  # For a perfect vortex, as is `width`.
     width: _Width | None = None
-    waist: _Width | None = None
-    light: tuple[_Pixels, _Pixels]  # The radii between which 99% of it lies.
+    waist: _Width | None = None  # For a Laguerre-Gauss beam.
+    light: tuple[_Pixels, _Pixels]  # The radii between which 99% of the light lies.
     ellipticity: float = Field(ge=0, le=3)  # The long axis over the short, less 1.
     orientation: float  # Of the long axis, in degrees from x towards y.
     hot_pixels: list[tuple[NonNegativeInt, NonNegativeInt]] = []
@@ -41,7 +43,7 @@ class CameraFindings(_Strict):
 
 
 class RingFindings(_Strict):
-    """A detector's counts are its offset, plus its gain times the light."""
+    """The calibration of a ring of detectors: counts = offset + gain · light. `dead` lists detectors by index."""
 
     detectors: PositiveInt
     dead: list[NonNegativeInt]
@@ -58,7 +60,7 @@ class RingFindings(_Strict):
 
 
 def summarize(fields: Mapping[str, Any]) -> str:
-    """Either kind of findings, in a line."""
+    """Describe the fields of a `CameraFindings` or a `RingFindings` in one line. No fields mean no beam."""
     if not fields:
         return "no beam"
     if "detectors" in fields:

@@ -1,4 +1,4 @@
-"""Where a beam lies on an image, wherever that is known from: nominal values, parameters or a calibration."""
+"""Where the beam is on each image, whether that comes from nominal values, from parameters or from a calibration."""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -6,50 +6,60 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from oamflow.core.stream import Array, Batch, Spec
-from oamflow.dsp.sampling.zones import Zones
+from oamflow.dsp.sampling.zones import AnnulusZones
 from oamflow.numerics.ellipse import Ellipse
 from oamflow.numerics.polar import edge_distance
 from oamflow.optics.beams import beam_types
 
-# A stream whose gain is not known has the first in its spec. For calibrated images it holds their `origin` in the
-# sensor's frame and its `pitch`, and each frame's geometry is under the second in its tags. Recordings store both.
-COUNTS_KEY, _SHAPE_TAG = "_in_counts", "_aim"
+# A stream whose gain is unknown has this key in its `meta`. For calibrated images it holds their `origin` on the
+# sensor, and the sensor's `pitch`.
+COUNTS_KEY = "_in_counts"
+# In a calibrated frame's tags, this key holds the beam's shape. Recordings store both keys, so their values are fixed.
+_SHAPE_TAG = "_aim"
 
 
 class Geometry(NamedTuple):
-    """A beam on an image, and the annulus that holds its light. Lengths are in pixels of the round beam."""
+    """A beam on one image, and the annulus from `inner` to `outer` that holds its light.
+
+    Lengths are in pixels, and radii are measured with the beam's ellipticity undone.
+    """
 
     center: complex  # As x + iy.
     stretch: complex  # As in `Ellipse`.
-    beam: beam_types.Beam | None  # With none, the light is taken to fill the annulus evenly.
+    beam: beam_types.Beam | None  # If None, the light is taken to fill the annulus evenly.
     inner: float
     outer: float
-    gain: float | None  # Counts for unit intensity. With none, an amplitude is its pair's total counts.
+    gain: float | None  # Counts per unit intensity. If None, an amplitude is its pair's total counts.
 
     @property
     def ellipse(self) -> Ellipse:
+        """The centre and the stretch, which define polar coordinates on the image."""
         return Ellipse(self.center, self.stretch)
 
     def with_center(self, center: complex) -> "Geometry":
-        """The same about another centre."""
+        """The same geometry, moved to `center`."""
         return Geometry(center, *self[1:])
 
     def same_shape(self, other: "Geometry | None") -> bool:
-        """Whether they differ only in their centres."""
+        """Whether `other` is the same geometry apart from its centre."""
         return other is not None and self[1:] == other[1:]
 
     def gains(self, modes: Array) -> Array:
-        """Each mode's counts for unit amplitude, over u_p(r). It is infinite for one that the pixels cannot resolve."""
+        """The factor from A_p · u_p(r) to a pixel's counts, as [mode].
+
+        If amplitudes are total counts, it is infinite for a mode that is too fine for the pixels or lies mostly outside
+        the annulus. Dividing by it then gives that mode as 0.
+        """
         if self.gain is not None or self.beam is None:
             return np.full(len(modes), self.gain or 1.0)
         r = np.linspace(*beam_types.annulus(self.beam, modes, beam_types.DARK_MARGIN + 1), 4096)
         light = self.beam.intensity(modes, r) * (np.pi * r * (r[1] - r[0]))[:, None]
         counts = light.sum(axis=0)
-        held = Zones(self.inner, self.outer, np.inf).window.weight(r) @ light > counts / 2
-        return np.where(held & (modes <= np.pi / 2 * (r @ light) / counts), 1 / counts, np.inf)
+        inside = AnnulusZones(self.inner, self.outer, np.inf).window.weight(r) @ light > counts / 2
+        return np.where(inside & (modes <= np.pi / 2 * (r @ light) / counts), 1 / counts, np.inf)
 
     def to_tag(self, origin: complex) -> dict[str, Any]:
-        """For an image whose first pixel is at `origin` on the sensor."""
+        """Describe this geometry as a frame's tags, for an image whose first pixel is at `origin` on the sensor."""
         assert self.beam
         center, stretch = self.center + origin, [self.stretch.real, self.stretch.imag]
         shape = {"beam": beam_types.to_meta(self.beam), "stretch": stretch, "radii": [self.inner, self.outer]}
@@ -57,7 +67,7 @@ class Geometry(NamedTuple):
 
     @staticmethod
     def from_tag(tag: Mapping[str, Any], origin: complex) -> "Geometry | None":
-        """None if no beam had been seen by that frame."""
+        """Read a geometry from the tags that `to_tag` wrote. Returns None if no beam had been seen by that frame."""
         if "center" not in tag:
             raise ValueError("these frames have lost the tags that `calibration` gave them")
         if not (shape := tag.get(_SHAPE_TAG)):
@@ -67,10 +77,10 @@ class Geometry(NamedTuple):
 
 
 class StreamGeometry:
-    """The geometry of each frame of a stream of images, or of profiles made from them.
+    """Gives the `Geometry` of each frame in a stream of images, or of profiles made from images.
 
-    `center` is [x, y] on the sensor and `pitch` is in metres. They override what the stream says, and `modes` are
-    those that the annulus is for, if not the nominal ones.
+    `center`, as (x, y) in pixels of the sensor, and `pitch`, in metres, override what the stream says. `modes` are
+    those that a nominal annulus must hold, by default the stream's.
     """
 
     def __init__(
@@ -80,17 +90,17 @@ class StreamGeometry:
         pitch: float | None = None,
         modes: Array | None = None,
     ) -> None:
-        found = spec.meta.get(COUNTS_KEY, {})
-        self.origin = complex(*found.get("origin", (0, 0)))
-        self.pitch: float | None = pitch or spec.meta.get("pitch") or found.get("pitch")
+        calibrated = spec.meta.get(COUNTS_KEY, {})
+        self.origin = complex(*calibrated.get("origin", (0, 0)))
+        self.pitch: float | None = pitch or spec.meta.get("pitch") or calibrated.get("pitch")
         self._center = None if center is None else complex(*center) - self.origin
         self._last: Geometry | None = None
         self._last_shape: Any = None
-        #: That of every frame, or None if each brings its own.
-        self.fixed = None if "origin" in found else self._nominal(spec, modes)
+        #: The geometry of every frame, or None if each frame's tags hold its own.
+        self.fixed = None if "origin" in calibrated else self._nominal(spec, modes)
 
     def for_batch(self, batch: Batch) -> list[Geometry | None]:
-        """None for a frame before any beam was seen."""
+        """The geometry of each frame of a batch, with None for a frame before any beam was seen."""
         if self.fixed:
             return [self.fixed] * len(batch)
         return [self._from_tag(batch.tags.get(number, {})) for number in batch.seq.tolist()]
@@ -120,7 +130,10 @@ class StreamGeometry:
 
 
 def lit_radii(beam: beam_types.Beam | None, modes: Array | None, margin: float) -> tuple[float, float] | None:
-    """The radii between which a beam lies, with `margin` widths to spare, if it and its modes tell."""
+    """The inner and outer radius of a beam's light with `margin` widths to spare, or None if they are unknown.
+
+    They are unknown with no `beam`, and for a Laguerre-Gauss beam with no `modes`.
+    """
     if beam and (isinstance(beam, beam_types.PerfectVortex) or modes is not None):
         return beam_types.annulus(beam, np.ones(1) if modes is None else modes, margin)
     return None

@@ -1,7 +1,7 @@
-"""The matched filter for a camera: each pair is Σ counts · u_p(r) · exp(−2ipφ), over every lit pixel.
+"""The matched filter for a camera: pair p is proportional to Σ counts · u_p(r) · exp(−2ipφ) over the lit pixels.
 
-The polar sampler reads the image in a few overlapping zones, and each mode takes them in proportion to its own
-light there. That leaves under 1% more noise than the exact weights would. Lengths are in pixels.
+The polar sampler reads the image in a few overlapping zones of radius, and each mode weights a zone by its own u_p(r)
+there. That leaves under 1% more noise than the exact weights would. Lengths are in pixels.
 """
 
 import math
@@ -14,20 +14,23 @@ from oamflow.dsp.sampling.polar_sampler import PolarSampler, zones_at
 from oamflow.numerics.ellipse import Ellipse
 from oamflow.optics.beams.beam_types import LIT_MARGIN, Beam, PerfectVortex, annulus
 
-_HALF_BASE = 1.25  # In widths, of the one zone that is most like a perfect vortex's ring.
-_SPACING = 0.5  # In widths, between the zones of any other beam.
-_NARROWEST = 1.5  # In pixels. The grid would show in anything finer.
+_VORTEX_ZONE_HALF_WIDTH = 1.25  # In beam widths. A single zone of this size best matches a perfect vortex.
+_ZONE_SPACING = 0.5  # In beam widths, for a Laguerre-Gauss beam.
+_MIN_ZONE_SPACING = 1.5  # In pixels. Narrower zones would pick up the pixel grid.
 
 
 class CameraMatchedFilter:
-    """Gives A · exp(iΔφ) for pixels that read the mean intensity over their area, from those within `outer`."""
+    """Estimates A_p · exp(iΔφ_p) from pixels that each read the mean intensity over their area.
+
+    A Laguerre-Gauss beam is read only out to the radius `outer`. `stretch` is that of the ellipses that will be given.
+    """
 
     def __init__(self, beam: Beam, modes: Array, outer: float = math.inf, stretch: complex = 0j) -> None:
         if isinstance(beam, PerfectVortex):
-            knots = beam.radius + max(_HALF_BASE * beam.width, _NARROWEST) * np.array([-1, 0, 1])
+            knots = beam.radius + max(_VORTEX_ZONE_HALF_WIDTH * beam.width, _MIN_ZONE_SPACING) * np.array([-1, 0, 1])
         else:
-            first, last = annulus(beam, modes, LIT_MARGIN + _SPACING)
-            last, spacing = min(last, outer), max(_SPACING * beam.width, _NARROWEST)
+            first, last = annulus(beam, modes, LIT_MARGIN + _ZONE_SPACING)
+            last, spacing = min(last, outer), max(_ZONE_SPACING * beam.width, _MIN_ZONE_SPACING)
             knots = np.arange(last, min(first, last - spacing) - spacing, -spacing)[::-1]
         zones, peaks = zones_at(knots), np.maximum(knots[1:-1], 0.5)
         shares = beam.intensity(modes, peaks) * np.maximum(pixel_roll_off(modes / (np.pi * peaks[:, None])), 1e-3)
@@ -40,9 +43,9 @@ class CameraMatchedFilter:
         response = pixels @ (weights * pixel_fringe_heights(beam, modes, r, 1.0)) / 4
         response[response < 1e-6 * beam.peak_intensity(modes)] = np.inf  # No light of that mode is read.
         self._sampler = PolarSampler(zones[::-1], 2 * modes, (shares / response)[::-1], 2 * modes[-1], stretch)
-        #: [radius, mode]: what unit variance in the pixels at each of `r` adds to that of a mode's real part.
+        #: [radius, mode]: the variance of an amplitude's real part, for unit variance in the pixels at each of `radii`.
         self.noise_gains = pixels[:, None] * (weights / response) ** 2 / 2
 
-    def __call__(self, image: Array, oval: Ellipse) -> Array:
-        """[y, x] to [mode]."""
-        return self._sampler(image, oval)
+    def __call__(self, image: Array, ellipse: Ellipse) -> Array:
+        """Convert one image [y, x] to complex64 amplitudes [mode], about the centre of `ellipse`."""
+        return self._sampler(image, ellipse)

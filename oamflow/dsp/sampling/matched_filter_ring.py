@@ -1,4 +1,7 @@
-"""The matched filter for a ring array: least squares, which is one Fourier transform if the ring is whole and even."""
+"""The matched filter for a ring of detectors: a least-squares fit of an offset plus Σ Re(c_p · exp(2ipφ)).
+
+If the detectors all work and are evenly spaced over a whole or half turn, that fit is one Fourier transform.
+"""
 
 import numpy as np
 import scipy.linalg
@@ -11,14 +14,15 @@ from oamflow.dsp.sampling.restoration import restore
 from oamflow.numerics.matrix_product import product
 from oamflow.optics.beams.beam_types import Beam
 
-_LARGEST = 2**25  # Entries in the matrix.
-_WORST = 1e3  # How many times the noise of an even ring a mode may have.
+_MAX_MATRIX_ENTRIES = 2**25
+_MAX_NOISE_RATIO = 1e3  # The most noise that a mode may have, over what evenly spaced detectors would give.
 
 
 class RingMatchedFilter:
-    """Gives A · exp(iΔφ) from the detectors that are `alive`, at `angles` or else evenly spaced.
+    """Estimates A_p · exp(iΔφ_p) for `modes`, from detectors that each read the mean intensity over their area.
 
-    Each reads the mean intensity over its area. Every mode that was `sent` is fitted, so that none leaks.
+    `alive` masks the working detectors. `angles` are the detectors' azimuths in radians, or None if they are evenly
+    spaced. All the modes that were `sent` are fitted, so that none leaks into `modes`.
     """
 
     def __init__(
@@ -27,7 +31,7 @@ class RingMatchedFilter:
         response, count = aperture.response(beam, modes), aperture.samples
         self._alive = np.flatnonzero(alive)
         self._transform: Demultiplexer | None = None
-        #: What unit variance in the detectors adds to that of a mode's real part.
+        #: [mode]: the variance of an amplitude's real part, for unit variance in each detector.
         self.noise_gains = 8 / (count * response**2)
         if angles is None and alive.all() and aperture.is_orthogonal:
             aperture.check(beam, modes, sent)
@@ -37,36 +41,40 @@ class RingMatchedFilter:
         angles = aperture.arc * np.arange(count) / count if angles is None else angles
         fitted = np.union1d(modes, sent)
         with threadpool_limits(1):
-            inverse = _inverse(angles[alive], fitted)[:, np.searchsorted(fitted, modes)] * (2 / response[:, None])
-        even, self.noise_gains = self.noise_gains, (inverse**2).sum(axis=0).mean(axis=1)
-        if len(blurred := modes[~(self.noise_gains < _WORST**2 * even)]):
+            inverse = _pseudo_inverse(angles[alive], fitted)[:, np.searchsorted(fitted, modes)] * (
+                2 / response[:, None]
+            )
+        ideal, self.noise_gains = self.noise_gains, (inverse**2).sum(axis=0).mean(axis=1)
+        if len(noisy := modes[~(self.noise_gains < _MAX_NOISE_RATIO**2 * ideal)]):
             raise ValueError(
-                f"these detectors leave gaps too wide to separate {len(blurred)} of the {len(modes)} pair modes; "
+                f"these detectors leave gaps too wide to separate {len(noisy)} of the {len(modes)} pair modes; "
                 "spread them more evenly over half a turn, use more, or use fewer modes"
             )
-        self._inverse = np.ascontiguousarray(inverse.reshape(len(inverse), -1), np.float32)
+        self._pseudo_inverse = np.ascontiguousarray(inverse.reshape(len(inverse), -1), np.float32)
 
     def __call__(self, counts: Array) -> Array:
-        """[frame, detector] to [frame, mode]."""
+        """Convert counts [frame, detector] to complex64 amplitudes [frame, mode]."""
         live = counts if self._transform else counts.take(self._alive, axis=1)
-        centred = restore(live, "mean", 0, np.empty(live.shape, np.float32))
-        return self._transform(centred) if self._transform else product(centred, self._inverse).view(np.complex64)
+        centered = restore(live, "mean", 0, np.empty(live.shape, np.float32))
+        return (
+            self._transform(centered) if self._transform else product(centered, self._pseudo_inverse).view(np.complex64)
+        )
 
 
-def _inverse(angles: Array, modes: Array) -> Array:
-    """[detector, mode, part]: from an offset plus Σ Re(c · exp(2ipφ)) to each c's real and imaginary parts."""
+def _pseudo_inverse(angles: Array, modes: Array) -> Array:
+    """The least-squares matrix [detector, mode, part] from counts to the real and imaginary parts of each c_p."""
     count, unknowns = len(angles), 2 * len(modes) + 1
     if count < unknowns:
         raise ValueError(
             f"{count} working detectors cannot separate {len(modes)} pair modes; "
             f"use at least {unknowns}, or send only {(count - 1) // 2} modes"
         )
-    if count * unknowns > _LARGEST:
+    if count * unknowns > _MAX_MATRIX_ENTRIES:
         raise ValueError(f"least squares on {count:,} detectors and {len(modes):,} modes is too large; use fewer")
     waves = np.exp(-2j * np.outer(angles, modes)).view(np.float64)
-    waves -= waves.mean(axis=0)  # Which fits the offset.
+    waves -= waves.mean(axis=0)  # This fits the offset too.
     gram = waves.T @ waves + 1e-12 * count * np.eye(unknowns - 1)
     inverse = scipy.linalg.solve(gram, waves.T, assume_a="pos", check_finite=False).T
-    # Where the detectors cannot see a mode at all, the small term above would hide that.
+    # The small regularising term above would hide a mode that the detectors cannot see at all.
     unseen = np.abs((inverse * waves).sum(axis=0) - 1) > 1e-4
     return np.asarray(np.where(unseen, np.inf, inverse).reshape(count, len(modes), 2))

@@ -1,4 +1,4 @@
-"""Orthogonality restoration: centre an intensity on zero (Eq. 11 and 13)."""
+"""Orthogonality restoration: subtract half the maximum (Eq. 11) or the mean (Eq. 13) to centre a profile on zero."""
 
 from typing import Literal, TypeAlias
 
@@ -11,13 +11,15 @@ OffsetMethod: TypeAlias = Literal["mean", "half_max"]
 
 
 def restore(samples: Array, subtract: OffsetMethod, black: float, out: Array) -> Array:
-    """Restore [frame, azimuth] samples that were taken at one radius, into `out`.
+    """Restore `samples` [frame, azimuth] that were taken at one radius. Fills and returns the float32 array `out`.
+
+    Half the maximum is measured from the dark level `black`, in counts.
 
     >>> restore(np.array([[10, 12, 10, 18]]), "half_max", black=10, out=np.empty((1, 4), np.float32))
     array([[-4., -2., -4.,  4.]], dtype=float32)
     """
     if subtract == "mean":
-        _less_mean(np.ascontiguousarray(samples), out)  # Another layout would be summed in another order.
+        _subtract_mean(np.ascontiguousarray(samples), out)  # Another memory layout would round differently.
     else:
         out[:] = samples
         out -= (out.max(axis=1, keepdims=True) + black) / 2
@@ -25,7 +27,7 @@ def restore(samples: Array, subtract: OffsetMethod, black: float, out: Array) ->
 
 
 @kernel
-def _less_mean(samples: Array, out: Array) -> None:
+def _subtract_mean(samples: Array, out: Array) -> None:
     for frame in range(len(out)):
         total = np.float32(0)
         for k in range(out.shape[1]):

@@ -1,1 +1,7 @@
-"""The light of pair modes: their radial shapes, and the intensity that one frame's amplitudes give."""
+"""The light of pair modes: I(r, φ) = Σ A_p · u_p(r) · cos²(pφ + Δφ_p/2).
+
+beam_types          the radial profiles u_p(r) of the perfect vortex and of Laguerre-Gauss modes
+light               the frames of a `light` stream, and the transmitter that its spec describes
+circles             Fourier series in φ on concentric circles, and their values at any points
+intensity_pattern   one frame's intensity as such a series, in clear air or behind a phase screen
+"""

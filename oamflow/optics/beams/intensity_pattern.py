@@ -1,7 +1,11 @@
-"""Each pair's light on circles round the beam's centre, and their sum for one frame's data.
+"""One frame's intensity as a Fourier series in φ on concentric circles, in clear air or behind a phase screen.
 
-A pair's field is ½ √A e^iθ (g₊ e^i(pφ + Δφ) + g₋ e^-ipφ). In clear air both envelopes g are √u_p(r).
-Behind a phase screen they vary with φ too, but slowly, and a short Fourier series holds each.
+The field of pair p, with the carrier phase θ, is
+
+    ½ √A e^iθ (g₊ e^i(pφ + Δφ) + g₋ e^-ipφ)
+
+In clear air both envelopes g₊ and g₋ are √u_p(r). Behind a phase screen they also vary slowly with φ, so that a short
+Fourier series holds each.
 """
 
 from collections.abc import Iterable
@@ -18,36 +22,40 @@ from oamflow.optics.beams.light import CompactLight
 
 
 class Envelopes(NamedTuple):
-    """g₊ and g₋ of some neighbouring pairs, as [sign, pair, harmonic from -M to M, circle]."""
+    """The envelopes g₊ and g₋ of a group of neighbouring pairs."""
 
-    pairs: slice
+    pairs: slice  # The group's place among the modes.
     circles: Circles
-    series: Array
+    series: Array  # [sign, pair, harmonic from -M to M, circle].
 
 
 class IntensityPattern:
-    """All that the frames of one beam, behind one screen, have in common."""
+    """Gives the intensity for any frame's amplitudes and phases, for one beam behind one phase screen.
+
+    Unless the pairs are `coherent`, the arrays of `envelopes` are overwritten.
+    """
 
     def __init__(self, modes: Array, circles: Circles, envelopes: Iterable[Envelopes], coherent: bool) -> None:
         self.circles, self._coherent = circles, coherent
-        self._terms = [each if coherent else each._replace(series=_intensities(each.series)) for each in envelopes]
+        self._terms = [each if coherent else each._replace(series=_intensity_terms(each.series)) for each in envelopes]
         self._shifts = np.outer([1, -1] if coherent else [0, 2], modes)
         self._highest = max(int(self._shifts[:, pairs].max()) + each.shape[2] // 2 for pairs, _, each in self._terms)
 
     @classmethod
     def in_clear_air(cls, beam: Beam, modes: Array, coherent: bool) -> "IntensityPattern":
+        """The pattern of a beam that has met no phase screen."""
         circles = Circles.between(*annulus(beam, modes, DARK_MARGIN), beam.width / 10)
         series = np.tile(beam.field(modes, circles.radii).T[:, None].astype(np.complex64), (2, 1, 1, 1))
         return cls(modes, circles, [Envelopes(slice(None), circles, np.ascontiguousarray(series))], coherent)
 
     def series(self, frame: CompactLight) -> Array:
-        """One frame's intensity, as [harmonic from 0, circle]."""
-        top, turn = self._highest, frame.fringes
+        """The intensity of one frame of compact light, as complex [harmonic from 0, circle]."""
+        top, fringes = self._highest, frame.fringes
         if not self._coherent:
-            both = self._sum(frame.amplitudes * np.stack([np.ones(len(turn)), turn]))
+            both = self._sum(frame.amplitudes * np.stack([np.ones(len(fringes)), fringes]))
             return np.asarray((both[top:] + both[top::-1].conj()) / 2)  # The real part.
         strengths = np.sqrt(frame.amplitudes) * np.exp(1j * frame.carriers) / 2
-        field = self._sum(strengths * np.stack([turn, np.ones(len(turn))]))
+        field = self._sum(strengths * np.stack([fringes, np.ones(len(fringes))]))
         field = scipy.fft.ifft(field, scipy.fft.next_fast_len(4 * top + 1), axis=0, norm="forward")
         return np.asarray(scipy.fft.rfft(_power(field), axis=0, norm="forward")[: 2 * top + 1])
 
@@ -57,7 +65,7 @@ class IntensityPattern:
         for pairs, circles, series in self._terms:
             starts = self._shifts[:, pairs] + (self._highest - series.shape[2] // 2)
             parts = np.ascontiguousarray(factors[:, pairs], np.complex64)
-            _add(series, parts, starts, circles.first - self.circles.first, total)
+            _add_shifted(series, parts, starts, circles.first - self.circles.first, total)
         return total
 
 
@@ -65,10 +73,10 @@ def _power(field: Array) -> Array:
     return np.asarray(field.real**2 + field.imag**2)
 
 
-def _intensities(series: Array) -> Array:
-    """From g₊ and g₋ to the offset and the fringe: |field|² = A · Re(offset + fringe · e^i(2pφ + Δφ))."""
+def _intensity_terms(series: Array) -> Array:
+    """Replace g₊ and g₋ in place by an offset and a fringe: |field|² = A · Re(offset + fringe · e^i(2pφ + Δφ))."""
     count = series.shape[2]
-    samples = scipy.fft.next_fast_len(count + count // 8)  # What aliases is of second order in the series' tails.
+    samples = scipy.fft.next_fast_len(count + count // 8)  # The aliasing is of second order in the series' tails.
     kept = np.arange(count) - count // 2
     for pair in series.swapaxes(0, 1):
         plus, minus = envelopes = scipy.fft.ifft(pair, samples, axis=1, norm="forward")
@@ -80,7 +88,7 @@ def _intensities(series: Array) -> Array:
 
 
 @kernel
-def _add(series: Array, factors: Array, starts: Array, first: int, total: Array) -> None:
+def _add_shifted(series: Array, factors: Array, starts: Array, first: int, total: Array) -> None:
     for term in range(2):
         for pair in range(series.shape[1]):
             factor = factors[term, pair]

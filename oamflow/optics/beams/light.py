@@ -1,7 +1,8 @@
-"""The `light` stream, and the nominal transmitter that its spec describes.
+"""The frames of a `light` stream, and the nominal transmitter that its spec describes.
 
-A frame of light is either compact and exact, or an intensity sampled on a grid. The compact layout
-is private: each pair's amplitude, phase, carrier phase and blur, the beam's x and y, and the background.
+A frame is either an intensity [y, x] sampled on a grid, or *compact*: the few numbers from which the intensity follows
+exactly. Those are each pair's amplitude, phase, carrier phase and blur, then the beam's x and y, and the background.
+Their order in the frame is private, so read them with `unpack`.
 """
 
 from collections.abc import Iterator
@@ -14,49 +15,57 @@ import scipy.fft
 from oamflow.core.stream import Array, Spec
 from oamflow.optics.beams import beam_types
 
-REFERENCE_HALF_WIDTH = 600e-6  # Half the reference camera.
-OFF_AXIS_KEY = "_off_axis"  # In a spec: "fixed" or "moving". It chooses a sensor's method, and the sensor drops it.
-_COHERENT_HEADROOM = 4  # Random carriers make brighter spots than matched incoherent pairs.
-_TOP_LEVEL = 1.5  # Where the spec names no levels.
+REFERENCE_HALF_WIDTH = 600e-6  # Half the side of the reference camera, in metres.
+# A key of `meta`, with the value "fixed" or "moving", for a beam that is off the optical axis. A sensor chooses its
+# method by it, and does not pass it on.
+OFF_AXIS_KEY = "_off_axis"
+_COHERENT_HEADROOM = 4  # Coherent pairs with random carrier phases make brighter spots than incoherent ones can.
+_DEFAULT_TOP_LEVEL = 1.5  # The highest amplitude, for a spec that names no levels.
 
 
 class CompactLight(NamedTuple):
-    """Views of a batch of compact light, each with the frame as its first axis."""
+    """Named, writable views of a batch of compact light."""
 
-    amplitudes: Array
-    phases: Array
-    carriers: Array  # The phase of each pair's charge -p. It shows only if the pairs are coherent.
-    blurs: Array  # The share of its fringes that is washed out, as in an exposure over two symbols.
-    offsets: Array
-    backgrounds: Array
+    amplitudes: Array  # A_p, as [frame, mode].
+    phases: Array  # Δφ_p in radians, as [frame, mode].
+    carriers: Array  # The phase of each pair's charge -p, as [frame, mode]. It matters only for coherent pairs.
+    # The fraction of the fringes that is washed out, as by an exposure over two symbols, as [frame, mode].
+    blurs: Array
+    offsets: Array  # The beam's x and y from the optical axis, in metres, as [frame, 2].
+    backgrounds: Array  # Uniform light as [frame], in fractions of `TransmitterDesign.peak_intensity`.
 
     @property
     def fringes(self) -> Array:
-        """Each pair's fringe over its offset, as a complex number."""
+        """The complex visibility of each pair's fringes, (1 - blur) · exp(iΔφ), as [frame, mode]."""
         return np.asarray((1 - self.blurs) * np.exp(1j * self.phases))
 
     def frames(self) -> Iterator["CompactLight"]:
-        """The same for one frame at a time, without that axis."""
+        """Iterate over the frames. Each has the same fields, without the frame axis."""
         return map(CompactLight._make, zip(*self, strict=True))
 
 
 def compact_shape(modes: int) -> tuple[int]:
+    """The shape of one frame of compact light with this number of modes."""
     return (4 * modes + 3,)
 
 
 def is_compact(spec: Spec) -> bool:
+    """Whether a light stream is compact, and not an intensity on a grid."""
     return len(spec.shape) == 1
 
 
 def unpack(light: Array) -> CompactLight:
-    """The background is a fraction of the design's peak, which only the sensor may be able to work out."""
+    """Split a batch of compact light [frame, value] into views of its parts. Nothing is copied."""
     n = light.shape[1] // 4
     amplitudes, phases, carriers, blurs = (light[:, k * n : (k + 1) * n] for k in range(4))
     return CompactLight(amplitudes, phases, carriers, blurs, light[:, -3:-1], light[:, -1])
 
 
 def blend_frames(first: Array, second: Array, shares: Array) -> Array:
-    """Compact light that is each frame of `first`, and for its share of the time that of `second`."""
+    """The compact light that a sensor sees if its exposure spans two frames.
+
+    `first` and `second` are [frame, value], and `shares` [frame] is the fraction of each exposure that sees `second`.
+    """
     shares = shares[:, None].astype(np.float32)
     light = first + shares * (second - first)
     a, b, both = unpack(first), unpack(second), unpack(light)
@@ -69,7 +78,11 @@ def blend_frames(first: Array, second: Array, shares: Array) -> Array:
 def intensity_on_circle(
     amplitudes: Array, phases: Array, bins: Array, samples: int, contrast: Array | int = 1
 ) -> Array:
-    """Σ (A/2)(1 + contrast · cos(2pφ + Δφ)) at evenly spaced angles, over which mode p makes `bins` fringes."""
+    """Eq. 12 on one circle: Σ (A_p/2)(1 + contrast · cos(2pφ + Δφ_p)), at `samples` evenly spaced angles.
+
+    `amplitudes` and `phases` are [..., mode], and the result is [..., sample]. `bins` [mode] is the number of fringes
+    that each mode makes over the samples: 2p for a whole turn, or p for half a turn.
+    """
     spectrum = np.zeros((*amplitudes.shape[:-1], samples // 2 + 1), np.complex64)
     spectrum[..., 0] = amplitudes.sum(axis=-1) / 2
     spectrum.real[..., bins] = amplitudes * contrast * np.cos(phases) / 4
@@ -80,38 +93,36 @@ def intensity_on_circle(
 
 @dataclass(frozen=True)
 class TransmitterDesign:
-    """The transmitter as it was designed. It knows nothing of the data or the channel."""
+    """The transmitter's nominal values. They say nothing of the data or of what the channel does."""
 
     beam: beam_types.Beam
-    modes: Array
-    phases: Array
-    top_level: float
-    wavelength: float
-    coherent: bool
-    data_in_phases: bool
+    modes: Array  # The pair numbers p.
+    phases: Array  # The nominal Δφ_p, in radians.
+    top_level: float  # The highest amplitude that can be sent.
+    wavelength: float  # In metres.
+    coherent: bool  # Whether the pairs' fields add, and not their intensities.
+    data_in_phases: bool  # True for QAM.
 
     @classmethod
-    def from_spec(cls, spec: Spec, reach: float = REFERENCE_HALF_WIDTH) -> "TransmitterDesign":
-        """Read a light stream's nominal values. A waist that was left open is fitted within `reach`."""
+    def from_spec(cls, spec: Spec, radius: float = REFERENCE_HALF_WIDTH) -> "TransmitterDesign":
+        """Read the design from a light stream's spec. An unset waist is chosen to fit the beam in `radius` metres."""
         meta = spec.meta
         modes, beam = np.array(meta.get("modes", [])), dict(meta.get("beam", {}))
         sampled = len(spec.shape) == 2 and "pitch" in meta
         if not (len(modes) and beam and (sampled or spec.shape == compact_shape(len(modes)))):
             raise ValueError("light is a 2-D intensity with a nominal `beam`, `modes` and `pitch`, or a synthesizer's")
         if beam["type"] == "lg" and not beam.get("waist"):
-            beam["waist"] = beam_types.fitting_waist(modes.max(), reach)
+            beam["waist"] = beam_types.fitting_waist(modes.max(), radius)
         phases = np.array(meta.get("phases", np.zeros(len(modes))))
-        top, wavelength = max(meta.get("levels", [_TOP_LEVEL])), meta.get("wavelength", 633e-9)
+        top, wavelength = max(meta.get("levels", [_DEFAULT_TOP_LEVEL])), meta.get("wavelength", 633e-9)
         qam = meta.get("modulation") == "qam"
         return cls(beam_types.from_meta(beam), modes, phases, top, wavelength, meta.get("coherent", False), qam)
 
     def peak_intensity(self, weights: Array | None = None) -> float:
-        """The highest intensity that any data can give: that with every pair at its top level, and in step if the data
-        can put them so.
+        """The highest intensity that any data can give. For coherent pairs it is only a generous allowance.
 
-        For coherent pairs it is only a generous allowance.
-
-        `weights` are each mode's mean u_p(r) on a detector, to get that detector's highest reading.
+        Every pair is taken at its top level, and with matched phases if the data set the phases. To get a detector's
+        highest reading, give as `weights` [mode] the mean of each u_p(r) over that detector.
         """
         if weights is None:
             rings = self.beam.ring_radius(self.modes)

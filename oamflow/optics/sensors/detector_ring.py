@@ -1,4 +1,7 @@
-"""A circular array of photodetectors, and the mean intensity on each."""
+"""A ring of photodetectors, and the mean intensity that compact light puts on each.
+
+Lengths are in metres, and angles in radians.
+"""
 
 import math
 from dataclasses import dataclass
@@ -8,15 +11,19 @@ import numpy as np
 from oamflow.core.stream import Array
 from oamflow.numerics.matrix_product import product
 from oamflow.optics.beams.beam_types import DARK_MARGIN, Beam, annulus
-from oamflow.optics.beams.circles import Places, evaluate, locate
+from oamflow.optics.beams.circles import PointsOnCircles, evaluate, locate
 from oamflow.optics.beams.intensity_pattern import IntensityPattern
 from oamflow.optics.beams.light import CompactLight, intensity_on_circle
-from oamflow.optics.sensors.quadrature import gauss, pair_means
+from oamflow.optics.sensors.quadrature import gauss_legendre, pair_means
 
 
 @dataclass(frozen=True)
 class DetectorRing:
-    """Detector k is the sector between two radii, centred on the azimuth k · arc / count, or on its `places`."""
+    """`count` detectors, each a sector of the annulus from `inner` to `outer`.
+
+    Detector k is centred on the azimuth k · arc / count, or on `places[k]` if those are given. `fill` is a detector's
+    width as a fraction of the spacing arc / count.
+    """
 
     count: int
     inner: float
@@ -27,6 +34,7 @@ class DetectorRing:
 
     @property
     def angles(self) -> Array:
+        """The azimuth of each detector's middle, as [detector]."""
         return np.array(self.places) if self.places else self.arc * np.arange(self.count) / self.count
 
     @property
@@ -39,32 +47,39 @@ class DetectorRing:
         return math.isclose(self.arc, 2 * math.pi) and self.count > 4 * int(modes.max()) and not self.places
 
     def radii(self, phase: float) -> tuple[Array, Array]:
-        """Radii along a detector, for light that turns by `phase` along it, and their shares of its area."""
-        nodes, weights = gauss(phase, most=256)
+        """Quadrature radii along a detector, and their shares of its area, for a wave of `phase` radians along it."""
+        nodes, weights = gauss_legendre(phase, max_nodes=256)
         r = self.inner + (self.outer - self.inner) * (nodes + 0.5)
         return r, weights * r / (weights @ r)
 
     def points(self, radial: float, azimuthal: float) -> tuple[Array, Array]:
-        """Points x + iy on detector 0 and their shares, for so many radians of phase along and across it."""
-        (r, along), (nodes, across) = self.radii(radial), gauss(azimuthal, most=64)
+        """Quadrature points x + iy on a detector at azimuth 0, and their shares of its area.
+
+        They are enough for light whose phase changes by `radial` radians along it, and `azimuthal` across it.
+        """
+        (r, along), (nodes, across) = self.radii(radial), gauss_legendre(azimuthal, max_nodes=64)
         return np.outer(r, np.exp(1j * self.span * nodes)).ravel(), np.outer(along, across).ravel()
 
-    def points_for(self, beam: Beam, modes: Array, away: float) -> tuple[Array, Array]:
-        """Enough of them for a beam that is so far off the axis."""
-        if away > self.outer + annulus(beam, modes, DARK_MARGIN)[1]:  # It misses every detector.
+    def points_for(self, beam: Beam, modes: Array, offset: float) -> tuple[Array, Array]:
+        """Quadrature points and shares, as from `points`, for a beam at the distance `offset` from the axis."""
+        if offset > self.outer + annulus(beam, modes, DARK_MARGIN)[1]:  # It misses every detector.
             return self.points(0, 0)
         length = self.outer - self.inner
-        shear = float((2 * modes / beam.ring_radius(modes) ** 2).max()) * away * min(length, 4 * beam.width)
-        return self.points(6 * length / beam.width + shear, self.span * (2 * modes.max() + 6 * away / beam.width))
+        shear = float((2 * modes / beam.ring_radius(modes) ** 2).max()) * offset * min(length, 4 * beam.width)
+        return self.points(6 * length / beam.width + shear, self.span * (2 * modes.max() + 6 * offset / beam.width))
 
     def mode_weights(self, beam: Beam, modes: Array) -> Array:
-        """The mean of each mode's u_p(r) on a detector, for a centred beam."""
+        """The mean of u_p(r) over a detector, as [mode], for a centred beam."""
         r, shares = self.radii(6 * (self.outer - self.inner) / beam.width)
         return np.asarray(shares @ beam.intensity(modes, r))
 
 
 class RingSampler:
-    """Evaluates compact light on the detectors alone. Each new offset costs far more than a frame."""
+    """Computes the mean intensity on each detector, for incoherent pairs in a beam that stays in one place.
+
+    A centred beam on a regular ring takes one inverse FFT. Any other takes a response matrix, which is costly to build
+    and is built again whenever the beam's offset changes.
+    """
 
     def __init__(self, ring: DetectorRing, beam: Beam, modes: Array) -> None:
         self._ring, self._beam, self._modes = ring, beam, modes
@@ -74,28 +89,32 @@ class RingSampler:
         self._matrix: tuple[complex, Array] | None = None
 
     @staticmethod
-    def memory(ring: DetectorRing, modes: Array, centred: bool) -> int:
-        """About the most bytes for each mode's response on each detector, where a Fourier transform will not do."""
-        return 0 if centred and ring.is_regular(modes) else 64 * ring.count * len(modes)
+    def memory(ring: DetectorRing, modes: Array, centered: bool) -> int:
+        """An estimate of the peak bytes needed for the response matrix, or 0 if none is needed."""
+        return 0 if centered and ring.is_regular(modes) else 64 * ring.count * len(modes)
 
     def sample(self, light: CompactLight) -> Array:
-        """[frame, detector], without the background."""
+        """The mean intensities as float32 [frame, detector], without the background."""
         offsets = light.offsets[:, 0] + 1j * light.offsets[:, 1]
         out = np.empty((len(offsets), self._ring.count), np.float32)
         for offset in np.unique(offsets).tolist():
-            these = offsets == offset
-            amplitudes, phases, sharp = light.amplitudes[these], light.phases[these], 1 - light.blurs[these]
+            selected = offsets == offset
+            amplitudes, phases, visibility = (
+                light.amplitudes[selected],
+                light.phases[selected],
+                1 - light.blurs[selected],
+            )
             if self._regular and not offset:  # One inverse Fourier transform will do.
-                weighted, contrast = amplitudes * self._weights, self._contrast * sharp
-                out[these] = intensity_on_circle(weighted, phases, 2 * self._modes, out.shape[1], contrast)
+                weighted, contrast = amplitudes * self._weights, self._contrast * visibility
+                out[selected] = intensity_on_circle(weighted, phases, 2 * self._modes, out.shape[1], contrast)
             else:
-                fringes = amplitudes * sharp
+                fringes = amplitudes * visibility
                 terms = np.concatenate([amplitudes, fringes * np.cos(phases), fringes * np.sin(phases)], axis=1)
-                out[these] = product(terms, self._response(offset))
+                out[selected] = product(terms, self._response(offset))
         return out
 
     def _response(self, offset: complex) -> Array:
-        """What each detector gets from each mode's A, A cos Δφ and A sin Δφ, as [term, detector]."""
+        """The matrix [term, detector] from each mode's A, A cos Δφ and A sin Δφ to the detectors' intensities."""
         if self._matrix is None or self._matrix[0] != offset:
             self._matrix = offset, self._integrate(offset)
         return self._matrix[1]
@@ -110,25 +129,29 @@ class RingSampler:
 
 
 class PointSampler:
-    """The same for a beam that moves, or for coherent pairs: each frame is read at points on each detector."""
+    """Computes the mean intensity on each detector, for a beam that moves or for coherent pairs.
+
+    Each frame's intensity is evaluated at quadrature points on every detector.
+    """
 
     def __init__(self, ring: DetectorRing, beam: Beam, modes: Array, coherent: bool) -> None:
         self._ring, self._beam, self._modes = ring, beam, modes
         self._pattern = IntensityPattern.in_clear_air(beam, modes, coherent)
-        self._aim(0)
+        self._locate_points(0)
 
     def sample(self, light: CompactLight) -> Array:
+        """The mean intensities as float32 [frame, detector], without the background."""
         out = np.empty((len(light.offsets), self._ring.count), np.float32)
         for means, frame in zip(out, light.frames(), strict=True):
             if (offset := complex(*frame.offsets)) != self._offset:
-                self._aim(offset)
+                self._locate_points(offset)
             values = np.zeros((len(means), len(self._shares)), np.float32)
-            evaluate(self._pattern.circles, self._pattern.series(frame), self._places, values.reshape(-1))
+            evaluate(self._pattern.circles, self._pattern.series(frame), self._points, values.reshape(-1))
             means[:] = (values * self._shares).sum(axis=1)
         return out
 
-    def _aim(self, offset: complex) -> None:
+    def _locate_points(self, offset: complex) -> None:
         points, shares = self._ring.points_for(self._beam, self._modes, abs(offset))
         points = np.outer(np.exp(1j * self._ring.angles), points) - offset
         self._offset, self._shares = offset, shares.astype(np.float32)
-        self._places: Places = locate(self._pattern.circles, points.real.copy(), points.imag.copy())
+        self._points: PointsOnCircles = locate(self._pattern.circles, points.real.copy(), points.imag.copy())

@@ -1,4 +1,4 @@
-"""From compact light to an intensity on a grid, for the impairments and sensors that need one."""
+"""Sample compact light on a grid, for the impairments and sensors that need one. Lengths are in metres."""
 
 import functools
 import math
@@ -7,32 +7,37 @@ import numpy as np
 
 from oamflow.core.stream import Array, Spec
 from oamflow.core.units import LENGTH
-from oamflow.numerics.polar import from_middle
+from oamflow.numerics.polar import centered_axis
 from oamflow.optics.beams import beam_types
-from oamflow.optics.beams.circles import Circles, Places, evaluate, locate
+from oamflow.optics.beams.circles import Circles, PointsOnCircles, evaluate, locate
 from oamflow.optics.beams.intensity_pattern import IntensityPattern
 from oamflow.optics.beams.light import OFF_AXIS_KEY, CompactLight, TransmitterDesign
 
-_MAX_SIZE = 4096
-_ROOM = 1.15  # The default grid's reach over the beam's, for a beam that moves.
+_MAX_SIZE = 4096  # Samples along a side, unless the user gives a size.
+_GRID_OVER_BEAM = 1.15  # The default grid's side over the beam's diameter, which leaves room for it to move.
 
 
-def required_pitch(design: TransmitterDesign, ripple: float = 0.0) -> float:
-    """A pitch for the beam's fringes, with `ripple` radians a metre more from an impairment."""
-    fringes = design.beam.fringes(design.modes)
-    return math.pi / max(1.35 * fringes, fringes + ripple)
+def required_pitch(design: TransmitterDesign, extra_band: float = 0.0) -> float:
+    """A grid pitch that resolves the beam's fringes, and `extra_band` radians per metre more from an impairment."""
+    band = design.beam.intensity_bandwidth(design.modes)
+    return math.pi / max(1.35 * band, band + extra_band)
 
 
-def grid_spec(light: Spec, design: TransmitterDesign, ripple: float, size: int | None, pitch: float | None) -> Spec:
-    """The spec of compact light once it is sampled. What is left open is fitted to the beam."""
-    fine = required_pitch(design, ripple)
-    if pitch and pitch > 1.2 * fine:
+def grid_spec(light: Spec, design: TransmitterDesign, extra_band: float, size: int | None, pitch: float | None) -> Spec:
+    """The spec of a compact `light` stream after sampling. An unset `size` or `pitch` is chosen to suit the beam.
+
+    `extra_band` is as for `required_pitch`. Raises ValueError if the pitch is too coarse or the grid too large.
+    """
+    required = required_pitch(design, extra_band)
+    if pitch and pitch > 1.2 * required:
         raise ValueError(
             f"a `grid_pitch` of {LENGTH.format(pitch)} under-samples this light; "
-            f"use {LENGTH.format(fine, 2)} or less, or leave it unset"
+            f"use {LENGTH.format(required, 2)} or less, or leave it unset"
         )
-    pitch = pitch or fine
-    needed = 2 * math.ceil(_ROOM * beam_types.annulus(design.beam, design.modes, beam_types.DARK_MARGIN)[1] / pitch)
+    pitch = pitch or required
+    needed = 2 * math.ceil(
+        _GRID_OVER_BEAM * beam_types.annulus(design.beam, design.modes, beam_types.DARK_MARGIN)[1] / pitch
+    )
     if not size and needed > _MAX_SIZE:
         raise ValueError(
             f"this light needs a grid of {needed:,} samples of {LENGTH.format(pitch)} a side, over the default "
@@ -45,42 +50,42 @@ def grid_spec(light: Spec, design: TransmitterDesign, ripple: float, size: int |
 
 
 def max_offset(design: TransmitterDesign, shape: tuple[int, ...], pitch: float) -> float:
-    """How far the beam can move along an axis before a grid cuts it."""
+    """How far the beam can move along x or y before the edge of a grid of this `shape` and `pitch` cuts it."""
     return min(shape) * pitch / 2 - beam_types.annulus(design.beam, design.modes, beam_types.LIT_MARGIN)[1]
 
 
 class Rasterizer:
-    """Samples patterns at the points of a grid that is centred on the optical axis."""
+    """Samples frames of compact light at the points of a grid that is centred on the optical axis."""
 
     def __init__(self, design: TransmitterDesign, shape: tuple[int, ...], pitch: float) -> None:
         self._design, self._shape, self._peak = design, shape, design.peak_intensity()
-        self._y, self._x = (from_middle(size) * pitch for size in shape)
-        self._room = max_offset(design, shape, pitch)
-        self._aim: tuple[Circles, float, float] | None = None
-        self._places: Places
+        self._y, self._x = (centered_axis(size) * pitch for size in shape)
+        self._max_offset = max_offset(design, shape, pitch)
+        self._located_for: tuple[Circles, float, float] | None = None
+        self._points: PointsOnCircles
 
     @staticmethod
     def memory(shape: tuple[int, ...], pitch: float, inner: float, outer: float) -> float:
-        """About the most bytes that drawing a frame takes, for light that lies between two radii."""
+        """An estimate of the peak bytes needed to draw one frame whose light lies between two radii."""
         samples = math.prod(shape)
         return 17 * samples + 36 * min(samples, math.pi * (outer**2 - inner**2) / pitch**2)
 
     def cuts_beam(self, frame: CompactLight) -> bool:
-        """Whether some of the beam falls beyond the grid."""
-        return bool(np.abs(frame.offsets).max() > self._room)
+        """Whether part of this frame's beam falls outside the grid."""
+        return bool(np.abs(frame.offsets).max() > self._max_offset)
 
     @functools.cached_property
     def _clear_air(self) -> IntensityPattern:
         return IntensityPattern.in_clear_air(self._design.beam, self._design.modes, self._design.coherent)
 
     def draw(self, frame: CompactLight, pattern: IntensityPattern | None = None) -> Array:
-        """One frame, in clear air unless a pattern is given."""
+        """One frame's intensity as float32 [y, x]: in clear air, unless the `pattern` behind a screen is given."""
         pattern = pattern or self._clear_air
         x, y = frame.offsets.tolist()
-        if (aim := (pattern.circles, x, y)) != self._aim:
-            self._aim, self._places = aim, locate(pattern.circles, self._x - x, self._y[:, None] - y)
+        if (key := (pattern.circles, x, y)) != self._located_for:
+            self._located_for, self._points = key, locate(pattern.circles, self._x - x, self._y[:, None] - y)
         image = np.zeros(self._shape, np.float32)
-        evaluate(pattern.circles, pattern.series(frame), self._places, image.reshape(-1))
+        evaluate(pattern.circles, pattern.series(frame), self._points, image.reshape(-1))
         if frame.backgrounds:
             image += frame.backgrounds * self._peak
         return image

@@ -9,20 +9,21 @@ from oamflow.numerics.kernel import kernel
 from oamflow.numerics.random import draw, gaussian, poisson
 
 f32 = np.float32
-_CHUNK = 2048  # Samples whose noise is made at once. It is part of what a seed means.
+_CHUNK = 2048  # Samples whose noise is drawn at once. Changing it would change the noise that a seed gives.
 
 
 class Readout(NamedTuple):
-    """A sensor's electronics. All but `gain` and `noise` are in counts."""
+    """A sensor's electronics: counts = black + gain · intensity + noise, clipped to `saturation` and rounded."""
 
-    gain: float  # Counts for unit intensity.
-    black: float
-    saturation: float
-    noise: float  # White noise, as a fraction of the clean frame's peak.
-    read_noise: float = 0.0
-    electron: float = 0.0  # Zero turns shot noise off.
+    gain: float  # Counts per unit intensity.
+    black: float  # Counts in the dark.
+    saturation: float  # The highest count.
+    noise: float  # The standard deviation of white noise, as a fraction of the clean frame's peak.
+    read_noise: float = 0.0  # A standard deviation, in counts.
+    electron: float = 0.0  # Counts per photoelectron. Zero turns shot noise off.
 
     def saturates(self, peak: float) -> bool:
+        """Whether the intensity `peak` would be clipped, even with no noise."""
         return self.black + self.gain * peak > self.saturation + 0.5
 
 
@@ -30,7 +31,11 @@ class Readout(NamedTuple):
 def read_out(
     clean: Array, backgrounds: Array, peaks: Array, seq: Array, key: np.uint64, readout: Readout, out: Array
 ) -> None:
-    """Fill `out` from [frame, sample] intensities, to which each frame's background is still to be added."""
+    """Convert `clean` intensities [frame, sample] to noisy counts in `out`, which has the same shape.
+
+    `backgrounds` [frame] is a uniform intensity that is added first, and `peaks` [frame] is each frame's highest
+    intensity without it. The noise depends only on `key` and the frame numbers `seq`.
+    """
     gain, black, top = f32(readout.gain), f32(readout.black), f32(readout.saturation)
     signal, noise = np.empty(_CHUNK, f32), np.zeros(_CHUNK, f32)
     for frame in range(len(clean)):
@@ -42,17 +47,17 @@ def read_out(
             if sigma:
                 gaussian(noise_key, start // 2, noise[: len(light) + len(light) % 2])
             if not readout.electron:
-                _digitise(light, gain, black + gain * background, noise, sigma, top, counts)
+                _digitize(light, gain, black + gain * background, noise, sigma, top, counts)
                 continue
             for i in range(len(light)):
                 signal[i] = gain * (light[i] + background)
                 if signal[i] > 0:
                     signal[i] = readout.electron * poisson(draw(shot_key, start + i), signal[i] / readout.electron)
-            _digitise(signal, f32(1), black, noise, sigma, top, counts)
+            _digitize(signal, f32(1), black, noise, sigma, top, counts)
 
 
 @kernel
-def _digitise(light: Array, gain: f32, offset: f32, noise: Array, sigma: f32, top: f32, counts: Array) -> None:
+def _digitize(light: Array, gain: f32, offset: f32, noise: Array, sigma: f32, top: f32, counts: Array) -> None:
     for i in range(len(counts)):
         value = gain * light[i] + sigma * noise[i] + offset
         counts[i] = np.int32(np.rint(min(value, top) if value > 0 else f32(0)))

@@ -193,7 +193,7 @@ def test_a_survey_states_all_that_it_did(rng, sign):
     assert seen.picture == (slice(3, 240), slice(40, 311)) and len(seen.filled) == 9 and seen.inverted == (sign < 0)
     fill_in(frame, seen.filled)
     again = np.zeros(WIDE)
-    again[seen.picture] = sign * (frame - background_surface(seen.fit, WIDE))[seen.picture]
+    again[seen.picture] = sign * (frame - background_surface(seen.background_fit, WIDE))[seen.picture]
     np.testing.assert_allclose(image, again, atol=0.01)
 
 

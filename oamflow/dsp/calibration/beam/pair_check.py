@@ -1,4 +1,4 @@
-"""Whether light is made of pair modes. Pairs are the same after half a turn, and have no lobe on their axis."""
+"""Check whether light is made of pair modes, which are the same after half a turn and have no lobe on the axis."""
 
 import math
 
@@ -9,40 +9,44 @@ from oamflow.core.stream import Array
 from oamflow.dsp.sampling.circular_scan import harmonics_on_circles
 from oamflow.numerics.ellipse import Ellipse
 
-HIGHEST_HARMONIC = 48  # No higher one is looked at.
+_HIGHEST_HARMONIC = 48
 
 
-def circles_to_check(image: Array, oval: Ellipse, inner: float, outer: float) -> tuple[Array, Array, Array]:
-    """The first three arguments of `not_pair_modes`. The circles are closest between `inner` and `outer`."""
+def circles_to_check(image: Array, ellipse: Ellipse, inner: float, outer: float) -> tuple[Array, Array, Array]:
+    """Sample an image for `not_pair_modes`, and return that function's `harmonics`, `radii` and `pixels`.
+
+    The circles run from the axis to `outer`, and are densest beyond `inner`, where the light is.
+    """
     radii = np.union1d(np.linspace(0, outer, 20), np.linspace(inner, outer, 24)[:-1])
     samples = 2 * scipy.fft.next_fast_len(min(math.ceil(math.pi * outer) + 8, 768), real=True)
     pixels = np.clip(2 * np.pi * radii * np.minimum(np.gradient(radii), 1.5), 0.5, 2 * samples)
-    return harmonics_on_circles(image, oval, radii, samples), radii, pixels
+    return harmonics_on_circles(image, ellipse, radii, samples), radii, pixels
 
 
 def not_pair_modes(harmonics: Array, radii: Array, pixels: Array, noise: float, cut: bool) -> bool:
-    """True for an odd number of petals, for light on one side, and for a lobe on the axis.
+    """Whether the light has an odd number of petals, lies on one side, or has a lobe on its axis.
 
-    `harmonics[circle, k]` is the mean of the image above its background times exp(-ikφ), for k = 0, 1, 2..., on
-    circles of the round beam. Their `radii`, in pixels, rise from the axis to past the light, and need not be evenly
-    spaced. Each circle's mean is over so many `pixels`, each with a standard deviation of `noise` counts. Where the
-    frame cuts a circle, the side opposite the cut must either stand in for it or be left out as well. If the beam
-    itself is `cut`, too little may be left to compare its sides.
+    `harmonics` [circle, k] is the mean of light · exp(-ikφ) on each circle, for k from 0. The circles' `radii`, in
+    pixels, rise from the axis to past the light, and need not be evenly spaced. `pixels` [circle] is the number of
+    pixels in each mean, and `noise` a pixel's standard deviation in counts.
+
+    Where the frame cuts a circle, the side opposite must either replace the missing part or be left out too. If the
+    beam itself is `cut`, too little may be left to compare its sides, so that test is skipped.
     """
     if len(radii) < 2:
         return False
-    harmonics = harmonics[:, : HIGHEST_HARMONIC + 1]
+    harmonics = harmonics[:, : _HIGHEST_HARMONIC + 1]
     # Finer than this, a pattern is mostly that of the pixels, or of a colour mosaic.
     resolved = np.arange(harmonics.shape[1]) <= 2 + 1.3 * radii[:, None]
     harmonics, variances = harmonics * resolved, noise**2 / np.maximum(pixels, 1e-3)[:, None] * resolved
     areas = np.gradient(radii) * np.maximum(radii, 0.25)
-    if _odd_round_ring(harmonics, variances, areas, cut) or _lobe_on_axis(harmonics, variances, radii, areas):
+    if _has_odd_harmonics(harmonics, variances, areas, cut) or _has_lobe_on_axis(harmonics, variances, radii, areas):
         return True
-    return not cut and _lopsided(harmonics, variances, radii, areas)
+    return not cut and _is_lopsided(harmonics, variances, radii, areas)
 
 
-def _odd_round_ring(harmonics: Array, variances: Array, areas: Array, cut: bool) -> bool:
-    """Whether the light round the ring has more in its odd harmonics than uneven petals or uneven lighting give."""
+def _has_odd_harmonics(harmonics: Array, variances: Array, areas: Array, cut: bool) -> bool:
+    """Whether the odd harmonics are stronger than uneven petals or uneven illumination would make them."""
     weights = areas * np.maximum(harmonics[:, 0].real, 0)
     power = np.maximum(np.abs(weights @ harmonics) ** 2 - 4 * weights**2 @ variances, 0)
     mean, odd, even = power[0], 2 * power[1::2], 2 * power[2::2].sum()
@@ -53,8 +57,8 @@ def _odd_round_ring(harmonics: Array, variances: Array, areas: Array, cut: bool)
     return bool(petals or (not cut and (tilted or unpaired)))
 
 
-def _lopsided(harmonics: Array, variances: Array, radii: Array, areas: Array) -> bool:
-    """Whether the coarse shape changes in half a turn. A crescent lies on either side at different radii."""
+def _is_lopsided(harmonics: Array, variances: Array, radii: Array, areas: Array) -> bool:
+    """Whether the coarse shape changes in half a turn. Radii are compared one by one, to catch a crescent."""
     nearby = _smoothing(radii, areas, 1.5)
     power = areas @ (np.abs(nearby @ harmonics[:, :6]) ** 2 - 2 * nearby**2 @ variances[:, :6])
     return bool(2 * power[1::2].sum() > 0.25 * abs(power[0] + 2 * power[2::2].sum()))
@@ -66,7 +70,7 @@ def _smoothing(radii: Array, areas: Array, width: float) -> Array:
     return np.asarray(weights / weights.sum(axis=1, keepdims=True))
 
 
-def _lobe_on_axis(harmonics: Array, variances: Array, radii: Array, areas: Array) -> bool:
+def _has_lobe_on_axis(harmonics: Array, variances: Array, radii: Array, areas: Array) -> bool:
     """Whether the axis is bright, and the light falls from it in every direction. Between two petals it rises."""
     nearby = _smoothing(radii, areas, 0.025 * radii[-1])
     even, variances = nearby @ harmonics[:, ::2], nearby**2 @ variances[:, ::2]

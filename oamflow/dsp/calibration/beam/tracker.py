@@ -1,8 +1,8 @@
-"""Keep a beam in sight from frame to frame.
+"""Track a beam from frame to frame.
 
-A search of the whole frame finds the background, the beam and what is wrong with them. Later frames are only
-followed, which is far quicker. Any frame that differs much from the one that was searched is searched in its turn,
-so a beam that jumps or goes dark is noticed at once.
+A *search* of the whole frame finds the background, the beam and any faults. Later frames are only *followed*, which is
+far quicker. Any frame that differs much from the one that was searched is searched too, so a beam that jumps or goes
+dark is noticed at once.
 """
 
 import functools
@@ -13,43 +13,44 @@ import numpy as np
 
 from oamflow.core.stream import Array
 from oamflow.dsp.calibration import faults
-from oamflow.dsp.calibration.beam.follower import Follower, Observation, has_left
+from oamflow.dsp.calibration.beam.follower import BeamFollower, Observation, has_left_annulus
 from oamflow.dsp.calibration.beam.search import SearchResult, search
-from oamflow.dsp.calibration.pixels.correction import halved
+from oamflow.dsp.calibration.pixels.correction import halve_cells
 from oamflow.dsp.calibration.pixels.sensor import CameraSensor
 from oamflow.dsp.sampling.geometry import Geometry
 from oamflow.optics.beams.beam_types import PerfectVortex
 
 
 class BeamTracker:
-    """Finds each frame's centre. `center` is where the beam is first expected, or with `fixed`, where it is.
+    """Corrects each frame and finds its beam's centre. `center` is the first guess, and is kept if it is `fixed`.
 
-    The rest of the geometry is for `aim` to give, whenever a search finds a beam. It is told that frame's light,
-    the search, and whether the light has left the annulus of the last `geometry`.
+    Whenever a search finds a beam, `geometry_for(image, result, changed)` supplies the rest of the geometry. It gets
+    the corrected frame, the search's result, and whether the light has left the last `geometry`'s annulus.
     """
 
     def __init__(
         self,
         sensor: CameraSensor,
-        aim: Callable[[Array, SearchResult, bool], Geometry],
+        geometry_for: Callable[[Array, SearchResult, bool], Geometry],
         center: complex | None,
         fixed: bool,
     ) -> None:
         self.geometry: Geometry | None = None
-        self._sensor, self._aim, self._center, self._fixed = sensor, aim, center, fixed
-        self._follower: Follower | None = None
+        self._sensor, self._geometry_for, self._center, self._fixed = sensor, geometry_for, center, fixed
+        self._follower: BeamFollower | None = None
 
-    def __call__(self, counts: Array, image: Array, whole: bool, afresh: bool = False) -> Observation:
-        """From a frame's `counts`, write its light into `image`: the `whole` of it, or at least the beam's annulus.
+    def __call__(self, counts: Array, image: Array, whole: bool, force_search: bool = False) -> Observation:
+        """Correct one frame of `counts` [y, x] into the float32 `image`, and find its beam.
 
-        With `afresh` the frame is searched even if the beam could be followed.
+        Unless `whole` is set, only the beam's annulus in `image` is sure to be written. With `force_search`, the frame
+        is searched even if the beam could be followed.
         """
         counts = np.ascontiguousarray(counts)
-        seen = None if afresh or not self._follower else self._follower.follow(counts, image, whole)
-        seen = seen or self._search(counts, image)
-        if seen.geometry:
-            self.geometry, self._center = seen.geometry, seen.geometry.center
-        return seen
+        observation = None if force_search or not self._follower else self._follower.follow(counts, image, whole)
+        observation = observation or self._search(counts, image)
+        if observation.geometry:
+            self.geometry, self._center = observation.geometry, observation.geometry.center
+        return observation
 
     def _search(self, counts: Array, image: Array) -> Observation:
         stretch, fixed = self.geometry.stretch if self.geometry else 0j, self._fixed and self._center is not None
@@ -57,11 +58,13 @@ class BeamTracker:
         self._follower = None
         if not found.rings:
             return Observation(self.geometry, 0.0, found.warnings)
-        changed = bool(self.geometry and has_left(found.rings, self.geometry))
-        geometry = self._aim(image, found, changed)
-        self._follower = Follower(self._sensor, found, geometry, self._fixed)
-        seen = self._follower.begin(counts, image)
-        return seen._replace(warnings=faults.in_order(seen.warnings + [faults.BEAM_CHANGED] * changed))
+        changed = bool(self.geometry and has_left_annulus(found.rings, self.geometry))
+        geometry = self._geometry_for(image, found, changed)
+        self._follower = BeamFollower(self._sensor, found, geometry, self._fixed)
+        observation = self._follower.begin(counts, image)
+        return observation._replace(
+            warnings=faults.sort_warnings(observation.warnings + [faults.BEAM_CHANGED] * changed)
+        )
 
 
 @functools.cache
@@ -75,4 +78,4 @@ def load_kernels(dtype: np.dtype[Any]) -> None:
     )
     for _ in range(2):
         tracker(counts, np.zeros(r.shape, np.float32), whole=True)
-    halved(np.zeros((2, 2), np.float32))
+    halve_cells(np.zeros((2, 2), np.float32))

@@ -1,83 +1,106 @@
-"""Whether a camera's counts are clipped. The type does not tell where that is."""
+"""Detect clipped counts. The data type does not give the clipping level, as with 12 bits stored in 16."""
 
 import math
 
 import numpy as np
 
 from oamflow.core.stream import Array
-from oamflow.dsp.calibration.pixels.correction import CELL, WIDTH, Correction, is_within
+from oamflow.dsp.calibration.pixels.correction import CELL_SIDE, TILE_WIDTH, Correction, pixel_in_annulus
 from oamflow.dsp.calibration.pixels.defects import FULL_SCALES
 from oamflow.numerics.kernel import helper, kernel
 
 
 class SaturationCheck:
-    """Looks for neighbouring pixels that pile up at a frame's highest count.
+    """Detects saturation, as neighbouring pixels that share a frame's highest count.
 
     A frame that stays below the highest count of an earlier one cannot be clipped. So only pixels above `threshold`,
-    which is just under that, need be looked at. `quantum` is 1 for whole counts, and `ceiling` the nominal limit.
+    which is just under that count, need to be examined. `ceiling` is the nominal count at saturation, if known, and
+    `count_step` is 1 for whole counts, or else 0.
     """
 
-    def __init__(self, ceiling: float | None, quantum: float) -> None:
+    def __init__(self, ceiling: float | None, count_step: float) -> None:
         self.threshold = -math.inf
-        self._ceiling, self._quantum = ceiling, quantum
+        self._ceiling, self._quantum = ceiling, count_step
 
     def __call__(
-        self, counts: Array, fix: Correction, tiles: Array, oval: Array, radii: tuple[float, float], image: Array
+        self,
+        counts: Array,
+        correction: Correction,
+        tiles: Array,
+        ellipse: Array,
+        radii: tuple[float, float],
+        image: Array,
     ) -> bool:
-        """`tiles` holds the x and y of those that `correct` found above the threshold, with these other arguments."""
-        top, step, piled, clipped, below = _pile(counts, fix, tiles, oval, radii, image, self._quantum)
+        """Whether this frame's `counts` are clipped within the annulus. It also raises `threshold`.
+
+        `tiles` [tile, 2] holds the x and y of the tiles that `correct_annulus` listed as high. The other arguments are
+        as they were given to that function.
+        """
+        top, step, adjacent, clipped, below = _count_at_maximum(
+            counts, correction, tiles, ellipse, radii, image, self._quantum
+        )
         if not top - step > self.threshold:
             return False
         self.threshold = top - 1.01 * step
-        if piled < 2:
+        if adjacent < 2:
             return False
         if top in FULL_SCALES or (self._ceiling and top >= self._ceiling):
             return clipped > below
-        return piled >= 8 and clipped > 4 * below and _has_many_levels(counts, fix, tiles)
+        return adjacent >= 8 and clipped > 4 * below and _has_many_levels(counts, correction, tiles)
 
 
 @helper
-def _sound(counts: Array, fix: Correction, image: Array, x: int, y: int) -> float:
+def _valid_counts(counts: Array, correction: Correction, image: Array, x: int, y: int) -> float:
     """A pixel's counts, or -∞ if it is faulty or outside the picture."""
-    x0, y0, x1, y1 = fix.picture
+    x0, y0, x1, y1 = correction.picture
     if x0 <= x < x1 and y0 <= y < y1 and math.isfinite(image[np.uint64(y), np.uint64(x)]):
-        return np.float64(counts[np.uint64(y + fix.corner[1]), np.uint64(x + fix.corner[0])])
+        return np.float64(counts[np.uint64(y + correction.corner[1]), np.uint64(x + correction.corner[0])])
     return -np.inf
 
 
 @kernel
-def _pile(
-    counts: Array, fix: Correction, tiles: Array, oval: Array, radii: tuple[float, float], image: Array, quantum: float
+def _count_at_maximum(
+    counts: Array,
+    correction: Correction,
+    tiles: Array,
+    ellipse: Array,
+    radii: tuple[float, float],
+    image: Array,
+    count_step: float,
 ) -> tuple[float, float, int, int, int]:
-    """The highest count, and a small step; the neighbours that share it; the pixels at it, and within the step of it.
+    """Measure how the counts pile up at their maximum.
 
-    In a colour mosaic, neighbours are two pixels apart.
+    Returns the maximum; a small step in counts; the number of neighbouring pairs of pixels at the maximum; the number
+    of pixels at it; and the number within the step below it. In a colour mosaic, neighbours are two pixels apart.
     """
-    top, step, piled, clipped, below = -np.inf, 0.0, 0, 0, 0
+    top, step, adjacent, clipped, below = -np.inf, 0.0, 0, 0, 0
     for counting in (False, True):
         for left, upper in tiles:
-            for y in range(upper, upper + CELL):
-                for x in range(left, left + WIDTH):
-                    value = _sound(counts, fix, image, x, y)
-                    if not (value >= top - step and value > -np.inf and is_within(oval, radii, x, y)):
+            for y in range(upper, upper + CELL_SIDE):
+                for x in range(left, left + TILE_WIDTH):
+                    value = _valid_counts(counts, correction, image, x, y)
+                    if not (value >= top - step and value > -np.inf and pixel_in_annulus(ellipse, radii, x, y)):
                         continue
                     top = max(top, value)
                     below += counting and value < top
                     if counting and value == top:
                         clipped += 1
-                        for i, j in ((x + fix.period, y), (x, y + fix.period)):
-                            piled += is_within(oval, radii, i, j) and _sound(counts, fix, image, i, j) == top
-        step = max((top - fix.background[0]) / 200, quantum, 1e-6 * abs(top))
-    return top, step, piled, clipped, below
+                        for i, j in ((x + correction.period, y), (x, y + correction.period)):
+                            adjacent += (
+                                pixel_in_annulus(ellipse, radii, i, j)
+                                and _valid_counts(counts, correction, image, i, j) == top
+                            )
+        step = max((top - correction.background[0]) / 200, count_step, 1e-6 * abs(top))
+    return top, step, adjacent, clipped, below
 
 
 @kernel
-def _has_many_levels(counts: Array, fix: Correction, tiles: Array) -> bool:
-    """In the rows of these tiles. A drawing in a few flat colours has its pixels at the top too."""
-    levels, count, (x0, y0, x1, y1) = np.empty(17), 0, fix.picture
-    for y in range(max(tiles[0, 1], y0), min(tiles[-1, 1] + CELL, y1)):
+def _has_many_levels(counts: Array, correction: Correction, tiles: Array) -> bool:
+    """Whether these tiles' rows hold over 16 different counts. A drawing in a few flat colours is not saturated."""
+    levels, count, (x0, y0, x1, y1) = np.empty(17), 0, correction.picture
+    for y in range(max(tiles[0, 1], y0), min(tiles[-1, 1] + CELL_SIDE, y1)):
         for x in range(x0, x1):
-            levels[count] = counts[y + fix.corner[1], x + fix.corner[0]]
+            levels[count] = counts[y + correction.corner[1], x + correction.corner[0]]
             same = 0
             while levels[same] != levels[count] and same < count:
                 same += 1
