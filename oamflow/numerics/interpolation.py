@@ -18,14 +18,16 @@ def cubic_response(frequency: Array) -> Array:
     return response
 
 
-def spline_taps(positions: Array) -> tuple[Array, Array]:
-    """Cubic B-spline interpolation: the index of the first of each position's four samples, and weights [..., 4].
+def cubic_spline(distances: Array) -> Array:
+    """The cubic B-spline at `distances`. Its frequency response is sinc⁴, and its aliases are very weak."""
+    d = np.abs(distances)
+    return np.where(d <= 1, (d / 2 - 1) * d**2 + 2 / 3, np.maximum(2 - d, 0) ** 3 / 6)
 
-    The spline's frequency response is sinc⁴, and its aliases are very weak.
-    """
+
+def spline_taps(positions: Array) -> tuple[Array, Array]:
+    """Cubic B-spline interpolation: the index of the first of each position's four samples, and weights [..., 4]."""
     below = np.floor(positions)
-    d = np.abs((positions - below)[..., None] - np.arange(-1, 3))
-    return below.astype(np.int64) - 1, np.where(d <= 1, (d / 2 - 1) * d**2 + 2 / 3, (2 - d) ** 3 / 6)
+    return below.astype(np.int64) - 1, cubic_spline((positions - below)[..., None] - np.arange(-1, 3))
 
 
 def windowed_sinc(distances: Array) -> Array:

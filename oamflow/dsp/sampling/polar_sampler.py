@@ -17,6 +17,7 @@ from oamflow.core.stream import Array
 from oamflow.dsp.sampling.polar_sampler_kernel import MOMENTS, TAPS, ZONE_RECORD, sum_zones
 from oamflow.numerics import simd
 from oamflow.numerics.ellipse import Ellipse
+from oamflow.numerics.interpolation import cubic_spline
 from oamflow.numerics.kernel import kernel
 
 _SAMPLES_PER_FRINGE = 4.0  # With this many, the filter from moments to samples has negligible aliases.
@@ -140,15 +141,9 @@ class PolarSampler:
         )
         return self._profiles
 
-    def by_zone(self, image: Array, ellipse: Ellipse) -> Array:
-        """[y, x] to [zone, harmonic]."""
-        return self._transform(image, ellipse, np.zeros(self._shares.shape, np.complex64))
-
     def __call__(self, image: Array, ellipse: Ellipse) -> Array:
         """Convert an image [y, x] to complex64 [harmonic], summed over the zones."""
-        return np.asarray(self._transform(image, ellipse, np.zeros((1, len(self._harmonics)), np.complex64))[0])
-
-    def _transform(self, image: Array, ellipse: Ellipse, out: Array) -> Array:
+        out = np.zeros(len(self._harmonics), np.complex64)
         self.profiles(image, ellipse)
         for first, profiles in self._groups:
             _add_shares(scipy.fft.rfft(profiles), first, self._harmonics, self._shares, out)
@@ -164,8 +159,7 @@ def _moment_filter(reach: float) -> Array:
     """
     t = np.cos(np.pi * (np.arange(48) + 0.5) / 48)
     positions, frequencies = (TAPS - 1) / 2 + reach * t, np.linspace(-1, 1, 129)[:, None] / _SAMPLES_PER_FRINGE
-    d = np.abs(positions - np.arange(TAPS)[:, None])
-    spline = np.where(d <= 1, (d / 2 - 1) * d**2 + 2 / 3, np.maximum(2 - d, 0) ** 3 / 6)
+    spline = cubic_spline(positions - np.arange(TAPS)[:, None])
     waves = np.exp(-2j * np.pi * frequencies * np.arange(TAPS))
     aliases = waves @ spline - np.sinc(frequencies) ** 4 * np.exp(-2j * np.pi * frequencies * positions)
     change = np.linalg.solve((waves.conj().T @ waves).real + 1e-4 * np.eye(TAPS), (waves.conj().T @ aliases).real)
@@ -175,9 +169,8 @@ def _moment_filter(reach: float) -> Array:
 
 @kernel
 def _add_shares(spectra: Array, first: int, harmonics: Array, shares: Array, out: Array) -> None:
-    """`spectra` are those of the zones from `first` on. `out` has a row for each zone, or one for all."""
+    """Add to `out` [harmonic] the weighted `spectra` [zone, bin] of the zones from `first` on."""
     resolved = np.searchsorted(harmonics, spectra.shape[1])
     for i in range(len(spectra)):
-        row = min(first + i, len(out) - 1)
         for k in range(resolved):
-            out[row, k] += shares[first + i, k] * spectra[i, np.uint64(harmonics[k])]
+            out[k] += shares[first + i, k] * spectra[i, np.uint64(harmonics[k])]
