@@ -69,33 +69,33 @@ def _stream(given: tuple[Spec, Array | Batch] | Outcome) -> tuple[Spec, Batch]:
     return spec, read_only(Batch(data, frames.seq.copy(), np.array(frames.time), frames.tags))
 
 
-def _run(driver: BlockCaller, streams: dict[str, tuple[Spec, Batch]], port: str | None, size: int) -> Outcome:
-    context = driver.block.context
+def _run(caller: BlockCaller, streams: dict[str, tuple[Spec, Batch]], port: str | None, size: int) -> Outcome:
+    context = caller.block.context
     batches: list[Batch] = []
 
     def keep(emitted: Emitted) -> None:
         batches.extend(batch.with_data(batch.data.copy()) for _, batch in emitted)
 
-    driver.configure({name: spec for name, (spec, _) in streams.items()})
-    driver.open()
+    caller.configure({name: spec for name, (spec, _) in streams.items()})
+    caller.open()
     try:
-        size = min(size, driver.block.max_batch or size)
+        size = min(size, caller.block.max_batch or size)
         seq = next((batch.seq for _, batch in streams.values()), None)
         while seq is None and not context._finished:
-            keep(driver.read(size))
+            keep(caller.read(size))
         for start in range(0, 0 if seq is None else len(seq), size):
             if not context._finished:
-                keep(driver.process({name: batch[start : start + size] for name, (_, batch) in streams.items()}))
-        keep(driver.flush(None))
+                keep(caller.process({name: batch[start : start + size] for name, (_, batch) in streams.items()}))
+        keep(caller.flush(None))
     finally:
-        driver.close()
+        caller.close()
     if not context._failure:
-        driver.commit(if_empty=True)
+        caller.commit(if_empty=True)
     if context._failure:
         raise ValueError(context._failure)
-    spec = driver.specs[port] if port else None
+    spec = caller.specs[port] if port else None
     batch = Batch.concatenate(batches or [Batch.empty(spec)]) if spec else None
-    return Outcome(spec, batch, driver.result, context._warnings)
+    return Outcome(spec, batch, caller.result, context._warnings)
 
 
 def _content(outcome: Outcome) -> dict[str, Any]:

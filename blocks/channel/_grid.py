@@ -4,7 +4,7 @@ from typing import Annotated, TypeAlias
 
 from oamflow import Field, Length
 
-CUT = "part of the beam falls beyond the light's grid, and is lost; raise `grid_size`"
+BEAM_OFF_GRID = "part of the beam falls beyond the light's grid, and is lost; raise `grid_size`"
 
 GridSize: TypeAlias = Annotated[
     int | None, Field(ge=4, description="Samples along each side of the light's grid. By default the beam and 15%.")

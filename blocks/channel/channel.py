@@ -7,7 +7,7 @@ from oamflow.optics.sensors.grid_sampling import rotate_and_shift
 from oamflow.optics.sensors.rasterizer import max_offset
 
 from .._list_parameters import drawn_or_listed
-from ._grid import CUT
+from ._grid import BEAM_OFF_GRID
 
 
 class Channel(Block):
@@ -90,6 +90,6 @@ class Channel(Block):
         if offsets.any() or rotations.any():
             pitch, shifts = self._spec.meta["pitch"], np.stack([offsets.real, offsets.imag], axis=1)
             if np.abs(shifts).max() > max_offset(self._design, self._spec.shape, pitch):
-                self.context.warn(f"{CUT} where the light is sampled")
+                self.context.warn(f"{BEAM_OFF_GRID} where the light is sampled")
             light = np.stack(list(map(rotate_and_shift, light, rotations, shifts / pitch)))
         return np.asarray(light * transmissions[:, None, None] + self._stray)

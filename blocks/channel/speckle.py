@@ -10,7 +10,7 @@ from oamflow.optics.beams.light import TransmitterDesign, is_compact, unpack
 from oamflow.optics.channel.speckle import FINEST_GRAIN, speckle_mask
 from oamflow.optics.sensors.rasterizer import Rasterizer, grid_spec
 
-from ._grid import CUT, GridPitch, GridSize
+from ._grid import BEAM_OFF_GRID, GridPitch, GridSize
 
 
 class Speckle(Block):
@@ -71,5 +71,5 @@ class Speckle(Block):
 
     def _sampled(self, light: Array) -> Array:
         if any(map(self._raster.cuts_beam, unpack(light).frames())):
-            self.context.warn(CUT)
+            self.context.warn(BEAM_OFF_GRID)
         return np.stack([self._raster.draw(frame) for frame in unpack(light).frames()])

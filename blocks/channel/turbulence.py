@@ -13,7 +13,7 @@ from oamflow.optics.channel.phase_screens import PhaseScreens, VonKarmanSpectrum
 from oamflow.optics.channel.scattering import Scatterer, ScatterLayout
 from oamflow.optics.sensors.rasterizer import Rasterizer, grid_spec
 
-from ._grid import CUT, GridPitch, GridSize
+from ._grid import BEAM_OFF_GRID, GridPitch, GridSize
 
 # Shares of the light that a screen's sampling may lose: by default, with no warning, and at all.
 _LOST, _LOST_QUIETLY, _LOST_AT_MOST = 2e-4, 3e-3, 0.05
@@ -94,7 +94,7 @@ class Turbulence(Block):
             images.append(self._raster.draw(frame, self._behind_screen(number, complex(*frame.offsets))))
             screens += [self._phase] * ("screen" in self.context.outputs)
             if self._raster.cuts_beam(frame):
-                self.context.warn(CUT)
+                self.context.warn(BEAM_OFF_GRID)
         return {"out": np.stack(images), "screen": np.array(screens)}
 
     def _behind_screen(self, number: int, offset: complex) -> IntensityPattern:

@@ -9,7 +9,7 @@ from oamflow.devices.digitiser_links import MAX_DATAGRAM_BYTES, SCHEMES
 from oamflow.formats.digitiser.packets import PacketLayout
 
 
-class Digitiser(Block):
+class DigitiserBlock(Block):
     address: str = Field(description="`HOST:PORT`, `udp://HOST:PORT`, `serial://PORT` or `pipe://PATH`.")
     channels: int | None = Field(None, ge=1, le=2**16, description="The samples in a frame as it is sent.")
     sample: Literal["int8", "uint8", "int16", "uint16", "int24", "int32", "uint32", "float32", "float64"] = Field(

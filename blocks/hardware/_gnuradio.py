@@ -13,7 +13,7 @@ from oamflow.formats.gnuradio.messages import MessageFormat
 Sample: TypeAlias = Literal["uint8", "int8", "int16", "int32", "float32", "float64", "complex64"]
 
 
-class GnuRadio(Block):
+class GnuRadioBlock(Block):
     address: str = Field(description="`HOST:PORT`, `tcp://HOST:PORT` or `ipc://PATH`.")
     vlen: int | None = Field(None, ge=1, description="GNU Radio's Vector Length. By default a whole frame.")
     tags: bool = Field(False, description="Whether GNU Radio's block has Pass Tags on.")

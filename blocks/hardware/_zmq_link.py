@@ -13,7 +13,7 @@ from oamflow.net.silence import SILENCE_SECONDS
 _QUIET_SECONDS = 3.0
 
 
-class ZmqLink(Block):
+class ZmqLinkBlock(Block):
     address: str = Field(description="Where the source listens: HOST:PORT, or ipc://PATH.")
     key: Path | None = Field(None, description="A file from `oamflow keygen`, the same at both ends.")
     unencrypted: bool = Field(False, description="Do without a `key` beyond loopback. Anyone may then read and send.")

@@ -7,10 +7,10 @@ from oamflow.devices.digitiser_links import explain_link_errors, make_link
 from oamflow.devices.retry import retry_until
 
 from .._frame_checks import row_length
-from ._digitiser import Digitiser
+from ._digitiser import DigitiserBlock
 
 
-class DigitiserSink(Digitiser, Sink):
+class DigitiserSink(DigitiserBlock, Sink):
     """Send ring frames as a digitiser would, so that a simulation or a recording can stand in for the device.
 
     Its parameters are those of `digitiser_source`. A lost frame loses its packet, and shows in the counter. A

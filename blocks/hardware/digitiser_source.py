@@ -7,10 +7,10 @@ from oamflow.devices.digitiser_links import WAIT_SECONDS, explain_link_errors, m
 from oamflow.formats.digitiser.decoder import PacketDecoder
 from oamflow.formats.digitiser.splitter import Chunk, StreamState
 
-from ._digitiser import Digitiser
+from ._digitiser import DigitiserBlock
 
 
-class DigitiserSource(Digitiser, Device, numbers_from_zero=True):
+class DigitiserSource(DigitiserBlock, Device, numbers_from_zero=True):
     """Ring frames from a digitiser that streams interleaved samples over TCP, UDP, a serial port or a pipe.
 
     With a sync word or a counter it finds the packets again after damage, and with a counter it puts them in

@@ -8,12 +8,12 @@ from oamflow.devices.retry import retry_until
 from oamflow.devices.zeromq import ZeroMqPeer
 from oamflow.formats.gnuradio.messages import encode
 
-from ._gnuradio import GnuRadio, Sample
+from ._gnuradio import GnuRadioBlock, Sample
 
 _LARGEST_BATCH_BYTES = 2**22
 
 
-class GnuRadioSink(GnuRadio, Sink):
+class GnuRadioSink(GnuRadioBlock, Sink):
     """Send any stream to one of GNU Radio's ZeroMQ PULL or SUB sources: vectors with their tags, or PDUs.
 
     It waits for a reader, also as `pub`, and drops nothing. Its result has `frames` and `lost_frames`.

@@ -7,12 +7,12 @@ from oamflow import Array, Batch, Device, Duration, Field, Spec, freeze, hook
 from oamflow.devices.zeromq import ZeroMqPeer
 from oamflow.formats.gnuradio.messages import MessageDecoder, Tags
 
-from ._gnuradio import GnuRadio, Sample
+from ._gnuradio import GnuRadioBlock, Sample
 
 _USUAL_MESSAGE_BYTES = 2**16
 
 
-class GnuRadioSource(GnuRadio, Device, numbers_from_zero=True):
+class GnuRadioSource(GnuRadioBlock, Device, numbers_from_zero=True):
     """Frames from one of GNU Radio's ZeroMQ PUSH or PUB sinks: vectors with their stream tags, or PDUs.
 
     The stream ends after `frames`, or when GNU Radio goes away. With `tags`, what a PUB sink dropped leaves

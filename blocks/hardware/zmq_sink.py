@@ -1,10 +1,10 @@
 from oamflow import Batch, Device, Field, Sink, Size, Spec
 from oamflow.net.stream_sender import StreamSender
 
-from ._zmq_link import ZmqLink
+from ._zmq_link import ZmqLinkBlock
 
 
-class ZmqSink(ZmqLink, Sink):
+class ZmqSink(ZmqLinkBlock, Sink):
     """Send any stream to the `zmq_source` of another flowgraph, with its spec, numbers, times and tags.
 
     It waits for a slow receiver, and ends when that does. Its result has the `frames` that the other end

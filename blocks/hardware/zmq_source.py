@@ -5,10 +5,10 @@ import numpy as np
 from oamflow import Array, Batch, Device, Duration, Field, Size, Spec
 from oamflow.net.stream_receiver import StreamReceiver
 
-from ._zmq_link import ZmqLink
+from ._zmq_link import ZmqLinkBlock
 
 
-class ZmqSource(ZmqLink, Device, sender_waits=True):
+class ZmqSource(ZmqLinkBlock, Device, sender_waits=True):
     """Listen for one `zmq_sink` of another flowgraph, and give its stream as it was there.
 
     The stream ends when the sender's does, and fails if the sender is lost first. Its result has `frames`

@@ -17,7 +17,7 @@ from oamflow.formats.saved.calibration_file import SavedCalibration
 
 
 @dataclass(frozen=True)
-class References:
+class SensorMaps:
     """Each pixel's or detector's dark level and gain, where they are known, and a mask of the faulty ones."""
 
     dark: Array | None
@@ -25,9 +25,9 @@ class References:
     bad: Array
 
 
-def gather(
+def load_sensor_maps(
     spec: Spec, saved: SavedCalibration | None, dark: Path | None, flat: Path | None, warn: Callable[[str], None]
-) -> References:
+) -> SensorMaps:
     """Dark and flat frames take the place of what was saved."""
     offsets, gains, bad = None, None, np.zeros(spec.shape, bool)
     if saved and isinstance(ring := saved.findings, RingFindings):
@@ -37,7 +37,7 @@ def gather(
         offsets, gains = saved.maps.get("dark"), saved.maps.get("gains")
         bad[[y for _, y in camera.hot_pixels], [x for x, _ in camera.hot_pixels]] = True
     if dark:
-        offsets = mean_frame(dark, reading_for(dark, spec)).astype(np.float32)
+        offsets = mean_frame(dark, read_options_for(dark, spec)).astype(np.float32)
         bad |= ~np.isfinite(offsets)
         offsets[~np.isfinite(offsets)] = 0
         if spec.kind == "image":
@@ -47,13 +47,13 @@ def gather(
             offsets = np.full(spec.shape, spec.meta["black_level"], np.float32)
         elif offsets is None:
             warn("with no `dark` frames, the `flat` ones are taken to have a dark level of zero")
-        lit = mean_frame(flat, reading_for(flat, spec)) - (0 if offsets is None else offsets)
+        lit = mean_frame(flat, read_options_for(flat, spec)) - (0 if offsets is None else offsets)
         gains, dead = relative_gains(np.nan_to_num(lit, posinf=0, neginf=0))
         bad |= dead
-    return References(offsets, gains, bad)
+    return SensorMaps(offsets, gains, bad)
 
 
-def reading_for(path: Path, spec: Spec) -> ReadOptions:
+def read_options_for(path: Path, spec: Spec) -> ReadOptions:
     """Read dark or flat frames by their content, or failing that, as the stream's own recording is read."""
     problem = None
     attempts: list[dict[str, Any]] = [{}, spec.meta.get(READ_OPTIONS_KEY, {})]

@@ -13,7 +13,7 @@ def load_sampler(images: Spec) -> None:
     RadialIntegrator(0, 4, 32, 16)(freeze(np.zeros((8, 8), images.dtype)), Ellipse(4 + 4j), "mean", 0)
 
 
-def note_unresolved(block: Block, batch: Batch, pairs: Array, lost: list[Array]) -> Array | Batch:
+def with_unresolved_warnings(block: Block, batch: Batch, pairs: Array, lost: list[Array]) -> Array | Batch:
     """A batch's `pairs`, with a warning on each frame for which some modes are `lost`, and so given as 0."""
     tags = {}
     for number, modes in zip(batch.seq.tolist(), lost, strict=True):

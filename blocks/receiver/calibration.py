@@ -23,7 +23,7 @@ from oamflow.numerics.rounding import short_floats
 from .._frame_checks import row_length
 from .._modes import Modes, modes_to_receive
 from ._ring_preview import ring_preview
-from ._sensor_maps import References, check_saved, gather, reading_for
+from ._sensor_maps import SensorMaps, check_saved, load_sensor_maps, read_options_for
 
 _SMALLEST = 8
 _REPLACED = ("gain", "saturation", "pitch")  # Nominal values that no longer hold behind this block.
@@ -67,7 +67,7 @@ class Calibration(Block, writes="save"):
         if self.file and self._saved:
             check_saved(self.file, self._saved, spec)
         for path in filter(None, (self.dark, self.flat)):
-            reading_for(path, spec)
+            read_options_for(path, spec)
         for path in calibration_file.files_of(self.save) if self.save else ():
             self.context.check_output(path, self.overwrite)
         self._learning = self.frames or (32 if spec.kind == "ring" else 1)
@@ -86,7 +86,7 @@ class Calibration(Block, writes="save"):
         return self._light
 
     def open(self) -> None:
-        self._known = known = gather(self._spec, self._saved, self.dark, self.flat, self.context.warn)
+        self._known = known = load_sensor_maps(self._spec, self._saved, self.dark, self.flat, self.context.warn)
         self._calibrator = self._for_ring(known) if self._spec.kind == "ring" else self._for_camera(known)
         # A ring's first frames are held back until there are enough to learn from.
         self._first_window = Windows(self._learning) if self._spec.kind == "ring" and not self.file else None
@@ -182,7 +182,7 @@ class Calibration(Block, writes="save"):
             raise ValueError(f"`center` lies outside the pixels from ({left}, {top}) to ({right - 1}, {bottom - 1})")
         return left, top, right, bottom
 
-    def _for_camera(self, known: References) -> CameraCalibrator:
+    def _for_camera(self, known: SensorMaps) -> CameraCalibrator:
         meta, saved = self._spec.meta, self._saved.findings if self._saved else None
         assert saved is None or isinstance(saved, CameraFindings)
         center = self.center or (saved.center if saved else None)
@@ -199,7 +199,7 @@ class Calibration(Block, writes="save"):
             CameraSensor(known.bad, self._roi, known.dark, known.gains, meta.get("saturation")), setup
         )
 
-    def _for_ring(self, known: References) -> RingCalibrator:
+    def _for_ring(self, known: SensorMaps) -> RingCalibrator:
         meta, (count,) = self._spec.meta, self._spec.shape
         offsets = np.full(count, meta.get("black_level", 0.0)) if known.dark is None else known.dark
         gains = np.ones(count) if known.gains is None else known.gains

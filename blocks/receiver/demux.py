@@ -12,7 +12,7 @@ from oamflow.optics.beams import beam_types
 from .._frame_checks import row_length
 from .._modes import Modes, modes_to_receive
 from ._amplitudes import amplitudes_spec
-from ._unresolved_modes import note_unresolved
+from ._unresolved_modes import with_unresolved_warnings
 
 
 class Demux(Block):
@@ -69,7 +69,7 @@ class Demux(Block):
             self._aim(geometries[first])
             parts.append(self._demultiplex(batch.data[first : first + 1 + len(rest)]))
             lost += [self._lost] * len(parts[-1])
-        return note_unresolved(self, batch, freeze(np.concatenate(parts)), lost)
+        return with_unresolved_warnings(self, batch, freeze(np.concatenate(parts)), lost)
 
     @hook
     def reads_part(self) -> bool:

@@ -21,8 +21,8 @@ from .._list_parameters import detector_mask, listed_values
 from .._modes import Modes, modes_to_receive
 from ._amplitudes import amplitudes_spec
 from ._ring_preview import ring_preview
-from ._sensor_maps import check_saved, gather
-from ._unresolved_modes import load_sampler, note_unresolved
+from ._sensor_maps import check_saved, load_sensor_maps
+from ._unresolved_modes import load_sampler, with_unresolved_warnings
 
 _ONLY_FOR = {"image": ("center", "pitch"), "ring": ("dead", "angles", "calibration")}
 
@@ -95,7 +95,7 @@ class MatchedFilter(Block):
             if geometry := self._locate(batch.data[i], geometry):
                 self._aim(geometry)
                 pairs[i], lost[i] = self._pixels(batch.data[i], geometry.ellipse) * self._scale, self._lost
-        return note_unresolved(self, batch, freeze(pairs), lost)
+        return with_unresolved_warnings(self, batch, freeze(pairs), lost)
 
     @hook
     def reads_part(self) -> bool:
@@ -113,7 +113,7 @@ class MatchedFilter(Block):
             if COUNTS_KEY in spec.meta:
                 raise ValueError("these frames are already calibrated; remove that block, or this `calibration`")
             check_saved(self.calibration, saved := calibration_file.load(self.calibration), spec)
-            known = gather(spec, saved, None, None, self.context.warn)
+            known = load_sensor_maps(spec, saved, None, None, self.context.warn)
             self._offsets, self._gains, alive = known.dark, known.gains, alive & ~known.bad
         listed = self.angles or spec.meta.get("angles")
         angles = listed_values("angles", listed, len(alive), "detectors") if listed else None

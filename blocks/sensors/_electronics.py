@@ -21,7 +21,7 @@ def count_range(bits: int, black_level: float | None, saturation: int | None = N
     return float(black), float(saturation or top)
 
 
-def nominal(light: Spec, design: TransmitterDesign, readout: Readout) -> dict[str, Any]:
+def nominal_values(light: Spec, design: TransmitterDesign, readout: Readout) -> dict[str, Any]:
     """What a bench would know of its transmitter and sensor, and nothing that tells of the channel."""
     return {
         **{key: value for key, value in light.meta.items() if key not in (OFF_AXIS_KEY, "pitch")},

@@ -11,7 +11,7 @@ from oamflow.optics.sensors.pixel_renderer import PixelRenderer, check_resolved
 from oamflow.optics.sensors.rasterizer import Rasterizer, required_pitch
 from oamflow.optics.sensors.readout import Readout, read_out
 
-from ._electronics import SATURATED, count_range, nominal
+from ._electronics import SATURATED, count_range, nominal_values
 
 
 class Camera(Block):
@@ -49,7 +49,7 @@ class Camera(Block):
         electron = (top - black) / self.full_well
         gain = self.exposure * (top - black) / self._peak
         self._readout = Readout(gain, black, top, self.noise, self.read_noise * electron, self.shot_noise * electron)
-        meta = nominal(spec, self._design, self._readout) | {"pitch": self.pitch}
+        meta = nominal_values(spec, self._design, self._readout) | {"pitch": self.pitch}
         return Spec("image", np.uint16, self._shape, meta)
 
     def open(self) -> None:

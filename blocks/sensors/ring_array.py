@@ -11,7 +11,7 @@ from oamflow.optics.sensors.grid_sampling import GridToRing
 from oamflow.optics.sensors.readout import Readout, read_out
 
 from .._list_parameters import detector_mask, drawn_or_listed
-from ._electronics import SATURATED, count_range, nominal
+from ._electronics import SATURATED, count_range, nominal_values
 
 
 class RingArray(Block):
@@ -68,7 +68,7 @@ class RingArray(Block):
         self._draw_faults()
         geometry: dict[str, Any] = {"inner": ring.inner, "outer": ring.outer, "fill": ring.fill, "arc": ring.arc}
         geometry |= {"angles": self.angles} if self.angles else {}
-        return Spec("ring", np.int32, (ring.count,), nominal(spec, design, self._readout) | geometry)
+        return Spec("ring", np.int32, (ring.count,), nominal_values(spec, design, self._readout) | geometry)
 
     def open(self) -> None:
         design, light = self._design, self._light

@@ -24,7 +24,7 @@ from oamflow.core.file_uses import FileUse
 from oamflow.core.files import check_writable
 from oamflow.core.json_text import to_json
 from oamflow.core.outputs import Outputs
-from oamflow.graph.files import refuse_clashes
+from oamflow.graph.block_files import refuse_clashes
 
 if TYPE_CHECKING:
     from oamflow.studies.bench.study import Bench

@@ -8,7 +8,7 @@ import typer
 from oamflow import FlowgraphError
 from oamflow.cli.common import format_table, print_stderr, printable
 from oamflow.core.errors import explain
-from oamflow.graph.reference import Page, describe, to_markdown
+from oamflow.graph.reference import BlockReference, describe, to_markdown
 from oamflow.graph.registry import block_class, block_types
 
 
@@ -33,7 +33,7 @@ def blocks(
         print(format_table([(page.name, page.text.partition("\n")[0]) for page in pages]))
 
 
-def _as_text(page: Page) -> str:
+def _as_text(page: BlockReference) -> str:
     lines = [f"{page.name}: {page.text}", "", *page.ports]
     for name, kind, default, meaning in page.parameters:
         lines += ["", f"{name} = {default}  ({kind})", textwrap.indent(textwrap.fill(meaning, 92), "    ")]

@@ -14,7 +14,7 @@ from oamflow.core.errors import brief
 from oamflow.core.file_uses import FileUse
 from oamflow.core.files import check_writable
 from oamflow.formats.recordings.frames import USER_OPTIONS, ReadOptions
-from oamflow.graph.files import refuse_clashes
+from oamflow.graph.block_files import refuse_clashes
 
 
 def _option(metavar: str, text: str) -> Any:

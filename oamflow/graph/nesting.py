@@ -9,7 +9,7 @@ from oamflow.core.parameters import RESERVED
 from oamflow.graph.flowgraph import Declaration, Flowgraph
 from oamflow.graph.loader import read
 from oamflow.graph.shipped import shipped_folder
-from oamflow.graph.user_code import find
+from oamflow.graph.user_code import find_file
 from oamflow.graph.values import Resolver, Scoped, Setting, comma_advice
 
 MAX_BLOCKS = 256
@@ -72,7 +72,7 @@ def _scoped(declaration: Declaration, params: Mapping[str, Setting]) -> Declarat
 def _locate(name: str, kind: str, block: Declaration, within: list[Path]) -> Path:
     """Find a nested flowgraph's file, and refuse one that includes itself or lies too deep."""
     try:
-        path = find(kind, [*block.folders(), shipped_folder()])
+        path = find_file(kind, [*block.folders(), shipped_folder()])
         if path in within:
             raise ValueError(f"{kind} uses itself as a block")
         if len(within) == MAX_DEPTH:

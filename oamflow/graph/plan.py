@@ -12,8 +12,8 @@ from oamflow.core.file_uses import FileUse
 from oamflow.core.hooks import traits_of
 from oamflow.core.parameters import validate
 from oamflow.core.stream import Spec
+from oamflow.graph.block_files import all_files, refuse_clashes
 from oamflow.graph.declarations import Recipe, cause_to_show, read_arguments, read_block
-from oamflow.graph.files import all_files, refuse_clashes
 from oamflow.graph.flowgraph import Declaration, Flowgraph
 from oamflow.graph.missing_blocks import suggest_missing_blocks
 from oamflow.graph.nesting import flatten

@@ -25,7 +25,7 @@ _BOUNDS = {"gt": ">", "ge": "≥", "lt": "<", "le": "≤"}
 
 
 @dataclass(frozen=True)
-class Page:
+class BlockReference:
     """One block type. Each parameter is a name, type, default and meaning."""
 
     name: str
@@ -34,8 +34,8 @@ class Page:
     parameters: list[tuple[str, str, str, str]]
 
 
-def describe(name: str, cls: type[Block]) -> Page:
-    return Page(
+def describe(name: str, cls: type[Block]) -> BlockReference:
+    return BlockReference(
         name,
         inspect.cleandoc(cls.__doc__ or ""),
         [*(_port("input", port) for port in cls.inputs), *(_port("output", port) for port in cls.outputs)],
@@ -46,7 +46,7 @@ def describe(name: str, cls: type[Block]) -> Page:
     )
 
 
-def to_markdown(pages: Sequence[Page]) -> str:
+def to_markdown(pages: Sequence[BlockReference]) -> str:
     lines = [
         "# Blocks",
         "",

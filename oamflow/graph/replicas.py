@@ -27,7 +27,7 @@ def _share(blocks: Mapping[str, Recipe], key: str, usual: object, wording: str) 
     return {name: replace(each, **{key: getattr(asked.get(each.process, each), key)}) for name, each in blocks.items()}
 
 
-def objection(block: Block) -> str | None:
+def why_not_replicable(block: Block) -> str | None:
     """Why a configured block cannot have replicas, if it cannot."""
     if not (block.inputs and block.context.outputs):
         return f"it is a {'sink' if block.inputs else 'source'}"
@@ -43,6 +43,6 @@ def objection(block: Block) -> str | None:
 
 
 def check_replicas(recipe: Recipe, block: Block) -> None:
-    if recipe.replicas > 1 and (reason := objection(block)):
+    if recipe.replicas > 1 and (reason := why_not_replicable(block)):
         fused = f", as its process {recipe.process!r} has" if recipe.process else ""
         raise ValueError(f"it cannot have `replicas`{fused}: {reason}")

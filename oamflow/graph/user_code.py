@@ -23,7 +23,7 @@ def load_block(text: str, folders: Sequence[Path]) -> type[Block]:
     place, _, name = text.rpartition(":")
     if not (place and name.isidentifier()):
         raise ValueError(f"cannot read the type {text!r}; write it like my_file.py:MyBlock")
-    module = _from_file(find(place, folders)) if place.endswith(".py") else _imported(place, folders)
+    module = _from_file(find_file(place, folders)) if place.endswith(".py") else _imported(place, folders)
     if not hasattr(module, name):
         own = [key for key, each in vars(module).items() if getattr(each, "__module__", "") == module.__name__]
         raise ValueError(f"{place}: {unknown('block', name, own)}")
@@ -51,7 +51,7 @@ def _imported(name: str, folders: Sequence[Path]) -> types.ModuleType:
         raise ValueError(f"{name} failed to load: {_why(error)}") from error
 
 
-def find(name: str, folders: Sequence[Path]) -> Path:
+def find_file(name: str, folders: Sequence[Path]) -> Path:
     """A file in the first of the folders that has it."""
     paths = [folder / Path(name).expanduser() for folder in folders]
     if found := next((path for path in paths if path.is_file()), None):
@@ -64,7 +64,7 @@ def _from_file(path: Path) -> types.ModuleType:
     source = path.read_bytes()
     if path in _loaded and _loaded[path][0] == source:
         return _loaded[path][1]
-    code = readable(source, path)
+    code = compilable(source, path)
     module = types.ModuleType(f"_oamflow_user_{hashlib.sha256(bytes(path)).hexdigest()[:12]}")
     module.__file__ = str(path)
     _let_import_from(path.parent)
@@ -77,7 +77,7 @@ def _from_file(path: Path) -> types.ModuleType:
     return module
 
 
-def readable(source: bytes, path: Path) -> bytes | str:
+def compilable(source: bytes, path: Path) -> bytes | str:
     """Python itself does not read UTF-16."""
     return decode(source, path.name) if b"\0" in source else source
 

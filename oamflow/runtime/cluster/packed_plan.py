@@ -12,8 +12,8 @@ from typing import Any
 
 from ray import cloudpickle
 
+from oamflow.graph.code_files import read_code_files
 from oamflow.graph.plan import Plan
-from oamflow.graph.sources import sources_of
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class PackedPlan:
     def pack(plan: Plan) -> "PackedPlan":
         folders, recipes = [], {}
         for name, recipe in plan.blocks.items():
-            kind, files = sources_of(recipe.kind, recipe.folders)
+            kind, files = read_code_files(recipe.kind, recipe.folders)
             if files and files not in folders:
                 folders.append(files)
             recipes[name] = vars(recipe) | {

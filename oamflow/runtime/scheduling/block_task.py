@@ -44,12 +44,12 @@ class BlockTask:
         options: Options,
         widest: int,
     ) -> None:
-        self.driver = BlockCaller(block)
-        self.steering = ControlRequests(self.driver, arguments, options.preview)
+        self.caller = BlockCaller(block)
+        self.requests = ControlRequests(self.caller, arguments, options.preview)
         self.inputs = inputs
         self.outputs = outputs
         self.configured = self.done = self.stopping = False
-        self.patience: float | None = None  # How soon to ask again of a source that had nothing.
+        self.poll_interval: float | None = None  # How soon to ask again of a source that had nothing.
         self._fed = [queue for _, queue in outputs]
         self._partition = next((queue.partition for queue in inputs.values()), Partition())
         self._limit = options.batch or sys.maxsize
@@ -69,10 +69,10 @@ class BlockTask:
         specs = {port: queue.spec for port, queue in self.inputs.items() if queue.spec}
         if self.configured or len(specs) < len(self.inputs):
             return
-        self.driver.configure(specs)
-        block = self.driver.block
+        self.caller.configure(specs)
+        block = self.caller.block
         for port, queue in self.outputs:
-            queue.start(self.driver.specs[port])
+            queue.start(self.caller.specs[port])
             if port == block.outputs[0].name:
                 block.context._shared = queue.allocate_shared
         self._limit = min(self._limit, *(queue.batch_limit for queue in (*self.inputs.values(), *self._fed)))
@@ -82,16 +82,16 @@ class BlockTask:
         self.configured = True
 
     def open(self, wake: Callable[[], None]) -> None:
-        self.driver.open()
-        if isinstance(device := self.driver.block, Device) and not self._capture:
-            self._capture = DeviceReader(self.driver, device, self.steering, wake)
+        self.caller.open()
+        if isinstance(device := self.caller.block, Device) and not self._capture:
+            self._capture = DeviceReader(self.caller, device, self.requests, wake)
             if not traits_of(type(device)).starts_on_read:
                 self._capture.start()
 
     def close(self) -> None:
         if self._capture:
             self._capture.stop()
-        self.driver.close()
+        self.caller.close()
 
     def stop(self) -> None:
         """Ctrl-C: a source ends its stream, and everything else drains, as does a device's buffer."""
@@ -108,9 +108,9 @@ class BlockTask:
                 if queue.queued:
                     queue.completed = queue.produced
 
-    def gathers(self) -> bool:
+    def waits_for_more(self) -> bool:
         """Whether it passes its turn, if more frames are sure to come soon. It passes only so many in a row."""
-        if self._small and self._passed < _GATHERED and not (self.done or self.steering.changes):
+        if self._small and self._passed < _GATHERED and not (self.done or self.requests.changes):
             for queue in self.inputs.values():
                 if queue.queued >= min(_GATHERED, self._limit) or queue.end is not None:
                     break
@@ -122,9 +122,9 @@ class BlockTask:
 
     def step(self) -> bool:
         """Do one piece of work if there is any. Say whether there was."""
-        self.patience = None
-        if self.steering.changes and (self.done or not self._capture):  # A device's own thread makes its changes.
-            self.steering.apply("its stream has ended" if self.done else None)
+        self.poll_interval = None
+        if self.requests.changes and (self.done or not self._capture):  # A device's own thread makes its changes.
+            self.requests.apply("its stream has ended" if self.done else None)
         if self.done:
             return False
         worked = self._try()
@@ -137,7 +137,7 @@ class BlockTask:
 
     def _try(self) -> bool:
         limit, wanted, ready = self._limit, not self._fed, True
-        if (most := self.driver.block.max_batch) and most < limit:
+        if (most := self.caller.block.max_batch) and most < limit:
             limit = most
         for queue in self._fed:
             if not queue.closed:
@@ -167,7 +167,7 @@ class BlockTask:
         return any(queue.free_frames < wanted and queue.completed < queue.produced for queue in self._fed)
 
     def _work(self, limit: int) -> bool:
-        driver, meter = self.driver, self._meter
+        caller, meter = self.caller, self._meter
         if meter:
             meter.enter("working")
         self._working = True
@@ -175,15 +175,15 @@ class BlockTask:
         if self.inputs:
             batches = join.take_aligned(self.inputs, limit, self._merge)
             first = next(iter(batches.values()))
-            emitted = driver.process(batches) if (count := len(first.seq)) else []
+            emitted = caller.process(batches) if (count := len(first.seq)) else []
             if self._partition.period > 1:
                 _check_numbers(emitted, first.seq)
             if meter and count and not self._fed:
                 meter.record_latencies(first.time)
-            if self.steering.looking and count and (spec := self._takes()):
-                self.steering.look(spec, batches[driver.block.inputs[0].name])
+            if self.requests.looking and count and (spec := self._takes()):
+                self.requests.look(spec, batches[caller.block.inputs[0].name])
         else:
-            emitted = self._capture.take(limit) if self._capture else driver.read(limit)
+            emitted = self._capture.take(limit) if self._capture else caller.read(limit)
             count = max([len(batch.seq) for _, batch in emitted]) if emitted else 0
         elapsed = time.perf_counter() - started
         self._working = False
@@ -193,17 +193,17 @@ class BlockTask:
         self._give(emitted)
         self._busy += elapsed
         self._merge = int(count * _MERGE_SECONDS / (elapsed + 1e-7))
-        if self._capture.drained if self._capture else driver.block.context._finished:
+        if self._capture.drained if self._capture else caller.block.context._finished:
             return self._finish(None)
         if not (self.inputs or count):
-            self.patience = WATCH_SECONDS if self._capture else self._backoff.next_delay()
+            self.poll_interval = WATCH_SECONDS if self._capture else self._backoff.next_delay()
             return False
         self._backoff.reset()
         self._completion.record(count)
         return True
 
     def _takes(self) -> Spec | None:
-        return self.inputs[self.driver.block.inputs[0].name].spec if self.inputs else None
+        return self.inputs[self.caller.block.inputs[0].name].spec if self.inputs else None
 
     def _run_out(self) -> bool:
         """An input has ended, so nothing in the others can find a partner."""
@@ -221,10 +221,10 @@ class BlockTask:
         self._working = True
         if self._capture:
             self._capture.stop()
-        self._give(self.driver.flush(end))
-        self.driver.close()
+        self._give(self.caller.flush(end))
+        self.caller.close()
         for port, queue in self.outputs:
-            queue.finish(self.driver.end(port))
+            queue.finish(self.caller.end(port))
         for queue in self.inputs.values():
             queue.close()
         if self._meter:
@@ -234,11 +234,11 @@ class BlockTask:
 
     def status(self) -> dict[str, Any]:
         """Counters and state, as plain data. Safe to call from another thread."""
-        driver, context = self.driver, self.driver.block.context
-        frames, lost = driver.frames_in, context.lost  # To a replica's block, the others' frames look lost too.
+        caller, context = self.caller, self.caller.block.context
+        frames, lost = caller.frames_in, context.lost  # To a replica's block, the others' frames look lost too.
         return {
-            "frames": frames if self.inputs else driver.frames_out,
-            "frames_out": driver.frames_out,
+            "frames": frames if self.inputs else caller.frames_out,
+            "frames_out": caller.frames_out,
             "lost": max(0, self._partition.count_below(frames + lost) - frames),
             "dropped": self._capture.dropped if self._capture else 0,
             "busy_seconds": self._busy,
@@ -248,8 +248,8 @@ class BlockTask:
             "partials": context._files.partials(),
             "meter": self._meter and self._meter.snapshot(),
             "takes": (spec := self._takes()) and spec.kind,
-            "live": driver.block.live,
-            "answers": self.steering.answers(),
+            "live": caller.block.live,
+            "answers": self.requests.answers(),
         }
 
     def _obstacle(self) -> tuple[str, str] | None:
@@ -263,9 +263,9 @@ class BlockTask:
         return None
 
     def _state(self) -> tuple[str, str]:
-        if self.done or self._working or self.patience:
+        if self.done or self._working or self.poll_interval:
             return "done" if self.done else "busy" if self._working else "device", ""
-        if not self.driver.opened and all(queue.spec for queue in self.inputs.values()):
+        if not self.caller.opened and all(queue.spec for queue in self.inputs.values()):
             return "opening", ""
         return self._obstacle() or ("sinks" if self._in_flight_limit else "turn", "")
 

@@ -13,13 +13,13 @@ from oamflow.runtime.scheduling.block_caller import BlockCaller
 class ControlRequests:
     """Orders come on one thread, are carried out on the block's, and are answered on a third."""
 
-    def __init__(self, driver: BlockCaller, arguments: dict[str, Any], glance: PreviewFunction | None) -> None:
+    def __init__(self, caller: BlockCaller, arguments: dict[str, Any], glance: PreviewFunction | None) -> None:
         self.changes: deque[list[Any]] = deque()
         self.looking = False
-        self._driver, self._arguments, self._glance = driver, arguments, glance
+        self._caller, self._arguments, self._glance = caller, arguments, glance
         self._answers: deque[list[Any]] = deque()
 
-    def order(self, verb: str, *details: Any) -> None:
+    def submit(self, verb: str, *details: Any) -> None:
         if verb == "look":
             self.looking = True
         else:
@@ -32,18 +32,18 @@ class ControlRequests:
         self.looking = False
         if self._glance:
             try:
-                self._answers.append(["look", self._glance(self._driver.block, spec, batch)])
+                self._answers.append(["look", self._glance(self._caller.block, spec, batch)])
             except Exception as error:  # No picture is worth the run.
-                self._driver.block.context.warn(f"the live view cannot show its frames: {explain(error)}")
+                self._caller.block.context.warn(f"the live view cannot show its frames: {explain(error)}")
 
     def apply(self, refusal: str | None = None) -> None:
         """Make the changes that wait, or refuse them all."""
         while self.changes:
             ticket, name, value = self.changes.popleft()
-            self._answers.append(["set", ticket, refusal or self._change(name, value), self._driver.next])
+            self._answers.append(["set", ticket, refusal or self._change(name, value), self._caller.next])
 
     def _change(self, name: str, value: Any) -> str | None:
-        block = self._driver.block
+        block = self._caller.block
         if name not in block.live:
             return f"as it is set up, `{name}` cannot change while it runs"
         before = getattr(block, name)

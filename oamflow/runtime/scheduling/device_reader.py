@@ -26,15 +26,15 @@ class DeviceReader:
     """A device's buffer, filled by its thread and emptied by its node, which `wake` tells of news."""
 
     def __init__(
-        self, driver: BlockCaller, device: Device, steering: ControlRequests, wake: Callable[[], None]
+        self, caller: BlockCaller, device: Device, requests: ControlRequests, wake: Callable[[], None]
     ) -> None:
-        self._driver, self._device, self._steering, self._wake = driver, device, steering, wake
+        self._caller, self._device, self._requests, self._wake = caller, device, requests, wake
         self._sender_waits = traits_of(type(device)).sender_waits
         self._queues = {
             port: FrameQueue(port, device.buffer, device.when_full == "drop") for port in device.context.outputs
         }
         for port, queue in self._queues.items():
-            queue.start(driver.specs[port])
+            queue.start(caller.specs[port])
         self._changed = threading.Condition()
         self._thread = threading.Thread(target=self._run, daemon=True)
         self._stopping = self._over = False
@@ -99,9 +99,9 @@ class DeviceReader:
             self._error = self._error or TimeoutError(0, ": ".join(filter(None, [message, _explain_silence(device)])))
         if self._over and self._error:
             error, self._error = self._error, None
-            if not self._driver.frames_out:  # Nothing is to be kept, so the sinks leave no empty files.
+            if not self._caller.frames_out:  # Nothing is to be kept, so the sinks leave no empty files.
                 raise error
-            device.context.fail(f"{explain(error)} (after frame {self._driver.frames_out:,})")
+            device.context.fail(f"{explain(error)} (after frame {self._caller.frames_out:,})")
 
     def _run(self) -> None:
         device = self._device
@@ -109,9 +109,9 @@ class DeviceReader:
         backoff = Backoff()
         try:
             while not (self._stopping or device.context._finished):
-                self._steering.apply()
+                self._requests.apply()
                 asked = time.monotonic()
-                if emitted := self._driver.read(count):
+                if emitted := self._caller.read(count):
                     self._keep(emitted)
                     self._ease(emitted, asked)
                     backoff.reset()
@@ -149,14 +149,14 @@ class DeviceReader:
         """Give the blocks a moment to take a backlog. `asked` is when the `read` of these frames began."""
         if self._device.when_full == "wait":
             port, batch = emitted[0]
-            queue, most = self._queues[port], _BACKLOG_BYTES // self._driver.specs[port].frame_bytes
+            queue, most = self._queues[port], _BACKLOG_BYTES // self._caller.specs[port].frame_bytes
             due = asked + batch.data.nbytes / _BYTES_A_SECOND
             with self._changed:
                 self._changed.wait_for(lambda: self._stopping or queue.queued <= most, due - time.monotonic())
 
     def _check_count(self) -> None:
         wanted, context = self._device.frames, self._device.context
-        if wanted and self._driver.frames_counted < wanted and not (self._stopping or context._failure):
+        if wanted and self._caller.frames_counted < wanted and not (self._stopping or context._failure):
             raise ValueError(f"the stream ended short of the {wanted:,} `frames`")
 
 

@@ -94,7 +94,9 @@ class Scheduler:
     @property
     def poll_interval(self) -> float | None:
         """How long it may sleep when no block has work, or None for until a message comes."""
-        return min([node.patience for node in self._nodes.values() if node.patience is not None], default=None)
+        return min(
+            [node.poll_interval for node in self._nodes.values() if node.poll_interval is not None], default=None
+        )
 
     def prepare(self, cancelled: Callable[[], bool], wake: Callable[[], None]) -> bool:
         """Configure and open the blocks whose input specs have come. Say whether all are open.
@@ -105,8 +107,8 @@ class Scheduler:
             _blaming(name, each.configure)
         for name, node in self._nodes.items():
             if node.configured and not cancelled():
-                _blaming(name, check_replicas, self._plan.blocks[name], node.driver.block)  # Behind a device.
-                node.driver.block.context._cancelled = cancelled
+                _blaming(name, check_replicas, self._plan.blocks[name], node.caller.block)  # Behind a device.
+                node.caller.block.context._cancelled = cancelled
                 with contextlib.suppress(Cancelled):
                     _blaming(name, node.open, wake)
         return all(node.configured for node in self._nodes.values()) and not cancelled()
@@ -123,7 +125,7 @@ class Scheduler:
         worked, started = False, perf_counter()
         quick, self._started = started - self._started < _QUICK_SECONDS, started
         for name, each in self._turns:
-            if worked and quick and isinstance(each, BlockTask) and each.gathers():
+            if worked and quick and isinstance(each, BlockTask) and each.waits_for_more():
                 continue
             try:
                 worked |= each.step()
@@ -139,7 +141,7 @@ class Scheduler:
 
     def submit_request(self, name: str, *details: Any) -> None:
         """Pass on what a `RunControl` asks of a block. Safe to call from another thread."""
-        self._nodes[name].steering.order(*details)
+        self._nodes[name].requests.submit(*details)
 
     def close(self) -> None:
         """Close the blocks that an early end left open."""
@@ -147,15 +149,15 @@ class Scheduler:
             try:
                 node.close()
             except (Exception, SystemExit) as error:
-                node.driver.block.context.warn(f"while closing: {explain(error)}")
+                node.caller.block.context.warn(f"while closing: {explain(error)}")
 
     def commit(self, if_empty: bool) -> dict[str, Any]:
         """Let the blocks' files replace old ones, and give those blocks' results anew."""
-        drivers = {name: node.driver for name, node in self._nodes.items()}
+        drivers = {name: node.caller for name, node in self._nodes.items()}
         return {name: each.result for name, each in drivers.items() if _blaming(name, each.commit, if_empty)}
 
     def results(self) -> dict[str, Any]:
-        return {name: node.driver.result for name, node in self._nodes.items() if node.driver.result is not None}
+        return {name: node.caller.result for name, node in self._nodes.items() if node.caller.result is not None}
 
     def status(self) -> dict[str, Any]:
         """Plain data for `Monitor`. Safe to call from another thread."""

@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeAlias
 
 from oamflow.graph.declarations import MAX_REPLICAS
 from oamflow.graph.plan import Plan
-from oamflow.graph.replicas import objection
+from oamflow.graph.replicas import why_not_replicable
 from oamflow.graph.specs import configure
 
 
@@ -86,7 +86,7 @@ def _may_replicate(plan: Plan, name: str) -> bool:
     if not feeds or len(inputs) < len(feeds):  # Downstream of a device, the specs are not known yet.
         return False
     configure(block := plan.build(name), inputs)
-    return objection(block) is None
+    return why_not_replicable(block) is None
 
 
 def apply_layout(plan: Plan, layout: ProcessLayout) -> Plan:

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from oamflow.core.errors import FlowgraphError
-from oamflow.graph.files import named_files
-from oamflow.graph.sources import is_ours, sources_of
+from oamflow.graph.block_files import named_files
+from oamflow.graph.code_files import is_built_in, read_code_files
 from oamflow.studies.sweep.design import Sweep
 from oamflow.studies.sweep.trial import trial_outline
 
@@ -49,11 +49,11 @@ class Inputs:
         found = {}
         try:
             for recipe in trial_outline(self._sweep.graph_at({}), settings, seed).blocks.values():
-                for name, text in sources_of(recipe.kind, recipe.folders)[1].items():
+                for name, text in read_code_files(recipe.kind, recipe.folders)[1].items():
                     found[f"{name} in the code of {recipe.name}"] = _Input(hashlib.sha256(text).hexdigest()[:24])
                 for use in named_files(recipe):
                     if not use.written:
-                        found[str(use.path)] = self._input(use.paths(), not is_ours(recipe.cls.__module__))
+                        found[str(use.path)] = self._input(use.paths(), not is_built_in(recipe.cls.__module__))
         except (FlowgraphError, OSError, ValueError):
             pass  # The trial will say what is wrong.
         return found

@@ -9,10 +9,10 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from oamflow.graph.registry import BlockType
-from oamflow.graph.user_code import find, is_installed, readable
+from oamflow.graph.user_code import compilable, find_file, is_installed
 
 
-def sources_of(kind: BlockType, folders: Sequence[Path]) -> tuple[BlockType, dict[str, bytes]]:
+def read_code_files(kind: BlockType, folders: Sequence[Path]) -> tuple[BlockType, dict[str, bytes]]:
     """The files by their paths within one folder, and the type as it is named there. An installed block has none."""
     kind, files = _located(kind, folders)
     return kind, {name: path.read_bytes() for name, path in files.items()}
@@ -28,14 +28,14 @@ def _located(kind: BlockType, folders: Sequence[Path]) -> tuple[BlockType, dict[
         return kind, _of_module(inspect.unwrap(kind).__module__)
     place, _, name = kind.rpartition(":")
     if place.endswith(".py"):
-        path = find(place, folders)
+        path = find_file(place, folders)
         return f"{path.name}:{name}", _with_imports([path], path.parent)
     return kind, _of_module(place) if place else {}
 
 
 def _of_module(name: str) -> dict[str, Path]:
     file = getattr(sys.modules.get(name), "__file__", None)
-    if is_ours(name) or not file or is_installed(path := Path(file).resolve()):
+    if is_built_in(name) or not file or is_installed(path := Path(file).resolve()):
         return {}
     if name == "__main__":  # Its blocks travel as code, and need only what it imports.
         return {key: each for key, each in _with_imports([path], path.parent).items() if key != path.name}
@@ -55,7 +55,7 @@ def _with_imports(paths: list[Path], root: Path) -> dict[str, Path]:
 def _imports(source: bytes, path: Path) -> Iterator[str]:
     """Those inside functions too."""
     with contextlib.suppress(SyntaxError, ValueError):  # That is for whoever imports it to report.
-        for node in ast.walk(ast.parse(readable(source, path))):
+        for node in ast.walk(ast.parse(compilable(source, path))):
             if isinstance(node, ast.Import):
                 yield from (alias.name for alias in node.names)
             elif isinstance(node, ast.ImportFrom) and node.module and not node.level:
@@ -65,7 +65,7 @@ def _imports(source: bytes, path: Path) -> Iterator[str]:
 def _files(name: str, root: Path) -> list[Path]:
     """A module's file, or all of its package's, if Python finds it in this folder."""
     top = name.partition(".")[0]
-    if is_ours(top) or not ((root / top).is_dir() or (root / f"{top}.py").is_file()):
+    if is_built_in(top) or not ((root / top).is_dir() or (root / f"{top}.py").is_file()):
         return []
     spec = importlib.util.find_spec(top)
     places = spec.submodule_search_locations or [spec.origin or ""] if spec else []
@@ -74,5 +74,5 @@ def _files(name: str, root: Path) -> list[Path]:
     return [root / f"{top}.py"] if spec and spec.submodule_search_locations is None else [*(root / top).rglob("*.py")]
 
 
-def is_ours(module: str) -> bool:
+def is_built_in(module: str) -> bool:
     return module.partition(".")[0] in ("oamflow", "oamflow_blocks")

@@ -9,8 +9,8 @@ from oamflow.core.errors import FlowgraphError
 from oamflow.core.file_uses import FileUse, find_clash
 from oamflow.core.hooks import traits_of
 from oamflow.core.parameters import parameters, validate
+from oamflow.graph.code_files import code_files, is_built_in
 from oamflow.graph.declarations import Recipe
-from oamflow.graph.sources import code_files, is_ours
 
 
 def refuse_clashes(uses: Sequence[FileUse]) -> None:
@@ -28,7 +28,7 @@ def all_files(recipe: Recipe) -> list[FileUse]:
 
 def named_files(recipe: Recipe) -> Iterator[FileUse]:
     """Those that its parameters name. A user's block may take a file's name as plain text, and is taken to read it."""
-    cls, foreign = recipe.cls, not is_ours(recipe.cls.__module__)
+    cls, foreign = recipe.cls, not is_built_in(recipe.cls.__module__)
     if not (foreign or any(Path in each.parts for each in parameters(cls).values())):
         return
     for name, value in validate(cls, recipe.arguments).items():
