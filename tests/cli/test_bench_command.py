@@ -8,13 +8,7 @@ import signal
 import pytest
 from PIL import Image
 
-from helpers import chain
-from oamflow.graph.plan import make_plan
-from oamflow.runtime.launch import execute
-from oamflow.runtime.options import Options
-from oamflow.studies.bench.timed_run import count_missing_frames
 from processes import output_within, running
-from toy_blocks import Count, Skip, Subtract
 
 BRIEFLY = "--seconds", "0.2", "--warm-up", "0.1", "--repeats", "1"
 SLOW = ["source: {type: count, width: 125}", "a: {type: double}", "slow: {type: slow, seconds: 0.02}"]
@@ -80,16 +74,6 @@ def test_a_link_is_measured_in_bits_and_its_files_are_left_alone(shell):
     assert [path.read_text() for path in shell.cwd.iterdir()] == ["mine"]
 
 
-def test_frames_that_never_arrive_are_told_from_those_left_out_on_purpose():
-    graph = chain(source=(Count, {"frames": 50}), skip=(Skip, {"numbers": [3]}), join=Subtract, sink="null_sink")
-    graph.add("head", "head", frames=5).add("few", "null_sink").connect("source -> head -> few")
-    plan = make_plan(graph.connect("source -> join.other"))
-    blocks = execute(plan, Options(metered=True)).blocks
-    assert count_missing_frames(plan, blocks) == 0
-    blocks["sink"]["frames"] -= 2
-    assert count_missing_frames(plan, blocks) == 2
-
-
 @pytest.mark.parametrize(
     ("args", "status", "cause"),
     [
@@ -105,6 +89,7 @@ def test_mistakes_and_failures(shell, args, status, cause):
     assert cause in json.loads(done.stdout)["error"]
 
 
+@pytest.mark.skipif(os.name != "posix", reason="it signals a process group")
 def test_ctrl_c_ends_it(shell):
     name = shell.write(["a: {type: count}", "b: {type: slow, announce: 9}", "c: {type: null_sink}"], "a -> b -> c")
     process = shell.start("bench", name, "--json", "--seconds", "600", "--placement", "each")

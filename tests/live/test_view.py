@@ -6,7 +6,6 @@ import re
 import signal
 import socket
 import time
-from types import SimpleNamespace
 from urllib.parse import urlsplit
 
 import numpy as np
@@ -17,7 +16,6 @@ import oamflow
 from bench import PATIENCE, needs
 from browser import PRESENT, chromium
 from helpers import chain, link
-from oamflow.live.refresh import RefreshInterval
 from processes import line_with
 from toy_blocks import Count, Slow
 
@@ -128,17 +126,6 @@ def test_being_watched_changes_no_result_and_a_reader_that_stalls_holds_nothing_
     assert running.wait(PATIENCE).results == oamflow.run(graph.set("pace.rate", 1e9)).results
     for reader in stalled:
         reader.close()
-
-
-def test_the_page_slows_down_while_no_core_is_spare_or_the_stream_fills_the_servers_process(monkeypatch):
-    idle = iter([100, 101.5, 101.7, 103.7, 109])
-    monkeypatch.setattr(time, "process_time", iter([5, 5.1, 5.2, 6.2, 7.2]).__next__)
-    monkeypatch.setattr(psutil, "cpu_times", lambda: SimpleNamespace(idle=next(idle)))
-    refresh, pauses = RefreshInterval(), []
-    for seconds in (1, 2, 2.5, 4, 5):
-        refresh.update(seconds)
-        pauses.append(refresh.seconds)
-    assert pauses == [0.2, 1, 1, 0.2, 1]
 
 
 def test_a_port_that_is_taken_is_a_mistake(shell):

@@ -9,7 +9,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from bench import packets, samples
-from oamflow.formats.digitiser.counters import CameraFrameNumbers
 from oamflow.formats.digitiser.decoder import PacketDecoder
 from oamflow.formats.digitiser.packets import PacketLayout
 
@@ -208,16 +207,15 @@ def test_any_counters_give_rising_numbers_and_only_frames_that_were_sent(datagra
     assert len(np.unique(frames, axis=0)) == len(frames) and all(frame in sent.tolist() for frame in frames.tolist())
 
 
-@pytest.mark.parametrize(
-    ("ids", "numbers"),
-    [
-        ([65534, 65535, 1, 2], [0, 1, 2, 3]),
-        ([65534, 2], [0, 3]),
-        ([65534, 65535, 65536, 65540], [0, 1, 2, 6]),
-        ([0, 0, 0], [0, 1, 2]),
-        ([None, 7, None, 10], [0, 1, 2, 4]),
-        ([900, 901, 1, 3], [0, 1, 2, 4]),
-    ],
-)
-def test_a_cameras_ids(ids, numbers):
-    assert list(map(CameraFrameNumbers().number, ids)) == numbers
+def test_frames_that_were_received_in_place_are_not_copied_or_written_over():
+    rng, decoder, parts = np.random.default_rng(0), PacketDecoder(PacketLayout(1001), 16, False), []
+    sent = rng.integers(-999, 999, (6000, 1001), np.int16)
+    stream = sent.data.cast("B")
+    while stream:
+        room = decoder.receive_buffer()
+        count = min(len(room), len(stream), rng.integers(1, 2**20))
+        room[:count], stream = stream[:count], stream[count:]
+        parts.append(frames := decoder.feed([room[:count]])[0])
+        assert frames.flags.aligned
+        assert not len(frames) or np.shares_memory(frames, room.obj)
+    assert np.array_equal(np.concatenate(parts), sent)

@@ -1,4 +1,4 @@
-"""FITS, TDMS, Andor SIF and Princeton SPE, which the `formats` extra reads."""
+"""FITS, Andor SIF and Princeton SPE, which the `formats` extra reads."""
 
 import gzip
 import os
@@ -9,26 +9,12 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image
+from recording_checks import assert_truncation_keeps
 
 from bench import needs, needs_module
 from containers import STACK, load, sif, spe
 
-RING = STACK[0, :, :8].astype(np.int16)
-astropy, nptdms, sif_parser, imageio = (
-    needs_module(name, "formats") for name in ("astropy", "nptdms", "sif_parser", "imageio")
-)
-
-
-@pytest.fixture
-def path(tmp_path):
-    return tmp_path / "recording"
-
-
-def assert_truncation_keeps(path, whole, cut):
-    path.write_bytes(path.read_bytes()[:-cut])
-    loaded = load(path, fails=True)
-    assert_array_equal(loaded.data, whole)
-    assert "truncated" in loaded.error
+astropy, sif_parser, imageio = (needs_module(name, "formats") for name in ("astropy", "sif_parser", "imageio"))
 
 
 @astropy
@@ -62,38 +48,6 @@ def test_a_fits_matrix_is_an_image_and_a_table_is_refused(path):
     assert_array_equal(load(path, kind="ring").data, STACK[0] / 8)
     fits.BinTableHDU(np.zeros(3, [("a", "f4")])).writeto(path, overwrite=True)
     assert "holds no image" in load(path, fails=True).error
-
-
-def tdms(path, *groups):
-    """In segments of ten samples, with an index file."""
-    from nptdms import ChannelObject, TdmsWriter
-
-    with TdmsWriter(str(path), index_file=True) as file:
-        for start in range(0, 30, 10):
-            file.write_segment(
-                [
-                    ChannelObject(f"run{index}", name, values[start : start + 10], {"wf_increment": 0.5})
-                    for index, channels in enumerate(groups)
-                    for name, values in channels.items()
-                    if len(values) > start
-                ]
-            )
-
-
-@nptdms
-def test_tdms(tmp_path):
-    channels = {f"ai{k + 8}": np.ascontiguousarray(RING[:, k]) for k in range(8)}
-    tdms(path := tmp_path / "run.tdms", {"Time (s)": np.arange(30.0), **channels, "gain": np.ones(1)})
-    loaded = load(tmp_path)
-    assert_array_equal(loaded.data, RING, strict=True)
-    assert_allclose(loaded.seconds, np.arange(30) / 2)
-    assert loaded.kind == "ring" and "the channels Time (s), gain" in loaded.notes
-    assert_truncation_keeps(path, RING[:28], 3)
-    path.write_bytes((content := path.read_bytes())[: content.rindex(b"TDSm") + 100])  # Before the segment's values.
-    assert_truncation_keeps(path, RING[:20], 1)
-    tdms(path, channels, {name: -values for name, values in channels.items()})
-    assert "run0 (30 × 8), run1" in load(path, fails=True).error
-    assert_array_equal(load(path, dataset="run1").data, -RING)
 
 
 @sif_parser

@@ -1,9 +1,10 @@
-"""Cameras' pixel formats, packed here bit by bit as GenICam and GigE Vision lay them out."""
+"""Raw files. Cameras' pixel formats are packed here bit by bit as GenICam and GigE Vision lay them out."""
 
 import re
 
 import numpy as np
 import pytest
+from recording_checks import RING
 
 from containers import load
 from helpers import read
@@ -87,3 +88,13 @@ def test_the_right_type_gives_no_warning(tmp_path, pixels):
     for name, dtype in (("Mono12", "<u2"), ("Mono16", "<u2"), ("uint16be", ">u2"), ("float32", "<f4")):
         pixels.astype(dtype).tofile(path := tmp_path / "frame.raw")
         assert not load(path, raw=name, size=(96, 80)).notes + load(path, raw=name, detectors=16).notes
+
+
+@pytest.mark.parametrize(
+    ("name", "size", "order"), [("int16", 2, "little"), ("int24", 3, "little"), ("int24be", 3, "big")]
+)
+def test_raw(path, name, size, order):
+    path.write_bytes(b"".join(value.to_bytes(size, order, signed=True) for value in RING.ravel().tolist()))
+    np.testing.assert_array_equal(read(path, raw=name, detectors=24).data, RING)
+    with pytest.raises(ValueError, match="set `raw` and `size` or `detectors`"):
+        read(path)

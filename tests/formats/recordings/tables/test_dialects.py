@@ -1,31 +1,15 @@
-"""Ring data, and tables as instruments and spreadsheets save them."""
-
-import json
-import wave
+"""Delimiters, decimal marks and encodings, as instruments and spreadsheets write tables."""
 
 import numpy as np
 import pytest
-import sigmf
-import soundfile
+from recording_checks import RING, seconds
 
 from helpers import read, read_until_error
-from oamflow.formats.recordings.frames import ReadOptions
-from oamflow.formats.recordings.reader import read_recording
 from scenes import counts, petals, ring_frames, vortex_frame
 
 RNG = np.random.default_rng(0)
-RING = counts(ring_frames(24, RNG.choice([0.5, 1.5], (12, 4)), [0, 1, 2, 3]), RNG).astype(np.int16) - 900
 VOLTS = RING / 8
 NAMES = [f"CH{k + 1}" for k in range(24)]
-
-
-@pytest.fixture
-def path(tmp_path):
-    return tmp_path / "recording"
-
-
-def seconds(path):
-    return np.concatenate([frames.seconds for frames in read_recording(path, ReadOptions())])
 
 
 def table(rows, delimiter=",", decimal=".", first=None, form="{}"):
@@ -155,55 +139,3 @@ def test_matrices_one_after_another(path):
     path.write_text(path.read_text()[:-500])
     frames, error = read_until_error(path)
     assert len(frames) == 2 and "truncated" in error
-
-
-@pytest.mark.parametrize("container", ["WAV", "WAVEX", "RF64"])
-@pytest.mark.parametrize(("subtype", "shift"), [("PCM_16", 16), ("PCM_24", 8), ("PCM_32", 0), ("FLOAT", None)])
-def test_wav(path, container, subtype, shift):
-    given = RING.astype(np.float32) if shift is None else RING.astype(np.int32) << shift
-    soundfile.write(path, given, 8000, subtype, format=container)
-    np.testing.assert_array_equal(read(path).data, RING)
-    np.testing.assert_allclose(seconds(path), np.arange(12) / 8000)
-    path.write_bytes(path.read_bytes()[:-5])
-    frames, error = read_until_error(path)
-    assert len(frames) == 11 and "11 whole frames of the 12" in error
-
-
-def test_wav_with_more_channels_than_libsndfile_takes(path):
-    with wave.open(str(path), "wb") as file:
-        file.setparams((2400, 2, 100, 0, "NONE", ""))
-        file.writeframes(np.tile(RING, 100).tobytes())
-    np.testing.assert_array_equal(read(path).data, np.tile(RING, 100))
-
-
-@pytest.mark.parametrize("datatype", ["ri16_le", "ri32_be", "rf32_le"])
-def test_sigmf(path, datatype):
-    stored = RING.astype(np.int64) + (2**30 + 1) * ("i32" in datatype)  # More than a float32 holds.
-    stored.astype({"ri16_le": "<i2", "ri32_be": ">i4", "rf32_le": "<f4"}[datatype]).tofile(f"{path}.sigmf-data")
-    about = {"core:datatype": datatype, "core:num_channels": 24, "core:sample_rate": 50}
-    recording = sigmf.SigMFFile(data_file=f"{path}.sigmf-data", global_info=about)
-    recording.add_capture(0)
-    recording.tofile(f"{path}.sigmf-meta")
-    recording.archive(f"{path}-all.sigmf")
-    for name in ("", ".sigmf-meta", ".sigmf-data", "-all.sigmf", ".*"):
-        np.testing.assert_array_equal(read(f"{path}{name}").data, stored)
-    np.testing.assert_allclose(seconds(path), np.arange(12) / 50)
-
-
-def test_sigmf_reads_no_file_but_the_one_beside_it(path):
-    (path.parent / "inner").mkdir()
-    RING.tofile(path)
-    meta = {"global": {"core:datatype": "ri16_le", "core:dataset": f"../{path.name}"}}
-    (path.parent / "inner/x.sigmf-meta").write_text(json.dumps(meta))
-    with pytest.raises(ValueError, match="not beside it"):
-        read(path.parent / "inner/x.sigmf-meta")
-
-
-@pytest.mark.parametrize(
-    ("name", "size", "order"), [("int16", 2, "little"), ("int24", 3, "little"), ("int24be", 3, "big")]
-)
-def test_raw(path, name, size, order):
-    path.write_bytes(b"".join(value.to_bytes(size, order, signed=True) for value in RING.ravel().tolist()))
-    np.testing.assert_array_equal(read(path, raw=name, detectors=24).data, RING)
-    with pytest.raises(ValueError, match="set `raw` and `size` or `detectors`"):
-        read(path)

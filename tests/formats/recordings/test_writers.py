@@ -2,7 +2,6 @@
 
 import io
 import shutil
-import signal
 import time
 from pathlib import Path
 
@@ -114,7 +113,7 @@ def test_a_killed_run_leaves_a_readable_file(shell, suffix):
     journal = shell.cwd / f"run{suffix}.oamflow.jsonl"
     while not (journal.exists() and journal.read_bytes().count(b"\n") > 8):
         assert process.poll() is None
-    process.send_signal(signal.SIGKILL)
+    process.kill()
     process.wait()
     ours, theirs = read(shell.cwd / f"run{suffix}").data, by_others(shell.cwd / f"run{suffix}")
     assert len(ours) >= 8 and ours.max(axis=(1, 2)).min() > 1000
