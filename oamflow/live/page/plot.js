@@ -1,92 +1,109 @@
-// Axes on a canvas.
+// A small plotting library: axes, lines, dots and bars on a canvas.
 
-import { short } from "./format.js";
+import { formatShort } from "./helpers.js";
 
-export const COLOURS = { line: "#2b333c", dim: "#97a3b0", cool: "#5cb8e6", warm: "#f2994a", more: ["#6fcf97", "#bb86fc"] };
+export const COLOURS = {
+  grid: "#2b333c",
+  dim: "#97a3b0",
+  data: "#5cb8e6",
+  marker: "#f2994a",
+  otherData: ["#6fcf97", "#bb86fc"],
+};
 
-// A cleared canvas, in CSS pixels.
-export function surface(section) {
+// Clear a panel's canvas, and return its 2D context and its size. All are in CSS pixels.
+export function clearCanvas(section) {
   const canvas = section.querySelector("canvas");
   const [width, height] = [canvas.clientWidth, canvas.clientHeight];
   const size = [width, height].map((side) => Math.round(side * devicePixelRatio));
   if (canvas.width !== size[0] || canvas.height !== size[1]) [canvas.width, canvas.height] = size;
-  const pen = canvas.getContext("2d");
-  pen.reset();
-  pen.scale(devicePixelRatio, devicePixelRatio);
-  pen.font = "11px system-ui, sans-serif";
-  return { pen, width, height };
+  const ctx = canvas.getContext("2d");
+  ctx.reset();
+  ctx.scale(devicePixelRatio, devicePixelRatio);
+  ctx.font = "11px system-ui, sans-serif";
+  return { ctx, width, height };
 }
 
+// Return up to about six round values between `low` and `high`.
 export function evenTicks(low, high) {
-  const rough = (high - low) / 6, power = 10 ** Math.floor(Math.log10(rough));
+  const rough = (high - low) / 6,
+    power = 10 ** Math.floor(Math.log10(rough));
   const step = power * [1, 2, 5, 10].find((factor) => factor * power >= rough);
   const first = Math.ceil(low / step);
   return Array.from({ length: Math.floor(high / step) - first + 1 }, (_, k) => (first + k) * step);
 }
 
-// Each axis has a `range`, and may have a `title`, `ticks` and a `format`.
+// Axes on a panel's canvas. Its methods take data coordinates, which `x` and `y` convert to pixels.
+// Each axis has a `range`, and may have `ticks` and a `format`. The x axis also has a `title`.
 export class Plot {
-  constructor(section, across, up) {
-    const { pen, width, height } = surface(section);
-    Object.assign(this, { pen, across, up, left: 38, right: width - 12, top: 10, bottom: height - 38 });
-    pen.fillStyle = COLOURS.dim;
-    [pen.textAlign, pen.textBaseline] = ["center", "top"];
-    pen.fillText(across.title, (this.left + this.right) / 2, this.bottom + 24);
-    for (const tick of across.ticks ?? evenTicks(...across.range)) {
-      this.upright(tick, COLOURS.line);
-      pen.fillText((across.format ?? short)(tick), this.x(tick), this.bottom + 8);
+  constructor(section, xAxis, yAxis) {
+    const { ctx, width, height } = clearCanvas(section);
+    Object.assign(this, { ctx, xAxis, yAxis, left: 38, right: width - 12, top: 10, bottom: height - 38 });
+    ctx.fillStyle = COLOURS.dim;
+    [ctx.textAlign, ctx.textBaseline] = ["center", "top"];
+    ctx.fillText(xAxis.title, (this.left + this.right) / 2, this.bottom + 24);
+    for (const tick of xAxis.ticks ?? evenTicks(...xAxis.range)) {
+      this.verticalLine(tick, COLOURS.grid);
+      ctx.fillText((xAxis.format ?? formatShort)(tick), this.x(tick), this.bottom + 8);
     }
-    [pen.textAlign, pen.textBaseline] = ["right", "middle"];
-    for (const tick of up.ticks ?? evenTicks(...up.range)) {
-      this.level(tick, COLOURS.line);
-      pen.fillText((up.format ?? short)(tick), this.left - 5, this.y(tick));
+    [ctx.textAlign, ctx.textBaseline] = ["right", "middle"];
+    for (const tick of yAxis.ticks ?? evenTicks(...yAxis.range)) {
+      this.horizontalLine(tick, COLOURS.grid);
+      ctx.fillText((yAxis.format ?? formatShort)(tick), this.left - 5, this.y(tick));
     }
-    pen.beginPath();
-    pen.rect(this.left - 1, this.top - 3, this.right - this.left + 4, this.bottom - this.top + 6);
-    pen.clip();
+    ctx.beginPath();
+    ctx.rect(this.left - 1, this.top - 3, this.right - this.left + 4, this.bottom - this.top + 6);
+    ctx.clip();
   }
 
   x(value) {
-    const [low, high] = this.across.range;
+    const [low, high] = this.xAxis.range;
     return this.left + ((value - low) / (high - low)) * (this.right - this.left);
   }
 
   y(value) {
-    const [low, high] = this.up.range;
+    const [low, high] = this.yAxis.range;
     return this.bottom - ((value - low) / (high - low)) * (this.bottom - this.top);
   }
 
   line(points, colour, dash = []) {
-    const pen = this.pen;
-    pen.beginPath();
-    for (const [x, y] of points) pen.lineTo(this.x(x), this.y(y));
-    pen.strokeStyle = colour;
-    pen.lineWidth = dash.length ? 2 : 1;
-    pen.setLineDash(dash);
-    pen.stroke();
+    const ctx = this.ctx;
+    ctx.beginPath();
+    for (const [x, y] of points) ctx.lineTo(this.x(x), this.y(y));
+    ctx.strokeStyle = colour;
+    ctx.lineWidth = dash.length ? 2 : 1;
+    ctx.setLineDash(dash);
+    ctx.stroke();
   }
 
-  level(y, colour, dash) {
-    this.line(this.across.range.map((x) => [x, y]), colour, dash);
+  horizontalLine(y, colour, dash) {
+    this.line(
+      this.xAxis.range.map((x) => [x, y]),
+      colour,
+      dash,
+    );
   }
 
-  upright(x, colour, dash) {
-    this.line(this.up.range.map((y) => [x, y]), colour, dash);
+  verticalLine(x, colour, dash) {
+    this.line(
+      this.yAxis.range.map((y) => [x, y]),
+      colour,
+      dash,
+    );
   }
 
-  // A stroke one pixel wide, which is many times as quick as a line.
+  // Draw a vertical stroke one pixel wide. This is many times as fast as `line`.
   stem(x, low, high, colour) {
-    this.pen.fillStyle = colour;
-    this.pen.fillRect(Math.floor(this.x(x)), this.y(high), 1, Math.max(1, this.y(low) - this.y(high)));
+    this.ctx.fillStyle = colour;
+    this.ctx.fillRect(Math.floor(this.x(x)), this.y(high), 1, Math.max(1, this.y(low) - this.y(high)));
   }
 
   dot(x, y, colour, size = 2) {
-    this.pen.fillStyle = colour;
-    this.pen.fillRect(this.x(x) - size / 2, this.y(y) - size / 2, size, size);
+    this.ctx.fillStyle = colour;
+    this.ctx.fillRect(this.x(x) - size / 2, this.y(y) - size / 2, size, size);
   }
 
   bar(from, to, height, colour) {
-    this.pen.fillStyle = colour;
-    this.pen.fillRect(this.x(from), this.y(height), this.x(to) - this.x(from), this.y(0) - this.y(height));
+    this.ctx.fillStyle = colour;
+    this.ctx.fillRect(this.x(from), this.y(height), this.x(to) - this.x(from), this.y(0) - this.y(height));
   }
 }

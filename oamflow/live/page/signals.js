@@ -1,6 +1,7 @@
-// The profile, the spectrum, the symbols and the errors. Each gives its panel's caption.
+// The panels of the profile, the mode spectrum, the symbols and the bit error ratio.
+// Each exported `draw` function draws one panel and returns its caption.
 
-import { clock, largest, short, whole } from "./format.js";
+import { formatClock, finiteMax, formatShort, formatInteger } from "./helpers.js";
 import { COLOURS, Plot } from "./plot.js";
 
 const DASH = [5, 4];
@@ -9,79 +10,104 @@ const KEPT_SYMBOLS = 6000;
 const KEPT_REDRAWS = 10;
 const TIME_STEPS = [1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600];
 
-let recent = []; // The last few pictures of the symbols.
+let recentPictures = []; // The last few previews of the symbols, which are plotted together.
 
 export function drawProfile(section, { block, frame, lows, highs, arc }) {
-  const degrees = (180 * arc) / Math.PI, top = largest(highs, 1e-9), bottom = -largest(lows.map((low) => -low), 0);
-  const across = { range: [0, degrees], title: "azimuth, degrees", ticks: [0, 1, 2, 3, 4].map((k) => (k * degrees) / 4) };
-  const plot = new Plot(section, across, { range: [1.05 * bottom, 1.05 * top] });
-  const at = (k) => (k * degrees) / highs.length, columns = Math.floor(plot.right - plot.left);
-  if (highs.length < columns) plot.line([...highs].map((high, k) => [at(k), high]), COLOURS.cool);
+  const degrees = (180 * arc) / Math.PI,
+    top = finiteMax(highs, 1e-9),
+    bottom = -finiteMax(
+      lows.map((low) => -low),
+      0,
+    );
+  const xAxis = {
+    range: [0, degrees],
+    title: "azimuth, degrees",
+    ticks: [0, 1, 2, 3, 4].map((k) => (k * degrees) / 4),
+  };
+  const plot = new Plot(section, xAxis, { range: [1.05 * bottom, 1.05 * top] });
+  const at = (k) => (k * degrees) / highs.length,
+    columns = Math.floor(plot.right - plot.left);
+  if (highs.length < columns)
+    plot.line(
+      [...highs].map((high, k) => [at(k), high]),
+      COLOURS.data,
+    );
   for (let column = 0; column < columns && highs.length >= columns; column++) {
     const [from, to] = [column, column + 1].map((edge) => Math.floor((edge * highs.length) / columns));
     const [low, high] = [Math.min(...lows.subarray(from, to + 1)), Math.max(...highs.subarray(from, to + 1))];
-    plot.stem(((column + 0.5) * degrees) / columns, low, high, COLOURS.cool);
+    plot.stem(((column + 0.5) * degrees) / columns, low, high, COLOURS.data);
   }
-  return `into ${block}: frame ${whole(frame)}, in counts`;
+  return `into ${block}: frame ${formatInteger(frame)}, in counts`;
 }
 
-// The range that holds the levels and nearly all the values, so that it does not jump at every outlier.
+// Return an axis range that holds the levels and nearly all the amplitudes, so that outliers do not move it.
 function amplitudeRange({ spectrum, levels }) {
-  const most = Float32Array.from(spectrum, Math.abs).sort()[Math.floor(0.98 * (spectrum.length - 1))] || 1;
-  if (!levels) return [0, 1.3 * most];
+  const high = Float32Array.from(spectrum, Math.abs).sort()[Math.floor(0.98 * (spectrum.length - 1))] || 1;
+  if (!levels) return [0, 1.3 * high];
   const gap = levels[1] - levels[0];
-  return [Math.min(0, levels[0] - gap / 2), Math.max(levels.at(-1) + gap / 2, 1.25 * most)];
+  return [Math.min(0, levels[0] - gap / 2), Math.max(levels.at(-1) + gap / 2, 1.25 * high)];
 }
 
-const between = (levels) => (levels ?? []).slice(1).map((level, k) => (level + levels[k]) / 2);
+// Return the decision thresholds, which lie halfway between neighbouring levels.
+const thresholds = (levels) => (levels ?? []).slice(1).map((level, k) => (level + levels[k]) / 2);
 
 export function drawSpectrum(section, picture) {
   const { block, frame, modes, spectrum, quadrature } = picture;
   const levels = quadrature ? null : picture.levels;
-  const across = { range: [modes[0] - 1, modes.at(-1) + 1], title: "pair mode" };
-  const plot = new Plot(section, across, { range: amplitudeRange({ spectrum, levels }) });
+  const xAxis = { range: [modes[0] - 1, modes.at(-1) + 1], title: "pair mode" };
+  const plot = new Plot(section, xAxis, { range: amplitudeRange({ spectrum, levels }) });
   spectrum.forEach((value, k) => {
-    if (modes.length <= 256) plot.stem(modes[k], Math.min(0, value), Math.max(0, value), `${COLOURS.cool}55`);
-    plot.dot(modes[k], value, COLOURS.cool, 3);
+    if (modes.length <= 256) plot.stem(modes[k], Math.min(0, value), Math.max(0, value), `${COLOURS.data}55`);
+    plot.dot(modes[k], value, COLOURS.data, 3);
   });
-  for (const threshold of between(levels)) plot.level(threshold, COLOURS.warm, DASH);
-  return `${block}: frame ${whole(frame)}${levels ? ", with its thresholds" : ""}`;
+  for (const threshold of thresholds(levels)) plot.horizontalLine(threshold, COLOURS.marker, DASH);
+  return `${block}: frame ${formatInteger(frame)}${levels ? ", with its thresholds" : ""}`;
 }
 
 function drawHistogram(section, picture, values) {
-  const [low, high] = amplitudeRange(picture), width = (high - low) / BINS, counts = new Uint32Array(BINS);
+  const [low, high] = amplitudeRange(picture),
+    width = (high - low) / BINS,
+    counts = new Uint32Array(BINS);
   for (const value of values) counts[Math.floor((value - low) / width)]++;
-  const plot = new Plot(section, { range: [low, high], title: "amplitude" }, { range: [0, 1.05 * largest(counts, 6)] });
-  counts.forEach((count, bin) => plot.bar(low + bin * width, low + (bin + 0.9) * width, count, COLOURS.cool));
-  for (const threshold of between(picture.levels)) plot.upright(threshold, COLOURS.warm, DASH);
+  const plot = new Plot(
+    section,
+    { range: [low, high], title: "amplitude" },
+    { range: [0, 1.05 * finiteMax(counts, 6)] },
+  );
+  counts.forEach((count, bin) => plot.bar(low + bin * width, low + (bin + 0.9) * width, count, COLOURS.data));
+  for (const threshold of thresholds(picture.levels)) plot.verticalLine(threshold, COLOURS.marker, DASH);
 }
 
 function drawConstellation(section, picture, values) {
-  const reach = Math.max(1.5 * (picture.levels?.at(-1) ?? 0), 0.8 * amplitudeRange({ spectrum: picture.spectrum })[1]);
-  const axis = { range: [-reach, reach], title: "A cos Δφ across, and A sin Δφ up" };
+  const limit = Math.max(1.5 * (picture.levels?.at(-1) ?? 0), 0.8 * amplitudeRange({ spectrum: picture.spectrum })[1]);
+  const axis = { range: [-limit, limit], title: "A cos Δφ across, and A sin Δφ up" };
   const plot = new Plot(section, axis, axis);
-  for (const threshold of between(picture.levels)) plot.upright(threshold, `${COLOURS.warm}99`, DASH);
-  for (const threshold of between(picture.across)) plot.level(threshold, `${COLOURS.warm}99`, DASH);
-  for (let i = 0; i < values.length; i += 2) plot.dot(values[i], values[i + 1], `${COLOURS.cool}88`);
+  for (const threshold of thresholds(picture.levels)) plot.verticalLine(threshold, `${COLOURS.marker}99`, DASH);
+  for (const threshold of thresholds(picture.across)) plot.horizontalLine(threshold, `${COLOURS.marker}99`, DASH);
+  for (let i = 0; i < values.length; i += 2) plot.dot(values[i], values[i + 1], `${COLOURS.data}88`);
 }
 
-const axesOf = (picture) => (picture.quadrature ? 2 : 1);
+const valuesPerSymbol = (picture) => (picture.quadrature ? 2 : 1);
 
-export function keepSymbols(picture, pause) {
-  if (picture.seconds !== recent.at(-1)?.seconds) recent.push(picture);
-  const room = Math.ceil((axesOf(picture) * KEPT_SYMBOLS) / picture.symbols.length);
-  recent = recent.filter((each) => picture.seconds - each.seconds < KEPT_REDRAWS * pause).slice(-room);
+// Add a preview to the recent ones, and forget the oldest. `pause` is the seconds between redraws.
+export function rememberSymbols(picture, pause) {
+  if (picture.seconds !== recentPictures.at(-1)?.seconds) recentPictures.push(picture);
+  const maxPictures = Math.ceil((valuesPerSymbol(picture) * KEPT_SYMBOLS) / picture.symbols.length);
+  recentPictures = recentPictures
+    .filter((each) => picture.seconds - each.seconds < KEPT_REDRAWS * pause)
+    .slice(-maxPictures);
 }
 
 export function drawSymbols(section, picture) {
-  const values = recent.flatMap((each) => [...each.symbols]);
+  const values = recentPictures.flatMap((each) => [...each.symbols]);
   section.querySelector("h2").textContent = picture.quadrature ? "Constellation" : "Levels";
   (picture.quadrature ? drawConstellation : drawHistogram)(section, picture, values);
-  return `${picture.block}: ${whole(values.length / axesOf(picture))} recent symbols`;
+  return `${picture.block}: ${formatInteger(values.length / valuesPerSymbol(picture))} recent symbols`;
 }
 
-// Each point is the ratio since the one before. One with no errors is drawn faint, at one error's worth.
-function ratios(history) {
+// Convert a history of [seconds, total bits, total errors] to the error ratio in each interval.
+// An interval with no errors gets the height that one error would have.
+function errorRatios(history) {
   return history.slice(1).flatMap(([seconds, bits, errors], k) => {
     const [count, wrong] = [bits - history[k][1], errors - history[k][2]];
     return count ? [{ seconds, wrong, ratio: wrong / count, height: Math.log10(Math.max(wrong, 1) / count) }] : [];
@@ -89,24 +115,30 @@ function ratios(history) {
 }
 
 export function drawErrors(section, { seconds, errors, changes }) {
-  const curves = Object.entries(errors).map(([name, history]) => [name, ratios(history)]);
+  const curves = Object.entries(errors).map(([name, history]) => [name, errorRatios(history)]);
   const lowest = Math.floor(Math.min(-3, ...curves.flatMap(([, points]) => points.map((point) => point.height))));
-  const end = Math.max(seconds, 10), step = TIME_STEPS.find((each) => 5 * each >= end) ?? 3600 * Math.ceil(end / 14400);
+  const end = Math.max(seconds, 10),
+    step = TIME_STEPS.find((each) => 5 * each >= end) ?? 3600 * Math.ceil(end / 14400);
   const ticks = (count, size) => Array.from({ length: Math.floor(count) + 1 }, (_, k) => k * size);
   const plot = new Plot(
     section,
-    { range: [0, end], title: "time", ticks: ticks(end / step, step), format: clock },
+    { range: [0, end], title: "time", ticks: ticks(end / step, step), format: formatClock },
     { range: [lowest, 0], ticks: ticks(-lowest, -1), format: (power) => (power ? `1e${power}` : "1") },
   );
-  for (const change of changes) plot.upright(change.seconds, COLOURS.warm, DASH);
+  for (const change of changes) plot.verticalLine(change.seconds, COLOURS.marker, DASH);
   curves.forEach(([name, points], k) => {
-    const colour = [COLOURS.cool, ...COLOURS.more][k % 3];
-    plot.line(points.map((point) => [point.seconds, point.height]), `${colour}55`);
+    const colour = [COLOURS.data, ...COLOURS.otherData][k % 3];
+    plot.line(
+      points.map((point) => [point.seconds, point.height]),
+      `${colour}55`,
+    );
     for (const point of points) plot.dot(point.seconds, point.height, point.wrong ? colour : `${COLOURS.dim}88`, 3);
-    plot.pen.fillStyle = colour;
-    if (curves.length > 1) plot.pen.fillText(name, plot.right - 4, plot.top + 8 + 14 * k);
+    plot.ctx.fillStyle = colour;
+    if (curves.length > 1) plot.ctx.fillText(name, plot.right - 4, plot.top + 8 + 14 * k);
   });
-  const now = (point) => (!point ? "no bits yet" : point.wrong ? point.ratio.toExponential(1) : "no errors");
-  const overall = ([, bits, wrong]) => `${short(wrong)} in ${short(bits)} bits so far`;
-  return curves.map(([name, points]) => `${name}: ${now(points.at(-1))}; ${overall(errors[name].at(-1))}`).join(". ");
+  const latest = (point) => (!point ? "no bits yet" : point.wrong ? point.ratio.toExponential(1) : "no errors");
+  const overall = ([, bits, wrong]) => `${formatShort(wrong)} in ${formatShort(bits)} bits so far`;
+  return curves
+    .map(([name, points]) => `${name}: ${latest(points.at(-1))}; ${overall(errors[name].at(-1))}`)
+    .join(". ");
 }
