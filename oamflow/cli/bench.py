@@ -72,7 +72,8 @@ def bench(
         _check_arguments(plot, seconds, warm_up)
         texts = assignments(settings)
         endless = all(name.rpartition(".")[2] != "frames" for name in texts)
-        plan, notes = prepare_for_bench(load(flowgraph)._with_text_values(texts, "--set"), endless)
+        with showing_run_progress(live=False):  # For the warnings.
+            plan, notes = prepare_for_bench(load(flowgraph)._with_text_values(texts, "--set"), endless)
         if plot:
             refuse_clashes([FileUse("--plot", plot, written=True), *plan.files()])
         placements: list[Any] = [each.value for each in placement or []]

@@ -86,6 +86,15 @@ def test_init_then_edit_then_check(shell):
     assert "Junsu Kim Stream" in shell("run", "hello.yaml").stdout
 
 
+@pytest.mark.parametrize("command", [["check"], ["graph"], long(["bench", "--placement=one", "--repeats=1"])])
+def test_a_warning_from_loading_is_marked_as_one(shell, command):
+    path = shell.cwd / shell.write(["a: {type: count}", "b: {type: null_sink}"], "a -> b")
+    path.write_text(path.read_text() + "\nparams: {text: hello, lab}")
+    done = shell(*command, path.name)
+    assert done.returncode == 0
+    assert done.stderr.startswith("warning: link.yaml:7: the param 'lab'")
+
+
 def test_graph(shell):
     blocks = ["end: {type: count, process: '<b>\"'}", "view: {type: null_sink}"]
     assert shell("graph", shell.write(blocks, "{path: end -> view, when_full: drop}")).stdout.splitlines() == [
