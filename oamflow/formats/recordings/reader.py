@@ -14,7 +14,7 @@ from oamflow.formats.recordings import journal
 from oamflow.formats.recordings.file_list import recording_files
 from oamflow.formats.recordings.frames import UNIT_KEY, Frames, ReadOptions, Unreadable, format_shape
 from oamflow.formats.recordings.identify import TABLE_READER, explain_unsupported, identify_reader
-from oamflow.formats.recordings.images.colour import Monochrome
+from oamflow.formats.recordings.images.colour import MonochromeConverter
 from oamflow.formats.recordings.tables.cells import OVERLOAD
 from oamflow.formats.recordings.tables.column_choice import chosen_channels
 
@@ -31,7 +31,7 @@ def read_recording(path: Path, options: ReadOptions) -> Generator[Frames, None, 
     Colour images are reduced to one channel. If a file is truncated or damaged, its whole frames are yielded first, and
     then ValueError is raised with the file's name and the cause.
     """
-    spec, monochrome = None, Monochrome(options)
+    spec, monochrome = None, MonochromeConverter(options)
     first, clock = 0, 0.0  # The number and the time at which the next file starts.
     for file in recording_files(path, options):
         end, origin, last = first, None, None
@@ -80,7 +80,7 @@ def mean_frame(path: Path, options: ReadOptions) -> Array:
     return total / count
 
 
-def _read_file(file: Path, options: ReadOptions, monochrome: Monochrome) -> Iterator[Frames]:
+def _read_file(file: Path, options: ReadOptions, monochrome: MonochromeConverter) -> Iterator[Frames]:
     """Yield one file's frames from the reader of its format, and apply its journal if it has one."""
     if not file.stat().st_size:
         raise Unreadable("is empty")
@@ -93,8 +93,13 @@ def _read_file(file: Path, options: ReadOptions, monochrome: Monochrome) -> Iter
         yield from journal.replay(reader(file, replace(options, recorded=spec)), journal_file, spec, options)
         return
     for frames in reader(file, options):
-        coloured = frames.kind == "image" and frames.data.ndim == 4
-        yield replace(frames, data=monochrome(frames.data)) if coloured else _without_overloads(frames, options)
+        yield convert_to_counts(frames, options, monochrome)
+
+
+def convert_to_counts(frames: Frames, options: ReadOptions, monochrome: MonochromeConverter) -> Frames:
+    """Reduce colour images to one channel, and replace the marks for overloads in ring frames with infinity."""
+    coloured = frames.kind == "image" and frames.data.ndim == 4
+    return replace(frames, data=monochrome(frames.data)) if coloured else _without_overloads(frames, options)
 
 
 def _without_overloads(frames: Frames, options: ReadOptions) -> Frames:

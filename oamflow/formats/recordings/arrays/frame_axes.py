@@ -25,7 +25,7 @@ _MIN_FRAME_VALUES = 64  # A smaller array is taken for a setting, not for frames
 
 
 @dataclass(frozen=True)
-class Stack:
+class LazyArray:
     """An array in a file, which is read one slice at a time.
 
     `read_slice(axis, start, stop)` returns that range along one axis, or less of it if the file ends early.
@@ -37,15 +37,15 @@ class Stack:
     contiguous_axis: int | None = None  # The axis, if any, along which a slice is contiguous in the file.
 
     @staticmethod
-    def of(array: Any) -> "Stack":
+    def of(array: Any) -> "LazyArray":
         """Wrap any array-like object that supports slicing, such as an HDF5 dataset."""
-        return Stack(array.shape, array.dtype, lambda axis, a, b: array[(*[slice(None)] * axis, slice(a, b))])
+        return LazyArray(array.shape, array.dtype, lambda axis, a, b: array[(*[slice(None)] * axis, slice(a, b))])
 
-    def transposed(self) -> "Stack":
+    def transposed(self) -> "LazyArray":
         """Return the array with its axes reversed, for data that was stored in column-major order."""
         last = len(self.shape) - 1
         contiguous_axis = None if self.contiguous_axis is None else last - self.contiguous_axis
-        return Stack(
+        return LazyArray(
             self.shape[::-1], self.dtype, lambda axis, a, b: self.read_slice(last - axis, a, b).T, contiguous_axis
         )
 
@@ -76,29 +76,29 @@ def choose_array(shapes: Mapping[str, tuple[int, ...]], options: ReadOptions, mi
     return best[0]
 
 
-def frames_of(stack: Stack, options: ReadOptions, matlab: bool = False) -> Iterator[Frames]:
+def read_array_frames(array: LazyArray, options: ReadOptions, matlab: bool = False) -> Iterator[Frames]:
     """Yield the frames of an array in chunks, working out their kind and the axis that counts them.
 
     By convention, frames lie along the first axis or, with `matlab`, along the last.
     """
-    if not stack.shape or min(stack.shape) < 1:
-        raise Unreadable(f"holds no frames: its array has the shape {stack.shape}")
-    if options.size and not options.recorded and (images := _reshape_to_images(stack, options, matlab)):
-        stack, options = images, replace(options, frame_axis="first")
-    kind, axis = (options.recorded.kind, 0) if options.recorded else _kind_and_frame_axis(stack, options, matlab)
-    shape = [n for i, n in enumerate(stack.shape) if i != axis and (n > 1 or options.recorded)]
-    size = checked_frame_bytes(shape, stack.dtype)
+    if not array.shape or min(array.shape) < 1:
+        raise Unreadable(f"holds no frames: its array has the shape {array.shape}")
+    if options.size and not options.recorded and (images := _reshape_to_images(array, options, matlab)):
+        array, options = images, replace(options, frame_axis="first")
+    kind, axis = (options.recorded.kind, 0) if options.recorded else _kind_and_frame_axis(array, options, matlab)
+    shape = [n for i, n in enumerate(array.shape) if i != axis and (n > 1 or options.recorded)]
+    size = checked_frame_bytes(shape, array.dtype)
     if axis is None:
-        if (data := stack.read_slice(0, 0, stack.shape[0])).shape != stack.shape:
+        if (data := array.read_slice(0, 0, array.shape[0])).shape != array.shape:
             raise truncation_error(0, 1)
         yield Frames(kind, data.reshape(1, *shape))
         return
     planar = not options.recorded and len(shape) == 3 and shape[2] not in (3, 4)
     # Frames that lie one after another are read a few at a time, and so are still in the cache when they are used.
-    chunk_bytes = CHUNK_BYTES // 2 if axis == stack.contiguous_axis else 2 * CHUNK_BYTES
-    count, step = stack.shape[axis], max(1, chunk_bytes // size)
+    chunk_bytes = CHUNK_BYTES // 2 if axis == array.contiguous_axis else 2 * CHUNK_BYTES
+    count, step = array.shape[axis], max(1, chunk_bytes // size)
     for start in range(0, count, step):
-        data = np.moveaxis(stack.read_slice(axis, start, min(start + step, count)), axis, 0)
+        data = np.moveaxis(array.read_slice(axis, start, min(start + step, count)), axis, 0)
         if len(data):
             data = data.reshape(len(data), *shape)
             yield Frames(kind, np.moveaxis(data, 1, 3) if planar else data)
@@ -118,14 +118,14 @@ def camera_frames(data: Array, options: ReadOptions) -> Frames:
     return Frames("ring", data.reshape(-1, data.shape[2]))
 
 
-def _reshape_to_images(stack: Stack, options: ReadOptions, matlab: bool) -> Stack | None:
+def _reshape_to_images(array: LazyArray, options: ReadOptions, matlab: bool) -> LazyArray | None:
     """View a 1-D or 2-D array as [frame, y, x] images of the option `size`. Return None for more dimensions.
 
     The array may be all the images in one row, one image per row or column, or a single image.
     """
     width, height = options.size or ()
-    pixels, axes = width * height, [axis for axis, length in enumerate(stack.shape) if length > 1]
-    sizes = [stack.shape[axis] for axis in axes]
+    pixels, axes = width * height, [axis for axis, length in enumerate(array.shape) if length > 1]
+    sizes = [array.shape[axis] for axis in axes]
     if len(axes) == 1:
         if sizes[0] % pixels:
             raise Unreadable(f"holds {sizes[0]:,} values, which make no whole number of images; check `size`")
@@ -133,8 +133,8 @@ def _reshape_to_images(stack: Stack, options: ReadOptions, matlab: bool) -> Stac
     elif len(axes) == 2 and pixels in sizes:
         axis, step = axes[0] if sizes[1] == pixels else axes[1], 1
     elif len(axes) == 2:
-        return Stack(
-            (1, *sizes), stack.dtype, lambda *_: stack.read_slice(0, 0, stack.shape[0]).reshape(1, -1, sizes[1])
+        return LazyArray(
+            (1, *sizes), array.dtype, lambda *_: array.read_slice(0, 0, array.shape[0]).reshape(1, -1, sizes[1])
         )
     else:
         return None
@@ -142,22 +142,22 @@ def _reshape_to_images(stack: Stack, options: ReadOptions, matlab: bool) -> Stac
         options.note("each image is filled column by column, as MATLAB's reshape does")
 
     def read_slice(_: int, start: int, stop: int) -> Array:
-        values = np.moveaxis(stack.read_slice(axis, start * step, stop * step), axis, 0).ravel()
+        values = np.moveaxis(array.read_slice(axis, start * step, stop * step), axis, 0).ravel()
         values = values[: len(values) // pixels * pixels]
         return values.reshape(-1, width, height).swapaxes(1, 2) if matlab else values.reshape(-1, height, width)
 
-    return Stack((stack.shape[axis] // step, height, width), stack.dtype, read_slice, contiguous_axis=0)
+    return LazyArray((array.shape[axis] // step, height, width), array.dtype, read_slice, contiguous_axis=0)
 
 
-def _kind_and_frame_axis(stack: Stack, options: ReadOptions, matlab: bool) -> tuple[str, int | None]:
+def _kind_and_frame_axis(array: LazyArray, options: ReadOptions, matlab: bool) -> tuple[str, int | None]:
     """Return the kind of frames, and the axis that counts them. The axis is None if the array is a single frame."""
-    axes = [axis for axis, length in enumerate(stack.shape) if length > 1]
-    sizes = [stack.shape[axis] for axis in axes]
+    axes = [axis for axis, length in enumerate(array.shape) if length > 1]
+    sizes = [array.shape[axis] for axis in axes]
     if len(axes) == 1:
         options.note("the array is one row, and is read as one ring frame; if it holds images, set `size`")
         return "ring", None
     if len(axes) == 2:
-        kind = options.kind or ("image" if len(stack.shape) > 2 else _guess_matrix_kind(stack, options))
+        kind = options.kind or ("image" if len(array.shape) > 2 else _guess_matrix_kind(array, options))
         return kind, None if kind == "image" else axes[-1 if options.frame_axis == "last" else 0]
     if len(axes) == 3:
         if sizes[2] in (3, 4) and not options.frame_axis:
@@ -173,19 +173,19 @@ def _kind_and_frame_axis(stack: Stack, options: ReadOptions, matlab: bool) -> tu
         if sizes[1] in (3, 4) and not last:
             options.note("the second axis is read as colours")
             return "image", axes[0]
-    raise Unreadable(f"holds an array of {format_shape(stack.shape)}, which is neither images nor ring frames")
+    raise Unreadable(f"holds an array of {format_shape(array.shape)}, which is neither images nor ring frames")
 
 
-def _guess_matrix_kind(stack: Stack, options: ReadOptions) -> str:
+def _guess_matrix_kind(array: LazyArray, options: ReadOptions) -> str:
     """Guess from a matrix's first rows whether it is one image or many ring frames."""
-    checked_frame_bytes(stack.shape[1:], stack.dtype)
-    wanted = min(rows_for_guess(stack.shape[1]), stack.shape[0])
-    rows = stack.read_slice(0, 0, wanted)
+    checked_frame_bytes(array.shape[1:], array.dtype)
+    wanted = min(rows_for_guess(array.shape[1]), array.shape[0])
+    rows = array.read_slice(0, 0, wanted)
     try:
         return guess_frame_kind(rows.T if options.frame_axis == "last" else rows, options)
     except Unreadable:
         if len(rows) < wanted:
-            raise Unreadable(f"is truncated: it has {len(rows):,} of the {stack.shape[0]:,} rows it claims") from None
+            raise Unreadable(f"is truncated: it has {len(rows):,} of the {array.shape[0]:,} rows it claims") from None
         raise
 
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from oamflow.core.stream import Array
 from oamflow.formats.recordings.arrays import beamgage
-from oamflow.formats.recordings.arrays.frame_axes import Stack, choose_array, frames_of
+from oamflow.formats.recordings.arrays.frame_axes import LazyArray, choose_array, read_array_frames
 from oamflow.formats.recordings.frames import Frames, ReadOptions, Unreadable, format_names, import_extra
 
 _NEXUS_DATA = re.compile(r"entry\d*/data/[^/]+")
@@ -33,9 +33,9 @@ def read(path: Path, options: ReadOptions) -> Iterator[Frames]:
                 raise Unreadable(
                     f"takes its frames from {format_names(absent)}, which cannot be found; put them beside it"
                 )
-            stack = _limit_to_written(dataset, _as_stack(dataset), options)
-            stack = stack.transposed() if matlab else stack
-            yield from frames_of(stack, _with_size_from_attributes(dataset, options), matlab)
+            array = _limit_to_written(dataset, _as_lazy_array(dataset), options)
+            array = array.transposed() if matlab else array
+            yield from read_array_frames(array, _with_size_from_attributes(dataset, options), matlab)
 
 
 def linked_files(path: Path, options: ReadOptions) -> set[Path]:
@@ -156,33 +156,33 @@ def _with_size_from_attributes(dataset: Any, options: ReadOptions) -> ReadOption
     return options
 
 
-def _as_stack(dataset: Any) -> Stack:
-    stack = Stack.of(dataset)
+def _as_lazy_array(dataset: Any) -> LazyArray:
+    array = LazyArray.of(dataset)
     if not dataset.dtype.names:
-        return stack
+        return array
     dtype = np.result_type(dataset.dtype["real"], np.complex64)  # MATLAB's complex numbers are pairs.
 
     def read_slice(axis: int, start: int, stop: int) -> Array:
-        pairs = stack.read_slice(axis, start, stop)
+        pairs = array.read_slice(axis, start, stop)
         return np.asarray(pairs["real"] + 1j * pairs["imag"], dtype)
 
-    return Stack(stack.shape, dtype, read_slice)
+    return LazyArray(array.shape, dtype, read_slice)
 
 
-def _limit_to_written(dataset: Any, stack: Stack, options: ReadOptions) -> Stack:
-    """Make a stack end at the dataset's last written chunk, and note any unwritten frames before that.
+def _limit_to_written(dataset: Any, array: LazyArray, options: ReadOptions) -> LazyArray:
+    """Make an array end at the dataset's last written chunk, and note any unwritten frames before that.
 
     HDF5 returns a fill value for everything that was never written, however large the dataset claims to be.
     """
     if dataset.is_virtual or dataset.external or not dataset.size:
-        return stack
+        return array
     if not dataset.chunks:
         if not dataset.id.get_storage_size():
             raise Unreadable(f"claims values for {dataset.name}, but none was ever written")
-        return stack
+        return array
     grid = [-(-length // chunk) for length, chunk in zip(dataset.shape, dataset.chunks, strict=True)]
     if dataset.id.get_num_chunks() == math.prod(grid):
-        return stack
+        return array
     origins: list[tuple[int, ...]] = []
     dataset.id.chunk_iter(lambda chunk: origins.append(chunk.chunk_offset))
     ends: dict[int, int] = {}
@@ -193,9 +193,9 @@ def _limit_to_written(dataset: Any, stack: Stack, options: ReadOptions) -> Stack
             ends[axis] = _note_unwritten(dataset, axis, chunk_starts.tolist(), options)
             if (chunks < math.prod(grid) // grid[axis]).any():
                 options.note(f"parts of some frames were never written, and hold the fill value {dataset.fillvalue}")
-        return stack.read_slice(axis, start, max(start, min(stop, ends[axis])))
+        return array.read_slice(axis, start, max(start, min(stop, ends[axis])))
 
-    return replace(stack, read_slice=read_slice)
+    return replace(array, read_slice=read_slice)
 
 
 def _note_unwritten(dataset: Any, axis: int, chunk_starts: list[int], options: ReadOptions) -> int:

@@ -10,7 +10,7 @@ import numpy as np
 import scipy.io
 
 from oamflow.core.stream import Array
-from oamflow.formats.recordings.arrays.frame_axes import Stack, choose_array, frames_of
+from oamflow.formats.recordings.arrays.frame_axes import LazyArray, choose_array, read_array_frames
 from oamflow.formats.recordings.frames import Frames, ReadOptions, Unreadable, format_shape
 
 _NUMERIC_CLASSES = ("double", "single", "int", "uint", "logical")
@@ -32,7 +32,7 @@ def read(path: Path, options: ReadOptions) -> Iterator[Frames]:
         shapes |= {name: array.shape for name, (array, _) in nested.items()}
         name = choose_array(shapes, options, minor={name for name, (_, stacked) in nested.items() if stacked})
         array, _ = (nested if name in nested else _load_variable(file, name))[name]
-    yield from frames_of(Stack.of(array), options, matlab=True)
+    yield from read_array_frames(LazyArray.of(array), options, matlab=True)
 
 
 def _load_variable(file: IO[bytes], name: str) -> dict[str, tuple[Array, bool]]:

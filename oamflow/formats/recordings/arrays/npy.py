@@ -12,7 +12,7 @@ from typing import IO, Any
 import numpy as np
 
 from oamflow.core.stream import Array
-from oamflow.formats.recordings.arrays.frame_axes import Stack, choose_array, frames_of
+from oamflow.formats.recordings.arrays.frame_axes import LazyArray, choose_array, read_array_frames
 from oamflow.formats.recordings.frames import Frames, ReadOptions, Unreadable, checked_frame_bytes
 
 
@@ -22,9 +22,9 @@ def read(path: Path, options: ReadOptions) -> Iterator[Frames]:
         end = 0
         while file.read(6) == np.lib.format.MAGIC_PREFIX:  # np.save may have been called many times on one file.
             file.seek(end)
-            stack = _open_array(file)
-            end = file.tell() + math.prod(stack.shape) * stack.dtype.itemsize
-            yield from _numeric_frames(stack, options)
+            array = _open_array(file)
+            end = file.tell() + math.prod(array.shape) * array.dtype.itemsize
+            yield from _numeric_frames(array, options)
             file.seek(end)
         if (rest := path.stat().st_size - end) > 0 and not options.recorded:
             options.note(f"{rest:,} bytes after the array that the header describes are left out")
@@ -37,18 +37,18 @@ def read_archive(path: Path, options: ReadOptions) -> Iterator[Frames]:
         for member in archive.namelist():
             if member.endswith(".npy"):
                 with archive.open(member) as file:
-                    if (stack := _open_array(file)).dtype.kind in "biufcO" and stack.shape:
-                        shapes[member.removesuffix(".npy")] = stack.shape
+                    if (array := _open_array(file)).dtype.kind in "biufcO" and array.shape:
+                        shapes[member.removesuffix(".npy")] = array.shape
         if not any(member.endswith(".npy") for member in archive.namelist()):
             raise Unreadable("is a zip archive with no NumPy arrays; unpack it, or save a spreadsheet as CSV")
         with archive.open(f"{choose_array(shapes, options)}.npy") as file:
             yield from _numeric_frames(_open_array(file), options)
 
 
-def _numeric_frames(stack: Stack, options: ReadOptions) -> Iterator[Frames]:
-    if stack.dtype.hasobject:
+def _numeric_frames(array: LazyArray, options: ReadOptions) -> Iterator[Frames]:
+    if array.dtype.hasobject:
         raise Unreadable("holds pickled Python objects, which are never loaded; save a plain array of numbers")
-    return frames_of(stack, options)
+    return read_array_frames(array, options)
 
 
 def _read_header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
@@ -66,7 +66,7 @@ def _read_header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[Any]]
         raise Unreadable("is truncated or damaged within an array's header") from None
 
 
-def _open_array(file: IO[bytes]) -> Stack:
+def _open_array(file: IO[bytes]) -> LazyArray:
     """Read the header at the file's current position, and return the array that follows it without loading it."""
     shape, fortran, dtype = _read_header(file)
     shape, origin = shape[::-1] if fortran else shape, file.tell()
@@ -83,5 +83,5 @@ def _open_array(file: IO[bytes]) -> Stack:
         whole = len(parts[-1]) // size
         return np.frombuffer(b"".join(part[: whole * size] for part in parts), dtype).reshape(*before, whole, *after)
 
-    stack = Stack(shape, dtype, read_slice, contiguous_axis=0)
-    return stack.transposed() if fortran else stack
+    array = LazyArray(shape, dtype, read_slice, contiguous_axis=0)
+    return array.transposed() if fortran else array

@@ -19,7 +19,7 @@ FALSE_COLOUR_NOTE = (
 )
 
 
-class Monochrome:
+class MonochromeConverter:
     """Reduces images to one channel: the one that the option `colour` names, or else the one with most contrast.
 
     It remembers its choice, so use one instance for a whole recording.

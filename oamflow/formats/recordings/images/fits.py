@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from oamflow.core.stream import Array
-from oamflow.formats.recordings.arrays.frame_axes import Stack, choose_array, frames_of
+from oamflow.formats.recordings.arrays.frame_axes import LazyArray, choose_array, read_array_frames
 from oamflow.formats.recordings.frames import (
     Frames,
     ReadOptions,
@@ -37,7 +37,9 @@ def read(path: Path, options: ReadOptions) -> Iterator[Frames]:
                 # FITS has a fixed order of axes, and a matrix is an image unless the user says otherwise.
                 kind = options.kind or ("image" if len(hdu.shape) > 1 and not options.size else None)
                 axis = options.frame_axis or ("first" if len(hdu.shape) == 3 else None)
-                for frames in frames_of(_as_stack(hdu, size), replace(options, kind=kind, frame_axis=axis)):
+                for frames in read_array_frames(
+                    _as_lazy_array(hdu, size), replace(options, kind=kind, frame_axis=axis)
+                ):
                     yield frames
                     done += len(frames.data)
             last = hdus.fileinfo(len(hdus) - 1)
@@ -63,7 +65,7 @@ def _choose_hdus(hdus: Any, options: ReadOptions) -> list[Any]:
     return named[choose_array(shapes, options, minor=named.keys() - {"PRIMARY", "SCI"})]
 
 
-def _as_stack(hdu: Any, file_size: int | None) -> Stack:
+def _as_lazy_array(hdu: Any, file_size: int | None) -> LazyArray:
     shape, sample_bytes = hdu.shape, abs(hdu.header["BITPIX"]) // 8
     checked_frame_bytes(shape[-2:] if len(shape) > 2 else shape[-1:], f"u{sample_bytes}")
     length = shape[0]
@@ -76,4 +78,4 @@ def _as_stack(hdu: Any, file_size: int | None) -> Stack:
         with warnings.catch_warnings(action="ignore"):
             return np.asarray(hdu.section[(*[slice(None)] * axis, slice(start, stop))])
 
-    return Stack(shape, np.dtype(f"u{sample_bytes}"), read_slice, contiguous_axis=0)
+    return LazyArray(shape, np.dtype(f"u{sample_bytes}"), read_slice, contiguous_axis=0)

@@ -18,7 +18,7 @@ import tifffile
 
 from oamflow.core.stream import Array
 from oamflow.formats.recordings.frames import Frames, ReadOptions, Unreadable, checked_frame_bytes, truncation_error
-from oamflow.formats.recordings.images.colour import Monochrome
+from oamflow.formats.recordings.images.colour import MonochromeConverter
 from oamflow.formats.recordings.images.tiff_page import (
     THUMBNAILS_NOTE,
     is_thumbnail,
@@ -63,7 +63,7 @@ def _read_by_page(tiff: Any, options: ReadOptions) -> Iterator[tuple[int, Array]
         )
     if _lacks_description(tiff):
         options.note("the file's description is cut off or damaged, so each page is a frame, whatever its channel")
-    monochrome, done = Monochrome(options), 0
+    monochrome, done = MonochromeConverter(options), 0
     chunks = _page_images(tiff, options, monochrome)
     if (count := count_imagej_channels(tiff, options)) > 1:  # tifffile gives no series for a stack that is cut short.
         planes = (image[None] for chunk in chunks for image in chunk)
@@ -74,7 +74,7 @@ def _read_by_page(tiff: Any, options: ReadOptions) -> Iterator[tuple[int, Array]
         done += len(images)
 
 
-def _page_images(tiff: Any, options: ReadOptions, monochrome: Monochrome) -> Iterator[Array]:
+def _page_images(tiff: Any, options: ReadOptions, monochrome: MonochromeConverter) -> Iterator[Array]:
     """Yield the images of every page in chunks. Raise `Unreadable` afterwards if the chain of pages breaks off."""
     done = 0
     for page in _full_pages(tiff, options):

@@ -11,7 +11,7 @@ from tifffile import EXTRASAMPLE, PHOTOMETRIC
 
 from oamflow.core.stream import Array, freeze
 from oamflow.formats.recordings.frames import ReadOptions, Unreadable, truncation_error
-from oamflow.formats.recordings.images.colour import MOSAIC_NOTE, Monochrome, apply_palette
+from oamflow.formats.recordings.images.colour import MOSAIC_NOTE, MonochromeConverter, apply_palette
 from oamflow.formats.recordings.raw import read_contiguous_frames
 from oamflow.formats.sample_types import SampleType
 
@@ -79,7 +79,7 @@ def read_contiguous_planes(page: Any, start: int, count: int) -> Iterator[Array]
             yield chunk.reshape(-1, *page.shaped[2:])
 
 
-def planes_to_images(page: Any, planes: Array, options: ReadOptions, monochrome: Monochrome) -> Array:
+def planes_to_images(page: Any, planes: Array, options: ReadOptions, monochrome: MonochromeConverter) -> Array:
     """Convert [plane, y, x, sample] to [frame, y, x], or to [frame, y, x, colour] for a colour page."""
     if page.photometric in _UNSUPPORTED_COLOURS:
         raise Unreadable(

@@ -16,7 +16,7 @@ from oamflow.formats.recordings.frames import (
     format_names,
     truncation_error,
 )
-from oamflow.formats.recordings.images.colour import Monochrome
+from oamflow.formats.recordings.images.colour import MonochromeConverter
 from oamflow.formats.recordings.images.tiff_page import (
     THUMBNAILS_NOTE,
     is_thumbnail,
@@ -58,7 +58,7 @@ def count_imagej_channels(tiff: Any, options: ReadOptions) -> int:
 
 def read_series(tiff: Any, all_series: list[Any], options: ReadOptions) -> Iterator[tuple[int, Array]]:
     """Yield each frame's number and its image, as [1, y, x] or [1, y, x, colour]. Unwritten frames leave gaps."""
-    monochrome, absent = Monochrome(options), []
+    monochrome, absent = MonochromeConverter(options), []
     frames = ((series, indices) for series in all_series for indices in _plane_indices(tiff, series, options))
     for number, (series, indices) in enumerate(frames):
         planes = [plane for index in indices.tolist() if (plane := _read_plane(series, index, number)) is not None]
@@ -71,7 +71,7 @@ def read_series(tiff: Any, all_series: list[Any], options: ReadOptions) -> Itera
         options.note(f"left out, as listed in the file but never written: the frames {format_names(absent)}")
 
 
-def select_channel(channels: list[Array], monochrome: Monochrome) -> Array:
+def select_channel(channels: list[Array], monochrome: MonochromeConverter) -> Array:
     """Reduce the channels of one frame, each [1, y, x] or [1, y, x, colour], to one. A lone channel is unchanged."""
     if len(channels) == 1:
         return channels[0]

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from oamflow.core.stream import Array
-from oamflow.formats.recordings.arrays.frame_axes import Stack, choose_array, frames_of
+from oamflow.formats.recordings.arrays.frame_axes import LazyArray, choose_array, read_array_frames
 from oamflow.formats.recordings.frames import (
     CHUNK_BYTES,
     Frames,
@@ -78,7 +78,7 @@ def _detector_channels(group: Any, truncated: Collection[str]) -> list[Any]:
 def _channel_frames(tdms: Any, channels: list[Any], options: ReadOptions) -> Iterator[Frames]:
     first, length = channels[0], min(map(len, channels))
     if len(channels) == 1:  # One ring frame, or with `size`, images.
-        return frames_of(Stack((length,), first.dtype, lambda _, start, stop: first[start:stop]), options)
+        return read_array_frames(LazyArray((length,), first.dtype, lambda _, start, stop: first[start:stop]), options)
     if len(units := {str(channel.properties.get("unit_string", "")) for channel in channels} - {""}) > 1:
         options.note(f"the channels have different units, {format_names(sorted(units))}, and are read as they are")
     if length < max(map(len, channels)):
