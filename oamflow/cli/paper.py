@@ -9,6 +9,7 @@ import typer
 from oamflow import FlowgraphError, RunError
 from oamflow.cli.common import FAILED, INTERRUPTED, JobsOption, format_table, json_on_error, print_stderr
 from oamflow.cli.progress import showing_trial_progress
+from oamflow.core import compiling
 from oamflow.core.errors import brief
 from oamflow.core.json_text import to_json
 
@@ -37,7 +38,7 @@ def paper(
         with json_on_error(as_json):
             if not re.fullmatch(r" *[1-5] *(, *[1-5] *)*", figures):
                 raise FlowgraphError(f"expected numbers from 1 to 5, such as 1,4, not {brief(figures)}", "--figures")
-            with showing_trial_progress() as progress:
+            with compiling.announcing(), showing_trial_progress() as progress:
                 wanted = set(map(int, figures.split(",")))
                 results = reproduce(wanted, QUICK if quick else FULL, seed, folder, jobs, progress)
     except (KeyboardInterrupt, RunError) as stopped:

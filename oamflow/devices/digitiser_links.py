@@ -187,7 +187,7 @@ class _UdpLink(DigitiserLink):
         family, self._socket_address = _resolve(address, socket.SOCK_DGRAM)
         self._socket = socket.socket(family, socket.SOCK_DGRAM)
         for option, size in ((socket.SO_SNDBUF, 2**17), (socket.SO_RCVBUF, 2**22), (socket.SO_RCVBUF, 2**26)):
-            with contextlib.suppress(OSError):  # Linux gives what it allows, and macOS refuses.
+            with contextlib.suppress(OSError):  # Linux caps a size that is too large, and macOS refuses it.
                 self._socket.setsockopt(socket.SOL_SOCKET, option, size)
         self._socket.settimeout(WAIT_SECONDS)
         if not sending:
@@ -293,7 +293,7 @@ class _PipeLink(DigitiserLink):
 
     def disconnect(self) -> None:
         if (file := self._file) is not None:
-            if self._pending_write:  # Closing it now would wait for that write.
+            if self._pending_write:  # Closing the file now would block until that write returns.
                 self._pending_write.add_done_callback(lambda _: os.close(file))
             else:
                 os.close(file)

@@ -111,7 +111,7 @@ class BaslerDriver(CameraDriver):
             if not result.IsValid():
                 return None
             frame_id = None if result.BlockID == _NO_ID else result.BlockID
-            if not result.GrabSucceeded():  # Its error code may still be 0.
+            if not result.GrabSucceeded():  # A failed grab may still have an error code of 0.
                 return GrabResult(frame_id, None, result.ErrorDescription)
             with result.GetFirstImageDataComponent() as image:  # A GenDC container starts with its descriptor.
                 return GrabResult(

@@ -42,7 +42,8 @@ def find_image(buffer: Any, pixel_format: str, width: int, height: int) -> tuple
             f"its buffers have the payload type {_PAYLOAD_NAMES.get(kind, kind)}, and not an uncompressed image"
         )
     sample = PIXEL_FORMATS[pixel_format]
-    for part in parts:  # The driver cannot read a part's `data_type`, but one that is compressed is too short.
+    # The driver cannot read a part's `data_type`, so a compressed part is recognised by being too short.
+    for part in parts:
         same_format = PIXEL_FORMATS.get(dict_by_ints.get(optional_info(part, "data_format"))) is sample
         if (
             same_format

@@ -92,7 +92,7 @@ class PacketSequencer:
         """Make a packet wait for its turn. If too many are waiting, give up on the earliest gap."""
         if number in self._waiting and np.array_equal(self._waiting[number], packet):
             self.repeated += 1
-        elif number in self._waiting:  # The one that came early had a damaged counter.
+        elif number in self._waiting:  # The packet that was waiting under this number had a damaged counter.
             self.damaged += 1
         elif number < self._highest:
             self.reordered += 1

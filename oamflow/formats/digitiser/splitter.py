@@ -59,7 +59,8 @@ class PacketSplitter:
         """
         pending = len(self._pending)
         if not pending:
-            self._stored += -self._stored % 16  # So that samples are aligned.
+            # Start a new run of packets on a 16-byte boundary, so that its samples are aligned.
+            self._stored += -self._stored % 16
         if len(self._store) - self._stored < min_bytes:
             self._store, self._stored = np.empty(pending + max(min_bytes, _STORE_BYTES), np.uint8), pending
             self._store[:pending] = self._pending
@@ -159,7 +160,7 @@ class PacketSplitter:
             if len(starts := self._candidate_starts(window, links)):
                 return int(starts[0])
             self._skip(len(window) - needed + 1)
-        # Fewer links will do if they end exactly where the sender stopped.
+        # When the sender has stopped, fewer packets are enough if they end exactly at its last byte.
         for fewer in reversed(range(fewest, links) if state != "flowing" else ()):
             start = len(self._pending) - (fewer + 1) * size
             if start >= 0 and len(self._candidate_starts(self._pending[start:], fewer)):

@@ -61,7 +61,8 @@ def _warn_of_wrong_type(excerpts: Array, name: str, options: ReadOptions) -> Non
         advice = f"the other byte order fits better than {options.raw}; if so, set `raw` to {swapped}"
         alternatives[advice] = roughness(values(swapped))
     pixel = re.fullmatch(r"(mono|bayer..)(1[024])(p|packed|)", name)
-    if pixel and (pixel[3] or values(name).max() >> int(pixel[2])):  # It is packed, or has counts beyond its depth.
+    # Try other packings if the type is packed, or if the counts exceed its bit depth.
+    if pixel and (pixel[3] or values(name).max() >> int(pixel[2])):
         sensor, depth = pixel[1][:5].title() + pixel[1][5:].upper(), int(pixel[2]) if pixel[3] else 16
         for bits, packing in ((10, "p"), (12, "p"), (12, "Packed")):
             alternative = f"{sensor}{bits}{packing}"

@@ -12,7 +12,7 @@ _MAP_NAMES = (
     *("viridis", "inferno", "magma", "plasma", "cividis", "hot", "afmhot", "gist_heat"),
 )
 _SAMPLED_PIXELS = 2**16  # About this many pixels of an image are examined.
-_MAX_COLOURS = 1024  # A map has 256, and labels add some. A colour camera's noise gives many more.
+_MAX_COLOURS = 1024  # A map has 256 colours, and labels add a few. A colour camera's noise gives many more.
 _TOLERANCE = 3.5  # In levels of 255. Programs round a map differently.
 
 

@@ -27,7 +27,8 @@ def read(path: Path, options: ReadOptions) -> Iterator[Frames]:
     from astropy.io import fits
 
     with path.open("rb") as file:
-        size = path.stat().st_size if file.read(6) == b"SIMPLE" else None  # Unknown if it is compressed.
+        # The size of the data is unknown if the file is compressed.
+        size = path.stat().st_size if file.read(6) == b"SIMPLE" else None
         file.seek(0)
         with warnings.catch_warnings(action="ignore"):
             hdus = fits.open(file, memmap=False, lazy_load_hdus=False, ignore_missing_simple=True)

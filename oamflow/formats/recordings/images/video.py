@@ -27,7 +27,7 @@ _RAW_GREY_CODECS = (b"Y10 ", b"Y12 ", b"Y14 ", b"Y16 ")
 def read(path: Path, options: ReadOptions) -> Iterator[Frames]:
     """Yield the frames of the first video track, with their times."""
     av = import_extra("video", "av", "a video")
-    # An open file, and no protocols, so that FFmpeg follows no name or address in it.
+    # FFmpeg gets an open file and no protocols, so that it cannot follow a path or an address in the video.
     with path.open("rb") as file, av.open(file, options={"protocol_whitelist": "none"}) as container:
         if not container.streams.video:
             raise Unreadable("has no video track")
@@ -48,7 +48,8 @@ def read(path: Path, options: ReadOptions) -> Iterator[Frames]:
                 if None not in (last_time, frame.time) and frame.time - last_time > 1.9 * period > 0:
                     options.note("the times have gaps, so frames may have been dropped while recording")
                 last_time, done = frame.time, done + 1
-                if done.bit_count() == 1 and _luma_is_false_colour(frame, options):  # Frames 1, 2, 4, 8 and so on.
+                # Check only frames 1, 2, 4, 8 and so on.
+                if done.bit_count() == 1 and _luma_is_false_colour(frame, options):
                     options.note(FALSE_COLOUR_NOTE)
                 yield Frames(
                     "image", _pixels(frame, options)[None], None if last_time is None else np.array([last_time])
@@ -117,7 +118,7 @@ def _pixels(frame: Any, options: ReadOptions) -> Array:
     name, bits, luma = frame.format.name, frame.format.components[0].bits, _uses_luma_plane(frame, options)
     if name == "pal8":
         indices, palette = frame.to_ndarray()
-        return apply_palette(indices, palette[:, 1:], options)  # The first of each entry is its opacity.
+        return apply_palette(indices, palette[:, 1:], options)  # The first byte of each palette entry is its opacity.
     if name.startswith(("gbrp", "grayf")):
         return np.asarray(frame.to_ndarray())
     if not (luma or name.startswith("gray")):

@@ -135,7 +135,8 @@ def _sample_runs(document: Any, options: ReadOptions) -> list[_SampleRun]:
     """Split the samples into runs at each gap and each header. The first sample has the frame number 0."""
     captures = sorted(document.get("captures") or [{}], key=lambda each: _integer_field(each, "sample_start", 0))
     offset = _integer_field(document["global"], "offset", 0)
-    offset *= _integer_field(captures[0], "sample_start", 0) >= offset  # Many programs count from 0 all the same.
+    # Many programs count sample_start from 0 despite the offset.
+    offset *= _integer_field(captures[0], "sample_start", 0) >= offset
     runs, lost, origin = [_SampleRun(0, 0, _integer_field(captures[0], "header_bytes", 0))], 0, None
     for index, capture in enumerate(captures):
         start, gap = _integer_field(capture, "sample_start", 0) - offset, 0

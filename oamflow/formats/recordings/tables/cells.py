@@ -80,7 +80,7 @@ def is_comment(cells: Sequence[str]) -> bool:
     """Tell whether a row starts with %,
     or #.
     """
-    return bool(re.match(r"\s*(?:%|//|#(?![A-Z/0]+[!?]|N/A))", cells[0]))  # But not a spreadsheet's #VALUE!.
+    return bool(re.match(r"\s*(?:%|//|#(?![A-Z/0]+[!?]|N/A))", cells[0]))  # A spreadsheet's #VALUE! is not a comment.
 
 
 def share_of_numbers(cells: Sequence[str]) -> float:
