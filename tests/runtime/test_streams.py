@@ -118,7 +118,7 @@ def warned(monkeypatch):
     def watch(words):
         def update(monitor, key, status, real=Monitor.update):
             real(monitor, key, status)
-            if words in monitor._waits():
+            if words in monitor._describe_waits():
                 monkeypatch.setattr("oamflow.runtime.supervision.monitor.QUIET_SECONDS", 0.1)
 
         monkeypatch.setattr(Monitor, "update", update)

@@ -9,7 +9,7 @@ PACKAGES = ("oamflow", "oamflow_blocks")
 
 
 def identity() -> tuple[str, str]:
-    """The version, and a digest of the source, since two checkouts of one version may differ."""
+    """Return oamflow's version and a digest of its source, since two checkouts of one version may differ."""
     digest = hashlib.sha256()
     for package in PACKAGES:
         spec = importlib.util.find_spec(package)

@@ -1,4 +1,4 @@
-"""Take a plan to another host, with the files that its users' blocks are written in."""
+"""Pack a plan for another host, with the source files of its user-written blocks."""
 
 import hashlib
 import os
@@ -18,15 +18,19 @@ from oamflow.graph.plan import Plan
 
 @dataclass(frozen=True)
 class PackedPlan:
-    """It goes as an argument of Ray's. The recipes are packed apart, since they can only be read beside the files."""
+    """A plan that can be an argument of a Ray task or actor.
 
-    plan: Plan  # With bare recipes.
-    recipes: bytes
-    folders: list[dict[str, bytes]]
+    The recipes are serialised separately, since they can be loaded only after the source files have been written.
+    """
+
+    plan: Plan  # Its recipes are placeholders.
+    recipes: bytes  # The real ones, packed by Ray's serialiser.
+    folders: list[dict[str, bytes]]  # The contents of the source files, by their paths within each folder.
     cwd: str
 
     @staticmethod
     def pack(plan: Plan) -> "PackedPlan":
+        """Pack a plan, with the current directory and the files that its blocks are defined in."""
         folders, recipes = [], {}
         for name, recipe in plan.blocks.items():
             kind, files = read_code_files(recipe.kind, recipe.folders)
@@ -40,13 +44,16 @@ class PackedPlan:
         return PackedPlan(plan.only([]), cloudpickle.dumps(recipes), folders, str(Path.cwd()))
 
     def unpack(self) -> Plan:
-        """On the other host. Relative paths then mean what they did, if it has such a folder."""
+        """Write the source files on this host, and return the plan.
+
+        This changes to the sender's current directory, if the host has it, so that relative paths keep their meaning.
+        """
         if Path(self.cwd).is_dir():
             os.chdir(self.cwd)
         folders = [_store(files) for files in self.folders]
         # First, so that an older copy at the same path on this host is not taken for them.
         sys.path[:] = dict.fromkeys([*map(str, folders), *sys.path])
-        recipes = {name: replace(bare) for name, bare in self.plan.blocks.items()}
+        recipes = {name: replace(placeholder) for name, placeholder in self.plan.blocks.items()}
         state: dict[str, Any]
         for name, state in cloudpickle.loads(self.recipes).items():
             index = state["folders"]
@@ -55,7 +62,7 @@ class PackedPlan:
 
 
 def _store(files: Mapping[str, bytes]) -> Path:
-    """Under the name of their digest, where numba's cache for them lasts from run to run."""
+    """Write files to a folder named after their digest, and return it. numba's cache there lasts between runs."""
     cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "oamflow"
     folder = cache / hashlib.sha256(repr(sorted(files.items())).encode()).hexdigest()[:16]
     if not folder.is_dir():
@@ -68,6 +75,6 @@ def _store(files: Mapping[str, bytes]) -> Path:
             fresh.rename(folder)
         except OSError:
             shutil.rmtree(fresh)
-            if not folder.is_dir():  # Or else another worker was quicker.
+            if not folder.is_dir():  # If it exists, another worker has just written it.
                 raise
     return folder

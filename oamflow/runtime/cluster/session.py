@@ -1,4 +1,4 @@
-"""Join the Ray cluster that this machine is in, and find and vet its hosts."""
+"""Connect to the Ray cluster that this machine is in, and look up and check its hosts."""
 
 import contextlib
 import logging
@@ -27,6 +27,8 @@ _CLUSTER_VARIABLE = "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"
 
 @dataclass(frozen=True)
 class Host:
+    """One node of the cluster: Ray's id for it, its IP address, its host name and the cores that it offers."""
+
     id: str
     address: str
     name: str
@@ -36,19 +38,22 @@ class Host:
         return f"{self.name} ({self.address})"
 
     @property
-    def pinned(self) -> dict[str, Any]:
-        """Ray's options for something that runs here. It claims no core, so it never waits for one."""
+    def ray_options(self) -> dict[str, Any]:
+        """The options that put a Ray task or actor on this host. It claims no core, so it never waits for one."""
         return {"num_cpus": 0, "scheduling_strategy": NodeAffinitySchedulingStrategy(self.id, soft=False)}
 
 
 @contextlib.contextmanager
-def joined(relay_output: bool = True) -> Iterator[None]:
-    """Use the caller's connection to Ray if there is one. Never start a cluster."""
+def connected(relay_output: bool = True) -> Iterator[None]:
+    """Stay connected to Ray within the `with` block, by the caller's connection if it has one.
+
+    It never starts a cluster. With `relay_output`, what remote processes print is shown here.
+    """
     if ray.is_initialized():
         yield
         return
     try:
-        ray.init(_head(), logging_level=logging.ERROR, log_to_driver=relay_output)
+        ray.init(_head_address(), logging_level=logging.ERROR, log_to_driver=relay_output)
     except Exception as error:
         ray.shutdown()
         raise FlowgraphError(f"cannot join the Ray cluster: {first_line(error)}{_platform_advice()}") from None
@@ -58,8 +63,8 @@ def joined(relay_output: bool = True) -> Iterator[None]:
         ray.shutdown()
 
 
-def _head() -> str:
-    """Ray itself would try an address that nobody answers for minutes."""
+def _head_address() -> str:
+    """Return the HOST:PORT of the cluster's head, once it has answered. Ray would retry a dead one for minutes."""
     address = os.environ.get("RAY_ADDRESS") or "auto"
     if "://" in address:
         raise ValueError(f"RAY_ADDRESS should be the head's HOST:PORT, not {address}")
@@ -78,13 +83,14 @@ def _head() -> str:
 
 
 def _platform_advice() -> str:
-    """On Windows and macOS, Ray listens on loopback alone and joins no cluster unless a variable tells it to."""
+    """Return advice to end an error with on Windows and macOS, where Ray joins a cluster only if a variable is set."""
     if sys.platform not in ("win32", "darwin") or os.environ.get(_CLUSTER_VARIABLE, "").lower() in ("1", "true"):
         return ""
     return f" (on Windows and macOS, set {_CLUSTER_VARIABLE}=1 for `ray start` and for oamflow)"
 
 
-def hosts() -> list[Host]:
+def live_hosts() -> list[Host]:
+    """Return the hosts that are in the cluster now."""
     return [
         Host(
             node["NodeID"],
@@ -97,23 +103,23 @@ def hosts() -> list[Host]:
     ]
 
 
-def find(name: str, among: Sequence[Host]) -> Host:
-    """By its address, or by its host name with or without the domain."""
+def find_host(name: str, hosts: Sequence[Host]) -> Host:
+    """Return the host with this address, or this name with or without its domain. Raises ValueError otherwise."""
     found = [
-        each for each in among if name.lower() in (each.address, each.name.lower(), each.name.lower().split(".")[0])
+        each for each in hosts if name.lower() in (each.address, each.name.lower(), each.name.lower().split(".")[0])
     ]
     if not found:
-        known = [word for each in among for word in (each.name, each.address)]
+        known = [word for each in hosts for word in (each.name, each.address)]
         raise ValueError(unknown("host", name, known) + _platform_advice())
     if len({each.address for each in found}) > 1:
         raise ValueError(f"{name!r} names {' and '.join(map(str, found))}; give the address")
     return found[0]
 
 
-def vet(chosen: Sequence[Host]) -> None:
-    """Refuse a host that has no oamflow, or another."""
+def check_installations(hosts: Sequence[Host]) -> None:
+    """Raise FlowgraphError unless each host can load oamflow, with the same version and source as this one."""
 
-    def report() -> tuple[str, str] | str:  # It travels as code, and needs nothing of oamflow's to get there.
+    def report() -> tuple[str, str] | str:  # Ray sends its code, so it runs even where oamflow is missing.
         import importlib
 
         try:
@@ -122,7 +128,7 @@ def vet(chosen: Sequence[Host]) -> None:
             return f"{type(error).__name__}: {error}"
 
     ours, task = identity(), ray.remote(report)
-    for host, answer in [(host, task.options(**host.pinned).remote()) for host in chosen]:
+    for host, answer in [(host, task.options(**host.ray_options).remote()) for host in hosts]:
         try:
             theirs = ray.get(answer, timeout=START_SECONDS)
         except ray.exceptions.RayError as error:
@@ -137,8 +143,10 @@ def vet(chosen: Sequence[Host]) -> None:
 
 
 def first_line(error: BaseException) -> str:
+    """Return the first line of an error's message, since Ray's run to many."""
     return str(error).strip().partition("\n")[0]
 
 
 def own_address() -> str:
+    """Return this host's IP address, as Ray knows it."""
     return str(ray.util.get_node_ip_address())

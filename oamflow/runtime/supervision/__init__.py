@@ -1,1 +1,1 @@
-"""Start the worker processes, watch them, and stop them."""
+"""Start a run's worker processes, watch them, and stop them."""

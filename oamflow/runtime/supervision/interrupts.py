@@ -1,4 +1,4 @@
-"""Ctrl-C: the first is noted, so that the run can drain, and the second raises."""
+"""Handle Ctrl-C: count it so that a run can drain, postpone it, or keep it from reaching new processes."""
 
 import contextlib
 import ctypes
@@ -11,13 +11,14 @@ from types import FrameType
 
 
 class Interrupts:
-    """Counts each Ctrl-C while it is `caught`. With `raising`, the second one raises KeyboardInterrupt."""
+    """Counts the presses of Ctrl-C within `caught`. With `raising`, the second one raises KeyboardInterrupt."""
 
     def __init__(self, raising: bool = True) -> None:
         self.count, self._raising = 0, raising
 
     @contextlib.contextmanager
     def caught(self) -> Iterator[None]:
+        """Handle SIGINT within the `with` block. This does nothing off the main thread, which alone gets signals."""
         if threading.current_thread() is not threading.main_thread():
             yield
             return
@@ -35,7 +36,7 @@ class Interrupts:
 
 @contextlib.contextmanager
 def ctrl_c_deferred() -> Iterator[None]:
-    """Hold Ctrl-C back until the end of the `with` block."""
+    """Postpone Ctrl-C until the end of the `with` block."""
     held = Interrupts(raising=False)
     try:
         with held.caught():
@@ -47,9 +48,9 @@ def ctrl_c_deferred() -> Iterator[None]:
 
 @contextlib.contextmanager
 def ctrl_c_masked(method: str) -> Iterator[None]:
-    """Surround the start of processes by this `multiprocessing` method, so that Ctrl-C cannot reach them.
+    """Defer Ctrl-C, and keep it from reaching the processes that `multiprocessing` starts by this `method`.
 
-    A spawned process imports for a second before its own code could ignore the signal, so it has to inherit that.
+    A spawned process imports for a second before its own code could ignore the signal, so it has to inherit the mask.
     """
     with ctrl_c_deferred(), contextlib.ExitStack() as stack:
         if sys.platform == "win32":  # It has no mask, so a Ctrl-C in these moments is lost to this process too.

@@ -1,4 +1,4 @@
-"""Watch and steer a run from other threads."""
+"""Watch a run, change its parameters and stop it, from other threads."""
 
 import itertools
 import threading
@@ -15,42 +15,46 @@ from oamflow.graph.plan import Plan
 
 @dataclass(frozen=True)
 class RunSnapshot:
-    """A run's counters at one moment. Each edge has its frames `given`, its `backlog` and its `capacity`."""
+    """A run's counters after `seconds` of streaming. Each edge has `produced`, `backlog` and `capacity`, in frames."""
 
     seconds: float
     blocks: Mapping[str, Mapping[str, Any]]
     edges: Mapping[int, Mapping[str, int]]
     input_kinds: Mapping[str, str]  # The kind of each block's first input.
-    live: Mapping[str, list[str]]
+    live: Mapping[str, list[str]]  # The parameters of each block that can be changed now.
     warnings: list[str]
 
 
 @dataclass
-class _Request:
+class _PendingChange:
     change: dict[str, Any]
-    awaited: int  # One answer from each replica.
+    replies_awaited: int  # Each replica sends one.
     refusal: str | None = None
-    over: threading.Event = field(default_factory=threading.Event)
+    finished: threading.Event = field(default_factory=threading.Event)
 
 
 class RunControl:
-    """`orders` are taken by the run, each as a block's name and what to tell it. `on_snapshot` is called by the run."""
+    """Passes requests from other threads to a run's blocks, and keeps their replies.
+
+    Setting `stopping` ends the sources. The run calls `on_snapshot` a few times a second. `changes` records each change
+    of a parameter that has been made.
+    """
 
     def __init__(self, plan: Plan) -> None:
         self.plan = plan
-        self.orders: deque[list[Any]] = deque()
+        self._requests: deque[list[Any]] = deque()
         self.changes: list[dict[str, Any]] = []
-        self.previews: dict[str, dict[str, Any]] = {}  # The latest of each block.
+        self.previews: dict[str, dict[str, Any]] = {}  # The latest of each block, by its name.
         self.stopping = False
         self.on_snapshot: Callable[[RunSnapshot], None] | None = None
-        self._requests: dict[int, _Request] = {}
-        self._looking: MutableSet[str] = set()
-        self._tickets = itertools.count()
+        self._pending_changes: dict[int, _PendingChange] = {}
+        self._previews_requested: MutableSet[str] = set()
+        self._change_ids = itertools.count()
         self._lock = threading.Lock()
         self._closed = False
 
     def locate(self, name: str) -> tuple[str, str]:
-        """The block and the parameter of a name that may be `set`."""
+        """Split "block.parameter" into its two names. Raises FlowgraphError unless that is a live parameter."""
         known = [f"{block}.{key}" for block, recipe in self.plan.blocks.items() for key in recipe.cls.live]
         if name not in known:
             raise FlowgraphError(unknown("live parameter", name, known))
@@ -58,48 +62,57 @@ class RunControl:
         return block, parameter
 
     def set(self, name: str, value: Any) -> dict[str, Any]:
-        """Change a "block.parameter", and give the record of that once it has been done."""
+        """Change a live "block.parameter", wait until every replica has done so, and return the entry in `changes`."""
         block, parameter = self.locate(name)
         recipe = self.plan.blocks[block]
         try:
             checked = validate(recipe.cls, recipe.arguments | {parameter: value})[parameter]
             change = {"block": block, "parameter": parameter, "value": plain(checked), "frame": 0}
-            order = [block, "set", ticket := next(self._tickets), parameter, plain(value)]
+            message = [block, "set", change_id := next(self._change_ids), parameter, plain(value)]
         except ValueError as error:
             raise FlowgraphError(f"{block}: {error}") from None
         with self._lock:
             if self._closed:
                 raise FlowgraphError(f"{block}: the run has ended")
-            self._requests[ticket] = request = _Request(change, recipe.replicas)
-            self.orders.append(order)
-        request.over.wait()
-        if request.refusal:
-            raise FlowgraphError(f"{block}: {request.refusal}")
+            self._pending_changes[change_id] = pending = _PendingChange(change, recipe.replicas)
+            self._requests.append(message)
+        pending.finished.wait()
+        if pending.refusal:
+            raise FlowgraphError(f"{block}: {pending.refusal}")
         return change
 
     def request_preview(self, block: str) -> None:
-        """Ask for a picture of the next frames that it takes. Once, or a long step would let its pipe fill."""
-        if block not in self._looking:
-            self._looking.add(block)
-            self.orders.append([block, "look"])
+        """Ask a block for a preview of its next input, which will appear in `previews`.
 
-    def answer(self, block: str, seconds: float, verb: str, *details: Any) -> None:
-        if verb == "look":
+        Only one request is outstanding for each block, or a long step would let its pipe fill.
+        """
+        if block not in self._previews_requested:
+            self._previews_requested.add(block)
+            self._requests.append([block, "look"])
+
+    def take_requests(self) -> list[list[Any]]:
+        """Remove and return the waiting requests. Each is a block's name, "set" or "look", and any details."""
+        return [self._requests.popleft() for _ in range(len(self._requests))]
+
+    def record_reply(self, block: str, seconds: float, kind: str, *details: Any) -> None:
+        """Store a block's reply to a request, which came after `seconds` of streaming."""
+        if kind == "look":
             self.previews[block] = details[0] | {"seconds": seconds}
-            self._looking.discard(block)
+            self._previews_requested.discard(block)
             return
-        ticket, refusal, frame = details
-        request = self._requests[ticket]
-        request.awaited, request.refusal = request.awaited - 1, request.refusal or refusal
-        request.change.update(frame=max(request.change["frame"], frame), seconds=seconds)
-        if not request.awaited:
-            if not request.refusal:
-                self.changes.append(request.change)
-            self._requests.pop(ticket).over.set()
+        change_id, refusal, frame = details
+        pending = self._pending_changes[change_id]
+        pending.replies_awaited, pending.refusal = pending.replies_awaited - 1, pending.refusal or refusal
+        pending.change.update(frame=max(pending.change["frame"], frame), seconds=seconds)
+        if not pending.replies_awaited:
+            if not pending.refusal:
+                self.changes.append(pending.change)
+            self._pending_changes.pop(change_id).finished.set()
 
     def close(self) -> None:
+        """Refuse the changes that are pending and any that follow, since the run has ended."""
         with self._lock:
             self._closed = True
-        for request in self._requests.values():
-            request.refusal = "the run has ended"
-            request.over.set()
+        for pending in self._pending_changes.values():
+            pending.refusal = "the run has ended"
+            pending.finished.set()

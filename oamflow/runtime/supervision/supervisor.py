@@ -1,158 +1,203 @@
-"""Launch a process for each group of blocks, watch them, and leave nothing behind."""
+"""Start a worker process for each group of blocks, lead the workers through a run, and leave nothing behind.
+
+The supervisor and each worker exchange these messages over a `ControlPipe`. The supervisor sends each command once
+every worker has sent the reply before it.
+
+    worker      "bound"      its sockets are listening, at this `WorkerAddress`
+    supervisor  "connect"    with every worker's address
+    worker      "ready"      its blocks are open
+    supervisor  "go"         start the stream; later, "stop" asks the sources to end it early
+    worker      "done"       its blocks are closed, with their results
+    supervisor  "commit"     let the blocks' files replace old ones
+    worker      "committed"  with the results that this changed
+    supervisor  "exit"       also sent at any earlier point, if the run fails
+
+At any time, a worker may send "status", "connection_lost" or "failed", and the supervisor a "request" for a block.
+"""
 
 import contextlib
 import math
-import multiprocessing.connection
 import os
-import sys
 import time
 from collections import Counter
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from oamflow.graph.plan import Plan
 from oamflow.runtime.options import Options
 from oamflow.runtime.report import Failure
 from oamflow.runtime.supervision import worker
-from oamflow.runtime.supervision.children import Child, LocalChild, start_method_for
-from oamflow.runtime.supervision.interrupts import Interrupts, ctrl_c_deferred, ctrl_c_masked
-from oamflow.runtime.supervision.monitor import HEARTBEAT_SECONDS, Monitor
+from oamflow.runtime.supervision.children import ChildProcess, check_importable
+from oamflow.runtime.supervision.control_pipe import CLOSED, wait_for_any
+from oamflow.runtime.supervision.interrupts import Interrupts, ctrl_c_deferred
+from oamflow.runtime.supervision.monitor import HEARTBEAT_SECONDS, Monitor, WorkerKey
 from oamflow.runtime.transport.partitions import assign_workers
 from oamflow.runtime.transport.worker_sockets import make_socket_folder, remove_socket_folder
 
 if TYPE_CHECKING:
-    from oamflow.runtime.cluster.placement import Placement
+    from oamflow.runtime.cluster.placement import HostPlacement
+    from oamflow.runtime.cluster.remote_worker import RemoteWorker
 
 FROZEN_SECONDS = 5
-_CUT_SECONDS = 4.0  # For word of a worker or a host, which would be the cause of a lost lane.
+# A lost connection fails the run only after this long, since news of a dead worker or host would explain it better.
+_DIAGNOSIS_SECONDS = 4.0
+
+
+@dataclass(eq=False)
+class _WorkerHandle:
+    """What the supervisor keeps about one worker."""
+
+    process: "ChildProcess | RemoteWorker"
+    key: WorkerKey
+    block_names: list[str]
+    received: set[str] = field(default_factory=set)  # The names of its messages so far.
+
+    def failure(self, cause: str) -> Failure:
+        return Failure(f"{', '.join(self.block_names)}: {cause}")
 
 
 class Supervisor:
-    """One run across processes."""
+    """Runs one plan in worker processes, on this host and on any others that the plan names."""
 
     def __init__(self, plan: Plan, monitor: Monitor, interrupts: Interrupts) -> None:
         self._plan = plan
         self._monitor = monitor
         self._interrupts = interrupts
-        self._children: list[Child] = []
-        self._bound: list[Any] = []
+        self._workers: list[_WorkerHandle] = []
+        self._addresses: list[Any] = []
         self._failure: Failure | None = None
-        self._folder: str | None = None
-        self._cut = "", math.inf  # What was said of a lost lane, and when it fails the run.
-        self._checked = time.monotonic()
-        self._heard: set[Child] = set()  # Since then.
-        self._frozen: Counter[Child] = Counter()  # Counted in checks, so that Ctrl-Z on the whole run costs one.
+        self._socket_folder: str | None = None
+        self._lost_connection, self._lost_connection_deadline = "", math.inf
+        self._last_freeze_check = time.monotonic()
+        self._heard_since_check: set[_WorkerHandle] = set()
+        # Counted in checks and not in seconds, so that Ctrl-Z on the whole run counts as one.
+        self._frozen_checks: Counter[_WorkerHandle] = Counter()
 
     def run(self, options: Options) -> None:
         """Return when the run is over and its processes are gone. Raise `Failure` if it failed."""
-        method = start_method_for(self._plan)
-        if method == "fork" and (registry := sys.modules.get("numba.core.registry")):
-            registry.cpu_target.target_context.refresh()  # Or each worker would spend as long before its first kernel.
+        check_importable(self._plan, ", or run with single_process=True")
         with contextlib.ExitStack() as stack:
             placement = None
             if self._plan.hosts:
-                from oamflow.runtime.cluster.placement import placing  # Only these runs need Ray.
+                from oamflow.runtime.cluster.placement import placed_on_cluster  # Only these runs need Ray.
 
-                placement = stack.enter_context(placing(self._plan))
+                placement = stack.enter_context(placed_on_cluster(self._plan))
             stack.callback(self._shut_down)
             stack.callback(self._monitor.end)
-            self._launch(method, placement, options)
-            self._conduct(options)
+            self._start_workers(placement, options)
+            self._run_protocol(options)
 
-    def _launch(self, method: str, placement: "Placement | None", options: Options) -> None:
+    def _start_workers(self, placement: "HostPlacement | None", options: Options) -> None:
         plan = self._plan
-        with ctrl_c_masked(method):
-            self._folder = make_socket_folder(options.transport)
-            # Ours first, so that they inherit no connection to the others.
-            for place in sorted(assign_workers(plan), key=lambda place: bool(plan.blocks[place.names[0]].host)):
-                site = placement.site(place.names) if placement else None
-                job = worker.Job(plan.only(place.names), place, options, self._folder, os.getpid(), site)
-                remote = placement.launch(job) if placement else None
-                self._children.append(child := remote or LocalChild(job, method, self._children))
-                self._monitor.add_worker(child.key, place.names)
+        with ctrl_c_deferred():
+            self._socket_folder = make_socket_folder(options.transport)
+            # Local workers first, so that they inherit no connection to the remote ones.
+            for assignment in sorted(assign_workers(plan), key=lambda each: bool(plan.blocks[each.names[0]].host)):
+                names = assignment.names
+                remote_edges = placement.remote_edges(names) if placement else None
+                job = worker.Job(plan.only(names), assignment, options, self._socket_folder, os.getpid(), remote_edges)
+                if placement and (remote := placement.start_worker(job)):
+                    handle = _WorkerHandle(remote, remote.key, names)
+                else:
+                    handle = _start_local_worker(job)
+                self._workers.append(handle)
+                self._monitor.add_worker(handle.key, names)
 
-    def _conduct(self, options: Options) -> None:
-        if self._gather("bound"):
-            self._tell("connect", self._bound)
-        if self._gather("ready"):
-            remove_socket_folder(self._folder)  # Every edge is connected, so now even a kill leaves no file.
+    def _run_protocol(self, options: Options) -> None:
+        if self._wait_for_all("bound"):
+            self._broadcast("connect", self._addresses)
+        if self._wait_for_all("ready"):
+            remove_socket_folder(self._socket_folder)  # Every edge is connected, so now even a kill leaves no file.
             self._monitor.start(options.stall)
-            self._tell("go")
-            if not self._gather("done"):
-                self._tell("stop")
-                self._gather("done", interruptible=False)
+            self._broadcast("go")
+            if not self._wait_for_all("done"):
+                self._broadcast("stop")
+                self._wait_for_all("done", interruptible=False)
             if not self._monitor.failure():
-                self._tell("commit", not self._monitor.stopping)
-                self._gather("committed", interruptible=False)
+                self._broadcast("commit", not self._monitor.stopping)
+                self._wait_for_all("committed", interruptible=False)
 
-    def _tell(self, name: str, value: Any = None) -> None:
-        for child in self._children:
-            child.channel.send(name, value)
+    def _broadcast(self, name: str, value: Any = None) -> None:
+        for each in self._workers:
+            each.process.pipe.send(name, value)
 
-    def _gather(self, word: str, *, interruptible: bool = True) -> bool:
-        """Wait until every worker has said `word`. Say whether they did before the run was told to stop."""
+    def _wait_for_all(self, name: str, *, interruptible: bool = True) -> bool:
+        """Wait until every worker has sent the message `name`. Return False if the run is told to stop first."""
         while not (interruptible and self._monitor.stopping):
-            if all(word in child.said for child in self._children):
+            if all(name in each.received for each in self._workers):
                 return True
-            self._listen(HEARTBEAT_SECONDS)
-            self._check()
+            self._receive(HEARTBEAT_SECONDS)
+            self._raise_if_failed()
             self._monitor.tick()
-            for order in self._monitor.take_requests():
-                for child in self._children:
-                    if order[0] in child.names:
-                        child.channel.send("order", order)
+            for request in self._monitor.take_requests():
+                for each in self._workers:
+                    if request[0] in each.block_names:
+                        each.process.pipe.send("request", request)
         return False
 
-    def _check(self) -> None:
+    def _raise_if_failed(self) -> None:
         if self._failure:
             raise self._failure
-        if (now := time.monotonic()) > self._cut[1]:
-            raise Failure(self._cut[0])
-        if message := self._monitor.stalled():
+        if (now := time.monotonic()) > self._lost_connection_deadline:
+            raise Failure(self._lost_connection)
+        if message := self._monitor.stall_error():
             raise Failure(message)
-        if now - self._checked >= 1:
-            stopped = [child for child in self._children if child not in self._heard and child.frozen()]
-            self._frozen = Counter({child: self._frozen[child] + 1 for child in stopped})
-            self._checked, self._heard = now, set()
-            for child in stopped:
-                if self._frozen[child] >= FROZEN_SECONDS:
-                    child.kill()
-                    raise Failure(f"{', '.join(child.names)}: its process is frozen, stopped for {FROZEN_SECONDS} s")
+        if now - self._last_freeze_check >= 1:
+            # Missing heartbeats alone prove nothing: a long call that holds Python's lock stops them too.
+            silent = [each for each in self._workers if each not in self._heard_since_check]
+            frozen = [each for each in silent if each.process.is_suspended()]
+            self._frozen_checks = Counter({each: self._frozen_checks[each] + 1 for each in frozen})
+            self._last_freeze_check, self._heard_since_check = now, set()
+            for each in frozen:
+                if self._frozen_checks[each] >= FROZEN_SECONDS:
+                    each.process.kill()
+                    raise each.failure(f"its process is frozen, stopped for {FROZEN_SECONDS} s")
 
-    def _listen(self, seconds: float) -> None:
-        alive = [child for child in self._children if "gone" not in child.said]
-        ready = multiprocessing.connection.wait([child.channel.connection for child in alive], seconds)
-        for child in alive:
-            if child.channel.connection in ready:
-                self._handle(child, *child.channel.receive())
-            elif child.dead():
-                self._handle(child, "gone", None)
+    def _receive(self, seconds: float) -> None:
+        """Wait up to `seconds` for any message, and handle one from each worker that has one."""
+        alive = [each for each in self._workers if CLOSED not in each.received]
+        ready = wait_for_any([each.process.pipe for each in alive], seconds)
+        for each in alive:
+            if each.process.pipe in ready:
+                self._handle(each, *each.process.pipe.receive())
+            elif each.process.has_exited():
+                self._handle(each, CLOSED, None)
 
-    def _handle(self, child: Child, name: str, value: Any) -> None:
-        child.said.add(name)
-        self._heard.add(child)
+    def _handle(self, sender: _WorkerHandle, name: str, value: Any) -> None:
+        sender.received.add(name)
+        self._heard_since_check.add(sender)
         if name == "status":
-            self._monitor.update(child.key, value)
+            self._monitor.update(sender.key, value)
         elif name == "bound":
-            self._bound.append(value)
+            self._addresses.append(value)
         elif name in ("done", "committed"):
             self._monitor.results |= value
-        elif name == "cut" and not self._cut[0]:
-            self._cut = value, time.monotonic() + _CUT_SECONDS
+        elif name == "connection_lost" and not self._lost_connection:
+            self._lost_connection, self._lost_connection_deadline = value, time.monotonic() + _DIAGNOSIS_SECONDS
         elif name == "failed":
             self._failure = self._failure or Failure(*value)
-        elif name == "gone" and not (self._failure or self._monitor.ended):
-            self._failure = Failure(f"{', '.join(child.names)}: {child.fate()}")
+        elif name == CLOSED and not (self._failure or self._monitor.ended):
+            self._failure = sender.failure(sender.process.describe_exit())
 
     def _shut_down(self) -> None:
         try:
-            self._tell("exit")
+            self._broadcast("exit")
             deadline = time.monotonic() + (worker.GRACE_SECONDS if self._interrupts.count < 2 else 0.2)
-            while any("gone" not in child.said for child in self._children) and time.monotonic() < deadline:
-                self._listen(0.02)
+            while any(CLOSED not in each.received for each in self._workers) and time.monotonic() < deadline:
+                self._receive(0.02)
         finally:
             with ctrl_c_deferred():
-                for child in self._children:
-                    child.kill()
-                for child in self._children:
-                    child.join()
-                remove_socket_folder(self._folder)
+                for each in self._workers:
+                    each.process.kill()
+                for each in self._workers:
+                    each.process.reap()
+                remove_socket_folder(self._socket_folder)
+
+
+def _start_local_worker(job: worker.Job) -> _WorkerHandle:
+    label = ", ".join(job.assignment.names)
+    try:
+        child = ChildProcess(label, worker.main, job)
+    except OSError as error:
+        raise Failure(f"{label}: cannot start a process: {error.strerror}") from error
+    return _WorkerHandle(child, child.pid, job.assignment.names)

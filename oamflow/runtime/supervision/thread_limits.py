@@ -10,14 +10,16 @@ _VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VEC
 
 
 def usable_cores() -> int:
+    """Return the number of cores that this process may run on."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 @contextlib.contextmanager
 def one_thread() -> Iterator[None]:
-    """Limit the pools that are loaded, those that will be, and those of new processes, unless the user has.
+    """Give BLAS and OpenMP one thread within the `with` block, unless the user has set one of their variables.
 
-    The limit is the same in every placement, since the number of threads can change the order of a sum.
+    This covers libraries that are loaded later, and new processes. The limit is the same however blocks are placed,
+    since the number of threads can change the order of a sum.
     """
     if any(name in os.environ for name in _VARIABLES):
         yield

@@ -1,118 +1,147 @@
-"""Processes that each run one trial at a time. One that dies or hangs costs only its own trial."""
+"""Run a sweep's trials in child processes, one trial at a time in each. One that dies or hangs loses only its trial."""
 
 import contextlib
 import logging
 import math
-import multiprocessing
-import multiprocessing.connection
 import os
 import queue
-import signal
 import sys
 import threading
 import time
-import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
-from multiprocessing.connection import Connection
 from typing import Any
 
+from oamflow.core import compiling
+from oamflow.core.errors import FlowgraphError
 from oamflow.core.reuse import keep_between_runs
-from oamflow.core.terminal import make_warnings_printable
 from oamflow.graph.flowgraph import Flowgraph
-from oamflow.runtime.supervision.children import fate, start_method
-from oamflow.runtime.supervision.control_pipe import ControlPipe
-from oamflow.runtime.supervision.interrupts import ctrl_c_masked
+from oamflow.graph.plan import outline
+from oamflow.runtime.supervision.children import (
+    TICK,
+    ChildProcess,
+    check_importable,
+    messages_from_parent,
+    start_method,
+)
+from oamflow.runtime.supervision.control_pipe import CLOSED, ControlPipe, wait_for_any
+from oamflow.runtime.supervision.interrupts import ctrl_c_deferred
 from oamflow.runtime.supervision.thread_limits import one_thread, usable_cores
 from oamflow.studies.sweep.trial import Outcome, run_trial, trial_outline
 
+_TICK_SECONDS = 0.2
+
 
 class Worker:
-    """The parent's end of one process, which starts when it is first needed."""
+    """Runs trials of `graphs` in one child process, which is started when needed and replaced if it dies.
+
+    A trial fails if it takes more than `timeout` seconds.
+    """
 
     def __init__(self, graphs: Sequence[Flowgraph], timeout: float | None) -> None:
+        self.child: ChildProcess | None = None
         self._graphs, self._timeout = graphs, timeout
-        self._process: Any = None
         self._deadline = math.inf
-        self.channel: ControlPipe
 
     def begin(self, graph: int, settings: Mapping[str, str], seed: int) -> None:
-        if not self._process:
-            context: Any = multiprocessing.get_context(method := start_method())
-            ours, theirs = context.Pipe()
-            self.channel, self._process = ControlPipe(ours), context.Process(target=_main, args=(self._graphs, theirs))
-            with ctrl_c_masked(method), theirs, warnings.catch_warnings(action="ignore", category=DeprecationWarning):
-                self._process.start()
+        """Start a trial of the flowgraph with index `graph`. `settings` gives the swept parameters' values, as text."""
+        if not self.child:
+            with ctrl_c_deferred():
+                self.child = ChildProcess("sweep", _run_trials, self._graphs, os.getpid())
         self._deadline = time.monotonic() + (self._timeout or math.inf)
-        self.channel.send("run", [graph, settings, seed])
+        self.child.pipe.send("run", [graph, settings, seed])
 
     def outcome(self) -> Outcome | None:
-        """None while the trial runs."""
-        alive = self._process.is_alive()  # Asked first, so that a last message is not missed.
-        if self.channel.poll():
-            status, value = self.channel.receive()
-            if status != "gone":
-                return status, value
-            alive = False
-        if alive and time.monotonic() <= self._deadline:
-            return None
-        if alive:
-            cause = f"it had not ended after the --timeout of {self._timeout:g} s"
-        else:
-            cause = f"its process {fate(self._process)}"
+        """Return the outcome of the trial that was begun, or None while it is running."""
+        assert self.child
+        while self.child.pipe.poll():
+            name, value = self.child.pipe.receive()
+            if name == CLOSED:
+                return self._fail(self.child.describe_exit())
+            if name != "compiling":
+                return name, value
+            compiling.announce()
+        if self.child.has_exited():
+            return self._fail(self.child.describe_exit())
+        if time.monotonic() > self._deadline:
+            return self._fail(f"it had not ended after the --timeout of {self._timeout:g} s")
+        return None
+
+    def stop(self) -> None:
+        """Kill the process, if there is one."""
+        with ctrl_c_deferred():
+            if self.child:
+                self.child.kill()
+                self.child.reap()
+            self.child = None
+
+    def _fail(self, cause: str) -> Outcome:
         self.stop()
         return "failed", cause
 
-    def stop(self) -> None:
-        if self._process and self._process.pid:
-            self._process.kill()
-            self._process.join()
-            self.channel.connection.close()
-        self._process = None
-
 
 class Pool:
+    """The workers of a sweep on this host."""
+
     def __init__(self, workers: list[Worker]) -> None:
         self.workers = workers
 
     def wait(self, busy: Sequence[Worker], seconds: float) -> None:
-        """Until one has something to say."""
-        multiprocessing.connection.wait([worker.channel.connection for worker in busy], seconds)
+        """Wait up to `seconds` for any of the `busy` workers to send a message or to die."""
+        wait_for_any([worker.child.pipe for worker in busy if worker.child], seconds)
 
 
 @contextlib.contextmanager
 def processes(graphs: Sequence[Flowgraph], jobs: int | None, timeout: float | None) -> Iterator[Pool]:
+    """Yield a pool of `jobs` workers, or of one for each core, and kill their processes on leaving."""
+    if start_method() == "spawn":
+        _check_importable(graphs)
     pool = Pool([Worker(graphs, timeout) for _ in range(jobs or usable_cores())])
     try:
-        yield pool
+        with compiling.announcing():
+            yield pool
     finally:
-        for worker in pool.workers:
-            worker.stop()
+        with ctrl_c_deferred():
+            for worker in pool.workers:
+                worker.stop()
 
 
-def _main(graphs: Sequence[Flowgraph], connection: Connection) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+def _check_importable(graphs: Sequence[Flowgraph]) -> None:
+    for graph in graphs:
+        try:
+            plan = outline(graph)
+        except FlowgraphError:  # A point's settings may mend it. If they do not, its trials say so.
+            continue
+        check_importable(plan.on_one_host())
+
+
+def _run_trials(pipe: ControlPipe, graphs: Sequence[Flowgraph], parent_pid: int) -> None:
+    """In the child, run each trial that the parent sends, and send back its outcome."""
     os.dup2(2, 1)  # What blocks print stays out of the results.
-    logging.getLogger("oamflow").disabled = True  # Warnings travel with the trial.
-    make_warnings_printable()
+    logging.getLogger("oamflow").disabled = True  # Warnings are returned with the outcome.
     keep_between_runs()
-    channel, parent = ControlPipe(connection), os.getppid()
-    orders: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    trials: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    kernels_reported = compiling.kernel_count
+
+    def report_compiling() -> None:
+        nonlocal kernels_reported
+        if kernels_reported != compiling.kernel_count:
+            kernels_reported = compiling.kernel_count
+            pipe.send("compiling")
 
     def listen() -> None:
-        """Apart from the trials, so that an endless one does not outlive a parent that was killed."""
-        while os.getppid() == parent:
-            if channel.poll(0.2):
-                name, order = channel.receive()
-                if name == "gone":
-                    break
-                orders.put(order)
+        for name, trial in messages_from_parent(pipe, parent_pid, _TICK_SECONDS):
+            if name == TICK:
+                report_compiling()
+            else:
+                trials.put(trial)
         os._exit(0)
 
     threading.Thread(target=listen, daemon=True).start()
     with one_thread():  # Once, and not for each trial.
         while True:
-            index, settings, seed = orders.get()
+            index, settings, seed = trials.get()
             outcome = run_trial(partial(trial_outline, graphs[index], settings, seed))
             sys.stdout.flush()
-            channel.send(*outcome)
+            report_compiling()
+            pipe.send(*outcome)

@@ -17,6 +17,7 @@ from oamflow import Block
 from oamflow.core.compiling import NOTICE
 from oamflow.numerics.kernel import kernel
 from oamflow.runtime.supervision import monitor
+from oamflow.studies.sweep import pool
 from processes import popen
 from toy_blocks import Count
 
@@ -70,6 +71,18 @@ def empty_cache(monkeypatch, tmp_path):
 def test_only_the_first_run_says_that_kernels_are_compiling(empty_cache, single, when, capfd):
     for expected in (f"{NOTICE}\n", ""):
         assert oamflow.run(two_kernels(when), single_process=single).warnings == []
+        assert capfd.readouterr() == ("", expected)
+
+
+def test_a_sweep_says_it_once_for_all_its_processes(empty_cache, capfd):
+    for expected in (f"{NOTICE}\n", ""):
+        with pool.processes([two_kernels("process")], 2, PATIENCE) as workers:
+            for worker in workers.workers:
+                worker.begin(0, {}, 1)
+            for worker in workers.workers:
+                while not (outcome := worker.outcome()):
+                    workers.wait([worker], PATIENCE)
+                assert outcome[0] == "ok"
         assert capfd.readouterr() == ("", expected)
 
 

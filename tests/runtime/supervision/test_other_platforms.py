@@ -15,8 +15,9 @@ import oamflow
 from bench import PATIENCE, needs_module
 from helpers import chain, long
 from oamflow.runtime.supervision import interrupts
-from oamflow.runtime.supervision.children import LocalChild
-from oamflow.runtime.supervision.control_pipe import ControlPipe
+from oamflow.runtime.supervision.children import ChildProcess
+from oamflow.runtime.supervision.control_pipe import CLOSED, ControlPipe
+from oamflow.runtime.supervision.monitor import Monitor
 from oamflow.studies.sweep import pool
 from processes import assert_ended, popen, running
 from toy_blocks import Dice
@@ -60,22 +61,23 @@ def test_a_last_message_is_read_before_the_broken_pipe(windows_pipes):
     assert not ours.poll()
     theirs.send("done", 1)
     theirs.connection.close()
-    assert [ours.poll() and ours.receive() for _ in range(2)] == [("done", 1), ("gone", None)]
+    assert [ours.poll() and ours.receive() for _ in range(2)] == [("done", 1), (CLOSED, None)]
     with pytest.raises(BrokenPipeError):
         ours.connection.poll()
 
 
 @posix
 def test_a_worker_that_dies_just_after_the_supervisors_wait_is_named(windows_pipes, monkeypatch):
-    dead = LocalChild.dead
+    dead, streaming = ChildProcess.has_exited, []
+    monkeypatch.setattr(Monitor, "start", lambda *args, real=Monitor.start: streaming.append(real(*args)))
 
     def dead_after_a_kill(child):
-        if child.names == ["a"] and "ready" in child.said:
+        if child._process.name == "a" and streaming:
             child.kill()
             child._process.join()
         return dead(child)
 
-    monkeypatch.setattr(LocalChild, "dead", dead_after_a_kill)
+    monkeypatch.setattr(ChildProcess, "has_exited", dead_after_a_kill)
     with pytest.raises(oamflow.RunError, match="a: its process was killed by signal 9"):
         oamflow.run(chain(a="ramp_source", b="null_sink"))
 
@@ -138,6 +140,6 @@ def test_ray_there_is_said_to_need_its_variable(monkeypatch, platform, value, ad
     with pytest.raises(oamflow.FlowgraphError, match="run `ray start` here first") as alone:
         oamflow.run(chain(a="ramp_source", b=("null_sink", {"host": "bench"})))
     with pytest.raises(ValueError, match="unknown host 'bench'") as unjoined:
-        session.find("bench", [session.Host("1", "127.0.0.1", "desk", 2)])
+        session.find_host("bench", [session.Host("1", "127.0.0.1", "desk", 2)])
     for error in (alone, unjoined):
         assert ("set RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER=1" in str(error.value)) == advised
