@@ -16,7 +16,7 @@ __all__ = ["Outcome", "run_block"]
 
 @dataclass(frozen=True)
 class Outcome:
-    """What a block gave: the spec and all the frames of one output, its result and its warnings."""
+    """What `run_block` returns: the spec and all the frames of one output, the block's result and its warnings."""
 
     spec: Spec | None
     batch: Batch | None
@@ -50,7 +50,7 @@ def run_block(
     """
     cls = block_class(type)
     recipe = Recipe("block", type, cls, dict(parameters or {}), None, "")
-    streams = {port.name: _stream(given) for port, given in zip(cls.inputs[: len(inputs)], inputs, strict=True)}
+    streams = {port.name: _stream(source) for port, source in zip(cls.inputs[: len(inputs)], inputs, strict=True)}
     port = output or next((port.name for port in cls.outputs), None)
     whole, single = (
         _run(BlockCaller(recipe.build(seed, {port} if port else set())), streams, port, size) for size in (2**12, 1)
@@ -59,8 +59,8 @@ def run_block(
     return whole
 
 
-def _stream(given: tuple[Spec, Array | Batch] | Outcome) -> tuple[Spec, Batch]:
-    spec, frames = (given.spec, given.batch) if isinstance(given, Outcome) else given
+def _stream(source: tuple[Spec, Array | Batch] | Outcome) -> tuple[Spec, Batch]:
+    spec, frames = (source.spec, source.batch) if isinstance(source, Outcome) else source
     assert spec is not None and frames is not None, "a sink has no output"
     if not isinstance(frames, Batch):
         frames = Batch(frames, np.arange(len(frames)), np.zeros(len(frames), np.int64))

@@ -11,7 +11,7 @@ from ._grid import BEAM_OFF_GRID
 
 
 class Channel(Block):
-    """What happens to the light on its way. The receiver is told none of it.
+    """Shift, rotate and attenuate the light, and add phase errors and stray light. The receiver is told none of it.
 
     The centre, the rotation and the loss each have a fixed part, a steady drift, and a random wander.
     """
@@ -28,30 +28,32 @@ class Channel(Block):
     phase_error: Angle | list[Angle] = Field(
         0.0, description="Added to each pair's Δφ: a standard deviation, drawn once a run, or a list."
     )
-    phase_jitter: Angle = Field(0.0, ge=0, description="The same standard deviation, drawn anew for each frame.")
+    phase_jitter: Angle = Field(
+        0.0, ge=0, description="The standard deviation of a phase error drawn anew for each frame."
+    )
     rotation: Angle = Field(0.0, description="About the optical axis, from x towards y.")
     offset: tuple[Length, Length] = Field((0.0, 0.0), description="The beam's shift in x and y, after the rotation.")
     drift: tuple[Length, Length] = Field((0.0, 0.0), description="What each frame adds to `offset`.")
     rotation_drift: Angle = Field(0.0, description="What each frame adds to `rotation`.")
     loss_drift: Attenuation = Field(0.0, ge=0, description="What each frame adds to `loss`.")
     wander: Length = Field(0.0, ge=0, description="The standard deviation of the beam's x and of its y.")
-    rotation_wander: Angle = Field(0.0, ge=0, description="That of its rotation.")
-    loss_wander: Attenuation = Field(0.0, ge=0, description="That of its loss, in dB.")
+    rotation_wander: Angle = Field(0.0, ge=0, description="The standard deviation of the beam's rotation.")
+    loss_wander: Attenuation = Field(0.0, ge=0, description="The standard deviation of the loss, in dB.")
     correlation: float = Field(
         10.0, ge=0, description="Frames over which a wander's correlation falls to 1/e; 0 draws each frame anew."
     )
 
     def configure(self, spec: Spec) -> Spec:
         self._spec, self._design = spec, TransmitterDesign.from_spec(spec)
-        self._errors = drawn_or_listed(
+        self._phase_errors = drawn_or_listed(
             "phase_error", self.phase_error, len(self._design.modes), "modes", self.context.rng()
         )
-        if (self._errors.any() or self.phase_jitter) and not is_compact(spec):
+        if (self._phase_errors.any() or self.phase_jitter) and not is_compact(spec):
             raise ValueError("a sampled intensity has no pair phases; put phase errors before what samples the light")
-        self._stray = 0.0 if is_compact(spec) else self.background * self._design.peak_intensity()
-        self._turns = bool(self.rotation_drift or self.rotation_wander)
+        self._stray_light = 0.0 if is_compact(spec) else self.background * self._design.peak_intensity()
+        self._rotation_varies = bool(self.rotation_drift or self.rotation_wander)
         off_axis = spec.meta.get(OFF_AXIS_KEY)
-        if self.wander or any(self.drift) or (self._turns and off_axis):
+        if self.wander or any(self.drift) or (self._rotation_varies and off_axis):
             off_axis = "moving"
         if is_compact(spec) and (off_axis or any(self.offset)):
             return spec.derive(spec.kind, spec.dtype, spec.shape, **{OFF_AXIS_KEY: off_axis or "fixed"})
@@ -61,23 +63,28 @@ class Channel(Block):
         self.configure(self._spec)
 
     def process(self, batch: Batch) -> Array:
-        offsets, rotations, transmissions = self._state(batch.seq)
+        offsets, rotations, transmissions = self._impairments(batch.seq)
         if not is_compact(self._spec):
             return self._on_grid(batch.data, offsets, rotations, transmissions)
         light = batch.data.copy()
-        pairs, turned = unpack(light), np.outer(rotations if self._turns else self.rotation, self._design.modes)
+        pairs, turned = (
+            unpack(light),
+            np.outer(rotations if self._rotation_varies else self.rotation, self._design.modes),
+        )
         pairs.amplitudes[:] *= transmissions[:, None]
         pairs.backgrounds[:] = pairs.backgrounds * transmissions + self.background
-        pairs.phases[:] += np.mod(self._errors - 2 * turned, 2 * np.pi).astype(np.float32)
+        pairs.phases[:] += np.mod(self._phase_errors - 2 * turned, 2 * np.pi).astype(np.float32)
         pairs.carriers[:] += np.mod(turned, 2 * np.pi).astype(np.float32)
         if self.phase_jitter:
-            pairs.phases[:] += self.phase_jitter * noise_in_time(self.context.key ^ 1, batch.seq, len(self._errors))
-        centres = (pairs.offsets[:, 0] + 1j * pairs.offsets[:, 1]) * np.exp(1j * rotations) + offsets
-        pairs.offsets[:, 0], pairs.offsets[:, 1] = centres.real, centres.imag
+            pairs.phases[:] += self.phase_jitter * noise_in_time(
+                self.context.key ^ 1, batch.seq, len(self._phase_errors)
+            )
+        centers = (pairs.offsets[:, 0] + 1j * pairs.offsets[:, 1]) * np.exp(1j * rotations) + offsets
+        pairs.offsets[:, 0], pairs.offsets[:, 1] = centers.real, centers.imag
         return light
 
-    def _state(self, seq: Array) -> tuple[Array, Array, Array]:
-        """Each frame's offset x + iy, rotation and transmission."""
+    def _impairments(self, seq: Array) -> tuple[Array, Array, Array]:
+        """The offset x + iy in metres, the rotation in radians and the transmission, each as an array [frame]."""
         spreads = np.array([self.wander, self.wander, self.rotation_wander, self.loss_wander])
         state = np.outer(seq, [*self.drift, self.rotation_drift, self.loss_drift])
         state += [*self.offset, self.rotation, self.loss]
@@ -92,4 +99,4 @@ class Channel(Block):
             if np.abs(shifts).max() > max_offset(self._design, self._spec.shape, pitch):
                 self.context.warn(f"{BEAM_OFF_GRID} where the light is sampled")
             light = np.stack(list(map(rotate_and_shift, light, rotations, shifts / pitch)))
-        return np.asarray(light * transmissions[:, None, None] + self._stray)
+        return np.asarray(light * transmissions[:, None, None] + self._stray_light)

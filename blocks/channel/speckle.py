@@ -25,10 +25,10 @@ class Speckle(Block):
     stateless = True
 
     contrast: float = Field(0.0, ge=0, le=1, description="The mask's standard deviation over its mean.")
-    grain: Length = Field(30e-6, gt=0, description="The full width at half maximum of its autocovariance.")
+    grain: Length = Field(30e-6, gt=0, description="The full width at half maximum of the mask's autocovariance.")
     every: PositiveInt | Literal["never"] = Field(1, description="Frames from one new mask to the next.")
     correlation: float = Field(
-        0.0, ge=0, description="Make it boil: over so many masks, the correlation of g falls to 1/e."
+        0.0, ge=0, description="Let the mask evolve: the correlation of g falls to 1/e over so many masks."
     )
     grid_size: GridSize = None
     grid_pitch: GridPitch = None
@@ -53,7 +53,7 @@ class Speckle(Block):
         return {"out": spec, "mask": Spec("mask", np.float32, self._shape, {"pitch": self._pitch})}
 
     def open(self) -> None:
-        self._drawn = -1
+        self._mask_index = -1
         if self.contrast and self._compact:
             self._raster = Rasterizer(self._design, self._shape, self._pitch)
 
@@ -64,10 +64,13 @@ class Speckle(Block):
         return {"out": masks * (self._sampled(batch.data) if self._compact else batch.data), "mask": masks}
 
     def _mask(self, number: int) -> Array:
-        if (wanted := 0 if self.every == "never" else number // self.every) != self._drawn:
+        if (wanted := 0 if self.every == "never" else number // self.every) != self._mask_index:
             draws = [(self.context.rng(draw), weight) for draw, weight in draw_weights(wanted, self.correlation)]
-            self._drawn, self._held = wanted, speckle_mask(draws, self._shape, self.grain / self._pitch, self.contrast)
-        return self._held
+            self._mask_index, self._current_mask = (
+                wanted,
+                speckle_mask(draws, self._shape, self.grain / self._pitch, self.contrast),
+            )
+        return self._current_mask
 
     def _sampled(self, light: Array) -> Array:
         if any(map(self._raster.cuts_beam, unpack(light).frames())):

@@ -16,7 +16,7 @@ from oamflow.optics.sensors.rasterizer import Rasterizer, grid_spec
 from ._grid import BEAM_OFF_GRID, GridPitch, GridSize
 
 # Shares of the light that a screen's sampling may lose: by default, with no warning, and at all.
-_LOST, _LOST_QUIETLY, _LOST_AT_MOST = 2e-4, 3e-3, 0.05
+_LOSS_BY_DEFAULT, _LOSS_WITHOUT_WARNING, _LOSS_AT_MOST = 2e-4, 3e-3, 0.05
 _FRAMES_IN_FLIGHT = 5  # Large frames: four in the edge's shared memory, and one that waits for room there.
 
 
@@ -36,8 +36,8 @@ class Turbulence(Block):
         1.0, gt=0, le=1, description="The strength: the phase's expected variance over the beam's disc is 1/SR − 1."
     )
     r0: Length | None = Field(None, gt=0, description="Fried's parameter, in place of `strehl`.")
-    outer_scale: Length | None = Field(200e-6, gt=0, description="L₀, or null for none.")
-    inner_scale: Length = Field(10e-6, ge=0, description="l₀.")
+    outer_scale: Length | None = Field(200e-6, gt=0, description="The outer scale L₀, or null for none.")
+    inner_scale: Length = Field(10e-6, ge=0, description="The inner scale l₀.")
     distance: Length = Field(1e-3, ge=0, description="From the screen to the detection plane.")
     wind: tuple[Length, Length] = Field((0.0, 0.0), description="Frozen flow: how far the screen moves in a frame.")
     every: PositiveInt | Literal["never"] | None = Field(
@@ -48,14 +48,14 @@ class Turbulence(Block):
     )
     grid_size: GridSize = None
     grid_pitch: GridPitch = None
-    memory: Size = Field(2**31, gt=0, description="Settings that would need more are refused.")
+    memory: Size = Field(2**31, gt=0, description="Settings that would need more memory are refused.")
 
     def configure(self, spec: Spec) -> dict[str, Spec]:
         self._design = design = TransmitterDesign.from_spec(spec)
-        self._calm = self.strehl == 1 and not self.r0
+        self._disabled = self.strehl == 1 and not self.r0
         if self.r0 and self.strehl < 1:
             raise ValueError("`strehl` and `r0` both set the strength; choose one")
-        if self._calm:
+        if self._disabled:
             return {"out": spec, "screen": Spec("phase", np.float32, (1, 1), {"pitch": 1.0})}
         if not is_compact(spec):
             raise ValueError(
@@ -79,15 +79,15 @@ class Turbulence(Block):
         return {"out": self._grid, "screen": screen}
 
     def open(self) -> None:
-        self._met: tuple[int, complex] | None = None
+        self._screen_position: tuple[int, complex] | None = None
         self._pattern: IntensityPattern | None = None
-        if not self._calm:
+        if not self._disabled:
             with threadpool_limits(1):
                 self._scatterer = self.context.reuse(Scatterer, *self._optics)
             self._raster = Rasterizer(self._design, self._grid.shape, self._grid.meta["pitch"])
 
     def process(self, batch: Batch) -> dict[str, Array]:
-        if self._calm:
+        if self._disabled:
             return {"out": batch.data, "screen": np.zeros((len(batch), 1, 1))}
         images, screens = [], []
         for number, frame in zip(batch.seq.tolist(), unpack(batch.data).frames(), strict=True):
@@ -98,20 +98,20 @@ class Turbulence(Block):
         return {"out": np.stack(images), "screen": np.array(screens)}
 
     def _behind_screen(self, number: int, offset: complex) -> IntensityPattern:
-        """The pairs of one frame. They are kept for as long as the beam meets the same part of the same screen."""
+        """The pairs' light behind the screen in frame `number`. It is kept while the beam meets the same phases."""
         wind = complex(*self.wind)
         every = self.every or ("never" if wind else 1)
         screen, age = (0, number) if every == "never" else divmod(number, every)
-        if (meets := (screen, offset - age * wind)) != self._met or not self._pattern:
-            self._met, self._pattern = meets, None  # The old one's memory goes first.
+        if (position := (screen, offset - age * wind)) != self._screen_position or not self._pattern:
+            self._screen_position, self._pattern = position, None  # The old one's memory goes first.
             with threadpool_limits(1):  # Threads would fight the other blocks, and could reorder sums.
-                self._phase = self._screens.phase([self.context.key, screen], meets[1], wind)
+                self._phase = self._screens.phase([self.context.key, screen], position[1], wind)
                 envelopes = self._scatterer.envelopes(self._phase, self._screens.pitch)
                 self._pattern = IntensityPattern(self._design.modes, self._circles, envelopes, self._design.coherent)
         return self._pattern
 
     def _check_memory(self, propagation: float, grid: float = 0) -> None:
-        """From the bytes for the fields and the screen, and for the grid. The advice is for the larger."""
+        """Refuse more than `memory` bytes for the propagation and the grid together, with advice for the larger."""
         advice = (
             "use a smaller `grid_size` or a coarser `grid_pitch`, or raise `memory`"
             if grid > propagation
@@ -122,7 +122,7 @@ class Turbulence(Block):
     def _cutoff(self, spectrum: VonKarmanSpectrum, radius: float) -> float:
         """The screen's highest frequency. It is at least enough for some ripples across the beam."""
         frequencies, lost = spectrum.scattered_power(radius)
-        needed = max(float(frequencies[lost > _LOST].max(initial=0)), 4 / radius)
+        needed = max(float(frequencies[lost > _LOSS_BY_DEFAULT].max(initial=0)), 4 / radius)
         if not self.finest:
             return needed
         cutoff = max(1 / self.finest, 4 / radius)
@@ -131,8 +131,8 @@ class Turbulence(Block):
             f"`finest` under-samples the screen, which loses about {share:.1%} of the light's scattering; "
             f"use {format_quantity(1 / needed, Length, 2)}, or leave it unset"
         )
-        if share > _LOST_AT_MOST:
+        if share > _LOSS_AT_MOST:
             raise ValueError(problem)
-        if share > _LOST_QUIETLY:
+        if share > _LOSS_WITHOUT_WARNING:
             self.context.warn(problem)
         return cutoff

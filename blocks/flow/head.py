@@ -4,7 +4,7 @@ from oamflow import Batch, Block, Field
 class Head(Block):
     """Pass the first frames and end the stream. Blocks that feed nothing else then stop too."""
 
-    frames: int = Field(ge=1, description="How many to pass.")
+    frames: int = Field(ge=1, description="The number of frames to pass.")
 
     def open(self) -> None:
         self._left = self.frames

@@ -1,4 +1,4 @@
-"""What the camera sources share: all but the driver."""
+"""The base class of the camera sources."""
 
 import time
 from typing import Any
@@ -15,10 +15,12 @@ _RETRIGGER_SECONDS = 1.0  # A camera that was not ready ignores a software trigg
 
 
 class CameraSource(Device, starts_on_read=True, numbers_from_zero=True):
+    """A source of images from a GenICam camera. A subclass supplies the driver, in `_connect`."""
+
     outputs = (Port("out", "image"),)
     live = ("exposure", "gain")
 
-    device: str | None = Field(None, description="Its serial number, name or model. Needless if there is only one.")
+    device: str | None = Field(None, description="The camera's serial number, name or model, if there are several.")
     exposure: Duration | None = Field(None, gt=0, description="The exposure time.")
     gain: Attenuation | None = Field(None, description="The camera's gain: 6 dB doubles the counts.")
     roi: tuple[NonNegativeInt, NonNegativeInt, NonNegativeInt, NonNegativeInt] | None = Field(

@@ -10,12 +10,14 @@ from oamflow.formats.digitiser.packets import PacketLayout
 
 
 class DigitiserBlock(Block):
+    """The parameters that `digitiser_source` and `digitiser_sink` share."""
+
     address: str = Field(description="`HOST:PORT`, `udp://HOST:PORT`, `serial://PORT` or `pipe://PATH`.")
     channels: int | None = Field(None, ge=1, le=2**16, description="The samples in a frame as it is sent.")
     sample: Literal["int8", "uint8", "int16", "uint16", "int24", "int32", "uint32", "float32", "float64"] = Field(
         "int16", description="The type of a sample."
     )
-    byte_order: Literal["little", "big"] = Field("little", description="Of the samples and the counter.")
+    byte_order: Literal["little", "big"] = Field("little", description="The byte order of the samples and the counter.")
     order: list[int] | Literal["forward", "reversed"] = Field(
         "forward", description="The channel, from 0, of each detector round the ring. A list may leave some out."
     )
@@ -24,18 +26,19 @@ class DigitiserBlock(Block):
     header: int | None = Field(
         None, ge=0, description="All the bytes before a packet's samples. By default the sync word and the counter."
     )
-    trailer: int = Field(0, ge=0, description="The bytes after them.")
+    trailer: int = Field(0, ge=0, description="The bytes after a packet's samples.")
     counter: Literal["uint8", "uint16", "uint32", "uint64"] | None = Field(
         None, description="The type of a number in each packet that counts up."
     )
     counter_at: int | None = Field(
-        None, description="Its first byte in the packet; negative from the end. By default just after the sync word."
+        None, description="The counter's place in the packet; negative from the end. By default after the sync word."
     )
-    counter_step: int = Field(1, ge=1, description="How much it rises from one packet to the next.")
+    counter_step: int = Field(1, ge=1, description="How much the counter rises from one packet to the next.")
     baud: int = Field(115_200, ge=1, le=10**9, description="A serial port's rate, with 8 data bits and no parity.")
     listen: bool = Field(False, description="Over TCP, wait for the other end to connect.")
 
-    def _describe(self, channels: int) -> tuple[Address, PacketLayout]:
+    def _address_and_layout(self, channels: int) -> tuple[Address, PacketLayout]:
+        """Check the parameters, and return the address and the layout of packets with this many channels."""
         address, sync = parse_address(self.address, SCHEMES), _hexadecimal(self.sync or "")
         if not self.counter and (self.counter_at is not None or self.counter_step != 1):
             raise ValueError("`counter_at` and `counter_step` describe a counter; give its type as `counter`")

@@ -14,13 +14,16 @@ Sample: TypeAlias = Literal["uint8", "int8", "int16", "int32", "float32", "float
 
 
 class GnuRadioBlock(Block):
+    """The parameters that `gnuradio_source` and `gnuradio_sink` share."""
+
     address: str = Field(description="`HOST:PORT`, `tcp://HOST:PORT` or `ipc://PATH`.")
     vlen: int | None = Field(None, ge=1, description="GNU Radio's Vector Length. By default a whole frame.")
     tags: bool = Field(False, description="Whether GNU Radio's block has Pass Tags on.")
     key: str = Field("", description="The Key of GNU Radio's PUB or SUB stream block.")
     pdu: bool = Field(False, description="PDUs, for GNU Radio's message blocks, in place of a stream.")
 
-    def _describe(self, socket: str, bind: bool, sample: str, shape: tuple[int, ...]) -> MessageFormat:
+    def _message_format(self, socket: str, bind: bool, sample: str, shape: tuple[int, ...]) -> MessageFormat:
+        """Check the parameters for this socket, and return the format of messages that hold such frames."""
         self._address = parse_address(self.address, SCHEMES)
         if self.key and (socket in ("push", "pull") or self.pdu):
             raise ValueError("only PUB and SUB streams have a `key`")

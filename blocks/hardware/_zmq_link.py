@@ -1,4 +1,4 @@
-"""What the two ends of a link between flowgraphs share."""
+"""The base class of the two ends of a link between flowgraphs."""
 
 import ipaddress
 import time
@@ -14,15 +14,21 @@ _QUIET_SECONDS = 3.0
 
 
 class ZmqLinkBlock(Block):
+    """The parameters and the connection steps that `zmq_sink` and `zmq_source` share."""
+
     address: str = Field(description="Where the source listens: HOST:PORT, or ipc://PATH.")
     key: Path | None = Field(None, description="A file from `oamflow keygen`, the same at both ends.")
     unencrypted: bool = Field(False, description="Do without a `key` beyond loopback. Anyone may then read and send.")
     wait: Duration | None = Field(600.0, gt=0, description="How long to wait for the other end to start.")
     silence: Duration = Field(
-        SILENCE_SECONDS, ge=1, le=3600, description="After that, fail if its host does not answer for so long."
+        SILENCE_SECONDS,
+        ge=1,
+        le=3600,
+        description="Once connected, fail if the other host does not answer for so long.",
     )
 
     def _check_link(self) -> Address:
+        """Check the address and the choice of encryption, load any key, and return the address."""
         address = parse_address(self.address, ("tcp", "ipc"))
         if self.key and self.unencrypted:
             raise ValueError("give a `key` or `unencrypted`, not both")
@@ -35,8 +41,8 @@ class ZmqLinkBlock(Block):
         self._endpoint = str(address).replace("://localhost:", "://127.0.0.1:")
         return address
 
-    def _meet(self, attempt: Callable[[float], bool], other: str) -> None:
-        """Repeat an attempt, which is told how long it may take, until it succeeds."""
+    def _wait_for_peer(self, attempt: Callable[[float], bool], other: str) -> None:
+        """Call `attempt(seconds)` until it returns true, or `wait` has passed. `other` names the other end's type."""
         started = time.monotonic()
         while not attempt(0.1):
             self.context.check_cancelled()

@@ -7,8 +7,9 @@ from ._camera_source import CameraSource
 
 
 class BaslerSource(CameraSource):
-    """Images from a Basler camera, through pypylon. It needs the `basler` extra, and has met only Basler's emulator.
+    """Images from a Basler camera, through pypylon. It needs the `basler` extra.
 
+    It has been tested only with Basler's emulator.
     What is not set stays as the camera has it. Its result has `frames`, the `lost_frames` that are missing from
     the camera's own ids, the `failed_frames` that came damaged, and the `device`.
     """

@@ -27,7 +27,7 @@ class DigitiserSink(DigitiserBlock, Sink):
     def configure(self, spec: Spec) -> None:
         detectors = row_length(spec)
         listed = max(self.order, default=0) + 1 if isinstance(self.order, list) else detectors
-        self._address, self._layout = self._describe(self.channels or listed)
+        self._address, self._layout = self._address_and_layout(self.channels or listed)
         if self._layout.detectors != detectors:
             raise ValueError(f"`channels` and `order` describe {self._layout.detectors} detectors, not {detectors}")
         if spec.dtype.kind == "c":

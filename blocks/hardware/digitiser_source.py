@@ -29,7 +29,7 @@ class DigitiserSource(DigitiserBlock, Device, numbers_from_zero=True):
     )
 
     def configure(self) -> Spec:
-        self._address, self._layout = address, layout = self._describe(self.channels)
+        self._address, self._layout = address, layout = self._address_and_layout(self.channels)
         self.when_full = self.when_full or ("wait" if address.scheme in ("tcp", "pipe") else "drop")
         saturation = {"saturation": layout.limits[1]} if layout.limits else {}
         return Spec("ring", layout.dtype, (layout.detectors,), saturation | self.meta)
@@ -44,7 +44,7 @@ class DigitiserSource(DigitiserBlock, Device, numbers_from_zero=True):
 
     def read(self, count: int) -> Batch | None:
         if self._end and not self.reconnect:
-            self._conclude()
+            self._report_end()
             return None
         if not (self._connected or self._connect()):
             return self._decode([], "paused")
@@ -90,7 +90,7 @@ class DigitiserSource(DigitiserBlock, Device, numbers_from_zero=True):
         frames, seq = self._decoder.feed(chunks, flow)
         return Batch(freeze(frames), seq)
 
-    def _conclude(self) -> None:
+    def _report_end(self) -> None:
         if isinstance(self._end, OSError):
             raise self._end
         if not self._decoder.frames:

@@ -7,7 +7,7 @@ from ._camera_source import CameraSource
 
 
 class GenICamSource(CameraSource):
-    """Images from any camera with a GenTL producer. It needs the `genicam` extra, and has met only a simulator.
+    """Images from any camera with a GenTL producer. It needs the `genicam` extra, and was tested only with a simulator.
 
     What is not set stays as the camera has it. Its result has `frames`, the `lost_frames` that are missing from
     the camera's own ids, the `failed_frames` that came damaged, and the `device`.

@@ -32,7 +32,7 @@ class GnuRadioSink(GnuRadioBlock, Sink):
         )
         if spec.dtype.kind == "c" and sample != "complex64":
             raise ValueError(f"these frames are complex, and {sample} is not")
-        self._format = self._describe(self.socket, self.bind, sample, spec.shape)
+        self._format = self._message_format(self.socket, self.bind, sample, spec.shape)
 
     def open(self) -> None:
         size = max(self._format.items * self._format.item_bytes, _LARGEST_BATCH_BYTES // (1000 if self.pdu else 1))

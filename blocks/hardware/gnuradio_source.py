@@ -26,14 +26,16 @@ class GnuRadioSource(GnuRadioBlock, Device, numbers_from_zero=True):
     reconnect: bool = Field(False, description="When GNU Radio goes away, wait for it to come back.")
     kind: str | None = Field(None, description="The stream's kind. By default `ring`, or `image` for two axes.")
     meta: dict[str, Any] = Field({}, description="The stream's nominal values.")
-    timeout: Duration | None = Field(30.0, gt=0, description="Fail if no frame comes for so long. `null` waits on.")
+    timeout: Duration | None = Field(
+        30.0, gt=0, description="Fail if no frame comes for so long. `null` waits for ever."
+    )
     when_full: Literal["wait", "drop"] | None = Field(  # type: ignore[assignment]
         None, description="At a full `buffer`. By default `wait` for `pull`, and `drop` for `sub`."
     )
 
     def configure(self) -> Spec:
         shape = (self.shape,) if isinstance(self.shape, int) else self.shape
-        self._format = self._describe(self.socket, self.bind, self.sample, shape)
+        self._format = self._message_format(self.socket, self.bind, self.sample, shape)
         self.when_full = self.when_full or ("wait" if self.socket == "pull" else "drop")
         return Spec(self.kind or ("ring", "image")[len(shape) - 1], self.sample, shape, self.meta)
 

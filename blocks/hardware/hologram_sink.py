@@ -31,15 +31,17 @@ class HologramSink(Sink, writes="folder"):
 
     folder: Path = Field(description="A new or empty folder.")
     size: tuple[PositiveInt, PositiveInt] = Field((1920, 1080), description="The panel's [width, height] in pixels.")
-    pitch: Length = Field(8e-6, gt=0, description="The side of its pixels.")
-    center: tuple[float, float] | None = Field(None, description="The beam's [x, y] on it. By default the middle.")
+    pitch: Length = Field(8e-6, gt=0, description="The side of the panel's pixels.")
+    center: tuple[float, float] | None = Field(
+        None, description="The beam's [x, y] on the panel. By default the middle."
+    )
     magnification: float | None = Field(
         None, gt=0, description="The beam's size on the panel over its size as synthesized. By default it just fits."
     )
     illumination: Length | None = Field(
         None, gt=0, description="The waist of a Gaussian beam that lights the panel, to divide out. By default even."
     )
-    period: float = Field(4.0, ge=3, description="Of the carrier grating, in pixels.")
+    period: float = Field(4.0, ge=3, description="The period of the carrier grating, in pixels.")
     angle: Angle = Field(math.pi / 6, description="Where the first order goes, from the x axis towards the y axis.")
     two_pi: int = Field(255, ge=8, le=2**16, description="The grey level for 2π. Above 256 the files have 16 bits.")
     sign: Literal["delay", "advance"] = Field("delay", description="What a higher grey level does to the light.")
@@ -55,7 +57,7 @@ class HologramSink(Sink, writes="folder"):
         if math.prod(self.size) > _MAX_PIXELS:
             raise ValueError(f"the panel's `size` passes the limit of {_MAX_PIXELS:,} pixels")
         self._design = TransmitterDesign.from_spec(spec)
-        self._panel = self._fit(self._design)
+        self._panel = self._fit_panel(self._design)
 
     def open(self) -> None:
         self._frames = 0
@@ -88,7 +90,7 @@ class HologramSink(Sink, writes="folder"):
     def summary(result: Mapping[str, Any]) -> str:
         return f"{result['folder']}: holograms {result['holograms']:,}, scheduled frames {result['frames']:,}"
 
-    def _fit(self, design: TransmitterDesign) -> ModulatorPanel:
+    def _fit_panel(self, design: TransmitterDesign) -> ModulatorPanel:
         columns, rows = self.size
         center = self.center or ((columns - 1) / 2, (rows - 1) / 2)
         reach = edge_distance((rows, columns), center)

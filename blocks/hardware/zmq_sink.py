@@ -11,7 +11,7 @@ class ZmqSink(ZmqLinkBlock, Sink):
     acknowledged, and the `lost_frames` that were missing before they came here.
     """
 
-    buffer: Size = Field(8 * 2**20, ge=1, description="How much may be on its way.")
+    buffer: Size = Field(8 * 2**20, ge=1, description="How many bytes may be on their way.")
 
     summary = staticmethod(Device.summary)
 
@@ -23,7 +23,7 @@ class ZmqSink(ZmqLinkBlock, Sink):
     def open(self) -> None:
         self._sender, self._frames = StreamSender(self._endpoint, self._keys, self._spec, self.buffer, self.silence), 0
         try:
-            self._meet(self._sender.connect, "zmq_source")
+            self._wait_for_peer(self._sender.connect, "zmq_source")
         except BaseException:
             self._sender.close()
             raise

@@ -17,7 +17,7 @@ class ZmqSource(ZmqLinkBlock, Device, sender_waits=True):
 
     largest: Size = Field(32 * 2**20, ge=2**22, le=2**28, description="A larger message is refused unread.")
     timeout: Duration | None = Field(None, gt=0, description="Fail if the sender gives no frame for so long.")
-    buffer: Size = Field(8 * 2**20, ge=1, description="How much may wait for the blocks behind.")
+    buffer: Size = Field(8 * 2**20, ge=1, description="How many bytes of frames may wait for the blocks behind.")
     when_full: Literal["wait", "drop"] = Field(
         "wait", description="At a full `buffer`, hold the sender back, or drop the oldest frames and count them."
     )
@@ -31,7 +31,7 @@ class ZmqSource(ZmqLinkBlock, Device, sender_waits=True):
     def open(self) -> None:
         self._receiver = StreamReceiver(self._endpoint, self._keys, int(self.largest), self.silence)
         try:
-            self._meet(self._receiver.accept, "zmq_sink")
+            self._wait_for_peer(self._receiver.accept, "zmq_sink")
         except BaseException:
             self._receiver.close()
             raise

@@ -1,4 +1,4 @@
-"""From a calibration's file, and its dark and flat frames, to what is known before the stream starts."""
+"""Load a sensor's dark levels, gains and faulty pixels, from a saved calibration and from dark and flat frames."""
 
 import contextlib
 from collections.abc import Callable
@@ -18,7 +18,7 @@ from oamflow.formats.saved.calibration_file import SavedCalibration
 
 @dataclass(frozen=True)
 class SensorMaps:
-    """Each pixel's or detector's dark level and gain, where they are known, and a mask of the faulty ones."""
+    """Each pixel's or detector's dark level and gain, where known, and a mask of the faulty ones, shaped as a frame."""
 
     dark: Array | None
     gains: Array | None
@@ -28,7 +28,7 @@ class SensorMaps:
 def load_sensor_maps(
     spec: Spec, saved: SavedCalibration | None, dark: Path | None, flat: Path | None, warn: Callable[[str], None]
 ) -> SensorMaps:
-    """Dark and flat frames take the place of what was saved."""
+    """The maps for frames of `spec`. The recordings `dark` and `flat` override those of a `saved` calibration."""
     offsets, gains, bad = None, None, np.zeros(spec.shape, bool)
     if saved and isinstance(ring := saved.findings, RingFindings):
         offsets, gains = np.array(ring.offsets) if any(ring.offsets) else None, np.array(ring.gains)
@@ -54,11 +54,14 @@ def load_sensor_maps(
 
 
 def read_options_for(path: Path, spec: Spec) -> ReadOptions:
-    """Read dark or flat frames by their content, or failing that, as the stream's own recording is read."""
+    """The options that read a dark or flat recording as frames of `spec`. Raises ValueError if none do.
+
+    The recording is read by its content or, failing that, in the way that the stream's own recording is.
+    """
     problem = None
     attempts: list[dict[str, Any]] = [{}, spec.meta.get(READ_OPTIONS_KEY, {})]
-    for answers in reversed(attempts) if "columns" in attempts[1] else attempts:  # Their order does not show.
-        reading = ReadOptions(**{**answers, "kind": spec.kind}, unit=spec.meta.get(UNIT_KEY))
+    for options in reversed(attempts) if "columns" in attempts[1] else attempts:  # Shapes hide the columns' order.
+        reading = ReadOptions(**{**options, "kind": spec.kind}, unit=spec.meta.get(UNIT_KEY))
         try:
             with contextlib.closing(read_recording(path, reading)) as chunks:
                 shape = next(chunks).data.shape[1:]
@@ -74,6 +77,7 @@ def read_options_for(path: Path, spec: Spec) -> ReadOptions:
 
 
 def check_saved(path: Path, saved: SavedCalibration, spec: Spec) -> None:
+    """Raise ValueError unless the calibration that was loaded from `path` is for frames of the shape of `spec`."""
     findings = saved.findings
     shape = (findings.detectors,) if isinstance(findings, RingFindings) else findings.size[::-1]
     if shape != spec.shape or any(each.shape != shape for each in saved.maps.values()):

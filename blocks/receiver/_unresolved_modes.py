@@ -1,20 +1,14 @@
-"""What the blocks that read images, or their profiles, share."""
+"""Warn of the pair modes that an image's pixels do not resolve."""
 
-import numpy as np
-
-from oamflow import Array, Batch, Block, Spec, freeze
+from oamflow import Array, Batch, Block
 from oamflow.dsp.calibration.faults import unresolved_modes
-from oamflow.dsp.sampling.radial_integration import RadialIntegrator
-from oamflow.numerics.ellipse import Ellipse
-
-
-def load_sampler(images: Spec) -> None:
-    """Compile the polar sampler's kernels for these images, or load them, before the stream starts."""
-    RadialIntegrator(0, 4, 32, 16)(freeze(np.zeros((8, 8), images.dtype)), Ellipse(4 + 4j), "mean", 0)
 
 
 def with_unresolved_warnings(block: Block, batch: Batch, pairs: Array, lost: list[Array]) -> Array | Batch:
-    """A batch's `pairs`, with a warning on each frame for which some modes are `lost`, and so given as 0."""
+    """The amplitudes `pairs` [frame, mode] for a batch, with a warning tag on each frame that has `lost` modes.
+
+    `lost` holds, for each frame, the modes that were given as 0. The block warns of them too.
+    """
     tags = {}
     for number, modes in zip(batch.seq.tolist(), lost, strict=True):
         if len(modes):

@@ -25,7 +25,7 @@ from .._modes import Modes, modes_to_receive
 from ._ring_preview import ring_preview
 from ._sensor_maps import SensorMaps, check_saved, load_sensor_maps, read_options_for
 
-_SMALLEST = 8
+_SMALLEST_SIDE = 8
 _REPLACED = ("gain", "saturation", "pitch")  # Nominal values that no longer hold behind this block.
 
 
@@ -46,16 +46,20 @@ class Calibration(Block, writes="save"):
     )
     dark: Path | None = Field(None, description="A recording with no light.")
     flat: Path | None = Field(None, description="A recording with even light.")
-    modes: Modes | None = Field(None, description="The modes to make room for. By default the nominal ones.")
-    beam: BeamType | None = Field(None, description="By default the nominal one, or else whichever fits better.")
-    waist: float | None = Field(None, ge=0.5, le=1e5, description="A Laguerre-Gauss beam's, in pixels, if it is known.")
+    modes: Modes | None = Field(None, description="The modes that the annulus must hold. By default the nominal ones.")
+    beam: BeamType | None = Field(
+        None, description="The beam's type. By default the nominal one, or else whichever fits better."
+    )
+    waist: float | None = Field(
+        None, ge=0.5, le=1e5, description="A Laguerre-Gauss beam's waist, in pixels, if it is known."
+    )
     center: tuple[float, float] | None = Field(None, description="[x, y] in the whole frame, in place of tracking.")
     track: bool = Field(True, description="Find the centre in each frame, and not just once.")
     roi: tuple[NonNegativeInt, NonNegativeInt, NonNegativeInt, NonNegativeInt] | None = Field(
         None, description="[x0, y0, x1, y1]: look only here. It excludes x1 and y1."
     )
     frames: int | None = Field(
-        None, ge=1, le=4096, description="How many to learn from. By default 1 image, or 32 ring frames, held back."
+        None, ge=1, le=4096, description="Frames to learn from. By default 1 image, or 32 ring frames, held back."
     )
     save: Path | None = Field(None, description="Where to write the calibration, when the stream ends.")
     overwrite: bool = Field(False, description="Let `save` replace a file.")
@@ -70,7 +74,7 @@ class Calibration(Block, writes="save"):
             read_options_for(path, spec)
         for path in calibration_file.files_of(self.save) if self.save else ():
             self.context.check_output(path, self.overwrite)
-        self._learning = self.frames or (32 if spec.kind == "ring" else 1)
+        self._frames_to_learn = self.frames or (32 if spec.kind == "ring" else 1)
         meta = {key: value for key, value in spec.meta.items() if key not in _REPLACED}
         meta |= {"modes": modes_to_receive(self, self.modes, spec)} if self.modes else {}
         self._modes = np.array(meta["modes"]) if "modes" in meta else None
@@ -82,14 +86,16 @@ class Calibration(Block, writes="save"):
         meta.pop("beam", None)
         sensor = {"origin": [left, top]} | ({"pitch": spec.meta["pitch"]} if "pitch" in spec.meta else {})
         meta |= {"black_level": 0, COUNTS_KEY: sensor}
-        self._light = Spec("image", np.float32, (bottom - top, right - left), meta)
-        return self._light
+        self._output = Spec("image", np.float32, (bottom - top, right - left), meta)
+        return self._output
 
     def open(self) -> None:
-        self._known = known = load_sensor_maps(self._spec, self._saved, self.dark, self.flat, self.context.warn)
-        self._calibrator = self._for_ring(known) if self._spec.kind == "ring" else self._for_camera(known)
+        self._maps = sensor_maps = load_sensor_maps(self._spec, self._saved, self.dark, self.flat, self.context.warn)
+        self._calibrator = (
+            self._ring_calibrator(sensor_maps) if self._spec.kind == "ring" else self._camera_calibrator(sensor_maps)
+        )
         # A ring's first frames are held back until there are enough to learn from.
-        self._first_window = Windows(self._learning) if self._spec.kind == "ring" and not self.file else None
+        self._first_window = Windows(self._frames_to_learn) if self._spec.kind == "ring" and not self.file else None
 
     @hook
     def warm_up(self, batch: Batch) -> None:
@@ -109,7 +115,7 @@ class Calibration(Block, writes="save"):
         held = self._first_window.flush() if self._first_window else None
         rest = self._learn_ring(held) if held else None
         if self.save and (findings := self._calibrator.findings()):
-            maps = {"dark": self._known.dark, "gains": self._known.gains} if self._spec.kind == "image" else {}
+            maps = {"dark": self._maps.dark, "gains": self._maps.gains} if self._spec.kind == "image" else {}
             measured = {name: each for name, each in maps.items() if each is not None}
             saved = calibration_file.SavedCalibration(findings, measured)
             calibration_file.save(self.context.open_output, self.save, self.overwrite, saved)
@@ -134,14 +140,14 @@ class Calibration(Block, writes="save"):
     def preview(self, batch: Batch) -> dict[str, Any]:
         if not (isinstance(self._calibrator, CameraCalibrator) and (geometry := self._calibrator.geometry)):
             return {}
-        origin = complex(*self._light.meta[COUNTS_KEY]["origin"])
+        origin = complex(*self._output.meta[COUNTS_KEY]["origin"])
         return ring_preview(geometry.with_center(geometry.center + origin), 0j)
 
     def _learn_ring(self, batch: Batch) -> Batch:
         """Learn the detectors from the stream's first frames, and return those frames calibrated."""
         assert isinstance(self._calibrator, RingCalibrator)
         self._first_window = None
-        self._calibrator.learn(batch.data[: self._learning])
+        self._calibrator.learn(batch.data[: self._frames_to_learn])
         if self._calibrator.findings().dead:
             self.context.warn(faults.DEAD_DETECTORS)
         return self._calibrate(batch)
@@ -173,16 +179,16 @@ class Calibration(Block, writes="save"):
         left, top, right, bottom = self._roi or (0, 0, columns, rows)
         if right > columns or bottom > rows:
             raise ValueError(f"`roi` reaches to ({right}, {bottom}), beyond a frame of {columns} × {rows} pixels")
-        if min(right - left, bottom - top) < _SMALLEST:
+        if min(right - left, bottom - top) < _SMALLEST_SIDE:
             what = "`roi` is x0, y0, x1, y1, and" if self._roi else "an image"
             raise ValueError(
-                f"{what} must be at least {_SMALLEST} pixels each way, not {right - left} × {bottom - top}"
+                f"{what} must be at least {_SMALLEST_SIDE} pixels each way, not {right - left} × {bottom - top}"
             )
         if self.center and not (left <= self.center[0] <= right - 1 and top <= self.center[1] <= bottom - 1):
             raise ValueError(f"`center` lies outside the pixels from ({left}, {top}) to ({right - 1}, {bottom - 1})")
         return left, top, right, bottom
 
-    def _for_camera(self, known: SensorMaps) -> CameraCalibrator:
+    def _camera_calibrator(self, sensor_maps: SensorMaps) -> CameraCalibrator:
         meta, saved = self._spec.meta, self._saved.findings if self._saved else None
         assert saved is None or isinstance(saved, CameraFindings)
         center = self.center or (saved.center if saved else None)
@@ -192,20 +198,22 @@ class Calibration(Block, writes="save"):
             waist=self.waist,
             center=complex(*center) if center else None,
             track=self.track and not self.center,
-            frames=self._learning,
+            frames=self._frames_to_learn,
             saved=None if self.waist or (saved and self.beam not in (None, saved.beam)) else saved,
         )
         return CameraCalibrator(
-            CameraSensor(known.bad, self._roi, known.dark, known.gains, meta.get("saturation")), setup
+            CameraSensor(sensor_maps.bad, self._roi, sensor_maps.dark, sensor_maps.gains, meta.get("saturation")), setup
         )
 
-    def _for_ring(self, known: SensorMaps) -> RingCalibrator:
+    def _ring_calibrator(self, sensor_maps: SensorMaps) -> RingCalibrator:
         meta, (count,) = self._spec.meta, self._spec.shape
-        offsets = np.full(count, meta.get("black_level", 0.0)) if known.dark is None else known.dark
-        gains = np.ones(count) if known.gains is None else known.gains
-        dead = np.flatnonzero(known.bad).tolist()
+        offsets = np.full(count, meta.get("black_level", 0.0)) if sensor_maps.dark is None else sensor_maps.dark
+        gains = np.ones(count) if sensor_maps.gains is None else sensor_maps.gains
+        dead = np.flatnonzero(sensor_maps.bad).tolist()
         findings = RingFindings(detectors=count, dead=dead, gains=short_floats(gains), offsets=short_floats(offsets))
         full = math.isclose(meta.get("arc", math.tau), math.tau, rel_tol=1e-5) and "angles" not in meta
         if count % 2 and self._modes is not None and count <= 4 * self._modes[-1]:
             full = False  # The light opposite a detector is not sampled twice.
-        return RingCalibrator(findings, full, known.dark is not None or "black_level" in meta, meta.get("saturation"))
+        return RingCalibrator(
+            findings, full, sensor_maps.dark is not None or "black_level" in meta, meta.get("saturation")
+        )

@@ -29,7 +29,9 @@ class Demux(Block):
     outputs = (Port("out", "amplitudes"),)
     stateless = True
 
-    modes: Modes | None = Field(None, description="A count or a list. By default the beam's nominal modes.")
+    modes: Modes | None = Field(
+        None, description="The pair modes, as a count or a list. By default the beam's nominal modes."
+    )
 
     def configure(self, spec: Spec) -> Spec:
         meta = spec.meta
@@ -47,14 +49,14 @@ class Demux(Block):
     def open(self) -> None:
         aperture, meta = self._aperture, self._spec.meta
         self._geometries = None if aperture.method == "detectors" else StreamGeometry(self._spec, pitch=aperture.pitch)
-        self._shape: Geometry | None = None
+        self._geometry: Geometry | None = None
         if self._geometries:
-            self._tune(np.ones(len(self._modes)))  # Until a beam is seen, the profiles are zero.
-            self._aim(self._geometries.fixed)
+            self._set_response(np.ones(len(self._modes)))  # Until a beam is seen, the profiles are zero.
+            self._set_geometry(self._geometries.fixed)
         elif COUNTS_KEY in meta:
-            self._tune(aperture.response_per_count(self._beam, self._modes))
+            self._set_response(aperture.response_per_count(self._beam, self._modes))
         else:
-            self._tune(meta.get("gain", 1.0) * aperture.response(self._beam, self._modes))
+            self._set_response(meta.get("gain", 1.0) * aperture.response(self._beam, self._modes))
 
     @hook
     def warm_up(self, batch: Batch) -> None:
@@ -66,9 +68,9 @@ class Demux(Block):
         geometries, parts, lost = self._geometries.for_batch(batch), [], []
         for _, run in itertools.groupby(range(len(batch)), lambda i: (each := geometries[i]) and each.with_center(0j)):
             first, *rest = run
-            self._aim(geometries[first])
+            self._set_geometry(geometries[first])
             parts.append(self._demultiplex(batch.data[first : first + 1 + len(rest)]))
-            lost += [self._lost] * len(parts[-1])
+            lost += [self._unresolved] * len(parts[-1])
         return with_unresolved_warnings(self, batch, freeze(np.concatenate(parts)), lost)
 
     @hook
@@ -80,16 +82,16 @@ class Demux(Block):
         unrestored = self._aperture.method == "detectors"  # A restorer may have left the offset in.
         return {"frames": batch.data - batch.data.mean(axis=1, keepdims=True)} if unrestored else {}
 
-    def _aim(self, geometry: Geometry | None) -> None:
-        if geometry and not geometry.same_shape(self._shape):
+    def _set_geometry(self, geometry: Geometry | None) -> None:
+        if geometry and not geometry.same_shape(self._geometry):
             aperture, beam, modes = self._aperture.in_pixels(geometry, self._sent), geometry.beam, self._modes
             response = aperture.response(beam, modes) * geometry.gains(modes)
             unread = (modes > np.pi / 2 * aperture.outer) | (aperture.unlit_modes(beam, modes) if beam else False)
-            self._shape = geometry
-            self._tune(np.where(unread, np.inf, response))
+            self._geometry = geometry
+            self._set_response(np.where(unread, np.inf, response))
 
-    def _tune(self, response: Array) -> None:
-        """`response` is each mode's fringe height for unit amplitude, or infinite to give the mode as 0."""
-        self._lost = self._modes[~np.isfinite(response)]
+    def _set_response(self, response: Array) -> None:
+        """Prepare the transform. `response` is each mode's fringe height at unit amplitude; infinity gives 0."""
+        self._unresolved = self._modes[~np.isfinite(response)]
         response = np.where(np.isfinite(response), response, np.inf)
         self._demultiplex = Demultiplexer(row_length(self._spec), self._aperture.bins(self._modes), response)

@@ -22,7 +22,8 @@ from .._modes import Modes, modes_to_receive
 from ._amplitudes import amplitudes_spec
 from ._ring_preview import ring_preview
 from ._sensor_maps import check_saved, load_sensor_maps
-from ._unresolved_modes import load_sampler, with_unresolved_warnings
+from ._unresolved_modes import with_unresolved_warnings
+from ._warm_up import sample_small_image
 
 _ONLY_FOR = {"image": ("center", "pitch"), "ring": ("dead", "angles", "calibration")}
 
@@ -41,11 +42,13 @@ class MatchedFilter(Block):
     outputs = (Port("out", "amplitudes"),)
     live: tuple[str, ...] = ("center",)
 
-    modes: Modes | None = Field(None, description="A count or a list. By default the beam's nominal modes.")
+    modes: Modes | None = Field(
+        None, description="The pair modes, as a count or a list. By default the beam's nominal modes."
+    )
     center: tuple[float, float] | None = Field(None, description="Images: [x, y] in pixels, in place of tracking.")
     pitch: Length | None = Field(None, gt=0, description="Images: the side of a pixel. By default the nominal one.")
     dead: list[NonNegativeInt] = Field([], description="Rings: the detectors to leave out, counted from 0.")
-    angles: list[Angle] | None = Field(None, description="Rings: each one's azimuth. By default the nominal ones.")
+    angles: list[Angle] | None = Field(None, description="Rings: the detectors' azimuths. By default nominal.")
     calibration: Path | None = Field(None, description="Rings: a saved calibration's gains, offsets and dead ones.")
 
     def configure(self, spec: Spec) -> Spec:
@@ -57,17 +60,17 @@ class MatchedFilter(Block):
         self._beam = beam_types.from_meta(spec.meta["beam"]) if "beam" in spec.meta else None
         if not self.center:
             self.live = ()
-        (self._for_ring if spec.kind == "ring" else self._for_camera)(spec)
+        (self._configure_ring if spec.kind == "ring" else self._configure_camera)(spec)
         self.stateless = spec.kind == "ring" or not self._tracks
         return amplitudes_spec(spec.meta, self._modes)
 
     def open(self) -> None:
         if self._spec.kind == "ring":
             return
-        self._last: Geometry | None = None
+        self._geometry: Geometry | None = None
         self._tracker: BeamTracker | None = None
         if nominal := self._geometries.fixed:
-            self._aim(nominal)
+            self._set_geometry(nominal)
         if nominal and self._tracks:
             sensor, self._light = CameraSensor(np.zeros(self._spec.shape, bool)), np.zeros(self._spec.shape, np.float32)
             self._tracker = BeamTracker(sensor, self._nominal_beam, None, fixed=False)
@@ -78,23 +81,23 @@ class MatchedFilter(Block):
         if self._spec.kind == "ring":
             self.process(batch)
             return
-        load_sampler(self._spec)
+        sample_small_image(self._spec.dtype)
         if self._tracker:
             load_kernels(self._spec.dtype)
 
     def retune(self) -> None:
         if not self.center:
             raise ValueError("a `center` that was given at the start can be moved, but not unset")
-        self._for_camera(self._spec)
+        self._configure_camera(self._spec)
 
     def process(self, batch: Batch) -> Array | Batch:
         if self._spec.kind == "ring":
-            return freeze(self._from_ring(batch.data))
+            return freeze(self._filter_ring(batch.data))
         pairs, lost = np.zeros((len(batch), len(self._modes)), np.complex64), [self._modes[:0]] * len(batch)
         for i, geometry in enumerate(self._geometries.for_batch(batch)):
             if geometry := self._locate(batch.data[i], geometry):
-                self._aim(geometry)
-                pairs[i], lost[i] = self._pixels(batch.data[i], geometry.ellipse) * self._scale, self._lost
+                self._set_geometry(geometry)
+                pairs[i], lost[i] = self._pixel_filter(batch.data[i], geometry.ellipse) * self._scale, self._unresolved
         return with_unresolved_warnings(self, batch, freeze(pairs), lost)
 
     @hook
@@ -103,9 +106,13 @@ class MatchedFilter(Block):
 
     @hook
     def preview(self, batch: Batch) -> dict[str, Any]:
-        return ring_preview(self._last, self._geometries.origin) if self._spec.kind == "image" and self._last else {}
+        return (
+            ring_preview(self._geometry, self._geometries.origin)
+            if self._spec.kind == "image" and self._geometry
+            else {}
+        )
 
-    def _for_ring(self, spec: Spec) -> None:
+    def _configure_ring(self, spec: Spec) -> None:
         aperture, alive = Aperture.of_ring(row_length(spec), spec.meta), ~detector_mask(self.dead, row_length(spec))
         self._offsets = self._gains = None
         self._gain, self._black = spec.meta.get("gain", 1.0), spec.meta.get("black_level", 0.0)
@@ -118,16 +125,16 @@ class MatchedFilter(Block):
         listed = self.angles or spec.meta.get("angles")
         angles = listed_values("angles", listed, len(alive), "detectors") if listed else None
         beam, sent = self._beam if aperture.outer else None, np.array(spec.meta.get("modes", self._modes))
-        self._detectors = RingMatchedFilter(aperture, beam, self._modes, sent, alive, angles)
+        self._ring_filter = RingMatchedFilter(aperture, beam, self._modes, sent, alive, angles)
         if COUNTS_KEY in spec.meta:
             self._gain = aperture.response_per_count(beam, self._modes) / aperture.response(beam, self._modes)
 
-    def _from_ring(self, counts: Array) -> Array:
+    def _filter_ring(self, counts: Array) -> Array:
         if self._gains is not None:
             counts = (counts - (self._black if self._offsets is None else self._offsets)) / self._gains
-        return np.asarray(self._detectors(counts) / np.float32(self._gain))
+        return np.asarray(self._ring_filter(counts) / np.float32(self._gain))
 
-    def _for_camera(self, spec: Spec) -> None:
+    def _configure_camera(self, spec: Spec) -> None:
         if len(spec.shape) != 2:
             raise ValueError(f"an image has two axes, not {spec}")
         self._geometries = StreamGeometry(spec, self.center, self.pitch, self._modes)
@@ -138,31 +145,36 @@ class MatchedFilter(Block):
         if not self._beam:
             raise ValueError("these images have no nominal beam; put a `calibration` block before this one")
         check_pixel_limit(self._beam.ring_radius(np.arange(1, self._modes[-1] + 1)), self._modes, pitch)
-        if _room(spec, nominal) < self._beam.ring_radius(self._modes)[-1] / pitch:
+        if _distance_to_edge(spec, nominal) < self._beam.ring_radius(self._modes)[-1] / pitch:
             raise ValueError("the beam's ring does not fit in the frame; use a larger sensor or a smaller beam")
 
     def _locate(self, image: Array, geometry: Geometry | None) -> Geometry | None:
         if self._tracker:
             geometry = self._tracker(image, self._light, whole=False).geometry or geometry
-        if geometry and self._geometries.fixed and _room(self._spec, geometry) < geometry.outer and image.any():
+        if (
+            geometry
+            and self._geometries.fixed
+            and _distance_to_edge(self._spec, geometry) < geometry.outer
+            and image.any()
+        ):
             self.context.warn("the beam is cut by the frame's edge, or is not there")
         return geometry
 
     def _nominal_beam(self, light: Array, found: SearchResult, changed: bool) -> Geometry:
-        """It moves to where a search found light, unless that is mostly of another shape."""
+        """The nominal geometry, moved to where a search found light unless that light is mostly of another shape."""
         last = self._tracker and self._tracker.geometry
         assert last and found.rings
         return last.with_center(found.center) if found.rings.summary(last.inner, last.outer)[2] > 0.5 else last
 
-    def _aim(self, geometry: Geometry) -> None:
-        if not geometry.same_shape(self._last):
-            self._pixels = self.context.reuse(
+    def _set_geometry(self, geometry: Geometry) -> None:
+        if not geometry.same_shape(self._geometry):
+            self._pixel_filter = self.context.reuse(
                 CameraMatchedFilter, geometry.beam, self._modes, geometry.outer, geometry.stretch
             )
             gains = geometry.gains(self._modes)
-            self._scale, self._lost = (1 / gains).astype(np.float32), self._modes[np.isinf(gains)]
-        self._last = geometry
+            self._scale, self._unresolved = (1 / gains).astype(np.float32), self._modes[np.isinf(gains)]
+        self._geometry = geometry
 
 
-def _room(spec: Spec, geometry: Geometry) -> float:
+def _distance_to_edge(spec: Spec, geometry: Geometry) -> float:
     return edge_distance(spec.shape, (geometry.center.real, geometry.center.imag))

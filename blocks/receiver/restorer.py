@@ -16,7 +16,7 @@ from oamflow.numerics.polar import edge_distance
 
 from .._frame_checks import check_counts, row_length
 from ._ring_preview import ring_preview
-from ._unresolved_modes import load_sampler
+from ._warm_up import sample_small_image
 
 _SAMPLES_A_MODE = 12
 _LEAST_BAND = 256  # Harmonics that are exact however few modes are nominal, for a demux that asks for more.
@@ -29,7 +29,7 @@ class Restorer(Block):
     An image is integrated along the radius or scanned along one circle. Ring frames are taken as they
     come, and only `subtract` applies to them. The profile is in counts, with sample 0 at azimuth 0.
 
-    The centre, the oval and the annulus are the nominal ones, or those that a `calibration` found for each
+    The centre, the ellipticity and the annulus are the nominal ones, or those that a `calibration` found for each
     image. A parameter overrides either.
     """
 
@@ -48,7 +48,7 @@ class Restorer(Block):
     )
     inner: Length | None = Field(None, ge=0, description="Where the annulus starts. By default at 1% of the peak.")
     outer: Length | None = Field(
-        None, gt=0, description="Where it ends. By default at 1% of the peak, or at the frame's edge."
+        None, gt=0, description="Where the annulus ends. By default at 1% of the peak, or at the frame's edge."
     )
     radius: Length | None = Field(None, gt=0, description="The scan's radius. By default that of the beam's ring.")
     interpolation: Literal["cubic", "nearest"] = Field(
@@ -57,35 +57,37 @@ class Restorer(Block):
     samples: int | None = Field(
         None, ge=4, le=2**18, description="The profile's length. By default at least one a pixel round the ring."
     )
-    samples_per_mode: float = Field(0.0, ge=0, le=64, description="Lengthen it to this many times the highest mode.")
+    samples_per_mode: float = Field(
+        0.0, ge=0, le=64, description="Make the profile at least this many times the highest mode long."
+    )
     pitch: Length | None = Field(None, gt=0, description="The side of a pixel. By default the sensor's nominal one.")
 
     def configure(self, spec: Spec) -> dict[str, Spec]:
         check_counts(spec)
         self._spec, self._black = spec, spec.meta.get("black_level", 0.0)
         self._modes = np.array(spec.meta["modes"]) if "modes" in spec.meta else None
-        self._aperture = aperture = self._on_ring(spec) if spec.kind == "ring" else self._on_image(spec)
+        self._aperture = aperture = self._ring_aperture(spec) if spec.kind == "ring" else self._image_aperture(spec)
         if spec.kind == "ring" or not (self._geometries.fixed or self.center):
             self.live = ()
         profile = spec.derive("profile", np.float32, (aperture.samples,), **{APERTURE_KEY: asdict(aperture)})
         return {"out": profile, "image": spec.derive(spec.kind, np.float32, spec.shape, black_level=0.0)}
 
     def open(self) -> None:
-        self._last: Geometry | None = None
+        self._geometry: Geometry | None = None
         if self._spec.kind == "image" and self._geometries.fixed:
-            self._aim(self._geometries.fixed)
+            self._set_geometry(self._geometries.fixed)
 
     @hook
     def warm_up(self, batch: Batch) -> None:
         if self._spec.kind == "ring" or self._geometries.fixed:
             self.process(batch)
         else:
-            load_sampler(self._spec)
+            sample_small_image(self._spec.dtype)
 
     def retune(self) -> None:
         if not (self.center or self._geometries.fixed):
             raise ValueError("a `center` that was given at the start can be moved, but not unset")
-        if self._on_image(self._spec) != self._aperture:
+        if self._image_aperture(self._spec) != self._aperture:
             raise ValueError("about this `center` the frame's edge would change the annulus; give `outer` to fix it")
 
     def process(self, batch: Batch) -> dict[str, Array]:
@@ -100,11 +102,11 @@ class Restorer(Block):
             if not geometry:
                 out["out"][i] = 0
                 continue
-            self._aim(geometry)
-            image, oval = batch.data[i], geometry.ellipse
-            out["out"][i] = self._read(image, oval, self.subtract, self._black)
+            self._set_geometry(geometry)
+            image, ellipse = batch.data[i], geometry.ellipse
+            out["out"][i] = self._sampler(image, ellipse, self.subtract, self._black)
             if "image" in out:
-                out["image"][i] = restored_image(image, oval, *self._radii, self.subtract, self._black)
+                out["image"][i] = restored_image(image, ellipse, *self._radii, self.subtract, self._black)
         return {port: freeze(frames) for port, frames in out.items()}
 
     @hook
@@ -113,32 +115,32 @@ class Restorer(Block):
 
     @hook
     def preview(self, batch: Batch) -> dict[str, Any]:
-        if not self._last:
+        if not self._geometry:
             return {}
-        read = self._aperture.in_pixels(self._last, self._modes)
-        return ring_preview(self._last._replace(inner=read.inner, outer=read.outer), self._geometries.origin)
+        read = self._aperture.in_pixels(self._geometry, self._modes)
+        return ring_preview(self._geometry._replace(inner=read.inner, outer=read.outer), self._geometries.origin)
 
-    def _aim(self, geometry: Geometry) -> None:
-        """Prepare for a beam's shape. Its centre takes no preparing."""
-        if not geometry.same_shape(self._last):
+    def _set_geometry(self, geometry: Geometry) -> None:
+        """Prepare the sampler for a beam's shape. A change of centre alone needs no new sampler."""
+        if not geometry.same_shape(self._geometry):
             read, whole = (each.in_pixels(geometry, self._modes) for each in (self._aperture, self._annulus))
             self._radii = whole.inner, whole.outer
-            self._read: RadialIntegrator | CircularScan = (
+            self._sampler: RadialIntegrator | CircularScan = (
                 self.context.reuse(
                     RadialIntegrator, *self._radii, read.samples, read.band or math.inf, geometry.stretch
                 )
                 if read.method == "integrate"
                 else CircularScan(read.outer, read.samples, read.method == "cubic")
             )
-        self._last = geometry
+        self._geometry = geometry
 
-    def _on_ring(self, spec: Spec) -> Aperture:
+    def _ring_aperture(self, spec: Spec) -> Aperture:
         if "image" in self.context.outputs:
             raise ValueError("ring frames have no restored `image`; their restored values are on `out`")
         return Aperture.of_ring(row_length(spec), spec.meta)
 
-    def _on_image(self, spec: Spec) -> Aperture:
-        """Where every frame has one geometry, the radii are settled and checked here. Otherwise they may be left 0."""
+    def _image_aperture(self, spec: Spec) -> Aperture:
+        """The part of an image that is read. Radii are left 0 if they follow each frame's own geometry."""
         if len(spec.shape) != 2:
             raise ValueError(f"an image has two axes, not {spec}")
         self._geometries = StreamGeometry(spec, self.center, self.pitch)
@@ -154,7 +156,7 @@ class Restorer(Block):
                 raise ValueError(f"the centre ({x:g}, {y:g}) is not well inside a frame of {size} pixels")
         if self.method == "integrate" or "image" in self.context.outputs:
             self._fit_annulus(nominal, pitch)
-        return self._integration(pitch) if self.method == "integrate" else self._circle(nominal, pitch)
+        return self._integration_aperture(pitch) if self.method == "integrate" else self._scan_aperture(nominal, pitch)
 
     def _fit_annulus(self, nominal: Geometry | None, pitch: float) -> None:
         inner, outer = self._annulus.inner, self._annulus.outer
@@ -166,7 +168,7 @@ class Restorer(Block):
             raise ValueError("`outer` must lie at least two pixels beyond `inner`; for one circle use `method: scan`")
         self._annulus = replace(self._annulus, inner=inner, outer=outer)
 
-    def _integration(self, pitch: float) -> Aperture:
+    def _integration_aperture(self, pitch: float) -> Aperture:
         if self.radius or self.interpolation == "nearest":
             raise ValueError("`radius` and `interpolation` belong to `method: scan`")
         inner, outer = self._annulus.inner, self._annulus.outer
@@ -174,11 +176,11 @@ class Restorer(Block):
             (outer / pitch, math.pi * (inner + outer) / pitch) if outer else (max(self._spec.shape) / 2, 512)
         )
         highest = math.pi * widest / 2 if self._modes is None else int(self._modes.max())
-        samples = self._lengthened(self.samples or _fast(max(pixels, _SAMPLES_A_MODE * highest)))
+        samples = self._lengthened(self.samples or _fast_length(max(pixels, _SAMPLES_A_MODE * highest)))
         samples += samples % 2 * (not self._geometries.fixed)
         return replace(self._annulus, samples=samples, band=max(math.ceil(2 * highest), _LEAST_BAND))
 
-    def _circle(self, nominal: Geometry | None, pitch: float) -> Aperture:
+    def _scan_aperture(self, nominal: Geometry | None, pitch: float) -> Aperture:
         radius = self.radius or 0.0
         if nominal:
             if not (radius := radius or sum(lit_radii(nominal.beam, self._modes, 0) or ()) * pitch / 2):
@@ -187,7 +189,7 @@ class Restorer(Block):
         highest = 0 if self._modes is None else int(self._modes.max())
         # A radius that is still to be found may be any that fits.
         pixels = 2 * math.pi * radius / pitch if radius else max(math.pi * max(self._spec.shape), 4 * highest)
-        samples = self.samples or _fast(pixels + 1)
+        samples = self.samples or _fast_length(pixels + 1)
         return Aperture(self.interpolation, self._lengthened(samples), radius, radius, pitch)
 
     def _lengthened(self, samples: int) -> int:
@@ -196,7 +198,7 @@ class Restorer(Block):
         return max(samples, math.ceil(self.samples_per_mode * (0 if self._modes is None else int(self._modes.max()))))
 
 
-def _fast(samples: float) -> int:
+def _fast_length(samples: float) -> int:
     """A length that transforms quickly, in whole vectors even when it is folded."""
     return 32 * int(scipy.fft.next_fast_len(math.ceil(samples / 32), real=True))
 

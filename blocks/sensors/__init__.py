@@ -1,1 +1,1 @@
-"""From light to counts."""
+"""Simulated sensors, which turn light into counts."""

@@ -22,7 +22,7 @@ def count_range(bits: int, black_level: float | None, saturation: int | None = N
 
 
 def nominal_values(light: Spec, design: TransmitterDesign, readout: Readout) -> dict[str, Any]:
-    """What a bench would know of its transmitter and sensor, and nothing that tells of the channel."""
+    """A sensor's nominal values: what a bench knows of its transmitter and sensor, but not its channel."""
     return {
         **{key: value for key, value in light.meta.items() if key not in (OFF_AXIS_KEY, "pitch")},
         "beam": beam_types.to_meta(design.beam),

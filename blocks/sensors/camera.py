@@ -75,7 +75,7 @@ class Camera(Block):
     def process(self, batch: Batch) -> Array:
         images = self.context.allocate(len(batch))
         key = np.uint64(self.context.key)
-        for i, (clean, peak, background) in enumerate(self._clean(batch.data)):
+        for i, (clean, peak, background) in enumerate(self._noiseless_frames(batch.data)):
             if self._readout.saturates(peak + background):
                 self.context.warn(SATURATED)
             levels = np.array([background]), np.array([peak])
@@ -105,8 +105,8 @@ class Camera(Block):
                 needed, "drawing this beam on such small pixels", "use a coarser `pitch` or a smaller beam"
             )
 
-    def _clean(self, light: Array) -> Iterator[tuple[Array, float, float]]:
-        """Each frame's intensity on the pixels, its peak, and the background that is still to be added."""
+    def _noiseless_frames(self, light: Array) -> Iterator[tuple[Array, float, float]]:
+        """For each frame, yield the noiseless intensity [y, x], its peak, and the background still to be added."""
         if is_compact(self._light) and not self._design.coherent:
             for frame in unpack(light).frames():
                 yield *self._renderer.render(frame), float(frame.backgrounds) * self._peak

@@ -18,7 +18,7 @@ class ProfileNoise(Block):
     stateless = True
     live = ("noise",)
 
-    noise: Proportion = Field(0.0, ge=0, description="Its standard deviation over the clean profile's peak.")
+    noise: Proportion = Field(0.0, ge=0, description="The noise's standard deviation over the clean profile's peak.")
 
     def configure(self, spec: Spec) -> Spec:
         return spec.derive("profile", np.float32, (row_length(spec),))

@@ -26,25 +26,27 @@ class RingArray(Block):
     stateless = True
     live = ("noise", "exposure")
 
-    detectors: int = Field(4096, ge=1, le=2**16, description="How many there are.")
+    detectors: int = Field(4096, ge=1, le=2**16, description="The number of detectors.")
     radius: Length | None = Field(
-        None, gt=0, description="From the axis to their middles. By default the middle of the lit annulus."
+        None, gt=0, description="From the axis to the detectors' middles. By default the middle of the lit annulus."
     )
     length: Length | None = Field(
-        None, ge=0, description="Their size along the radius. By default they span the lit annulus."
+        None, ge=0, description="A detector's size along the radius. By default they span the lit annulus."
     )
-    fill: float = Field(0.9, ge=0, le=1, description="The share of its pitch that each covers; 0 is a line.")
-    arc: Angle = Field(2 * math.pi, gt=0, le=6.2832, description="The angle over which they are spread.")
+    fill: float = Field(0.9, ge=0, le=1, description="The share of its pitch that a detector covers; 0 is a line.")
+    arc: Angle = Field(2 * math.pi, gt=0, le=6.2832, description="The angle over which the detectors are spread.")
     angles: list[Angle] | None = Field(
-        None, description="Each one's azimuth, in place of even spacing. Their number then sets `detectors`."
+        None, description="Each detector's azimuth, in place of even spacing. The list's length sets `detectors`."
     )
     gain_error: Proportion | list[float] = Field(
-        0.0, description="Relative: a standard deviation, drawn once a run, or a list with one for each."
+        0.0, description="The detectors' relative gain errors: a standard deviation, drawn once a run, or a list."
     )
-    offset_error: float | list[float] = Field(0.0, description="The same for their offsets, in counts.")
+    offset_error: float | list[float] = Field(
+        0.0, description="The detectors' offset errors, in counts: a standard deviation or a list."
+    )
     dead: list[int] = Field([], description="The detectors, counted from 0, that see no light.")
     noise: Proportion = Field(
-        0.0, ge=0, description="White noise on each: its standard deviation over the clean frame's peak."
+        0.0, ge=0, description="White noise on each detector: its standard deviation over the clean frame's peak."
     )
     bits: int = Field(16, ge=1, le=24, description="The converter's bit depth.")
     exposure: float = Field(

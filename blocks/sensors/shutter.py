@@ -9,7 +9,7 @@ from oamflow.optics.beams.light import TransmitterDesign, blend_frames, is_compa
 class Shutter(Block):
     """Expose a sensor on a clock of its own: several samples a symbol, some of which straddle two.
 
-    Put it just before the sensor, and a `timing` block in the receiver. That is told the nominal
+    Put it just before the sensor, and a `timing` block in the receiver. That block is told the nominal
     `samples_per_symbol` and `duty`, but not the `clock_error` or the `start`.
     """
 
@@ -55,6 +55,7 @@ class Shutter(Block):
         return Batch(self._mixed(batch.data[early], batch.data[late], shares), numbers, batch.time[late], tags)
 
     def _mixed(self, first: Array, second: Array, shares: Array) -> Array:
+        """Each sample's light: its `first` symbol's, with the share `shares` of its `second` symbol's mixed in."""
         both = shares > 0
         if self._compact:
             first[both] = blend_frames(first[both], second[both], shares[both])

@@ -13,7 +13,7 @@ class RampSource(Source):
     outputs = (Port("out", "samples"),)
 
     floats: int = Field(1024, ge=1, description="The float32 values in a frame.")
-    frames: NonNegativeInt | Literal["endless"] = Field("endless", description="How many to give.")
+    frames: NonNegativeInt | Literal["endless"] = Field("endless", description="The number of frames.")
 
     def configure(self) -> Spec:
         return Spec("samples", np.float32, (self.floats,))

@@ -41,19 +41,19 @@ class RecordingSource(Source, replaces_sensor=True):
     def configure(self) -> Spec:
         if not self.raw and (self.detectors or self.skip):
             raise ValueError("`detectors` and `skip` describe a raw file; give its sample type as `raw`")
-        answers = {name: getattr(self, name) for name in USER_OPTIONS if getattr(self, name)}
-        self._chunks = read_recording(self.path, ReadOptions(**answers, note=self.context.warn))
-        self._frames, self._given = next(self._chunks), 0
+        options = {name: getattr(self, name) for name in USER_OPTIONS if getattr(self, name)}
+        self._chunks = read_recording(self.path, ReadOptions(**options, note=self.context.warn))
+        self._frames, self._position = next(self._chunks), 0
         self._start: float | None = None
         if self.pace == "recorded" and self._frames.seconds is None:
             raise ValueError(f"{self.path} holds no times; leave `pace` out, and put a `throttle` behind this block")
         spec = spec_of(self._frames)
-        return spec.derive(spec.kind, spec.dtype, spec.shape, **{READ_OPTIONS_KEY: answers} if answers else {})
+        return spec.derive(spec.kind, spec.dtype, spec.shape, **{READ_OPTIONS_KEY: options} if options else {})
 
     def read(self, count: int) -> Batch | None:
-        if self._given == len(self._frames.data):
+        if self._position == len(self._frames.data):
             try:
-                self._frames, self._given = next(self._chunks), 0
+                self._frames, self._position = next(self._chunks), 0
             except StopIteration:
                 return None
             except ValueError as error:
@@ -61,8 +61,8 @@ class RecordingSource(Source, replaces_sensor=True):
                 return None
         frames = self._frames
         assert frames.seq is not None
-        which = slice(self._given, min(self._given + count, self._due(frames)))
-        self._given, seq = which.stop, frames.seq[which]
+        which = slice(self._position, min(self._position + count, self._frames_due(frames)))
+        self._position, seq = which.stop, frames.seq[which]
         tags = {number: frames.tags[number] for number in seq.tolist() if number in frames.tags} if frames.tags else {}
         return Batch(frames.data[which], seq, tags=tags)
 
@@ -73,10 +73,10 @@ class RecordingSource(Source, replaces_sensor=True):
     def files(self, parameter: str, path: Path) -> list[Path]:
         return files_read(path, ReadOptions(raw=self.raw, dataset=self.dataset))
 
-    def _due(self, frames: Frames) -> int:
-        """How many of these frames may have gone by now."""
+    def _frames_due(self, frames: Frames) -> int:
+        """The number of a chunk's frames whose time has come, which is all of them at the fast pace."""
         if self.pace == "fast" or frames.seconds is None:
             return len(frames.data)
         self._start = self._start or time.monotonic()
         due = np.searchsorted(frames.seconds, time.monotonic() - self._start, side="right")
-        return max(self._given, int(due))
+        return max(self._position, int(due))

@@ -42,9 +42,9 @@ class Synthesizer(Block):
         None, gt=0, description="Laguerre-Gauss: w₀. By default the highest mode just fits the sensor."
     )
     z: Length = Field(0.0, description="Laguerre-Gauss: from the waist to the detection plane.")
-    wavelength: Length = Field(633e-9, gt=0, description="It matters to `z` and to turbulence.")
+    wavelength: Length = Field(633e-9, gt=0, description="The light's wavelength, for `z` and for turbulence.")
     grid_size: int = Field(1200, ge=4, description="Samples along each side of `intensity`.")
-    grid_pitch: Length = Field(1e-6, gt=0, description="Their spacing.")
+    grid_pitch: Length = Field(1e-6, gt=0, description="The spacing of those samples.")
 
     def configure(self, spec: Spec) -> dict[str, Spec]:
         modes = mode_numbers(self.modes or row_length(spec))

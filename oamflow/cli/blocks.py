@@ -1,4 +1,4 @@
-"""`oamflow blocks`."""
+"""`oamflow blocks`: list the block types, or describe one."""
 
 import textwrap
 from typing import Annotated

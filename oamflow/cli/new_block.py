@@ -1,4 +1,4 @@
-"""`oamflow new-block`."""
+"""`oamflow new-block`: write a block and its test from templates."""
 
 import contextlib
 import importlib.util
@@ -23,6 +23,8 @@ _IMPORTED = {"Array", "Batch", "Block", "Device", "Field", "Length", "Port", "Si
 
 
 class Kind(StrEnum):
+    """The templates that there are."""
+
     block = "block"
     source = "source"
     sink = "sink"
@@ -60,7 +62,8 @@ def new_block(
 
 
 def _names(name: str) -> tuple[str, str]:
-    """
+    """The module's and the class's name for a new block. Refuses a name that would hide a library.
+
     >>> _names("my-filter"), _names("ADCCard2")
     (('my_filter', 'MyFilter'), ('adc_card2', 'ADCCard2'))
     """

@@ -1,4 +1,4 @@
-"""The classes that blocks are made from."""
+"""The base classes of blocks: `Block`, `Source` and `Sink`, and their ports."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -17,7 +17,11 @@ Output: TypeAlias = Array | Batch | Mapping[str, Array | Batch] | None
 
 @dataclass(frozen=True)
 class Port:
-    """An input or output, and the kinds of stream it carries: "image|ring", or "" for any."""
+    """An input or an output of a block. `kind` names the streams that it carries, such as "image|ring", or is "" for
+    any.
+
+    An `optional` input may be left unconnected.
+    """
 
     name: str
     kind: str = ""
@@ -50,9 +54,9 @@ class Block:
     ratio: int | Fraction | None = 1
     #: The most frames that one call takes or gives.
     max_batch: int | None = None
-    #: Whether what it gives for a frame depends on that frame and its number alone. It may then have `replicas`.
+    #: Whether each output frame depends only on one input frame and its number. The block may then have `replicas`.
     stateless: bool = False
-    #: The parameters that may change while it runs. See `retune`.
+    #: The parameters that may change while the flowgraph runs. See `retune`.
     live: tuple[str, ...] = ()
     context: Context
 
@@ -66,15 +70,15 @@ class Block:
         vars(self).update(validate(type(self), parameters))
 
     def configure(self, *args: Any, **kwargs: Any) -> Spec | Mapping[str, Spec] | None:
-        """From the input specs, work out the output spec, or one for each port.
+        """Take the spec of each input, and return the output's spec, or a dict of specs by port.
 
-        Raise ValueError to refuse. This runs when the flowgraph is checked and again when it starts,
-        so it must be quick and change nothing outside the block. By default the spec passes through.
+        Raise ValueError to refuse the input or the parameters. This runs when the flowgraph is checked and again when
+        it starts, so it must be quick and change nothing outside the block. By default the output has the input's spec.
         """
         return args[0] if args else None
 
     def open(self) -> None:
-        """Take what the run needs: files, devices, tables."""
+        """Acquire what the run needs, such as files, devices and tables. Called before the first frame."""
 
     def process(self, *args: Any, **kwargs: Any) -> Output:
         """Turn a `Batch` from each input into an array of frames, or one for each port.
@@ -91,19 +95,19 @@ class Block:
         """
 
     def flush(self) -> Output:
-        """Give any frames that were held back. Called when the input has ended."""
+        """Return any frames that were held back. Called when the input has ended."""
         return None
 
     def close(self) -> None:
-        """Let go of what `open` took. Called however the run ends."""
+        """Release what `open` acquired. Called however the run ends."""
 
     def result(self) -> Mapping[str, Any] | None:
-        """What the report holds under this block's name: plain data and arrays. Called after `close`."""
+        """Return what the report holds under this block's name, as plain data and arrays. Called after `close`."""
         return None
 
     @staticmethod
     def summary(result: Mapping[str, Any]) -> str:
-        """The result as `oamflow run` prints it."""
+        """Return the line that `oamflow run` prints for a result."""
         return ", ".join(
             f"{name} {value.dtype}{list(value.shape)}" if isinstance(value, np.ndarray) else f"{name} {value}"
             for name, value in result.items()
@@ -125,7 +129,7 @@ class Source(Block):
         declare_traits(cls, replaces_sensor=replaces_sensor)
 
     def read(self, count: int) -> Output:
-        """Give about `count` frames, no frames if none is ready yet, or None at the end."""
+        """Return about `count` frames, an empty array if none is ready yet, or None at the end of the stream."""
         raise NotImplementedError(f"{type(self).__name__} has no `read` method")
 
 

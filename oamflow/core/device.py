@@ -1,4 +1,4 @@
-"""The class that sources of live hardware are made from."""
+"""The base class of sources that read live hardware."""
 
 from collections.abc import Mapping
 from typing import Any, Literal
@@ -22,10 +22,12 @@ class Device(Source, replaces_sensor=True):
     """
 
     frames: int | None = Field(
-        None, ge=1, description="End after this many from the first, counting any that were lost."
+        None, ge=1, description="End after this many frames, counting any that were lost after the first."
     )
-    timeout: Duration | None = Field(10.0, gt=0, description="Fail if no frame comes for so long. `null` waits on.")
-    buffer: Size = Field(256 * 2**20, ge=1, description="How much may wait for the blocks behind.")
+    timeout: Duration | None = Field(
+        10.0, gt=0, description="Fail if no frame comes for so long. `null` waits for ever."
+    )
+    buffer: Size = Field(256 * 2**20, ge=1, description="How many bytes of frames may wait for the blocks behind.")
     when_full: Literal["wait", "drop"] = Field(
         "drop", description="At a full `buffer`, drop the oldest frames and count them, or stop reading."
     )
@@ -49,5 +51,6 @@ class Device(Source, replaces_sensor=True):
 
     @staticmethod
     def summary(result: Mapping[str, Any]) -> str:
+        """Return the result's counts as one line, leaving out those that are zero."""
         shown = {name: value for name, value in result.items() if value or name == "frames"}
         return Source.summary({name.replace("_", " "): value for name, value in shown.items()})

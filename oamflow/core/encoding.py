@@ -1,4 +1,4 @@
-"""Tell a text's encoding from its first bytes."""
+"""Detect a text's encoding from its first bytes."""
 
 import codecs
 
@@ -12,6 +12,7 @@ _MARKS = (
 
 
 def encoding_of(raw: bytes) -> str:
+    """The name of the codec for these bytes: UTF-8, or UTF-16 or UTF-32 with or without a byte order mark."""
     for mark, encoding in _MARKS:
         if raw.startswith(mark):
             return encoding

@@ -1,4 +1,4 @@
-"""Which files a run reads and writes, so that it can be refused before it destroys one."""
+"""Find an output file that is also an input or another output, so that a run is refused before it destroys one."""
 
 import contextlib
 import os
@@ -11,9 +11,10 @@ from oamflow.core.files import is_device
 
 @dataclass(frozen=True)
 class FileUse:
-    """A path that was given to `user`, a block or an option, at the place `where` of a flowgraph.
+    """A path that a run reads or, if `written`, writes.
 
-    `expand` lists the files that it stands for, if they may be more than itself.
+    `user` is the block or the option that was given the path, and `where` its place in a flowgraph. `expand` lists the
+    files that the path stands for, if they may be more than itself. `host` is set for a path on another machine.
     """
 
     user: str
@@ -24,7 +25,7 @@ class FileUse:
     where: str = ""
 
     def paths(self) -> list[Path]:
-        """A path that cannot be listed stands for itself; whoever opens it will say why."""
+        """The files that the path stands for, or just the path if they cannot be listed. Opening it will say why."""
         with contextlib.suppress(OSError, ValueError):
             if self.expand and (self.written or not self.host):
                 return self.expand(self.path)
@@ -32,34 +33,34 @@ class FileUse:
 
 
 def find_clash(uses: Sequence[FileUse]) -> tuple[FileUse, str] | None:
-    """An output that is also an input or another output, by any path or link, and the reason to refuse it."""
+    """The first output that is also an input or another output, by any path or link, and the reason to refuse it."""
     outputs: dict[Hashable, tuple[FileUse, Path]] = {}
-    for use, path in _each(use for use in uses if use.written):
-        other, its = outputs.setdefault(_identity(path, use.host), (use, path))
+    for use, path in _ordinary_files(use for use in uses if use.written):
+        other, other_path = outputs.setdefault(_identity(path, use.host), (use, path))
         if other is not use:
-            return use, f"{_named(path, its)} is also written by {other.user}; they need files of their own"
+            return use, f"{_describe(path, other_path)} is also written by {other.user}; they need files of their own"
     if not any(use.host or os.path.exists(path) for use, path in outputs.values()):  # noqa: PTH110
         return None  # A new file is no input, so large folders need not be listed.
-    for reader, its in _each(use for use in uses if not use.written):
-        if (found := outputs.get(_identity(its, reader.host))) and (reader.host or its.exists()):
+    for reader, read_path in _ordinary_files(use for use in uses if not use.written):
+        if (found := outputs.get(_identity(read_path, reader.host))) and (reader.host or read_path.exists()):
             use, path = found
-            return use, f"{_named(path, its)} is an input of this run, for {reader.user}; choose another name"
+            return use, f"{_describe(path, read_path)} is an input of this run, for {reader.user}; choose another name"
     return None
 
 
-def _each(uses: Iterable[FileUse]) -> list[tuple[FileUse, Path]]:
+def _ordinary_files(uses: Iterable[FileUse]) -> list[tuple[FileUse, Path]]:
     return [(use, path) for use in uses for path in use.paths() if not _is_shared(path, use.host)]
 
 
 def _is_shared(path: Path, host: str | None) -> bool:
-    """Whether it is a device or a pipe, which any number of blocks may use."""
+    """Whether a path is a device or a pipe, which any number of blocks may use."""
     with contextlib.suppress(OSError, ValueError):
         return path.is_relative_to("/dev") if host else is_device(path)
     return True  # Whoever opens it will say what is wrong with it.
 
 
 def _identity(path: Path, host: str | None) -> Hashable:
-    """The same for every path to one file. Of another host's files, only the paths can be compared."""
+    """A key that is equal for every path to one file. Another host's files are compared by their paths alone."""
     if host:
         return host, os.path.abspath(path)  # noqa: PTH100
     with contextlib.suppress(OSError):
@@ -68,5 +69,5 @@ def _identity(path: Path, host: str | None) -> Hashable:
     return os.path.normcase(os.path.realpath(path))
 
 
-def _named(path: Path, other: Path) -> str:
+def _describe(path: Path, other: Path) -> str:
     return str(path) if path == other else f"{path}, which is {other},"

@@ -1,4 +1,4 @@
-"""The names of output files: whether one can be used, and what a file is called until it has its own."""
+"""The names of output files: whether a name can be used, and what a file is called until it is finished."""
 
 import os
 import re
@@ -10,7 +10,7 @@ _NAME_BYTES = 200  # Leaves room for the endings within the usual limit of 255.
 
 
 def check_writable(path: Path, overwrite: bool) -> None:
-    """Refuse early what would fail, or destroy a file, at the end of a run."""
+    """Raise ValueError if writing `path` would fail, or would replace a file although `overwrite` is false."""
     if path.is_dir():
         raise ValueError(f"{path} is a folder")
     if is_device(path):
@@ -25,29 +25,29 @@ def check_writable(path: Path, overwrite: bool) -> None:
 
 
 def is_device(path: Path) -> bool:
-    """Whether it is a device or a pipe, which is written to as it is."""
+    """Whether a path is a device or a pipe, which is written directly and never replaced."""
     return path.exists() and not (path.is_file() or path.is_dir())
 
 
 def real(path: Path) -> Path:
-    """Where its links lead, whether or not a file is there."""
+    """The path with its links followed, whether or not a file is there."""
     return Path(os.path.realpath(path))
 
 
 def partial_name(name: str) -> str:
-    """A name of its own for an unfinished file, such as `out.bin.3fa2c1.partial`."""
+    """A unique name for the unfinished version of a file, such as `out.bin.3fa2c1.partial`."""
     while len(os.fsencode(name)) > _NAME_BYTES:
         name = name[:-1]
     return f"{name}.{secrets.token_hex(3)}.partial"
 
 
 def is_partial(path: Path) -> bool:
-    """Whether its name is from `partial_name`, with or without an ending."""
+    """Whether a file's name was made by `partial_name`, with or without an extension after it."""
     return bool(_PARTIAL.search(path.name))
 
 
 def move_to_free_name(source: Path, target: Path) -> None:
-    """Raises FileExistsError where a rename would replace the target."""
+    """Rename a file, but raise FileExistsError if the target exists."""
     try:
         os.link(source, target)
     except FileExistsError:

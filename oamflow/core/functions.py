@@ -1,4 +1,4 @@
-"""Plain functions and generators as blocks. Each deals in one frame at a time."""
+"""Make blocks of plain functions and generators, which take or give one frame at a time."""
 
 import functools
 import inspect
@@ -16,24 +16,28 @@ from oamflow.core.parameters import RESERVED
 from oamflow.core.stream import Array, Batch, Spec
 
 _GATHER_SECONDS = 0.01  # A slow generator's frames go on one by one.
-_STREAM: dict[str, tuple[Any, Any]] = {
+_STREAM_PARAMETERS: dict[str, tuple[Any, Any]] = {
     "kind": (str | None, Field(None, description="The output's kind, such as `image`, `ring` or `bits`.")),
     "meta": (dict[str, Any], Field({}, description="Nominal values to add to the output.")),
 }
 
 
 class _Function(Block):
+    """A block that wraps a user's function. The function's arguments are the block's parameters."""
+
     _function: ClassVar[Callable[..., Any]]
     _names: ClassVar[list[str]]  # The function's own parameters.
 
     def __init__(self, /, **parameters: Any) -> None:
         super().__init__(**parameters)
-        # Out of the way of the block's own attributes, which they may share a name with.
+        # The arguments are taken off the block, since their names may be those of its own attributes.
         self._call = functools.partial(type(self)._function, **{name: vars(self).pop(name) for name in self._names})
         self._kind, self._meta = vars(self).get("kind"), vars(self).get("meta", {})
 
 
 class _Apply(_Function):
+    """A block that calls a function on each frame."""
+
     stateless = True
 
     def configure(self, spec: Spec) -> Spec | None:
@@ -48,7 +52,7 @@ class _Apply(_Function):
         return spec.derive(self._kind or spec.kind, like.dtype, like.shape, **self._meta)
 
     def process(self, batch: Batch) -> Batch | None:
-        frames = [_copied(self._call(frame)) for frame in batch.data.copy()]  # So that it may work in place.
+        frames = [_copied(self._call(frame)) for frame in batch.data.copy()]  # The function may work in place.
         kept = [frame for frame in frames if frame is not None]
         if not (kept and self.context.outputs):
             return None
@@ -56,6 +60,8 @@ class _Apply(_Function):
 
 
 class _Generate(_Function, Source, replaces_sensor=True):
+    """A source whose frames a generator yields."""
+
     def configure(self) -> Spec | None:
         if not hasattr(self, "_first"):
             return None
@@ -75,7 +81,7 @@ class _Generate(_Function, Source, replaces_sensor=True):
         deadline = time.monotonic() + _GATHER_SECONDS
         try:
             while len(frames) < count and time.monotonic() < deadline:
-                frames.append(_alike(np.array(next(self._frames)), self._first))
+                frames.append(_checked_like(np.array(next(self._frames)), self._first))
         except StopIteration:
             self.context.finish()
         except Exception as error:
@@ -90,7 +96,7 @@ def _copied(frame: Any) -> Array | None:
     return None if frame is None else np.array(frame)
 
 
-def _alike(frame: Array, first: Array) -> Array:
+def _checked_like(frame: Array, first: Array) -> Array:
     if frame.shape != first.shape or not np.can_cast(frame.dtype, first.dtype, "same_kind"):
         found, wanted = (f"{each.dtype}{list(each.shape)}" for each in (frame, first))
         raise ValueError(f"it gave a frame of {found} after one of {wanted}; a stream's frames are all alike")
@@ -104,7 +110,7 @@ def _stacked(frames: list[Array]) -> Array:
 
 
 def as_block(thing: object) -> type[Block] | None:
-    """A block class as it is, the class for a function, or None for anything else."""
+    """The block class for a class, a function or a generator function, or None for anything else."""
     if isinstance(thing, type):
         return thing if issubclass(thing, Block) else None
     return _class_for(thing) if callable(thing) and inspect.isfunction(inspect.unwrap(thing)) else None
@@ -131,13 +137,13 @@ def _class_for(function: Callable[..., Any]) -> type[Block]:
             required = each.default is each.empty
             fields[each.name] = hints.get(each.name, _hint_for(each.default)), ... if required else each.default
     namespace = {"_function": function, "_names": list(fields), "__doc__": plain.__doc__}
-    fields |= {} if is_sink else {key: field for key, field in _STREAM.items() if key not in fields}
+    fields |= {} if is_sink else {key: field for key, field in _STREAM_PARAMETERS.items() if key not in fields}
     namespace |= {key: default for key, (_, default) in fields.items()} | ({"outputs": ()} if is_sink else {})
     namespace |= {"__annotations__": {key: hint for key, (hint, _) in fields.items()}, "__module__": plain.__module__}
     return type(name, (_Generate if generates else _Apply,), namespace)
 
 
 def _hint_for(default: object) -> Any:
-    """The type of a parameter that has only a default. One of 2 does not rule out 2.5."""
+    """The type of a parameter that has a default and no annotation. An integer default also allows floats."""
     hints: dict[type, Any] = {bool: bool, str: str, float: float, int: int | float}
     return hints.get(type(default), Any)

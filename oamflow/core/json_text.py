@@ -9,7 +9,7 @@ import numpy as np
 
 
 def to_json(value: Any, indent: int | None = None) -> str:
-    """For results. Arrays become lists, complex numbers [re, im], bytes hexadecimal, and NaN or infinity null.
+    """A result as JSON. Arrays become lists, complex numbers [re, im], bytes hexadecimal, and NaN or infinity null.
 
     >>> to_json({"ber": math.nan, "field": np.array([1j, math.inf])})
     '{"ber": null, "field": [[0.0, 1.0], [null, 0.0]]}'
@@ -18,7 +18,7 @@ def to_json(value: Any, indent: int | None = None) -> str:
 
 
 def to_exact_json(value: Any, indent: int | None = None) -> str:
-    """For plain data that `from_exact_json` has to give back unchanged.
+    """Plain data as JSON that `from_exact_json` gives back unchanged, even with bytes, NaN or infinity.
 
     >>> to_exact_json([b"Hi", -math.inf])
     '[{"$bytes": "4869"}, {"$float": "-inf"}]'

@@ -8,7 +8,7 @@ _ALWAYS_ALLOWED = 8 * 2**30  # The block may run on a larger host than the one t
 
 
 def check_memory(needed: float, what: str, advice: str, limit: float | None = None) -> None:
-    """Raise ValueError if one block's tables and working arrays, in bytes, are over a limit: by default the machine's.
+    """Raise ValueError if `what` needs more than `limit` bytes, by default the machine's memory or 8 GiB if more.
 
     >>> check_memory(2**40, "this table", "use a smaller one", 2**33)
     Traceback (most recent call last):

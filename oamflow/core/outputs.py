@@ -12,14 +12,14 @@ from oamflow.core.files import is_device, move_to_free_name, partial_name, real
 
 
 class OutputFile:
-    """A file that is being written, with any others that belong to it.
+    """A file that is being written, with any companion files that belong to it.
 
-    It grows under a name of its own with `.partial` in it. `finish` gives it its name if that is free, and only
-    `commit`, which is for when the whole run has ended well, replaces an old file. Links are followed. If it cannot
-    have its name, `failure` says why.
+    The file grows under a temporary name with `.partial` in it. `finish` renames it if its own name is free. Only
+    `commit`, which is called when the whole run has ended well, replaces an old file. Links are followed. If the file
+    cannot take its name, `failure` says why.
 
-    `group` gives all the files for a path, the main one first; `streams` has them in that order. With `in_place`,
-    a name that is free is taken at once, so that others can read along.
+    `group` lists all the files for a path, the main one first, and `streams` has them open in that order. With
+    `in_place`, a free name is taken at once, so that other programs can read the file as it grows.
     """
 
     def __init__(
@@ -51,36 +51,36 @@ class OutputFile:
             self.streams = [path.open("wb")]
         elif not (in_place and self._create(self._targets)):
             if in_place and not overwrite:
-                raise _taken(self.path)
+                raise _exists_error(self.path)
             self._create_partials()
 
     @property
     def partial(self) -> Path | None:
-        """Where the main file is, while that is not under its own name."""
+        """The main file's temporary path, or None if it has its own name or was discarded."""
         return self._partials[0] if self._places == self._partials else None
 
     @property
     def delivered(self) -> bool:
-        """Whether it is whole, and has its name."""
-        return self._finished and (self._device or self._named)
+        """Whether the file is finished and has its own name."""
+        return self._finished and (self._device or self._has_own_name)
 
     @property
     def cut_short(self) -> bool:
-        """Whether it has its name, but is not whole."""
-        return self._named and not self._finished
+        """Whether the file has its own name but was not finished."""
+        return self._has_own_name and not self._finished
 
     @property
-    def _named(self) -> bool:
+    def _has_own_name(self) -> bool:
         return self._places == self._targets
 
     def location(self) -> dict[str, str]:
-        """For a result: its `path`, and the `partial` file if there is one."""
+        """Fields for a block's result: the `path`, and `partial` while the file has a temporary name."""
         return {"path": str(self.path)} | ({"partial": str(self.partial)} if self.partial else {})
 
     @contextlib.contextmanager
     def appending(self) -> Iterator[IO[bytes]]:
-        """Write some more, to the main stream that this gives or to any other. After an error it cannot be finished."""
-        if self._named and self._measure() != self._sizes:
+        """Give the main stream, to write to it or to any of `streams`. After an error `finish` does nothing."""
+        if self._has_own_name and self._current_sizes() != self._sizes:
             self._places, self._broken = [], True
             raise ValueError(f"another program wrote to {self.path} during the run, so it is left as it is")
         try:
@@ -90,12 +90,12 @@ class OutputFile:
         except BaseException as error:
             self._broken |= isinstance(error, Exception)  # What came before Ctrl-C is still good.
             raise
-        if self._named:
-            self._sizes = self._measure()
+        if self._has_own_name:
+            self._sizes = self._current_sizes()
 
     @contextlib.contextmanager
     def all_or_nothing(self) -> Iterator[IO[bytes]]:
-        """As `appending`, but an error discards the file, and names it."""
+        """Like `appending`, but an error discards the file, and an OSError is given the file's name."""
         try:
             with self.appending() as stream:
                 yield stream
@@ -106,7 +106,7 @@ class OutputFile:
             raise
 
     def finish(self) -> None:
-        """All has been written. Take the name, unless that would replace a file."""
+        """Close the complete file, and give it its name unless that would replace another file."""
         if self._finished or self._broken:
             return
         with self.appending():
@@ -120,7 +120,7 @@ class OutputFile:
             self._take_names()
 
     def commit(self, *, if_empty: bool = True) -> None:
-        """Replace the old file with a finished one. Without `if_empty`, one of no bytes is left unwritten."""
+        """Replace the old file with the finished one. Unless `if_empty`, a file of no bytes is not written."""
         if not self._finished or self.delivered or not (self._places or if_empty):
             return
         try:
@@ -135,7 +135,7 @@ class OutputFile:
             self.failure = f"{self.path}: {error.strerror}"
 
     def close(self) -> None:
-        """Stop writing. What was written stays, and an empty file does not."""
+        """Stop writing. What was written is kept, but an empty file is deleted."""
         if not self.streams:
             return
         if self._displaced():
@@ -146,7 +146,7 @@ class OutputFile:
                 self._delete()
 
     def discard(self) -> None:
-        """Delete what was written, since it is of no use."""
+        """Delete what was written."""
         self._broken = True
         self._delete()
 
@@ -157,11 +157,11 @@ class OutputFile:
         for place in places:
             place.unlink(missing_ok=True)
 
-    def _measure(self) -> list[int]:
+    def _current_sizes(self) -> list[int]:
         return [os.fstat(stream.fileno()).st_size for stream in self.streams]
 
     def _create(self, places: list[Path]) -> bool:
-        """Say whether all the names were free."""
+        """Create and open new files at these paths. Return False, and leave none, if a name is taken."""
         self._places = []
         try:
             for place in places:
@@ -179,7 +179,7 @@ class OutputFile:
 
     def _create_partials(self) -> None:
         if not self._create(self._partials):
-            raise _taken(self._partials[0])
+            raise _exists_error(self._partials[0])
 
     def _close_streams(self) -> None:
         streams, self.streams = self.streams, []
@@ -189,13 +189,13 @@ class OutputFile:
 
     def _displaced(self) -> bool:
         """Whether files that were written in place have been deleted, or replaced by others."""
-        if not (self.streams and self._named):
+        if not (self.streams and self._has_own_name):
             return False
         pairs = zip(self._places, self.streams, strict=True)
         return not all(place.exists() and os.path.samestat(place.stat(), os.fstat(s.fileno())) for place, s in pairs)
 
     def _rescue(self) -> None:
-        """Copy such files, which are still open, to their partial names."""
+        """Copy displaced files, which are still open, to their temporary names."""
         sources, self.streams = self.streams, []
         self._create_partials()
         for source, copy in zip(sources, self.streams, strict=True):
@@ -221,7 +221,7 @@ class OutputFile:
                 self.failure = f"{self.path} appeared during the run"
 
     def _replace(self) -> None:
-        """The main one goes first: if another program has it open, Windows refuses, and nothing has changed."""
+        """Replace the old files, the main one first: if Windows refuses since it is open, nothing has changed."""
         for partial, target in zip(self._partials, self._targets, strict=True):
             with contextlib.suppress(OSError):  # There may be no old file, and some file systems have no modes.
                 shutil.copymode(target, partial)
@@ -236,14 +236,17 @@ class Outputs:
         self.files: list[OutputFile] = []
 
     def open(self, path: Path, overwrite: bool, **options: Any) -> OutputFile:
+        """Start an `OutputFile`, with its keyword `options`, and keep track of it."""
         self.files.append(file := OutputFile(path, overwrite, **options))
         return file
 
     def close(self) -> None:
+        """Close every file."""
         for file in self.files:
             file.close()
 
     def commit(self, *, if_empty: bool = True) -> None:
+        """Let every finished file replace the old one. See `OutputFile.commit`."""
         for file in self.files:
             file.commit(if_empty=if_empty)
 
@@ -252,10 +255,11 @@ class Outputs:
         return any(file._broken for file in self.files)
 
     def failure(self) -> str:
+        """Why any files could not take their names, or ""."""
         return "; ".join(file.failure for file in self.files if file.failure)
 
     def partials(self) -> dict[str, str]:
-        """By each partial file, what to tell the user if the run ends now."""
+        """For each temporary file, by its path, the message for the user if the run ends now."""
         return {
             str(partial): f"{file.path} is {'unchanged' if file.path.exists() else 'not written'}; "
             f"what arrived is in {partial}"
@@ -266,7 +270,7 @@ class Outputs:
 
 @contextlib.contextmanager
 def writing(path: Path, *, overwrite: bool, permissions: int = 0o666) -> Iterator[IO[bytes]]:
-    """A file that is written in one go, and either has its name at the end or is not there. Raises OSError."""
+    """Give a stream for a file that is written in one go: it has its name at the end, or is gone. Raises OSError."""
     file = OutputFile(path, overwrite, permissions=permissions)
     with file.all_or_nothing() as stream:
         yield stream
@@ -274,11 +278,11 @@ def writing(path: Path, *, overwrite: bool, permissions: int = 0o666) -> Iterato
         file.finish()
         file.commit()
         if file.failure:
-            raise OSError(0, file.failure) if overwrite else _taken(path)
+            raise OSError(0, file.failure) if overwrite else _exists_error(path)
     finally:
         if not file.delivered:
             file.discard()
 
 
-def _taken(path: Path) -> FileExistsError:
+def _exists_error(path: Path) -> FileExistsError:
     return FileExistsError(errno.EEXIST, "exists already", str(path))

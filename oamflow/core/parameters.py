@@ -1,4 +1,4 @@
-"""A class's annotated attributes as checked parameters."""
+"""Read a class's annotated attributes as parameters, and validate values for them."""
 
 import functools
 import types
@@ -28,7 +28,7 @@ Proportion: TypeAlias = Annotated[float, _ProportionMark]
 
 
 class ParameterError(ValueError):
-    """One parameter is wrong."""
+    """The value of the parameter `name` is wrong or missing."""
 
     def __init__(self, name: str, message: str) -> None:
         super().__init__(message)
@@ -37,7 +37,7 @@ class ParameterError(ValueError):
 
 @dataclass(frozen=True)
 class Parameter:
-    """One declaration: the source of validation, help and the block reference."""
+    """A parameter's annotation and pydantic field, from which come its validation, its help and its reference entry."""
 
     hint: Any
     field: FieldInfo
@@ -54,6 +54,7 @@ class Parameter:
 
     @property
     def dimension(self) -> Dimension | None:
+        """The kind of quantity that the parameter is, such as a length, or None if it takes no unit."""
         return next((part for part in self.parts if isinstance(part, Dimension)), None)
 
 

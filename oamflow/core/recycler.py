@@ -1,4 +1,4 @@
-"""Use the memory of large arrays again. Fresh memory costs a page fault for every few kilobytes that are written."""
+"""Reuse the memory of large arrays. Fresh memory costs a page fault for every few kilobytes that are written."""
 
 import math
 import weakref
@@ -8,27 +8,28 @@ import numpy as np
 
 from oamflow.core.stream import Array
 
-_SMALLEST = 2**16  # In bytes. The allocator is as quick for less.
-_KEPT = 16
+_SMALLEST_BYTES = 2**16  # For less, the allocator is as quick.
+_BUFFERS_KEPT = 16
 _ALIGNMENT = 64
 
 
 class Recycler:
-    """Gives arrays that hold zeros, or whatever was in one of its earlier ones of which no view is left."""
+    """Allocates arrays, in the memory of earlier ones once no view of those is left."""
 
     def __init__(self) -> None:
-        self._lent: list[tuple[Array, weakref.ref[Array]]] = []  # Each stretch of bytes, and the array on it.
+        self._buffers: list[tuple[Array, weakref.ref[Array]]] = []  # Bytes, and the array that uses them.
 
     def take(self, shape: tuple[int, ...], dtype: np.dtype[Any]) -> Array:
-        if (size := math.prod(shape) * dtype.itemsize) < _SMALLEST:
+        """An array that holds zeros, or whatever an earlier array left in its memory."""
+        if (size := math.prod(shape) * dtype.itemsize) < _SMALLEST_BYTES:
             return np.zeros(shape, dtype)
-        for i, (memory, user) in enumerate(self._lent):
+        for i, (memory, user) in enumerate(self._buffers):
             if len(memory) >= size and user() is None:
-                del self._lent[i]
+                del self._buffers[i]
                 break
         else:
             memory = np.zeros(size + _ALIGNMENT, np.uint8)
             memory = memory[-memory.ctypes.data % _ALIGNMENT :][:size]
         base = np.frombuffer(memory.data, dtype, math.prod(shape))  # NumPy makes this the base of every view.
-        self._lent = [(memory, weakref.ref(base)), *self._lent[: _KEPT - 1]]
+        self._buffers = [(memory, weakref.ref(base)), *self._buffers[: _BUFFERS_KEPT - 1]]
         return base.reshape(shape)

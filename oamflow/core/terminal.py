@@ -19,7 +19,7 @@ def printable(text: str) -> str:
 
 
 def printable_line(text: str) -> str:
-    r"""The same with tabs and line feeds spelled out too, for a cell of a table.
+    r"""Text with its control characters, tabs and line feeds spelled out, for a cell of a table.
 
     >>> print(printable_line("a\nb"))
     a\nb

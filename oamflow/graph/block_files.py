@@ -21,13 +21,13 @@ def refuse_clashes(uses: Sequence[FileUse]) -> None:
 
 
 def all_files(recipe: Recipe) -> list[FileUse]:
-    """Those of its parameters, its code and its flowgraph."""
+    """The files that a block uses: those that its parameters name, its code, and the flowgraphs that declare it."""
     code = FileUse(f"the code of {recipe.name}", Path(), expand=lambda _: code_files(recipe.kind, recipe.folders))
     return [*named_files(recipe), code, *(FileUse("the flowgraph", file) for file in recipe.files)]
 
 
 def named_files(recipe: Recipe) -> Iterator[FileUse]:
-    """Those that its parameters name. A user's block may take a file's name as plain text, and is taken to read it."""
+    """The files that a block's parameters name. A user's block is taken to read any text that is a file's name."""
     cls, foreign = recipe.cls, not is_built_in(recipe.cls.__module__)
     if not (foreign or any(Path in each.parts for each in parameters(cls).values())):
         return

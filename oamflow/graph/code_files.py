@@ -13,13 +13,16 @@ from oamflow.graph.user_code import compilable, find_file, is_installed
 
 
 def read_code_files(kind: BlockType, folders: Sequence[Path]) -> tuple[BlockType, dict[str, bytes]]:
-    """The files by their paths within one folder, and the type as it is named there. An installed block has none."""
+    """A block type as it is named within its own folder, and the contents of its files by their paths there.
+
+    An installed block has no such files.
+    """
     kind, files = _located(kind, folders)
     return kind, {name: path.read_bytes() for name, path in files.items()}
 
 
 def code_files(kind: BlockType, folders: Sequence[Path]) -> list[Path]:
-    """Where those files are."""
+    """The paths of a user's block's own file and of the neighbours that it imports."""
     return list(_located(kind, folders)[1].values())
 
 
@@ -53,7 +56,7 @@ def _with_imports(paths: list[Path], root: Path) -> dict[str, Path]:
 
 
 def _imports(source: bytes, path: Path) -> Iterator[str]:
-    """Those inside functions too."""
+    """The modules that some source imports by absolute name, even inside functions."""
     with contextlib.suppress(SyntaxError, ValueError):  # That is for whoever imports it to report.
         for node in ast.walk(ast.parse(compilable(source, path))):
             if isinstance(node, ast.Import):
@@ -75,4 +78,5 @@ def _files(name: str, root: Path) -> list[Path]:
 
 
 def is_built_in(module: str) -> bool:
+    """Whether a module, by its dotted name, is part of oamflow or of its built-in blocks."""
     return module.partition(".")[0] in ("oamflow", "oamflow_blocks")

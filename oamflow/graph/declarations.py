@@ -19,7 +19,11 @@ MAX_REPLICAS = 64
 
 @dataclass(frozen=True)
 class Recipe:
-    """All that a process needs to make one block."""
+    """A checked declaration: all that a process needs to make one block.
+
+    `kind` is the `type` as it was given, `where` the declaration's place for messages, and `folders` where to look for
+    a file that the type names. `nominal` holds the nominal values of light that is wired into a source.
+    """
 
     name: str
     kind: BlockType
@@ -31,17 +35,18 @@ class Recipe:
     nominal: dict[str, Any] = field(default_factory=dict)
     replicas: int = 1
     host: str | None = None
-    read_in_part: bool = False  # As in `Context`.
-    files: tuple[Path, ...] = ()  # As in `Declaration`.
+    read_in_part: bool = False  # See `Context.read_in_part`.
+    files: tuple[Path, ...] = ()  # The flowgraph files that the declaration comes from.
     warnings: tuple[str, ...] = ()  # Those that the block gave when it was checked.
 
     @property
     def type_name(self) -> str:
+        """The type as it was written, or the name of its class or function."""
         return self.kind if isinstance(self.kind, str) else self.cls.__name__
 
     @property
     def has_files_elsewhere(self) -> bool:
-        """Whether it names a file on its `host`, and so can only be configured there."""
+        """Whether the block names a file on its `host`, and so can only be configured there."""
         declared = parameters(self.cls)
         return bool(self.host) and any(Path in declared[key].parts and value for key, value in self.arguments.items())
 
@@ -64,10 +69,11 @@ class Recipe:
         return self.build(0, set())
 
     def bare(self) -> "Recipe":
-        """Its placement alone."""
+        """A recipe with only this block's name and placement, which a process can load without importing its type."""
         return Recipe(self.name, Block, Block, {}, self.process, self.where, replicas=self.replicas, host=self.host)
 
     def build(self, seed: int, outputs: set[str]) -> Block:
+        """Make the block, with a context for a run with this `seed` and these connected `outputs`."""
         block = self.cls(**self.arguments)
         block.context = Context(self.name, seed, outputs)
         block.context._nominal, block.context.read_in_part = self.nominal, self.read_in_part
@@ -84,7 +90,7 @@ def cause_to_show(error: Exception) -> BaseException | None:
 
 
 def read_block(name: str, declaration: Declaration) -> Recipe:
-    """A block's recipe, or the first mistake in its declaration."""
+    """Check a block's declaration and return its recipe. Raises `FlowgraphError` at the first mistake."""
     settings = declaration.settings
     reserved = {key: Resolver().resolve(settings[key].value, True) for key in RESERVED if key in settings}
 
@@ -116,7 +122,7 @@ def read_block(name: str, declaration: Declaration) -> Recipe:
 
 
 def read_arguments(cls: type, declaration: Declaration, prefix: str = "") -> dict[str, Any]:
-    """A declaration's `Scoped` values, each read as its parameter's type and known to be valid for `cls`."""
+    """A declaration's values with their `$names` resolved, known to be valid for `cls`. Errors start with `prefix`."""
     declared = parameters(cls)
     resolvers = {key: Resolver() for key in declaration.settings}
     arguments = {

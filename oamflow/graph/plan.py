@@ -26,7 +26,7 @@ from oamflow.graph.wiring import Edge, flow_order, read_edges
 
 @dataclass(frozen=True)
 class Plan:
-    """A flowgraph that is known to be sound. Blocks are in flow order."""
+    """A checked flowgraph: its blocks in flow order, its edges, and the spec of each output where that is known."""
 
     seed: int
     blocks: dict[str, Recipe]
@@ -42,17 +42,18 @@ class Plan:
         return [edge for edge in self.edges if edge.target == name]
 
     def only(self, names: list[str]) -> "Plan":
-        """What one process needs. The other blocks are bare, so that a spawned one does not import them."""
+        """The plan for a process that runs the blocks `names`. It can be loaded without importing the others' types."""
         blocks = {name: each if name in names else each.bare() for name, each in self.blocks.items()}
         return replace(self, blocks=blocks)
 
     @property
     def replicas(self) -> dict[str, int]:
+        """The number of replicas of each block."""
         return {name: recipe.replicas for name, recipe in self.blocks.items()}
 
     @property
     def hosts(self) -> set[str]:
-        """Those that are named. Other blocks run where the flowgraph is launched."""
+        """The hosts that blocks name. A block with none runs where the flowgraph is launched."""
         return {recipe.host for recipe in self.blocks.values() if recipe.host}
 
     @property
@@ -61,17 +62,19 @@ class Plan:
         return [f"{name}: {warning}" for name, recipe in self.blocks.items() for warning in recipe.warnings]
 
     def on_one_host(self) -> "Plan":
+        """This plan with every block's `host` ignored."""
         return replace(self, blocks={name: replace(each, host=None) for name, each in self.blocks.items()})
 
     def files(self) -> list[FileUse]:
-        """All that a run would read or write."""
+        """All the files that a run would read or write."""
         return [use for recipe in self.blocks.values() for use in all_files(recipe)]
 
     def spec(self, edge: Edge) -> Spec | None:
+        """The spec of an edge's stream, or None if it is known only once the run starts."""
         return self.specs.get((edge.source, edge.output))
 
     def groups(self) -> list[list[str]]:
-        """The blocks of each process, whatever its replicas."""
+        """The names of the blocks that share each process. A replicated process is listed once."""
         groups: dict[tuple[bool, str], list[str]] = {}
         for name, block in self.blocks.items():
             groups.setdefault((bool(block.process), block.process or name), []).append(name)
@@ -80,7 +83,7 @@ class Plan:
 
 @dataclass(frozen=True)
 class _Numbering:
-    """A stream has `ratio` frames for each frame of a source, or of the block `origin`."""
+    """How a stream is numbered: `ratio` frames for each frame of the block `origin`, or of a source if that is ""."""
 
     origin: str = ""
     ratio: Fraction = Fraction(1)
@@ -91,6 +94,8 @@ class _Numbering:
 
 
 class _Run:
+    """The parameters of a run as a whole, declared so that they are validated like a block's."""
+
     seed: int = Field(ge=0)
 
 
@@ -100,7 +105,7 @@ def check(graph: Flowgraph) -> dict[str, Spec]:
 
 
 def outline(graph: Flowgraph) -> Plan:
-    """Check the declarations and the wiring. The plan has no specs yet."""
+    """Check a flowgraph's declarations and wiring, and return a plan with no specs yet. `complete` adds them."""
     flat = flatten(graph)
     given = Scoped.setting(graph._params["seed"], graph._params)
     seed = validate(_Run, read_arguments(_Run, Declaration({"seed": given})))["seed"]
@@ -110,11 +115,12 @@ def outline(graph: Flowgraph) -> Plan:
 
 
 def make_plan(graph: Flowgraph) -> Plan:
+    """Check a whole flowgraph and return its plan. Raises `FlowgraphError` at the first mistake."""
     return complete(outline(graph))
 
 
 def complete(plan: Plan) -> Plan:
-    """Check the files and each stream of an outline."""
+    """Finish a plan from `outline`: check its files, configure each block, and fill in the specs."""
     if any(traits_of(recipe.cls).writes for recipe in plan.blocks.values()):
         refuse_clashes(plan.files())
     numberings: dict[str, _Numbering] = {}
@@ -189,7 +195,10 @@ def _renumber(numbering: _Numbering, block: Block) -> _Numbering:
 
 
 def _restored(numbering: _Numbering, undone: tuple[str, ...]) -> _Numbering | None:
-    """What was numbered anew on a real bench, or before a recording, is taken to go back to the source's numbers."""
+    """The numbering from before the block class `undone[0]`, or None if other renumbering stands between.
+
+    A stream that was renumbered on a real bench, or before a recording, is taken to get the source's numbers back.
+    """
     if not undone or numbering.ratio != 1:
         return None
     if not numbering.before:

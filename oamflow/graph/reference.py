@@ -26,7 +26,7 @@ _BOUNDS = {"gt": ">", "ge": "≥", "lt": "<", "le": "≤"}
 
 @dataclass(frozen=True)
 class BlockReference:
-    """One block type. Each parameter is a name, type, default and meaning."""
+    """The documentation of one block type. Each of `parameters` is a name, a type, a default and a meaning."""
 
     name: str
     text: str
@@ -35,6 +35,7 @@ class BlockReference:
 
 
 def describe(name: str, cls: type[Block]) -> BlockReference:
+    """The documentation of a block class, under the type name `name`."""
     return BlockReference(
         name,
         inspect.cleandoc(cls.__doc__ or ""),
@@ -47,6 +48,7 @@ def describe(name: str, cls: type[Block]) -> BlockReference:
 
 
 def to_markdown(pages: Sequence[BlockReference]) -> str:
+    """The reference for these block types as one Markdown page."""
     lines = [
         "# Blocks",
         "",
@@ -102,6 +104,7 @@ def _default(parameter: Parameter) -> str:
 
 
 def value_text(value: Any, parameter: Parameter) -> str:
+    """A parameter's value as it is shown to users, with its unit."""
     if isinstance(value, list | tuple):
         return f"[{', '.join(value_text(item, parameter) for item in value)}]"
     if value is None or isinstance(value, bool):

@@ -54,7 +54,10 @@ def built_in_types() -> list[str]:
 
 
 def block_class(kind: BlockType, folders: Sequence[Path] = ()) -> type[Block]:
-    """The class for an installed name, `file.py:Name`, `module:Name`, a class or a function."""
+    """The class for an installed name, `file.py:Name`, `module:Name`, a class or a function.
+
+    A file or a module is looked for in `folders`, by default the working directory. Raises ValueError.
+    """
     if not isinstance(kind, str):
         if cls := as_block(kind):
             return cls

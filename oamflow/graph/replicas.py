@@ -1,4 +1,4 @@
-"""What fused blocks share, and which blocks may run several times side by side."""
+"""The placement that fused blocks share, and which blocks may have replicas."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -9,7 +9,7 @@ from oamflow.graph.declarations import Recipe
 
 
 def share_placement(blocks: Mapping[str, Recipe]) -> dict[str, Recipe]:
-    """Fused blocks are replicated together, and go to one host."""
+    """Give each block the `replicas` and the `host` that any block in its process has. Refuses two that differ."""
     return _share(_share(blocks, "replicas", 1, "{} `replicas`"), "host", None, "the `host` {}")
 
 
@@ -28,7 +28,7 @@ def _share(blocks: Mapping[str, Recipe], key: str, usual: object, wording: str) 
 
 
 def why_not_replicable(block: Block) -> str | None:
-    """Why a configured block cannot have replicas, if it cannot."""
+    """The reason that a configured block cannot have replicas, or None if it can."""
     if not (block.inputs and block.context.outputs):
         return f"it is a {'sink' if block.inputs else 'source'}"
     if block.ratio != 1:
@@ -43,6 +43,7 @@ def why_not_replicable(block: Block) -> str | None:
 
 
 def check_replicas(recipe: Recipe, block: Block) -> None:
+    """Raise ValueError if a configured block is asked for replicas and cannot have them."""
     if recipe.replicas > 1 and (reason := why_not_replicable(block)):
         fused = f", as its process {recipe.process!r} has" if recipe.process else ""
         raise ValueError(f"it cannot have `replicas`{fused}: {reason}")

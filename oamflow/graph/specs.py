@@ -9,20 +9,20 @@ from oamflow.graph.nominal_values import carry_over, with_defaults
 
 
 def check_kind(port: Port, kind: str) -> None:
-    """Refuse a stream that can be none of the kinds that a port takes."""
+    """Raise ValueError if a port takes none of the kinds of stream in `kind`, such as "image|ring"."""
     if port.kind and kind and not set(kind.split("|")) & set(port.kind.split("|")):
         wanted, found = (kinds.replace("|", " or ") for kinds in (port.kind, kind))
         raise ValueError(f"input {port.name!r} takes {wanted}, not {found}")
 
 
 def call_with_inputs(method: Callable[..., Any], block: Block, inputs: Mapping[str, Any]) -> Any:
-    """Pass the first input by position and the others by name."""
+    """Call a block's method with a value for each input port: the first by position and the others by name."""
     others = dict(inputs)
     return method(others.pop(block.inputs[0].name), **others) if block.inputs else method()
 
 
 def configure(block: Block, inputs: Mapping[str, Spec]) -> dict[str, Spec] | None:
-    """The spec of each output, or None for a source that has to open first."""
+    """Configure a block for its input specs. Return each output's spec, or None for a source that must open first."""
     for port in block.inputs:
         if port.name in inputs:
             check_kind(port, inputs[port.name].kind)

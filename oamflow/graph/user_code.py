@@ -19,7 +19,7 @@ _loaded: dict[Path, tuple[bytes, types.ModuleType]] = {}
 
 
 def load_block(text: str, folders: Sequence[Path]) -> type[Block]:
-    """The block at a place as it was written, looked for in these folders."""
+    """The block class that `file.py:Name` or `module:Name` stands for, looked for in `folders`."""
     place, _, name = text.rpartition(":")
     if not (place and name.isidentifier()):
         raise ValueError(f"cannot read the type {text!r}; write it like my_file.py:MyBlock")
@@ -52,7 +52,7 @@ def _imported(name: str, folders: Sequence[Path]) -> types.ModuleType:
 
 
 def find_file(name: str, folders: Sequence[Path]) -> Path:
-    """A file in the first of the folders that has it."""
+    """The resolved path of a file, in the first of `folders` that has it. Raises ValueError if none does."""
     paths = [folder / Path(name).expanduser() for folder in folders]
     if found := next((path for path in paths if path.is_file()), None):
         return found.resolve()
@@ -78,12 +78,12 @@ def _from_file(path: Path) -> types.ModuleType:
 
 
 def compilable(source: bytes, path: Path) -> bytes | str:
-    """Python itself does not read UTF-16."""
+    """A file's source in a form that `compile` takes. UTF-16, which Python does not read, is decoded."""
     return decode(source, path.name) if b"\0" in source else source
 
 
 def _let_import_from(folder: Path) -> None:
-    """Last on the path, so that a user's file hides no library."""
+    """Put a folder last on the import path, so that a user's file hides no library."""
     if str(folder) not in sys.path:
         sys.path.append(str(folder))
     importlib.invalidate_caches()
@@ -96,6 +96,7 @@ def _why(error: BaseException) -> str:
 
 
 def is_installed(path: Path) -> bool:
+    """Whether a source file belongs to Python or to an installed package. So does code that has no file."""
     roots = [*site.getsitepackages(), site.getusersitepackages(), sysconfig.get_path("stdlib")]
     roots = [root for root in roots if root != sys.prefix]  # Windows lists it, and it may be a project's folder.
     return not path.is_file() or any(path.resolve().is_relative_to(Path(root).resolve()) for root in roots)

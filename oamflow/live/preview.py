@@ -10,14 +10,17 @@ from oamflow.core.hooks import has_hook
 from oamflow.core.plain import plain
 from oamflow.core.stream import Array, Batch, Spec
 
-_SIDE = 400  # Of an image, in pixels.
-_POINTS = 1024  # Of a curve.
-_SYMBOLS = 2048
+_MOST_PIXELS_A_SIDE = 400
+_MOST_POINTS = 1024  # In a curve.
+_MOST_SYMBOLS = 2048
 
 
 def preview(block: Any, spec: Spec, batch: Batch) -> dict[str, Any]:
-    """The newest frame as its kind is drawn, with what its block adds. Arrays are float32, or uint8 for pixels."""
-    batch = batch[-max(1, _SYMBOLS // math.prod(spec.shape)) :]
+    """What the live view draws for a block's input `batch`: its newest frame, and what the block's hook adds.
+
+    The result is plain data, with arrays of float32, or of uint8 for pixels.
+    """
+    batch = batch[-max(1, _MOST_SYMBOLS // math.prod(spec.shape)) :]
     shown = dict(block.preview(batch)) if has_hook(type(block), "preview") else {}
     shown = block._show(batch) if hasattr(block, "_show") else shown
     draw = _PICTURES.get((spec.kind, len(spec.shape)))
@@ -26,8 +29,8 @@ def preview(block: Any, spec: Spec, batch: Batch) -> dict[str, Any]:
 
 
 def _image(frames: Array, spec: Spec) -> dict[str, Any]:
-    """Every few pixels. A mean would take longer, and wash the fringes out."""
-    step = math.ceil(max(spec.shape) / _SIDE)
+    """An image reduced to every few pixels. A mean would take longer, and wash the fringes out."""
+    step = math.ceil(max(spec.shape) / _MOST_PIXELS_A_SIDE)
     sample = frames[-1][::step, ::step].astype(np.float32)
     if frames.dtype.kind == "f":
         np.nan_to_num(sample, copy=False, posinf=0, neginf=0)
@@ -38,32 +41,37 @@ def _image(frames: Array, spec: Spec) -> dict[str, Any]:
         "pixels": sample.clip(0, 255, out=sample).astype(np.uint8),
         "step": step,
         "size": spec.shape,
-        **_level(frames, spec),
+        **_peak_level(frames, spec),
     }
 
 
 def _ring(frames: Array, spec: Spec) -> dict[str, Any]:
     counts = frames[-1].real - np.float32(spec.meta.get("black_level", 0.0))
-    step = math.ceil(len(counts) / (4 * _POINTS))
+    step = math.ceil(len(counts) / (4 * _MOST_POINTS))
     even = np.arange(len(counts)) * spec.meta.get("arc", 2 * math.pi) / len(counts)
-    angles = np.float32(spec.meta.get("angles", even))
-    return {"counts": np.float32(counts[::step]), "angles": angles[::step], "size": spec.shape, **_level(frames, spec)}  # type: ignore[index]
+    angles = np.asarray(spec.meta.get("angles", even), np.float32)
+    return {
+        "counts": np.float32(counts[::step]),
+        "angles": angles[::step],
+        "size": spec.shape,
+        **_peak_level(frames, spec),
+    }
 
 
-def _level(frames: Array, spec: Spec) -> dict[str, Any]:
+def _peak_level(frames: Array, spec: Spec) -> dict[str, Any]:
     return {"peak": float(frames[-1].real.max()), "saturation": spec.meta.get("saturation")}
 
 
 def _profile(frames: Array, spec: Spec) -> dict[str, Any]:
-    """The least and the most in each column, so that no fringe is lost."""
+    """A profile's least and greatest value in each column of the plot, so that no fringe is lost."""
     profile = frames[-1].real.astype(np.float32)
-    starts = np.linspace(0, len(profile), min(len(profile), _POINTS), endpoint=False).astype(int)
+    starts = np.linspace(0, len(profile), min(len(profile), _MOST_POINTS), endpoint=False).astype(int)
     arc = spec.meta.get("arc", 2 * math.pi)
     return {"lows": np.minimum.reduceat(profile, starts), "highs": np.maximum.reduceat(profile, starts), "arc": arc}
 
 
 def _amplitudes(frames: Array, spec: Spec) -> dict[str, Any]:
-    """For QAM, `symbols` holds each one's two axes in turn."""
+    """The last frame's spectrum, and all the batch's `symbols`. For QAM those are real and imaginary parts in turn."""
     modes, quadrature = spec.meta.get("modes", []), spec.meta.get("modulation") == "qam"
     values = (np.abs(frames) if np.iscomplexobj(frames) else frames).astype(np.float32)
     return {

@@ -19,11 +19,16 @@ from oamflow.runtime.scheduling.warm_up import warm_up
 
 Emitted: TypeAlias = list[tuple[str, Batch]]
 _FRAMES = np.ndarray, Batch
-_LONG_GAP = 16  # A device whose first number is higher more likely began counting before the run than lost so many.
+# A device whose first number is higher more likely began counting before the run than lost so many frames.
+_LONGEST_START_GAP = 16
 
 
 class BlockCaller:
-    """One block's life: configure, open, process or read, flush, close."""
+    """Takes one block through configure, open, process or read, flush and close.
+
+    The methods that make frames return them as a list of (output port, batch). `specs` has each output's spec once the
+    block is configured, and `result` its result once it is closed.
+    """
 
     def __init__(self, block: Block) -> None:
         self.block = block
@@ -31,26 +36,28 @@ class BlockCaller:
         self.frames_in = 0
         self.result: dict[str, Any] | None = None
         self._inputs: Mapping[str, Spec] = {}
-        self._streams: dict[str, _Stream] = {}
-        self._expected = 0  # The number of the next input frame, if none is lost.
-        self._time = 0
+        self._streams: dict[str, _OutputStream] = {}
+        self._next_input = 0  # The number of the next input frame, if none is lost.
+        self._latest_time = 0
         self.opened = self._closed = False
 
     @property
     def frames_out(self) -> int:
+        """The number of frames that the busiest output has given."""
         return max((stream.frames for stream in self._streams.values()), default=0)
 
     @property
     def frames_counted(self) -> int:
-        """What a device's `frames` counts: its first frame and all since, given or lost."""
+        """The count that a device's `frames` limits: its first frame and all since, given or lost."""
         return max(stream.next - (stream.first or 0) for stream in self._streams.values())
 
     @property
     def next(self) -> int:
-        """The number of the next frame that it takes or, for a source, gives."""
-        return self._expected if self.block.inputs else max(stream.next for stream in self._streams.values())
+        """The number of the next frame that the block takes or, for a source, gives."""
+        return self._next_input if self.block.inputs else max(stream.next for stream in self._streams.values())
 
     def configure(self, inputs: Mapping[str, Spec]) -> None:
+        """Configure the block for its input specs. A source that learns its spec by opening is opened here."""
         specs = configure(self.block, inputs)
         if specs is None:
             self.open()
@@ -64,15 +71,17 @@ class BlockCaller:
         wanted, first = (
             (device.frames, 0 if traits_of(type(device)).numbers_from_zero else None) if device else (None, 0)
         )
-        self._streams = {port: _Stream(specs[port], wanted, first) for port in self.block.context.outputs}
+        self._streams = {port: _OutputStream(specs[port], wanted, first) for port in self.block.context.outputs}
 
     def open(self) -> None:
+        """Open the block and load its kernels, unless that has been done."""
         if not self.opened:
             self.block.open()
             self.opened = True
             warm_up(self.block, self._inputs)
 
     def read(self, count: int) -> Emitted:
+        """Ask a source for about `count` frames."""
         assert isinstance(self.block, Source)
         output = self.block.read(count)
         if output is None:
@@ -80,7 +89,7 @@ class BlockCaller:
         if end := self.block.context._end:
             self._skip_to(end, 1)
             self.block.context.lost = end - self.frames_out
-        self._time = time.time_ns()
+        self._latest_time = time.time_ns()
         emitted = self._emit(output)
         if isinstance(self.block, Device) and self.frames_counted == self.block.frames:
             self.block.context.finish()
@@ -91,23 +100,26 @@ class BlockCaller:
         block = self.block
         main = inputs[block.inputs[0].name]
         if block.ratio == 1:
-            self._count(main)
+            self._count_input(main)
             output = block.process(main) if len(inputs) == 1 else call_with_inputs(block.process, block, inputs)
             return self._emit(output, main)
         emitted: Emitted = []
         for run in runs(main.seq):
             if not self.block.context._finished:
-                self._count(main[run])
+                self._count_input(main[run])
                 part = {port: batch[run] for port, batch in inputs.items()}
                 emitted += self._emit(call_with_inputs(self.block.process, self.block, part))
         return emitted
 
     def flush(self, end: int | None) -> Emitted:
-        """Finish. `end` is one past the input's last number, or None if the block stops short of that."""
+        """Take the frames that the block held back.
+
+        `end` is one past the input's last number, or None if the block stops before its input ends.
+        """
         if end is not None:
             self.block.context.lost = end - self.frames_in
         emitted = self._emit(self.block.flush())
-        if end is not None and self.block.ratio and (self.block.ratio == 1 or end > self._expected):
+        if end is not None and self.block.ratio and (self.block.ratio == 1 or end > self._next_input):
             self._skip_to(end, self.block.ratio)
         return emitted
 
@@ -116,6 +128,7 @@ class BlockCaller:
         return self._streams[port].next
 
     def close(self) -> None:
+        """Close the block and its files, once, and collect its result."""
         if not self.opened:
             self.block.context._files.close()  # Those of an `open` that failed.
         elif not self._closed:
@@ -124,17 +137,17 @@ class BlockCaller:
                 self.block.close()
             finally:
                 self.block.context._files.close()
-            self._conclude()
+            self._collect_result()
 
     def commit(self, if_empty: bool) -> bool:
-        """The whole run has ended well, so the block's files may replace old ones. Say whether it has any."""
+        """Let the block's files replace old ones, since the whole run has ended well. Return whether it has any."""
         files = self.block.context._files
         if files.files:
             files.commit(if_empty=if_empty)
-            self._conclude()
+            self._collect_result()
         return bool(files.files)
 
-    def _conclude(self) -> None:
+    def _collect_result(self) -> None:
         context = self.block.context
         for file in context._files.files:
             if file.cut_short:
@@ -143,18 +156,18 @@ class BlockCaller:
             context.fail(failure)
         self.result = plain(self.block.result(), arrays=True)
 
-    def _count(self, batch: Batch) -> None:
+    def _count_input(self, batch: Batch) -> None:
         ratio = self.block.ratio
         if ratio and ratio != 1:
-            if batch.seq[0] > self._expected:
+            if batch.seq[0] > self._next_input:
                 self._skip_to(int(batch.seq[0]), ratio)
             for stream in self._streams.values():
                 for number, tag in batch.tags.items():
                     stream.tags.setdefault(math.floor(number * ratio), {}).update(tag)
         self.frames_in += len(batch.seq)
-        self._expected = batch.seq.item(-1) + 1
-        self._time = batch.time.item(-1)
-        self.block.context.lost = self._expected - self.frames_in
+        self._next_input = batch.seq.item(-1) + 1
+        self._latest_time = batch.time.item(-1)
+        self.block.context.lost = self._next_input - self.frames_in
 
     def _skip_to(self, number: int, ratio: int | Fraction) -> None:
         """Leave a gap in the outputs for one in the input, so that what follows stays aligned."""
@@ -171,18 +184,18 @@ class BlockCaller:
             if port not in self._streams:
                 if port not in (names := [declared.name for declared in self.block.outputs]):
                     raise ValueError(f"it gave frames for an {unknown('output', port, names)}")
-            elif batch := self._streams[port].admit(value, like, self._time):
+            elif batch := self._streams[port].to_batch(value, like, self._latest_time):
                 emitted.append((port, batch))
         if isinstance(self.block, Device):
             self._count_losses()
         return emitted
 
     def _count_losses(self) -> None:
-        """Of a device, whose losses are the gaps in the numbers that it gives."""
+        """Count a device's lost frames, which are the gaps in the numbers that it gives."""
         context = self.block.context
         context._frames_read = self.frames_out
         context.lost = unexplained = max(stream.next - stream.frames for stream in self._streams.values())
-        if context.lost and (first := max(stream.first or 0 for stream in self._streams.values())) > _LONG_GAP:
+        if context.lost and (first := max(stream.first or 0 for stream in self._streams.values())) > _LONGEST_START_GAP:
             context.warn(
                 f"its first frame has the number {first:,}, and that gap at the start counts as {first:,} lost frames; "
                 "if none was lost, count from zero: subtract the first number where the frames are numbered"
@@ -192,26 +205,31 @@ class BlockCaller:
             context.warn("frames were lost before they arrived; each leaves a gap in the numbers")
 
 
-class _Stream:
-    """One connected output."""
+class _OutputStream:
+    """One connected output: numbers its frames, and checks them against its spec."""
 
     def __init__(self, spec: Spec, wanted: int | None, first: int | None) -> None:
         self.spec = spec
-        self.wanted = wanted  # It ends after so many numbers.
-        self.first = first  # The number that they are counted from, or None until a frame has given it.
+        self.wanted = wanted  # A device's `frames`: the stream ends after so many numbers.
+        self.first = first  # The number that `wanted` counts from, or None until a frame has given it.
         self.frames = 0
         self.next = 0
         self.tags: dict[int, dict[str, Any]] = {}  # For frames that are still to be numbered.
 
-    def admit(self, value: Array | Batch, like: Batch | None, now: int) -> Batch | None:
+    def to_batch(self, value: Array | Batch, like: Batch | None, now: int) -> Batch | None:
+        """What a block returned for this output, as a checked batch, or None for no frames.
+
+        An array takes the numbers, times and tags of the input `like` or, with none, the next numbers and the time
+        `now`.
+        """
         data = np.asarray(value.data if isinstance(value, Batch) else value)
         if data.ndim and not len(data):
             return None
-        data = self._fit(data)
+        data = self._as_spec(data)
         if isinstance(value, Batch):
             batch = self._checked(value, data, like, now)
         elif like is None:
-            batch = self._number(data, now)
+            batch = self._numbered(data, now)
         elif len(data) == len(like.seq):
             batch = like if data is like.data else Batch(data, like.seq, like.time, like.tags)
         else:
@@ -227,7 +245,7 @@ class _Stream:
         self.frames += len(batch.seq)
         return batch
 
-    def _fit(self, data: Array) -> Array:
+    def _as_spec(self, data: Array) -> Array:
         spec = self.spec
         fits = data.dtype == spec.dtype or np.can_cast(data.dtype, spec.dtype, "same_kind")
         if not (fits and data.ndim and data.shape[1:] == spec.shape):
@@ -237,7 +255,7 @@ class _Stream:
             )
         return np.ascontiguousarray(data, spec.dtype)
 
-    def _number(self, data: Array, now: int) -> Batch:
+    def _numbered(self, data: Array, now: int) -> Batch:
         stop, tags = self.next + len(data), {}
         if self.tags:
             due = {number: self.tags.pop(number) for number in list(self.tags) if number < stop}
@@ -246,7 +264,7 @@ class _Stream:
         return Batch(data, np.arange(self.next, stop, dtype=np.int64), times, tags)
 
     def _checked(self, batch: Batch, data: Array, like: Batch | None, now: int) -> Batch:
-        """What it shares with the block's input, `like`, has been checked before."""
+        """Check a batch that the block made. What it shares with the block's input, `like`, needs no check."""
         known = like is not None and batch.seq is like.seq and batch.time is like.time
         seq, times = (
             (batch.seq, batch.time) if known else (np.array(batch.seq, np.int64), np.array(batch.time, np.int64))

@@ -1,4 +1,4 @@
-"""One block between its queues: when it may run, and on how many frames."""
+"""Schedule one block between its queues: decide when it may run, and on how many frames."""
 
 import sys
 import time
@@ -26,13 +26,14 @@ from oamflow.runtime.transport.partitions import Partition
 # Waiting batches are merged up to this much work. More would bunch the frames and idle the next block.
 _MERGE_SECONDS = 0.01
 # A call costs as much for one small frame as for several, so a block may let some turns go by to gather them.
-_GATHERED, _GATHERED_BYTES = 16, 2**15
+_GATHERED_FRAMES, _GATHERED_BYTES = 16, 2**15
 
 
 class BlockTask:
-    """A block, its input queues by port, and the queues that each output feeds.
+    """A block with its input queues by port, and the queues that its outputs feed.
 
-    `widest` is the most replicas that any block of the run has, all of which a source has to keep busy.
+    `arguments` are the block's parameters as given. `most_replicas` is the most replicas that any block of the run has;
+    a source keeps enough frames in flight for all of them.
     """
 
     def __init__(
@@ -42,30 +43,32 @@ class BlockTask:
         outputs: list[tuple[str, FrameQueue]],
         arguments: dict[str, Any],
         options: Options,
-        widest: int,
+        most_replicas: int,
     ) -> None:
         self.caller = BlockCaller(block)
         self.requests = ControlRequests(self.caller, arguments, options.preview)
         self.inputs = inputs
         self.outputs = outputs
         self.configured = self.done = self.stopping = False
-        self.poll_interval: float | None = None  # How soon to ask again of a source that had nothing.
-        self._fed = [queue for _, queue in outputs]
+        self.poll_interval: float | None = None  # Seconds until a source that had nothing is asked again.
+        self._output_queues = [queue for _, queue in outputs]
         self._partition = next((queue.partition for queue in inputs.values()), Partition())
         self._limit = options.batch or sys.maxsize
-        self._capture: DeviceReader | None = None
+        self._device_reader: DeviceReader | None = None
         self._backoff = Backoff()
-        self._completion = CompletionTracker(inputs.values(), self._fed)
+        self._completion = CompletionTracker(inputs.values(), self._output_queues)
         self._meter = Meter() if options.metered else None
-        self._merge, self._passed, self._small = 1, 0, False
-        self._busy = 0.0
+        self._merge_frames, self._turns_passed, self._has_small_frames = 1, 0, False
+        self._busy_seconds = 0.0
         self._working = False
         # Nothing upstream holds back a source, or a block behind an edge that drops.
         paced = all(queue.drops for queue in inputs.values())
-        self._in_flight_limit = InFlightLimit(2 * widest, 1 if options.one_by_one else sys.maxsize) if paced else None
+        self._in_flight_limit = (
+            InFlightLimit(2 * most_replicas, 1 if options.one_by_one else sys.maxsize) if paced else None
+        )
 
     def configure(self) -> None:
-        """Once the spec of every input is known, pass on those of the outputs."""
+        """Configure the block once the spec of every input has come, and send the outputs' specs on."""
         specs = {port: queue.spec for port, queue in self.inputs.items() if queue.spec}
         if self.configured or len(specs) < len(self.inputs):
             return
@@ -75,29 +78,31 @@ class BlockTask:
             queue.start(self.caller.specs[port])
             if port == block.outputs[0].name:
                 block.context._shared = queue.allocate_shared
-        self._limit = min(self._limit, *(queue.batch_limit for queue in (*self.inputs.values(), *self._fed)))
-        self._small = bool(specs) and all(spec.frame_bytes <= _GATHERED_BYTES for spec in specs.values())
+        self._limit = min(self._limit, *(queue.batch_limit for queue in (*self.inputs.values(), *self._output_queues)))
+        self._has_small_frames = bool(specs) and all(spec.frame_bytes <= _GATHERED_BYTES for spec in specs.values())
         if self._meter:
             self._meter.set_inputs(specs.values())
         self.configured = True
 
     def open(self, wake: Callable[[], None]) -> None:
+        """Open the block. A device gets a reader thread, which calls `wake` when it has frames."""
         self.caller.open()
-        if isinstance(device := self.caller.block, Device) and not self._capture:
-            self._capture = DeviceReader(self.caller, device, self.requests, wake)
+        if isinstance(device := self.caller.block, Device) and not self._device_reader:
+            self._device_reader = DeviceReader(self.caller, device, self.requests, wake)
             if not traits_of(type(device)).starts_on_read:
-                self._capture.start()
+                self._device_reader.start()
 
     def close(self) -> None:
-        if self._capture:
-            self._capture.stop()
+        """Stop any reader thread, and close the block."""
+        if self._device_reader:
+            self._device_reader.stop()
         self.caller.close()
 
     def stop(self) -> None:
-        """Ctrl-C: a source ends its stream, and everything else drains, as does a device's buffer."""
-        if self._capture:
-            self._capture.stop()
-        self.stopping = not (self.inputs or self._capture)
+        """Begin an orderly stop: a source ends its stream, while other blocks and a device's buffer drain."""
+        if self._device_reader:
+            self._device_reader.stop()
+        self.stopping = not (self.inputs or self._device_reader)
 
     def propagate_completion(self) -> None:
         """Tell the inputs which of their frames have gone all the way to the sinks."""
@@ -109,37 +114,41 @@ class BlockTask:
                     queue.completed = queue.produced
 
     def waits_for_more(self) -> bool:
-        """Whether it passes its turn, if more frames are sure to come soon. It passes only so many in a row."""
-        if self._small and self._passed < _GATHERED and not (self.done or self.requests.changes):
+        """Whether the block passes this turn to gather more small frames. It passes only so many turns in a row."""
+        if (
+            self._has_small_frames
+            and self._turns_passed < _GATHERED_FRAMES
+            and not (self.done or self.requests.changes)
+        ):
             for queue in self.inputs.values():
-                if queue.queued >= min(_GATHERED, self._limit) or queue.end is not None:
+                if queue.queued >= min(_GATHERED_FRAMES, self._limit) or queue.end is not None:
                     break
             else:
-                self._passed += 1
+                self._turns_passed += 1
                 return True
-        self._passed = 0
+        self._turns_passed = 0
         return False
 
     def step(self) -> bool:
-        """Do one piece of work if there is any. Say whether there was."""
+        """Do one piece of work if there is any, and return whether there was."""
         self.poll_interval = None
-        if self.requests.changes and (self.done or not self._capture):  # A device's own thread makes its changes.
+        if self.requests.changes and (self.done or not self._device_reader):  # A device's own thread makes its changes.
             self.requests.apply("its stream has ended" if self.done else None)
         if self.done:
             return False
-        worked = self._try()
-        if self._partition.period > 1 and not self.done:  # The frames of the other replicas wait for this word.
+        worked = self._work_if_ready()
+        if self._partition.period > 1 and not self.done:  # Merging the replicas' frames needs each one's watermark.
             reached = max(queue.next_number for queue in self.inputs.values())
-            worked |= any([queue.advance_watermark(reached) for queue in self._fed])  # noqa: C419
+            worked |= any([queue.advance_watermark(reached) for queue in self._output_queues])  # noqa: C419
         if self._meter:
-            self._meter.enter(self._waiting(worked))
+            self._meter.enter(self._meter_state(worked))
         return worked
 
-    def _try(self) -> bool:
-        limit, wanted, ready = self._limit, not self._fed, True
+    def _work_if_ready(self) -> bool:
+        limit, wanted, ready = self._limit, not self._output_queues, True
         if (most := self.caller.block.max_batch) and most < limit:
             limit = most
-        for queue in self._fed:
+        for queue in self._output_queues:
             if not queue.closed:
                 wanted = True
                 if (room := queue.free_frames) < limit:
@@ -148,9 +157,9 @@ class BlockTask:
             return self._finish(None)
         for queue in self.inputs.values():
             if not queue.queued and queue.end is not None:
-                return self._run_out()
+                return self._end_inputs()
             ready = ready and queue.queued > 0
-        if self._capture and limit > 0 and self._room_is_coming(self._capture.queued):
+        if self._device_reader and limit > 0 and self._room_is_coming(self._device_reader.queued):
             return False
         if ready and limit > 0 and self._in_flight_limit:
             limit = min(
@@ -164,7 +173,7 @@ class BlockTask:
     def _room_is_coming(self, waiting: int) -> bool:
         """Whether a device's backlog should wait for more room. Cut to fit each gap, its batches would only shrink."""
         wanted = min(waiting, self._limit)
-        return any(queue.free_frames < wanted and queue.completed < queue.produced for queue in self._fed)
+        return any(queue.free_frames < wanted and queue.completed < queue.produced for queue in self._output_queues)
 
     def _work(self, limit: int) -> bool:
         caller, meter = self.caller, self._meter
@@ -173,45 +182,45 @@ class BlockTask:
         self._working = True
         started = time.perf_counter()
         if self.inputs:
-            batches = join.take_aligned(self.inputs, limit, self._merge)
+            batches = join.take_aligned(self.inputs, limit, self._merge_frames)
             first = next(iter(batches.values()))
             emitted = caller.process(batches) if (count := len(first.seq)) else []
             if self._partition.period > 1:
                 _check_numbers(emitted, first.seq)
-            if meter and count and not self._fed:
+            if meter and count and not self._output_queues:
                 meter.record_latencies(first.time)
-            if self.requests.looking and count and (spec := self._takes()):
-                self.requests.look(spec, batches[caller.block.inputs[0].name])
+            if self.requests.preview_wanted and count and (spec := self._input_spec()):
+                self.requests.make_preview(spec, batches[caller.block.inputs[0].name])
         else:
-            emitted = self._capture.take(limit) if self._capture else caller.read(limit)
+            emitted = self._device_reader.take(limit) if self._device_reader else caller.read(limit)
             count = max([len(batch.seq) for _, batch in emitted]) if emitted else 0
         elapsed = time.perf_counter() - started
         self._working = False
         if meter and count:
             meter.count_frames(count)
             meter.enter("sending")
-        self._give(emitted)
-        self._busy += elapsed
-        self._merge = int(count * _MERGE_SECONDS / (elapsed + 1e-7))
-        if self._capture.drained if self._capture else caller.block.context._finished:
+        self._put_outputs(emitted)
+        self._busy_seconds += elapsed
+        self._merge_frames = int(count * _MERGE_SECONDS / (elapsed + 1e-7))
+        if self._device_reader.drained if self._device_reader else caller.block.context._finished:
             return self._finish(None)
         if not (self.inputs or count):
-            self.poll_interval = WATCH_SECONDS if self._capture else self._backoff.next_delay()
+            self.poll_interval = WATCH_SECONDS if self._device_reader else self._backoff.next_delay()
             return False
         self._backoff.reset()
         self._completion.record(count)
         return True
 
-    def _takes(self) -> Spec | None:
+    def _input_spec(self) -> Spec | None:
         return self.inputs[self.caller.block.inputs[0].name].spec if self.inputs else None
 
-    def _run_out(self) -> bool:
-        """An input has ended, so nothing in the others can find a partner."""
+    def _end_inputs(self) -> bool:
+        """One input has ended, so discard the others' frames, which have no partners, and finish when all have."""
         if (end := join.common_end(self.inputs)) is not None:
             return self._finish(end)
         return sum(queue.discard() for queue in self.inputs.values()) > 0
 
-    def _give(self, emitted: Emitted) -> None:
+    def _put_outputs(self, emitted: Emitted) -> None:
         for port, batch in emitted:
             for name, queue in self.outputs:
                 if name == port:
@@ -219,9 +228,9 @@ class BlockTask:
 
     def _finish(self, end: int | None) -> bool:
         self._working = True
-        if self._capture:
-            self._capture.stop()
-        self._give(self.caller.flush(end))
+        if self._device_reader:
+            self._device_reader.stop()
+        self._put_outputs(self.caller.flush(end))
         self.caller.close()
         for port, queue in self.outputs:
             queue.finish(self.caller.end(port))
@@ -235,26 +244,26 @@ class BlockTask:
     def status(self) -> dict[str, Any]:
         """Counters and state, as plain data. Safe to call from another thread."""
         caller, context = self.caller, self.caller.block.context
-        frames, lost = caller.frames_in, context.lost  # To a replica's block, the others' frames look lost too.
+        frames, lost = caller.frames_in, context.lost  # To a replica's block, the others' frames make_preview lost too.
         return {
             "frames": frames if self.inputs else caller.frames_out,
             "frames_out": caller.frames_out,
             "lost": max(0, self._partition.count_below(frames + lost) - frames),
-            "dropped": self._capture.dropped if self._capture else 0,
-            "busy_seconds": self._busy,
+            "dropped": self._device_reader.dropped if self._device_reader else 0,
+            "busy_seconds": self._busy_seconds,
             "state": self._state(),
             "warnings": list(context._warnings),
             "failure": context._failure,
             "partials": context._files.partials(),
             "meter": self._meter and self._meter.snapshot(),
-            "takes": (spec := self._takes()) and spec.kind,
+            "takes": (spec := self._input_spec()) and spec.kind,
             "live": caller.block.live,
             "answers": self.requests.answers(),
         }
 
-    def _obstacle(self) -> tuple[str, str] | None:
-        """The edge on which the block has to wait, and for what."""
-        for queue in self._fed:
+    def _blocking_edge(self) -> tuple[str, str] | None:
+        """What the block waits for, "room" or "frames", and the label of that edge; or None."""
+        for queue in self._output_queues:
             if queue.full:
                 return "room", queue.label
         for queue in self.inputs.values():
@@ -267,10 +276,10 @@ class BlockTask:
             return "done" if self.done else "busy" if self._working else "device", ""
         if not self.caller.opened and all(queue.spec for queue in self.inputs.values()):
             return "opening", ""
-        return self._obstacle() or ("sinks" if self._in_flight_limit else "turn", "")
+        return self._blocking_edge() or ("sinks" if self._in_flight_limit else "turn", "")
 
-    def _waiting(self, worked: bool) -> str:
-        """The meter's word for the time until the next step."""
+    def _meter_state(self, worked: bool) -> str:
+        """The state under which the meter counts the time until the next step."""
         state = self._state()[0]
         if state in ("frames", "device", "done"):
             return "starved"

@@ -11,38 +11,45 @@ from oamflow.runtime.scheduling.block_caller import BlockCaller
 
 
 class ControlRequests:
-    """Orders come on one thread, are carried out on the block's, and are answered on a third."""
+    """One block's requests for parameter changes and previews.
 
-    def __init__(self, caller: BlockCaller, arguments: dict[str, Any], glance: PreviewFunction | None) -> None:
+    They are submitted on one thread, carried out on the block's, and their answers are collected on a third.
+    """
+
+    def __init__(self, caller: BlockCaller, arguments: dict[str, Any], preview: PreviewFunction | None) -> None:
         self.changes: deque[list[Any]] = deque()
-        self.looking = False
-        self._caller, self._arguments, self._glance = caller, arguments, glance
+        self.preview_wanted = False
+        self._caller, self._arguments, self._preview = caller, arguments, preview
         self._answers: deque[list[Any]] = deque()
 
     def submit(self, verb: str, *details: Any) -> None:
+        """Queue a request: "look" for a preview, or "set" with a ticket, a parameter's name and its new value."""
         if verb == "look":
-            self.looking = True
+            self.preview_wanted = True
         else:
             self.changes.append([*details])
 
     def answers(self) -> list[list[Any]]:
+        """Remove and return the answers that are ready, each a list that starts with its request's verb."""
         return [self._answers.popleft() for _ in range(len(self._answers))]
 
-    def look(self, spec: Spec, batch: Batch) -> None:
-        self.looking = False
-        if self._glance:
+    def make_preview(self, spec: Spec, batch: Batch) -> None:
+        """Answer the request for a preview, from the input batch that the block has just processed."""
+        self.preview_wanted = False
+        if self._preview:
             try:
-                self._answers.append(["look", self._glance(self._caller.block, spec, batch)])
+                self._answers.append(["look", self._preview(self._caller.block, spec, batch)])
             except Exception as error:  # No picture is worth the run.
                 self._caller.block.context.warn(f"the live view cannot show its frames: {explain(error)}")
 
     def apply(self, refusal: str | None = None) -> None:
-        """Make the changes that wait, or refuse them all."""
+        """Make the parameter changes that are queued or, given a `refusal`, answer them all with it."""
         while self.changes:
             ticket, name, value = self.changes.popleft()
             self._answers.append(["set", ticket, refusal or self._change(name, value), self._caller.next])
 
     def _change(self, name: str, value: Any) -> str | None:
+        """Set one live parameter. Return the reason if the block refuses, and it then keeps the old value."""
         block = self._caller.block
         if name not in block.live:
             return f"as it is set up, `{name}` cannot change while it runs"

@@ -14,8 +14,8 @@ from oamflow.runtime.scheduling.block_caller import BlockCaller, Emitted
 from oamflow.runtime.scheduling.control_requests import ControlRequests
 from oamflow.runtime.scheduling.frame_queue import FrameQueue
 
-WATCH_SECONDS = 0.1  # Between looks at a silent device's `timeout`.
-_PATIENCE_SECONDS = 1.0  # For a `read` to return once it is no longer wanted.
+WATCH_SECONDS = 0.1  # Between checks of a silent device's `timeout`.
+_JOIN_SECONDS = 1.0  # For a `read` to return once it is no longer wanted.
 _GRACE_SECONDS = 0.25  # After a `timeout` has passed.
 # Frames that wait long leave the processor's cache. So with this much waiting, a device that may be held back is read
 # no faster than 10 Gbit/s, and blocks that can outrun that keep up with it.
@@ -23,7 +23,10 @@ _BACKLOG_BYTES, _BYTES_A_SECOND = 2**20, 1.25e9
 
 
 class DeviceReader:
-    """A device's buffer, filled by its thread and emptied by its node, which `wake` tells of news."""
+    """A device's buffer, filled by a reader thread and emptied by the block's task.
+
+    The thread calls `wake` when frames reach an empty buffer, and when it ends.
+    """
 
     def __init__(
         self, caller: BlockCaller, device: Device, requests: ControlRequests, wake: Callable[[], None]
@@ -37,25 +40,29 @@ class DeviceReader:
             queue.start(caller.specs[port])
         self._changed = threading.Condition()
         self._thread = threading.Thread(target=self._run, daemon=True)
-        self._stopping = self._over = False
+        self._stopping = self._ended = False
         self._error: BaseException | None = None
-        self._heard: float | None = None  # When frames last came. The clock starts with the stream.
-        self._overdue: float | None = None  # When the `timeout` was first seen to have passed.
+        self._last_frames_at: float | None = None  # When frames last came. The clock starts with the stream.
+        self._overdue_since: float | None = None  # When the `timeout` was first seen to have passed.
 
     @property
     def dropped(self) -> int:
+        """The number of frames that a full buffer has dropped."""
         return max(queue.dropped for queue in self._queues.values())
 
     @property
     def queued(self) -> int:
+        """The number of frames in the buffer."""
         return max(queue.queued for queue in self._queues.values())
 
     @property
     def drained(self) -> bool:
+        """Whether reading has ended, and every frame and any error have been taken."""
         with self._changed:
-            return self._over and not self._error and not any(queue.queued for queue in self._queues.values())
+            return self._ended and not self._error and not any(queue.queued for queue in self._queues.values())
 
     def start(self) -> None:
+        """Start the reader thread, unless it has been started or stopped."""
         if not (self._thread.ident or self._stopping):
             self._thread.start()
 
@@ -67,14 +74,14 @@ class DeviceReader:
             self._stopping = True
             self._changed.notify()
         if self._thread.ident:
-            self._thread.join(_PATIENCE_SECONDS)
+            self._thread.join(_JOIN_SECONDS)
         with self._changed:
-            self._over = True
+            self._ended = True
 
     def take(self, limit: int) -> Emitted:
-        """Up to `limit` frames from each output."""
+        """Take up to `limit` frames of each output from the buffer, and report a timeout or a failed read."""
         self.start()
-        self._watch()
+        self._check_timeout_and_errors()
         emitted = []
         with self._changed:
             for port, queue in self._queues.items():
@@ -84,20 +91,20 @@ class DeviceReader:
             self._changed.notify()
         return emitted
 
-    def _watch(self) -> None:
+    def _check_timeout_and_errors(self) -> None:
         device, now = self._device, time.monotonic()
         with self._changed:
-            if self._heard is None or any(queue.queued for queue in self._queues.values()):
-                self._heard, self._overdue = now, None
-        if self._overdue is None and device.timeout and now - self._heard > device.timeout:
-            self._overdue = now
+            if self._last_frames_at is None or any(queue.queued for queue in self._queues.values()):
+                self._last_frames_at, self._overdue_since = now, None
+        if self._overdue_since is None and device.timeout and now - self._last_frames_at > device.timeout:
+            self._overdue_since = now
         # This process may have been suspended or starved, so its thread gets a moment to read what came meanwhile.
-        if self._overdue is not None and now - self._overdue >= _GRACE_SECONDS and not self._over:
+        if self._overdue_since is not None and now - self._overdue_since >= _GRACE_SECONDS and not self._ended:
             assert device.timeout
             self.stop()
             message = f"no frame came within the `timeout` of {DURATION.format(device.timeout)}"
             self._error = self._error or TimeoutError(0, ": ".join(filter(None, [message, _explain_silence(device)])))
-        if self._over and self._error:
+        if self._ended and self._error:
             error, self._error = self._error, None
             if not self._caller.frames_out:  # Nothing is to be kept, so the sinks leave no empty files.
                 raise error
@@ -110,26 +117,26 @@ class DeviceReader:
         try:
             while not (self._stopping or device.context._finished):
                 self._requests.apply()
-                asked = time.monotonic()
+                read_began = time.monotonic()
                 if emitted := self._caller.read(count):
-                    self._keep(emitted)
-                    self._ease(emitted, asked)
+                    self._buffer(emitted)
+                    self._yield_to_backlog(emitted, read_began)
                     backoff.reset()
                 else:  # A `read` that has waited for the hardware need not wait again here.
-                    time.sleep(max(0, asked + backoff.next_delay() - time.monotonic()))
+                    time.sleep(max(0, read_began + backoff.next_delay() - time.monotonic()))
             self._check_count()
         except (Exception, SystemExit) as error:
             if not self._stopping:
                 self._error = error
         finally:
             with self._changed:
-                self._over = True
+                self._ended = True
             self._wake()
 
-    def _keep(self, emitted: Emitted) -> None:
+    def _buffer(self, emitted: Emitted) -> None:
         device, size = self._device, SIZE.format(self._device.buffer)
         with self._changed:
-            if self._over:  # This `read` was given up on.
+            if self._ended:  # This `read` was given up on.
                 return
             if not any(queue.queued for queue in self._queues.values()):
                 self._wake()
@@ -145,12 +152,12 @@ class DeviceReader:
                     )
                 self._changed.wait()
 
-    def _ease(self, emitted: Emitted, asked: float) -> None:
-        """Give the blocks a moment to take a backlog. `asked` is when the `read` of these frames began."""
+    def _yield_to_backlog(self, emitted: Emitted, read_began: float) -> None:
+        """Pause so that the blocks can take a backlog. `read_began` is when the read of these frames began."""
         if self._device.when_full == "wait":
             port, batch = emitted[0]
             queue, most = self._queues[port], _BACKLOG_BYTES // self._caller.specs[port].frame_bytes
-            due = asked + batch.data.nbytes / _BYTES_A_SECOND
+            due = read_began + batch.data.nbytes / _BYTES_A_SECOND
             with self._changed:
                 self._changed.wait_for(lambda: self._stopping or queue.queued <= most, due - time.monotonic())
 
