@@ -9,7 +9,6 @@ from pydantic import NonNegativeInt
 from oamflow import Batch, Block, Field, Port, Spec, Windows, freeze, hook
 from oamflow.dsp.calibration import faults
 from oamflow.dsp.calibration.beam.shape_fit import BeamType
-from oamflow.dsp.calibration.beam.tracker import load_kernels
 from oamflow.dsp.calibration.camera import CalibrationSettings, CameraCalibrator
 from oamflow.dsp.calibration.detector_ring import RingCalibrator
 from oamflow.dsp.calibration.findings import CameraFindings, RingFindings, summarize
@@ -24,6 +23,7 @@ from .._frame_checks import row_length
 from .._modes import Modes, modes_to_receive
 from ._ring_preview import ring_preview
 from ._sensor_maps import SensorMaps, check_saved, load_sensor_maps, read_options_for
+from ._warm_up import track_small_beam
 
 _SMALLEST_SIDE = 8
 _REPLACED = ("gain", "saturation", "pitch")  # Nominal values that no longer hold behind this block.
@@ -102,7 +102,7 @@ class Calibration(Block, writes="save"):
         if isinstance(self._calibrator, RingCalibrator):
             self._calibrator(batch.data[:0])
         else:
-            load_kernels(self._spec.dtype)
+            track_small_beam(self._spec.dtype)
 
     def process(self, batch: Batch) -> Batch | None:
         if not self._first_window:

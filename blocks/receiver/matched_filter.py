@@ -6,7 +6,7 @@ from pydantic import NonNegativeInt
 
 from oamflow import Angle, Array, Batch, Block, Field, Length, Port, Spec, freeze, hook
 from oamflow.dsp.calibration.beam.search import SearchResult
-from oamflow.dsp.calibration.beam.tracker import BeamTracker, load_kernels
+from oamflow.dsp.calibration.beam.tracker import BeamTracker
 from oamflow.dsp.calibration.pixels.sensor import CameraSensor
 from oamflow.dsp.sampling.aperture import Aperture, check_pixel_limit
 from oamflow.dsp.sampling.geometry import COUNTS_KEY, Geometry, StreamGeometry
@@ -23,7 +23,7 @@ from ._amplitudes import amplitudes_spec
 from ._ring_preview import ring_preview
 from ._sensor_maps import check_saved, load_sensor_maps
 from ._unresolved_modes import with_unresolved_warnings
-from ._warm_up import sample_small_image
+from ._warm_up import sample_small_image, track_small_beam
 
 _ONLY_FOR = {"image": ("center", "pitch"), "ring": ("dead", "angles", "calibration")}
 
@@ -83,7 +83,7 @@ class MatchedFilter(Block):
             return
         sample_small_image(self._spec.dtype)
         if self._tracker:
-            load_kernels(self._spec.dtype)
+            track_small_beam(self._spec.dtype)
 
     def retune(self) -> None:
         if not self.center:

@@ -244,7 +244,7 @@ class BlockTask:
     def status(self) -> dict[str, Any]:
         """Counters and state, as plain data. Safe to call from another thread."""
         caller, context = self.caller, self.caller.block.context
-        frames, lost = caller.frames_in, context.lost  # To a replica's block, the others' frames make_preview lost too.
+        frames, lost = caller.frames_in, context.lost  # To a replica's block, the others' frames look lost too.
         return {
             "frames": frames if self.inputs else caller.frames_out,
             "frames_out": caller.frames_out,

@@ -5,9 +5,7 @@ far quicker. Any frame that differs much from the one that was searched is searc
 dark is noticed at once.
 """
 
-import functools
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
@@ -15,10 +13,8 @@ from oamflow.core.stream import Array
 from oamflow.dsp.calibration import faults
 from oamflow.dsp.calibration.beam.follower import BeamFollower, Observation, has_left_annulus
 from oamflow.dsp.calibration.beam.search import SearchResult, search
-from oamflow.dsp.calibration.pixels.correction import halve_cells
 from oamflow.dsp.calibration.pixels.sensor import CameraSensor
 from oamflow.dsp.sampling.geometry import Geometry
-from oamflow.optics.beams.beam_types import PerfectVortex
 
 
 class BeamTracker:
@@ -65,17 +61,3 @@ class BeamTracker:
         return observation._replace(
             warnings=faults.sort_warnings(observation.warnings + [faults.BEAM_CHANGED] * changed)
         )
-
-
-@functools.cache
-def load_kernels(dtype: np.dtype[Any]) -> None:
-    """Compile them for counts of this type, or load them, before a stream starts."""
-    r = np.abs(np.add.outer(1j * np.arange(-60, 60), np.arange(-60, 60)))
-    counts, beam = (100 * np.exp(-(((r - 30) / 12) ** 2))).clip(0, 70).astype(dtype), PerfectVortex(30.0, 32.0)
-    counts[60, 105], counts.flags.writeable = 120, False  # A spike, and a frame as a stream's are.
-    tracker = BeamTracker(
-        CameraSensor(r < 0), lambda *_: Geometry(60 + 60j, 0j, beam, 0.0, 56.0, None), None, fixed=False
-    )
-    for _ in range(2):
-        tracker(counts, np.zeros(r.shape, np.float32), whole=True)
-    halve_cells(np.zeros((2, 2), np.float32))
