@@ -1,1 +1,1 @@
-"""Runs a plan: scheduling, transport and supervision. Knows no optics."""
+"""Run a checked plan: scheduling, transport and supervision. Nothing here knows about optics."""

@@ -1,1 +1,1 @@
-"""Inside one process: which block runs next, on which frames, and how many may be in flight."""
+"""Within one process: which block runs next, on which frames, and how many frames may be in flight."""

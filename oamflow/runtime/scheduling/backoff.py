@@ -1,20 +1,22 @@
-"""How soon to ask again of a source that had nothing, and cannot say when it will have."""
+"""Choose how often to poll a source that has no frames and cannot signal when it will have some."""
 
 import time
 
-_SHORTEST, _LONGEST = 0.001, 0.01
+_MIN_SECONDS, _MAX_SECONDS = 0.001, 0.01
 
 
 class Backoff:
-    """A twentieth of the time for which it has had nothing, so that an idle one costs next to nothing."""
+    """A polling delay that grows while a source is idle, so that an idle source costs almost nothing."""
 
     def __init__(self) -> None:
-        self._since: float | None = None
+        self._empty_since: float | None = None
 
     def reset(self) -> None:
-        self._since = None
+        """Record that the source has returned frames."""
+        self._empty_since = None
 
     def next_delay(self) -> float:
+        """Return the seconds to wait: a twentieth of the time for which the source has been idle, from 1 to 10 ms."""
         now = time.monotonic()
-        self._since = self._since or now
-        return min(max((now - self._since) / 20, _SHORTEST), _LONGEST)
+        self._empty_since = self._empty_since or now
+        return min(max((now - self._empty_since) / 20, _MIN_SECONDS), _MAX_SECONDS)

@@ -1,4 +1,4 @@
-"""Pass word upstream of which frames have gone all the way to the sinks."""
+"""Track which frames have gone all the way to the sinks, so that sources can limit how many are in flight."""
 
 from collections import deque
 from collections.abc import Iterable
@@ -10,7 +10,11 @@ _Totals: TypeAlias = list[tuple[FrameQueue, int]]
 
 
 class CompletionTracker:
-    """A step has settled once all that it gave has. Edges that may drop hold nothing back."""
+    """Passes the counts of `completed` frames from one block's output queues back to its input queues.
+
+    A batch is complete when every batch made from it has reached a sink. Outputs that may drop frames are not waited
+    for. `processed` and `completed` are the block's own running totals of frames.
+    """
 
     def __init__(self, inputs: Iterable[FrameQueue], outputs: Iterable[FrameQueue]) -> None:
         self.processed = self.completed = 0  # In frames.
@@ -19,20 +23,21 @@ class CompletionTracker:
         self._steps: deque[tuple[int, _Totals, _Totals]] = deque()
 
     def record(self, count: int) -> None:
-        """Note a step on so many frames, once it has taken and given them."""
+        """Record a step on `count` frames. Call this after it has consumed its input and queued its output."""
         self.processed += count
         self._steps.append(
             (self.processed, [(q, q.consumed) for q in self._inputs], [(q, q.produced) for q in self._outputs])
         )
 
     def propagate_completion(self) -> None:
+        """Mark the input of each step as completed, oldest first, if all of that step's output is."""
         while self._steps:
-            handled, taken, given = self._steps[0]
-            for queue, count in given:
+            processed, consumed, produced = self._steps[0]
+            for queue, count in produced:
                 if queue.completed < count and not queue.closed:
                     return
-            for queue, count in taken:
+            for queue, count in consumed:
                 if count > queue.completed:
                     queue.completed = count
-            self.completed = handled
+            self.completed = processed
             self._steps.popleft()

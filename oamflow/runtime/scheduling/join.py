@@ -1,4 +1,4 @@
-"""Line up a block's inputs by sequence number."""
+"""Pair the frames on a block's inputs by frame number."""
 
 import functools
 from collections.abc import Mapping
@@ -9,14 +9,18 @@ from oamflow.core.stream import Batch, read_only
 from oamflow.runtime.scheduling.frame_queue import FrameQueue
 
 
-def take_aligned(queues: Mapping[str, FrameQueue], limit: int, merge: int) -> dict[str, Batch]:
-    """Take the oldest frames from queues that all hold some, and keep those that every one has."""
+def take_aligned(queues: Mapping[str, FrameQueue], limit: int, merge_limit: int) -> dict[str, Batch]:
+    """Take the oldest frames from each queue, and return batches with the same frame numbers, by port.
+
+    No queue may be empty. A frame that another input lacks is discarded, so the batches may be empty. The limits are
+    those of `FrameQueue.peek`.
+    """
     if len(queues) == 1:
         ((port, queue),) = queues.items()
-        batch = queue.peek(limit, merge)
+        batch = queue.peek(limit, merge_limit)
         queue.take(len(batch.seq))
         return {port: read_only(batch)}
-    heads = {port: queue.peek(limit, merge) for port, queue in queues.items()}
+    heads = {port: queue.peek(limit, merge_limit) for port, queue in queues.items()}
     last = min(batch.seq[-1] for batch in heads.values())
     heads = {port: batch[: np.searchsorted(batch.seq, last, "right")] for port, batch in heads.items()}
     for port, batch in heads.items():
@@ -30,6 +34,6 @@ def take_aligned(queues: Mapping[str, FrameQueue], limit: int, merge: int) -> di
 
 
 def common_end(queues: Mapping[str, FrameQueue]) -> int | None:
-    """Where the shortest input ends, or None while another could still end sooner."""
+    """Return the `end` of the shortest input, or None while another could still end sooner. One must have ended."""
     end = min(queue.end for queue in queues.values() if queue.end is not None)
     return end if all(queue.end is not None or queue.watermark >= end for queue in queues.values()) else None

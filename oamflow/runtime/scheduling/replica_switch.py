@@ -1,4 +1,4 @@
-"""Deal frames out to replicas, and put theirs back in order."""
+"""Split a stream among a block's replicas, or merge the replicas' streams back into order."""
 
 import sys
 
@@ -10,35 +10,40 @@ from oamflow.runtime.scheduling.frame_queue import FrameQueue
 
 
 class ReplicaSwitch:
-    """Moves frames from its inputs, in the order of their numbers, to the output whose share each is in."""
+    """Moves frames from its input queues, in order of number, each to the output queue whose partition has it.
+
+    The scheduler runs it as it does a `BlockTask`.
+    """
 
     def __init__(self, inputs: list[FrameQueue], outputs: list[FrameQueue]) -> None:
         self.done = False
         self._completion = CompletionTracker(inputs, outputs)
         self._inputs, self._outputs = inputs, outputs
-        self._after = 0  # One past the last number that was moved.
+        self._moved_until = 0  # One past the last number that was moved.
         # Once one replica takes no more, the others still need the frames that come before its next one.
-        self._wanted = sys.maxsize
+        self._wanted_until = sys.maxsize
 
     def configure(self) -> None:
+        """Pass the spec on to the outputs, once every input has it."""
         specs = [queue.spec for queue in self._inputs if queue.spec]
         if len(specs) == len(self._inputs) and not self._outputs[0].spec:
             for queue in self._outputs:
                 queue.start(specs[0])
 
     def propagate_completion(self) -> None:
+        """Tell the inputs which of their frames have gone all the way to the sinks."""
         self._completion.propagate_completion()
 
     def step(self) -> bool:
-        """Move all that can be moved. Say whether anything changed."""
+        """Move every frame that can be moved, and return whether anything changed."""
         if self.done:
             return False
         if all(queue.closed for queue in self._outputs):
             return self._finish(0)
-        self._wanted = min([self._wanted, *(queue.watermark for queue in self._outputs if queue.closed)])
+        self._wanted_until = min([self._wanted_until, *(queue.watermark for queue in self._outputs if queue.closed)])
         changed = False
-        while not any(queue.full for queue in self._outputs) and (parts := self._take()):
-            self._give(_interleaved(parts))
+        while not any(queue.full for queue in self._outputs) and (parts := self._take_oldest()):
+            self._distribute(_interleaved(parts))
             changed = True
         reached = min(queue.next_number for queue in self._inputs)
         for queue in self._outputs:
@@ -47,15 +52,15 @@ class ReplicaSwitch:
         ends = [queue.end for queue in self._inputs if queue.end is not None and queue.watermark == reached]
         if ends and all(queue.end is not None for queue in self._inputs):
             return self._finish(ends[0])
-        if reached >= self._wanted:
+        if reached >= self._wanted_until:
             return self._finish(reached)
         if ends:  # A replica may have failed. What the others give beyond that point is of no use.
             for queue in self._inputs:
                 changed |= queue.discard()
         return changed
 
-    def _take(self) -> list[Batch]:
-        """The oldest frames, up to the first number that may be yet to come. No more than make one batch."""
+    def _take_oldest(self) -> list[Batch]:
+        """Take the inputs' frames below the first number that may still come, up to one batch for each output."""
         limit = self._inputs[0].batch_limit
         heads = [(queue, queue.peek(limit, 1)) for queue in self._inputs if queue.queued]
         stop = min(
@@ -68,17 +73,17 @@ class ReplicaSwitch:
             queue.take(len(part))
         return [part for _, part in parts if len(part)]
 
-    def _give(self, batch: Batch) -> None:
+    def _distribute(self, batch: Batch) -> None:
         for queue in self._outputs:
-            own = batch.seq % queue.partition.period == queue.partition.phase
-            if own.any():
-                queue.put(read_only(batch if own.all() else batch[own]))
-        self._after = int(batch.seq[-1]) + 1
+            in_partition = batch.seq % queue.partition.period == queue.partition.phase
+            if in_partition.any():
+                queue.put(read_only(batch if in_partition.all() else batch[in_partition]))
+        self._moved_until = int(batch.seq[-1]) + 1
         self._completion.record(len(batch))
 
     def _finish(self, end: int) -> bool:
         for queue in self._outputs:
-            queue.finish(max(end, self._after))
+            queue.finish(max(end, self._moved_until))
         for queue in self._inputs:
             queue.close()
         self.done = True
@@ -86,6 +91,7 @@ class ReplicaSwitch:
 
 
 def _interleaved(parts: list[Batch]) -> Batch:
+    """Merge batches into one, in order of frame number."""
     if len(parts) == 1:
         return parts[0]
     seq = np.sort(np.concatenate([part.seq for part in parts]))

@@ -1,4 +1,4 @@
-"""Schedule the blocks of one process."""
+"""Run the blocks of one process in turn, on one thread."""
 
 import contextlib
 import os
@@ -21,110 +21,114 @@ from oamflow.runtime.scheduling.replica_switch import ReplicaSwitch
 from oamflow.runtime.transport.partitions import Assignment, Partition, substreams
 
 T = TypeVar("T")
-_QUICK_SECONDS = 0.002  # From one round of turns to the next.
+_QUICK_ROUND_SECONDS = 0.002  # From the start of one `step` to the start of the next.
 
 
 class Scheduler:
-    """Some of a plan's blocks, in flow order, and a queue for each edge that touches them.
+    """Runs the blocks of one `Assignment` in flow order, and holds a queue for each edge that touches them.
 
-    The lanes from and to other processes are `incoming` and `outgoing`. Where an edge has several, a switch
-    stands between them and its block.
+    `incoming` and `outgoing` are the queues of the substreams from and to other processes, by key. Where an edge has
+    several substreams, a `ReplicaSwitch` merges or splits them. A block's exception is raised as a `Failure`.
     """
 
-    def __init__(self, plan: Plan, place: Assignment, options: Options) -> None:
-        # Freeing one large block teaches glibc to keep smaller ones, and not fault in new pages for each batch.
+    def __init__(self, plan: Plan, assignment: Assignment, options: Options) -> None:
+        # Freeing one large allocation makes glibc keep smaller ones, and not fault in new pages for each batch.
         np.empty(30 * 2**20, np.uint8)
         self.incoming: dict[str, FrameQueue] = {}
         self.outgoing: dict[str, FrameQueue] = {}
-        self._plan, self._place, self._started = plan, place, 0.0
+        self._plan, self._assignment, self._round_started = plan, assignment, 0.0
         self._kernels_before = compiling.kernel_count
         self._queues: list[tuple[int, FrameQueue]] = []  # With their edges' indices.
         self._mergers: list[ReplicaSwitch] = []
-        self._dealers: list[ReplicaSwitch] = []
+        self._splitters: list[ReplicaSwitch] = []
         edges = [
-            (edge, self._wire(index))
+            (edge, self._connect_edge(index))
             for index, edge in enumerate(plan.edges)
-            if edge.source in place.names or edge.target in place.names
+            if edge.source in assignment.names or edge.target in assignment.names
         ]
-        self._nodes = {
+        self._tasks = {
             name: BlockTask(
-                _blaming(name, plan.build, name),
+                _call_for_block(name, plan.build, name),
                 {edge.input: queue for edge, queue in edges if edge.target == name},
                 [(edge.output, queue) for edge, queue in edges if edge.source == name],
                 plan.blocks[name].arguments,
                 options,
                 max(plan.replicas.values()),
             )
-            for name in place.names
+            for name in assignment.names
         }
-        self._turns: list[tuple[str, BlockTask | ReplicaSwitch]] = [
-            *((place.names[0], switch) for switch in self._mergers),
-            *self._nodes.items(),
-            *((place.names[-1], switch) for switch in self._dealers),
+        self._run_order: list[tuple[str, BlockTask | ReplicaSwitch]] = [
+            *((assignment.names[0], switch) for switch in self._mergers),
+            *self._tasks.items(),
+            *((assignment.names[-1], switch) for switch in self._splitters),
         ]
 
-    def _wire(self, index: int) -> FrameQueue:
-        """The queue that this process's blocks see of an edge."""
-        edge, (names, share) = self._plan.edges[index], self._place
+    def _connect_edge(self, index: int) -> FrameQueue:
+        """Create an edge's queues and any switch, and return the queue that this process's blocks use."""
+        edge, (names, partition) = self._plan.edges[index], self._assignment
         if edge.source in names and edge.target in names:
-            return self._queue(index, share)
+            return self._new_queue(index, partition)
         sends = edge.source in names
         replicas = self._plan.replicas[edge.target if sends else edge.source]
-        ends = {lane.key: self._queue(index, lane.partition) for lane in substreams(index, share, replicas)}
-        (self.outgoing if sends else self.incoming).update(ends)
-        if len(ends) == 1:
-            return next(iter(ends.values()))
-        queue = self._queue(index, share)
+        queues = {each.key: self._new_queue(index, each.partition) for each in substreams(index, partition, replicas)}
+        (self.outgoing if sends else self.incoming).update(queues)
+        if len(queues) == 1:
+            return next(iter(queues.values()))
+        queue = self._new_queue(index, partition)
         if sends:
-            self._dealers.append(ReplicaSwitch([queue], [*ends.values()]))
+            self._splitters.append(ReplicaSwitch([queue], [*queues.values()]))
         else:
-            self._mergers.append(ReplicaSwitch([*ends.values()], [queue]))
+            self._mergers.append(ReplicaSwitch([*queues.values()], [queue]))
         return queue
 
-    def _queue(self, index: int, share: Partition) -> FrameQueue:
+    def _new_queue(self, index: int, partition: Partition) -> FrameQueue:
         edge = self._plan.edges[index]
         size = edge.buffer or (JOIN_BYTES if len(self._plan.feeds(edge.target)) > 1 else EDGE_BYTES)
-        self._queues.append((index, queue := FrameQueue(edge.label, size, edge.drops, share)))
+        self._queues.append((index, queue := FrameQueue(edge.label, size, edge.drops, partition)))
         return queue
 
     @property
     def done(self) -> bool:
-        return self._turns[-1][1].done and all(each.done for _, each in self._turns)
+        """Whether every block has finished its stream."""
+        return self._run_order[-1][1].done and all(each.done for _, each in self._run_order)
 
     @property
     def poll_interval(self) -> float | None:
-        """How long it may sleep when no block has work, or None for until a message comes."""
+        """The seconds that the process may sleep when no block has work. None means until a message comes."""
         return min(
-            [node.poll_interval for node in self._nodes.values() if node.poll_interval is not None], default=None
+            [task.poll_interval for task in self._tasks.values() if task.poll_interval is not None], default=None
         )
 
     def prepare(self, cancelled: Callable[[], bool], wake: Callable[[], None]) -> bool:
-        """Configure and open the blocks whose input specs have come. Say whether all are open.
+        """Configure and open the blocks whose input specs have come, and return whether all are open.
 
-        A device's thread calls `wake` when it has frames.
+        A block that is slow to open calls `cancelled` to learn whether to give up. A device's thread calls `wake` when
+        it has frames.
         """
-        for name, each in self._turns:
-            _blaming(name, each.configure)
-        for name, node in self._nodes.items():
-            if node.configured and not cancelled():
-                _blaming(name, check_replicas, self._plan.blocks[name], node.caller.block)  # Behind a device.
-                node.caller.block.context._cancelled = cancelled
+        for name, each in self._run_order:
+            _call_for_block(name, each.configure)
+        for name, task in self._tasks.items():
+            if task.configured and not cancelled():
+                # After a device, the specs were not known when the flowgraph was checked.
+                _call_for_block(name, check_replicas, self._plan.blocks[name], task.caller.block)
+                task.caller.block.context._cancelled = cancelled
                 with contextlib.suppress(Cancelled):
-                    _blaming(name, node.open, wake)
-        return all(node.configured for node in self._nodes.values()) and not cancelled()
+                    _call_for_block(name, task.open, wake)
+        return all(task.configured for task in self._tasks.values()) and not cancelled()
 
     def propagate_completion(self) -> None:
-        for _, each in reversed(self._turns):
+        """Update each queue's count of `completed` frames, working from the sinks back to the sources."""
+        for _, each in reversed(self._run_order):
             each.propagate_completion()
 
     def step(self) -> bool:
-        """Give each block one turn. Say whether any had work.
+        """Give each block one turn, and return whether any had work.
 
-        While the turns come round quickly and the blocks before it have work, a block may gather small frames.
+        While the rounds are quick and the blocks before it have work, a block may skip turns to get a larger batch.
         """
         worked, started = False, perf_counter()
-        quick, self._started = started - self._started < _QUICK_SECONDS, started
-        for name, each in self._turns:
+        quick, self._round_started = started - self._round_started < _QUICK_ROUND_SECONDS, started
+        for name, each in self._run_order:
             if worked and quick and isinstance(each, BlockTask) and each.waits_for_more():
                 continue
             try:
@@ -134,34 +138,39 @@ class Scheduler:
         return worked
 
     def stop(self) -> None:
-        for node in self._nodes.values():
-            node.stop()
+        """End the sources' streams. The frames in flight still drain to the sinks."""
+        for task in self._tasks.values():
+            task.stop()
         for _, queue in self._queues:
             queue.keep_newest_only()
 
     def submit_request(self, name: str, *details: Any) -> None:
-        """Pass on what a `RunControl` asks of a block. Safe to call from another thread."""
-        self._nodes[name].requests.submit(*details)
+        """Pass a `RunControl`'s request to the block `name`. Safe to call from another thread."""
+        self._tasks[name].requests.submit(*details)
 
     def close(self) -> None:
         """Close the blocks that an early end left open."""
-        for node in self._nodes.values():
+        for task in self._tasks.values():
             try:
-                node.close()
+                task.close()
             except (Exception, SystemExit) as error:
-                node.caller.block.context.warn(f"while closing: {explain(error)}")
+                task.caller.block.context.warn(f"while closing: {explain(error)}")
 
     def commit(self, if_empty: bool) -> dict[str, Any]:
-        """Let the blocks' files replace old ones, and give those blocks' results anew."""
-        drivers = {name: node.caller for name, node in self._nodes.items()}
-        return {name: each.result for name, each in drivers.items() if _blaming(name, each.commit, if_empty)}
+        """Let the blocks' files replace old ones, and return the updated results of the blocks that have files.
+
+        A file with nothing in it replaces an old one only with `if_empty`.
+        """
+        callers = {name: task.caller for name, task in self._tasks.items()}
+        return {name: each.result for name, each in callers.items() if _call_for_block(name, each.commit, if_empty)}
 
     def results(self) -> dict[str, Any]:
-        return {name: node.caller.result for name, node in self._nodes.items() if node.caller.result is not None}
+        """Return the result of each block that has one, by name."""
+        return {name: task.caller.result for name, task in self._tasks.items() if task.caller.result is not None}
 
     def status(self) -> dict[str, Any]:
-        """Plain data for `Monitor`. Safe to call from another thread."""
-        sent = [(index, queue) for index, queue in self._queues if self._plan.edges[index].source in self._nodes]
+        """Return the counters and states that `Monitor` needs, as plain data. Safe to call from another thread."""
+        sent = [(index, queue) for index, queue in self._queues if self._plan.edges[index].source in self._tasks]
         return {
             "pid": os.getpid(),
             "compiling": compiling.in_progress > 0,
@@ -170,12 +179,13 @@ class Scheduler:
             "edges": [
                 [index, queue.produced, queue.produced - queue.consumed, queue.capacity] for index, queue in sent
             ],
-            "blocks": {name: node.status() for name, node in self._nodes.items()},
+            "blocks": {name: task.status() for name, task in self._tasks.items()},
             "dropped": [[index, queue.dropped] for index, queue in self._queues if queue.dropped],
         }
 
 
-def _blaming(name: str, action: Callable[..., T], *args: Any) -> T:
+def _call_for_block(name: str, action: Callable[..., T], *args: Any) -> T:
+    """Return `action(*args)`. Any error is raised as a `Failure` of the block `name`."""
     try:
         return action(*args)
     except (Exception, SystemExit) as error:
