@@ -202,6 +202,7 @@ def test_an_install_that_cannot_be_written_uses_the_home_folder_or_nothing(toy):
     assert toy("call(apart.double, 1)") == [(2, "compiled")]
 
 
+@pytest.mark.skipif(os.name != "posix", reason="it limits the size of files with `resource`")
 def test_a_full_disk_or_a_lost_folder_is_no_error(toy):
     script = """
 import resource
