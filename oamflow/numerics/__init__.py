@@ -8,4 +8,5 @@ interpolation           bilinear, cubic and windowed-sinc interpolation
 separable_filter        filter or resample an image, one axis at a time
 pruned_dft              a Fourier transform that computes only a band of bins
 matrix_product          a matrix product whose rounding does not depend on the batch
+rounding                round numbers for results that people read
 """
