@@ -14,7 +14,7 @@ from oamflow.dsp.coding.packet_rows import RowFormat
 
 RNG = np.random.default_rng(0)
 FORM = RowFormat(2560)
-MESSAGES = RNG.integers(0, 256, (FORM.body, 223), np.uint8)
+MESSAGES = RNG.integers(0, 256, (FORM.body_bytes, 223), np.uint8)
 
 
 def libfec() -> Callable[[Array], None] | None:
@@ -55,7 +55,7 @@ def whole_packets(errors: int) -> Callable[[], float]:
     for packet in frames.reshape(2, 255, -1):
         packet[RNG.choice(255, errors, replace=False), 128::8] ^= 1
     reader = packets.PacketReader(FORM.width)
-    assert list(reader.feed(frames, 0)) == [piece, piece] and reader.corrected == 2 * errors * FORM.body
+    assert list(reader.feed(frames, 0)) == [piece, piece] and reader.corrected == 2 * errors * FORM.body_bytes
     seconds = timer(lambda frames: list(reader.feed(frames, 0)), [frames])
     return lambda: 16e-6 * len(piece.data) / seconds()
 
