@@ -1,4 +1,4 @@
-"""The nominal values in the spec of a stream of received amplitudes."""
+"""Write and read the nominal values in the spec of a stream of received amplitudes."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -13,7 +13,7 @@ from .._frame_checks import row_length
 
 
 def amplitudes_spec(meta: Mapping[str, Any], modes: Array) -> Spec:
-    """The spec of the received pairs `modes`, with the nominal values that still apply to them."""
+    """The spec of amplitudes received on `modes`, with those of the nominal values `meta` that still apply."""
     kept = {key: meta[key] for key in ("levels", "labels", "modulation", "sampling") if key in meta}
     sent = list(meta.get("modes", modes))
     if set(modes) <= set(sent) and len(meta.get("phases", [])) == len(sent):
@@ -28,18 +28,19 @@ def amplitudes_spec(meta: Mapping[str, Any], modes: Array) -> Spec:
 
 
 def check_symbol_timed(spec: Spec) -> None:
+    """Refuse a stream whose frames are samples from a free-running sensor, and not one for each symbol."""
     if "sampling" in spec.meta:
         raise ValueError("these frames are samples on a clock of their own; put a `timing` block before this one")
 
 
 def phase_corrections(spec: Spec) -> Array:
-    """What takes the synthesizer's known phases out of each mode."""
+    """The factors that remove the synthesizer's nominal phases, as complex64 [mode]. Real streams get ones."""
     phases = spec.meta.get("phases", 0) if spec.dtype.kind == "c" else 0
     return np.asarray(np.exp(-1j * np.broadcast_to(phases, row_length(spec))), np.complex64)
 
 
 def data_constellation(spec: Spec) -> Constellation:
-    """The constellation of a stream that holds data alone, one frame a symbol, at the gain it was sent with."""
+    """The nominal constellation. The stream must hold data alone, one frame a symbol, at the gain it was sent with."""
     check_symbol_timed(spec)
     if "training" in spec.meta or COUNTS_KEY in spec.meta:
         why = "hold pilots or training" if "training" in spec.meta else "have no known gain"

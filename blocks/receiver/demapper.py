@@ -2,8 +2,7 @@ from typing import Any
 
 import numpy as np
 
-from oamflow import Array, Batch, Block, Port, Spec
-from oamflow.core.stream import blank_batch
+from oamflow import Array, Batch, Block, Port, Spec, hook
 from oamflow.dsp.modem.soft_decisions import SoftDecider
 
 from ._amplitudes import data_constellation, phase_corrections
@@ -22,30 +21,30 @@ class Demapper(Block):
     )
 
     def configure(self, spec: Spec) -> dict[str, Spec]:
-        self._spec, self._symbols, self._untwist = spec, data_constellation(spec), phase_corrections(spec)
+        self._constellation, self._corrections = data_constellation(spec), phase_corrections(spec)
         self.stateless = "soft" not in self.context.outputs
-        shape, meta = (self._symbols.bits_per_mode.sum(),), self._symbols.to_meta()
+        shape, meta = (self._constellation.bits_per_mode.sum(),), self._constellation.to_meta()
         return {
             "out": spec.derive("bits", np.uint8, shape, **meta),
             "soft": spec.derive("llr", np.float32, shape, **meta),
         }
 
     def open(self) -> None:
-        self._symbols.decide(blank_batch(self._spec).data)  # Load the kernels.
-        if not self.stateless:
-            SoftDecider(self._symbols)(blank_batch(self._spec).data)
-            self._soft = SoftDecider(self._symbols)
+        self._soft = None if self.stateless else SoftDecider(self._constellation)
+
+    @hook
+    def warm_up(self, batch: Batch) -> None:
+        self.open()
+        self.process(batch)
 
     def process(self, batch: Batch) -> dict[str, Array]:
-        values = batch.data * self._untwist
-        return {"out": self._symbols.decide(values)} | ({} if self.stateless else {"soft": self._soft(values)})
+        values = batch.data * self._corrections
+        return {"out": self._constellation.decide(values)} | ({"soft": self._soft(values)} if self._soft else {})
 
-    def _show(self, batch: Batch) -> dict[str, Any]:
-        """The levels of each axis too, unless a plan gives the modes different ones."""
-        symbols, values = self._symbols, batch.data * self._untwist
-        levels = [
-            symbols.lowest_levels[axis] + symbols.steps[axis] * np.arange(symbols.top_ranks[axis] + 1)
-            for axis in (0, 1)
-        ]
-        shown = {"levels": levels[0], "across": levels[1]} if np.ptp(symbols.bits_per_mode) == 0 else {}
-        return shown | {"frames": values if symbols.modulation == "qam" else values.real}
+    @hook
+    def preview(self, batch: Batch) -> dict[str, Any]:
+        """The received symbols, and the levels of each axis unless a plan gives the modes different ones."""
+        grid, values = self._constellation, batch.data * self._corrections
+        real, imaginary = (grid.lowest_levels[k] + grid.steps[k] * np.arange(grid.top_ranks[k] + 1) for k in (0, 1))
+        levels = {"levels": real, "across": imaginary} if np.ptp(grid.bits_per_mode) == 0 else {}
+        return levels | {"frames": values if grid.modulation == "qam" else values.real}

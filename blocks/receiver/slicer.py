@@ -3,9 +3,7 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import PositiveFloat
 
-from oamflow import Array, Batch, Block, Field, Port, Spec
-from oamflow.core.stream import freeze
-from oamflow.core.windows import Windows
+from oamflow import Array, Batch, Block, Field, Port, Spec, Windows, freeze, hook
 from oamflow.dsp.modem.constellation import DEFAULT_SPAN, Constellation, Labels, PamOrder, Spacing, pam_span
 from oamflow.dsp.modem.gain import GainTracker
 from oamflow.dsp.modem.slicing import magnitudes
@@ -18,7 +16,7 @@ from ._amplitudes import check_symbol_timed
 class Slicer(Block):
     """Decide each mode's nearest level, from its magnitude alone, and give that level's bits.
 
-    What is not set follows the stream's nominal values, which are the mapper's, or else the mapper's defaults.
+    Parameters left unset follow the stream's nominal values, or else the defaults of `pam_mapper`.
     """
 
     inputs = (Port("in", "amplitudes"),)
@@ -50,39 +48,44 @@ class Slicer(Block):
         if not self.order and len(sent) not in (2, 4, 8, 16):
             raise ValueError(f"the stream's {len(sent)} nominal levels are not a PAM; give `order`")
         self._pam = Constellation.pam(self.order or len(sent), pam_span(self.levels, center, spread), labels == "gray")
-        self._windows = Windows(self.window)
-        self._recent = np.empty((0, row_length(spec)), np.float32)  # The last whole window.
-        self._auto = self.gain == "auto" or (self.gain is None and COUNTS_KEY in spec.meta)
-        self.stateless = not self._auto
-        self._gain = self.gain if isinstance(self.gain, float) else 1.0
-        self._tracker = GainTracker(self._pam.pam_levels)
+        self._finds_gain = self.gain == "auto" or (self.gain is None and COUNTS_KEY in spec.meta)
+        self.stateless = not self._finds_gain
         shape = (row_length(spec) * self._pam.bits_per_mode[0],)
         return spec.derive("bits", np.uint8, shape, levels=self._pam.pam_levels, labels=labels)
 
     def open(self) -> None:
-        values = magnitudes(np.ones((2, 1), np.complex64))  # Load the kernels.
-        self._pam.decide_pam(values, GainTracker(self._pam.pam_levels)(values, 1) if self._auto else 1.0)
+        self._gain = self.gain if isinstance(self.gain, float) else 1.0
+        self._tracker, self._windows = GainTracker(self._pam.pam_levels), Windows(self.window)
+        self._last_window: Array | None = None
+
+    @hook
+    def warm_up(self, batch: Batch) -> None:
+        self.window = 1  # The gain of a first window is searched for, and that of a second is tracked.
+        self.open()
+        self.process(Batch(np.ones((2, 1), batch.data.dtype), np.arange(2)))
 
     def process(self, batch: Batch) -> Array | Batch | None:
         values = magnitudes(batch.data)
-        if not self._auto:
+        if not self._finds_gain:
             return freeze(self._pam.decide_pam(values, self._gain))
-        if not (held := self._windows.feed(batch.with_data(values))):
+        if not (frames := self._windows.feed(batch.with_data(values))):
             return None
-        self._recent = held.data[-self.window :]
-        return self._slice(held, held.data, self.window)
+        self._last_window = frames.data[-self.window :]
+        return self._decide(frames, frames.data, self.window)
 
     def flush(self) -> Batch | None:
-        """A short last window borrows from the one before it."""
-        if not (held := self._windows.flush()):
+        """Decide the last frames. To fit their gain, a short window is filled up from the window before it."""
+        if not (frames := self._windows.flush()):
             return None
-        values = np.concatenate([self._recent, held.data])[-self.window :]
-        return self._slice(held, values, len(values))
+        earlier = [] if self._last_window is None else [self._last_window]
+        values = np.concatenate([*earlier, frames.data])[-self.window :]
+        return self._decide(frames, values, len(values))
 
-    def _show(self, batch: Batch) -> dict[str, Any]:
+    @hook
+    def preview(self, batch: Batch) -> dict[str, Any]:
         return {"frames": magnitudes(batch.data) / self._gain, "levels": self._pam.pam_levels}
 
-    def _slice(self, batch: Batch, values: Array, window: int) -> Batch:
+    def _decide(self, batch: Batch, values: Array, window: int) -> Batch:
         """Decide a batch of magnitudes, at the gains of the windows of `values`."""
         gains = self._tracker(values, window)
         self._gain = self._tracker.gain

@@ -4,17 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from oamflow import Array, Batch, Block, Field, Port, Spec
-from oamflow.core.stream import blank_batch
-from oamflow.core.windows import Windows
+from oamflow import Array, Batch, Block, Field, Port, Spec, Windows, hook
 from oamflow.dsp.modem.symbol_clock import SymbolClock, clean_samples
 
 from .._frame_checks import row_length
 
-_WINDOW, _AHEAD = 48, 12  # In symbols.
+_WINDOW_SYMBOLS, _LOOKAHEAD_SYMBOLS = 48, 12
 
 
-class Timing(Block):
+class Timing(Block, undoes=("Shutter", "FrameLoss")):
     """Find the symbols among a free-running sensor's samples, and give the mean of each one's clean samples.
 
     It holds back 60 symbols. It follows a clock that is off by up to 2%, and samples that are lost or repeated,
@@ -25,7 +23,6 @@ class Timing(Block):
     inputs = (Port("in", "amplitudes"),)
     outputs = (Port("out", "amplitudes"),)
     ratio = None
-    _undoes = ("Shutter", "FrameLoss")
 
     samples_per_symbol: float | None = Field(None, ge=2, le=64, description="By default the nominal rate.")
     duty: float | None = Field(
@@ -37,44 +34,51 @@ class Timing(Block):
         nominal = meta.pop("sampling", {})
         if not (rate := self.samples_per_symbol or nominal.get("samples_per_symbol")):
             raise ValueError("these frames have no nominal rate; give `samples_per_symbol`")
-        self._clock = SymbolClock(rate, self.duty or nominal.get("duty", 1.0))
-        self._windows = Windows(math.ceil(_WINDOW * rate), math.ceil(_AHEAD * rate))
+        self._rate, self._duty = rate, self.duty or nominal.get("duty", 1.0)
         self._spec = Spec("amplitudes", np.result_type(spec.dtype, np.float32), (row_length(spec),), meta)
         return self._spec
 
     def open(self) -> None:
-        blank = blank_batch(self._spec)
-        SymbolClock(2, 1).locate(blank.data, blank.seq, 1)  # Load the kernel.
-        self._waiting = blank[:0], np.zeros(0, int), np.zeros(0)  # The samples of a symbol that may go on.
+        self._clock = SymbolClock(self._rate, self._duty)
+        self._windows = Windows(math.ceil(_WINDOW_SYMBOLS * self._rate), math.ceil(_LOOKAHEAD_SYMBOLS * self._rate))
+        # The samples of the latest symbol, which may go on in the next window, with their symbol and purity.
+        self._unfinished = Batch.empty(self._spec), np.zeros(0, int), np.zeros(0)
         self._samples = self._symbols = 0
-        self._span: tuple[int, int] | None = None
+        self._first_and_last: tuple[int, int] | None = None
+
+    @hook
+    def warm_up(self, batch: Batch) -> None:
+        self.open()
+        self.process(batch)
+        self.flush()
 
     def process(self, batch: Batch) -> Batch | None:
-        return self._windows.feed(batch, self._window)
+        return self._windows.feed(batch, self._time_window)
 
     def flush(self) -> Batch:
-        rest = self._windows.flush(self._window)
-        return Batch.concatenate([*filter(None, [rest]), self._means(*self._waiting)])
+        rest = self._windows.flush(self._time_window)
+        return Batch.concatenate([*filter(None, [rest]), self._average_symbols(*self._unfinished)])
 
     def result(self) -> dict[str, int]:
-        lost = self._span[1] + 1 - self._span[0] - self._symbols if self._span else 0
+        lost = self._first_and_last[1] + 1 - self._first_and_last[0] - self._symbols if self._first_and_last else 0
         return {"samples": self._samples, "symbols": self._symbols, "lost_symbols": lost}
 
     @staticmethod
     def summary(result: Mapping[str, Any]) -> str:
         return "{symbols:,} symbols in {samples:,} samples; {lost_symbols:,} had no clean sample".format(**result)
 
-    def _window(self, frames: Batch, count: int) -> Batch:
+    def _time_window(self, frames: Batch, count: int) -> Batch:
         self._samples += count
         values = np.nan_to_num(frames.data.astype(self._spec.dtype), posinf=0, neginf=0)
         found = self._clock.locate(values, frames.seq, count)
-        samples = Batch.concatenate([self._waiting[0], frames.with_data(values)[:count]])
-        symbols, purity = map(np.concatenate, zip(self._waiting[1:], found, strict=True))
+        samples = Batch.concatenate([self._unfinished[0], frames.with_data(values)[:count]])
+        symbols, purity = map(np.concatenate, zip(self._unfinished[1:], found, strict=True))
         done = np.searchsorted(symbols, symbols[-1])
-        self._waiting = samples[done:], symbols[done:], purity[done:]
-        return self._means(samples[:done], symbols[:done], purity[:done])
+        self._unfinished = samples[done:], symbols[done:], purity[done:]
+        return self._average_symbols(samples[:done], symbols[:done], purity[:done])
 
-    def _means(self, samples: Batch, symbols: Array, purity: Array) -> Batch:
+    def _average_symbols(self, samples: Batch, symbols: Array, purity: Array) -> Batch:
+        """One frame for each of `symbols` that has clean samples: their mean, under the symbol's number."""
         clean = clean_samples(symbols, purity)
         samples, symbols = samples[clean], symbols[clean]
         if not len(samples):
@@ -82,6 +86,6 @@ class Timing(Block):
         numbers, starts, counts = np.unique(symbols, return_index=True, return_counts=True)
         tags = {int(symbols[np.searchsorted(samples.seq, number)]): tag for number, tag in samples.tags.items()}
         self._symbols += len(numbers)
-        self._span = self._span[0] if self._span else int(numbers[0]), int(numbers[-1])
+        self._first_and_last = self._first_and_last[0] if self._first_and_last else int(numbers[0]), int(numbers[-1])
         means = np.add.reduceat(samples.data, starts) / counts[:, None].astype(np.float32)
         return Batch(means, numbers, samples.time[starts + counts - 1], tags)

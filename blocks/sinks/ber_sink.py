@@ -3,15 +3,14 @@ from typing import Any, Literal
 
 import numpy as np
 
-from oamflow import Batch, Field, Port, Sink, Spec
-from oamflow.core.limits import check_memory
+from oamflow import Batch, Field, Port, Sink, Spec, hook
 from oamflow.dsp.coding.prbs import TAPS
 from oamflow.dsp.coding.prbs_tester import PrbsTester
 from oamflow.dsp.modem.error_counts import ErrorCounts
 
 from .._frame_checks import row_length
 
-_BYTES_A_MODE = 100
+_BYTES_PER_MODE = 100
 
 
 class BerSink(Sink):
@@ -19,8 +18,9 @@ class BerSink(Sink):
 
     Its result has `frames`, `bits`, `errors`, `ber`, `ber_interval` (Clopper-Pearson), `confidence`,
     `symbols`, `symbol_errors`, `ser`, `frame_errors`, `fer`, `lost_frames`, and the lists `modes`,
-    `errors_by_mode` and `symbol_errors_by_mode`. Lost frames count as neither bits nor errors, and a
-    ratio of nothing is null. Locking adds `pattern`, `inverted`, `unlocked_frames` and `lock_losses`.
+    `errors_by_mode` and `symbol_errors_by_mode`. Lost frames count as neither bits nor errors, and the
+    ratios are null if no bits were compared. Locking adds `pattern`, `inverted`,
+    `unlocked_frames` and `lock_losses`.
     """
 
     inputs = (Port("in", "bits"), Port("reference", "bits", "the bits that were sent", optional=True))
@@ -37,7 +37,9 @@ class BerSink(Sink):
                 "check the modes and the order at both ends"
             )
         depth = max(1, len(spec.meta.get("levels", [])).bit_length() - 1)
-        check_memory(_BYTES_A_MODE * row_length(spec) / depth, "counting each mode's errors", "use fewer bits a frame")
+        self.context.check_memory(
+            _BYTES_PER_MODE * row_length(spec) / depth, "counting each mode's errors", "use fewer bits a frame"
+        )
         bits = np.array(spec.meta.get("bits_per_mode", [depth] * (row_length(spec) // depth)), int)
         if bits.sum() != row_length(spec):  # A block has reframed the bits, so the symbols are not known.
             bits = np.ones(row_length(spec), int)
@@ -55,7 +57,8 @@ class BerSink(Sink):
             for wrong in self._tester.feed(batch):
                 self._counts.add(wrong)
 
-    def _show(self, batch: Batch) -> dict[str, Any]:
+    @hook
+    def preview(self, batch: Batch) -> dict[str, Any]:
         return {"bits": self._counts.bits, "errors": self._counts.errors}
 
     def close(self) -> None:

@@ -1,4 +1,4 @@
-"""What the sources of bits share."""
+"""The base class of `bit_source` and `packet_source`."""
 
 import io
 from pathlib import Path
@@ -14,7 +14,7 @@ from ..transmitter._mapping import PlanPath
 
 
 class BitFrameSource(Source):
-    """A source whose frames fit a mapper."""
+    """A source of frames of bits, sized to fit a mapper, which may send a text or a file."""
 
     outputs = (Port("out", "bits"),)
 
@@ -34,5 +34,6 @@ class BitFrameSource(Source):
         self._width = sum(plan_file.load(self.plan).bits) if self.plan else self.bits_per_frame or width
         return Spec("bits", np.uint8, (self._width,))
 
-    def _message(self) -> BinaryIO:
+    def _open_message(self) -> BinaryIO:
+        """The file or the text, as a stream of bytes."""
         return self.file.open("rb") if self.file else io.BytesIO((self.text or "").encode(errors="surrogateescape"))

@@ -1,10 +1,9 @@
-import time
 from typing import BinaryIO, Literal
 
 import numpy as np
 from pydantic import NonNegativeInt
 
-from oamflow import Array, Batch, Field, Spec
+from oamflow import Array, Batch, Field, Spec, hook
 from oamflow.dsp.coding.framing import LENGTH_TAG, Framer
 from oamflow.dsp.coding.prbs import Prbs
 from oamflow.numerics.random import random_bits
@@ -37,17 +36,20 @@ class BitSource(BitFrameSource):
         self._bytes: BinaryIO | None = None
         self._prbs = Prbs(int(self.pattern[4:])) if self.pattern and self.pattern != "random" else None
         if self.file or (self.text is not None and not self.pattern):
-            self._bytes = self._message()
+            self._bytes = self._open_message()
             self._framer = Framer(self._bytes, self._width)
-        else:
-            self._pattern(0)
+
+    @hook
+    def warm_up(self) -> None:
+        if not (self._bytes or self._prbs):
+            self._pattern_frames(1)
 
     def read(self, count: int) -> Array | Batch | None:
         if isinstance(self.frames, int):
             count = min(count, self.frames - self._sent)
         if not count:
             return None
-        frames = self._next_of(self._bytes, count) if self._bytes else self._pattern(count)
+        frames = self._message_frames(self._bytes, count) if self._bytes else self._pattern_frames(count)
         self._sent += len(frames)
         return frames if len(frames) else None
 
@@ -55,7 +57,7 @@ class BitSource(BitFrameSource):
         if self._bytes:
             self._bytes.close()
 
-    def _pattern(self, count: int) -> Array:
+    def _pattern_frames(self, count: int) -> Array:
         width = self._width
         if self._prbs:
             return self._prbs.bits(self._sent * width, count * width).reshape(count, width)
@@ -63,10 +65,10 @@ class BitSource(BitFrameSource):
         random_bits(np.uint64(self.context.key), self._sent, bits)
         return bits
 
-    def _next_of(self, message: BinaryIO, count: int) -> Batch:
+    def _message_frames(self, message: BinaryIO, count: int) -> Batch:
         bits, length = self._framer.read(count)
         seq = self._sent + np.arange(len(bits))
         if length and self.frames is not None and self.frames != self._sent + len(bits):
             message.seek(0)
         tags = {self._sent + len(bits) - 1: {LENGTH_TAG: length}} if length else {}
-        return Batch(bits, seq, np.full(len(bits), time.time_ns()), tags)
+        return Batch(bits, seq, tags=tags)

@@ -5,8 +5,8 @@ from typing import Literal
 import numpy as np
 from pydantic import PositiveInt
 
-from oamflow import Array, Field, Spec
-from oamflow.dsp.coding import packets
+from oamflow import Array, Field, Spec, hook
+from oamflow.dsp.coding import packets, reed_solomon
 from oamflow.dsp.coding.packet_rows import RowFormat
 
 from ._bits import BitFrameSource
@@ -26,7 +26,7 @@ class PacketSource(BitFrameSource):
 
     def configure(self) -> Spec:
         spec = super().configure()
-        self._form = RowFormat(self._width)
+        self._row_format = RowFormat(self._width)
         if not self.file and self.text is None:
             raise ValueError("give a `file` or a `text` to send")
         if self.file and not self.file.is_file():
@@ -34,8 +34,12 @@ class PacketSource(BitFrameSource):
         return spec
 
     def open(self) -> None:
-        self._bytes = self._message()
-        self._packets, self._frames = self._each_packet(), np.zeros((0, self._width), np.uint8)
+        self._bytes = self._open_message()
+        self._packets, self._frames = self._encode_packets(), np.zeros((0, self._width), np.uint8)
+
+    @hook
+    def warm_up(self) -> None:
+        reed_solomon.encode(np.ones((1, 1), np.uint8), parity=2)
 
     def read(self, count: int) -> Array | None:
         if not len(self._frames):
@@ -46,18 +50,16 @@ class PacketSource(BitFrameSource):
     def close(self) -> None:
         self._bytes.close()
 
-    def _each_packet(self) -> Iterator[Array]:
-        form, whole = self._form, hashlib.sha256()
+    def _encode_packets(self) -> Iterator[Array]:
+        """Yield the frames of each packet in turn, for all the copies."""
+        sha256 = hashlib.sha256()
         while chunk := self._bytes.read(2**20):
-            whole.update(chunk)
-        digest, size, step = (
-            whole.digest()[: packets.DIGEST_BYTES],
-            self._bytes.tell(),
-            packets.capacity(form, self.parity),
-        )
+            sha256.update(chunk)
+        digest, size = sha256.digest()[: packets.DIGEST_BYTES], self._bytes.tell()
+        step = packets.capacity(self._row_format, self.parity)
         offsets, number = range(0, max(size, 1), step), 0
         while self.copies == "endless" or number < self.copies * len(offsets):
             self._bytes.seek(offset := offsets[number % len(offsets)])
             piece = packets.FilePiece(digest, size, offset, self._bytes.read(min(step, size - offset)))
-            yield packets.to_frames(piece, number, form, self.parity)
+            yield packets.to_frames(piece, number, self._row_format, self.parity)
             number += 1

@@ -17,7 +17,7 @@ PlanPath: TypeAlias = Annotated[
 
 
 def planned_bits(path: Path, modulation: Modulation, spec: Spec) -> Array:
-    """Each mode's bits, for a mapper with this input."""
+    """Load a plan and return each mode's bits. It must be for this modulation, and for frames of bits like `spec`."""
     plan = plan_file.load(path)
     if plan.modulation != modulation:
         raise ValueError(f"{path} is a plan for a `{plan.modulation}_mapper`")
@@ -30,7 +30,7 @@ def planned_bits(path: Path, modulation: Modulation, spec: Spec) -> Array:
 
 
 def symbols_per_frame(spec: Spec, order: int, name: str) -> int:
-    """How many symbols of one order a frame of bits makes."""
+    """How many symbols of `order` points a frame of bits makes. `name` is "PAM" or "QAM", for the error."""
     depth = order.bit_length() - 1
     modes, spare = divmod(row_length(spec), depth)
     if spare:
@@ -42,5 +42,6 @@ def symbols_per_frame(spec: Spec, order: int, name: str) -> int:
 
 
 def check_bits(bits: Array) -> None:
+    """Refuse frames that hold anything but 0 and 1."""
     if ((bits != 0) & (bits != 1)).any():
         raise ValueError("its input holds values other than 0 and 1")

@@ -7,7 +7,7 @@ from ._mapping import PlanPath, check_bits, planned_bits, symbols_per_frame
 
 
 class PamMapper(Block):
-    """Map bits to one amplitude a pair mode. A frame's first bits ride on the lowest mode."""
+    """Map bits to one amplitude a pair mode. A frame's first bits go on the lowest mode."""
 
     inputs = (Port("in", "bits"),)
     outputs = (Port("out", "amplitudes"),)

@@ -1,4 +1,4 @@
-"""`oamflow plan`."""
+"""`oamflow plan`: choose the modes and the order for a sensor."""
 
 import shlex
 from dataclasses import asdict
@@ -17,6 +17,8 @@ if TYPE_CHECKING:
 
 
 class SensorType(StrEnum):
+    """The simulated sensors that a link can be planned for."""
+
     camera = "camera"
     ring_array = "ring_array"
 
@@ -56,27 +58,33 @@ def plan(
         fields = {"best": {name: asdict(each) for name, each in best.items()}, "choices": list(map(asdict, choices))}
         print(to_json({"status": "failed" if problem else "ok", "error": problem, **fields}))
     elif choices:
-        print(printable("\n\n".join([_table(choices), *map(_advice, best.values())])))
+        print(printable("\n\n".join([_format_choices(choices), *map(_describe_best, best.values())])))
     if problem:
         print_stderr(problem)
         raise typer.Exit(FAILED)
 
 
-def _name(choice: "LinkChoice") -> str:
+def _order_name(choice: "LinkChoice") -> str:
     return f"{choice.order}-{choice.modulation.upper()}"
 
 
-def _table(choices: list["LinkChoice"]) -> str:
+def _format_choices(choices: list["LinkChoice"]) -> str:
     rows = [
-        [_name(each), f"{each.modes:,}", str(each.pilots), f"{each.bits_per_frame:,}", f"{each.predicted_ber:.1e}"]
+        [
+            _order_name(each),
+            f"{each.modes:,}",
+            str(each.pilots),
+            f"{each.bits_per_frame:,}",
+            f"{each.predicted_ber:.1e}",
+        ]
         for each in choices
     ]
     return format_table([["order", "modes", "pilots", "bits a frame", "predicted BER"], *rows], right=range(1, 5))
 
 
-def _advice(choice: "LinkChoice") -> str:
+def _describe_best(choice: "LinkChoice") -> str:
     lines = [
-        f"Best {choice.modulation.upper()}: {choice.bits_per_frame:,} bits a frame, as {_name(choice)} on "
+        f"Best {choice.modulation.upper()}: {choice.bits_per_frame:,} bits a frame, as {_order_name(choice)} on "
         f"{choice.modes:,} modes, at a predicted BER of {choice.predicted_ber:.1e}"
     ]
     if choice.simulated:

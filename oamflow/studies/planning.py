@@ -1,4 +1,4 @@
-"""What a sensor can carry: the most modes at each order, by theory, and then by simulation."""
+"""Find the most modes that a sensor can carry at each order, by theory, and check a choice by simulation."""
 
 import bisect
 from collections.abc import Mapping
@@ -9,15 +9,15 @@ from oamflow.dsp.modem.link_budget import LinkBudget, SensorNoise, is_resolved
 from oamflow.graph.plan import make_plan
 
 ORDERS = {"pam": (2, 4, 8, 16), "qam": (4, 8, 16, 32, 64, 128, 256)}
-MARGIN = 0.5  # In dB.
+MARGIN_DB = 0.5  # The extra noise that a link must stand.
 SENSORS = ("camera", "ring_array")
-_MOST_MODES = 4080
-_OURS = ("modes", "order", "plan", "frames")
+_MAX_MODES = 4080
+_CHOSEN_PARAMS = ("modes", "order", "plan", "frames")
 
 
 @dataclass(frozen=True)
 class LinkChoice:
-    """One link: `flowgraph` with `settings`."""
+    """A link and its predicted BER. The shipped `flowgraph` runs it, with `settings` as the values of `--set`."""
 
     modulation: str
     order: int
@@ -31,20 +31,21 @@ class LinkChoice:
 
 
 class LinkPlanner:
-    """`settings` are changes to `dense_pam` and `dense_qam`, as typed."""
+    """Chooses links that keep within `ber`. `settings` change `dense_pam` and `dense_qam`, as `--set` would."""
 
     def __init__(self, settings: Mapping[str, str], ber: float) -> None:
-        if taken := [name for name in settings if name in _OURS]:
-            raise FlowgraphError(f"`{taken[0]}` is what the plan chooses", f"--set {taken[0]}")
+        if chosen := [name for name in settings if name in _CHOSEN_PARAMS]:
+            raise FlowgraphError(f"`{chosen[0]}` is what the plan chooses", f"--set {chosen[0]}")
         self._settings, self._ber = dict(settings), ber
         self._graphs = {modulation: load(f"dense_{modulation}") for modulation in ORDERS}
-        self._budget(self._choice("qam", 4, 1))  # Mistakes show here, and later ones mean too many modes.
+        # A mistake in the settings is raised here, so any later error means that there are too many modes.
+        self._budget(self._choice("qam", 4, 1))
 
     def choices(self) -> list[LinkChoice]:
-        """For each order that any number of modes can use, the most that keep within the BER by `MARGIN`."""
+        """For each usable order, the link with the most modes that keeps within the BER with `MARGIN_DB` to spare."""
         found = []
         for modulation, orders in ORDERS.items():
-            most = _MOST_MODES
+            most = _MAX_MODES
             for order in orders:
                 if not (most := self._most_modes(modulation, order, most)):
                     break
@@ -53,13 +54,14 @@ class LinkPlanner:
         return found
 
     def simulate(self, choice: LinkChoice, frames: int) -> LinkChoice:
+        """Run a link for `frames` frames, and return it with the counted errors as `simulated`."""
         result = run(self._graph(choice).set("frames", frames)).results["ber"]
         return replace(choice, simulated={key: result[key] for key in ("bits", "errors", "ber", "ber_interval")})
 
     def _most_modes(self, modulation: str, order: int, limit: int) -> int:
         def too_many(modes: int) -> bool:
             try:
-                return self._budget(self._choice(modulation, order, modes)).ber(MARGIN) > self._ber
+                return self._budget(self._choice(modulation, order, modes)).ber(MARGIN_DB) > self._ber
             except FlowgraphError:
                 return True
 
@@ -82,6 +84,6 @@ class LinkPlanner:
         spec, sensor = plan.specs["sensor", "out"], vars(plan.build("sensor"))
         if not is_resolved(spec):
             raise FlowgraphError("sensor: its pixels are too coarse for this beam")
-        electron = (spec.meta["saturation"] - spec.meta["black_level"]) / sensor.get("full_well", 1)
-        read, shot = (electron * sensor.get(name, 0) for name in ("read_noise", "shot_noise"))
+        counts_per_electron = (spec.meta["saturation"] - spec.meta["black_level"]) / sensor.get("full_well", 1)
+        read, shot = (counts_per_electron * sensor.get(name, 0) for name in ("read_noise", "shot_noise"))
         return LinkBudget(spec, SensorNoise(sensor["noise"], read, shot))

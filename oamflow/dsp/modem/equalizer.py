@@ -41,7 +41,6 @@ class AdaptiveEqualizer:
         self._burst_misfit = self._learned_gain = 0.0  # At the last burst, and when it last learned.
         self._partial_burst = self.burst[:0], np.zeros(0, int)  # The frames and roles of one that the last window cut.
         self._reset()
-        self._track(self.burst[:0], np.zeros(0, int))  # Load the kernels.
 
     def __call__(self, received: Array, roles: Array) -> Array:
         """Learn from a window of complex64 [frame, mode] with these roles, and return its estimate of what was sent."""
