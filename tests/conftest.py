@@ -15,6 +15,7 @@ from threadpoolctl import threadpool_limits
 
 import toy_blocks
 from oamflow import cli
+from oamflow.core import compiling
 from oamflow.runtime.supervision.thread_limits import usable_cores
 from processes import popen
 
@@ -83,6 +84,11 @@ def plug_ins(tmp_path_factory):
     return folder
 
 
+def without_compiling_notice(err):
+    """Which test happens to compile a kernel depends on the cache and on the tests' order."""
+    return err.replace(f"{compiling.NOTICE}\n", "")
+
+
 @pytest.fixture
 def command(tmp_path, monkeypatch, capsys):
     """The command in this process, which saves a second a call."""
@@ -92,7 +98,7 @@ def command(tmp_path, monkeypatch, capsys):
         with pytest.raises(SystemExit) as stopped:
             cli.main()
         out, err = capsys.readouterr()
-        return stopped.value.code, json.loads(out) if "--json" in line else out, err
+        return stopped.value.code, json.loads(out) if "--json" in line else out, without_compiling_notice(err)
 
     monkeypatch.chdir(tmp_path)
     return call
@@ -119,7 +125,7 @@ class Shell:
         out, err = process.communicate()
         assert "Traceback" not in err, err
         err = re.sub(r"(?m)^warning: no frame has moved for .*\n", "", err)  # See `no_warning_of_slowness`.
-        return subprocess.CompletedProcess(args, process.returncode, out, err)
+        return subprocess.CompletedProcess(args, process.returncode, out, without_compiling_notice(err))
 
     def write(self, blocks, *connections):
         lines = ["version: 1", "blocks:", *(f"  {line}" for line in blocks), "connections:"]
