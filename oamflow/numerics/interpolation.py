@@ -21,7 +21,7 @@ def cubic_response(frequency: Array) -> Array:
 def cubic_spline(distances: Array) -> Array:
     """The cubic B-spline at `distances`. Its frequency response is sinc⁴, and its aliases are very weak."""
     d = np.abs(distances)
-    return np.where(d <= 1, (d / 2 - 1) * d**2 + 2 / 3, np.maximum(2 - d, 0) ** 3 / 6)
+    return np.asarray(np.where(d <= 1, (d / 2 - 1) * d**2 + 2 / 3, np.maximum(2 - d, 0) ** 3 / 6))
 
 
 def spline_taps(positions: Array) -> tuple[Array, Array]:
