@@ -58,5 +58,4 @@ def declare_traits(cls: type, **keywords: Any) -> None:
 def traits_of(cls: type) -> Traits:
     """The traits that a block class declares or inherits."""
     declared = {name: value for base in reversed(cls.__mro__) for name, value in vars(base).get(_TRAITS, {}).items()}
-    old = {"writes": "_output_parameters", "undoes": "_undoes"}
-    return Traits(**{name: getattr(cls, each) for name, each in old.items() if hasattr(cls, each)} | declared)
+    return Traits(**declared)

@@ -151,10 +151,6 @@ def freeze(array: Array) -> Array:
     return array
 
 
-def renumbered(batch: Batch, numbers: Array) -> Batch:
-    return batch.renumbered(numbers)
-
-
 def runs(seq: Array) -> list[slice]:
     """The slices that cut rising frame numbers into runs of consecutive ones.
 

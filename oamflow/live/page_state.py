@@ -112,7 +112,7 @@ class PageState:
         return any(self._plan.blocks[source].read_in_part and self._has_own_preview(source) for source in sources)
 
     def _has_own_preview(self, name: str) -> bool:
-        return has_hook(self._plan.blocks[name].cls, "preview") or hasattr(self._plan.blocks[name].cls, "_show")
+        return has_hook(self._plan.blocks[name].cls, "preview")
 
     def _record_errors(self, name: str) -> None:
         """Append a sink's latest totals of bits and errors to its history."""

@@ -22,7 +22,6 @@ def preview(block: Any, spec: Spec, batch: Batch) -> dict[str, Any]:
     """
     batch = batch[-max(1, _MOST_SYMBOLS // math.prod(spec.shape)) :]
     shown = dict(block.preview(batch)) if has_hook(type(block), "preview") else {}
-    shown = block._show(batch) if hasattr(block, "_show") else shown
     draw = _PICTURES.get((spec.kind, len(spec.shape)))
     frames = shown.pop("frames", batch.data)
     return {"kind": spec.kind, "frame": int(batch.seq[-1]), **plain(shown), **(draw(frames, spec) if draw else {})}
