@@ -84,7 +84,7 @@ def test_it_listens_on_loopback_and_answers_only_its_token():
         assert [each.ip for each in listening if each.port == url.port] == ["127.0.0.1"]
         change = json.dumps({"name": "sensor.noise", "text": "5%"})
         for wrong in ("", url.path[1:-2] + "/", "x" * 32 + "/", "%C3%A9/"):
-            for method, name in (("GET", ""), ("GET", "state"), ("GET", "main.js"), ("POST", "set")):
+            for method, name in (("GET", ""), ("GET", "state"), ("GET", "page.js"), ("POST", "set")):
                 assert ask(f"http://{url.netloc}/{wrong}{name}", method, change if method == "POST" else None)[0] == 403
         assert ask(f"{running.url}state", Host="elsewhere.example")[0] == 403
         assert ask(f"{running.url}../server.py")[0] == 404

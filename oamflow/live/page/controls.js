@@ -1,6 +1,6 @@
 // The Parameters panel: an input for each live parameter, and the list of changes so far.
 
-import { createElement, formatInteger } from "./helpers.js";
+import { createElement, formatInteger } from "./format.js";
 
 const inputs = new Map();
 

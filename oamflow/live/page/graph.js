@@ -1,7 +1,7 @@
 // The Flowgraph panel: an SVG with one block in each row, in flow order.
 // Each edge has a line of text above its target. An edge that skips rows runs down a track on the left.
 
-import { formatShort, formatInteger } from "./helpers.js";
+import { formatShort, formatInteger } from "./format.js";
 
 // Sizes are in the SVG's units.
 const WIDTH = 316,

@@ -1,6 +1,6 @@
 // A small plotting library: axes, lines, dots and bars on a canvas.
 
-import { formatShort } from "./helpers.js";
+import { formatShort } from "./format.js";
 
 export const COLOURS = {
   grid: "#2b333c",

@@ -1,6 +1,6 @@
 // The Sensor panel: a camera's frame with the annulus that is being read, or a ring of detectors.
 
-import { finiteMax, formatInteger } from "./helpers.js";
+import { finiteMax, formatInteger } from "./format.js";
 import { COLOURS, clearCanvas } from "./plot.js";
 
 // A colour map from black through orange to white, with a gamma that brightens faint light.

@@ -1,7 +1,7 @@
 // The panels of the profile, the mode spectrum, the symbols and the bit error ratio.
 // Each exported `draw` function draws one panel and returns its caption.
 
-import { formatClock, finiteMax, formatShort, formatInteger } from "./helpers.js";
+import { formatClock, finiteMax, formatShort, formatInteger } from "./format.js";
 import { COLOURS, Plot } from "./plot.js";
 
 const DASH = [5, 4];

@@ -2,7 +2,7 @@
 // Names and messages come from users, so they are shown through textContent or a canvas, never as HTML.
 
 import { showControls } from "./controls.js";
-import { formatClock, createElement } from "./helpers.js";
+import { formatClock, createElement } from "./format.js";
 import { showGraph } from "./graph.js";
 import { drawErrors, drawProfile, drawSpectrum, drawSymbols, rememberSymbols } from "./signals.js";
 import { drawSensor } from "./sensor.js";
