@@ -1,4 +1,4 @@
-"""A flowgraph as plain data, with every `$name` written out. Saved as JSON, it loads as a flowgraph."""
+"""Write a checked flowgraph as plain data, with every `$name` filled in. Saved as JSON, that loads as a flowgraph."""
 
 from typing import Any
 
@@ -8,13 +8,17 @@ from oamflow.graph.plan import Plan
 
 
 def export(plan: Plan, *, defaults: bool) -> dict[str, Any]:
-    """Without `defaults`, only the parameters that were given, which a later version's new ones leave alone."""
+    """Return the plan as the mapping of a flowgraph file.
+
+    Without `defaults` it has only the parameters that the user set, and so stays the same when a later version of a
+    block gains a parameter.
+    """
     blocks = {}
     for name, recipe in plan.blocks.items():
         declared = parameters(recipe.cls)
         values = validate(recipe.cls, recipe.arguments)
         wanted = [key for key in values if defaults or key in recipe.arguments]
-        blocks[name] = {"type": recipe.type_name} | {key: _written(values[key], declared[key]) for key in wanted}
+        blocks[name] = {"type": recipe.type_name} | {key: _as_plain_data(values[key], declared[key]) for key in wanted}
     connections = [
         {
             "path": f"{edge.source}.{edge.output} -> {edge.target}.{edge.input}",
@@ -26,13 +30,13 @@ def export(plan: Plan, *, defaults: bool) -> dict[str, Any]:
     return {"version": FORMAT_VERSION, "params": {"seed": plan.seed}, "blocks": blocks, "connections": connections}
 
 
-def _written(value: Any, parameter: Parameter) -> Any:
+def _as_plain_data(value: Any, parameter: Parameter) -> Any:
     if hasattr(value, "tolist"):
         value = value.tolist()
     if isinstance(value, list | tuple):
-        return [_written(item, parameter) for item in value]
+        return [_as_plain_data(item, parameter) for item in value]
     if isinstance(value, dict):
-        return {str(key): _written(item, parameter) for key, item in value.items()}
+        return {str(key): _as_plain_data(item, parameter) for key, item in value.items()}
     if isinstance(value, float) and parameter.dimension and abs(value) >= parameter.dimension.bare_below:
         return f"{value!r} {next(unit for unit, size in parameter.dimension.units.items() if size == 1)}"
     return value if isinstance(value, int | float | None) else str(value).replace("$", "$$")
