@@ -1,4 +1,4 @@
-"""`oamflow calibrate`."""
+"""The `oamflow calibrate` command."""
 
 from pathlib import Path
 from typing import Annotated
@@ -38,12 +38,13 @@ def calibrate(
 ) -> None:
     """Measure a sensor and its beam, and save that for `oamflow demux` and for flowgraphs."""
     from oamflow.graph.registry import block_class
-    from oamflow.studies.spectra.receiver import calibrating
+    from oamflow.studies.spectra.receiver import add_calibration, recording_graph
 
     with json_on_error(as_json), showing_run_progress(lambda message: shared.reword(message, file)):
-        source, calibration = shared.parameters(context.params)
+        source, calibration = shared.block_parameters(context.params)
         shared.check_outputs({"--output": output}, overwrite, [file], source, calibration)
-        graph = calibrating({"path": file, **source}, {**calibration, "save": output, "overwrite": overwrite}, frames)
+        graph = recording_graph(file, source)
+        add_calibration(graph, {**calibration, "save": output, "overwrite": overwrite}, frames)
         graph.add("end", "null_sink").connect("calibration -> end")
         try:
             report = run(graph, single_process=True)

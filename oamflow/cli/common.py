@@ -35,6 +35,8 @@ JobsOption: TypeAlias = Annotated[
 
 
 class Transport(StrEnum):
+    """The choices of --transport."""
+
     shm = "shm"
     ipc = "ipc"
     tcp = "tcp"
@@ -46,11 +48,12 @@ def load_graph(flowgraph: str, settings: list[str] | None) -> Flowgraph:
 
 
 def load_plan(flowgraph: str, settings: list[str] | None) -> Plan:
+    """Read a flowgraph, apply each --set, and check it."""
     return make_plan(load_graph(flowgraph, settings))
 
 
 def assignments(settings: list[str] | None) -> dict[str, str]:
-    """Each --set by its name."""
+    """Return the text of each --set NAME=VALUE by its name."""
     texts = {}
     for setting in settings or []:
         name, equals, value = setting.partition("=")
@@ -98,7 +101,7 @@ def _stdout_to_stderr() -> Iterator[None]:
 
 
 def format_table(rows: Sequence[Sequence[str]], right: Container[int] = ()) -> str:
-    """Rows of text as a printable table. The columns numbered in `right` are set flush right."""
+    """Return rows of text as a table that is safe to print. The columns numbered in `right` are set flush right."""
     rows = [[*map(printable_line, row)] for row in rows]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     forms = [f"{'>' if column in right else '<'}{width}" for column, width in enumerate(widths)]
@@ -106,11 +109,12 @@ def format_table(rows: Sequence[Sequence[str]], right: Container[int] = ()) -> s
 
 
 def print_stderr(message: str) -> None:
+    """Print a message on standard error, with its control characters spelled out."""
     print(printable(message), file=sys.stderr)
 
 
 def commit_outputs(outputs: Outputs, status: int) -> list[str]:
-    """Let a command's finished files replace old ones if it ended well or by Ctrl-C. Give what went wrong."""
+    """Let a command's finished files replace old ones if it ended well or by Ctrl-C. Return any problems."""
     outputs.close()
     if status in (0, INTERRUPTED) and not outputs.failure():
         outputs.commit(if_empty=not status)
@@ -118,7 +122,8 @@ def commit_outputs(outputs: Outputs, status: int) -> list[str]:
 
 
 def count(number: int, noun: str) -> str:
-    """
+    """Return a number with its noun, in the singular or the plural.
+
     >>> count(1, "block"), count(1200, "process")
     ('1 block', '1,200 processes')
     """

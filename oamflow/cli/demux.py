@@ -1,4 +1,4 @@
-"""`oamflow demux`."""
+"""The flags of the `oamflow demux` command. `demux_batch` does its work."""
 
 from pathlib import Path
 from typing import Annotated
@@ -9,7 +9,7 @@ from oamflow import FlowgraphError
 from oamflow.cli import recording_options as shared
 from oamflow.cli.common import json_on_error
 
-_PICTURES = (".png", ".pdf", ".svg", ".jpg")
+_PLOT_SUFFIXES = (".png", ".pdf", ".svg", ".jpg")
 
 
 def demux(
@@ -43,20 +43,18 @@ def demux(
     skip: shared.Skip = None,
 ) -> None:
     """Find the pair-mode spectrum of recordings, and their data. Each FILE is calibrated by itself."""
-    from oamflow.cli.demux_batch import Wanted, analyse
+    from oamflow.cli.demux_batch import OutputOptions, demux_files
 
     with json_on_error(as_json):
-        source, settings = shared.parameters(context.params)
-        settings["file"] = calibration
+        source, settings = shared.block_parameters(context.params)
         _check_options(pam, output, plot)
         paths = {flag: path for flag, path in (("--output", output), ("--csv", csv), ("--plot", plot)) if path}
         shared.check_outputs(paths, overwrite, files, source, settings)
-    wanted = Wanted(pam, output, csv, plot, overwrite)
-    raise typer.Exit(analyse(files, source, settings, wanted, as_json))
+    raise typer.Exit(demux_files(files, source, settings, OutputOptions(pam, output, csv, plot, overwrite), as_json))
 
 
 def _check_options(pam: int | None, output: Path | None, plot: Path | None) -> None:
     if (pam is None) != (output is None):
         raise FlowgraphError("--pam M and --output FILE go together: they decode the data and write it")
-    if plot and plot.suffix.lower() not in _PICTURES:
-        raise FlowgraphError(f"{plot.name} should end in {', '.join(_PICTURES)}", "--plot")
+    if plot and plot.suffix.lower() not in _PLOT_SUFFIXES:
+        raise FlowgraphError(f"{plot.name} should end in {', '.join(_PLOT_SUFFIXES)}", "--plot")

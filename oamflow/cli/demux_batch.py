@@ -1,4 +1,4 @@
-"""The work of `oamflow demux`, apart from its flags so that other commands do not pay for its imports."""
+"""Run `oamflow demux` over its files, and print or write the results. Only that command imports this module."""
 
 import contextlib
 import functools
@@ -27,17 +27,19 @@ from oamflow.graph.plan import make_plan
 from oamflow.graph.registry import block_class
 from oamflow.runtime.launch import execute
 from oamflow.runtime.options import Options
-from oamflow.studies.spectra.outputs import CsvFrames, DataFile, JsonFrames
-from oamflow.studies.spectra.overview import FRAME_HEADINGS, Digest
-from oamflow.studies.spectra.receiver import add_decoder, add_receiver, calibrating
+from oamflow.studies.spectra.outputs import CsvWriter, JsonWriter, PayloadWriter
+from oamflow.studies.spectra.overview import FRAME_HEADINGS, SpectraOverview
+from oamflow.studies.spectra.receiver import add_calibration, add_decoder, add_receiver, recording_graph
 
-_PLOTTED, _REPEATS = 8, 3
+_MOST_PLOTTED = 8  # Recordings.
+_MOST_REPEATS = 3  # Of one warning, from file to file.
+_BAR_CHARACTERS = 24
 _STATUSES = {0: "ok", FAILED: "failed", BAD_INPUT: "invalid", INTERRUPTED: "interrupted"}
 
 
 @dataclass(frozen=True)
-class Wanted:
-    """The options that say what to write."""
+class OutputOptions:
+    """The flags that say which files to write."""
 
     pam: int | None
     output: Path | None
@@ -46,70 +48,74 @@ class Wanted:
     overwrite: bool
 
 
-def analyse(files: list[str], source: dict[str, Any], settings: dict[str, Any], wanted: Wanted, as_json: bool) -> int:
-    """Give the exit status."""
-    batch, outputs = _Batch(live=not as_json), Outputs()
-    printer = JsonFrames(sys.stdout) if as_json else None
-    rows = CsvFrames(outputs, wanted.csv, wanted.overwrite) if wanted.csv else None
-    data = DataFile(outputs, wanted.output, wanted.overwrite) if wanted.output else None
+def demux_files(
+    files: list[str], source: dict[str, Any], settings: dict[str, Any], options: OutputOptions, as_json: bool
+) -> int:
+    """Demultiplex each file, with these parameters of `recording_source` and `calibration`. Return the exit status."""
+    runner, outputs = _Runner(live=not as_json), Outputs()
+    printer = JsonWriter(sys.stdout) if as_json else None
+    rows = CsvWriter(outputs, options.csv, options.overwrite) if options.csv else None
+    data = PayloadWriter(outputs, options.output, options.overwrite) if options.output else None
     with contextlib.closing(outputs):
         for file in files:
-            graph, digest = calibrating({"path": file, **source}, settings), Digest()
-            add_receiver(graph, [digest, *filter(None, [printer, rows])])
-            if wanted.pam is not None and data:
+            graph, overview = add_calibration(recording_graph(file, source), settings), SpectraOverview()
+            add_receiver(graph, [overview.add, *(writer.write for writer in (printer, rows) if writer)])
+            if options.pam is not None and data:
                 data.deframer.restart()
-                add_decoder(graph, wanted.pam, data)
-            batch.run(file, graph, digest)
-            if batch.status == INTERRUPTED or (batch.status and data) or outputs.broken():
+                add_decoder(graph, options.pam, data.write)
+            runner.run(file, graph, overview)
+            if runner.status == INTERRUPTED or (runner.status and data) or outputs.broken():
                 break  # Later bits would be out of place, or could not be written.
-        _finish(batch, outputs, wanted)
-    for problem in commit_outputs(outputs, batch.status):
-        batch.fail(FAILED, problem)
+        _finish_outputs(runner, outputs, options)
+    for problem in commit_outputs(outputs, runner.status):
+        runner.fail(FAILED, problem)
 
     if data and data.deframer.spare_bits:
         print_stderr(
-            f"warning: the last {count(data.deframer.spare_bits, 'bit')} made no whole byte for {wanted.output}"
+            f"warning: the last {count(data.deframer.spare_bits, 'bit')} made no whole byte for {options.output}"
         )
     if printer:
-        error = "; ".join(batch.errors) or None
-        printer.end({"status": _STATUSES[batch.status], "error": error, "warnings": batch.warnings})
-    elif batch.done:
-        written = data and (data.file.delivered if data.file else not batch.status)
-        total = f"\n\n{count(data.bytes, 'byte')} for {wanted.output}" if data and written else ""
-        print(printable(_tables(batch.done) + total))
-    return batch.status
+        error = "; ".join(runner.errors) or None
+        printer.end({"status": _STATUSES[runner.status], "error": error, "warnings": runner.warnings})
+    elif runner.done:
+        written = data and (data.file.delivered if data.file else not runner.status)
+        total = f"\n\n{count(data.bytes, 'byte')} for {options.output}" if data and written else ""
+        print(printable(_tables(runner.done) + total))
+    return runner.status
 
 
-def _finish(batch: "_Batch", outputs: Outputs, wanted: Wanted) -> None:
-    """Finish the files that have been growing, and draw the plot."""
+def _finish_outputs(runner: "_Runner", outputs: Outputs, options: OutputOptions) -> None:
+    """Finish the CSV and data files, and draw the plot."""
     try:
         for file in outputs.files:
             file.finish()
-        if wanted.plot and batch.done:
-            from oamflow.studies.spectra.plot import draw
+        if options.plot and runner.done:
+            from oamflow.studies.spectra.plot import save_examples
 
-            examples = [digest.example for _, digest, _ in batch.done if digest.example]
-            draw(outputs.open(wanted.plot, wanted.overwrite), examples)
-            if len(batch.done) > _PLOTTED:
-                print_stderr(f"warning: {wanted.plot} shows the first {_PLOTTED} recordings")
+            examples = [overview.example for _, overview, _ in runner.done if overview.example]
+            save_examples(outputs.open(options.plot, options.overwrite), examples)
+            if len(runner.done) > _MOST_PLOTTED:
+                print_stderr(f"warning: {options.plot} shows the first {_MOST_PLOTTED} recordings")
     except OSError as error:
-        batch.fail(FAILED, explain(error))
+        runner.fail(FAILED, explain(error))
     except KeyboardInterrupt:
-        batch.fail(INTERRUPTED, "interrupted")
+        runner.fail(INTERRUPTED, "interrupted")
 
 
 @dataclass
-class _Batch:
-    """Runs recording after recording. One that is bad is reported, and does not stop the others."""
+class _Runner:
+    """Runs one recording after another and keeps their outcomes. A bad one is reported, and does not stop the rest."""
 
     live: bool
     status: int = 0
-    done: list[tuple[str, Digest, dict[str, Any]]] = field(default_factory=list)  # With what calibration found.
+    done: list[tuple[str, SpectraOverview, dict[str, Any]]] = field(
+        default_factory=list
+    )  # With what calibration found.
     errors: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
-    _said: Counter[str] = field(default_factory=Counter)
+    _times_warned: Counter[str] = field(default_factory=Counter)
 
-    def run(self, file: str, graph: Flowgraph, digest: Digest) -> None:
+    def run(self, file: str, graph: Flowgraph, overview: SpectraOverview) -> None:
         try:
             with showing_run_progress(functools.partial(self._warn, file), self.live) as progress:
                 report = execute(make_plan(graph), Options(single_process=True), progress)
@@ -122,16 +128,18 @@ class _Batch:
         except KeyboardInterrupt:
             self.fail(INTERRUPTED, "interrupted")
             return
-        if len(self.done) >= _PLOTTED:
-            digest.example = None
-        if digest.count:
-            self.done.append((file, digest, report.results.get("calibration", {})))
+        if len(self.done) >= _MOST_PLOTTED:
+            overview.example = None
+        if overview.frames:
+            self.done.append((file, overview, report.results.get("calibration", {})))
 
     def _warn(self, file: str, message: str) -> str:
         self.warnings.append(reworded := shared.reword(message, file))
-        self._said[message] += 1
-        repeats = self._said[message]
-        return "" if repeats > _REPEATS else reworded + " (not repeated for later files)" * (repeats == _REPEATS)
+        self._times_warned[message] += 1
+        repeats = self._times_warned[message]
+        return (
+            "" if repeats > _MOST_REPEATS else reworded + " (not repeated for later files)" * (repeats == _MOST_REPEATS)
+        )
 
     def fail(self, status: int, message: str) -> None:
         self.status = max(self.status, status)
@@ -140,13 +148,18 @@ class _Batch:
             print_stderr(message)
 
 
-def _tables(done: list[tuple[str, Digest, dict[str, Any]]]) -> str:
-    frames = format_table([FRAME_HEADINGS, *(row for _, digest, _ in done for row in digest.frame_rows())])
+def _tables(done: list[tuple[str, SpectraOverview, dict[str, Any]]]) -> str:
+    """Return the table of frames and, for a single recording, what calibration found and the table of modes."""
+    frame_rows = [FRAME_HEADINGS]
+    for _, overview, _ in done:
+        frame_rows += overview.frame_rows()
+        frame_rows += [[f"and {overview.frames_left_out:,} more", *[""] * 6]] if overview.frames_left_out else []
+    frames = format_table(frame_rows)
     if len(done) > 1:
         return frames
-    file, digest, found = done[0]
-    parts = [f"{file}: {count(digest.count, 'frame')}, {block_class('calibration').summary(found)}", frames]
-    if rows := digest.mode_rows():
-        weaker = f"\nand {count(digest.modes_left_out, 'weaker mode')}; --csv and --json give all"
-        parts.append(format_table(rows) + weaker * (digest.modes_left_out > 0))
+    file, overview, found = done[0]
+    parts = [f"{file}: {count(overview.frames, 'frame')}, {block_class('calibration').summary(found)}", frames]
+    if rows := overview.mode_rows(lambda fraction: "#" * round(_BAR_CHARACTERS * fraction)):
+        weaker = f"\nand {count(overview.modes_left_out, 'weaker mode')}; --csv and --json give all"
+        parts.append(format_table(rows) + weaker * (overview.modes_left_out > 0))
     return "\n\n".join(parts)

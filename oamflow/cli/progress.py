@@ -1,4 +1,4 @@
-"""Warnings and live progress, on standard error."""
+"""Show a command's warnings and its progress on standard error."""
 
 import contextlib
 import logging
@@ -12,10 +12,13 @@ from typing import Any
 from oamflow.cli.common import print_stderr
 from oamflow.core import compiling
 from oamflow.core.terminal import printable_line
+from oamflow.notebook.progress import ProgressText
 from oamflow.runtime.supervision.monitor import Progress
 
 
-class _Notices(logging.Handler):
+class _StderrHandler(logging.Handler):
+    """Prints log records. A warning is first passed through `reword`, which returns "" to leave it out."""
+
     def __init__(self, reword: Callable[[str], str]) -> None:
         super().__init__()
         self._reword = reword
@@ -29,9 +32,9 @@ class _Notices(logging.Handler):
 
 @contextlib.contextmanager
 def showing_run_progress(reword: Callable[[str], str] = str, live: bool = True) -> Iterator[Progress | None]:
-    """Print warnings as they come and, on a terminal, keep a table of the blocks up to date."""
-    log, handler = logging.getLogger("oamflow"), _Notices(reword)
-    display = _Display() if live and sys.stderr.isatty() else None
+    """Print warnings as they come. On a terminal, also give a progress callback that keeps a table up to date."""
+    log, handler = logging.getLogger("oamflow"), _StderrHandler(reword)
+    display = _BlockTable() if live and sys.stderr.isatty() else None
     log.addHandler(handler)
     log.setLevel(logging.INFO)
     try:
@@ -45,19 +48,14 @@ def showing_run_progress(reword: Callable[[str], str] = str, live: bool = True) 
 
 @contextlib.contextmanager
 def showing_trial_progress() -> Iterator[Callable[[int, int], None]]:
-    """Show how many trials are done: as a bar on a terminal, or else as a line every ten seconds."""
-    terminal, started, shown = sys.stderr.isatty(), time.monotonic(), -math.inf
-    resumed: int | None = None
+    """Give a callback that shows how many trials are done: a bar on a terminal, or else a line every ten seconds."""
+    terminal, shown, text = sys.stderr.isatty(), -math.inf, ProgressText("trials")
 
     def update(done: int, total: int) -> None:
-        nonlocal resumed, shown
-        resumed, now = done if resumed is None else resumed, time.monotonic()
-        if now - shown < (0.1 if terminal else 10):
+        nonlocal shown
+        if (now := time.monotonic()) - shown < (0.1 if terminal else 10):
             return
-        shown, line = now, f"{done:,} of {total:,} trials"
-        if resumed < done < total:
-            seconds = (now - started) * (total - done) / (done - resumed)
-            line += f", about {seconds:.0f} s left" if seconds < 100 else f", about {seconds / 60:.0f} min left"
+        shown, line = now, text(done, total)
         if terminal:
             line = f"\r{('#' * (30 * done // total)).ljust(30, '.')} {line}\x1b[K"
         print(line, end="" if terminal else "\n", file=sys.stderr, flush=True)
@@ -69,7 +67,9 @@ def showing_trial_progress() -> Iterator[Callable[[int, int], None]]:
             print("\r\x1b[K", end="", file=sys.stderr, flush=True)
 
 
-class _Display:
+class _BlockTable:
+    """A table of each block's counters that is redrawn in place. Rates are means over the last 15 updates."""
+
     def __init__(self) -> None:
         from rich.console import Console  # Only a terminal pays for the import.
         from rich.live import Live

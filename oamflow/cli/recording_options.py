@@ -1,7 +1,6 @@
-"""The options that `demux` and `calibrate` share, as the parameters of the blocks behind them."""
+"""The flags that `demux` and `calibrate` share, and how they map to and from the parameters of blocks."""
 
 import functools
-import math
 import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -10,11 +9,11 @@ from typing import Annotated, Any, TypeAlias
 import typer
 
 from oamflow import FlowgraphError
-from oamflow.core.errors import brief
 from oamflow.core.file_uses import FileUse
 from oamflow.core.files import check_writable
 from oamflow.formats.recordings.frames import USER_OPTIONS, ReadOptions
 from oamflow.graph.block_files import refuse_clashes
+from oamflow.studies.spectra.options import CALIBRATION_OPTIONS, split_options
 
 
 def _option(metavar: str, text: str) -> Any:
@@ -40,24 +39,16 @@ Skip: TypeAlias = Annotated[int | None, _option("BYTES", "Before a raw file's fi
 Overwrite: TypeAlias = Annotated[bool, typer.Option("--overwrite", help="Replace files that exist.")]
 Json: TypeAlias = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 
-_CALIBRATION = ("modes", "beam", "waist", "center", "roi", "dark", "flat", "frames")
-_FLAGS = {name: f"--{name.replace('_', '-')}" for name in (*USER_OPTIONS, *_CALIBRATION, "overwrite")} | {
-    "order": "--pam"
-}
+_FLAGS = {name: f"--{name.replace('_', '-')}" for name in (*USER_OPTIONS, *CALIBRATION_OPTIONS, "overwrite")}
+_FLAGS["order"] = "--pam"
 
 
-def parameters(options: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
-    """Those of `recording_source` and of `calibration`."""
-    given = {name: value for name, value in options.items() if value is not None}
-    if given.get("center", "").lower() == "auto":
-        del given["center"]
-    for name, form in (("center", "X,Y"), ("roi", "X0,Y0,X1,Y1"), ("size", "WIDTHxHEIGHT")):
-        if name in given:
-            given[name] = _numbers(given[name], form, _FLAGS[name])
-    source, calibration = (
-        {name: given[name] for name in names if name in given} for names in (USER_OPTIONS, _CALIBRATION)
-    )
-    return source, calibration
+def block_parameters(flags: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Return the parameters of `recording_source` and those of `calibration`, from the values of a command's flags."""
+    try:
+        return split_options(flags)
+    except FlowgraphError as error:
+        raise FlowgraphError(_with_flags(str(error))) from None
 
 
 def check_outputs(
@@ -86,24 +77,16 @@ def check_outputs(
 
 
 def reword(message: str, file: str) -> str:
-    """A block's message as the command's: about the file and the flags.
+    """Reword a block's message for the command, so that it names the file and the flags, and no block or parameter.
 
     >>> reword("source: a.npy: set `frame_axis`", "a.npy"), reword("calibration: no beam", "a.npy")
     ('a.npy: set --frame-axis', 'a.npy: no beam')
     """
-    message = _with_flags(re.sub(r"(?m)^(?:source|calibration|restorer|demux|slicer|spectra|bits): ", "", message))
+    from oamflow.studies.spectra.receiver import without_block_names
+
+    message = _with_flags(without_block_names(message))
     return message if str(Path(file)) in message or message.startswith("--") else f"{file}: {message}"
 
 
 def _with_flags(message: str) -> str:
     return re.sub(r"`(\w+)`", lambda match: _FLAGS.get(match[1], match[0]), message)
-
-
-def _numbers(text: str, form: str, flag: str) -> list[float]:
-    try:
-        numbers = [float(part) for part in re.split(r"[,x×]", text.lower())]
-    except ValueError:
-        numbers = []
-    if len(numbers) != len(re.split("[,x]", form)) or not all(map(math.isfinite, numbers)):
-        raise FlowgraphError(f"expected {form}, not {brief(text)}", flag)
-    return numbers

@@ -1,4 +1,4 @@
-"""`oamflow run`."""
+"""The `oamflow run` command."""
 
 import contextlib
 import gc
@@ -62,17 +62,17 @@ def run(
         try:
             if port and not monitor:
                 raise FlowgraphError("it is the live view's; add --monitor", "--port")
-            with _uncollected():
+            with _without_garbage_collection():
                 graph = load_graph(flowgraph, settings)
                 local = {"single_process": single_process, "transport": transport.value, "batch": batch}
                 plan, options = prepare(graph, stall=stall, silence=silence, unencrypted=unencrypted, **local)
-            with serving_live_view(graph, console := RunControl(plan), options, port or 0 if monitor else None) as (
+            with serving_live_view(graph, control := RunControl(plan), options, port or 0 if monitor else None) as (
                 options,
                 url,
             ):
                 if url:
                     print_stderr(f"live view: {url}")
-                report = execute(plan, options, progress, console)
+                report = execute(plan, options, progress, control)
         except (RunError, Interrupted) as early:
             report = early.report
 
@@ -86,8 +86,8 @@ def run(
 
 
 @contextlib.contextmanager
-def _uncollected() -> Iterator[None]:
-    """What the blocks import stays for good, and searching it for garbage takes a fifth of a short run."""
+def _without_garbage_collection() -> Iterator[None]:
+    """Keep the collector away from what the blocks import, since searching it would take a fifth of a short run."""
     gc.disable()
     try:
         yield
@@ -103,25 +103,25 @@ def _table(plan: Plan, report: Report) -> str:
         for name, block in report.blocks.items()
         if block["dropped"]
     ]
-    rows += [("changed", _change(plan, **change)) for change in report.changes]
-    rows.append(("rate", _rate(plan, report)))
+    rows += [("changed", _describe_change(plan, **change)) for change in report.changes]
+    rows.append(("rate", _describe_rate(plan, report)))
     indent = max(len(name) for name, _ in rows) + 2
     return "\n".join(name.ljust(indent) + printable(text) for name, text in rows)
 
 
-def _change(plan: Plan, block: str, parameter: str, value: object, frame: int, seconds: float) -> str:
+def _describe_change(plan: Plan, block: str, parameter: str, value: object, frame: int, seconds: float) -> str:
     text = value_text(value, parameters(plan.blocks[block].cls)[parameter])
     return f"{block}.{parameter} to {text}, from frame {frame:,}"
 
 
-def _rate(plan: Plan, report: Report) -> str:
-    """The rate into the sink that took the most bits, or else the most frames."""
+def _describe_rate(plan: Plan, report: Report) -> str:
+    """Describe the rate into the sink that took the most bits, or else the most frames."""
 
-    def taken(name: str) -> tuple[int, int]:
+    def bits_and_frames(name: str) -> tuple[int, int]:
         spec, frames = plan.spec(plan.feeds(name)[0]), report.blocks[name]["frames"]
         return frames * math.prod(spec.shape) if spec and spec.kind == "bits" else 0, frames
 
-    bits, frames = max(map(taken, plan.blocks.keys() - {edge.source for edge in plan.edges}))
+    bits, frames = max(map(bits_and_frames, plan.blocks.keys() - {edge.source for edge in plan.edges}))
     seconds = max(report.stream_seconds, 1e-9)
     rates = [f"{frames / seconds:,.{1 if frames < 100 * seconds else 0}f} frames/s"]
     if bits:

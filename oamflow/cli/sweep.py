@@ -1,9 +1,9 @@
-"""`oamflow sweep`."""
+"""The `oamflow sweep` command."""
 
 import re
 from collections import Counter
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
@@ -23,9 +23,6 @@ from oamflow.cli.common import (
 )
 from oamflow.cli.progress import showing_trial_progress
 from oamflow.core.json_text import to_json
-
-if TYPE_CHECKING:
-    from oamflow.studies.sweep.design import Sweep
 
 
 def sweep(
@@ -72,11 +69,13 @@ def sweep(
         try:
             with showing_trial_progress() as progress:
                 run_sweeps([study], progress, jobs, timeout, on_cluster=cluster)
-            pictures = plots.draw(study)
+            pictures = plots.save_plots(study)
         except KeyboardInterrupt:
             pictures = None
     statuses = Counter(map(study.status, study.points))
-    print(to_json(tables.document(study)) if as_json else printable(_table(study)), flush=True)
+    print(
+        to_json(tables.document(study)) if as_json else printable(format_table(tables.summary_rows(study))), flush=True
+    )
     if pictures is None:
         print_stderr(f"interrupted; the finished trials are in {folder}, and the same command resumes")
         raise typer.Exit(INTERRUPTED)
@@ -86,27 +85,3 @@ def sweep(
         if statuses[status]:
             print_stderr(f"{count(statuses[status], 'point')} of {len(study.points):,} {words}")
     raise typer.Exit(FAILED if statuses["failed"] else 0)
-
-
-def _table(study: "Sweep") -> str:
-    from oamflow.studies.sweep.summary import CONFIDENCE, summarize
-
-    def number(value: float | None) -> str:
-        return "" if value is None else f"{value:.3g}" if abs(value) < 1000 else f"{value:,.0f}"
-
-    rows = [
-        [
-            *(axis.name for axis in study.axes),
-            "trials",
-            study.measure or "mean",
-            "std",
-            f"{CONFIDENCE:.0%} interval",
-            "",
-        ]
-    ]
-    for point in study.points:
-        each = summarize(study, point)
-        interval = "" if each.ci_low is None else f"{number(each.ci_low)} to {number(each.ci_high)}"
-        remark = ": ".join(filter(None, [each.status * (each.status != "ok"), each.message]))
-        rows.append([*point.settings.values(), str(each.trials), number(each.mean), number(each.std), interval, remark])
-    return format_table(rows)

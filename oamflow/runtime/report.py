@@ -1,7 +1,13 @@
-"""What a run gives back."""
+"""The report of a run, and the exceptions that carry it when the run does not end well."""
 
 from dataclasses import dataclass
 from typing import Any
+
+from oamflow.core.block import Block
+from oamflow.graph.registry import block_class
+from oamflow.notebook import html
+
+_MOST_CHARACTERS = 400  # Of one result in a notebook's table.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -11,12 +17,46 @@ class Report:
     status: str  # "ok", "failed" or "interrupted".
     error: str | None
     seconds: float
-    stream_seconds: float  # Without start-up.
+    stream_seconds: float  # The part of `seconds` in which frames flowed.
     processes: int
     blocks: dict[str, dict[str, Any]]
     results: dict[str, dict[str, Any]]
     warnings: list[str]
-    changes: list[dict[str, Any]]  # Of parameters, while it ran.
+    changes: list[dict[str, Any]]  # The changes of live parameters.
+
+    def __repr__(self) -> str:
+        parts = [f"{self.status} in {self.seconds:.3g} s", (self.error or "").partition("\n")[0]]
+        parts.append(f"results of {', '.join(self.results)}" if self.results else "")
+        parts.append(f"{len(self.warnings)} warning{'s' * (len(self.warnings) > 1)}" if self.warnings else "")
+        return f"<Report: {'; '.join(filter(None, parts))}>"
+
+    def _repr_html_(self) -> str:
+        processes = f"{self.processes} process{'es' * (self.processes != 1)}"
+        text = f"{self.status} in {self.seconds:.3g} s, of which {self.stream_seconds:.3g} s streaming, in {processes}"
+        rows = [["block", "type", "frames", "lost", "busy (s)", "result"]]
+        for name, block in self.blocks.items():
+            counters = [f"{block['frames']:,}", f"{block['lost']:,}", f"{block['busy_seconds']:.3f}"]
+            rows.append([name, block["type"], *counters, self._summary(name)])
+        parts = [
+            html.paragraph(text, title="Report"),
+            *([html.paragraph(self.error, title="error")] if self.error else []),
+        ]
+        parts += [html.table(rows, range(2, 5)), *(html.paragraph(each, title="warning") for each in self.warnings)]
+        for change in self.changes:
+            parts.append(
+                html.paragraph("{block}.{parameter} to {value}, from frame {frame:,}".format(**change), title="changed")
+            )
+        return html.join(parts)
+
+    def _summary(self, name: str) -> str:
+        """Return a block's result as `oamflow run` prints it."""
+        if name not in self.results:
+            return ""
+        try:
+            text = block_class(self.blocks[name]["type"]).summary(self.results[name])
+        except Exception:  # A report has only the name of a class that was given in Python, and that finds no type.
+            text = Block.summary(self.results[name])
+        return text if len(text) <= _MOST_CHARACTERS else text[: _MOST_CHARACTERS - 1] + "…"
 
 
 class RunError(RuntimeError):
@@ -39,7 +79,7 @@ class Interrupted(KeyboardInterrupt):
 
 
 class Failure(Exception):
-    """Why a run cannot go on, with the traceback from its block if there is one."""
+    """Raised inside the runtime when a run cannot go on. `details` is the traceback from a block, if there is one."""
 
     def __init__(self, message: str, details: str = "") -> None:
         super().__init__(message)

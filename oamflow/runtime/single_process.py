@@ -12,27 +12,27 @@ from oamflow.runtime.transport.partitions import Assignment
 
 
 def run_in_this_process(plan: Plan, monitor: Monitor, options: Options) -> None:
-    """Return when the run is over. Raise `Failure` if it failed."""
+    """Run a plan to its end and leave the results with the monitor. Raise `Failure` if the run fails."""
     pid = os.getpid()
     monitor.add_worker(pid, list(plan.blocks))
     scheduler = Scheduler(plan, Assignment(list(plan.blocks)), options)
-    over, news = threading.Event(), threading.Event()
+    over, wake = threading.Event(), threading.Event()
 
     def watch() -> None:
         while not over.wait(HEARTBEAT_SECONDS):
             monitor.update(pid, scheduler.status())
             monitor.tick()
-            for order in monitor.take_requests():
-                scheduler.submit_request(*order)
-                news.set()
+            for request in monitor.take_requests():
+                scheduler.submit_request(*request)
+                wake.set()
 
     watcher = threading.Thread(target=watch, daemon=True)
     watcher.start()
     try:
-        if not scheduler.prepare(lambda: monitor.stopping, news.set):
+        if not scheduler.prepare(lambda: monitor.stopping, wake.set):
             return
         monitor.start()
-        finished = _stream(scheduler, monitor, news)
+        finished = _stream(scheduler, monitor, wake)
     finally:
         monitor.end()
         over.set()
@@ -47,8 +47,8 @@ def run_in_this_process(plan: Plan, monitor: Monitor, options: Options) -> None:
         monitor.update(pid, scheduler.status())
 
 
-def _stream(scheduler: Scheduler, monitor: Monitor, news: threading.Event) -> bool:
-    """Say whether the stream ended, rather than stalled."""
+def _stream(scheduler: Scheduler, monitor: Monitor, wake: threading.Event) -> bool:
+    """Give the blocks their turns. Return True when the stream has ended, or False at a deadlock."""
     while not scheduler.done:
         if monitor.stopping:
             scheduler.stop()
@@ -56,6 +56,6 @@ def _stream(scheduler: Scheduler, monitor: Monitor, news: threading.Event) -> bo
         if not scheduler.step():
             if scheduler.poll_interval is None:
                 return False
-            news.wait(scheduler.poll_interval)
-            news.clear()
+            wake.wait(scheduler.poll_interval)
+            wake.clear()
     return True

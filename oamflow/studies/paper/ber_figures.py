@@ -33,9 +33,9 @@ def draw_operating_limits(stem: Path, experiments: Experiments) -> None:
                 key = f"figure4-{link}-{name}"
                 (modes, x_axis), curves = experiments.sweeps[key].axes, np.moveaxis(experiments.ber_grid(key), 1, 0)
                 for count, colour, curve in zip(modes.texts, colours(7), curves, strict=True):
-                    _plot_ber(axes, x_axis.shown, curve, color=colour, label=count)
+                    _plot_ber(axes, x_axis.numbers_in_unit, curve, color=colour, label=count)
                 published = [point for point in PUBLISHED if (point.link, point.parameter) == (link, name)]
-                x = [x_axis.shown[x_axis.values.index(point.value)] for point in published]
+                x = [x_axis.numbers_in_unit[x_axis.values.index(point.value)] for point in published]
                 marks = {"marker": "*", "s": 55, "color": RED, "edgecolor": "white", "linewidth": 0.4, "zorder": 5}
                 axes.scatter(x, [point.percent for point in published], label="128, published", **marks)
                 if name == "order":
@@ -63,9 +63,9 @@ def draw_turbulence_and_speckle(stem: Path, experiments: Experiments) -> None:
                 key = f"figure5-{link}-{name}"
                 (modes, strengths), curves = experiments.sweeps[key].axes, np.moveaxis(experiments.ber_grid(key), 2, 0)
                 for value, colour, curve in zip(strengths.numbers, colours(3)[::-1], curves, strict=True):
-                    _plot_ber(axes, modes.shown, curve, color=colour, label=f"{value:.2f}")
+                    _plot_ber(axes, modes.numbers_in_unit, curve, color=colour, label=f"{value:.2f}")
                 axes.set_xscale("log", base=2)
-                axes.set_xticks(modes.shown, modes.texts, size=8)
+                axes.set_xticks(modes.numbers_in_unit, modes.texts, size=8)
                 axes.set(xlabel="Pair modes", ylabel="BER (%)" * (number == 1))
                 set_panel_title(
                     axes,

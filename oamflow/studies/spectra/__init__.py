@@ -1,1 +1,1 @@
-"""From recordings to their pair-mode spectra and their data: what `oamflow demux` does."""
+"""The pair-mode spectra and the data of recorded frames: the work that `oamflow.demux` and its command share."""

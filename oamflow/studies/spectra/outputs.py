@@ -1,4 +1,4 @@
-"""Spectra as JSON and CSV, and bits as bytes. Each is written as it comes, so memory does not grow."""
+"""Write spectra as JSON or CSV, and bits as bytes. Each batch is written as it comes, so memory does not grow."""
 
 import functools
 from collections.abc import Mapping
@@ -10,44 +10,46 @@ from oamflow.core.json_text import to_json
 from oamflow.core.outputs import OutputFile, Outputs
 from oamflow.dsp.coding.framing import Deframer
 from oamflow.numerics.rounding import short_floats
-from oamflow.studies.spectra.receiver import Spectra
+from oamflow.studies.spectra.batch import SpectraBatch
 from oamflow.studies.sweep.files import csv_cell, csv_lines
 
 
-class JsonFrames:
-    """One object, with a frame a line."""
+class JsonWriter:
+    """Writes one JSON object to a text stream, with a line for each entry of its `frames`."""
 
     def __init__(self, stream: IO[str]) -> None:
         self._stream, self._separator = stream, "\n"
         stream.write('{"frames": [')
 
-    def __call__(self, spectra: Spectra) -> None:
-        for i, file in enumerate(spectra.files):
+    def write(self, batch: SpectraBatch) -> None:
+        """Add these frames to `frames`."""
+        for row, file in enumerate(batch.files):
             frame = {
                 "file": file,
-                "index": int(spectra.indices[i]),
-                "center": spectra.center(i),
-                "amplitudes": short_floats(spectra.amplitudes[i]),
-                "phases": short_floats(spectra.phases[i]),
-                "strongest": spectra.strongest(i),
-                "visibility": round(spectra.visibility(i), 5),
-                "warnings": spectra.warnings(i),
+                "index": int(batch.pairs.seq[row]),
+                "center": batch.center(row),
+                "amplitudes": short_floats(batch.amplitudes[row]),
+                "phases": short_floats(batch.phases[row]),
+                "strongest": int(batch.strongest[row]) or None,
+                "visibility": round(float(batch.visibility[row]), 5),
+                "warnings": batch.warnings(row),
             }
             self._stream.write(self._separator + to_json(frame))
             self._separator = ",\n"
 
     def end(self, fields: Mapping[str, Any]) -> None:
+        """Write the object's other fields, and close it."""
         self._stream.write(f"\n], {to_json(fields).removeprefix('{')}\n")
 
 
-class _Growing:
-    """It makes no file, and replaces none, until it has something to write."""
+class _LazyFile:
+    """An output file that is not created, and so replaces nothing, until there is something to write."""
 
     def __init__(self, outputs: Outputs, path: Path, overwrite: bool) -> None:
         self.file: OutputFile | None = None
         self._open = functools.partial(outputs.open, path, overwrite)
 
-    def _write(self, data: bytes | memoryview) -> int:
+    def _append(self, data: bytes | memoryview) -> int:
         self.file = self.file or self._open()
         try:
             with self.file.appending() as stream:
@@ -57,34 +59,31 @@ class _Growing:
             raise
 
 
-class CsvFrames(_Growing):
-    """A row a frame."""
+class CsvWriter(_LazyFile):
+    """Writes a CSV file with a row for each frame's spectrum."""
 
-    def __call__(self, spectra: Spectra) -> None:
+    def write(self, batch: SpectraBatch) -> None:
+        """Add these frames' rows, after the header if they are the first."""
         rows: list[list[Any]] = []
         if not self.file:
-            modes = range(1, spectra.amplitudes.shape[1] + 1)
-            numbered = [f"{name}_{p}" for name in ("amplitude", "phase") for p in modes]
+            numbered = [f"{name}_{p}" for name in ("amplitude", "phase") for p in batch.modes]
             rows.append(["file", "index", "x", "y", "strongest", "visibility", "warnings", *numbered])
-        for i, file_name in enumerate(spectra.files):
-            center = spectra.center(i) or (None, None)
-            about = [spectra.strongest(i), round(spectra.visibility(i), 5), "; ".join(names(spectra.warnings(i)))]
-            numbers = [*short_floats(spectra.amplitudes[i]), *short_floats(spectra.phases[i])]
-            rows.append([csv_cell(file_name), spectra.indices[i], *center, *about, *numbers])
-        self._write(csv_lines(rows))
+        for row, file in enumerate(batch.files):
+            place = [csv_cell(file), batch.pairs.seq[row], *(batch.center(row) or (None, None))]
+            peak = [int(batch.strongest[row]) or None, round(float(batch.visibility[row]), 5)]
+            spectrum = [*short_floats(batch.amplitudes[row]), *short_floats(batch.phases[row])]
+            rows.append([*place, *peak, "; ".join(batch.warning_names(row)), *spectrum])
+        self._append(csv_lines(rows))
 
 
-class DataFile(_Growing):
-    """The bits of one recording after another."""
+class PayloadWriter(_LazyFile):
+    """Writes decoded bits to a file as bytes, and counts those `bytes`."""
 
     def __init__(self, outputs: Outputs, path: Path, overwrite: bool) -> None:
         super().__init__(outputs, path, overwrite)
         self.bytes = 0
         self.deframer = Deframer()
 
-    def __call__(self, bits: Batch) -> None:
-        self.bytes += self._write(self.deframer.pack(bits))
-
-
-def names(warnings: list[str]) -> list[str]:
-    return [warning.partition(":")[0] for warning in warnings]
+    def write(self, bits: Batch) -> None:
+        """Add the whole bytes that these frames of bits complete."""
+        self.bytes += self._append(self.deframer.pack(bits))

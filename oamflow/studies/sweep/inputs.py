@@ -15,30 +15,31 @@ from oamflow.studies.sweep.trial import trial_outline
 
 class _Input(NamedTuple):
     digest: str
-    doubtful: tuple[Path, ...] = ()  # Files of a user's block, which may as well write them as read them.
+    maybe_written: tuple[Path, ...] = ()  # Files that a user's block names, which it may write and not read.
 
 
-class Inputs:
-    """Each file is read once, when it is first asked for. An input is named by its path as it was written."""
+class InputDigests:
+    """The digests of a sweep's input files, by their paths as written. Each file is read once, when first needed."""
 
     def __init__(self, sweep: Sweep) -> None:
         self._sweep = sweep
-        self._files: dict[Path, tuple[bytes, tuple[int, int] | None]] = {}  # With the stamp that they had then.
-        self._points: dict[tuple[tuple[str, str], ...], dict[str, _Input] | None] = {}  # None if they follow the seed.
+        self._files: dict[Path, tuple[bytes, tuple[int, int] | None]] = {}  # Each digest, with its `_stamp`.
+        # By a point's settings. It holds None where the paths depend on the seed.
+        self._points: dict[tuple[tuple[str, str], ...], dict[str, _Input] | None] = {}
 
     def digests(self, settings: Mapping[str, str], seed: int) -> dict[str, str]:
-        """Those of one trial."""
-        return {name: each.digest for name, each in self._of(settings, seed).items()}
+        """Return the digest of each input of one trial."""
+        return {name: each.digest for name, each in self._inputs_of(settings, seed).items()}
 
     def to_record(self, settings: Mapping[str, str], seed: int) -> dict[str, str]:
-        """The `digests` from before a trial, once it has ended, less those of files that a user's block has written."""
+        """Return the `digests` for a trial that has ended, without those of files that a user's block has written."""
         return {
             name: each.digest
-            for name, each in self._of(settings, seed).items()
-            if all(_stamp(path) == self._files[path][1] for path in each.doubtful)
+            for name, each in self._inputs_of(settings, seed).items()
+            if all(_stamp(path) == self._files[path][1] for path in each.maybe_written)
         }
 
-    def _of(self, settings: Mapping[str, str], seed: int) -> dict[str, _Input]:
+    def _inputs_of(self, settings: Mapping[str, str], seed: int) -> dict[str, _Input]:
         if (key := tuple(settings.items())) not in self._points:
             found = self._find(settings, seed)
             self._points[key] = None if found and found != self._find(settings, seed + 1) else found
@@ -58,16 +59,16 @@ class Inputs:
             pass  # The trial will say what is wrong.
         return found
 
-    def _input(self, paths: list[Path], doubtful: bool) -> _Input:
+    def _input(self, paths: list[Path], maybe_written: bool) -> _Input:
         for path in paths:
             if path not in self._files:
                 self._files[path] = _digest(path), _stamp(path)
         digest = hashlib.sha256(b"".join(self._files[path][0] for path in paths)).hexdigest()[:24]
-        return _Input(digest, tuple(paths) * doubtful)
+        return _Input(digest, tuple(paths) * maybe_written)
 
 
 def _digest(path: Path) -> bytes:
-    """Of a file's content. A pipe or a device has none, and a folder has that of the files directly in it."""
+    """Return the digest of a file's content, or of the files directly in a folder. A pipe or a device has none."""
     if path.is_dir():
         return hashlib.sha256(b"".join(_digest(each) for each in sorted(path.iterdir()) if each.is_file())).digest()
     if not path.is_file():
@@ -77,7 +78,7 @@ def _digest(path: Path) -> bytes:
 
 
 def _stamp(path: Path) -> tuple[int, int] | None:
-    """The size, and the time of the last change."""
+    """Return the size of a file or a folder and the time of its last change, or None if it is missing."""
     if not path.exists():
         return None
     statuses = [each.stat() for each in (path, *(os.scandir(path) if path.is_dir() else ()))]

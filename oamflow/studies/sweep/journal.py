@@ -1,4 +1,4 @@
-"""Each finished trial as a line of JSON, from which a sweep resumes."""
+"""A sweep's journal has a line of JSON for each finished trial, and lets an interrupted sweep resume."""
 
 import contextlib
 import json
@@ -17,7 +17,7 @@ from oamflow.core.outputs import writing
 from oamflow.graph.text import decode
 from oamflow.studies.sweep.design import Point, Sweep, Trial
 from oamflow.studies.sweep.files import holds_files
-from oamflow.studies.sweep.inputs import Inputs
+from oamflow.studies.sweep.inputs import InputDigests
 
 NAME = "journal.jsonl"
 _HEADER = {"format": "oamflow sweep journal", "version": 1}
@@ -26,14 +26,17 @@ _RECORD = TypeAdapter(tuple[dict[str, str], str, dict[str, str], Trial], config=
 
 
 class Journal:
-    def __init__(self, file: TextIO, inputs: Inputs) -> None:
+    """An open journal, to which trials are appended."""
+
+    def __init__(self, file: TextIO, inputs: InputDigests) -> None:
         self._file, self._inputs = file, inputs
 
     def begin(self, point: Point, seed: int) -> None:
-        """Note a trial's files as they are before it runs."""
+        """Take the digests of a trial's input files, before it runs."""
         self._inputs.digests(point.settings, seed)
 
     def write(self, point: Point, trial: Trial) -> None:
+        """Append a finished trial, and flush it to the file."""
         record = {"point": point.settings, "fingerprint": point.fingerprint, **asdict(trial)}
         if digests := self._inputs.to_record(point.settings, trial.seed):
             record["inputs"] = digests
@@ -43,8 +46,9 @@ class Journal:
 
 @contextlib.contextmanager
 def resuming(sweep: Sweep) -> Iterator[Journal]:
-    """Take a sweep's folder, and give its points the trials that are already there."""
-    path, inputs = sweep.folder / NAME, Inputs(sweep)
+    """Lock a sweep's folder, add the trials in its journal to the sweep, and give that journal for more."""
+    assert sweep.folder
+    path, inputs = sweep.folder / NAME, InputDigests(sweep)
     with contextlib.ExitStack() as stack:
         try:
             sweep.folder.mkdir(parents=True, exist_ok=True)
@@ -77,14 +81,14 @@ def _lock(folder: Path, stack: contextlib.ExitStack) -> None:
 
 
 def _whole_lines(path: Path) -> list[str]:
-    """All but a last record that a kill cut short."""
+    """Return a journal's lines, without a last one that a kill has cut short."""
     lines = decode(path.read_bytes(), str(path)).split("\n")
     if not lines[-1].strip() or (len(lines) > 1 and _parse(lines[-1]) is None):
         lines.pop()
     return lines
 
 
-def _restore(sweep: Sweep, lines: list[str], path: Path, inputs: Inputs) -> None:
+def _restore(sweep: Sweep, lines: list[str], path: Path, inputs: InputDigests) -> None:
     header = _parse(lines[0]) if lines else _HEADER
     if not header or header.get("format") != _HEADER["format"]:
         raise FlowgraphError(f"is not a sweep's journal; {_ADVICE}", str(path))
@@ -113,7 +117,7 @@ def _restore(sweep: Sweep, lines: list[str], path: Path, inputs: Inputs) -> None
 
 
 def _belongs(sweep: Sweep, settings: dict[str, str], fingerprint: str) -> bool:
-    """Whether a point means now what it meant then. It need not be on the grid any more."""
+    """Whether a recorded point's settings still give its fingerprint. The point need not be on the grid any more."""
     try:
         return set(settings) == {axis.name for axis in sweep.axes} and sweep.identify(settings)[1] == fingerprint
     except FlowgraphError:

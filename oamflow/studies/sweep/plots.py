@@ -1,4 +1,7 @@
-"""A sweep as curves and as a heat map: the first axis across, the second as the curves or rows, the rest as panels."""
+"""Plot a sweep as curves or as a heat map.
+
+The first axis runs across, the second makes the curves or the rows, and any others make panels.
+"""
 
 import itertools
 import math
@@ -11,35 +14,50 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 
+from oamflow.core.errors import FlowgraphError, unknown
 from oamflow.core.stream import Array
-from oamflow.studies.drawing import colours, label_text, saved_figure
+from oamflow.studies.drawing import colours, interactive_figure, label_text, saved_figure
 from oamflow.studies.sweep.axes import Axis
 from oamflow.studies.sweep.design import Sweep
 from oamflow.studies.sweep.summary import CONFIDENCE, summarize
 
 MAX_PANELS = 36
 _MOST_LABELS = 16
+_KINDS = {"curves": 1, "heatmap": 2}  # With the number of axes that each needs.
 
 
-def draw(sweep: Sweep) -> list[str]:
-    """Draw what suits the sweep, and give the pictures' names."""
+def save_plots(sweep: Sweep) -> list[str]:
+    """Save the pictures that suit a sweep in its folder, as PNG and PDF. Return their names, with no ending."""
+    assert sweep.folder
     grid = _Grid(sweep)
-    names = ["curves", "heatmap"][: len(sweep.axes)]
-    if grid.mean.shape[2] > MAX_PANELS or np.isnan(grid.mean).all():
-        names = []
-    for name, painter in {"curves": _curves, "heatmap": _heat_map}.items():
+    names = [name for name in _KINDS if not grid.obstacle(name)]
+    for name in _KINDS:
         if name in names:
-            with saved_figure(sweep.folder / name, 1.6 + 4.2 * grid.columns, 0.7 + 3.2 * grid.rows) as figure:
-                figure.suptitle(grid.title)
-                painter(figure, grid)
+            with saved_figure(sweep.folder / name, *grid.figure_size) as figure:
+                _draw(figure, grid, name)
         else:  # An earlier run's would not match the tables.
             for suffix in (".png", ".pdf"):
                 (sweep.folder / name).with_suffix(suffix).unlink(missing_ok=True)
     return names
 
 
+def plot_sweep(sweep: Sweep, kind: str) -> Figure:
+    """Return a pyplot figure of a sweep's "curves" or "heatmap", or raise `FlowgraphError` if that does not suit it."""
+    grid = _Grid(sweep)
+    if problem := grid.obstacle(kind) if kind in _KINDS else unknown("kind of plot", str(kind), _KINDS):
+        raise FlowgraphError(problem)
+    with interactive_figure(*grid.figure_size) as figure:
+        _draw(figure, grid, kind)
+    return figure
+
+
+def _draw(figure: Figure, grid: "_Grid", kind: str) -> None:
+    figure.suptitle(grid.title)
+    (_curves if kind == "curves" else _heat_map)(figure, grid)
+
+
 class _Grid:
-    """The summaries as arrays of [first axis, second axis, panel]."""
+    """The statistics of a sweep's points as arrays of [first axis, second axis, panel]."""
 
     def __init__(self, sweep: Sweep) -> None:
         self.axes = sweep.axes
@@ -61,7 +79,21 @@ class _Grid:
         trials = f"{'up to ' * bool(sweep.target)}{sweep.trials} trial{'s' * (sweep.trials > 1)}"
         self.title = f"{label_text(sweep.name)}: mean of {trials}"
 
+    @property
+    def figure_size(self) -> tuple[float, float]:
+        """The width and the height in inches."""
+        return 1.6 + 4.2 * self.columns, 0.7 + 3.2 * self.rows
+
+    def obstacle(self, kind: str) -> str | None:
+        """Say why this kind of plot cannot be drawn, or return None if it can."""
+        if len(self.axes) < _KINDS[kind]:
+            return f"a plot of {kind!r} needs {_KINDS[kind]} or more swept parameters, and there are {len(self.axes)}"
+        if self.mean.shape[2] > MAX_PANELS:
+            return f"the plot would have {self.mean.shape[2]:,} panels, and the limit is {MAX_PANELS}"
+        return "no point has a result to plot" if np.isnan(self.mean).all() else None
+
     def panels(self, figure: Figure) -> Iterator[tuple[int, Axes]]:
+        """Add a titled panel for each combination of values on the axes after the second, and yield it by number."""
         rest = [[f"{label_text(axis.name)} = {label_text(text, 20)}" for text in axis.texts] for axis in self.axes[2:]]
         for index, title in enumerate(itertools.product(*rest)):
             yield index, figure.add_subplot(self.rows, self.columns, index + 1, title=", ".join(title))
@@ -69,7 +101,7 @@ class _Grid:
 
 def _curves(figure: Figure, grid: _Grid) -> None:
     across, series = grid.axes[0], grid.axes[1] if len(grid.axes) > 1 else None
-    x = np.array(across.shown or range(len(across.texts)), float)
+    x = np.array(across.numbers_in_unit or range(len(across.texts)), float)
     order, palette = np.argsort(x), colours(grid.mean.shape[1])
     legend: dict[str, Any] = {}
     for panel, axes in grid.panels(figure):
@@ -103,7 +135,7 @@ def _curves(figure: Figure, grid: _Grid) -> None:
 
 
 def _scale_across(axes: Axes, axis: Axis, x: Array) -> None:
-    """Logarithmic where that spaces the values more evenly."""
+    """Set the horizontal scale and its ticks. It is logarithmic where that spaces the values more evenly."""
     steps = np.sort(x)
     spread = len(x) > 3 and steps[0] > 0 and steps[-1] >= 8 * steps[0]
     if logarithmic := spread and _unevenness(np.log(steps)) < _unevenness(steps):
@@ -120,7 +152,7 @@ def _unevenness(values: Array) -> float:
 
 
 def _heat_map(figure: Figure, grid: _Grid) -> None:
-    """On a logarithmic scale zero is black. A point with no result is grey."""
+    """Draw the means as colours. On a logarithmic scale zero is black. A point with no result is grey."""
     zeros = grid.log & (grid.mean == 0)
     norm = (LogNorm if grid.log else Normalize)(lowest := np.nanmin(grid.mean[~zeros]), np.nanmax(grid.mean))
     shown, palette = np.where(zeros, lowest / 10, grid.mean), colormaps["viridis"].with_extremes(under="black")
@@ -146,4 +178,4 @@ def _label(axis: Axis) -> str:
 
 
 def _ticks(axis: Axis) -> list[str]:
-    return [f"{number:.10g}" for number in axis.shown] or [label_text(text, 20) for text in axis.texts]
+    return [f"{number:.10g}" for number in axis.numbers_in_unit] or [label_text(text, 20) for text in axis.texts]

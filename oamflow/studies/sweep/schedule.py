@@ -10,7 +10,7 @@ import oamflow
 from oamflow.studies.sweep import journal, pool, tables
 from oamflow.studies.sweep.design import Point, Sweep, Trial
 
-# Called a few times a second with the trials that are settled, and how many there are at most.
+# Called a few times a second with the number of trials that are done or not needed, and the number in all.
 Progress: TypeAlias = Callable[[int, int], None]
 # Points with the same key share their geometry, so one process takes them in a row.
 Family: TypeAlias = Callable[[Sweep, Point], Hashable]
@@ -30,15 +30,18 @@ def run_sweeps(
     family: Family = lambda sweep, point: point,
     on_cluster: bool = False,
 ) -> None:
-    """Run what each sweep's folder still lacks. Its tables are written even if Ctrl-C comes."""
+    """Run the trials that each sweep still lacks, `jobs` at once, and add them to it.
+
+    A sweep with a folder resumes from it, and its tables are written there even after Ctrl-C.
+    """
     for sweep in sweeps:
         sweep.check()
     with contextlib.ExitStack() as stack:
         graphs = [sweep.graph_at({}) for sweep in sweeps]
         workers = stack.enter_context(_kind_of_pool(on_cluster)(graphs, jobs, timeout))
-        journals = {sweep: stack.enter_context(journal.resuming(sweep)) for sweep in sweeps}
+        journals = {sweep: stack.enter_context(journal.resuming(sweep)) for sweep in sweeps if sweep.folder}
         try:
-            _work(sweeps, workers, journals, _Queue(sweeps, family), progress)
+            _run_trials(sweeps, workers, journals, _TrialQueue(sweeps, family), progress)
         except KeyboardInterrupt:
             _write_tables(sweeps)
             raise
@@ -58,8 +61,8 @@ def _write_tables(sweeps: Sequence[Sweep]) -> None:
         tables.write(sweep)
 
 
-class _Queue:
-    """A worker keeps to one family of points, then takes an untouched one, and at last helps the others."""
+class _TrialQueue:
+    """Hands out trials. A worker keeps to one family of points, then takes an untouched one, and last helps others."""
 
     def __init__(self, sweeps: Sequence[Sweep], family: Family) -> None:
         families: dict[Hashable, deque[tuple[Sweep, Point]]] = {}
@@ -71,11 +74,11 @@ class _Queue:
         self._numbers = {point: itertools.count() for sweep in sweeps for point in sweep.points}
 
     def take(self, worker: pool.Worker) -> _Task | None:
-        while not (task := self._from(self._own.setdefault(worker, deque()))) and self._untouched:
+        while not (task := self._next_of(self._own.setdefault(worker, deque()))) and self._untouched:
             self._own[worker] = self._untouched.popleft()
-        return task or next(filter(None, map(self._from, self._own.values())), None)
+        return task or next(filter(None, map(self._next_of, self._own.values())), None)
 
-    def _from(self, points: deque[tuple[Sweep, Point]]) -> _Task | None:
+    def _next_of(self, points: deque[tuple[Sweep, Point]]) -> _Task | None:
         while points:
             sweep, point = points[0]
             trial = next(number for number in self._numbers[point] if number not in point.trials)
@@ -85,21 +88,22 @@ class _Queue:
         return None
 
 
-def _work(
+def _run_trials(
     sweeps: Sequence[Sweep],
     workers: pool.Pool,
     journals: dict[Sweep, journal.Journal],
-    queue: _Queue,
+    queue: _TrialQueue,
     progress: Progress,
 ) -> None:
     total = sum(sweep.trials * len(sweep.points) for sweep in sweeps)
-    done = sum(_settled(sweep, point) for sweep in sweeps for point in sweep.points)
+    done = sum(_trials_done(sweep, point) for sweep in sweeps for point in sweep.points)
     busy: dict[pool.Worker, _Task] = {}
     while True:
         for worker in workers.workers:
             if worker not in busy and (task := queue.take(worker)):
                 busy[worker], seed = task, task.point.seed_of(task.trial)
-                journals[task.sweep].begin(task.point, seed)
+                if task.sweep in journals:
+                    journals[task.sweep].begin(task.point, seed)
                 worker.begin(sweeps.index(task.sweep), task.point.settings, seed)
         progress(done, total)
         if not busy:
@@ -107,21 +111,23 @@ def _work(
         workers.wait(list(busy), 0.2)
         for worker, task in list(busy.items()):
             if outcome := worker.outcome():
-                done -= _settled(task.sweep, task.point)
-                _record(busy.pop(worker), *outcome, journals[task.sweep])
-                done += _settled(task.sweep, task.point)
+                done -= _trials_done(task.sweep, task.point)
+                _record(busy.pop(worker), *outcome, journals.get(task.sweep))
+                done += _trials_done(task.sweep, task.point)
 
 
-def _record(task: _Task, status: str, value: Any, record: journal.Journal) -> None:
+def _record(task: _Task, status: str, value: Any, record: journal.Journal | None) -> None:
+    """Add a trial's outcome to its sweep and, if it is a result, to the journal."""
     sweep, point, number = task
     if status == "ok":
         trial = Trial(number, point.seed_of(number), value[0], value[1], oamflow.__version__)
-        record.write(point, trial)
+        if record:
+            record.write(point, trial)
         sweep.add(point, trial)
     elif not point.problem:
         point.problem = status, value if status == "invalid" else f"{value} (seed {point.seed_of(number)})"
 
 
-def _settled(sweep: Sweep, point: Point) -> int:
-    """A point's trials that are done, or will not be needed."""
+def _trials_done(sweep: Sweep, point: Point) -> int:
+    """Return how many of a point's trials are done or will not be needed."""
     return len(point.counted) if sweep.status(point) == "unfinished" else sweep.trials

@@ -1,4 +1,4 @@
-"""A point's trials as a mean, a standard deviation and a confidence interval."""
+"""Summarise a point's trials as a mean, a standard deviation and a confidence interval."""
 
 import math
 import statistics
@@ -15,7 +15,7 @@ CONFIDENCE = 0.95
 
 @dataclass(frozen=True)
 class Summary:
-    """What is not known, such as the spread of one trial, is None."""
+    """The statistics of one point: a row of points.csv. What is not known, such as one trial's spread, is None."""
 
     status: str
     trials: int
@@ -29,7 +29,7 @@ class Summary:
 
 
 def summarize(sweep: Sweep, point: Point) -> Summary:
-    """A point that failed has no figures, since the trials that survived are not a fair sample."""
+    """Return a point's statistics. A failed point has none, since its surviving trials are not a fair sample."""
     status, trials = sweep.status(point), point.counted
     if point.problem and status != "ok":
         return Summary(status, len(trials), message=point.problem[1])
@@ -48,7 +48,7 @@ def summarize(sweep: Sweep, point: Point) -> Summary:
 
 
 def student_interval(values: Sequence[float]) -> list[float]:
-    """For the mean of independent trials.
+    """Return Student's confidence interval [low, high] for the mean of independent values.
 
     >>> [round(end, 2) for end in student_interval([1, 2, 3])]
     [-0.48, 4.48]

@@ -1,4 +1,4 @@
-"""A sweep's results as tidy CSV, and as JSON with all that is needed to repeat them."""
+"""A sweep's results as tables to read, as CSV, and as JSON with all that is needed to repeat them."""
 
 from dataclasses import asdict, astuple, fields
 from typing import Any
@@ -14,6 +14,9 @@ FORMAT_VERSION = 1
 
 
 def write(sweep: Sweep) -> None:
+    """Write points.csv, trials.csv and sweep.json, if the sweep has a folder."""
+    if not sweep.folder:
+        return
     write_csv(
         sweep.folder / "points.csv",
         _header(sweep, ["measure", *(field.name for field in fields(Summary))]),
@@ -36,10 +39,28 @@ def write(sweep: Sweep) -> None:
 
 
 def values_at(sweep: Sweep, point: Point) -> dict[str, int | float | str]:
+    """Return a point's value on each axis."""
     return {axis.name: axis.values[i] for axis, i in zip(sweep.axes, point.index, strict=True)}
 
 
+def summary_rows(sweep: Sweep) -> list[list[str]]:
+    """Return headings and a row of text for each point, for a terminal or a notebook. The last cell is a remark."""
+
+    def number(value: float | None) -> str:
+        return "" if value is None else f"{value:.3g}" if abs(value) < 1000 else f"{value:,.0f}"
+
+    statistics = ["trials", sweep.measure or "mean", "std", f"{CONFIDENCE:.0%} interval"]
+    rows = [[*(axis.name for axis in sweep.axes), *statistics, ""]]
+    for point in sweep.points:
+        each = summarize(sweep, point)
+        interval = "" if each.ci_low is None else f"{number(each.ci_low)} to {number(each.ci_high)}"
+        remark = ": ".join(filter(None, [each.status * (each.status != "ok"), each.message]))
+        rows.append([*point.settings.values(), str(each.trials), number(each.mean), number(each.std), interval, remark])
+    return rows
+
+
 def document(sweep: Sweep) -> dict[str, Any]:
+    """Return the content of sweep.json."""
     statuses = {sweep.status(point) for point in sweep.points}
     seeds = {point.seed for point in sweep.points if point.fingerprint}
     return {
@@ -66,5 +87,5 @@ def _point(sweep: Sweep, point: Point) -> dict[str, Any]:
 
 
 def _header(sweep: Sweep, columns: list[str]) -> list[str]:
-    """An axis whose name another column has is marked as a parameter."""
+    """Return the axes' names and then `columns`. An axis that shares a column's name gets "params." before it."""
     return [*("params." * (axis.name in columns) + axis.name for axis in sweep.axes), *columns]

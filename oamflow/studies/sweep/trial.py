@@ -1,4 +1,4 @@
-"""One trial of a sweep, in the calling process."""
+"""Run one trial of a sweep in the calling process."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -11,14 +11,17 @@ from oamflow.runtime.launch import execute
 from oamflow.runtime.options import Options
 from oamflow.runtime.report import Interrupted, Report, RunError
 
-Outcome: TypeAlias = tuple[str, Any]  # A status, with the measures and the warnings or with a message.
+# "ok" with the measures and the warnings, or else "invalid" or "failed" with a message.
+Outcome: TypeAlias = tuple[str, Any]
 
 
 def trial_outline(graph: Flowgraph, settings: Mapping[str, str], seed: int) -> Plan:
+    """Return the plan of one trial, with all its blocks on this host and its specs still to be worked out."""
     return outline(graph._with_text_values(settings, "--over").set("seed", seed)).on_one_host()
 
 
 def run_trial(make_outline: Callable[[], Plan]) -> Outcome:
+    """Check and run the plan that `make_outline` returns. A mistake or a failure becomes the outcome's status."""
     try:
         report = execute(complete(make_outline()), Options(single_process=True))
     except FlowgraphError as error:

@@ -160,7 +160,7 @@ def test_mistakes(tmp_path, axes, options, cause):
     ],
 )
 def test_pictures_are_drawn_whatever_the_labels_zeros_and_gaps(tmp_path, axes, names):
-    assert plots.draw(sweep(tmp_path, *axes, trials=1)) == names
+    assert plots.save_plots(sweep(tmp_path, *axes, trials=1)) == names
     for name in names:
         red, green, blue, _ = np.moveaxis(imread(tmp_path / f"{name}.png"), 2, 0)
         assert ((red != green) | (green != blue)).sum() > 100  # The data alone is in colour.

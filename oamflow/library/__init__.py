@@ -1,0 +1,1 @@
+"""Functions for scripts and notebooks, which `oamflow` exports. They run the same blocks as the commands do."""

@@ -1,0 +1,227 @@
+"""`oamflow.read`: a recording as a sequence of frames that are read when they are needed."""
+
+import contextlib
+import logging
+import operator
+import os
+import threading
+import time
+from collections.abc import Generator, Iterator, Mapping
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from oamflow import Array, FlowgraphError, Spec
+from oamflow.core.errors import brief
+from oamflow.core.parameters import validate
+from oamflow.formats.recordings.file_list import recording_files
+from oamflow.formats.recordings.frames import USER_OPTIONS, Frames, ReadOptions
+from oamflow.formats.recordings.reader import read_recording
+from oamflow.graph.registry import block_class
+from oamflow.library.errors import concise_errors
+from oamflow.notebook import html
+from oamflow.notebook.progress import notebook_progress
+from oamflow.studies.spectra.options import parse_coordinates
+from oamflow.studies.spectra.receiver import recording_graph, source_spec, without_block_names
+
+_COUNTED_FOR_DISPLAY_BYTES = 2**26  # A larger recording is not read through just to show how long it is.
+_log = logging.getLogger("oamflow")
+
+
+@concise_errors(without_block_names)
+def read(path: str | os.PathLike[str], /, **options: Any) -> "Recording":
+    """Open a file, a folder or a pattern as a `Recording`, and read no more than its first few frames.
+
+    The format is told from the content. The options are the parameters of `recording_source`: `kind`, `dataset`,
+    `frame_axis`, `colour`, `decimal`, `columns`, `raw`, `size`, `detectors`, `skip` and `pace`.
+    Raises `FlowgraphError`, which is a ValueError, if the recording or an option is refused.
+    """
+    if not isinstance(path, str | os.PathLike):
+        raise TypeError(
+            f"read takes the path of a file or a folder, or a pattern such as 'run/*.png', not {brief(path)}"
+        )
+    return Recording(Path(path).expanduser(), parse_coordinates(options))
+
+
+class Recording:
+    """The frames of a recording, which `oamflow.read` returns. Counts keep the type and the scale of the file.
+
+    It has `len`, iteration, NumPy's indexing and `np.asarray`, all of which give ordinary arrays. Only the frames that
+    are asked for are kept in memory. Files are read from front to back, so `len`, `shape` and a negative index read
+    the recording through once, and a step backwards starts again at the front.
+
+    `spec` describes a frame, and `warnings` lists whatever the reader has assumed, changed or left out so far.
+    """
+
+    def __init__(self, path: Path, options: Mapping[str, Any]) -> None:
+        self.spec: Spec = source_spec(recording_graph(str(path), options))
+        self.path = path.absolute()
+        self.warnings: list[str] = []
+        self._options = dict(options)
+        self._parameters = validate(block_class("recording_source"), {"path": path, **options})
+        self._length: int | None = None
+        self._lock = threading.Lock()
+        # Where indexing has got to: a reader, the frames that it gave last, and the index of the first of those.
+        self._reader: Generator[Frames, None, None] | None = None
+        self._chunk, self._chunk_start = np.empty((0, *self.spec.shape), self.dtype), 0
+        self._seek(0)
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        """The type of the counts."""
+        return self.spec.dtype
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The number of frames, and then the shape of one: [frame, y, x] or [frame, detector]."""
+        return len(self), *self.spec.shape
+
+    @property
+    def ndim(self) -> int:
+        """The length of `shape`."""
+        return 1 + len(self.spec.shape)
+
+    def close(self) -> None:
+        """Close the file that indexing has left open. A `with` block does this too. Later use opens it again."""
+        if self._reader:
+            self._reader.close()
+        self._reader = None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def __bool__(self) -> bool:
+        return True  # A recording with no frames is refused, so there is no need to count.
+
+    @concise_errors()
+    def __len__(self) -> int:
+        with self._lock, notebook_progress(f"counting {self.path.name}") as progress:
+            while self._length is None:
+                self._seek(end := self._chunk_start + len(self._chunk))
+                progress.count(end)
+            return self._length
+
+    def __iter__(self) -> Iterator[Array]:
+        started = time.monotonic()
+        for chunk in self._chunks():
+            for index, frame in enumerate(chunk.data):
+                if self._parameters["pace"] == "recorded" and chunk.seconds is not None:
+                    time.sleep(max(0.0, started + chunk.seconds[index] - time.monotonic()))
+                yield frame.copy()
+
+    @concise_errors()
+    def __getitem__(self, key: Any) -> Array:
+        """Index as an array would be, by a number, a slice, a list or a mask of frames, and then within a frame."""
+        frames, *within = (key or [...]) if isinstance(key, tuple) else [key]
+        if frames is Ellipsis:
+            frames, within = slice(None), [..., *within]
+        if isinstance(frames, slice):
+            return self._gather(self._slice_indices(frames), within)
+        indices = np.asarray(frames)
+        if indices.dtype == bool and indices.shape == (len(self),):
+            indices = np.flatnonzero(indices)
+        if indices.ndim > 1 or (indices.size and indices.dtype.kind not in "iu"):
+            raise IndexError(
+                f"frames are chosen by whole numbers, a slice or a mask of all frames, not {brief(frames)}"
+            )
+        indices = indices.astype(np.int64)
+        if (indices < 0).any():
+            indices = np.where((indices < 0) & (indices >= -len(self)), indices + len(self), indices)
+        if any(np.ndim(each) for each in within):  # NumPy pairs lists of indices with those of the frames.
+            rows = np.arange(indices.size).reshape(indices.shape)
+            return np.asarray(self._gather(indices.ravel(), [])[(rows, *within)])
+        found = self._gather(indices.ravel(), within)
+        return found if indices.ndim else found[0]
+
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Array:
+        if copy is False:
+            raise ValueError("a recording's frames are in a file, so they cannot be had without a copy")
+        return np.asarray(self[:], dtype)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Recording, (self.path, self._options)
+
+    def __repr__(self) -> str:
+        return f"<Recording {self.path.name!r}: {self._describe_length()} of {self.spec}>"
+
+    def _repr_html_(self) -> str:
+        nominal = [[name, brief(value)] for name, value in self.spec.meta.items() if not name.startswith("_")]
+        parts = [html.paragraph(f"{self.path.name}: {self._describe_length()} of {self.spec}", title="Recording")]
+        parts += [html.table([["nominal value", ""], *nominal])] if nominal else []
+        return html.join([*parts, *(html.paragraph(each, title="warning") for each in self.warnings)])
+
+    def _describe_length(self) -> str:
+        with contextlib.suppress(OSError, ValueError):  # A damaged recording can still be shown.
+            files = recording_files(self.path, ReadOptions(raw=self._parameters["raw"]))
+            if sum(file.stat().st_size for file in files) <= _COUNTED_FOR_DISPLAY_BYTES:
+                len(self)
+        return "frames" if self._length is None else f"{self._length:,} frame{'s' * (self._length != 1)}"
+
+    def _chunks(self) -> Generator[Frames, None, None]:
+        """Read the recording from its start, a few frames at a time."""
+        # The reader is not given `self`: with no cycle, its file closes as soon as the recording is dropped.
+        options = {name: self._parameters[name] for name in USER_OPTIONS}
+        return _read_chunks(self.path, options, self.warnings)
+
+    def _seek(self, index: int) -> bool:
+        """Make `_chunk` hold the frame with this index. Return False if the recording ends before it."""
+        if self._length is not None and index >= self._length:
+            return False
+        while not 0 <= index - self._chunk_start < len(self._chunk):
+            if index < self._chunk_start or not self._reader:
+                self.close()
+                self._reader, self._chunk, self._chunk_start = self._chunks(), self._chunk[:0], 0
+            reader, self._reader = self._reader, None  # One that raises, even for Ctrl-C, cannot go on.
+            end = self._chunk_start + len(self._chunk)
+            if (chunk := next(reader, None)) is None:
+                self._length = end
+                return False
+            self._reader, self._chunk, self._chunk_start = reader, chunk.data, end
+        return True
+
+    def _slice_indices(self, frames: slice) -> Array:
+        """Return the indices that a slice selects. The frames are counted only if it needs their number."""
+        start, stop, step = (
+            None if each is None else operator.index(each) for each in (frames.start, frames.stop, frames.step)
+        )
+        if self._length is None and stop is not None and min(start or 0, stop, step or 1) >= 0:
+            with self._lock:
+                if not stop or self._seek(stop - 1):
+                    return np.arange(*frames.indices(stop))
+        return np.arange(*frames.indices(len(self)))
+
+    def _gather(self, indices: Array, within: list[Any]) -> Array:
+        """Read the frames with these indices in one pass, and keep the part of each that `within` selects."""
+        part = (slice(None), *within)
+        like = self._chunk[:0][part]
+        if any(np.ndim(each) for each in within):  # Lists of indices may move the frames' axis.
+            return np.asarray(self._gather(indices, [])[part])
+        frames, order = np.empty((len(indices), *like.shape[1:]), self.dtype), np.argsort(indices)
+        rising, done = indices[order], 0
+        with self._lock, notebook_progress(f"reading {self.path.name}") as progress:
+            while done < len(rising):
+                if rising[done] < 0 or not self._seek(int(rising[done])):
+                    raise IndexError(f"there is no frame {rising[done]}: the recording has {self._length:,}")
+                stop = int(np.searchsorted(rising, self._chunk_start + len(self._chunk)))
+                frames[order[done:stop]] = self._chunk[part][rising[done:stop] - self._chunk_start]
+                progress.count(done := stop, len(rising))
+        return frames
+
+
+def _read_chunks(path: Path, options: Mapping[str, Any], warnings: list[str]) -> Generator[Frames, None, None]:
+    """Read a recording, and log each of the reader's notes that is not yet in `warnings`."""
+
+    def warn(message: str) -> None:
+        if message not in warnings:
+            warnings.append(message)
+            _log.warning("%s: %s", path.name, message)
+
+    try:
+        yield from read_recording(path, ReadOptions(**options, note=warn))
+    except ValueError as error:
+        raise FlowgraphError(str(error)) from None
