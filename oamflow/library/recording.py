@@ -117,6 +117,7 @@ class Recording:
     @concise_errors()
     def __getitem__(self, key: Any) -> Array:
         """Index as an array would be, by a number, a slice, a list or a mask of frames, and then within a frame."""
+        within: list[Any]
         frames, *within = (key or [...]) if isinstance(key, tuple) else [key]
         if frames is Ellipsis:
             frames, within = slice(None), [..., *within]
