@@ -9,6 +9,7 @@ from oamflow import Batch, Block, Field, Port, Spec, Windows, hook
 from oamflow.dsp.modem.constellation import Constellation
 from oamflow.dsp.modem.equalizer import AdaptiveEqualizer
 from oamflow.dsp.modem.training import DATA, BurstFinder, Training
+from oamflow.dsp.modem.training_monitor import NO_TRAINING_VALUES, TrainingMonitor
 from oamflow.dsp.sampling.geometry import COUNTS_KEY
 from oamflow.numerics.rounding import short_floats
 
@@ -22,8 +23,9 @@ class Equalizer(Block, undoes="Trainer"):
     """Learn the gain, the rotation and each mode's response, follow them as they change, and undo them.
 
     It learns from a `trainer`'s pilots and bursts, which it takes out, and from its own decisions. With no
-    trainer it can only follow a channel that starts near nominal. Its result has the last `gain` and
-    `rotation`, the `bursts` that it recognised, and the lists `modes`, `response` and `phases`.
+    trainer it can only follow a channel that starts near nominal. It warns if the stream has no nominal
+    `training`, or does not match it. Its result has the last `gain` and `rotation`,
+    the `bursts` that it recognised, and the lists `modes`, `response` and `phases`.
     """
 
     inputs = (Port("in", "amplitudes"),)
@@ -35,7 +37,9 @@ class Equalizer(Block, undoes="Trainer"):
 
     def configure(self, spec: Spec) -> Spec:
         check_symbol_timed(spec)
-        self._spec, self._training = spec, Training(**spec.meta.get("training", {}))
+        self._spec, self._training = spec, Training.from_meta(spec.meta)
+        if (pilots := self._training.pilots) >= row_length(spec):
+            raise ValueError(f"the nominal `training` has {pilots} pilots, and a frame only {row_length(spec)} modes")
         self._constellation = Constellation.from_meta(spec.meta, row_length(spec) - self._training.pilots)
         self._modes = np.array(spec.meta.get("modes", range(1, row_length(spec) + 1)))
         if self.crosstalk and not self._training.frames:
@@ -53,7 +57,9 @@ class Equalizer(Block, undoes="Trainer"):
         self._equalizer = AdaptiveEqualizer(self._constellation, training, self._modes, self.crosstalk, unit_gain)
         self._finder = BurstFinder(training, self._equalizer.burst) if training.frames else None
         self._windows, self._corrections = Windows(self.window, training.frames), phase_corrections(self._spec)
-        self._threads, self._frames = ThreadpoolController(), 0
+        self._threads, self._monitor = ThreadpoolController(), TrainingMonitor(self._constellation, training)
+        if "training" not in self._spec.meta:
+            self.context.warn(NO_TRAINING_VALUES)
 
     @hook
     def warm_up(self, batch: Batch) -> None:
@@ -65,8 +71,7 @@ class Equalizer(Block, undoes="Trainer"):
 
     def flush(self) -> Batch | None:
         rest = self._windows.flush(self._equalize_window)
-        if self.learn and self._finder and self._frames and not self._finder.bursts:
-            self.context.warn("no training frames were recognised, so the channel was taken to start as nominal")
+        self._warn(ended=True)
         return rest
 
     def result(self) -> dict[str, Any] | None:
@@ -89,7 +94,6 @@ class Equalizer(Block, undoes="Trainer"):
         return f"gain {result['gain']:.3g}, rotation {round(math.degrees(result['rotation']), 3) + 0:g} deg{bursts}"
 
     def _equalize_window(self, frames: Batch, count: int) -> Batch:
-        self._frames += count
         received = np.nan_to_num((frames.data * self._corrections).astype(np.complex64), posinf=0, neginf=0)
         with self._threads.limit(limits=1):  # Threads could reorder sums.
             if self._finder:
@@ -97,4 +101,10 @@ class Equalizer(Block, undoes="Trainer"):
             else:
                 roles, numbers = np.full(count, DATA), frames.seq[:count]
             sent = self._equalizer(received[:count], roles) if self.learn else received[:count]
+        self._monitor.add(roles, sent if self.learn else None, self._equalizer.response)
+        self._warn(ended=False)
         return frames[:count].with_data(sent[:, self._equalizer.is_data])[roles == DATA].renumbered(numbers)
+
+    def _warn(self, ended: bool) -> None:
+        for warning in self._monitor.warnings(ended):
+            self.context.warn(warning)

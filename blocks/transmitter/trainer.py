@@ -6,7 +6,7 @@ from pydantic import PositiveInt
 
 from oamflow import Batch, Block, Field, Port, Spec
 from oamflow.dsp.modem.constellation import Constellation
-from oamflow.dsp.modem.training import Training
+from oamflow.dsp.modem.training import MIN_BURST_FRAMES, Training
 
 from .._frame_checks import row_length
 
@@ -29,8 +29,8 @@ class Trainer(Block):
     def configure(self, spec: Spec) -> Spec:
         if "training" in spec.meta:
             raise ValueError("these frames have been through a trainer already")
-        if 0 < self.frames < 4:
-            raise ValueError("a burst of under 4 `frames` cannot be told from data")
+        if 0 < self.frames < MIN_BURST_FRAMES:
+            raise ValueError(f"a burst of under {MIN_BURST_FRAMES} `frames` cannot be told from data")
         self._training = Training(self.pilots, self.frames, None if self.every == "never" else self.every)
         self._constellation = Constellation.from_meta(spec.meta, row_length(spec))
         self._dtype, modes = spec.dtype, row_length(spec) + self.pilots

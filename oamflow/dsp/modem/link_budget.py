@@ -31,7 +31,7 @@ class LinkBudget:
 
     def __init__(self, sensor: Spec, noise: SensorNoise) -> None:
         meta, modes = sensor.meta, np.array(sensor.meta["modes"])
-        training, beam = Training(**meta.get("training", {})), beam_types.from_meta(meta["beam"])
+        training, beam = Training.from_meta(meta), beam_types.from_meta(meta["beam"])
         data = ~training.pilot_mask(len(modes))
         self._constellation = Constellation.from_meta(meta, int(data.sum()))
         frames = Training(training.pilots, _GROUPS * max(2, _SYMBOLS // (_GROUPS * len(modes)))).burst(

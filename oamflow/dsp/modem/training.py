@@ -2,7 +2,9 @@
 
 import math
 import sys
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
 
@@ -13,6 +15,7 @@ from oamflow.numerics.random import random_bits
 # A frame's *role* is its index in the training burst, or else one of these. An UNSURE frame lies where a burst
 # should, but matches no training frame.
 DATA, UNSURE = -1, -2
+MIN_BURST_FRAMES = 4  # A shorter burst cannot be told from data.
 _KEY = np.uint64(int.from_bytes(b"training"))
 _PILOT_LEVEL = 1.5  # In QAM, whose mean magnitude is 1.
 # The correlation that shows a burst, in standard deviations of chance.
@@ -29,6 +32,21 @@ class Training:
     pilots: int = 0
     frames: int = 0
     every: int | None = None
+
+    @classmethod
+    def from_meta(cls, meta: Mapping[str, Any]) -> Self:
+        """The training that a stream's nominal values describe, in the terms of a `trainer`. By default none."""
+        values = meta.get("training", {})
+        if isinstance(values, Mapping) and set(values) <= {"pilots", "frames", "every"}:
+            pilots, frames, every = values.get("pilots", 0), values.get("frames", 0), values.get("every")
+            every = None if every == "never" else every
+            counts = pilots, frames, 0 if every is None else every
+            if all(isinstance(count, int) and count >= 0 for count in counts) and not 0 < frames < MIN_BURST_FRAMES:
+                return cls(pilots, frames, every)
+        raise ValueError(
+            "the nominal `training` should hold a trainer's parameters, such as "
+            f"{{pilots: 8, frames: 16, every: 512}}, not {values}"
+        )
 
     @property
     def period(self) -> int:
