@@ -79,9 +79,7 @@ class Refusal:
 
 
 Message: TypeAlias = Spec | Batch | Skip | End | Offer | Ack | Refusal
-SharedFrames: TypeAlias = Callable[
-    [int, int], Array
-]  # Returns the frames in shared memory, given their offset and count.
+SharedFrames: TypeAlias = Callable[[int, int], Array]  # From an offset and a count to frames in shared memory.
 
 
 def unexpected(message: Message) -> WireError:

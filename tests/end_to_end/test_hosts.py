@@ -181,7 +181,7 @@ def test_mistakes_are_refused_before_anything_starts(lab, spare):
 
 @pytest.mark.long
 def test_a_worker_has_a_password_on_loopback_and_keys_between_hosts(lab):
-    process, _ = start(lab, lab.bench, "--transport", "tcp", frames=200)  # `pace` has a lane of each kind.
+    process, _ = start(lab, lab.bench, "--transport", "tcp", frames=200)  # `pace` has a substream of each kind.
     status, report, _ = finish(process)
     assert (status, report["blocks"]["sink"]["frames"]) == (0, 200)
 
@@ -213,7 +213,7 @@ def test_a_stranger_gets_in_only_if_that_was_chosen(lab, spare, flags):
     process, far = start(lab, lab.bench, *flags)
     listening = lab.bench.sh("ss --listening --tcp --numeric --processes")
     ports = re.findall(rf"192\.0\.2\.2:(\d+) .*pid={lab.bench.pid_of(far)},", listening)
-    assert len(ports) == 2  # The lane and the supervisor's line. Ray's own listens on every address.
+    assert len(ports) == 2  # The edge and the control pipe. Ray's own listens on every address.
     out, _ = spare.popen(sys.executable, "-c", STRANGER, *(f"tcp://192.0.2.2:{port}" for port in ports)).communicate(
         timeout=PATIENCE
     )

@@ -143,7 +143,7 @@ def check_installations(hosts: Sequence[Host]) -> None:
 
 
 def first_line(error: BaseException) -> str:
-    """Return the first line of an error's message, since Ray's run to many."""
+    """Return the first line of an error's message, since Ray's messages have many lines."""
     return str(error).strip().partition("\n")[0]
 
 

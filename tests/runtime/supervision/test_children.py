@@ -53,27 +53,33 @@ def test_a_child_does_not_keep_an_older_childs_pipe_open():
             child.reap()
 
 
-def compile_on_another_thread(pipe):
-    with in_thread(lambda: pipe.send("sum", numba.njit(lambda x: x + 1)(1))):
+def compile_on_two_threads(pipe):
+    one = numba.njit(lambda: 1)()
+    with in_thread(lambda: pipe.send("sum", numba.njit(lambda x: x + 1)(one))):
         pass
 
 
 @forks
-def test_a_child_can_compile_though_another_thread_was_compiling_when_it_was_asked_for(monkeypatch):
-    """The other thread lets go of numba's lock only when this one asks for it, or once the child has started."""
-    holding, asked, acquire = threading.Event(), threading.Event(), global_compiler_lock.acquire
+def test_a_child_can_compile_though_another_thread_tried_to_as_it_was_forked(monkeypatch):
+    at_fork, tried, forked = threading.Event(), threading.Event(), threading.Event()
 
-    def hold_the_lock():
-        acquire()
-        holding.set()
-        asked.wait(PATIENCE)
-        global_compiler_lock.release()
+    def take_numbas_lock_if_it_is_free():
+        assert at_fork.wait(PATIENCE)
+        taken = global_compiler_lock._lock.acquire(blocking=False)
+        tried.set()
+        if taken:
+            forked.wait(PATIENCE)
+            global_compiler_lock._lock.release()
 
-    monkeypatch.setattr(global_compiler_lock, "acquire", lambda: asked.set() or acquire())
-    with in_thread(hold_the_lock):
-        assert holding.wait(PATIENCE)
-        child = ChildProcess("compiler", compile_on_another_thread)
-        asked.set()
+    def fork(real=os.fork):
+        at_fork.set()
+        assert tried.wait(PATIENCE)
+        return real()
+
+    monkeypatch.setattr(os, "fork", fork)
+    with in_thread(take_numbas_lock_if_it_is_free):
+        child = ChildProcess("compiler", compile_on_two_threads)
+        forked.set()
     try:
         assert child.pipe.poll(PATIENCE) and child.pipe.receive() == ("sum", 2)
         assert child.pipe.receive() == (CLOSED, None)
