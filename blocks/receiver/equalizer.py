@@ -24,8 +24,8 @@ class Equalizer(Block, undoes="Trainer"):
 
     It learns from a `trainer`'s pilots and bursts, which it takes out, and from its own decisions. With no
     trainer it can only follow a channel that starts near nominal. It warns if the stream has no nominal
-    `training`, or does not match it. Its result has the last `gain` and `rotation`,
-    the `bursts` that it recognised, and the lists `modes`, `response` and `phases`.
+    `training`, or does not match it. Its result has the last `gain` and `rotation`, the `bursts` that it
+    recognised, and the lists `modes`, `response` and `phases`.
     """
 
     inputs = (Port("in", "amplitudes"),)

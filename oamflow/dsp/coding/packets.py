@@ -100,10 +100,8 @@ class PacketReader:
         self._open = None
         table = np.zeros((data + parity, self._row_format.body_bytes), np.uint8)
         table[list(rows)] = list(rows.values())
-        words, erasures = (
-            np.ascontiguousarray(_rotate_rows(table, -1).T),
-            np.setdiff1d(np.arange(len(table)), list(rows)),
-        )
+        words = np.ascontiguousarray(_rotate_rows(table, -1).T)
+        erasures = np.setdiff1d(np.arange(len(table)), list(rows))
         errors = reed_solomon.decode(words, parity, erasures)
         if piece := _parse_piece(words.T[:data].tobytes()):
             self.packets, self.erased = self.packets + 1, self.erased + len(erasures)

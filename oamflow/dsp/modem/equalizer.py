@@ -9,7 +9,7 @@ from oamflow.dsp.modem.crosstalk import CrosstalkModel
 from oamflow.dsp.modem.shrinkage import shrink
 from oamflow.dsp.modem.training import UNSURE, Training
 
-_MIN_FRAMES = 4  # The fewest that it learns from.
+_MIN_FRAMES = 4  # The fewest frames that are learned from.
 _TRAINING_ROUNDS = 8
 _WINDOW_WEIGHT = 0.25  # Of one window, in the estimate of the crosstalk.
 _OUTLIER = 3  # An error power of this many times the usual one shows a fault or a new channel.
@@ -32,23 +32,19 @@ class AdaptiveEqualizer:
         self._modes, self._models_crosstalk, self._has_gain = modes, crosstalk, unit_gain
         lowest = training.with_pilots(constellation.lowest_levels.view(np.complex64)[None], constellation)
         steps, tops = np.ones((len(modes), 2), np.float32), np.zeros((len(modes), 2), np.float32)
-        steps[self.is_data], tops[self.is_data] = (
-            constellation.steps.reshape(-1, 2),
-            constellation.top_ranks.reshape(-1, 2),
-        )
+        steps[self.is_data] = constellation.steps.reshape(-1, 2)
+        tops[self.is_data] = constellation.top_ranks.reshape(-1, 2)
         self._grid = DecisionGrid(split_axes(lowest)[0], steps.ravel(), tops.ravel())
         self._mean_magnitude = float(np.abs(Training(training.pilots, 16).burst(constellation)).mean())
-        self._burst_misfit = self._learned_gain = 0.0  # At the last burst, and when it last learned.
+        self._burst_misfit = self._learned_gain = 0.0
         self._partial_burst = self.burst[:0], np.zeros(0, int)  # The frames and roles of one that the last window cut.
         self._reset()
 
     def __call__(self, received: Array, roles: Array) -> Array:
         """Learn from a window of complex64 [frame, mode] with these roles, and return its estimate of what was sent."""
         if not self._has_gain and received.any():
-            self.carrier, self._has_gain = (
-                Carrier(float(np.abs(received).mean()) / self._mean_magnitude, 0.0, 0.0),
-                True,
-            )
+            self.carrier = Carrier(float(np.abs(received).mean()) / self._mean_magnitude, 0.0, 0.0)
+            self._has_gain = True
         training, places = self._training_frames(received, roles)
         if len(training) >= _MIN_FRAMES:
             self._train(training, places)
@@ -76,10 +72,8 @@ class AdaptiveEqualizer:
         usable = (roles != UNSURE) & (gains > _FADED * self._learned_gain) & (misfits < 0.9)
         if usable.sum() >= _MIN_FRAMES:
             usable &= misfits <= _OUTLIER * np.median(misfits[usable])
-            self._frames_learned, self._learned_gain = (
-                self._frames_learned + int(usable.sum()),
-                float(np.median(gains[usable])),
-            )
+            self._frames_learned += int(usable.sum())
+            self._learned_gain = float(np.median(gains[usable]))
             share = usable.sum() * max(1 / self._frames_learned, _WINDOW_WEIGHT / len(roles))
             self._learn(received[usable], values[usable], factors[usable], symbols[usable], float(share))
 
@@ -93,10 +87,8 @@ class AdaptiveEqualizer:
                 self._learn(received, *self._demodulate(received, roles)[:3], share=1.0)
                 self.carrier = self._demodulate(received[:1], roles[:1])[-1]
             values, factors, symbols, _ = self._demodulate(received, roles)
-        self._burst_misfit, self._learned_gain = (
-            float(np.median(_misfits(values, factors, symbols))),
-            float(np.abs(factors).mean()),
-        )
+        self._burst_misfit = float(np.median(_misfits(values, factors, symbols)))
+        self._learned_gain = float(np.abs(factors).mean())
 
     def _learn(self, received: Array, values: Array, factors: Array, symbols: Array, share: float) -> None:
         sent = factors * symbols

@@ -34,9 +34,8 @@ class LinkBudget:
         training, beam = Training.from_meta(meta), beam_types.from_meta(meta["beam"])
         data = ~training.pilot_mask(len(modes))
         self._constellation = Constellation.from_meta(meta, int(data.sum()))
-        frames = Training(training.pilots, _GROUPS * max(2, _SYMBOLS // (_GROUPS * len(modes)))).burst(
-            self._constellation
-        )
+        count = _GROUPS * max(2, _SYMBOLS // (_GROUPS * len(modes)))
+        frames = Training(training.pilots, count).burst(self._constellation)  # As a sample of random symbols.
         frames[:, ~data] = np.abs(frames[:, ~data]).max(initial=0)
         frames *= np.exp(1j * np.array(meta["phases"]))
         response = _camera_response if sensor.kind == "image" else _ring_response

@@ -31,11 +31,9 @@ class SnrMeter:
 
         A ratio that does not exist, as on a dark mode, is None.
         """
-        signal, noise, lit = (
-            self._constellation.variances(),
-            self._axes * self.noise() ** 2,
-            self._constellation.bits_per_mode > 0,
-        )
+        signal = self._constellation.variances()
+        noise = self._axes * self.noise() ** 2
+        lit = self._constellation.bits_per_mode > 0
         with np.errstate(all="ignore"):
             ratios = np.append(np.where(lit, noise / signal, np.nan), noise[lit].sum() / signal.sum())
             ratios *= 1 if self.frames else np.nan

@@ -113,9 +113,8 @@ def _observe(values: Array, apart: int) -> Array:
     distance_error = np.sqrt(
         0.04**2 + floor**2 / (floor + 4 * distance**2 + 1e-30) + distance**2 * (0.5 / modes + 0.002)
     )
-    distance_error[~changing & (greatest < noise * (2.5 + 5 / math.sqrt(modes)))] = (
-        np.inf
-    )  # Nothing changes but the noise.
+    only_noise = ~changing & (greatest < noise * (2.5 + 5 / math.sqrt(modes)))
+    distance_error[only_noise] = np.inf
     # A sample that straddles two symbols lies nearer the mean. At two samples a symbol, nothing else shows it.
     size = np.sqrt(np.maximum(2 * _power(values[1:] - values.mean(axis=0)) - noise, 0) / scale)
     size_error = np.where(changing, np.sqrt(0.01 + 1 / modes + floor), np.inf)

@@ -53,8 +53,9 @@ class TrainingMonitor:
         self._windows = self._measured_windows = self._poor_windows = self._pilot_windows = 0
         self._longer_bursts = self._needs_bursts = False
         self._is_pilot = training.pilot_mask(len(constellation.bits_per_mode) + training.pilots)
+        self._is_lit = constellation.bits_per_mode > 0  # Dark modes would make every frame look like training.
         longer_burst = replace(training, frames=training.frames + 1).burst(constellation)
-        self._next_training_frame = _unit_variation(longer_burst[-1, ~self._is_pilot])
+        self._next_training_frame = _unit_variation(longer_burst[-1, ~self._is_pilot][self._is_lit])
 
     def add(self, roles: Array, equalized: Array | None, response: Array) -> None:
         """Take a window's roles, its equalized [frame, mode] with the pilots, and each mode's learned response.
@@ -114,8 +115,9 @@ class TrainingMonitor:
         misfit = np.mean(np.fmin(np.abs(errors), 0.5) ** 2)
         self._poor_windows += bool(misfit > _POOR_FIT)
 
-        correlations = np.abs((_unit_variation(symbols) * self._next_training_frame.conj()).sum(axis=1))
-        self._longer_bursts |= bool(correlations.max() > max(0.8, _CERTAIN / np.sqrt(symbols.shape[1])))
+        lit = symbols[:, self._is_lit]
+        correlations = np.abs((_unit_variation(lit) * self._next_training_frame.conj()).sum(axis=1))
+        self._longer_bursts |= bool(correlations.max() > max(0.8, _CERTAIN / np.sqrt(lit.shape[1])))
 
         # QAM and plans state their number of data modes, so a wrong number of pilots is refused before the run.
         if grid.modulation == "pam" and np.ptp(grid.bits_per_mode) == 0 and misfit <= _POOR_FIT:

@@ -1,5 +1,7 @@
 """An equalizer whose nominal values are missing or wrong says so, and one whose values are right stays silent."""
 
+import json
+
 import numpy as np
 import pytest
 
@@ -8,6 +10,7 @@ from helpers import chain, through
 from modem import mapped, noisy, received
 from oamflow import Spec
 from oamflow.dsp.modem import training_monitor as warns
+from oamflow.testing import run_block
 
 PHASES = np.exp(2j * np.pi * np.random.default_rng(0).random(72))
 
@@ -169,3 +172,12 @@ def test_a_trainers_parameters_serve_as_nominal_values():
 def test_senseless_training_values_are_refused(training):
     with pytest.raises(ValueError, match="the nominal `training`"):
         through("equalizer", (Spec("amplitudes", np.complex64, (8,), {"training": training}), np.ones((1, 8))))
+
+
+@pytest.mark.parametrize("kind", ["pam", "qam"])
+def test_a_plan_with_dark_modes_stays_silent(tmp_path, kind):
+    fields = {"format": "oamflow plan", "version": 1, "modulation": kind, "bits": [4] * 50 + [2] * 10 + [0] * 60}
+    (plan := tmp_path / "plan.json").write_text(json.dumps(fields))
+    bits = run_block("bit_source", parameters={"plan": plan, "frames": 100})
+    sent = through("trainer", through(f"{kind}_mapper", bits, plan=plan), frames=0)
+    assert not warnings(sent, noisy(sent.data, 0.005))
