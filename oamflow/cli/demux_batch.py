@@ -80,7 +80,7 @@ def demux_files(
     elif runner.done:
         written = data and (data.file.delivered if data.file else not runner.status)
         total = f"\n\n{count(data.bytes, 'byte')} for {options.output}" if data and written else ""
-        print(printable(_tables(runner.done) + total))
+        print(printable(_format_results(runner.done) + total))
     return runner.status
 
 
@@ -116,6 +116,7 @@ class _Runner:
     _times_warned: Counter[str] = field(default_factory=Counter)
 
     def run(self, file: str, graph: Flowgraph, overview: SpectraOverview) -> None:
+        """Run the flowgraph of one recording, which fills `overview`."""
         try:
             with showing_run_progress(functools.partial(self._warn, file), self.live) as progress:
                 report = execute(make_plan(graph), Options(single_process=True), progress)
@@ -134,6 +135,7 @@ class _Runner:
             self.done.append((file, overview, report.results.get("calibration", {})))
 
     def _warn(self, file: str, message: str) -> str:
+        """Keep a warning, and return the text to print, or "" if it has been printed for enough files."""
         self.warnings.append(reworded := shared.reword(message, file))
         self._times_warned[message] += 1
         repeats = self._times_warned[message]
@@ -142,13 +144,14 @@ class _Runner:
         )
 
     def fail(self, status: int, message: str) -> None:
+        """Raise the exit status to this one, and print the message unless it has been printed before."""
         self.status = max(self.status, status)
         if message not in self.errors:
             self.errors.append(message)
             print_stderr(message)
 
 
-def _tables(done: list[tuple[str, SpectraOverview, dict[str, Any]]]) -> str:
+def _format_results(done: list[tuple[str, SpectraOverview, dict[str, Any]]]) -> str:
     """Return the table of frames and, for a single recording, what calibration found and the table of modes."""
     frame_rows = [FRAME_HEADINGS]
     for _, overview, _ in done:

@@ -58,7 +58,7 @@ def check_outputs(
     source: Mapping[str, Any],
     calibration: Mapping[str, Any],
 ) -> None:
-    """Refuse outputs, given by their flags, that cannot be written or that would destroy an input."""
+    """Refuse any of the `outputs`, which are paths by flag, that cannot be written or would overwrite an input."""
     from oamflow.formats.recordings.file_list import files_read
     from oamflow.formats.saved import calibration_file
 

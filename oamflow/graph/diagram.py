@@ -18,7 +18,8 @@ from oamflow.graph.paths import Arrow, PathReader, resolved_text
 from oamflow.graph.values import Resolver, Scoped
 
 # In pixels. The text is monospaced, so that its width is known without a browser.
-_CHARACTER, _BOX_HEIGHT, _ROW_GAP, _COLUMN_GAP, _PADDING = 7.3, 38, 26, 18, 9
+_CHARACTER, _BOX_HEIGHT, _COLUMN_GAP, _PADDING = 7.3, 38, 18, 9
+_ROW_GAP, _BEND_HEIGHT = 20, 28  # An arrow is straight for the first. Above that, it may need the second to bend.
 _MOST_CHARACTERS = 40
 _SMALL_TEXT = 11 / 12  # The size of the parameters' text, relative to the name's.
 _TINT = "#3b8fc2"
@@ -26,17 +27,14 @@ _TINT = "#3b8fc2"
 
 @dataclass(eq=False)
 class _Node:
-    """A block's box or, with no `lines`, an arrow's lane through one row. `x` is its middle."""
+    """A block's box or, with no `lines`, an arrow's lane through one row. `x` is its middle, and `top` its top."""
 
     row: int
     lines: tuple[str, ...] = ()  # The name, the type and the parameters.
     width: float = 0.0
     x: float = 0.0
+    top: int = 2
     above: list["_Node"] = field(default_factory=list)
-
-    @property
-    def top(self) -> float:
-        return 2 + self.row * (_BOX_HEIGHT + _ROW_GAP)
 
 
 @dataclass
@@ -64,7 +62,12 @@ def diagram(graph: Flowgraph, standalone: bool = False) -> str:
         for upper, lower in itertools.pairwise(route.nodes):
             lower.above.append(upper)
     nodes = [*boxes.values(), *(lane for route in routes for lane in route.nodes[1:-1])]
-    _place(nodes)
+    _place_across(nodes)
+    for route in routes:  # Straighten each run of lanes, by moving all as far right as any has had to go.
+        for lane in route.nodes[1:-1]:
+            lane.x = max(each.x for each in route.nodes[1:-1])
+    _place_across(nodes)
+    _place_down(nodes)
 
     shapes, width = [*map(_box, boxes.values())], max((node.x + node.width / 2 for node in nodes), default=0) + 4
     for route in routes:
@@ -108,14 +111,26 @@ def _rows(names: list[str], arrows: list[tuple[str, str]]) -> dict[str, int]:
     return rows
 
 
-def _place(nodes: list[_Node]) -> None:
+def _place_across(nodes: list[_Node]) -> None:
     """Set each node's `x`: under the leftmost node that feeds it, or else as near to that as there is room."""
     for row in sorted({node.row for node in nodes}):
         level, edge = [node for node in nodes if node.row == row], 2.0
         level.sort(key=lambda node: statistics.fmean(each.x for each in node.above) if node.above else np.inf)
         for node in level:
-            node.x = max(edge + node.width / 2, min((each.x for each in node.above), default=0))
+            wanted = max(0 if node.lines else node.x, min((each.x for each in node.above), default=0))
+            node.x = max(edge + node.width / 2, wanted)
             edge = node.x + node.width / 2 + _COLUMN_GAP
+
+
+def _place_down(nodes: list[_Node]) -> None:
+    """Set each node's `top`. A row has more room above it if any arrow into it has to bend."""
+    top = 2
+    for row in range(1, max(node.row for node in nodes) + 1):
+        level = [node for node in nodes if node.row == row]
+        bends = any(each.x != node.x for node in level for each in node.above)
+        top += _BOX_HEIGHT + _ROW_GAP + _BEND_HEIGHT * bends
+        for node in level:
+            node.top = top
 
 
 def _lines(graph: Flowgraph, name: str, block: Declaration) -> tuple[str, str, str]:
@@ -161,18 +176,17 @@ def _arrow(route: _Route, routes: list[_Route]) -> tuple[str, float]:
     entering = sorted((each for each in routes if each.nodes[-1] is target), key=lambda each: each.nodes[-2].x)
     x, y = _attachment(source, route, leaving), source.top + _BOX_HEIGHT
     end, path = _attachment(target, route, entering), f"M{x:.1f} {y}"
-    for to_x, to_y, down in [*((lane.x, lane.top, _BOX_HEIGHT) for lane in lanes), (end, target.top - 6, 0)]:
-        middle = (y + to_y) / 2
-        path += f"C{x:.1f} {middle} {to_x:.1f} {middle} {to_x:.1f} {to_y}v{down}"
-        x, y = to_x, to_y + down
+    stops = [(lane.x, lane.top, lane.top + _BOX_HEIGHT) for lane in lanes]
+    for to_x, top, bottom in [*stops, (end, target.top, target.top - 6)]:
+        bend_end = top - _ROW_GAP + 4
+        middle = (y + bend_end) / 2
+        path += f"C{x:.1f} {middle} {to_x:.1f} {middle} {to_x:.1f} {bend_end}V{bottom}"
+        x, y = to_x, bottom
     dashes = ' stroke-dasharray="3 3"' * route.drops
     shape = f'<path d="{path}" fill="none" stroke="currentColor"{dashes}/><path d="M{end - 4:.1f} {y}h8l-4 6z"/>'
-    if route.label:
-        # Beside the last lane there is room. With none, the label goes beside the arrow's head.
-        x, y = (lanes[-1].x + 4, lanes[-1].top + _BOX_HEIGHT + 14) if lanes else (end + 7, y + 2)
-        x = max(x, end + 7) if abs(x - end) < 12 else x
-        shape += f'<text x="{x:.1f}" y="{y}" font-size="10">{html.escape(_cut(route.label, _MOST_CHARACTERS))}</text>'
-    return f'<g opacity="0.8">{shape}</g>', x + 6.1 * min(len(route.label), _MOST_CHARACTERS) + 4
+    if label := _cut(route.label, _MOST_CHARACTERS):
+        shape += f'<text x="{end + 7:.1f}" y="{y + 1}" font-size="10">{html.escape(label)}</text>'
+    return f'<g opacity="0.8">{shape}</g>', end + 6.1 * len(label) + 10
 
 
 def _attachment(box: _Node, route: _Route, sharing: list[_Route]) -> float:

@@ -24,14 +24,14 @@ _log = logging.getLogger("oamflow")
 
 @dataclass(frozen=True)
 class ArrayFrames:
-    """The frames of an array as a stream: their `spec`, about how many they are, and an iterator of their `batches`."""
+    """The frames of an array as a stream. `count` is for showing progress, and is too high for colour images."""
 
     spec: Spec
     count: int
     batches: Iterator[Batch]
 
 
-def read_array(frames: Any, options: Mapping[str, Any], name: str = "the array") -> ArrayFrames:
+def read_array(frames: Any, options: Mapping[str, Any], name: str = "`frames`") -> ArrayFrames:
     """Take an image, a stack, a list of images or ring frames, with the options of `recording_source`.
 
     The array is never written to, and is copied only a few frames at a time. Messages call it `name`.
@@ -56,11 +56,19 @@ def read_array(frames: Any, options: Mapping[str, Any], name: str = "the array")
 def _as_lazy_array(frames: Any) -> tuple[LazyArray, dict[str, Any]]:
     """Return anything that holds frames as a `LazyArray`, with the options that its form implies."""
     implied: dict[str, Any] = {}
+    if isinstance(frames, Iterator):
+        frames = list(frames)
+    if isinstance(frames, list | tuple) and frames and all(isinstance(each, Batch) for each in frames):
+        frames = Batch.concatenate(frames)
     if isinstance(frames, Batch):
         frames, implied = frames.data, {"kind": "ring" if frames.data.ndim == 2 else "image", "frame_axis": "first"}
     # A memory map or an HDF5 dataset is sliced as it is, so that it is not loaded whole.
     if not (isinstance(getattr(frames, "dtype", None), np.dtype) and hasattr(frames, "shape")):
-        if isinstance(frames, Iterable) and not hasattr(frames, "__array__") and not isinstance(frames, Mapping):
+        if (
+            isinstance(frames, Iterable)
+            and not hasattr(frames, "__array__")
+            and not isinstance(frames, Mapping | bytes)
+        ):
             items = [_as_array(item) for item in frames]
             if len(shapes := list(dict.fromkeys(item.shape for item in items))) > 1:
                 raise Unreadable(f"has frames of the shapes {shapes[0]} and {shapes[1]}; they must all be alike")
@@ -86,8 +94,8 @@ def _chunks(stack: LazyArray, options: ReadOptions, name: str) -> Iterator[Frame
     notes: set[str] = set()
 
     def warn(message: str) -> None:
-        # That a matrix is taken for what it plainly is would be said at every call of a loop.
-        if message not in notes and "`kind`" not in message:
+        # The notes that a matrix is an image, or a row a ring frame, would come at every call of a loop.
+        if message not in notes and not ("`kind`" in message or "`size`" in message):
             notes.add(message)
             _log.warning("%s: %s", name, message)
 

@@ -27,6 +27,8 @@ def concise_errors(reword: Callable[[str], str] = str) -> Callable[[Callable[P, 
                 error, cause = FlowgraphError(reword(str(mistake))), mistake.__cause__
             except RunError as failure:
                 error, cause = RunError(replace(failure.report, error=reword(str(failure)))), None
+            # This is raised outside the handlers, so that no earlier exception is chained to it.
+            # The message says what is wrong with the call.
             raise error from cause
 
         return call

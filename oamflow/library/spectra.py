@@ -92,10 +92,10 @@ def demux(
     several = isinstance(frames, list | tuple) and frames and all(map(_is_on_disk, frames))
     collector = _Collector()
     for each in frames if several else [frames]:  # type: ignore[union-attr]
-        graph, spec, count = _source_graph(each, options)
-        if modes is None and "modes" not in spec.meta:
+        graph, count = _source_graph(each, options)
+        if modes is None and "modes" not in source_spec(graph).meta:
             raise FlowgraphError("these frames do not say which modes they hold; give `modes`, such as modes=16")
-        with _reference_files({"dark": dark, "flat": flat}, spec) as references:
+        with _reference_files({"dark": dark, "flat": flat}, graph) as references:
             add_receiver(add_calibration(graph, parameters | references), [collector.add])
             collector.end_recording(run_in_process(graph, "demux", count).results["calibration"])
     return Spectra(collector)
@@ -121,6 +121,7 @@ class _Collector:
         self._pairs: list[Batch] = []
 
     def add(self, batch: SpectraBatch) -> None:
+        """Keep the next frames of the present recording."""
         self.overview.add(batch)
         center = np.array([batch.center(row) or (np.nan, np.nan) for row in range(len(batch))])
         self.arrays.append((batch.pairs.seq, batch.amplitudes, batch.phases, center, batch.strongest, batch.visibility))
@@ -130,6 +131,7 @@ class _Collector:
         self._spec = batch.spec
 
     def end_recording(self, calibration: Mapping[str, Any]) -> None:
+        """Close the present recording, with the result of its calibration block."""
         if self.recordings and self._spec.meta["modes"] != self.recordings[0].spec.meta["modes"]:
             raise FlowgraphError("these recordings hold different modes; give `modes`")
         self.recordings.append(_RecordingPairs(self._spec, Batch.concatenate(self._pairs), calibration))
@@ -183,7 +185,7 @@ class Spectra:
                 add_decoder(graph, pam, lambda bits: pieces.append(deframer.pack(bits))), "decode", len(pairs)
             )
         if deframer.spare_bits:
-            _log.warning("the last %d bits made no whole byte", deframer.spare_bits)
+            _log.warning("the data ends in %d/8 of a byte, which is left out", deframer.spare_bits)
         return b"".join(pieces)
 
     def plot(self) -> "Figure":
@@ -221,20 +223,18 @@ def _is_on_disk(frames: object) -> bool:
     return isinstance(frames, str | os.PathLike | Recording)
 
 
-def _source_graph(frames: Any, options: Mapping[str, Any]) -> tuple[Flowgraph, Spec, int | None]:
-    """Start a flowgraph with a "source" of these frames. Also return their spec and, if it is known, their number."""
-    if not _is_on_disk(frames):
-        array = read_array(frames, options)
-        return Flowgraph().add("source", BatchSource, spec=array.spec, batches=array.batches), array.spec, array.count
+def _source_graph(frames: Any, options: Mapping[str, Any]) -> tuple[Flowgraph, int | None]:
+    """Start a flowgraph with a "source" of these frames. Also return their number, if that is known."""
     if isinstance(frames, Recording):
-        graph = recording_graph(str(frames.path), {**frames._options, **options})
-        return graph, source_spec(graph) if options else frames.spec, None if options else frames._length
-    graph = recording_graph(os.path.expanduser(frames), options)  # noqa: PTH111 (The text is kept as it was given.)
-    return graph, source_spec(graph), None
+        return recording_graph(str(frames.path), {**frames._options, **options}), None if options else frames._length
+    if _is_on_disk(frames):
+        return recording_graph(str(Path(frames).expanduser()), options), None
+    array = read_array(frames, options)
+    return Flowgraph().add("source", BatchSource, spec=array.spec, batches=array.batches), array.count
 
 
 @contextlib.contextmanager
-def _reference_files(references: Mapping[str, Any], spec: Spec) -> Iterator[dict[str, Path]]:
+def _reference_files(references: Mapping[str, Any], graph: Flowgraph) -> Iterator[dict[str, Path]]:
     """Give a path for the dark and the flat frames. The block reads only files, so an array's mean goes into one."""
     paths = {}
     with contextlib.ExitStack() as stack:
@@ -245,7 +245,7 @@ def _reference_files(references: Mapping[str, Any], spec: Spec) -> Iterator[dict
                 paths[name] = Path(frames).expanduser()
             elif frames is not None:
                 paths[name] = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="oamflow-")), f"{name}.npy")
-                np.save(paths[name], _mean_frame(name, frames, spec)[None])
+                np.save(paths[name], _mean_frame(name, frames, source_spec(graph))[None])
         yield paths
 
 

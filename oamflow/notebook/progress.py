@@ -23,7 +23,7 @@ class ProgressText:
     def __call__(self, done: int, total: int | None) -> str:
         self._first = first, started = self._first or (done, time.monotonic())
         if total is None:
-            return f"{done:,} {self._unit}"
+            return f"{done:,} {self._unit.removesuffix('s') if done == 1 else self._unit}"
         text = f"{done:,} of {total:,} {self._unit}"
         if first < done < total:
             seconds = (time.monotonic() - started) * (total - done) / (done - first)

@@ -33,9 +33,9 @@ class Report:
     def _repr_html_(self) -> str:
         processes = f"{self.processes} process{'es' * (self.processes != 1)}"
         text = f"{self.status} in {self.seconds:.3g} s, of which {self.stream_seconds:.3g} s streaming, in {processes}"
-        rows = [["block", "type", "frames", "lost", "busy (s)", "result"]]
+        rows = [["block", "type", "frames", "lost", "busy", "result"]]
         for name, block in self.blocks.items():
-            counters = [f"{block['frames']:,}", f"{block['lost']:,}", f"{block['busy_seconds']:.3f}"]
+            counters = [f"{block['frames']:,}", f"{block['lost']:,}", f"{block['busy_seconds']:.3f}\N{NO-BREAK SPACE}s"]
             rows.append([name, block["type"], *counters, self._summary(name)])
         parts = [
             html.paragraph(text, title="Report"),

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from matplotlib import pyplot
 from PIL import Image
 
 import oamflow
@@ -39,6 +40,12 @@ def test_the_python_examples(capsys):
     for page in ("README.md", "docs/python.md", "docs/own-blocks.md", "docs/live.md"):
         exec(examples(page, "python"), {})
     assert capsys.readouterr().out.startswith("Junsu Kim Stream [")
+
+
+def test_the_library_examples(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    exec(examples("docs/library.md", "python"), {})
+    pyplot.close("all")
 
 
 def test_the_flowgraph_example(tmp_path):

@@ -93,7 +93,10 @@ def test_any_layout_gives_the_same_and_is_left_as_it_was(tmp_path):
         assert (array == before[0]).all() and array.flags.writeable == before[1]
     with h5py.File(tmp_path / "a.h5", "w") as file:
         others = [list(STACK), iter(STACK), [*map(Image.fromarray, STACK)], file.create_dataset("a", data=STACK)]
-        for frames in others:
+        batches = oamflow.stream(
+            oamflow.Flowgraph().add("a", "array_source", data=STACK), "a", single_process=True, batch=4
+        )
+        for frames in (*others, batches):
             assert_same(oamflow.demux(frames, modes=12), expected)
     assert_same(oamflow.demux(np.moveaxis(STACK, 0, 2), modes=12, frame_axis="last"), expected)
 

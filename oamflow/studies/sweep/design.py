@@ -136,6 +136,7 @@ class Sweep:
         return "ok" if self._complete(point) else point.problem[0] if point.problem else "unfinished"
 
     def _complete(self, point: Point) -> bool:
+        """Whether a point has all its trials, or enough of them to hold the target of errors."""
         enough = self.target is not None and point.errors >= self.target
         return len(point.counted) >= (min(self.trials, _FEWEST_TRIALS) if enough else self.trials)
 

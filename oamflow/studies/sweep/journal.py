@@ -89,6 +89,7 @@ def _whole_lines(path: Path) -> list[str]:
 
 
 def _restore(sweep: Sweep, lines: list[str], path: Path, inputs: InputDigests) -> None:
+    """Add a journal's trials to the sweep, or refuse one that is damaged or comes from another sweep."""
     header = _parse(lines[0]) if lines else _HEADER
     if not header or header.get("format") != _HEADER["format"]:
         raise FlowgraphError(f"is not a sweep's journal; {_ADVICE}", str(path))
@@ -105,7 +106,7 @@ def _restore(sweep: Sweep, lines: list[str], path: Path, inputs: InputDigests) -
             )
         except ValidationError:
             raise FlowgraphError("this line is damaged; delete it to run its trial again", f"{path}:{number}") from None
-        if fingerprint not in known and not _belongs(sweep, settings, fingerprint):
+        if fingerprint not in known and not _is_of_this_sweep(sweep, settings, fingerprint):
             raise FlowgraphError(f"holds a sweep of another flowgraph, seed or settings; {_ADVICE}", str(sweep.folder))
         now = inputs.digests(settings, trial.seed) if digests else {}
         if changed := [name for name, digest in digests.items() if now.get(name) != digest]:
@@ -116,7 +117,7 @@ def _restore(sweep: Sweep, lines: list[str], path: Path, inputs: InputDigests) -
             sweep.add(point, trial)
 
 
-def _belongs(sweep: Sweep, settings: dict[str, str], fingerprint: str) -> bool:
+def _is_of_this_sweep(sweep: Sweep, settings: dict[str, str], fingerprint: str) -> bool:
     """Whether a recorded point's settings still give its fingerprint. The point need not be on the grid any more."""
     try:
         return set(settings) == {axis.name for axis in sweep.axes} and sweep.identify(settings)[1] == fingerprint

@@ -53,7 +53,7 @@ def plot_sweep(sweep: Sweep, kind: str) -> Figure:
 
 def _draw(figure: Figure, grid: "_Grid", kind: str) -> None:
     figure.suptitle(grid.title)
-    (_curves if kind == "curves" else _heat_map)(figure, grid)
+    (_draw_curves if kind == "curves" else _draw_heat_map)(figure, grid)
 
 
 class _Grid:
@@ -99,7 +99,8 @@ class _Grid:
             yield index, figure.add_subplot(self.rows, self.columns, index + 1, title=", ".join(title))
 
 
-def _curves(figure: Figure, grid: _Grid) -> None:
+def _draw_curves(figure: Figure, grid: _Grid) -> None:
+    """Draw the means with their intervals. On a logarithmic scale, a mean of zero is drawn as its upper limit."""
     across, series = grid.axes[0], grid.axes[1] if len(grid.axes) > 1 else None
     x = np.array(across.numbers_in_unit or range(len(across.texts)), float)
     order, palette = np.argsort(x), colours(grid.mean.shape[1])
@@ -151,7 +152,7 @@ def _unevenness(values: Array) -> float:
     return float(np.diff(values).std() / np.diff(values).mean())
 
 
-def _heat_map(figure: Figure, grid: _Grid) -> None:
+def _draw_heat_map(figure: Figure, grid: _Grid) -> None:
     """Draw the means as colours. On a logarithmic scale zero is black. A point with no result is grey."""
     zeros = grid.log & (grid.mean == 0)
     norm = (LogNorm if grid.log else Normalize)(lowest := np.nanmin(grid.mean[~zeros]), np.nanmax(grid.mean))
