@@ -32,6 +32,8 @@ _log = logging.getLogger("oamflow")
 
 
 class _SweepOptions:
+    """The options of `sweep`, declared as a block's parameters are, so that they are checked in the same way."""
+
     trials: int = Field(ge=1)
     errors: int | None = Field(ge=1)
     measure: str | None

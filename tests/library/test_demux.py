@@ -101,7 +101,7 @@ def test_any_layout_gives_the_same_and_is_left_as_it_was(tmp_path):
     assert_same(oamflow.demux(np.moveaxis(STACK, 0, 2), modes=12, frame_axis="last"), expected)
 
 
-@pytest.mark.parametrize("dtype", ["f4", "f8", "f2", "g", *map(long, ["i2", "i4", "i8", "u4", "u8", "u1", "i1"])])
+@pytest.mark.parametrize("dtype", ["f4", "f2", *map(long, ["f8", "g", "i2", "i4", "i8", "u4", "u8", "u1", "i1"])])
 def test_any_type_of_counts(dtype):
     image = STACK[0] // 32
     np.testing.assert_allclose(

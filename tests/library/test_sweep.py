@@ -64,6 +64,7 @@ def test_a_point_with_no_result_is_said(caplog):
     assert [point["status"] for point in curve.points] == ["invalid", "ok"] and "1 of 2 points" in caplog.text
 
 
+@pytest.mark.long
 def test_a_block_that_was_defined_anew_does_not_resume(tmp_path):
     def sweep(offset):
         exec(f"def shift(frame, by=0.0): return frame + by + {offset}", namespace := {"__name__": __name__})

@@ -1,7 +1,6 @@
 """The axes of a sweep: each is a parameter and its values, from text such as `noise=0:10%:2%` or from Python."""
 
 import itertools
-import json
 import os
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
@@ -9,6 +8,7 @@ from decimal import Decimal
 from typing import Any
 
 from oamflow.core.errors import FlowgraphError, brief
+from oamflow.core.json_text import to_json
 from oamflow.core.units import DIMENSIONS, quantity
 
 MAX_POINTS = 10_000
@@ -93,13 +93,13 @@ def value_as_text(value: Any) -> str:
     if isinstance(value, float):
         return repr(float(f"{value:.15g}"))  # 3 × 0.1 is meant as 0.3.
     if isinstance(value, int | None):
-        return json.dumps(value)
+        return to_json(value)
     raise ValueError(f"{brief(value)} cannot be a sweep's value; use numbers, text, and lists of those")
 
 
 def _item_as_text(item: Any) -> str:
     if isinstance(item, str | os.PathLike):
-        return json.dumps(os.fsdecode(item).replace("$", "$$"), ensure_ascii=False)
+        return to_json(os.fsdecode(item).replace("$", "$$"))
     return value_as_text(item)
 
 

@@ -14,6 +14,8 @@ from oamflow.studies.sweep.trial import trial_outline
 
 
 class _Input(NamedTuple):
+    """The digest of all the files that one path stands for."""
+
     digest: str
     maybe_written: tuple[Path, ...] = ()  # Files that a user's block names, which it may write and not read.
 

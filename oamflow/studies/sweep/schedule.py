@@ -17,6 +17,8 @@ Family: TypeAlias = Callable[[Sweep, Point], Hashable]
 
 
 class _Task(NamedTuple):
+    """One trial to run, by its number at a point of a sweep."""
+
     sweep: Sweep
     point: Point
     trial: int
@@ -74,6 +76,7 @@ class _TrialQueue:
         self._numbers = {point: itertools.count() for sweep in sweeps for point in sweep.points}
 
     def take(self, worker: pool.Worker) -> _Task | None:
+        """Return this worker's next trial, or None if none is left."""
         while not (task := self._next_of(self._own.setdefault(worker, deque()))) and self._untouched:
             self._own[worker] = self._untouched.popleft()
         return task or next(filter(None, map(self._next_of, self._own.values())), None)
