@@ -22,7 +22,6 @@ from oamflow.runtime.supervision.children import (
     ChildProcess,
     check_importable,
     messages_from_parent,
-    start_method,
 )
 from oamflow.runtime.supervision.control_pipe import CLOSED, ControlPipe, wait_for_any
 from oamflow.runtime.supervision.interrupts import ctrl_c_deferred
@@ -94,8 +93,7 @@ class Pool:
 @contextlib.contextmanager
 def processes(graphs: Sequence[Flowgraph], jobs: int | None, timeout: float | None) -> Iterator[Pool]:
     """Yield a pool of `jobs` workers, or of one for each core, and kill their processes on leaving."""
-    if start_method() == "spawn":
-        _check_importable(graphs)
+    _load_blocks(graphs)
     pool = Pool([Worker(graphs, timeout) for _ in range(jobs or usable_cores())])
     try:
         with compiling.announcing():
@@ -106,7 +104,11 @@ def processes(graphs: Sequence[Flowgraph], jobs: int | None, timeout: float | No
                 worker.stop()
 
 
-def _check_importable(graphs: Sequence[Flowgraph]) -> None:
+def _load_blocks(graphs: Sequence[Flowgraph]) -> None:
+    """Import the blocks and build their parameters' models here, and check that children can have them.
+
+    A forked child then repeats none of that. It would hang if another thread had been halfway through at the fork.
+    """
     for graph in graphs:
         try:
             plan = outline(graph)
