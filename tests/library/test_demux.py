@@ -145,13 +145,22 @@ def test_no_process_is_started(monkeypatch, tmp_path):
     assert oamflow.demux(oamflow.read(tmp_path / "a.npy"), modes=12).decode() == MESSAGE
 
 
+@pytest.mark.parametrize("modes", [list(range(1, 17)), list(range(2, 34, 2))], ids=["two peaks", "four peaks"])
+def test_equal_pixels_round_a_noiseless_peak_are_not_saturation(modes):
+    (image,) = oamflow.simulate(np.ones(16), modes=modes, size=400, radius="150 um")
+    assert (image == image.max()).sum() >= 8
+    assert oamflow.demux(image, modes=modes).warnings == [[]]
+    ((warning,),) = oamflow.demux(image.clip(max=int(0.9 * image.max())), modes=modes).warnings
+    assert warning.startswith("saturation")
+
+
 @pytest.mark.parametrize("options", [SMALL, {"beam": "lg", "size": 200}], ids=["pv", "lg"])
 @pytest.mark.parametrize("scale", [1e-3, 1, 500])
 def test_demux_undoes_simulate(options, scale):
     sent = scale * RNG.uniform(0.3, 2, (3, 6)) * np.exp(1j * RNG.uniform(-3, 3, (3, 6)))
     for amplitudes in (sent, abs(sent)):
         before = amplitudes.copy()
-        spectra = oamflow.demux(oamflow.simulate(amplitudes, noise="0.05%", **options), modes=6)
+        spectra = oamflow.demux(oamflow.simulate(amplitudes, **options), modes=6)
         np.testing.assert_allclose(
             spectra.amplitudes / spectra.amplitudes.mean(), abs(sent) / abs(sent).mean(), rtol=0.01
         )

@@ -36,7 +36,7 @@ class SaturationCheck:
         `tiles` [tile, 2] holds the x and y of the tiles that `correct_annulus` listed as high. The other arguments are
         as they were given to that function.
         """
-        top, step, adjacent, clipped, below = _count_at_maximum(
+        top, step, adjacent, triples, clipped, below = _count_at_maximum(
             counts, correction, tiles, ellipse, radii, image, self._quantum
         )
         if not top - step > self.threshold:
@@ -46,7 +46,9 @@ class SaturationCheck:
             return False
         if top in FULL_SCALES or (self._ceiling and top >= self._ceiling):
             return clipped > below
-        return adjacent >= 8 and clipped > 4 * below and _has_many_levels(counts, correction, tiles)
+        # With no noise, a symmetric beam can have four peaks that each fall evenly on 2 × 2 pixels.
+        plateau = adjacent >= 8 and (triples > 0 or clipped > 16)
+        return plateau and clipped > 4 * below and _has_many_levels(counts, correction, tiles)
 
 
 @helper
@@ -67,13 +69,14 @@ def _count_at_maximum(
     radii: tuple[float, float],
     image: Array,
     count_step: float,
-) -> tuple[float, float, int, int, int]:
+) -> tuple[float, float, int, int, int, int]:
     """Measure how the counts pile up at their maximum.
 
-    Returns the maximum; a small step in counts; the number of neighbouring pairs of pixels at the maximum; the number
-    of pixels at it; and the number within the step below it. In a colour mosaic, neighbours are two pixels apart.
+    Returns the maximum; a small step in counts; the numbers of pairs and of triples of neighbouring pixels in a line
+    that are at the maximum; the number of pixels at it; and the number within the step below it. In a colour mosaic,
+    neighbours are two pixels apart.
     """
-    top, step, adjacent, clipped, below = -np.inf, 0.0, 0, 0, 0
+    top, step, adjacent, triples, clipped, below = -np.inf, 0.0, 0, 0, 0, 0
     for counting in (False, True):
         for left, upper in tiles:
             for y in range(upper, upper + CELL_SIDE):
@@ -86,12 +89,18 @@ def _count_at_maximum(
                     if counting and value == top:
                         clipped += 1
                         for i, j in ((x + correction.period, y), (x, y + correction.period)):
-                            adjacent += (
+                            if (
                                 pixel_in_annulus(ellipse, radii, i, j)
                                 and _valid_counts(counts, correction, image, i, j) == top
-                            )
+                            ):
+                                adjacent += 1
+                                i, j = 2 * i - x, 2 * j - y
+                                triples += (
+                                    pixel_in_annulus(ellipse, radii, i, j)
+                                    and _valid_counts(counts, correction, image, i, j) == top
+                                )
         step = max((top - correction.background[0]) / 200, count_step, 1e-6 * abs(top))
-    return top, step, adjacent, clipped, below
+    return top, step, adjacent, triples, clipped, below
 
 
 @kernel
