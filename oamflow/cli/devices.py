@@ -1,6 +1,5 @@
 """`oamflow devices`: list the attached cameras and serial ports."""
 
-import json
 from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
@@ -9,6 +8,7 @@ import typer
 
 from oamflow.cli.common import format_table, json_on_error, print_stderr, printable
 from oamflow.core.json_text import to_json
+from oamflow.graph.document import quoted
 
 
 def devices(
@@ -39,4 +39,4 @@ def devices(
 
 def _yaml_setting(name: str, value: str) -> str:
     """Format `name: value` so that it can be pasted into a flowgraph, quoting the value if needed."""
-    return f"{name}: {value if value.isidentifier() else json.dumps(value.replace('$', '$$'), ensure_ascii=False)}"
+    return f"{name}: {value if value.isidentifier() else quoted(value.replace('$', '$$'))}"

@@ -163,6 +163,11 @@ class _TreeBuilder:
             yield self._node(event, depth + 1)
 
 
+def quoted(text: str) -> str:
+    """Return text in double quotes, as YAML reads it back."""
+    return json.dumps(text, ensure_ascii=False)
+
+
 def _with_comma_advice(children: list[Node]) -> list[Node]:
     """Mark the blanks, among the keys and values inside braces, that a comma in an unquoted value would explain."""
     marked = list(children)
@@ -177,7 +182,7 @@ def _with_comma_advice(children: list[Node]) -> list[Node]:
         if len(pieces) == 2 and _INTEGER.fullmatch(pieces[0]) and pieces[1][0].isdigit():
             advice = f"write a decimal with a point, as in {key}: {'.'.join(pieces)}, and a list in brackets"
         else:
-            advice = f"put text in quotes, as in {key}: {json.dumps(', '.join(pieces), ensure_ascii=False)}"
+            advice = f"put text in quotes, as in {key}: {quoted(', '.join(pieces))}"
         for blank in range(index + 2, end, 2):
             marked[blank] = Scalar("", False, children[blank].where, f"inside braces a comma ends a value, so {advice}")
     return marked

@@ -92,4 +92,4 @@ def test_json_has_one_writer():
     sources = [*(ROOT / "oamflow").rglob("*.py"), *(ROOT / "blocks").rglob("*.py")]
     writers = {path.relative_to(ROOT).as_posix() for path in sources if re.search(rb"json\.dump", path.read_bytes())}
     # The others quote a text for YAML, and make a digest.
-    assert writers == {"oamflow/core/json_text.py", "oamflow/cli/devices.py", "oamflow/studies/sweep/design.py"}
+    assert writers == {"oamflow/core/json_text.py", "oamflow/graph/document.py", "oamflow/studies/sweep/design.py"}
