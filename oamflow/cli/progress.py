@@ -57,7 +57,8 @@ def showing_trial_progress() -> Iterator[Callable[[int, int], None]]:
             return
         shown, line = now, text(done, total)
         if terminal:
-            line = f"\r{('#' * (30 * done // total)).ljust(30, '.')} {line}\x1b[K"
+            # The cursor goes back to the start of the line, so that a notice overwrites the bar.
+            line = f"\r{('#' * (30 * done // total)).ljust(30, '.')} {line}\x1b[K\r"
         print(line, end="" if terminal else "\n", file=sys.stderr, flush=True)
 
     try:
