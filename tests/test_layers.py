@@ -6,22 +6,32 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[1]
-FORBIDDEN = {
-    "oamflow/core": ["graph", "net", "runtime", "live", "optics", "dsp", "formats", "devices", "studies", "cli"],
-    "oamflow/net": ["graph", "runtime", "live", "optics", "dsp", "formats", "devices", "studies", "cli"],
-    "oamflow/live": ["optics", "dsp", "formats", "devices", "studies", "cli"],
-    "oamflow/graph": ["net", "runtime", "live", "optics", "dsp", "formats", "devices", "studies", "cli"],
-    "oamflow/runtime": ["live", "optics", "dsp", "formats", "devices", "studies", "cli"],
-    "oamflow/numerics": ["graph", "net", "runtime", "live", "optics", "dsp", "formats", "devices", "studies", "cli"],
-    "oamflow/optics": ["dsp", "graph", "runtime", "formats", "devices", "studies", "cli"],
-    "oamflow/dsp": ["graph", "runtime", "formats", "devices", "studies", "cli"],
-    "oamflow/formats": ["graph", "runtime", "optics", "devices", "studies", "cli"],
-    "oamflow/devices": ["graph", "runtime", "optics", "dsp", "studies", "cli"],
-    "oamflow/studies": ["optics", "cli"],
-    "oamflow/cli": ["optics", "dsp"],
-    "blocks": ["graph", "runtime", "live", "studies", "cli"],
-    "blocks/receiver": ["optics.beams.light", "optics.channel", "optics.sensors", "numerics.random"],
+PACKAGES = {path.parent.name for path in ROOT.glob("oamflow/*/__init__.py")}
+# The other packages of oamflow that each folder may import.
+ALLOWED = {
+    "oamflow/core": "",
+    "oamflow/notebook": "core",
+    "oamflow/net": "core",
+    "oamflow/numerics": "core",
+    "oamflow/optics": "core numerics",
+    "oamflow/dsp": "core numerics optics",
+    "oamflow/formats": "core numerics dsp",
+    "oamflow/devices": "core net formats",
+    "oamflow/graph": "core notebook",
+    "oamflow/runtime": "core notebook net graph",
+    "oamflow/live": "core notebook net graph runtime",
+    "oamflow/studies": "core notebook numerics dsp formats net graph runtime",
+    "oamflow/library": "core notebook dsp formats graph runtime live studies",
+    "oamflow/cli": "core notebook formats devices net graph runtime live studies library",
+    "blocks": "numerics optics dsp formats devices net",
 }
+FORBIDDEN = {folder: PACKAGES - {Path(folder).name, *allowed.split()} for folder, allowed in ALLOWED.items()}
+# A receiver never sees what was sent, or what the channel drew.
+FORBIDDEN["blocks/receiver"] = {"optics.beams.light", "optics.channel", "optics.sensors", "numerics.random"}
+
+
+def test_every_package_has_its_place():
+    assert {f"oamflow/{name}" for name in PACKAGES} <= ALLOWED.keys()
 
 
 @pytest.mark.parametrize("folder", FORBIDDEN)
