@@ -35,6 +35,7 @@ def showing_run_progress(reword: Callable[[str], str] = str, live: bool = True) 
     """Print warnings as they come. On a terminal, also give a progress callback that keeps a table up to date."""
     log, handler = logging.getLogger("oamflow"), _StderrHandler(reword)
     display = _BlockTable() if live and sys.stderr.isatty() else None
+    level = log.level
     log.addHandler(handler)
     log.setLevel(logging.INFO)
     try:
@@ -42,6 +43,7 @@ def showing_run_progress(reword: Callable[[str], str] = str, live: bool = True) 
             yield display.update if display else None
     finally:
         log.removeHandler(handler)
+        log.setLevel(level)
         if display:
             display.stop()
 
