@@ -42,7 +42,7 @@ def compare(beam: str, noise: float) -> str:
 
 
 if __name__ == "__main__":
-    print("| Beam | Noise | Worst centre, px | Amplitude error, told | Found |")
+    print("| Beam | Noise | Worst centre error, px | Amplitude error, true geometry | Amplitude error, calibrated |")
     print("|---|---|---|---|---|")
     for each in ("pv", "lg"):
         for level in (0, 0.02):

@@ -31,7 +31,7 @@ SIZE, MIDDLE, MODES, NOISE, ROUNDS = 1200, 599.5, np.arange(1, 129), 0.02, 41
 SENT = np.random.default_rng(0).choice([0.5, 1.5], (8, len(MODES))).astype(np.float32)
 Y, X = np.indices((SIZE, SIZE)) - MIDDLE
 R, PHI = np.hypot(X, Y), np.arctan2(Y, X)
-CENTRED = Ellipse(complex(MIDDLE, MIDDLE))
+CENTERED = Ellipse(complex(MIDDLE, MIDDLE))
 Work: TypeAlias = Callable[[Array], Array]
 
 
@@ -66,12 +66,12 @@ class Receiver:
         restored = self._restorer.process(self._blank.with_data(image[None]))
         return self._demux.process(self._blank.with_data(restored["out"]))
 
-    def bare(self, image: Array, oval: Ellipse = CENTRED) -> Any:
-        return self._demux._demultiplex(self._restorer._read(image, oval, "mean", 0)[None])
+    def bare(self, image: Array, ellipse: Ellipse = CENTERED) -> Any:
+        return self._demux._demultiplex(self._restorer._read(image, ellipse, "mean", 0)[None])
 
     def moving(self, image: Array) -> Any:
         """About a centre that is new in each frame. The kernels do not know that it hardly moves."""
-        return self.bare(image, Ellipse(CENTRED.center + complex(*next(self._steps))))
+        return self.bare(image, Ellipse(CENTERED.center + complex(*next(self._steps))))
 
 
 def remap(samples: int, interpolation: int, fixed_point: bool) -> Peer:
