@@ -39,7 +39,9 @@ def test_the_block_reference_is_current():
 def test_the_python_examples(capsys):
     for page in ("README.md", "docs/python.md", "docs/own-blocks.md", "docs/live.md"):
         exec(examples(page, "python"), {})
-    assert capsys.readouterr().out.startswith("Junsu Kim Stream [")
+    amplitudes, text, *_ = capsys.readouterr().out.splitlines()
+    assert [round(float(each), 1) for each in re.findall(r"[\d.]+", amplitudes)] == [0.5, 1.5, 1.5, 0.5, 599.5, 599.5]
+    assert text.startswith("Junsu Kim Stream [")
 
 
 def test_the_library_examples(tmp_path, monkeypatch):
