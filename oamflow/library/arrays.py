@@ -101,7 +101,8 @@ def _chunks(stack: LazyArray, options: ReadOptions, name: str) -> Iterator[Frame
 
     options = replace(options, note=warn)
     monochrome = MonochromeConverter(options)
-    for frames in read_array_frames(stack, options):
+    for chunk in read_array_frames(stack, options):
+        frames = chunk.load()
         if options.kind and frames.kind != options.kind:
             raise Unreadable(f"holds {frames.kind} frames, but `kind` is {options.kind}")
         frames = convert_to_counts(frames, options, monochrome)

@@ -4,9 +4,12 @@ import contextlib
 import logging
 import operator
 import os
+import sys
 import threading
 import time
-from collections.abc import Generator, Iterator, Mapping
+import weakref
+from collections.abc import Iterator, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any, Self
 
@@ -16,8 +19,8 @@ from numpy.typing import DTypeLike
 from oamflow import Array, FlowgraphError, Spec
 from oamflow.core.errors import brief
 from oamflow.core.parameters import validate
-from oamflow.formats.recordings.file_list import recording_files
-from oamflow.formats.recordings.frames import USER_OPTIONS, Frames, ReadOptions
+from oamflow.formats.recordings.frame_index import FrameIndex
+from oamflow.formats.recordings.frames import USER_OPTIONS, ReadOptions
 from oamflow.formats.recordings.reader import read_recording
 from oamflow.graph.registry import block_class
 from oamflow.library.errors import concise_errors
@@ -49,8 +52,8 @@ class Recording:
     """The frames of a recording, which `oamflow.read` returns. Counts keep the type and the scale of the file.
 
     It has `len`, iteration, NumPy's indexing and `np.asarray`, all of which give ordinary arrays. Only the frames that
-    are asked for are kept in memory. Files are read from front to back, so `len`, `shape` and a negative index read
-    the recording through once, and a step backwards starts again at the front.
+    are asked for are kept in memory. Where the format can seek, `len` reads only headers, and frames can be had in any
+    order. A table or a video is read through once to count it, and a step backwards starts again at that file's front.
 
     `spec` describes a frame, and `warnings` lists whatever the reader has assumed, changed or left out so far.
     """
@@ -61,12 +64,14 @@ class Recording:
         self.warnings: list[str] = []
         self._options = dict(options)
         self._parameters = validate(block_class("recording_source"), {"path": path, **options})
-        self._length: int | None = None
+        self._read_options = ReadOptions(
+            **{name: self._parameters[name] for name in USER_OPTIONS}, note=partial(_warn, self.path, self.warnings)
+        )
         self._lock = threading.Lock()
-        # Where indexing has got to: a reader, the frames that it gave last, and the index of the first of those.
-        self._reader: Generator[Frames, None, None] | None = None
-        self._chunk, self._chunk_start = np.empty((0, *self.spec.shape), self.dtype), 0
-        self._seek(0)
+        with _flowgraph_errors():
+            self._index = FrameIndex(self.path, self._read_options)
+            weakref.finalize(self, self._index.close)
+            self._index.count_past(0)
 
     @property
     def dtype(self) -> np.dtype[Any]:
@@ -84,10 +89,9 @@ class Recording:
         return 1 + len(self.spec.shape)
 
     def close(self) -> None:
-        """Close the file that indexing has left open. A `with` block does this too. Later use opens it again."""
-        if self._reader:
-            self._reader.close()
-        self._reader = None
+        """Close the files that indexing has left open. A `with` block does this too. Later use opens them again."""
+        with self._lock:
+            self._index.close()
 
     def __enter__(self) -> Self:
         return self
@@ -100,19 +104,17 @@ class Recording:
 
     @concise_errors()
     def __len__(self) -> int:
-        with self._lock, notebook_progress(f"counting {self.path.name}") as progress:
-            while self._length is None:
-                self._seek(end := self._chunk_start + len(self._chunk))
-                progress.count(end)
-            return self._length
+        self._has_frame(sys.maxsize)
+        return self._index.counted
 
     def __iter__(self) -> Iterator[Array]:
         started = time.monotonic()
-        for chunk in self._chunks():
-            for index, frame in enumerate(chunk.data):
-                if self._parameters["pace"] == "recorded" and chunk.seconds is not None:
-                    time.sleep(max(0.0, started + chunk.seconds[index] - time.monotonic()))
-                yield frame.copy()
+        with _flowgraph_errors():
+            for chunk in read_recording(self.path, self._read_options):
+                for index, frame in enumerate(chunk.data):
+                    if self._parameters["pace"] == "recorded" and chunk.seconds is not None:
+                        time.sleep(max(0.0, started + chunk.seconds[index] - time.monotonic()))
+                    yield frame.copy()
 
     @concise_errors()
     def __getitem__(self, key: Any) -> Array:
@@ -158,71 +160,60 @@ class Recording:
 
     def _describe_length(self) -> str:
         with contextlib.suppress(OSError, ValueError):  # A damaged recording can still be shown.
-            files = recording_files(self.path, ReadOptions(raw=self._parameters["raw"]))
-            if sum(file.stat().st_size for file in files) <= _COUNTED_FOR_DISPLAY_BYTES:
+            if sum(file.stat().st_size for file in self._index.files) <= _COUNTED_FOR_DISPLAY_BYTES:
                 len(self)
-        return "frames" if self._length is None else f"{self._length:,} frame{'s' * (self._length != 1)}"
+        return "frames" if (count := self._known_length()) is None else f"{count:,} frame{'s' * (count != 1)}"
 
-    def _chunks(self) -> Generator[Frames, None, None]:
-        """Read the recording from its start, a few frames at a time."""
-        # The reader is not given `self`: with no cycle, its file closes as soon as the recording is dropped.
-        options = {name: self._parameters[name] for name in USER_OPTIONS}
-        return _read_chunks(self.path, options, self.warnings)
+    def _known_length(self) -> int | None:
+        return self._index.counted if self._index.is_complete else None
 
-    def _seek(self, index: int) -> bool:
-        """Make `_chunk` hold the frame with this index. Return False if the recording ends before it."""
-        if self._length is not None and index >= self._length:
-            return False
-        while not 0 <= index - self._chunk_start < len(self._chunk):
-            if index < self._chunk_start or not self._reader:
-                self.close()
-                self._reader, self._chunk, self._chunk_start = self._chunks(), self._chunk[:0], 0
-            reader, self._reader = self._reader, None  # One that raises, even for Ctrl-C, cannot go on.
-            end = self._chunk_start + len(self._chunk)
-            if (chunk := next(reader, None)) is None:
-                self._length = end
-                return False
-            self._reader, self._chunk, self._chunk_start = reader, chunk.data, end
-        return True
+    def _has_frame(self, index: int) -> bool:
+        """Tell whether there is a frame with this index, counting the frames up to it if that is not yet known."""
+        with self._lock, _flowgraph_errors(), notebook_progress(f"counting {self.path.name}") as progress:
+            while index >= self._index.counted and self._index.count_past(self._index.counted):
+                progress.count(self._index.counted)
+            return index < self._index.counted
 
     def _slice_indices(self, frames: slice) -> Array:
         """Return the indices that a slice selects. The frames are counted only if it needs their number."""
         start, stop, step = (
             None if each is None else operator.index(each) for each in (frames.start, frames.stop, frames.step)
         )
-        if self._length is None and stop is not None and min(start or 0, stop, step or 1) >= 0:
-            with self._lock:
-                if not stop or self._seek(stop - 1):
-                    return np.arange(*frames.indices(stop))
+        if stop is not None and min(start or 0, stop, step or 1) >= 0 and self._has_frame(stop - 1):
+            return np.arange(*frames.indices(stop))
         return np.arange(*frames.indices(len(self)))
 
     def _gather(self, indices: Array, within: list[Any]) -> Array:
         """Read the frames with these indices in one pass, and keep the part of each that `within` selects."""
         part = (slice(None), *within)
-        like = self._chunk[:0][part]
+        like = np.empty((0, *self.spec.shape), self.dtype)[part]
         if any(np.ndim(each) for each in within):  # Lists of indices may move the frames' axis.
             return np.asarray(self._gather(indices, [])[part])
         frames, order = np.empty((len(indices), *like.shape[1:]), self.dtype), np.argsort(indices)
         rising, done = indices[order], 0
-        with self._lock, notebook_progress(f"reading {self.path.name}") as progress:
+        with notebook_progress(f"reading {self.path.name}") as progress:
             while done < len(rising):
-                if rising[done] < 0 or not self._seek(int(rising[done])):
-                    raise IndexError(f"there is no frame {rising[done]}: the recording has {self._length:,}")
-                stop = int(np.searchsorted(rising, self._chunk_start + len(self._chunk)))
-                frames[order[done:stop]] = self._chunk[part][rising[done:stop] - self._chunk_start]
+                if rising[done] < 0 or not self._has_frame(int(rising[done])):
+                    raise IndexError(f"there is no frame {rising[done]}: the recording has {len(self):,}")
+                with self._lock, _flowgraph_errors():
+                    start, chunk = self._index.chunk_with(int(rising[done]))
+                stop = int(np.searchsorted(rising, start + len(chunk)))
+                frames[order[done:stop]] = chunk[part][rising[done:stop] - start]
                 progress.count(done := stop, len(rising))
         return frames
 
 
-def _read_chunks(path: Path, options: Mapping[str, Any], warnings: list[str]) -> Generator[Frames, None, None]:
-    """Read a recording, and log each of the reader's notes that is not yet in `warnings`."""
+def _warn(path: Path, warnings: list[str], message: str) -> None:
+    """Log a reader's note about a recording, and add it to `warnings`, unless it is there already."""
+    if message not in warnings:
+        warnings.append(message)
+        _log.warning("%s: %s", path.name, message)
 
-    def warn(message: str) -> None:
-        if message not in warnings:
-            warnings.append(message)
-            _log.warning("%s: %s", path.name, message)
 
+@contextlib.contextmanager
+def _flowgraph_errors() -> Iterator[None]:
+    """Raise a reader's ValueError as the `FlowgraphError` that the library's callers expect."""
     try:
-        yield from read_recording(path, ReadOptions(**options, note=warn))
+        yield
     except ValueError as error:
         raise FlowgraphError(str(error)) from None

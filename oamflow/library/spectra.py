@@ -226,7 +226,8 @@ def _is_on_disk(frames: object) -> bool:
 def _source_graph(frames: Any, options: Mapping[str, Any]) -> tuple[Flowgraph, int | None]:
     """Start a flowgraph with a "source" of these frames. Also return their number, if that is known."""
     if isinstance(frames, Recording):
-        return recording_graph(str(frames.path), {**frames._options, **options}), None if options else frames._length
+        count = None if options else frames._known_length()
+        return recording_graph(str(frames.path), {**frames._options, **options}), count
     if _is_on_disk(frames):
         return recording_graph(str(Path(frames).expanduser()), options), None
     array = read_array(frames, options)

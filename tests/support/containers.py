@@ -1,10 +1,12 @@
 """Writers of files that no installed library writes, from their formats' descriptions, and a direct reader."""
 
 import struct
+import sys
 from dataclasses import dataclass
 
 import numpy as np
 
+from oamflow.formats.recordings.frame_index import FrameIndex
 from oamflow.formats.recordings.frames import ReadOptions
 from oamflow.formats.recordings.reader import read_recording
 
@@ -22,7 +24,10 @@ class Loaded:
 
 
 def load(path, fails=False, **answers):
-    """A recording, with its notes as one text. `fails` says whether an error is to follow its frames."""
+    """A recording, with its notes as one text. `fails` says whether an error is to follow its frames.
+
+    It is read twice, as a stream and by index from the back, and the two must agree.
+    """
     notes, chunks, error = {}, [], ""
     try:
         chunks.extend(read_recording(path, ReadOptions(**answers, note=notes.setdefault)))
@@ -31,11 +36,34 @@ def load(path, fails=False, **answers):
             raise
         error = str(caught)
     assert error or not fails
+    frames, same_error = read_backwards(path, **answers)
+    assert same_error == error and len(frames) == sum(len(each.data) for each in chunks)
     if not chunks:
         return Loaded("", np.empty(0), [], None, "\n".join(notes), error)
     data, seq = (np.concatenate([getattr(each, name) for each in chunks]) for name in ("data", "seq"))
+    np.testing.assert_array_equal(frames, data, strict=True)
     seconds = None if chunks[0].seconds is None else np.concatenate([each.seconds for each in chunks])
     return Loaded(chunks[0].kind, data, seq.tolist(), seconds, "\n".join(notes), error)
+
+
+def read_backwards(path, **answers):
+    """The frames that come before a recording's first error, each found by its index, and that error or ""."""
+    frames, error, index = [], "", None
+    try:
+        index = FrameIndex(path, ReadOptions(**answers))
+        index.count_past(sys.maxsize)
+    except ValueError as caught:
+        error = str(caught)
+    end = index.counted if index else 0
+    while end:
+        try:
+            end, chunk = index.chunk_with(end - 1)
+            frames[:0] = chunk
+        except ValueError as caught:
+            end, frames, error = end - 1, [], str(caught)
+    if index:
+        index.close()
+    return np.array(frames), error
 
 
 def riff(name, body):

@@ -2,9 +2,10 @@
 
 import importlib
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, fields
-from typing import Any, Literal, TypeAlias
+from typing import Any, Generic, Literal, Self, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -18,6 +19,8 @@ UNIT_KEY = "_unit"  # The key, in a stream's nominal values, of the unit that a 
 FrameKind: TypeAlias = Literal["image", "ring"]
 Colour: TypeAlias = Literal["red", "green", "blue", "mean"]
 ColumnChoice: TypeAlias = str | list[int | str]  # Such as "2-9,CH12" or [2, "CH3-CH8"].
+_T = TypeVar("_T")
+_U = TypeVar("_U")
 
 
 class Unreadable(ValueError):
@@ -45,10 +48,15 @@ class ReadOptions:
     note: Callable[[str], None] = lambda _: None
     recorded: Spec | None = None  # The spec from the journal, if oamflow wrote the file.
     unit: str | None = None  # The unit to convert a table to, so that it matches the rest of its recording.
+    # A reader enters every file that its deferred chunks need through this, as in `with keep_open(path.open()) as`.
+    # A caller that loads chunks after the reader has ended passes a function that puts off the closing.
+    keep_open: Callable[[Any], AbstractContextManager[Any]] = lambda file: file
 
 
 # The fields that a user sets, as parameters of `recording_source` or as flags of the commands.
-USER_OPTIONS = tuple(option.name for option in fields(ReadOptions) if option.name not in ("note", "recorded", "unit"))
+USER_OPTIONS = tuple(
+    option.name for option in fields(ReadOptions) if option.name not in ("note", "recorded", "unit", "keep_open")
+)
 
 
 @dataclass(frozen=True)
@@ -64,6 +72,35 @@ class Frames:
     meta: Mapping[str, Any] = field(default_factory=dict)  # Nominal values.
     seq: Array | None = None  # The number of each frame. None means that they follow the previous ones with no gap.
     tags: Mapping[int, Mapping[str, Any]] = field(default_factory=dict)  # Keyed by frame number.
+
+    @property
+    def count(self) -> int:
+        """The number of frames."""
+        return len(self.data)
+
+    def load(self) -> Self:
+        """Return these frames, so that any `Chunk` can be used alike."""
+        return self
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class Deferred(Generic[_T]):
+    """`count` consecutive frames that are not read until `load` is called, in any order and any number of times.
+
+    A reader defers only frames whose bytes it knows to be in the file, so that a truncation shows without a load.
+    `layout` is what the headers say of the frames' shape and type: chunks with equal layouts decode alike.
+    """
+
+    count: int
+    layout: Hashable
+    load: Callable[[], _T]
+
+    def then(self, convert: Callable[[_T], _U], count: int | None = None) -> "Deferred[_U]":
+        """Return a chunk that applies `convert` to what this one loads. Give `count` if that changes the length."""
+        return Deferred(self.count if count is None else count, self.layout, lambda: convert(self.load()))
+
+
+Chunk: TypeAlias = Frames | Deferred[Frames]  # What a reader yields.
 
 
 def checked_frame_bytes(shape: Sequence[int], dtype: DTypeLike) -> int:

@@ -7,6 +7,7 @@ tags. A line is written only after its frames.
 
 import zlib
 from collections.abc import Iterator, Mapping
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,7 @@ import numpy as np
 from oamflow.core.errors import brief
 from oamflow.core.json_text import from_exact_json, to_exact_json
 from oamflow.core.stream import Array, Batch, Spec, runs
-from oamflow.formats.recordings.frames import Frames, ReadOptions, Unreadable
+from oamflow.formats.recordings.frames import Chunk, Deferred, Frames, ReadOptions, Unreadable
 
 VERSION = 1
 SUFFIX = ".oamflow.jsonl"
@@ -72,39 +73,49 @@ def read_spec(journal: Path) -> Spec:
     raise Unreadable(f"has an empty journal, {journal.name}; remove that to read the frames alone")
 
 
-def replay(chunks: Iterator[Frames], journal: Path, spec: Spec, options: ReadOptions) -> Iterator[Frames]:
+def replay(chunks: Iterator[Chunk], journal: Path, spec: Spec, options: ReadOptions) -> Iterator[Chunk]:
     """Yield the frames of `chunks` with the numbers, times, tags and nominal values that the journal recorded.
 
     Raise `Unreadable` if the frames end early, or do not match the journal's spec and checksums.
     """
+    load_once = lru_cache(maxsize=1)(lambda chunk: _checked_data(chunk.load(), spec, journal))  # Runs share a chunk.
+
+    def run_frames(chunk: Chunk, rows: slice, line: Any, done: int, start: int) -> Frames:
+        """Return some rows of a chunk as the frames of a line's run that follow its first `done`."""
+        data = (load_once(chunk) if isinstance(chunk, Deferred) else _checked_data(chunk, spec, journal))[rows]
+        first, count, (began, ended) = line["seq"], line["count"], line["time"]
+        offsets = done + np.arange(len(data))
+        for end, number, checksum in zip((0, -1), (0, count - 1), line.get("check", ()), strict=False):
+            if offsets[end] == number and _checksum(data[end]) != checksum:
+                raise Unreadable(
+                    f"differs in frame {first + number:,} from what {journal.name} describes, so that journal "
+                    "belongs to another recording; remove it to read the frames alone"
+                )
+        seconds = (began - start + (ended - began) * (offsets / max(count - 1, 1))) / 1e9
+        tags = {int(n): tag for n, tag in line["tags"].items() if 0 <= int(n) - first - done < len(data)}
+        return Frames(spec.kind, data, seconds, spec.meta, first + offsets, tags)
+
     lines = _parsed_lines(journal)
     next(lines)
-    pending: Array = np.empty(0)
-    start, expected = None, 0
+    chunk: Chunk | None = None
+    start, expected, used = None, 0, 0  # `used` counts the frames of `chunk` that have been yielded.
     for line in lines:
-        first, count, (began, ended) = line["seq"], line["count"], line["time"]
+        first, count, (began, _) = line["seq"], line["count"], line["time"]
         if first != expected:
             options.note("frames were lost before they were recorded, and their numbers are left as gaps")
         expected = first + count
         start, done = began if start is None else start, 0
         while done < count:
-            if not len(pending):
+            if chunk is None or used == chunk.count:
                 if (chunk := next(chunks, None)) is None:
                     raise Unreadable(f"is truncated: it ends before frame {first + done:,}, which its journal lists")
-                pending = _checked_data(chunk, spec, journal)
-            data, pending = pending[: count - done], pending[count - done :]
-            offsets = done + np.arange(len(data))
-            for end, number, checksum in zip((0, -1), (0, count - 1), line.get("check", ()), strict=False):
-                if offsets[end] == number and _checksum(data[end]) != checksum:
-                    raise Unreadable(
-                        f"differs in frame {first + number:,} from what {journal.name} describes, so that journal "
-                        "belongs to another recording; remove it to read the frames alone"
-                    )
-            seconds = (began - start + (ended - began) * (offsets / max(count - 1, 1))) / 1e9
-            tags = {int(n): tag for n, tag in line["tags"].items() if 0 <= int(n) - first - done < len(data)}
-            yield Frames(spec.kind, data, seconds, spec.meta, first + offsets, tags)
-            done += len(data)
-    if len(pending) or next(chunks, None):
+                used = 0
+            length = min(count - done, chunk.count - used)
+            load = partial(run_frames, chunk, slice(used, used + length), line, done, start)
+            # The layout names the journal, so that the checksums of every journal are tried before its count is used.
+            yield Deferred(length, (journal, chunk.layout), load) if isinstance(chunk, Deferred) else load()
+            done, used = done + length, used + length
+    if (chunk and used < chunk.count) or next(chunks, None):
         options.note(
             "frames after the journal's last entry are left out: either the run was killed while writing them, "
             f"or {journal.name} belongs to another recording, and should be removed"

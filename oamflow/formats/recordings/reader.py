@@ -1,5 +1,6 @@
 """Read a file, a folder or a glob pattern as one stream of frames that all have the same kind, shape and type."""
 
+import contextlib
 import importlib
 import struct
 from collections.abc import Generator, Iterator
@@ -12,9 +13,9 @@ import numpy as np
 from oamflow.core.stream import Array, Spec
 from oamflow.formats.recordings import journal
 from oamflow.formats.recordings.file_list import recording_files
-from oamflow.formats.recordings.frames import UNIT_KEY, Frames, ReadOptions, Unreadable, format_shape
+from oamflow.formats.recordings.frames import UNIT_KEY, Chunk, Frames, ReadOptions, Unreadable, format_shape
 from oamflow.formats.recordings.identify import TABLE_READER, explain_unsupported, identify_reader
-from oamflow.formats.recordings.images.colour import MonochromeConverter
+from oamflow.formats.recordings.images.colour import EarlierChannelNeeded, MonochromeConverter
 from oamflow.formats.recordings.tables.cells import OVERLOAD
 from oamflow.formats.recordings.tables.column_choice import chosen_channels
 
@@ -35,12 +36,12 @@ def read_recording(path: Path, options: ReadOptions) -> Generator[Frames, None, 
     first, clock = 0, 0.0  # The number and the time at which the next file starts.
     for file in recording_files(path, options):
         end, origin, last = first, None, None
-        try:
-            for frames in _read_file(file, options, monochrome):
-                if options.columns and (options.raw or identify_reader(file) != TABLE_READER):
-                    frames = chosen_channels(frames, options.columns)
+        with naming_errors(file):
+            source = RecordingFile(file, options)
+            for chunk in source.chunks():
+                frames = source.convert(chunk.load(), monochrome)
                 spec = spec or spec_of(frames)
-                data = _conform_to_spec(frames, spec, options)
+                data = conform_to_spec(frames, spec, options)
                 seq = end + np.arange(len(data)) if frames.seq is None else first + frames.seq
                 tags = {first + number: tag for number, tag in frames.tags.items()}
                 if end == first:
@@ -51,10 +52,6 @@ def read_recording(path: Path, options: ReadOptions) -> Generator[Frames, None, 
                     last = float(seconds[-1])
                 end = int(seq[-1]) + 1
                 yield Frames(spec.kind, data, seconds, spec.meta, seq, tags)
-            if end == first:
-                raise Unreadable("holds no frames")
-        except Exception as error:  # Each library has its own ways to fail on a damaged file.
-            raise ValueError(f"{file}: {_describe_error(error)}") from error
         if last is not None:
             clock = last + (last - clock) / max(end - first - 1, 1)
         first, options = end, replace(options, unit=options.unit or frames.meta.get(UNIT_KEY))
@@ -80,20 +77,52 @@ def mean_frame(path: Path, options: ReadOptions) -> Array:
     return total / count
 
 
-def _read_file(file: Path, options: ReadOptions, monochrome: MonochromeConverter) -> Iterator[Frames]:
-    """Yield one file's frames from the reader of its format, and apply its journal if it has one."""
-    if not file.stat().st_size:
-        raise Unreadable("is empty")
-    if not (name := "raw.read" if options.raw else identify_reader(file)):
-        raise Unreadable(explain_unsupported(file))
-    module, function = name.rsplit(".", 1)
-    reader = getattr(importlib.import_module(f"oamflow.formats.recordings.{module}"), function)
-    if (journal_file := journal.journal_path(file)).is_file():
-        spec = journal.read_spec(journal_file)
-        yield from journal.replay(reader(file, replace(options, recorded=spec)), journal_file, spec, options)
-        return
-    for frames in reader(file, options):
-        yield convert_to_counts(frames, options, monochrome)
+class RecordingFile:
+    """One file of a recording, with its format's reader and its journal. Raises `Unreadable` if it has no reader."""
+
+    def __init__(self, path: Path, options: ReadOptions) -> None:
+        if not path.stat().st_size:
+            raise Unreadable("is empty")
+        if not (reader := "raw.read" if options.raw else identify_reader(path)):
+            raise Unreadable(explain_unsupported(path))
+        self._path, self._options, self._reader = path, options, reader
+        self._journal = found if (found := journal.journal_path(path)).is_file() else None
+
+    def chunks(self) -> Generator[Chunk, None, None]:
+        """Yield the file's chunks in order, with its journal applied. Pass what they load to `convert`."""
+        module, function = self._reader.rsplit(".", 1)
+        reader = getattr(importlib.import_module(f"oamflow.formats.recordings.{module}"), function)
+        if self._journal:
+            spec = journal.read_spec(self._journal)
+            chunks = reader(self._path, replace(self._options, recorded=spec))
+            chunks = journal.replay(chunks, self._journal, spec, self._options)
+        else:
+            chunks = reader(self._path, self._options)
+        if (first := next(chunks, None)) is None:
+            raise Unreadable("holds no frames")
+        with contextlib.closing(chunks):
+            yield first
+            del first
+            yield from chunks
+
+    def convert(self, frames: Frames, monochrome: MonochromeConverter) -> Frames:
+        """Convert a loaded chunk to counts, unless oamflow recorded it, and keep the detectors that `columns` names."""
+        if not self._journal:
+            frames = convert_to_counts(frames, self._options, monochrome)
+        if self._options.columns and self._reader != TABLE_READER:
+            frames = chosen_channels(frames, self._options.columns)
+        return frames
+
+
+@contextlib.contextmanager
+def naming_errors(file: Path) -> Iterator[None]:
+    """Turn any error from reading a file into a ValueError that gives the file's name and the cause."""
+    try:
+        yield
+    except EarlierChannelNeeded:
+        raise
+    except Exception as error:  # Each library has its own ways to fail on a damaged file.
+        raise ValueError(f"{file}: {_describe_error(error)}") from error
 
 
 def convert_to_counts(frames: Frames, options: ReadOptions, monochrome: MonochromeConverter) -> Frames:
@@ -117,7 +146,7 @@ def _without_overloads(frames: Frames, options: ReadOptions) -> Frames:
     return replace(frames, data=np.where(marked, np.copysign(data.dtype.type(np.inf), data), data))
 
 
-def _conform_to_spec(frames: Frames, spec: Spec, options: ReadOptions) -> Array:
+def conform_to_spec(frames: Frames, spec: Spec, options: ReadOptions) -> Array:
     """Check frames against the user's options and the stream's spec, and return their data in the spec's type."""
     if options.kind and frames.kind != options.kind:
         raise Unreadable(f"holds {frames.kind} frames, but `kind` is {options.kind}")

@@ -14,7 +14,7 @@ import pytest
 import tifffile
 
 from bench import needs_module
-from containers import STACK, avi, sif, spe, stk, wav
+from containers import STACK, avi, read_backwards, sif, spe, stk, wav
 from oamflow.formats.recordings.frames import ReadOptions
 from oamflow.formats.recordings.reader import read_recording
 
@@ -81,7 +81,10 @@ def test_damage(tmp_path, name):
 
     def values_in(content):
         path.write_bytes(content)
-        return sum(frames.data.size for frames in read_recording(path, ReadOptions()))
+        by_index, error = read_backwards(path)
+        count = sum(frames.data.size for frames in read_recording(path, ReadOptions()))
+        assert (by_index.size, error) == (count, "")
+        return count
 
     assert values_in(content) in (SMALL.size, SMALL[0].size)
     refused = 0

@@ -1,9 +1,10 @@
 """Read Ophir BeamGage's HDF5 files, in which each frame is one flat row in a group that also gives its size."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
-from oamflow.formats.recordings.frames import Frames, ReadOptions, Unreadable, checked_frame_bytes
+from oamflow.formats.recordings.frames import Chunk, Deferred, Frames, ReadOptions, Unreadable, checked_frame_bytes
 
 
 def frame_groups(file: Any, options: ReadOptions) -> list[Any]:
@@ -18,7 +19,7 @@ def frame_groups(file: Any, options: ReadOptions) -> list[Any]:
     return [file[name] for name in names if all(f"{name}/{part}" in file for part in ("DATA", "RAWFRAME/WIDTH"))]
 
 
-def read_groups(groups: list[Any]) -> Iterator[Frames]:
+def read_groups(groups: list[Any]) -> Iterator[Chunk]:
     """Yield the image in each of the groups that `frame_groups` found."""
     for group in groups:
         height, width = (int(group[f"RAWFRAME/{name}"][...].item()) for name in ("HEIGHT", "WIDTH"))
@@ -28,4 +29,8 @@ def read_groups(groups: list[Any]) -> Iterator[Frames]:
                 f"has {data.size:,} values in {data.name} for {width} × {height} pixels; "
                 "if BeamGage compressed the frames, save them without that"
             )
-        yield Frames("image", data[...].reshape(1, height, width))
+        yield Deferred(1, (data.dtype, height, width), partial(_load_image, data, height, width))
+
+
+def _load_image(dataset: Any, height: int, width: int) -> Frames:
+    return Frames("image", dataset[...].reshape(1, height, width))

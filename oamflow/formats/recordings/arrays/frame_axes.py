@@ -1,8 +1,9 @@
 """Choose the array in a file that holds the frames, and work out which of its axes counts them."""
 
 import math
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,8 @@ from oamflow.core.errors import unknown
 from oamflow.core.stream import Array
 from oamflow.formats.recordings.frames import (
     CHUNK_BYTES,
+    Chunk,
+    Deferred,
     Frames,
     ReadOptions,
     Unreadable,
@@ -29,12 +32,14 @@ class LazyArray:
     """An array in a file, which is read one slice at a time.
 
     `read_slice(axis, start, stop)` returns that range along one axis, or less of it if the file ends early.
+    `is_stored(axis, stop)` tells without reading whether the file is sure to hold everything before `stop` on an axis.
     """
 
     shape: tuple[int, ...]
     dtype: np.dtype[Any]
     read_slice: Callable[[int, int, int], Array]
     contiguous_axis: int | None = None  # The axis, if any, along which a slice is contiguous in the file.
+    is_stored: Callable[[int, int], bool] = lambda *_: True
 
     @staticmethod
     def of(array: Any) -> "LazyArray":
@@ -46,7 +51,11 @@ class LazyArray:
         last = len(self.shape) - 1
         contiguous_axis = None if self.contiguous_axis is None else last - self.contiguous_axis
         return LazyArray(
-            self.shape[::-1], self.dtype, lambda axis, a, b: self.read_slice(last - axis, a, b).T, contiguous_axis
+            self.shape[::-1],
+            self.dtype,
+            lambda axis, a, b: self.read_slice(last - axis, a, b).T,
+            contiguous_axis,
+            lambda axis, stop: self.is_stored(last - axis, stop),
         )
 
 
@@ -76,7 +85,7 @@ def choose_array(shapes: Mapping[str, tuple[int, ...]], options: ReadOptions, mi
     return best[0]
 
 
-def read_array_frames(array: LazyArray, options: ReadOptions, matlab: bool = False) -> Iterator[Frames]:
+def read_array_frames(array: LazyArray, options: ReadOptions, matlab: bool = False) -> Iterator[Chunk]:
     """Yield the frames of an array in chunks, working out their kind and the axis that counts them.
 
     By convention, frames lie along the first axis or, with `matlab`, along the last.
@@ -88,34 +97,53 @@ def read_array_frames(array: LazyArray, options: ReadOptions, matlab: bool = Fal
     kind, axis = (options.recorded.kind, 0) if options.recorded else _kind_and_frame_axis(array, options, matlab)
     shape = [n for i, n in enumerate(array.shape) if i != axis and (n > 1 or options.recorded)]
     size = checked_frame_bytes(shape, array.dtype)
-    if axis is None:
+    layout = (kind, array.dtype, *shape)
+
+    def load_only_frame() -> Frames:
         if (data := array.read_slice(0, 0, array.shape[0])).shape != array.shape:
             raise truncation_error(0, 1)
-        yield Frames(kind, data.reshape(1, *shape))
+        return Frames(kind, data.reshape(1, *shape))
+
+    if axis is None:
+        yield Deferred(1, layout, load_only_frame) if array.is_stored(0, array.shape[0]) else load_only_frame()
         return
     planar = not options.recorded and len(shape) == 3 and shape[2] not in (3, 4)
     # Frames that lie one after another are read a few at a time, and so are still in the cache when they are used.
     chunk_bytes = CHUNK_BYTES // 2 if axis == array.contiguous_axis else 2 * CHUNK_BYTES
     count, step = array.shape[axis], max(1, chunk_bytes // size)
+
+    def read_up_to(start: int, stop: int) -> Frames:
+        data = np.moveaxis(array.read_slice(axis, start, stop), axis, 0)
+        data = data.reshape(len(data), *shape)
+        return Frames(kind, np.moveaxis(data, 1, 3) if planar else data)
+
+    def load(start: int, stop: int) -> Frames:
+        if (frames := read_up_to(start, stop)).count < stop - start:
+            raise truncation_error(start + frames.count, count)
+        return frames
+
     for start in range(0, count, step):
-        data = np.moveaxis(array.read_slice(axis, start, min(start + step, count)), axis, 0)
-        if len(data):
-            data = data.reshape(len(data), *shape)
-            yield Frames(kind, np.moveaxis(data, 1, 3) if planar else data)
-        if len(data) < min(step, count - start):
-            raise truncation_error(start + len(data), count)
+        if array.is_stored(axis, stop := min(start + step, count)):
+            yield Deferred(stop - start, layout, partial(load, start, stop))
+            continue
+        if (frames := read_up_to(start, stop)).count:
+            yield frames
+        if frames.count < stop - start:
+            raise truncation_error(start + frames.count, count)
 
 
-def camera_frames(data: Array, options: ReadOptions) -> Frames:
-    """Wrap a camera's [frame, y, x] as images, or as one ring frame per row.
+def camera_frames(images: Deferred[Array], shape: Sequence[int], options: ReadOptions) -> Deferred[Frames]:
+    """Wrap a camera's [frame, y, x], whose frames have this `shape`, as images or as one ring frame per row.
 
     Rows are ring frames if the option `kind` says so, or if it is unset and each frame has only one row.
     """
-    if data.shape[1] == 1 and not options.kind:
+    height, width = shape
+    images = replace(images, layout=(images.layout, height, width))
+    if height == 1 and not options.kind:
         options.note("each frame is one row, and is read as a ring frame")
     elif options.kind != "ring":
-        return Frames("image", data)
-    return Frames("ring", data.reshape(-1, data.shape[2]))
+        return images.then(partial(Frames, "image"))
+    return images.then(lambda data: Frames("ring", data.reshape(-1, width)), images.count * height)
 
 
 def _reshape_to_images(array: LazyArray, options: ReadOptions, matlab: bool) -> LazyArray | None:
@@ -134,7 +162,10 @@ def _reshape_to_images(array: LazyArray, options: ReadOptions, matlab: bool) -> 
         axis, step = axes[0] if sizes[1] == pixels else axes[1], 1
     elif len(axes) == 2:
         return LazyArray(
-            (1, *sizes), array.dtype, lambda *_: array.read_slice(0, 0, array.shape[0]).reshape(1, -1, sizes[1])
+            (1, *sizes),
+            array.dtype,
+            lambda *_: array.read_slice(0, 0, array.shape[0]).reshape(1, -1, sizes[1]),
+            is_stored=lambda *_: array.is_stored(0, array.shape[0]),
         )
     else:
         return None
@@ -146,7 +177,8 @@ def _reshape_to_images(array: LazyArray, options: ReadOptions, matlab: bool) -> 
         values = values[: len(values) // pixels * pixels]
         return values.reshape(-1, width, height).swapaxes(1, 2) if matlab else values.reshape(-1, height, width)
 
-    return LazyArray((array.shape[axis] // step, height, width), array.dtype, read_slice, contiguous_axis=0)
+    shape = (array.shape[axis] // step, height, width)
+    return LazyArray(shape, array.dtype, read_slice, 0, lambda _, stop: array.is_stored(axis, stop * step))
 
 
 def _kind_and_frame_axis(array: LazyArray, options: ReadOptions, matlab: bool) -> tuple[str, int | None]:

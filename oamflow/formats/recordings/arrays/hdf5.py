@@ -13,16 +13,16 @@ import numpy as np
 from oamflow.core.stream import Array
 from oamflow.formats.recordings.arrays import beamgage
 from oamflow.formats.recordings.arrays.frame_axes import LazyArray, choose_array, read_array_frames
-from oamflow.formats.recordings.frames import Frames, ReadOptions, Unreadable, format_names, import_extra
+from oamflow.formats.recordings.frames import Chunk, ReadOptions, Unreadable, format_names, import_extra
 
 _NEXUS_DATA = re.compile(r"entry\d*/data/[^/]+")
 _SERIES_PART = re.compile(r"(entry/data/data)_\d{6}")  # A Dectris detector spreads one series over several files.
 _MAX_UNWRITTEN_BYTES = 2**30
 
 
-def read(path: Path, options: ReadOptions) -> Iterator[Frames]:
+def read(path: Path, options: ReadOptions) -> Iterator[Chunk]:
     """Yield the frames of the dataset that the option `dataset` names, or of the only one that could hold frames."""
-    with import_extra("hdf5", "h5py", "HDF5").File(path, "r") as file:
+    with options.keep_open(import_extra("hdf5", "h5py", "HDF5").File(path, "r")) as file:
         if groups := beamgage.frame_groups(file, options):
             yield from beamgage.read_groups(groups)
             return
@@ -187,15 +187,18 @@ def _limit_to_written(dataset: Any, array: LazyArray, options: ReadOptions) -> L
     dataset.id.chunk_iter(lambda chunk: origins.append(chunk.chunk_offset))
     ends: dict[int, int] = {}
 
-    def read_slice(axis: int, start: int, stop: int) -> Array:
+    def written_end(axis: int) -> int:
         if axis not in ends:
             chunk_starts, chunks = np.unique([origin[axis] for origin in origins], return_counts=True)
             ends[axis] = _note_unwritten(dataset, axis, chunk_starts.tolist(), options)
             if (chunks < math.prod(grid) // grid[axis]).any():
                 options.note(f"parts of some frames were never written, and hold the fill value {dataset.fillvalue}")
-        return array.read_slice(axis, start, max(start, min(stop, ends[axis])))
+        return ends[axis]
 
-    return replace(array, read_slice=read_slice)
+    def read_slice(axis: int, start: int, stop: int) -> Array:
+        return array.read_slice(axis, start, max(start, min(stop, written_end(axis))))
+
+    return replace(array, read_slice=read_slice, is_stored=lambda axis, stop: stop <= written_end(axis))
 
 
 def _note_unwritten(dataset: Any, axis: int, chunk_starts: list[int], options: ReadOptions) -> int:

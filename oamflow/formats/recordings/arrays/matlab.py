@@ -11,13 +11,13 @@ import scipy.io
 
 from oamflow.core.stream import Array
 from oamflow.formats.recordings.arrays.frame_axes import LazyArray, choose_array, read_array_frames
-from oamflow.formats.recordings.frames import Frames, ReadOptions, Unreadable, format_shape
+from oamflow.formats.recordings.frames import Chunk, ReadOptions, Unreadable, format_shape
 
 _NUMERIC_CLASSES = ("double", "single", "int", "uint", "logical")
 _MAX_COMPRESSION_RATIO = 1032  # The best that zlib can do.
 
 
-def read(path: Path, options: ReadOptions) -> Iterator[Frames]:
+def read(path: Path, options: ReadOptions) -> Iterator[Chunk]:
     """Yield the frames of the array that the option `dataset` names, or of the only one that could hold frames."""
     with path.open("rb") as file:
         shapes = {}

@@ -13,16 +13,16 @@ import numpy as np
 
 from oamflow.core.stream import Array
 from oamflow.formats.recordings.arrays.frame_axes import LazyArray, choose_array, read_array_frames
-from oamflow.formats.recordings.frames import Frames, ReadOptions, Unreadable, checked_frame_bytes
+from oamflow.formats.recordings.frames import Chunk, ReadOptions, Unreadable, checked_frame_bytes
 
 
-def read(path: Path, options: ReadOptions) -> Iterator[Frames]:
+def read(path: Path, options: ReadOptions) -> Iterator[Chunk]:
     """Yield the frames of every array in a .npy file."""
-    with path.open("rb") as file:
+    with options.keep_open(path.open("rb")) as file:
         end = 0
         while file.read(6) == np.lib.format.MAGIC_PREFIX:  # np.save may have been called many times on one file.
             file.seek(end)
-            array = _open_array(file)
+            array = _open_array(file, path.stat().st_size)
             end = file.tell() + math.prod(array.shape) * array.dtype.itemsize
             yield from _numeric_frames(array, options)
             file.seek(end)
@@ -30,22 +30,24 @@ def read(path: Path, options: ReadOptions) -> Iterator[Frames]:
             options.note(f"{rest:,} bytes after the array that the header describes are left out")
 
 
-def read_archive(path: Path, options: ReadOptions) -> Iterator[Frames]:
+def read_archive(path: Path, options: ReadOptions) -> Iterator[Chunk]:
     """Yield the frames of one array in a .npz file: the option `dataset`, or the only one that could hold frames."""
-    with zipfile.ZipFile(path) as archive:
+    with options.keep_open(zipfile.ZipFile(path)) as archive:
         shapes = {}
         for member in archive.namelist():
             if member.endswith(".npy"):
                 with archive.open(member) as file:
-                    if (array := _open_array(file)).dtype.kind in "biufcO" and array.shape:
+                    array = _open_array(file, archive.getinfo(member).file_size)
+                    if array.dtype.kind in "biufcO" and array.shape:
                         shapes[member.removesuffix(".npy")] = array.shape
         if not any(member.endswith(".npy") for member in archive.namelist()):
             raise Unreadable("is a zip archive with no NumPy arrays; unpack it, or save a spreadsheet as CSV")
-        with archive.open(f"{choose_array(shapes, options)}.npy") as file:
-            yield from _numeric_frames(_open_array(file), options)
+        chosen = archive.getinfo(f"{choose_array(shapes, options)}.npy")
+        with options.keep_open(archive.open(chosen)) as file:
+            yield from _numeric_frames(_open_array(file, chosen.file_size), options)
 
 
-def _numeric_frames(array: LazyArray, options: ReadOptions) -> Iterator[Frames]:
+def _numeric_frames(array: LazyArray, options: ReadOptions) -> Iterator[Chunk]:
     if array.dtype.hasobject:
         raise Unreadable("holds pickled Python objects, which are never loaded; save a plain array of numbers")
     return read_array_frames(array, options)
@@ -66,7 +68,7 @@ def _read_header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[Any]]
         raise Unreadable("is truncated or damaged within an array's header") from None
 
 
-def _open_array(file: IO[bytes]) -> LazyArray:
+def _open_array(file: IO[bytes], file_size: int) -> LazyArray:
     """Read the header at the file's current position, and return the array that follows it without loading it."""
     shape, fortran, dtype = _read_header(file)
     shape, origin = shape[::-1] if fortran else shape, file.tell()
@@ -83,5 +85,9 @@ def _open_array(file: IO[bytes]) -> LazyArray:
         whole = len(parts[-1]) // size
         return np.frombuffer(b"".join(part[: whole * size] for part in parts), dtype).reshape(*before, whole, *after)
 
-    array = LazyArray(shape, dtype, read_slice, contiguous_axis=0)
+    def is_stored(axis: int, stop: int) -> bool:
+        slices = (math.prod(shape[:axis]) - 1) * shape[axis] + stop
+        return origin + slices * math.prod(shape[axis + 1 :]) * dtype.itemsize <= file_size
+
+    array = LazyArray(shape, dtype, read_slice, contiguous_axis=0, is_stored=is_stored)
     return array.transposed() if fortran else array

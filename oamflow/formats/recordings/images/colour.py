@@ -1,5 +1,10 @@
 """Reduce colour or multichannel images to one count per pixel, with no perceptual weighting and no rescaling."""
 
+import contextlib
+from collections.abc import Callable
+from functools import partial
+from typing import TypeVar
+
 import numpy as np
 
 from oamflow.core.stream import Array
@@ -11,6 +16,8 @@ from oamflow.formats.recordings.images.false_colour import (
     looks_like_false_colour,
 )
 
+_T = TypeVar("_T")
+_UNKNOWN = -1  # In place of the channel that was chosen for earlier frames, if those have not been decoded.
 _COLOURS = ("red", "green", "blue")
 MOSAIC_NOTE = "the Bayer mosaic is read as it is, so each pixel keeps the count behind its own colour filter"
 FALSE_COLOUR_NOTE = (
@@ -19,15 +26,19 @@ FALSE_COLOUR_NOTE = (
 )
 
 
+class EarlierChannelNeeded(Exception):
+    """Raised to `ChannelHistory` when an image's channel depends on earlier images that have not been decoded."""
+
+
 class MonochromeConverter:
     """Reduces images to one channel: the one that the option `colour` names, or else the one with most contrast.
 
-    It remembers its choice, so use one instance for a whole recording.
+    It remembers its choice as `channel`, so use one instance for a whole recording.
     """
 
-    def __init__(self, options: ReadOptions) -> None:
+    def __init__(self, options: ReadOptions, channel: int | None = None) -> None:
         self._options = options
-        self._channel: int | None = None
+        self.channel = channel
 
     def __call__(self, images: Array) -> Array:
         """Convert [frame, y, x, colour] to [frame, y, x]. Transparency is ignored, and a known colour map is undone."""
@@ -73,10 +84,57 @@ class MonochromeConverter:
 
     def _best_channel(self, image: Array) -> int:
         contrast = [image[..., channel].std(dtype=np.float32) for channel in range(image.shape[2])]
+        best = int(np.argmax(contrast))
         # Keep the earlier choice unless it is clearly wrong, as a choice made on a dark frame may be.
-        if self._channel is None or self._channel >= len(contrast) or max(contrast) > 2 * contrast[self._channel]:
-            self._channel = int(np.argmax(contrast))
-        return self._channel
+        acceptable = {channel for channel, each in enumerate(contrast) if not max(contrast) > 2 * each}
+        if self.channel == _UNKNOWN and acceptable != {best}:
+            raise EarlierChannelNeeded
+        if self.channel is None or self.channel not in acceptable:
+            self.channel = best
+        return self.channel
+
+
+class ChannelHistory:
+    """Lets chunks be converted in any order, with the channels that one `MonochromeConverter` would choose in turn.
+
+    Earlier chunks are decoded only for an image in which no channel has over twice the contrast of every other.
+    """
+
+    def __init__(self, options: ReadOptions) -> None:
+        self._options = options
+        self._channel_before: dict[int, int | None] = {0: None}  # Keyed by the chunk's number.
+        self._unresolved: dict[int, Callable[[MonochromeConverter], object]] = {}  # Their last channel is not known.
+
+    def defer(self, number: int, decode: Callable[[MonochromeConverter], _T]) -> Callable[[], _T]:
+        """Register the function that decodes a chunk, and return one that calls it with the right converter.
+
+        Register the chunks in order, numbered from 0.
+        """
+        self._unresolved[number] = decode
+        return partial(self._decode, number, decode)
+
+    def _decode(self, number: int, decode: Callable[[MonochromeConverter], _T]) -> _T:
+        with contextlib.suppress(EarlierChannelNeeded):
+            return self._attempt(number, decode)
+        # Look back in growing strides for a chunk that settles the channel, and then decode forwards from there.
+        start, stride = number, 1
+        while start not in self._channel_before:
+            start, stride = max(0, number - stride + 1), 2 * stride
+            if start not in self._channel_before:
+                with contextlib.suppress(EarlierChannelNeeded):
+                    self._attempt(start - 1, self._unresolved[start - 1])
+        for earlier in range(start, number):
+            if earlier + 1 not in self._channel_before:
+                self._attempt(earlier, self._unresolved[earlier])
+        return self._attempt(number, decode)
+
+    def _attempt(self, number: int, decode: Callable[[MonochromeConverter], _T]) -> _T:
+        converter = MonochromeConverter(self._options, self._channel_before.get(number, _UNKNOWN))
+        decoded = decode(converter)
+        if converter.channel != _UNKNOWN:
+            self._channel_before[number + 1] = converter.channel
+            self._unresolved.pop(number, None)
+        return decoded
 
 
 def split_bayer_mosaic(images: Array, first_two: str, options: ReadOptions) -> Array:

@@ -12,7 +12,7 @@ import numpy as np
 from oamflow.core.stream import Array
 from oamflow.formats.recordings.arrays.frame_axes import LazyArray, choose_array, read_array_frames
 from oamflow.formats.recordings.frames import (
-    Frames,
+    Chunk,
     ReadOptions,
     Unreadable,
     checked_frame_bytes,
@@ -21,28 +21,26 @@ from oamflow.formats.recordings.frames import (
 )
 
 
-def read(path: Path, options: ReadOptions) -> Iterator[Frames]:
+def read(path: Path, options: ReadOptions) -> Iterator[Chunk]:
     """Yield the frames of a FITS file, which may be compressed."""
     import_extra("formats", "astropy", "FITS")
     from astropy.io import fits
 
-    with path.open("rb") as file:
+    with options.keep_open(path.open("rb")) as file:
         # The size of the data is unknown if the file is compressed.
         size = path.stat().st_size if file.read(6) == b"SIMPLE" else None
         file.seek(0)
         with warnings.catch_warnings(action="ignore"):
             hdus = fits.open(file, memmap=False, lazy_load_hdus=False, ignore_missing_simple=True)
-        with hdus:
+        with options.keep_open(hdus):
             done = 0
             for hdu in _choose_hdus(hdus, options):
                 # FITS has a fixed order of axes, and a matrix is an image unless the user says otherwise.
                 kind = options.kind or ("image" if len(hdu.shape) > 1 and not options.size else None)
                 axis = options.frame_axis or ("first" if len(hdu.shape) == 3 else None)
-                for frames in read_array_frames(
-                    _as_lazy_array(hdu, size), replace(options, kind=kind, frame_axis=axis)
-                ):
-                    yield frames
-                    done += len(frames.data)
+                for chunk in read_array_frames(_as_lazy_array(hdu, size), replace(options, kind=kind, frame_axis=axis)):
+                    yield chunk
+                    done += chunk.count
             last = hdus.fileinfo(len(hdus) - 1)
             file.seek(last["datLoc"] + last["datSpan"])
             if size and file.read(1) == b"X":  # astropy silently skips an extension whose header is truncated.
@@ -70,7 +68,8 @@ def _as_lazy_array(hdu: Any, file_size: int | None) -> LazyArray:
     shape, sample_bytes = hdu.shape, abs(hdu.header["BITPIX"]) // 8
     checked_frame_bytes(shape[-2:] if len(shape) > 2 else shape[-1:], f"u{sample_bytes}")
     length = shape[0]
-    if file_size and hdu.header.get("XTENSION", "IMAGE") == "IMAGE" and not hasattr(hdu, "compression_type"):
+    is_plain = hdu.header.get("XTENSION", "IMAGE") == "IMAGE" and not hasattr(hdu, "compression_type")
+    if file_size and is_plain:
         length = min(length, (file_size - hdu.fileinfo()["datLoc"]) // (sample_bytes * math.prod(shape[1:])))
 
     def read_slice(axis: int, start: int, stop: int) -> Array:
@@ -79,4 +78,11 @@ def _as_lazy_array(hdu: Any, file_size: int | None) -> LazyArray:
         with warnings.catch_warnings(action="ignore"):
             return np.asarray(hdu.section[(*[slice(None)] * axis, slice(start, stop))])
 
-    return LazyArray(shape, np.dtype(f"u{sample_bytes}"), read_slice, contiguous_axis=0)
+    def is_stored(axis: int, stop: int) -> bool:
+        if not file_size:
+            return False
+        if is_plain:
+            return bool(length >= (shape[0] if axis else stop))
+        return bool(hdu.fileinfo()["datLoc"] + hdu.fileinfo()["datSpan"] <= file_size)
+
+    return LazyArray(shape, np.dtype(f"u{sample_bytes}"), read_slice, contiguous_axis=0, is_stored=is_stored)

@@ -11,36 +11,58 @@ import numpy as np
 from PIL import Image, UnidentifiedImageError
 
 from oamflow.core.stream import MAX_FRAME_BYTES, Array
-from oamflow.formats.recordings.frames import Frames, ReadOptions, Unreadable, checked_frame_bytes
+from oamflow.formats.recordings.frames import Chunk, Deferred, Frames, ReadOptions, Unreadable, checked_frame_bytes
 from oamflow.formats.recordings.images.colour import apply_palette, is_colour_map
 from oamflow.formats.recordings.images.false_colour import invert_colour_map
 
 _FORMATS = ["PNG", "BMP", "JPEG", "GIF", "WEBP"]
 _UNCONVERTED_MODES = ("1", "L", "LA", "I", "I;16", "I;16B", "F", "RGB", "RGBA")
+_END_MARKERS = {"PNG": b"IEND\xaeB`\x82", "JPEG": b"\xff\xd9", "MPO": b"\xff\xd9"}
 _INDEX_MARK = (1, 254)  # A colour with this green and blue has a palette index as its red.
 
 
-def read(path: Path, options: ReadOptions) -> Iterator[Frames]:
+def read(path: Path, options: ReadOptions) -> Iterator[Chunk]:
     """Yield a picture, or each frame of an animation with its time."""
-    with _open(path) as image:
+    with options.keep_open(_open(path)) as image:
         checked_frame_bytes(image.size[::-1], np.uint32 if len(image.getbands()) > 1 else np.uint16)
         with path.open("rb") as file:
-            depth = file.read(25)[24] if image.format == "PNG" else 8
-        first = int(bool(image.info.get("default_image")))
-        if first:
-            options.note("the still picture that stands in for the animation is left out")
-        pictures: Iterable[tuple[Any, Array]]
-        if depth == 16 and image.mode.startswith(("RGB", "LA")):  # Pillow would keep 8 bits.
-            pictures = zip(_each_frame(image, first), _png_16_bit_frames(path, image, first), strict=True)
-        elif image.format == "GIF" and image.mode == "P" and is_colour_map(palette := _palette(image)):
-            pictures = _gif_indices(path, palette, options)
+            head = file.read(25)
+            is_whole = _is_whole(file, head, image.format)
+        depth = head[24] if image.format == "PNG" else 8
+        if is_whole and (image.format == "MPO" or getattr(image, "n_frames", 1) == 1):
+            yield Deferred(1, (image.size, image.mode, depth), lambda: next(_decode(path, image, depth, options)))
         else:
-            pictures = ((frame, _pixels(frame, depth, options)) for frame in _each_frame(image, first))
-        seconds = 0.0
-        for frame, data in pictures:
-            duration = frame.info.get("duration")
-            yield Frames("image", data[None], np.array([seconds]) if duration else None)
-            seconds += (duration or 0) / 1000
+            yield from _decode(path, image, depth, options)
+
+
+def _is_whole(file: IO[bytes], head: bytes, format_name: str) -> bool:
+    """Tell whether a picture's file has its format's end marker, or the size that its first bytes, `head`, state."""
+    size = file.seek(0, io.SEEK_END)
+    if format_name == "BMP":
+        return size == int.from_bytes(head[2:6], "little")
+    if format_name == "WEBP":
+        return size == 8 + int.from_bytes(head[4:8], "little")
+    file.seek(max(0, size - 8))
+    return format_name in _END_MARKERS and file.read().endswith(_END_MARKERS[format_name])
+
+
+def _decode(path: Path, image: Any, depth: int, options: ReadOptions) -> Iterator[Frames]:
+    """Yield each frame of an open Pillow image that has `depth` bits per sample."""
+    first = int(bool(image.info.get("default_image")))
+    if first:
+        options.note("the still picture that stands in for the animation is left out")
+    pictures: Iterable[tuple[Any, Array]]
+    if depth == 16 and image.mode.startswith(("RGB", "LA")):  # Pillow would keep 8 bits.
+        pictures = zip(_each_frame(image, first), _png_16_bit_frames(path, image, first), strict=True)
+    elif image.format == "GIF" and image.mode == "P" and is_colour_map(palette := _palette(image)):
+        pictures = _gif_indices(path, palette, options)
+    else:
+        pictures = ((frame, _pixels(frame, depth, options)) for frame in _each_frame(image, first))
+    seconds = 0.0
+    for frame, data in pictures:
+        duration = frame.info.get("duration")
+        yield Frames("image", data[None], np.array([seconds]) if duration else None)
+        seconds += (duration or 0) / 1000
 
 
 def _open(source: Path | IO[bytes]) -> Any:

@@ -3,12 +3,13 @@
 import io
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from oamflow.formats.recordings.arrays.frame_axes import camera_frames
-from oamflow.formats.recordings.frames import Frames, ReadOptions, Unreadable, import_extra
+from oamflow.formats.recordings.frames import Chunk, ReadOptions, Unreadable, import_extra
 from oamflow.formats.recordings.raw import read_contiguous_frames
 from oamflow.formats.sample_types import SampleType
 
@@ -22,7 +23,7 @@ class _StrictReader(io.BufferedReader):
         return data
 
 
-def read(path: Path, options: ReadOptions) -> Iterator[Frames]:
+def read(path: Path, options: ReadOptions) -> Iterator[Chunk]:
     """Yield the frames of a SIF file as float32, with their times."""
     sif_parser = import_extra("formats", "sif_parser", "Andor SIF")
     with _StrictReader(io.FileIO(path)) as header:
@@ -37,10 +38,10 @@ def read(path: Path, options: ReadOptions) -> Iterator[Frames]:
     seconds = np.array([info[f"timestamp_of_{index}"] for index in range(count)]) / 1e6
     if not seconds.any():
         seconds = info["CycleTime"] * np.arange(count)
-    with path.open("rb") as file:
+    with options.keep_open(path.open("rb")) as file:
         file.seek(info["offset"])
         done = 0
-        for data in read_contiguous_frames(file, SampleType.of("<f4"), (height, width), max(count, 0)):
-            frames = camera_frames(data, options)
-            yield replace(frames, seconds=seconds[done : done + len(data)]) if len(frames.data) == len(data) else frames
-            done += len(data)
+        for images in read_contiguous_frames(file, SampleType.of("<f4"), (height, width), max(count, 0)):
+            chunk, times = camera_frames(images, (height, width), options), seconds[done : done + images.count]
+            yield chunk.then(partial(replace, seconds=times)) if chunk.count == images.count else chunk
+            done += images.count

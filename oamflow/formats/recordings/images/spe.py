@@ -12,19 +12,19 @@ from xml.etree import ElementTree
 import numpy as np
 
 from oamflow.formats.recordings.arrays.frame_axes import camera_frames, choose_array
-from oamflow.formats.recordings.frames import Frames, ReadOptions, Unreadable, checked_frame_bytes, import_extra
+from oamflow.formats.recordings.frames import Chunk, ReadOptions, Unreadable, checked_frame_bytes, import_extra
 from oamflow.formats.recordings.raw import read_contiguous_frames
 from oamflow.formats.sample_types import SampleType
 
 _HEADER_BYTES = 4100
 
 
-def read(path: Path, options: ReadOptions) -> Iterator[Frames]:
+def read(path: Path, options: ReadOptions) -> Iterator[Chunk]:
     """Yield the frames of an SPE file. If each frame has several regions, the option `dataset` chooses one."""
     import_extra("formats", "imageio", "Princeton Instruments SPE")
     import imageio.v3
 
-    with path.open("rb") as file:
+    with options.keep_open(path.open("rb")) as file:
         with imageio.v3.imopen(file, "r", plugin="SPE", check_filesize=False) as spe:
             properties, footer = spe.properties(), spe.metadata(sdt_control=False).get("__xml")
         count, dtype = properties.shape[0], np.dtype(properties.dtype).newbyteorder("<")
@@ -36,7 +36,8 @@ def read(path: Path, options: ReadOptions) -> Iterator[Frames]:
             raise Unreadable(f"has a damaged SPE header, which claims {count:,} frames of {stride:,} values")
         file.seek(_HEADER_BYTES)
         for readouts in read_contiguous_frames(file, SampleType.of(dtype), [stride], count):
-            yield camera_frames(readouts[:, start : start + math.prod(shape)].reshape(-1, *shape), options)
+            images = readouts.then(lambda data: data[:, start : start + math.prod(shape)].reshape(-1, *shape))
+            yield camera_frames(images, shape, options)
 
 
 def _parse_footer(footer: bytes, sample_bytes: int, options: ReadOptions) -> tuple[int, tuple[int, ...], int, int]:

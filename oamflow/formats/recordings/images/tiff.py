@@ -10,6 +10,7 @@ import math
 import re
 import struct
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -17,11 +18,20 @@ import numpy as np
 import tifffile
 
 from oamflow.core.stream import Array
-from oamflow.formats.recordings.frames import Frames, ReadOptions, Unreadable, checked_frame_bytes, truncation_error
-from oamflow.formats.recordings.images.colour import MonochromeConverter
+from oamflow.formats.recordings.frames import (
+    Chunk,
+    Deferred,
+    Frames,
+    ReadOptions,
+    Unreadable,
+    checked_frame_bytes,
+    truncation_error,
+)
+from oamflow.formats.recordings.images.colour import ChannelHistory, MonochromeConverter
 from oamflow.formats.recordings.images.tiff_page import (
     THUMBNAILS_NOTE,
     is_thumbnail,
+    planes_per_image,
     planes_to_images,
     read_contiguous_planes,
     read_planes,
@@ -38,24 +48,28 @@ _IMAGE_DESCRIPTION_TAG = 270
 _SECONDS_PER_UNIT = {"ms": 1e-3, "msec": 1e-3, "us": 1e-6, "usec": 1e-6, "min": 60.0}
 
 
-def read(path: Path, options: ReadOptions) -> Iterator[Frames]:
+def read(path: Path, options: ReadOptions) -> Iterator[Chunk]:
     """Yield the images of a TIFF file, with times if ImageJ's metadata gives an interval."""
     with np.errstate(all="ignore"):  # Some tags are fractions, and may be 0/0.
         # Read only this file's planes. Otherwise each file of a multi-file set would give the whole set.
         tiff = tifffile.TiffFile(path, _multifile=False, is_mmstack=False)
-    with tiff:
+    with options.keep_open(tiff):
         if not tiff.pages:
             raise truncation_error(0)
         imagej = tiff.imagej_metadata or {}
         interval = imagej.get("finterval", 0) * _SECONDS_PER_UNIT.get(imagej.get("tunit", ""), 1)
         interval = interval or 1 / (imagej.get("fps") or math.inf)
         series = find_series(tiff, options)
-        for first, data in read_series(tiff, series, options) if series else _read_by_page(tiff, options):
+
+        def to_frames(first: int, data: Array) -> Frames:
             numbers = first + np.arange(len(data))
-            yield Frames("image", data, interval * numbers if interval else None, seq=numbers)
+            return Frames("image", data, interval * numbers if interval else None, seq=numbers)
+
+        for first, images in read_series(tiff, series, options) if series else _read_by_page(tiff, options):
+            yield images.then(partial(to_frames, first)) if isinstance(images, Deferred) else to_frames(first, images)
 
 
-def _read_by_page(tiff: Any, options: ReadOptions) -> Iterator[tuple[int, Array]]:
+def _read_by_page(tiff: Any, options: ReadOptions) -> Iterator[tuple[int, Array | Deferred[Array]]]:
     """Yield chunks of [frame, y, x] or [frame, y, x, colour], each with the number of its first frame."""
     if re.search(r'SizeC="(?!1")', tiff.ome_metadata or ""):
         options.note(
@@ -63,26 +77,33 @@ def _read_by_page(tiff: Any, options: ReadOptions) -> Iterator[tuple[int, Array]
         )
     if _lacks_description(tiff):
         options.note("the file's description is cut off or damaged, so each page is a frame, whatever its channel")
-    monochrome, done = MonochromeConverter(options), 0
-    chunks = _page_images(tiff, options, monochrome)
+
+    def decode(page: Any, planes: Deferred[Array], monochrome: MonochromeConverter) -> Array:
+        return planes_to_images(page, planes.load(), options, monochrome)
+
+    chunks = _page_planes(tiff, options)
     if (count := count_imagej_channels(tiff, options)) > 1:  # tifffile gives no series for a stack that is cut short.
-        planes = (image[None] for chunk in chunks for image in chunk)
-        groups = iter(lambda: list(itertools.islice(planes, count)), [])
-        chunks = (select_channel(group, monochrome) for group in groups)
-    for images in chunks:
-        yield done, images
-        done += len(images)
+        monochrome = MonochromeConverter(options)
+        images = (image[None] for page, planes in chunks for image in decode(page, planes, monochrome))
+        groups = iter(lambda: list(itertools.islice(images, count)), [])
+        yield from enumerate(select_channel(group, monochrome) for group in groups)
+        return
+    history, done = ChannelHistory(options), 0
+    for number, (page, planes) in enumerate(chunks):
+        count = planes.count // planes_per_image(page, options)
+        yield done, Deferred(count, planes.layout, history.defer(number, partial(decode, page, planes)))
+        done += count
 
 
-def _page_images(tiff: Any, options: ReadOptions, monochrome: MonochromeConverter) -> Iterator[Array]:
-    """Yield the images of every page in chunks. Raise `Unreadable` afterwards if the chain of pages breaks off."""
+def _page_planes(tiff: Any, options: ReadOptions) -> Iterator[tuple[Any, Deferred[Array]]]:
+    """Yield each page with chunks of its planes. Raise `Unreadable` afterwards if the chain of pages breaks off."""
     done = 0
     for page in _full_pages(tiff, options):
         checked_frame_bytes(page.shape, page.dtype)
         count = _planes_in_page(tiff, page)
         chunks = read_contiguous_planes(page, page.dataoffsets[0], count) if count > 1 else [read_planes(page, done)]
         for planes in chunks:
-            yield planes_to_images(page, planes, options, monochrome)
+            yield page, planes
         done += count
     if _chain_is_broken(tiff) and not (done > len(tiff.pages) == 1):
         raise truncation_error(done)

@@ -3,14 +3,14 @@
 import json
 import math
 from collections.abc import Iterator
-from pathlib import Path
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from tifffile import EXTRASAMPLE, PHOTOMETRIC
 
 from oamflow.core.stream import Array, freeze
-from oamflow.formats.recordings.frames import ReadOptions, Unreadable, truncation_error
+from oamflow.formats.recordings.frames import Deferred, ReadOptions, Unreadable, truncation_error
 from oamflow.formats.recordings.images.colour import MOSAIC_NOTE, MonochromeConverter, apply_palette
 from oamflow.formats.recordings.raw import read_contiguous_frames
 from oamflow.formats.sample_types import SampleType
@@ -26,8 +26,8 @@ def is_thumbnail(page: Any, main: Any) -> bool:
     return bool(page.is_reduced or small or (page.is_subifd and page.imagewidth < main.imagewidth))
 
 
-def read_planes(page: Any, frame_number: int) -> Array:
-    """Return a page's pixels as [plane, y, x, sample]. `frame_number` is used in error messages.
+def read_planes(page: Any, frame_number: int) -> Deferred[Array]:
+    """Return a page's pixels, deferred, as [plane, y, x, sample]. `frame_number` is used in error messages.
 
     Raise `Unreadable` if any pixels are missing, which tifffile would silently fill in.
     """
@@ -38,7 +38,15 @@ def read_planes(page: Any, frame_number: int) -> Array:
         raise Unreadable(f"is truncated or damaged: the sizes of the strips of frame {frame_number} are lost")
     if sum(sizes) != keyframe.nbytes or keyframe.compression != 1:
         _check_complete(page, frame_number)
-    return freeze(page.asarray(maxworkers=1)).reshape(-1, *keyframe.shaped[2:])
+    return Deferred(
+        math.prod(keyframe.shaped[:2]),
+        _layout(keyframe),
+        lambda: freeze(page.asarray(maxworkers=1)).reshape(-1, *keyframe.shaped[2:]),
+    )
+
+
+def _layout(page: Any) -> tuple[Any, ...]:
+    return page.shaped, page.dtype, page.photometric, page.compression
 
 
 def _check_complete(page: Any, frame_number: int) -> None:
@@ -70,13 +78,18 @@ def _bytes_available(page: Any) -> int:
     return int(min(end for end in (page.offset, *next_page, page.parent.filehandle.size) if end >= start) - start)
 
 
-def read_contiguous_planes(page: Any, start: int, count: int) -> Iterator[Array]:
+def read_contiguous_planes(page: Any, start: int, count: int) -> Iterator[Deferred[Array]]:
     """Yield the pixels of `count` pages like `page`, stored end to end from byte `start`, as [plane, y, x, sample]."""
-    with Path(page.parent.filehandle.path).open("rb") as file:
-        file.seek(start)
-        sample = SampleType.of(page.dtype.newbyteorder(page.parent.byteorder))
-        for chunk in read_contiguous_frames(file, sample, page.shape, count):
-            yield chunk.reshape(-1, *page.shaped[2:])
+    file, sample = page.parent.filehandle, SampleType.of(page.dtype.newbyteorder(page.parent.byteorder))
+    file.seek(start)
+    for chunk in read_contiguous_frames(file, sample, page.shape, count, file.size):
+        planes = chunk.then(lambda pages: pages.reshape(-1, *page.shaped[2:]), chunk.count * math.prod(page.shaped[:2]))
+        yield replace(planes, layout=_layout(page))
+
+
+def planes_per_image(page: Any, options: ReadOptions) -> int:
+    """Return how many of a page's planes make one image, which is more than 1 if they are its colours or channels."""
+    return int(page.shaped[0]) if page.shaped[0] > 1 and (options.colour or not _is_plain_stack(page)) else 1
 
 
 def planes_to_images(page: Any, planes: Array, options: ReadOptions, monochrome: MonochromeConverter) -> Array:
@@ -85,10 +98,10 @@ def planes_to_images(page: Any, planes: Array, options: ReadOptions, monochrome:
         raise Unreadable(
             f"stores {_UNSUPPORTED_COLOURS[page.photometric]} colours, which are not counts; save it as grey or RGB"
         )
-    if (separate := page.shaped[0]) > 1 and (options.colour or not _is_plain_stack(page)):
+    if (separate := planes_per_image(page, options)) > 1:
         pages = planes.reshape(-1, separate, page.shaped[1], *planes.shape[1:3])
         planes = np.moveaxis(pages, 1, 4).reshape(-1, *planes.shape[1:3], separate)
-    elif separate > 1 and page.photometric == PHOTOMETRIC.RGB:
+    elif page.shaped[0] > 1 and page.photometric == PHOTOMETRIC.RGB:
         options.note("the colour planes are read as frames; if they are one picture, set `colour`")
     if planes.shape[3] > 1:
         if page.photometric == PHOTOMETRIC.YCBCR and page.compression not in _JPEG_COMPRESSIONS:

@@ -4,22 +4,25 @@ import contextlib
 import math
 import re
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from oamflow.core.stream import Array
 from oamflow.formats.recordings.frames import (
+    Deferred,
     ReadOptions,
     Unreadable,
     checked_frame_bytes,
     format_names,
     truncation_error,
 )
-from oamflow.formats.recordings.images.colour import MonochromeConverter
+from oamflow.formats.recordings.images.colour import ChannelHistory, MonochromeConverter
 from oamflow.formats.recordings.images.tiff_page import (
     THUMBNAILS_NOTE,
     is_thumbnail,
+    planes_per_image,
     planes_to_images,
     read_contiguous_planes,
     read_planes,
@@ -56,17 +59,24 @@ def count_imagej_channels(tiff: Any, options: ReadOptions) -> int:
     return channels if marked or metadata.get("images", 1) > channels else 1
 
 
-def read_series(tiff: Any, all_series: list[Any], options: ReadOptions) -> Iterator[tuple[int, Array]]:
+def read_series(tiff: Any, all_series: list[Any], options: ReadOptions) -> Iterator[tuple[int, Deferred[Array]]]:
     """Yield each frame's number and its image, as [1, y, x] or [1, y, x, colour]. Unwritten frames leave gaps."""
-    monochrome, absent = MonochromeConverter(options), []
+
+    def decode(page: Any, planes: list[Deferred[Array]], monochrome: MonochromeConverter) -> Array:
+        pixels = [plane.load() for plane in planes]
+        return select_channel([planes_to_images(page, each, options, monochrome) for each in pixels], monochrome)
+
+    history = ChannelHistory(options)
+    absent: list[str] = []
     frames = ((series, indices) for series in all_series for indices in _plane_indices(tiff, series, options))
     for number, (series, indices) in enumerate(frames):
         planes = [plane for index in indices.tolist() if (plane := _read_plane(series, index, number)) is not None]
         if len(planes) < len(indices):
             absent.append(str(number))
         else:
-            channels = [planes_to_images(series.keyframe, plane, options, monochrome) for plane in planes]
-            yield number, select_channel(channels, monochrome)
+            count = planes[0].count // planes_per_image(series.keyframe, options) if len(planes) == 1 else 1
+            load = history.defer(number - len(absent), partial(decode, series.keyframe, planes))
+            yield number, Deferred(count, (planes[0].layout, len(planes)), load)
     if absent:
         options.note(f"left out, as listed in the file but never written: the frames {format_names(absent)}")
 
@@ -96,7 +106,7 @@ def _is_plain_ome(tiff: Any, options: ReadOptions) -> bool:
     return bool(by_tifffile and not options.colour and not re.search(r"<Channel [^>]*Name=", tiff.ome_metadata))
 
 
-def _read_plane(series: Any, index: int, frame_number: int) -> Array | None:
+def _read_plane(series: Any, index: int, frame_number: int) -> Deferred[Array] | None:
     """Return one plane of a series as [1, y, x, sample], or None if it was never written.
 
     A series may list only its first page, with the pixels of all its planes stored after that.

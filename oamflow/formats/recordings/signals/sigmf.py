@@ -5,11 +5,13 @@ The sigmf package is not used, because it converts every sample to float32.
 
 import itertools
 import math
+import os
 import re
 import tarfile
 import zipfile
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import IO, Any
 
@@ -17,8 +19,15 @@ import numpy as np
 
 from oamflow.core.errors import brief, unknown
 from oamflow.core.json_text import from_exact_json
-from oamflow.core.stream import Spec
-from oamflow.formats.recordings.frames import Frames, ReadOptions, Unreadable, checked_frame_bytes, truncation_error
+from oamflow.core.stream import Array, Spec
+from oamflow.formats.recordings.frames import (
+    Chunk,
+    Frames,
+    ReadOptions,
+    Unreadable,
+    checked_frame_bytes,
+    truncation_error,
+)
 from oamflow.formats.recordings.journal import spec_from_fields, spec_to_fields
 from oamflow.formats.recordings.raw import read_contiguous_frames
 from oamflow.formats.sample_types import SampleType
@@ -53,20 +62,20 @@ def make_metadata(spec: Spec) -> dict[str, Any]:
     }
 
 
-def read(path: Path, options: ReadOptions) -> Iterator[Frames]:
+def read(path: Path, options: ReadOptions) -> Iterator[Chunk]:
     """Yield the frames of a recording, given the path of its .sigmf-meta file."""
     with path.open("rb") as file:
         document = _read_metadata(file)
     data = path.with_name(Path(document["global"].get("core:dataset", path.with_suffix(DATA_SUFFIX))).name)
     if not data.is_file():
         raise Unreadable(f"describes {data.name}, which is not beside it")
-    with data.open("rb") as file:
-        yield from _read_frames(document, file, data.stat().st_size, options)
+    with options.keep_open(data.open("rb")) as file:
+        yield from _read_frames(document, file, None, options)
 
 
-def read_archive(path: Path, options: ReadOptions) -> Iterator[Frames]:
+def read_archive(path: Path, options: ReadOptions) -> Iterator[Chunk]:
     """Yield the frames of a recording in a tar archive, which may be compressed."""
-    with tarfile.open(path) as archive:
+    with options.keep_open(tarfile.open(path)) as archive:
         members = {member.name: member for member in archive if member.isfile()}
         name = _choose_recording(members, options)
         meta, data = (archive.extractfile(members[name + suffix]) for suffix in (META_SUFFIX, DATA_SUFFIX))
@@ -74,16 +83,16 @@ def read_archive(path: Path, options: ReadOptions) -> Iterator[Frames]:
         yield from _read_frames(_read_metadata(meta), data, members[name + DATA_SUFFIX].size, options)
 
 
-def read_compressed(path: Path, options: ReadOptions) -> Iterator[Frames]:
+def read_compressed(path: Path, options: ReadOptions) -> Iterator[Chunk]:
     """Yield the frames of a recording in a zip archive or a compressed tar archive."""
     with path.open("rb") as file:
         zipped = file.read(2) == b"PK"
     if not zipped:
         yield from read_archive(path, options)
         return
-    with zipfile.ZipFile(path) as archive:
+    with options.keep_open(zipfile.ZipFile(path)) as archive:
         name = _choose_recording(archive.namelist(), options)
-        with archive.open(name + META_SUFFIX) as meta, archive.open(name + DATA_SUFFIX) as data:
+        with archive.open(name + META_SUFFIX) as meta, options.keep_open(archive.open(name + DATA_SUFFIX)) as data:
             yield from _read_frames(_read_metadata(meta), data, archive.getinfo(name + DATA_SUFFIX).file_size, options)
 
 
@@ -153,16 +162,21 @@ def _sample_runs(document: Any, options: ReadOptions) -> list[_SampleRun]:
     return runs
 
 
-def _read_frames(document: Any, file: IO[bytes], size: int, options: ReadOptions) -> Iterator[Frames]:
-    """Yield the frames in an open data file of `size` bytes, as its metadata `document` describes them."""
+def _read_frames(document: Any, file: IO[bytes], member_size: int | None, options: ReadOptions) -> Iterator[Chunk]:
+    """Yield the frames in an open data file, as its metadata `document` describes them.
+
+    `member_size` is the file's size in bytes if it is in an archive, and None otherwise.
+    """
+    size = os.fstat(file.fileno()).st_size if member_size is None else member_size
     global_fields = document["global"]
     if not (match := _DATATYPE.fullmatch(str(global_fields.get("core:datatype")))):
         raise Unreadable(f"has the datatype {brief(global_fields.get('core:datatype'))}, which SigMF does not define")
     component_type = np.dtype(f"{'>' if match[3] == 'b' else '<'}{match[2][0]}{int(match[2][1:]) // 8}")
     if _SPEC_KEY in global_fields:
         spec = spec_from_fields(global_fields[_SPEC_KEY])
-        for data in read_contiguous_frames(file, SampleType.of(spec.dtype.newbyteorder("<")), spec.shape):
-            yield Frames(spec.kind, data, meta=spec.meta)
+        sample = SampleType.of(spec.dtype.newbyteorder("<"))
+        for chunk in read_contiguous_frames(file, sample, spec.shape, size=member_size):
+            yield chunk.then(partial(Frames, spec.kind, meta=spec.meta))
         return
     shape = [_integer_field(global_fields, "num_channels", 1), *[2] * (match[1] == "c")]
     rate = global_fields.get("core:sample_rate")
@@ -170,14 +184,18 @@ def _read_frames(document: Any, file: IO[bytes], size: int, options: ReadOptions
     runs = _sample_runs(document, options)
     payload = size - sum(run.header_bytes for run in runs) - _integer_field(global_fields, "trailing_bytes", 0)
     count, leftover = divmod(max(payload, 0), checked_frame_bytes(shape, component_type))
+
+    def to_frames(first: int, data: Array) -> Frames:
+        seq = first + np.arange(len(data))
+        data = data[..., 0] + 1j * data[..., 1] if match[1] == "c" else data
+        return Frames("ring", data, seq / rate if rate else None, seq=seq)
+
     for run, end in zip(runs, [*(run.start for run in runs[1:]), count], strict=True):
         file.seek(min(file.tell() + run.header_bytes, size))
         number = run.number
         length = max(0, min(end, count) - run.start)
-        for data in read_contiguous_frames(file, SampleType.of(component_type), shape, length):
-            seq = number + np.arange(len(data))
-            number += len(data)
-            data = data[..., 0] + 1j * data[..., 1] if match[1] == "c" else data
-            yield Frames("ring", data, seq / rate if rate else None, seq=seq)
+        for chunk in read_contiguous_frames(file, SampleType.of(component_type), shape, length, size):
+            yield chunk.then(partial(to_frames, number))
+            number += chunk.count
     if runs[-1].start > count or (leftover and not global_fields.get("core:trailing_bytes")):
         raise truncation_error(count)

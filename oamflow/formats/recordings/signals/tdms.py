@@ -13,7 +13,7 @@ from oamflow.core.stream import Array
 from oamflow.formats.recordings.arrays.frame_axes import LazyArray, choose_array, read_array_frames
 from oamflow.formats.recordings.frames import (
     CHUNK_BYTES,
-    Frames,
+    Chunk,
     ReadOptions,
     Unreadable,
     format_names,
@@ -26,11 +26,11 @@ _TIME_CHANNEL = re.compile(r"(?i)(?:t|time|time ?stamps?|zeit|x_value|index|samp
 _LEAD_IN_BYTES, _BIG_ENDIAN_FLAG = 28, 64
 
 
-def read(path: Path, options: ReadOptions) -> Iterator[Frames]:
+def read(path: Path, options: ReadOptions) -> Iterator[Chunk]:
     """Yield the frames of the group that the option `dataset` names, or of the only one that could hold frames."""
     nptdms = import_extra("formats", "nptdms", "TDMS")
     nptdms.log.log_manager.set_level(logging.CRITICAL)  # The problems that it logs are raised as errors here.
-    with path.open("rb") as file, nptdms.TdmsFile.open(file) as tdms:
+    with options.keep_open(path.open("rb")) as file, options.keep_open(nptdms.TdmsFile.open(file)) as tdms:
         truncated, done = tdms.file_status.channel_statuses or {}, 0
         if groups := {group.name: found for group in tdms.groups() if (found := _detector_channels(group, truncated))}:
             name = choose_array({name: (max(map(len, found)), len(found)) for name, found in groups.items()}, options)
@@ -38,9 +38,9 @@ def read(path: Path, options: ReadOptions) -> Iterator[Frames]:
                 channel.name for channel in tdms[name].channels() if channel not in groups[name] and len(channel)
             ]:
                 options.note(f"left out, as not detectors: the channels {format_names(others)}")
-            for frames in _channel_frames(tdms, groups[name], options):
-                yield frames
-                done += len(frames.data)
+            for chunk in _channel_frames(tdms, groups[name], options):
+                yield chunk
+                done += chunk.count
         if truncated or _is_truncated(path):
             raise truncation_error(done)
         if not groups:
@@ -75,18 +75,21 @@ def _detector_channels(group: Any, truncated: Collection[str]) -> list[Any]:
     return [channel for channel in channels if usual / 2 < len(channel) < 2 * usual or channel.path in truncated]
 
 
-def _channel_frames(tdms: Any, channels: list[Any], options: ReadOptions) -> Iterator[Frames]:
+def _channel_frames(tdms: Any, channels: list[Any], options: ReadOptions) -> Iterator[Chunk]:
     first, length = channels[0], min(map(len, channels))
     if len(channels) == 1:  # One ring frame, or with `size`, images.
-        return read_array_frames(LazyArray((length,), first.dtype, lambda _, start, stop: first[start:stop]), options)
+        array = LazyArray((length,), first.dtype, lambda _, start, stop: first[start:stop])
+        yield from read_array_frames(array, options)
+        return
     if len(units := {str(channel.properties.get("unit_string", "")) for channel in channels} - {""}) > 1:
         options.note(f"the channels have different units, {format_names(sorted(units))}, and are read as they are")
     if length < max(map(len, channels)):
         options.note(f"the channels differ in length, so what follows the first {length:,} samples is left out")
     interval = first.properties.get("wf_increment")
-    return timed_ring_frames(
-        _interleave(tdms, channels), 1 / interval if isinstance(interval, float) and interval > 0 else None
-    )
+    rate, done = 1 / interval if isinstance(interval, float) and interval > 0 else None, 0
+    for data in _interleave(tdms, channels):
+        yield timed_ring_frames(data, done, rate)
+        done += len(data)
 
 
 def _interleave(tdms: Any, channels: list[Any]) -> Iterator[Array]:

@@ -6,14 +6,16 @@ No library is used: libsndfile stops at 1,024 channels, and SciPy shifts 24-bit 
 import io
 import re
 import struct
+from collections import deque
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import IO
 
 import numpy as np
 
 from oamflow.core.stream import Array
-from oamflow.formats.recordings.frames import Frames, ReadOptions, Unreadable, truncation_error
+from oamflow.formats.recordings.frames import Chunk, Deferred, ReadOptions, Unreadable, truncation_error
 from oamflow.formats.recordings.raw import read_contiguous_frames, timed_ring_frames
 from oamflow.formats.sample_types import SAMPLE_TYPES
 
@@ -29,9 +31,9 @@ _SAMPLE_TYPE_NAMES = {  # Keyed by the coding and the bytes per sample.
 _PLACEHOLDER_SIZES = (0, 2**31 - 1, 2**32 - 1)  # Recorders write these until they know the real size.
 
 
-def read(path: Path, options: ReadOptions) -> Iterator[Frames]:
+def read(path: Path, options: ReadOptions) -> Iterator[Chunk]:
     """Yield the samples as ring frames, timed by the file's sample rate."""
-    with path.open("rb") as file:
+    with options.keep_open(path.open("rb")) as file:
         format_chunk, start, size = _find_chunks(file)
         coding, channels, rate, byte_rate, align, bits = struct.unpack_from("<HHIIHH", format_chunk)
         if coding == _EXTENSIBLE and len(format_chunk) >= 26:
@@ -54,7 +56,10 @@ def read(path: Path, options: ReadOptions) -> Iterator[Frames]:
         chunks = read_contiguous_frames(file, sample, [channels], claimed)
         if sample_bytes > used_bytes > 1:
             chunks = _remove_padding(chunks, 8 * used_bytes, 8 * (sample_bytes - used_bytes))
-        yield from timed_ring_frames(chunks, rate)
+        done = 0
+        for chunk in chunks:
+            yield chunk.then(partial(timed_ring_frames, first=done, rate=rate))
+            done += chunk.count
         if claimed and (rest := _stray_bytes(file, start + size)) >= channels * sample_bytes:
             options.note(f"{rest:,} bytes after the {claimed:,} frames that the header counts are left out")
 
@@ -81,17 +86,28 @@ def _find_chunks(file: IO[bytes]) -> tuple[bytes, int, int]:
     return chunks[b"fmt "], start, int.from_bytes(chunks[b"ds64"][8:16], "little") if b"ds64" in chunks else size
 
 
-def _remove_padding(chunks: Iterator[Array], bits: int, padding: int) -> Iterator[Array]:
+def _remove_padding(chunks: Iterator[Deferred[Array]], bits: int, padding: int) -> Iterator[Deferred[Array]]:
     """Extract signed samples of `bits` bits from words that also hold `padding` bits.
 
-    The standard puts the padding below the sample, but many recorders put it above.
+    The standard puts the padding below the sample, but many recorders put it above. The first chunk that is not all
+    zeros shows which it is, for the whole file.
     """
-    padded_below = None
-    for words in chunks:
-        if padded_below is None and words.any():
-            padded_below = not (words & 2**padding - 1).any()
+    padded_below: bool | None = None
+    unexamined: deque[Deferred[Array]] = deque()
+
+    def extract(chunk: Deferred[Array], words: Array) -> Array:
+        nonlocal padded_below
+        while padded_below is None and chunk in unexamined:
+            if (earliest := words if unexamined[0] is chunk else unexamined[0].load()).any():
+                padded_below = not (earliest & 2**padding - 1).any()
+            unexamined.popleft()
         sign = 1 << bits - 1
-        yield np.asarray(words >> padding if padded_below else (words & 2 * sign - 1 ^ sign) - sign)
+        return np.asarray(words >> padding if padded_below else (words & 2 * sign - 1 ^ sign) - sign)
+
+    for chunk in chunks:
+        if padded_below is None:
+            unexamined.append(chunk)
+        yield chunk.then(partial(extract, chunk))
 
 
 def _stray_bytes(file: IO[bytes], end: int) -> int:
