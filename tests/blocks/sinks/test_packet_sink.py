@@ -2,7 +2,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from packet_frames import DATA, STEP, frames_of, spoil
 
 import oamflow
 from helpers import chain
@@ -10,6 +9,7 @@ from oamflow import Batch, Spec
 from oamflow.dsp.coding import packets
 from oamflow.dsp.coding.packet_rows import RowFormat
 from oamflow.testing import run_block
+from packet_frames import DATA, STEP, frames_of, spoil
 
 
 def deliver(tmp_path, frames, batch=None, **sink):

@@ -5,10 +5,10 @@ import numpy as np
 import reedsolo
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from packet_frames import DATA, STEP, frames_of, spoil
 
 from oamflow.dsp.coding import packets
 from oamflow.dsp.coding.packet_rows import RowFormat
+from packet_frames import DATA, STEP, frames_of, spoil
 
 
 def test_zeros_are_scrambled(tmp_path):

@@ -4,10 +4,10 @@ import re
 
 import numpy as np
 import pytest
-from recording_checks import RING
 
 from containers import load
 from helpers import read
+from recording_checks import RING
 from scenes import counts, petals
 
 

@@ -9,10 +9,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image
-from recording_checks import assert_truncation_keeps
 
 from bench import needs, needs_module
 from containers import STACK, load, sif, spe
+from recording_checks import assert_truncation_keeps
 
 astropy, sif_parser, imageio = (needs_module(name, "formats") for name in ("astropy", "sif_parser", "imageio"))
 

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 import sigmf
 from numpy.testing import assert_allclose, assert_array_equal
-from recording_checks import RING, RING_24_BIT, seconds
 
 from containers import load
 from helpers import read
+from recording_checks import RING, RING_24_BIT, seconds
 
 
 @pytest.mark.parametrize("datatype", ["ri16_le", "ri32_be", "rf32_le"])

@@ -2,10 +2,10 @@
 
 import numpy as np
 from numpy.testing import assert_allclose, assert_array_equal
-from recording_checks import assert_truncation_keeps
 
 from bench import needs_module
 from containers import STACK, load
+from recording_checks import assert_truncation_keeps
 
 RING = STACK[0, :, :8].astype(np.int16)
 nptdms = needs_module("nptdms", "formats")

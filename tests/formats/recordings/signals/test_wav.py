@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 import soundfile
 from numpy.testing import assert_array_equal
-from recording_checks import RING, RING_24_BIT, seconds
 
 from containers import STACK, load, wav
 from helpers import read, read_until_error
+from recording_checks import RING, RING_24_BIT, seconds
 
 
 @pytest.mark.parametrize("container", ["WAV", "WAVEX", "RF64"])

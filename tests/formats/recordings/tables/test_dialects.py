@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from recording_checks import RING, seconds
 
 from helpers import read, read_until_error
+from recording_checks import RING, seconds
 from scenes import counts, petals, ring_frames, vortex_frame
 
 RNG = np.random.default_rng(0)
