@@ -77,9 +77,7 @@ def is_word(cell: str) -> bool:
 
 
 def is_comment(cells: Sequence[str]) -> bool:
-    """Tell whether a row starts with %,
-    or #.
-    """
+    """Tell whether a row starts with `%`, `//` or `#`."""
     return bool(re.match(r"\s*(?:%|//|#(?![A-Z/0]+[!?]|N/A))", cells[0]))  # A spreadsheet's #VALUE! is not a comment.
 
 
@@ -177,7 +175,7 @@ def find_dialect(lines: Sequence[str], options: ReadOptions, stated: str | None 
     rest = _unambiguous_decimal_mark(cell for row in reversed(table) for cell in row[1:4096])
     if decimal := rest or first or stated:
         return Dialect(delimiter, decimal, other_mark_first=delimiter != "," and first not in (None, decimal))
-    return Dialect(delimiter, _likely_decimal_mark([cell for row in table for cell in row[:4096]], delimiter))
+    return Dialect(delimiter, _likely_decimal_mark([cell for row in table for cell in row[:4096]], delimiter, options))
 
 
 def _numerals_with_marks(cells: Iterable[str]) -> Iterator[str]:
@@ -194,7 +192,7 @@ def _unambiguous_decimal_mark(cells: Iterable[str]) -> str | None:
     return None
 
 
-def _likely_decimal_mark(cells: list[str], delimiter: str | None) -> str:
+def _likely_decimal_mark(cells: list[str], delimiter: str | None, options: ReadOptions) -> str:
     """Guess the decimal mark when every point or comma has three digits after it.
 
     A thousands separator would be missing from small numbers. If the cells look like that, raise `Unreadable`.
@@ -205,4 +203,7 @@ def _likely_decimal_mark(cells: list[str], delimiter: str | None) -> str:
     digit_counts = [len(digits) for cell in cells if (digits := _normalize(cell).strip().lstrip("+-")).isdigit()]
     if digit_counts and max(digit_counts) < 4:
         raise Unreadable(f"has numbers such as {marked}, which could be thousands; set `decimal` to point or comma")
-    return "," if "," in marked else "."
+    mark, other = (",", "point") if "," in marked else (".", "comma")
+    if (delimiter or mark == ",") and not digit_counts:  # A long number with no mark shows that none is for thousands.
+        options.note(f"numbers such as {marked} are read as decimals; if they are thousands, set `decimal` to {other}")
+    return mark

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from containers import load
 from helpers import read, read_until_error
 from recording_checks import RING, seconds
 from scenes import counts, petals, ring_frames, vortex_frame
@@ -78,6 +79,17 @@ def test_thousands_or_decimals_is_asked(path):
     with pytest.raises(ValueError, match="could be thousands; set `decimal`"):
         read(path)
     np.testing.assert_array_equal(read(path, decimal="point").data, RING + 900)
+
+
+@pytest.mark.parametrize(
+    ("delimiter", "mark", "other"), [(";", ",", "point"), (";", ".", "comma"), ("\t", ".", "comma")]
+)
+def test_marks_that_could_all_be_thousands_are_noted(path, delimiter, mark, other):
+    counts = RING.astype(int) + 20_000
+    path.write_text(table(counts, delimiter, form="{:,}").replace(",", mark))
+    guessed, told = load(path, kind="ring"), load(path, kind="ring", decimal=other)
+    np.testing.assert_array_equal([guessed.data, told.data], [counts / 1000, counts])
+    assert f"if they are thousands, set `decimal` to {other}" in guessed.notes and not told.notes
 
 
 @pytest.mark.parametrize("row", [0, 7, 11])
