@@ -67,7 +67,7 @@ class Receiver:
         return self._demux.process(self._blank.with_data(restored["out"]))
 
     def bare(self, image: Array, ellipse: Ellipse = CENTERED) -> Any:
-        return self._demux._demultiplex(self._restorer._read(image, ellipse, "mean", 0)[None])
+        return self._demux._demultiplex(self._restorer._sampler(image, ellipse, "mean", 0)[None])
 
     def moving(self, image: Array) -> Any:
         """About a centre that is new in each frame. The kernels do not know that it hardly moves."""
