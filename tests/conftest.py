@@ -6,6 +6,7 @@ import re
 import signal
 import subprocess
 import sys
+import threading
 from pathlib import Path
 
 import hypothesis
@@ -45,16 +46,28 @@ def one_blas_thread():
 
 @pytest.fixture(autouse=True)
 def no_hang(request):
-    """Fail a test that hangs, with a traceback of where. The alarm repeats, since its clean-up may hang too."""
-    if not hasattr(signal, "setitimer"):
+    """Fail a test that hangs, with a traceback of where. The signal repeats, since its clean-up may hang too.
+
+    SIGALRM cannot be used, because Basler's driver runs its own timers on it.
+    """
+    if not hasattr(signal, "pthread_kill"):
         yield
         return
     limit = HANG_SECONDS * (3 if request.node.get_closest_marker("long") else 1)
-    previous = signal.signal(signal.SIGALRM, lambda *_: pytest.fail(f"it has not ended after {limit} s"))
-    signal.setitimer(signal.ITIMER_REAL, limit, 30)
+    previous = signal.signal(signal.SIGUSR2, lambda *_: pytest.fail(f"it has not ended after {limit} s"))
+    ended = threading.Event()
+
+    def watch(seconds):
+        while not ended.wait(seconds):
+            signal.pthread_kill(threading.main_thread().ident, signal.SIGUSR2)
+            seconds = 30
+
+    watchdog = threading.Thread(target=watch, args=[limit], daemon=True)
+    watchdog.start()
     yield
-    signal.setitimer(signal.ITIMER_REAL, 0)
-    signal.signal(signal.SIGALRM, previous)
+    ended.set()
+    watchdog.join()
+    signal.signal(signal.SIGUSR2, previous)
 
 
 @pytest.fixture(autouse=True)
