@@ -71,6 +71,16 @@ def no_hang(request):
 
 
 @pytest.fixture(autouse=True)
+def same_random_numbers(request):
+    """Rewind a test file's shared generator, `RNG`, so that a test's data do not depend on which tests ran before."""
+    rng = getattr(getattr(request, "module", None), "RNG", None)
+    state = rng and rng.bit_generator.state
+    yield
+    if rng:
+        rng.bit_generator.state = state
+
+
+@pytest.fixture(autouse=True)
 def no_warning_of_slowness(monkeypatch):
     """A crowded machine can hold any run for long enough to add "no frame has moved".
 

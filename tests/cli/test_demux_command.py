@@ -206,7 +206,8 @@ def test_calibrate_saves_what_demux_loads(command):
     tifffile.imwrite("run.tif", stack)
     status, out, _ = command("calibrate run.tif")
     saved = json.loads(Path("calibration.json").read_text())
-    assert status == 0 and "oval along 0 deg" in out and saved["hot_pixels"] == [[9, 7]]
+    assert status == 0 and saved["hot_pixels"] == [[9, 7]]
+    assert any(f"oval along {angle} deg" in out for angle in (-1, 0, 1))  # The noise moves it by half a degree rms.
     assert saved["ellipticity"] == pytest.approx(0.05, abs=0.005) and saved["version"] == 1
     assert command("calibrate run.tif")[0] == 2
     frames = command("demux run.tif --modes 4 --calibration calibration.json --json")[1]["frames"]
