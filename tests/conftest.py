@@ -74,10 +74,11 @@ def no_hang(request):
 def same_random_numbers(request):
     """Rewind a test file's shared generator, `RNG`, so that a test's data do not depend on which tests ran before."""
     rng = getattr(getattr(request, "module", None), "RNG", None)
-    state = rng and rng.bit_generator.state
+    bits = getattr(rng, "bit_generator", None)  # In some files `RNG` is a function that makes generators.
+    state = bits and bits.state
     yield
-    if rng:
-        rng.bit_generator.state = state
+    if bits:
+        bits.state = state
 
 
 @pytest.fixture(autouse=True)
