@@ -1,7 +1,8 @@
 """Report a user's mistake as one exception with a short traceback, in the words of the function that was called."""
 
+import contextlib
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import ParamSpec, TypeVar
 
@@ -9,6 +10,15 @@ from oamflow import FlowgraphError, RunError
 
 P = ParamSpec("P")
 T = TypeVar("T")
+
+
+@contextlib.contextmanager
+def as_flowgraph_errors() -> Iterator[None]:
+    """Raise a ValueError from a reader or a check as the `FlowgraphError` that the library's callers expect."""
+    try:
+        yield
+    except ValueError as error:
+        raise FlowgraphError(str(error)) from None
 
 
 def concise_errors(reword: Callable[[str], str] = str) -> Callable[[Callable[P, T]], Callable[P, T]]:

@@ -16,14 +16,14 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import DTypeLike
 
-from oamflow import Array, FlowgraphError, Spec
+from oamflow import Array, Spec
 from oamflow.core.errors import brief
 from oamflow.core.parameters import validate
 from oamflow.formats.recordings.frame_index import FrameIndex
 from oamflow.formats.recordings.frames import USER_OPTIONS, ReadOptions
 from oamflow.formats.recordings.reader import read_recording
 from oamflow.graph.registry import block_class
-from oamflow.library.errors import concise_errors
+from oamflow.library.errors import as_flowgraph_errors, concise_errors
 from oamflow.notebook import html
 from oamflow.notebook.progress import notebook_progress
 from oamflow.studies.spectra.options import parse_coordinates
@@ -68,7 +68,7 @@ class Recording:
             **{name: self._parameters[name] for name in USER_OPTIONS}, note=partial(_warn, self.path, self.warnings)
         )
         self._lock = threading.Lock()
-        with _flowgraph_errors():
+        with as_flowgraph_errors():
             self._index = FrameIndex(self.path, self._read_options)
             weakref.finalize(self, self._index.close)
             self._index.count_past(0)
@@ -109,7 +109,7 @@ class Recording:
 
     def __iter__(self) -> Iterator[Array]:
         started = time.monotonic()
-        with _flowgraph_errors():
+        with as_flowgraph_errors():
             for chunk in read_recording(self.path, self._read_options):
                 for index, frame in enumerate(chunk.data):
                     if self._parameters["pace"] == "recorded" and chunk.seconds is not None:
@@ -169,7 +169,7 @@ class Recording:
 
     def _has_frame(self, index: int) -> bool:
         """Tell whether there is a frame with this index, counting the frames up to it if that is not yet known."""
-        with self._lock, _flowgraph_errors(), notebook_progress(f"counting {self.path.name}") as progress:
+        with self._lock, as_flowgraph_errors(), notebook_progress(f"counting {self.path.name}") as progress:
             while index >= self._index.counted and self._index.count_past(self._index.counted):
                 progress.count(self._index.counted)
             return index < self._index.counted
@@ -195,7 +195,7 @@ class Recording:
             while done < len(rising):
                 if rising[done] < 0 or not self._has_frame(int(rising[done])):
                     raise IndexError(f"there is no frame {rising[done]}: the recording has {len(self):,}")
-                with self._lock, _flowgraph_errors():
+                with self._lock, as_flowgraph_errors():
                     start, chunk = self._index.chunk_with(int(rising[done]))
                 stop = int(np.searchsorted(rising, start + len(chunk)))
                 frames[order[done:stop]] = chunk[part][rising[done:stop] - start]
@@ -208,12 +208,3 @@ def _warn(path: Path, warnings: list[str], message: str) -> None:
     if message not in warnings:
         warnings.append(message)
         _log.warning("%s: %s", path.name, message)
-
-
-@contextlib.contextmanager
-def _flowgraph_errors() -> Iterator[None]:
-    """Raise a reader's ValueError as the `FlowgraphError` that the library's callers expect."""
-    try:
-        yield
-    except ValueError as error:
-        raise FlowgraphError(str(error)) from None

@@ -16,7 +16,7 @@ from oamflow.core.errors import brief
 from oamflow.core.json_text import to_json
 from oamflow.core.parameters import validate
 from oamflow.core.units import Duration
-from oamflow.library.errors import concise_errors
+from oamflow.library.errors import as_flowgraph_errors, concise_errors
 from oamflow.notebook import html
 from oamflow.notebook.progress import notebook_progress
 from oamflow.studies.sweep import tables
@@ -76,12 +76,10 @@ def sweep(
         if not (mapping is None or (isinstance(mapping, Mapping) and all(isinstance(key, str) for key in mapping))):
             example = "{'noise': [0.05, 0.2]}" if option == "over" else "{'noise': 0.05}"
             raise FlowgraphError(f"`{option}` should be a dict such as {example}, not {brief(mapping)}")
-    try:
+    with as_flowgraph_errors():
         limits = {"trials": trials, "errors": errors, "jobs": jobs, "timeout": timeout}
         options = validate(_SweepOptions, {"measure": measure, "output": output, "cluster": cluster, **limits})
         settings = {name: value_as_text(value) for name, value in (set or {}).items()}
-    except ValueError as error:
-        raise FlowgraphError(str(error)) from None
     name = (graph._label or "flowgraph") if isinstance(graph, Flowgraph) else os.fspath(graph)
     flowgraph = copy.copy(graph) if isinstance(graph, Flowgraph) else load(graph)
     axes = [axis_of_values(axis, values) for axis, values in (over or {}).items()]
