@@ -201,13 +201,13 @@ def test_a_tables_flags_reach_the_output_and_columns_are_chosen(command):
 
 
 def test_calibrate_saves_what_demux_loads(command):
-    stack = counts([petals((120, 150), (80.3 + 0.3 * i, 55.6), 14, {3: 1}, oval=0.05) for i in range(5)], RNG)
+    light = [petals((120, 150), (80.3 + 0.3 * i, 55.6), 14, {3: 1}, oval=0.05) for i in range(5)]
+    stack = counts(light, np.random.default_rng(2))  # Its own seed, since the noise moves the angle by 0.5 deg rms.
     stack[:, 7, 9] = stack[0, 100, 100] = 4000
     tifffile.imwrite("run.tif", stack)
     status, out, _ = command("calibrate run.tif")
     saved = json.loads(Path("calibration.json").read_text())
-    assert status == 0 and saved["hot_pixels"] == [[9, 7]]
-    assert any(f"oval along {angle} deg" in out for angle in (-1, 0, 1))  # The noise moves it by half a degree rms.
+    assert status == 0 and "oval along 0 deg" in out and saved["hot_pixels"] == [[9, 7]]
     assert saved["ellipticity"] == pytest.approx(0.05, abs=0.005) and saved["version"] == 1
     assert command("calibrate run.tif")[0] == 2
     frames = command("demux run.tif --modes 4 --calibration calibration.json --json")[1]["frames"]
