@@ -169,6 +169,8 @@ class Recording:
 
     def _has_frame(self, index: int) -> bool:
         """Tell whether there is a frame with this index, counting the frames up to it if that is not yet known."""
+        if index < self._index.counted:
+            return True
         with self._lock, as_flowgraph_errors(), notebook_progress(f"counting {self.path.name}") as progress:
             while index >= self._index.counted and self._index.count_past(self._index.counted):
                 progress.count(self._index.counted)
