@@ -1,6 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PYTEST := $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal
+EXTRAS := test lint basler genicam micromanager-demo slm formats ray browser
 
 .PHONY: run test test-long test-all lint cameras extras docs clean
 
@@ -21,9 +22,9 @@ lint: .venv/.lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-cameras: .venv/.basler .venv/.genicam
+cameras: .venv/.basler .venv/.genicam .venv/.micromanager-demo
 
-extras: cameras .venv/.formats .venv/.ray .venv/.browser
+extras: cameras .venv/.slm .venv/.formats .venv/.ray .venv/.browser
 
 docs: .venv/.run
 	$(BIN)/oamflow blocks --markdown > docs/blocks.md
@@ -39,6 +40,6 @@ $(BIN)/pip:
 	$(BIN)/python -m pip install --quiet --editable .
 	@touch $@
 
-.venv/.test .venv/.lint .venv/.basler .venv/.genicam .venv/.formats .venv/.ray .venv/.browser: .venv/.%: pyproject.toml | $(BIN)/pip
+$(EXTRAS:%=.venv/.%): .venv/.%: pyproject.toml | $(BIN)/pip
 	$(BIN)/python -m pip install --quiet --editable '.[$*]'
 	@touch $@ .venv/.run

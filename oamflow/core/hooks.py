@@ -12,7 +12,7 @@ from oamflow.core.errors import unknown
 
 Method = TypeVar("Method", bound=Callable[..., Any])
 
-HOOKS = ("warm_up", "preview", "files", "reads_part", "explain_silence")
+HOOKS = ("warm_up", "preview", "files", "reads_part", "explain_silence", "fresh_frame")
 _HOOK_MARK = "__oamflow_hook__"
 _TRAITS = "__oamflow_traits__"
 
@@ -25,6 +25,7 @@ def hook(method: Method) -> Method:
     - `files(parameter, path)` lists all the files that a path parameter stands for.
     - `reads_part()` says whether the block reads only the part of each frame that holds the signal.
     - `explain_silence()` says why a device gives no frames.
+    - `fresh_frame()` returns one image from an open camera source, whose exposure began after the call.
     """
     if method.__name__ not in HOOKS:
         raise ValueError(unknown("hook", method.__name__, HOOKS))
