@@ -8,4 +8,5 @@
 - `axis_detection` and `detectors`: the tests on the values that `columns` relies on.
 - `column_choice`: parses the user's option `columns`.
 - `rows`: reads all the rows as numbers.
+- `plain`: reads a table of any width whole, with no column left out, for files that are not recordings.
 """

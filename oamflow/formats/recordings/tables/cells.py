@@ -1,6 +1,7 @@
 """Split lines of text into cells and parse the cells as numbers, however an instrument or a spreadsheet wrote them."""
 
 import csv
+import itertools
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -176,6 +177,28 @@ def find_dialect(lines: Sequence[str], options: ReadOptions, stated: str | None 
     if decimal := rest or first or stated:
         return Dialect(delimiter, decimal, other_mark_first=delimiter != "," and first not in (None, decimal))
     return Dialect(delimiter, _likely_decimal_mark([cell for row in table for cell in row[:4096]], delimiter, options))
+
+
+def find_plain_dialect(lines: Sequence[str]) -> Dialect:
+    """Work out the dialect of a table that may have only one or two columns.
+
+    The delimiter is the one that splits most lines into numbers alone.
+    """
+
+    def rows(delimiter: str | None) -> list[list[str]]:
+        return [cells for cells in map(Dialect(delimiter).split, lines) if share_of_numbers(cells) == 1]
+
+    def score(delimiter: str | None) -> tuple[int, int]:
+        found = rows(delimiter)
+        return sum(len(cells) > 1 for cells in found), len(found)
+
+    delimiter = max(_DELIMITERS, key=score)
+    table = rows(delimiter)
+    if decimal := _unambiguous_decimal_mark(cell for row in table for cell in row):
+        return Dialect(delimiter, decimal)
+    columns = (list(column) for column in itertools.zip_longest(*table, fillvalue=""))
+    marks = {_likely_decimal_mark(column, delimiter, ReadOptions()) for column in columns}
+    return Dialect(delimiter, "," if "," in marks else ".")
 
 
 def _numerals_with_marks(cells: Iterable[str]) -> Iterator[str]:
