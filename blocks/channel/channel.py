@@ -2,7 +2,7 @@ import numpy as np
 
 from oamflow import Angle, Array, Attenuation, Batch, Block, Field, Length, Port, Proportion, Spec
 from oamflow.numerics.smooth_noise import noise_in_time
-from oamflow.optics.beams.light import OFF_AXIS_KEY, TransmitterDesign, is_compact, unpack
+from oamflow.optics.beams.light import OFF_AXIS_KEY, CompactLight, TransmitterDesign, is_compact
 from oamflow.optics.sensors.grid_sampling import rotate_and_shift
 from oamflow.optics.sensors.rasterizer import max_offset
 
@@ -50,6 +50,8 @@ class Channel(Block):
         )
         if (self._phase_errors.any() or self.phase_jitter) and not is_compact(spec):
             raise ValueError("a sampled intensity has no pair phases; put phase errors before what samples the light")
+        if (self._phase_errors.any() or self.phase_jitter) and self._design.layout:
+            raise ValueError("a precoded field has no pair phases; put phase errors in a channel before the `precoder`")
         self._stray_light = 0.0 if is_compact(spec) else self.background * self._design.peak_intensity()
         self._rotation_varies = bool(self.rotation_drift or self.rotation_wander)
         off_axis = spec.meta.get(OFF_AXIS_KEY)
@@ -67,21 +69,24 @@ class Channel(Block):
         if not is_compact(self._spec):
             return self._on_grid(batch.data, offsets, rotations, transmissions)
         light = batch.data.copy()
-        pairs, turned = (
-            unpack(light),
-            np.outer(rotations if self._rotation_varies else self.rotation, self._design.modes),
-        )
+        parts = self._design.unpack(light)
+        turned = np.outer(rotations if self._rotation_varies else self.rotation, self._design.orders)
+        if isinstance(parts, CompactLight):
+            self._turn_and_dim_pairs(parts, turned, transmissions, batch.seq)
+        else:
+            parts.coefficients[:] *= np.sqrt(transmissions)[:, None, None] * np.exp(turned[:, None] * [[-1j], [1j]])
+        parts.backgrounds[:] = parts.backgrounds * transmissions + self.background
+        centers = (parts.offsets[:, 0] + 1j * parts.offsets[:, 1]) * np.exp(1j * rotations) + offsets
+        parts.offsets[:, 0], parts.offsets[:, 1] = centers.real, centers.imag
+        return light
+
+    def _turn_and_dim_pairs(self, pairs: CompactLight, turned: Array, transmissions: Array, seq: Array) -> None:
+        """Change the pairs in place. `turned` is the rotation times each pair's number, as [frame, mode]."""
         pairs.amplitudes[:] *= transmissions[:, None]
-        pairs.backgrounds[:] = pairs.backgrounds * transmissions + self.background
         pairs.phases[:] += np.mod(self._phase_errors - 2 * turned, 2 * np.pi).astype(np.float32)
         pairs.carriers[:] += np.mod(turned, 2 * np.pi).astype(np.float32)
         if self.phase_jitter:
-            pairs.phases[:] += self.phase_jitter * noise_in_time(
-                self.context.key ^ 1, batch.seq, len(self._phase_errors)
-            )
-        centers = (pairs.offsets[:, 0] + 1j * pairs.offsets[:, 1]) * np.exp(1j * rotations) + offsets
-        pairs.offsets[:, 0], pairs.offsets[:, 1] = centers.real, centers.imag
-        return light
+            pairs.phases[:] += self.phase_jitter * noise_in_time(self.context.key ^ 1, seq, len(self._phase_errors))
 
     def _impairments(self, seq: Array) -> tuple[Array, Array, Array]:
         """The offset x + iy in metres, the rotation in radians and the transmission, each as an array [frame]."""

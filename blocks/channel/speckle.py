@@ -6,7 +6,7 @@ from pydantic import PositiveInt
 
 from oamflow import Array, Batch, Block, Field, Length, Port, Spec, format_quantity
 from oamflow.numerics.smooth_noise import draw_weights
-from oamflow.optics.beams.light import TransmitterDesign, is_compact, unpack
+from oamflow.optics.beams.light import TransmitterDesign, is_compact
 from oamflow.optics.channel.speckle import FINEST_GRAIN, speckle_mask
 from oamflow.optics.sensors.rasterizer import Rasterizer, grid_spec
 
@@ -73,6 +73,7 @@ class Speckle(Block):
         return self._current_mask
 
     def _sampled(self, light: Array) -> Array:
-        if any(map(self._raster.cuts_beam, unpack(light).frames())):
+        frames = list(self._design.unpack(light).frames())
+        if any(map(self._raster.cuts_beam, frames)):
             self.context.warn(BEAM_OFF_GRID)
-        return np.stack([self._raster.draw(frame) for frame in unpack(light).frames()])
+        return np.stack([self._raster.draw(frame) for frame in frames])

@@ -8,7 +8,7 @@ from threadpoolctl import threadpool_limits
 from oamflow import Array, Batch, Block, Field, Length, Port, Size, Spec, format_quantity
 from oamflow.optics.beams.beam_types import LIT_MARGIN, annulus
 from oamflow.optics.beams.intensity_pattern import IntensityPattern
-from oamflow.optics.beams.light import TransmitterDesign, is_compact, unpack
+from oamflow.optics.beams.light import TransmitterDesign, is_compact
 from oamflow.optics.channel.phase_screens import PhaseScreens, VonKarmanSpectrum
 from oamflow.optics.channel.scattering import Scatterer, ScatterLayout
 from oamflow.optics.sensors.rasterizer import Rasterizer, grid_spec
@@ -66,7 +66,7 @@ class Turbulence(Block):
         spectrum = VonKarmanSpectrum(self.r0 or radius, self.outer_scale or math.inf, self.inner_scale)
         spectrum = spectrum if self.r0 else spectrum.with_strehl(self.strehl, radius)
         cutoff = self._cutoff(spectrum, radius)
-        self._optics = design.beam, design.modes, self.distance, design.wavelength, 2 * math.pi * cutoff
+        self._optics = design.beam, design.orders, self.distance, design.wavelength, 2 * math.pi * cutoff
         layout = ScatterLayout.for_beam(*self._optics)
         self._check_memory(fields := layout.memory)
         self._circles = layout.path.end
@@ -90,7 +90,7 @@ class Turbulence(Block):
         if self._disabled:
             return {"out": batch.data, "screen": np.zeros((len(batch), 1, 1))}
         images, screens = [], []
-        for number, frame in zip(batch.seq.tolist(), unpack(batch.data).frames(), strict=True):
+        for number, frame in zip(batch.seq.tolist(), self._design.unpack(batch.data).frames(), strict=True):
             images.append(self._raster.draw(frame, self._behind_screen(number, complex(*frame.offsets))))
             screens += [self._phase] * ("screen" in self.context.outputs)
             if self._raster.cuts_beam(frame):
@@ -107,7 +107,7 @@ class Turbulence(Block):
             with threadpool_limits(1):  # Threads would fight the other blocks, and could reorder sums.
                 self._phase = self._screens.phase([self.context.key, screen], position[1], wind)
                 envelopes = self._scatterer.envelopes(self._phase, self._screens.pitch)
-                self._pattern = IntensityPattern(self._design.modes, self._circles, envelopes, self._design.coherent)
+                self._pattern = IntensityPattern(self._design.orders, self._circles, envelopes, self._design.coherent)
         return self._pattern
 
     def _check_memory(self, propagation: float, grid: float = 0) -> None:

@@ -83,7 +83,7 @@ class Camera(Block):
         return freeze(images)
 
     def _coherent_grid(self) -> tuple[tuple[int, ...], float]:
-        """The shape and spacing of a grid that covers the sensor, on which coherent pairs are drawn first."""
+        """The shape and spacing of a grid that covers the sensor, on which coherent light is drawn first."""
         spacing = required_pitch(self._design)
         return tuple(math.ceil(pixels * self.pitch / spacing) + 20 for pixels in self._shape), spacing
 
@@ -111,6 +111,6 @@ class Camera(Block):
             for frame in unpack(light).frames():
                 yield *self._renderer.render(frame), float(frame.backgrounds) * self._peak
             return
-        grids = map(self._raster.draw, unpack(light).frames()) if is_compact(self._light) else light
+        grids = map(self._raster.draw, self._design.unpack(light).frames()) if is_compact(self._light) else light
         for clean in map(self._resample, grids):
             yield clean, float(clean.max()), 0.0

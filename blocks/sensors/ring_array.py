@@ -5,7 +5,7 @@ import numpy as np
 
 from oamflow import Angle, Array, Batch, Block, Field, Length, Port, Proportion, Spec, format_quantity, freeze, hook
 from oamflow.optics.beams.beam_types import LIT_MARGIN, annulus
-from oamflow.optics.beams.light import OFF_AXIS_KEY, REFERENCE_HALF_WIDTH, TransmitterDesign, is_compact, unpack
+from oamflow.optics.beams.light import OFF_AXIS_KEY, REFERENCE_HALF_WIDTH, TransmitterDesign, is_compact
 from oamflow.optics.sensors.detector_ring import DetectorRing, PointSampler, RingSampler
 from oamflow.optics.sensors.grid_sampling import GridToRing
 from oamflow.optics.sensors.readout import Readout, read_out
@@ -79,7 +79,7 @@ class RingArray(Block):
         if not is_compact(light):
             self._resample = self.context.reuse(GridToRing, light.shape, light.meta["pitch"], self._ring)
         elif self._by_points:
-            self._sampler = PointSampler(self._ring, design.beam, design.modes, design.coherent)
+            self._sampler = PointSampler(self._ring, design.beam, design.orders, design.coherent)
         else:
             self._sampler = RingSampler(self._ring, design.beam, design.modes)
 
@@ -92,7 +92,7 @@ class RingArray(Block):
 
     def process(self, batch: Batch) -> Array:
         if is_compact(self._light):
-            pairs = unpack(batch.data)
+            pairs: Any = self._design.unpack(batch.data)  # Only incoherent pairs come to a `RingSampler`.
             light = self._sampler.sample(pairs)
             light += (pairs.backgrounds * self._peak)[:, None]
         else:

@@ -27,6 +27,8 @@ class Shutter(Block):
     def configure(self, spec: Spec) -> Spec:
         if "sampling" in spec.meta:
             raise ValueError("this light has been through a shutter already")
+        if is_compact(spec) and TransmitterDesign.from_spec(spec).layout:
+            raise ValueError("an exposure over two symbols holds no single field; put this block before the `precoder`")
         if is_compact(spec) and TransmitterDesign.from_spec(spec).coherent:
             raise ValueError("coherent pairs have to be sampled first; take the synthesizer's `intensity`")
         self._compact, self._rate = is_compact(spec), self.samples_per_symbol * (1 + 1e-6 * self.clock_error)

@@ -5,7 +5,7 @@ The field of pair p, with the carrier phase θ, is
     ½ √A e^iθ (g₊ e^i(pφ + Δφ) + g₋ e^-ipφ)
 
 In clear air both envelopes g₊ and g₋ are √u_p(r). Behind a phase screen they also vary slowly with φ, so that a short
-Fourier series holds each.
+Fourier series holds each. Precoded light is treated as coherent pairs, whose two charges have any strengths.
 """
 
 from collections.abc import Iterable
@@ -18,7 +18,7 @@ from oamflow.core.stream import Array
 from oamflow.numerics.kernel import kernel
 from oamflow.optics.beams.beam_types import DARK_MARGIN, Beam, annulus
 from oamflow.optics.beams.circles import Circles
-from oamflow.optics.beams.light import CompactLight
+from oamflow.optics.beams.light import AnyCompactLight, CompactLight
 
 
 class Envelopes(NamedTuple):
@@ -48,14 +48,13 @@ class IntensityPattern:
         series = np.tile(beam.field(modes, circles.radii).T[:, None].astype(np.complex64), (2, 1, 1, 1))
         return cls(modes, circles, [Envelopes(slice(None), circles, np.ascontiguousarray(series))], coherent)
 
-    def series(self, frame: CompactLight) -> Array:
+    def series(self, frame: AnyCompactLight) -> Array:
         """The intensity of one frame of compact light, as complex [harmonic from 0, circle]."""
-        top, fringes = self._highest, frame.fringes
-        if not self._coherent:
-            both = self._sum(frame.amplitudes * np.stack([np.ones(len(fringes)), fringes]))
+        top = self._highest
+        if isinstance(frame, CompactLight) and not self._coherent:
+            both = self._sum(frame.amplitudes * np.stack([np.ones(len(frame.amplitudes)), frame.fringes]))
             return np.asarray((both[top:] + both[top::-1].conj()) / 2)  # The real part.
-        strengths = np.sqrt(frame.amplitudes) * np.exp(1j * frame.carriers) / 2
-        field = self._sum(strengths * np.stack([fringes, np.ones(len(fringes))]))
+        field = self._sum(frame.coefficients)
         field = scipy.fft.ifft(field, scipy.fft.next_fast_len(4 * top + 1), axis=0, norm="forward")
         return np.asarray(scipy.fft.rfft(_power(field), axis=0, norm="forward")[: 2 * top + 1])
 

@@ -2,18 +2,20 @@
 
 A frame is either an intensity [y, x] sampled on a grid, or *compact*: the few numbers from which the intensity follows
 exactly. Those are each pair's amplitude, phase, carrier phase and blur, then the beam's x and y, and the background.
-Their order in the frame is private, so read them with `unpack`.
+Their order in the frame is private, so read them with `unpack`. Precoded light is compact too, and is described in
+`field_light`.
 """
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import scipy.fft
 
 from oamflow.core.stream import Array, Spec
 from oamflow.optics.beams import beam_types
+from oamflow.optics.beams.field_light import FIELD_KEY, FieldLayout, FieldLight
 
 REFERENCE_HALF_WIDTH = 600e-6  # Half the side of the reference camera, in metres.
 # A key of `meta`, with the value "fixed" or "moving", for a beam that is off the optical axis. A sensor chooses its
@@ -39,9 +41,18 @@ class CompactLight(NamedTuple):
         """The complex visibility of each pair's fringes, (1 - blur) · exp(iΔφ), as [frame, mode]."""
         return np.asarray((1 - self.blurs) * np.exp(1j * self.phases))
 
+    @property
+    def coefficients(self) -> Array:
+        """For coherent pairs, the fields of the charges +p and −p, as complex [frame, sign, mode]."""
+        strengths, fringes = np.sqrt(self.amplitudes) * np.exp(1j * self.carriers) / 2, self.fringes
+        return np.asarray(strengths[..., None, :] * np.stack([fringes, np.ones(fringes.shape)], axis=-2))
+
     def frames(self) -> Iterator["CompactLight"]:
         """Iterate over the frames. Each has the same fields, without the frame axis."""
         return map(CompactLight._make, zip(*self, strict=True))
+
+
+AnyCompactLight: TypeAlias = CompactLight | FieldLight
 
 
 def compact_shape(modes: int) -> tuple[int]:
@@ -52,6 +63,11 @@ def compact_shape(modes: int) -> tuple[int]:
 def is_compact(spec: Spec) -> bool:
     """Whether a light stream is compact, and not an intensity on a grid."""
     return len(spec.shape) == 1
+
+
+def sampled_meta(light: Spec) -> dict[str, Any]:
+    """A light stream's nominal values, without those that describe only its compact frames."""
+    return {key: value for key, value in light.meta.items() if key not in (OFF_AXIS_KEY, FIELD_KEY)}
 
 
 def unpack(light: Array) -> CompactLight:
@@ -100,8 +116,9 @@ class TransmitterDesign:
     phases: Array  # The nominal Δφ_p, in radians.
     top_level: float  # The highest amplitude that can be sent.
     wavelength: float  # In metres.
-    coherent: bool  # Whether the pairs' fields add, and not their intensities.
+    coherent: bool  # Whether the charges' fields all add, as they do in coherent pairs and in precoded light.
     data_in_phases: bool  # True for QAM.
+    layout: FieldLayout | None = None  # Only for precoded light.
 
     @classmethod
     def from_spec(cls, spec: Spec, radius: float = REFERENCE_HALF_WIDTH) -> "TransmitterDesign":
@@ -109,14 +126,26 @@ class TransmitterDesign:
         meta = spec.meta
         modes, beam = np.array(meta.get("modes", [])), dict(meta.get("beam", {}))
         sampled = len(spec.shape) == 2 and "pitch" in meta
-        if not (len(modes) and beam and (sampled or spec.shape == compact_shape(len(modes)))):
+        layout = FieldLayout(**meta[FIELD_KEY]) if FIELD_KEY in meta else None
+        if not (
+            len(modes) and beam and (sampled or spec.shape == compact_shape(len(layout.orders if layout else modes)))
+        ):
             raise ValueError("light is a 2-D intensity with a nominal `beam`, `modes` and `pitch`, or a synthesizer's")
         if beam["type"] == "lg" and not beam.get("waist"):
             beam["waist"] = beam_types.fitting_waist(modes.max(), radius)
         phases = np.array(meta.get("phases", np.zeros(len(modes))))
         top, wavelength = max(meta.get("levels", [_DEFAULT_TOP_LEVEL])), meta.get("wavelength", 633e-9)
-        qam = meta.get("modulation") == "qam"
-        return cls(beam_types.from_meta(beam), modes, phases, top, wavelength, meta.get("coherent", False), qam)
+        coherent, qam = bool(layout) or meta.get("coherent", False), meta.get("modulation") == "qam"
+        return cls(beam_types.from_meta(beam), modes, phases, top, wavelength, coherent, qam, layout)
+
+    @property
+    def orders(self) -> Array:
+        """The magnitudes of the light's charges: the pair numbers, or those of a precoded field."""
+        return self.layout.orders if self.layout else self.modes
+
+    def unpack(self, light: Array) -> AnyCompactLight:
+        """Split a batch of this transmitter's compact light [frame, value] into views of its parts."""
+        return FieldLight.of(light) if self.layout else unpack(light)
 
     def peak_intensity(self, weights: Array | None = None) -> float:
         """The highest intensity that any data can give. For coherent pairs it is only a generous allowance.
@@ -128,6 +157,6 @@ class TransmitterDesign:
             rings = self.beam.ring_radius(self.modes)
             weights = self.beam.intensity(self.modes, np.unique(rings[np.linspace(0, len(rings) - 1, 48, dtype=int)]))
         samples = scipy.fft.next_fast_len(16 * int(self.modes.max()), real=True)
-        top = self.top_level * (min(len(self.modes), _COHERENT_HEADROOM) if self.coherent else 1)
+        top = self.top_level * (min(len(self.modes), _COHERENT_HEADROOM) if self.coherent and not self.layout else 1)
         phases = 0 * self.phases if self.data_in_phases else self.phases
         return top * float(intensity_on_circle(weights, phases, self.modes, samples).max())

@@ -13,7 +13,7 @@ from oamflow.numerics.matrix_product import product
 from oamflow.optics.beams.beam_types import DARK_MARGIN, Beam, annulus
 from oamflow.optics.beams.circles import PointsOnCircles, evaluate, locate
 from oamflow.optics.beams.intensity_pattern import IntensityPattern
-from oamflow.optics.beams.light import CompactLight, intensity_on_circle
+from oamflow.optics.beams.light import AnyCompactLight, CompactLight, intensity_on_circle
 from oamflow.optics.sensors.quadrature import gauss_legendre, pair_means
 
 
@@ -129,7 +129,7 @@ class RingSampler:
 
 
 class PointSampler:
-    """Computes the mean intensity on each detector, for a beam that moves or for coherent pairs.
+    """Computes the mean intensity on each detector, for a beam that moves or for coherent light.
 
     Each frame's intensity is evaluated at quadrature points on every detector.
     """
@@ -139,7 +139,7 @@ class PointSampler:
         self._pattern = IntensityPattern.in_clear_air(beam, modes, coherent)
         self._locate_points(0)
 
-    def sample(self, light: CompactLight) -> Array:
+    def sample(self, light: AnyCompactLight) -> Array:
         """The mean intensities as float32 [frame, detector], without the background."""
         out = np.empty((len(light.offsets), self._ring.count), np.float32)
         for means, frame in zip(out, light.frames(), strict=True):

@@ -11,7 +11,7 @@ from oamflow.numerics.polar import centered_axis
 from oamflow.optics.beams import beam_types
 from oamflow.optics.beams.circles import Circles, PointsOnCircles, evaluate, locate
 from oamflow.optics.beams.intensity_pattern import IntensityPattern
-from oamflow.optics.beams.light import OFF_AXIS_KEY, CompactLight, TransmitterDesign
+from oamflow.optics.beams.light import AnyCompactLight, TransmitterDesign, sampled_meta
 
 _MAX_SIZE = 4096  # Samples along a side, unless the user gives a size.
 _GRID_OVER_BEAM = 1.15  # The default grid's side over the beam's diameter, which leaves room for it to move.
@@ -19,7 +19,7 @@ _GRID_OVER_BEAM = 1.15  # The default grid's side over the beam's diameter, whic
 
 def required_pitch(design: TransmitterDesign, extra_band: float = 0.0) -> float:
     """A grid pitch that resolves the beam's fringes, and `extra_band` radians per metre more from an impairment."""
-    band = design.beam.intensity_bandwidth(design.modes)
+    band = design.beam.intensity_bandwidth(design.orders)
     return math.pi / max(1.35 * band, band + extra_band)
 
 
@@ -43,10 +43,8 @@ def grid_spec(light: Spec, design: TransmitterDesign, extra_band: float, size: i
             f"this light needs a grid of {needed:,} samples of {LENGTH.format(pitch)} a side, over the default "
             f"limit of {_MAX_SIZE:,}; use fewer modes or a coarser impairment, or give `grid_size`"
         )
-    meta = {key: value for key, value in light.meta.items() if key != OFF_AXIS_KEY}
-    return Spec(
-        "light", np.float32, (size or needed,) * 2, meta | {"beam": beam_types.to_meta(design.beam), "pitch": pitch}
-    )
+    meta = sampled_meta(light) | {"beam": beam_types.to_meta(design.beam), "pitch": pitch}
+    return Spec("light", np.float32, (size or needed,) * 2, meta)
 
 
 def max_offset(design: TransmitterDesign, shape: tuple[int, ...], pitch: float) -> float:
@@ -70,15 +68,15 @@ class Rasterizer:
         samples = math.prod(shape)
         return 17 * samples + 36 * min(samples, math.pi * (outer**2 - inner**2) / pitch**2)
 
-    def cuts_beam(self, frame: CompactLight) -> bool:
+    def cuts_beam(self, frame: AnyCompactLight) -> bool:
         """Whether part of this frame's beam falls outside the grid."""
         return bool(np.abs(frame.offsets).max() > self._max_offset)
 
     @functools.cached_property
     def _clear_air(self) -> IntensityPattern:
-        return IntensityPattern.in_clear_air(self._design.beam, self._design.modes, self._design.coherent)
+        return IntensityPattern.in_clear_air(self._design.beam, self._design.orders, self._design.coherent)
 
-    def draw(self, frame: CompactLight, pattern: IntensityPattern | None = None) -> Array:
+    def draw(self, frame: AnyCompactLight, pattern: IntensityPattern | None = None) -> Array:
         """One frame's intensity as float32 [y, x]: in clear air, unless the `pattern` behind a screen is given."""
         pattern = pattern or self._clear_air
         x, y = frame.offsets.tolist()

@@ -1,0 +1,57 @@
+"""The frames of precoded light: one coherent field on a perfect vortex, E(r, φ) = √u(r) Σ c_l exp(ilφ).
+
+A frame holds the c_l as complex [sign, order], for the charges l = +order and then l = −order. Charge 0 is counted as
+positive. The beam's x and y and the background follow, as in the compact light of pairs.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from oamflow.core.stream import Array
+
+# A key of `meta` that marks precoded light, and holds the fields of its `FieldLayout`. No sensor passes it on.
+FIELD_KEY = "_field"
+
+
+class FieldLight(NamedTuple):
+    """Named, writable views of a batch of precoded light."""
+
+    coefficients: Array  # c_l, as complex [frame, sign, order].
+    offsets: Array  # The beam's x and y from the optical axis, in metres, as [frame, 2].
+    backgrounds: Array  # Uniform light as [frame], in fractions of `TransmitterDesign.peak_intensity`.
+
+    @classmethod
+    def of(cls, light: Array) -> "FieldLight":
+        """Split a batch [frame, value] into views of its parts. Nothing is copied."""
+        return cls(light[:, :-3].view(np.complex64).reshape(len(light), 2, -1), light[:, -3:-1], light[:, -1])
+
+    def frames(self) -> Iterator["FieldLight"]:
+        """Iterate over the frames. Each has the same fields, without the frame axis."""
+        return map(FieldLight._make, zip(*self, strict=True))
+
+
+class FieldLayout(NamedTuple):
+    """The charges of a precoded field: every second one from −`highest` to `highest`.
+
+    >>> FieldLayout(3).charges, FieldLayout(3).orders
+    (array([-3, -1,  1,  3]), array([1, 3]))
+    """
+
+    highest: int
+
+    @property
+    def charges(self) -> Array:
+        """The charges, from the lowest up."""
+        return np.arange(-self.highest, self.highest + 1, 2)
+
+    @property
+    def orders(self) -> Array:
+        """The magnitudes of the charges, each once, from the lowest up."""
+        return np.unique(np.abs(self.charges))
+
+    @property
+    def places(self) -> tuple[Array, Array]:
+        """The indices of each of `charges` in a frame's coefficients [sign, order]."""
+        return (self.charges < 0).astype(int), np.searchsorted(self.orders, np.abs(self.charges))
