@@ -1,14 +1,29 @@
 """The base class of the camera sources."""
 
+import contextlib
 import time
 from typing import Any
 
 import numpy as np
 from pydantic import NonNegativeInt
 
-from oamflow import Array, Attenuation, Batch, Device, Duration, Field, Frequency, Length, Port, Spec, freeze, hook
+from oamflow import (
+    Array,
+    Attenuation,
+    Batch,
+    Device,
+    Duration,
+    Field,
+    Frequency,
+    Length,
+    Port,
+    Spec,
+    format_quantity,
+    freeze,
+    hook,
+)
 from oamflow.devices.cameras import settings
-from oamflow.devices.cameras.driver import CameraDriver, explain_driver_errors, set_feature
+from oamflow.devices.cameras.driver import CameraDriver, GrabResult, explain_driver_errors, set_feature
 from oamflow.formats.digitiser.counters import CameraFrameNumbers
 
 _RETRIGGER_SECONDS = 1.0  # A camera that was not ready ignores a software trigger.
@@ -61,25 +76,61 @@ class CameraSource(Device, starts_on_read=True, numbers_from_zero=True):
             raise
         self._ids = CameraFrameNumbers()
         self._failed, self._problem, self._started, self._triggered = 0, "", False, -np.inf
+        self._unanswered_triggers, self._single_frames = 0, False
 
     def read(self, count: int) -> Array | Batch:
+        if not (grab := self._grab()):
+            return np.empty(0)
+        number = self._ids.number(grab.frame_id)
+        return np.empty(0) if grab.image is None else Batch(freeze(grab.image[None]), np.array([number]))
+
+    @hook
+    def fresh_frame(self) -> Array:
+        """Return one [y, x] image whose exposure began after this call.
+
+        Between calls the camera exposes nothing. It waits for a software trigger if it has one, and is else stopped.
+        """
+        if self._trigger != "Software" and not self._single_frames:
+            self._single_frames = True
+            settings.set_single_frame(self._camera)  # Or the next exposure might outlast the stop.
+        deadline = time.monotonic() + (self.timeout or np.inf)
+        while True:
+            self.context.check_cancelled()
+            overdue = time.monotonic() > deadline  # Before the grab, in case this process was suspended.
+            grab = self._grab()
+            if grab and (self._trigger != "Software" or self._unanswered_triggers):
+                with self._explaining_errors():
+                    self._camera.stop()
+                self._started, self._unanswered_triggers = False, 0
+            if grab and grab.image is not None:
+                return grab.image
+            if overdue and self.timeout:
+                limit = format_quantity(self.timeout, Duration)
+                raise ValueError(f"no frame came within the `timeout` of {limit}: {self.explain_silence()}")
+
+    def _grab(self) -> GrabResult | None:
+        """Start and trigger the camera as needed, and wait briefly for a frame. A failed one is counted."""
         camera = self._camera
-        with explain_driver_errors(camera.errors, f"{camera.info} has stopped; was it unplugged? Its driver says"):
+        with self._explaining_errors():
             if not self._started:
                 camera.start()
                 self._started = True
             due = self._trigger == "Software" and time.monotonic() - self._triggered > _RETRIGGER_SECONDS
             if due and camera.trigger():
                 self._triggered = time.monotonic()
+                self._unanswered_triggers += 1
             grab = camera.grab(self._format)
-        if not grab:
-            return np.empty(0)
-        number, self._triggered, self._problem = self._ids.number(grab.frame_id), -np.inf, grab.problem
-        if grab.image is not None:
-            return Batch(freeze(grab.image[None]), np.array([number]))
-        self._failed += 1
-        self.context.warn(f"a frame failed: {grab.problem}")
-        return np.empty(0)
+        if grab:
+            self._triggered, self._problem = -np.inf, grab.problem
+            self._unanswered_triggers -= 1
+            if grab.image is None:
+                self._failed += 1
+                self.context.warn(f"a frame failed: {grab.problem}")
+        return grab
+
+    def _explaining_errors(self) -> contextlib.AbstractContextManager[None]:
+        camera = self._camera
+        return explain_driver_errors(camera.errors, f"{camera.info} has stopped; was it unplugged? Its driver says")
 
     def retune(self) -> None:
         if self.exposure:
@@ -88,6 +139,10 @@ class CameraSource(Device, starts_on_read=True, numbers_from_zero=True):
             settings.set_gain(self._camera, self.gain, self.context.warn)
 
     def close(self) -> None:
+        if self._single_frames:
+            with contextlib.suppress(ValueError, *self._camera.errors):  # The camera may have been unplugged.
+                self._camera.stop()
+                settings.set_continuous_uncompressed(self._camera)
         self._camera.close()
 
     def result(self) -> dict[str, Any]:

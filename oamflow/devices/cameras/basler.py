@@ -98,6 +98,9 @@ class BaslerDriver(CameraDriver):
         self._camera.MaxNumBuffer.Value = BUFFERS
         self._camera.StartGrabbing(pylon.GrabStrategy_OneByOne)
 
+    def stop(self) -> None:
+        self._camera.StopGrabbing()
+
     def trigger(self) -> bool:
         camera = self._camera
         ready = not camera.CanWaitForFrameTriggerReady() or camera.WaitForFrameTriggerReady(*_GRAB_TIMEOUT)

@@ -76,6 +76,10 @@ class CameraDriver(ABC):
     def start(self) -> None:
         """Start acquiring frames."""
 
+    @abstractmethod
+    def stop(self) -> None:
+        """Stop acquiring, and discard the frames that wait in the driver's buffers."""
+
     def trigger(self) -> bool:
         """Send a software trigger for one frame. Return False if the camera was not ready for it."""
         self.put("TriggerSoftware", "")

@@ -155,6 +155,9 @@ class GenTLDriver(CameraDriver):
         self._acquirer.num_buffers = max(BUFFERS, self._acquirer.min_num_buffers)
         self._acquirer.start()
 
+    def stop(self) -> None:
+        self._acquirer.stop()
+
     def grab(self, pixel_format: str) -> GrabResult | None:
         self._incomplete.happened = False
         buffer = self._acquirer.try_fetch(timeout=GRAB_SECONDS, is_raw=True)

@@ -121,6 +121,12 @@ def set_continuous_uncompressed(camera: CameraDriver) -> None:
         _set_if_writable(camera, "ImageCompressionMode", "Off")
 
 
+def set_single_frame(camera: CameraDriver) -> None:
+    """Make the camera expose one frame each time that it is started, if it has such a mode."""
+    if "AcquisitionMode" in camera.features and "SingleFrame" in camera.choices("AcquisitionMode"):
+        _set_if_writable(camera, "AcquisitionMode", "SingleFrame")
+
+
 def is_compressing(camera: CameraDriver) -> bool:
     """Tell whether the camera has image compression turned on, and lets it be turned off."""
     name = "ImageCompressionMode"
