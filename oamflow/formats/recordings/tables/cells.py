@@ -180,23 +180,16 @@ def find_dialect(lines: Sequence[str], options: ReadOptions, stated: str | None 
 
 
 def find_plain_dialect(lines: Sequence[str]) -> Dialect:
-    """Work out the dialect of a table that may have only one or two columns.
-
-    The delimiter is the one that splits most lines into numbers alone.
-    """
-
-    def rows(delimiter: str | None) -> list[list[str]]:
-        return [cells for cells in map(Dialect(delimiter).split, lines) if share_of_numbers(cells) == 1]
-
-    def score(delimiter: str | None) -> tuple[int, int]:
-        found = rows(delimiter)
-        return sum(len(cells) > 1 for cells in found), len(found)
-
-    delimiter = max(_DELIMITERS, key=score)
-    table = rows(delimiter)
-    if decimal := _unambiguous_decimal_mark(cell for row in table for cell in row):
+    """Work out the dialect of a whole table that may have only one or two columns, or columns of unlike quantities."""
+    lines = [line for line in lines if line.strip() and not is_comment([line])]
+    sample = lines[:: -1 - len(lines) // 32]
+    delimiter = max(
+        _DELIMITERS, key=lambda each: sum(sum(map(is_number, Dialect(each).split(line))) for line in sample)
+    )
+    table = [row for row in map(Dialect(delimiter).split, reversed(lines)) if share_of_numbers(row) > 0.5]
+    if decimal := _unambiguous_decimal_mark(itertools.chain.from_iterable(table)):
         return Dialect(delimiter, decimal)
-    columns = (list(column) for column in itertools.zip_longest(*table, fillvalue=""))
+    columns = map(list, itertools.zip_longest(*table, fillvalue=""))
     marks = {_likely_decimal_mark(column, delimiter, ReadOptions()) for column in columns}
     return Dialect(delimiter, "," if "," in marks else ".")
 
