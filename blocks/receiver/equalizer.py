@@ -25,7 +25,7 @@ class Equalizer(Block, undoes="Trainer"):
     It learns from a `trainer`'s pilots and bursts, which it takes out, and from its own decisions. With no
     trainer it can only follow a channel that starts near nominal. It warns if the stream has no nominal
     `training`, or does not match it. Its result has the last `gain` and `rotation`, the `bursts` that it
-    recognised, and the lists `modes`, `response` and `phases`.
+    recognised, whether those showed the image to be `mirrored`, and the lists `modes`, `response` and `phases`.
     """
 
     inputs = (Port("in", "amplitudes"),)
@@ -54,9 +54,11 @@ class Equalizer(Block, undoes="Trainer"):
 
     def open(self) -> None:
         training, unit_gain = self._training, COUNTS_KEY not in self._spec.meta
-        self._equalizer = AdaptiveEqualizer(self._constellation, training, self._modes, self.crosstalk, unit_gain)
-        self._finder = BurstFinder(training, self._equalizer.burst) if training.frames else None
         self._windows, self._corrections = Windows(self.window, training.frames), phase_corrections(self._spec)
+        self._equalizer = AdaptiveEqualizer(
+            self._constellation, training, self._modes, self.crosstalk, unit_gain, self._corrections
+        )
+        self._finder = BurstFinder(training, self._equalizer.burst) if training.frames else None
         self._threads, self._monitor = ThreadpoolController(), TrainingMonitor(self._constellation, training)
         if "training" not in self._spec.meta:
             self.context.warn(NO_TRAINING_VALUES)
@@ -83,6 +85,7 @@ class Equalizer(Block, undoes="Trainer"):
             "gain": carrier.gain * scale,
             "rotation": math.remainder(carrier.angle, math.pi),
             "bursts": self._finder.bursts if self._finder else 0,
+            "mirrored": self._equalizer.mirrored,
             "modes": self._modes.tolist(),
             "response": short_floats(np.abs(response) / scale),
             "phases": short_floats(np.angle(response)),
@@ -91,7 +94,10 @@ class Equalizer(Block, undoes="Trainer"):
     @staticmethod
     def summary(result: Mapping[str, Any]) -> str:
         bursts = f", {result['bursts']:,} training burst{'s' * (result['bursts'] > 1)}" * bool(result["bursts"])
-        return f"gain {result['gain']:.3g}, rotation {round(math.degrees(result['rotation']), 3) + 0:g} deg{bursts}"
+        rotation = (
+            f"{round(math.degrees(result['rotation']), 3) + 0:g} deg{', mirrored' * bool(result.get('mirrored'))}"
+        )
+        return f"gain {result['gain']:.3g}, rotation {rotation}{bursts}"
 
     def _equalize_window(self, frames: Batch, count: int) -> Batch:
         received = np.nan_to_num((frames.data * self._corrections).astype(np.complex64), posinf=0, neginf=0)

@@ -4,8 +4,9 @@ import numpy as np
 from scipy.special import i0
 
 from oamflow.core.stream import Array
-from oamflow.numerics.kernel import helper
+from oamflow.numerics.kernel import helper, inline
 
+f32 = np.float32
 SINC_REACH = 10  # The half-width of `windowed_sinc`, in samples.
 
 
@@ -28,6 +29,13 @@ def spline_taps(positions: Array) -> tuple[Array, Array]:
     """Cubic B-spline interpolation: the index of the first of each position's four samples, and weights [..., 4]."""
     below = np.floor(positions)
     return below.astype(np.int64) - 1, cubic_spline((positions - below)[..., None] - np.arange(-1, 3))
+
+
+@inline
+def spline_weights(t: np.float32) -> tuple[np.float32, np.float32, np.float32, np.float32]:
+    """For a kernel, the four weights of `spline_taps` at the fraction `t` of the way between two samples."""
+    s, sixth, half, peak = f32(1) - t, f32(1 / 6), f32(0.5), f32(2 / 3)
+    return sixth * s * s * s, peak + t * t * (half * t - f32(1)), peak + s * s * (half * s - f32(1)), sixth * t * t * t
 
 
 def windowed_sinc(distances: Array) -> Array:

@@ -3,5 +3,6 @@
 beams/      the intensity of pair modes, I(r, φ) = Σ A_p · u_p(r) · cos²(pφ + Δφ_p/2)
 channel/    turbulence and speckle
 sensors/    the counts that a camera or a ring of detectors reads
-holograms   the phase patterns that make pair modes on a spatial light modulator
+holograms/  the patterns that make that light on a spatial light modulator
+bench/      from a modulator's grey levels, through lenses and an iris, to the light on a camera
 """

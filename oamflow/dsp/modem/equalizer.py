@@ -6,6 +6,7 @@ from oamflow.core.stream import Array
 from oamflow.dsp.modem.carrier import Carrier, DecisionGrid, track_carrier
 from oamflow.dsp.modem.constellation import Constellation, split_axes
 from oamflow.dsp.modem.crosstalk import CrosstalkModel
+from oamflow.dsp.modem.mirror import is_mirrored
 from oamflow.dsp.modem.shrinkage import shrink
 from oamflow.dsp.modem.training import UNSURE, Training
 
@@ -20,13 +21,24 @@ class AdaptiveEqualizer:
     """Learns and inverts a channel in which a symbol x arrives as crosstalk(response · gain · exp(−2ipθ) · x).
 
     The gain and the rotation θ are found in each frame. The rest starts as nominal, and changes only as far as
-    a window's errors are more than chance, so adapting adds almost no noise on a clear channel.
+    a window's errors are more than chance, so adapting adds almost no noise on a clear channel. Training also
+    tells whether the image is `mirrored`, and then the frames are conjugated first.
     """
 
     def __init__(
-        self, constellation: Constellation, training: Training, modes: Array, crosstalk: bool, unit_gain: bool
+        self,
+        constellation: Constellation,
+        training: Training,
+        modes: Array,
+        crosstalk: bool,
+        unit_gain: bool,
+        corrections: Array | float = 1.0,
     ) -> None:
-        """`modes` includes the pilots. Without `unit_gain`, the starting gain is taken from the first lit window."""
+        """`modes` includes the pilots. Without `unit_gain`, the starting gain is taken from the first lit window.
+
+        `corrections` [mode] are the factors with which the transmitter's phases have been taken out of the frames.
+        """
+        self.mirrored, self._mirror_corrections = False, np.square(corrections).astype(np.complex64)
         self.burst, self.is_data = training.burst(constellation), ~training.pilot_mask(len(modes))
         self.carrier = Carrier(1.0, 0.0, 0.0)
         self._modes, self._models_crosstalk, self._has_gain = modes, crosstalk, unit_gain
@@ -47,10 +59,17 @@ class AdaptiveEqualizer:
             self._has_gain = True
         training, places = self._training_frames(received, roles)
         if len(training) >= _MIN_FRAMES:
-            self._train(training, places)
+            mirrored = is_mirrored(training, self._mirror(training), self.burst[places], self._modes)
+            if mirrored is not None and mirrored != self.mirrored:
+                self.mirrored, self._burst_misfit = mirrored, 0.0  # So that training starts afresh.
+            self._train(self._mirror(training) if self.mirrored else training, places)
+        received = self._mirror(received) if self.mirrored else received
         self._adapt(received, roles)
         values, factors, _, self.carrier = self._demodulate(received, roles)
         return np.asarray(values / factors)
+
+    def _mirror(self, received: Array) -> Array:
+        return np.asarray(received.conj() * self._mirror_corrections)
 
     def _reset(self) -> None:
         self.response: Array = np.ones(len(self._modes), np.complex64)

@@ -12,7 +12,8 @@ import scipy.fft
 import scipy.ndimage
 
 from oamflow.core.stream import Array
-from oamflow.numerics.kernel import inline, kernel
+from oamflow.numerics.interpolation import spline_weights
+from oamflow.numerics.kernel import kernel
 
 f32 = np.float32
 _PAD_ROWS = 8  # Extra rows at each end of the polar table, over which the spline's prefilter settles.
@@ -92,19 +93,13 @@ def evaluate(circles: Circles, series: Array, points: PointsOnCircles, out: Arra
     _interpolate(scipy.fft.irfft(rows, columns, norm="forward"), *points, out)
 
 
-@inline
-def _spline_weights(t: np.float32) -> tuple[np.float32, np.float32, np.float32, np.float32]:
-    s, sixth, half, peak = f32(1) - t, f32(1 / 6), f32(0.5), f32(2 / 3)
-    return sixth * s * s * s, peak + t * t * (half * t - f32(1)), peak + s * s * (half * s - f32(1)), sixth * t * t * t
-
-
 @kernel
 def _interpolate(table: Array, index: Array, rows: Array, turns: Array, out: Array) -> None:
     columns, one = np.uint64(table.shape[1]), np.uint64(1)
     for i in range(len(index)):
         position = np.float64(turns[i]) * columns
         row, second = np.uint64(rows[i]), np.uint64(position)
-        down, (a, b, c, d) = _spline_weights(f32(rows[i] - f32(row))), _spline_weights(f32(position - second))
+        down, (a, b, c, d) = spline_weights(f32(rows[i] - f32(row))), spline_weights(f32(position - second))
         second = second if second < columns else second - columns
         first = second - one if second else columns - one
         third = second + one if second + one < columns else np.uint64(0)
