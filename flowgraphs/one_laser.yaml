@@ -32,7 +32,7 @@ blocks:
     rotation: 7 deg
     offset: [180 um, -110 um]
     bits: 12
-    exposure: 3
+    exposure: 5
     noise: $noise
 
   calibration: {type: calibration, beam: pv}

@@ -10,7 +10,8 @@ from oamflow.formats.panels.panel_maps import read_flatness, read_illumination
 from oamflow.optics.beams.beam_types import PerfectVortex
 from oamflow.optics.beams.field_light import FieldLight
 from oamflow.optics.beams.light import TransmitterDesign, sampled_meta
-from oamflow.optics.holograms.fields import MIRROR_ON, PHASE_STEPS, FieldEncoder, blank_level
+from oamflow.optics.holograms.fields import PanelField
+from oamflow.optics.holograms.gratings import MIRROR_ON, PHASE_STEPS, BinaryGrating, PhaseGrating
 from oamflow.optics.holograms.panel import grey_levels
 
 from .._panel import TWO_PI, PanelParameters
@@ -48,9 +49,10 @@ class HologramEncoder(Block, PanelParameters):
         self._correction = read_flatness(self.flatness, shape, self.flatness_two_pi) if self.flatness else None
         self._light = read_illumination(self.illumination_map, shape) if self.illumination_map else None
         optics = self._describe_optics(design, self._panel)
-        top = MIRROR_ON if self._levels is None else int(self._levels.max())
+        levels = self._levels
+        top, blank = (MIRROR_ON, 0) if levels is None else (int(levels.max()), int(levels[PHASE_STEPS // 2]))
         panel = optics.pop("panel") | optics | {"binary": self.binary, "top_level": top}
-        panel |= {"blank": blank_level(self._levels), "two_pi": None if self.lookup_table else self.two_pi}
+        panel |= {"blank": blank, "two_pi": None if self.lookup_table else self.two_pi}
         meta = {key: value for key, value in sampled_meta(spec).items() if key != "beam"}  # The optics will size it.
         return Spec("hologram", np.uint8 if top < 256 else np.uint16, shape, meta | {"panel": panel})
 
@@ -58,12 +60,17 @@ class HologramEncoder(Block, PanelParameters):
         design, correction = self._design, self._correction
         assert design.layout and isinstance(design.beam, PerfectVortex)
         correction = -correction if correction is not None and self.sign == "advance" else correction
-        self._encode = FieldEncoder(
-            design.beam, design.layout, design.peak_intensity(), self._panel, self._levels, correction, self._light
+        self._field = field = PanelField(
+            design.beam, design.layout, design.peak_intensity(), self._panel, correction, self._light
         )
-        if self._encode.dim_share > _MOST_DIM:
+        self._grating = (
+            BinaryGrating(self._panel, field.pixels, field.limits)
+            if self._levels is None
+            else PhaseGrating(self._levels, field.pixels)
+        )
+        if field.dim_share > _MOST_DIM:
             self.context.warn(
-                f"{self.illumination_map} leaves {self._encode.dim_share:.0%} of the ring too dark to make up for"
+                f"{self.illumination_map} leaves {field.dim_share:.0%} of the ring too dark to make up for"
             )
 
     @hook
@@ -74,8 +81,11 @@ class HologramEncoder(Block, PanelParameters):
         light, holograms = FieldLight.of(batch.data), self.context.allocate(len(batch))
         if light.offsets.any() or light.backgrounds.any():
             raise ValueError("a hologram fixes the beam's place and has no stray light; take the `channel` out")
-        if not all([*map(self._encode, light.coefficients, holograms)]):
-            self.context.warn("a frame is brighter than the stream's nominal `levels` allow, and is clipped")
+        for coefficients, hologram in zip(light.coefficients, holograms, strict=True):
+            field, clipped = self._field(coefficients)
+            self._grating(field, hologram)
+            if clipped:
+                self.context.warn("a frame is brighter than the stream's nominal `levels` allow, and is clipped")
         return freeze(holograms)
 
     def _check_choices(self) -> None:

@@ -1,4 +1,9 @@
-"""The hologram of one pair mode on a phase-only panel."""
+"""The hologram of one pair mode on a phase-only panel.
+
+A blazed grating of depth 2πM sends the amplitude sinc(1 - M) into its first order. If the sawtooth is centred on π,
+that order has the grating's own phase. So the local depth sets the field's magnitude, and the local shift of the
+grating sets its phase.
+"""
 
 import math
 
@@ -7,8 +12,9 @@ import numpy as np
 from oamflow.core.stream import Array
 from oamflow.numerics.polar import edge_distance
 from oamflow.optics.beams import beam_types
-from oamflow.optics.holograms.panel import ModulatorPanel, blaze_depth
+from oamflow.optics.holograms.panel import ModulatorPanel
 
+_DEPTHS = np.linspace(0, 1, 2049)
 _RADII_PER_PIXEL = 16
 
 
@@ -34,7 +40,7 @@ class HologramGenerator:
         peak = float(np.abs(radial).max())
         lit = (self._radius >= inner) & (self._radius <= radii[-1])
         field = np.interp(self._radius[lit], radii, radial / peak) * np.cos(mode * self._azimuth[lit] + shift / 2)
-        depth = blaze_depth(np.abs(field))
+        depth = np.interp(np.abs(field), np.sinc(1 - _DEPTHS), _DEPTHS)
         phase = np.full(panel.shape, math.pi)
         phase[lit] += depth * (np.mod(np.angle(field) + self._carrier[lit] + math.pi, math.tau) - math.pi)
         return phase, peak**2

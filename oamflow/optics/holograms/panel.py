@@ -1,9 +1,4 @@
-"""A modulator's panel, and how a grating on it sets a field's magnitude and phase.
-
-A blazed grating of depth 2πM sends the amplitude sinc(1 - M) into its first order. If the sawtooth is centred on π,
-that order has the grating's own phase. So the local depth sets the field's magnitude, and the local shift of the
-grating sets its phase. A binary grating whose bright lines cover the share D sends sin(πD)/π, so there D sets it.
-"""
+"""A modulator's panel: its geometry, its grating and its grey levels."""
 
 import math
 from dataclasses import dataclass
@@ -15,12 +10,11 @@ from oamflow.core.stream import Array
 # The radius of the iris round the first order, divided by that order's distance from the axis. The zeroth order carries
 # the fringes of the intensity, and so is twice as wide as the first.
 IRIS_RATIO = 1 / 3
-_DEPTHS = np.linspace(0, 1, 2049)
 
 
 @dataclass(frozen=True)
 class ModulatorPanel:
-    """A modulator's panel, its blazed grating and its illumination."""
+    """A modulator's panel, its grating and its illumination."""
 
     shape: tuple[int, int]  # Rows and columns.
     center: tuple[float, float]  # The beam's x and y, in pixels.
@@ -34,16 +28,6 @@ class ModulatorPanel:
         y, x = np.indices(self.shape) - np.array(self.center[::-1])[:, None, None]
         carrier = math.tau * (x * math.cos(self.angle) + y * math.sin(self.angle)) / self.period
         return np.hypot(x, y), np.arctan2(y, x), carrier
-
-
-def blaze_depth(magnitude: Array) -> Array:
-    """The depth M, from 0 to 1, of the blazed grating whose first order has this `magnitude`."""
-    return np.asarray(np.interp(magnitude, np.sinc(1 - _DEPTHS), _DEPTHS))
-
-
-def line_share(magnitude: Array) -> Array:
-    """The share D, from 0 to ½, of the binary grating whose first order has this `magnitude` of its greatest."""
-    return np.asarray(np.arcsin(magnitude) / math.pi)
 
 
 def grey_levels(phase: Array, two_pi: int, rising: bool) -> Array:

@@ -1,0 +1,46 @@
+# A file from one laser, through the simulated bench of one_laser, as packets of 16-QAM. See docs/one-laser.md.
+version: 1
+
+params:
+  input: null   # a file; with none, a short text goes
+  output: received.bin
+  noise: 2%
+  seed: 1
+
+blocks:
+  packets:   {type: packet_source, file: $input, text: "Byte for byte, from one laser.\n", modes: 192, order: 16}
+  mapper:    {type: qam_mapper, order: 16}
+  trainer:   {type: trainer, pilots: 8, frames: 32, every: 1024}
+  synth:     {type: synthesizer, beam: pv, phases: quadratic}
+  precoder:  {type: precoder}
+  holograms: {type: hologram_encoder, size: [1920, 1080], pitch: 8 um, illumination: 5 mm}
+
+  # For a real panel and camera, change this block alone, to one of type `bench`.
+  bench:
+    type: simulated_bench
+    panel_bits: 8
+    crosstalk: 0.4           # pixels
+    unmodulated: 5%
+    illumination: 5.2 mm     # not quite what the holograms allow for
+    illumination_offset: [0.15 mm, -0.1 mm]
+    lenses: [200 mm, 100 mm]
+    astigmatism: 0.05        # waves
+    coma: 0.03
+    spherical: 0.03
+    defocus: 0.3 mm
+    mirror: true
+    rotation: 7 deg
+    offset: [180 um, -110 um]
+    bits: 12
+    exposure: 5
+    noise: $noise
+
+  calibration: {type: calibration, beam: pv}
+  filter:      {type: matched_filter}
+  equalizer:   {type: equalizer, crosstalk: true}
+  demapper:    {type: demapper}
+  file:        {type: packet_sink, path: $output}
+
+connections:
+  - packets -> mapper -> trainer -> synth -> precoder -> holograms -> bench
+  - bench -> calibration -> filter -> equalizer -> demapper -> file
