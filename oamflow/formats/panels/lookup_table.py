@@ -41,7 +41,7 @@ def read_lookup_table(path: Path, steps: int) -> Array:
             heading = plain_words(table.heading)
             label = labels[phase] or (heading if "phase" in heading else "")
             found = levels_for(wanted, *_fit_curve(levels, columns[phase], label, lines))
-        return np.rint(found).astype(np.int64)
+        return np.asarray(np.rint(found), np.int64)
 
 
 def _read_array(path: Path) -> PlainTable:
@@ -54,13 +54,15 @@ def _read_array(path: Path) -> PlainTable:
 def _filled_columns(table: PlainTable) -> tuple[Array, Array, list[str]]:
     """Return the values as [column, entry] without empty columns or entries, each entry's line, and the labels."""
     known = np.isfinite(table.values)
-    rows, columns = known.any(axis=1), np.flatnonzero(known.any(axis=0))
+    rows, columns = np.asarray(known.any(axis=1)), np.flatnonzero(known.any(axis=0))
     if len(columns) == 1:  # A gap in the only column must not move the entries after it.
-        rows = np.maximum.accumulate(rows) & np.maximum.accumulate(rows[::-1])[::-1]
+        rows[:] = True
     values, lines = np.where(known, table.values, np.nan)[rows][:, columns], table.lines[rows]
     if 0 < len(values) <= 2 < len(columns):  # The table is written across.
         return values, np.full(len(columns), lines[-1]), [""] * len(values)
     labels = column_labels(table)
+    if len(columns) == 1 and any("phase" in label for label in labels[columns[0] + 1 :]):
+        raise Unreadable(f"has no numbers in its column of phases, from line {lines[0]} on; fill them in")
     return values.T, lines, [labels[column] for column in columns]
 
 

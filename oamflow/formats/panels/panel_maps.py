@@ -82,7 +82,7 @@ def _read_map(path: Path, shape: tuple[int, int], notes: list[str]) -> tuple[Arr
     """Return a file's one matrix [y, x] as it is stored, and any line of text above it. Add the reader's `notes`."""
     if is_text(path):
         table = read_plain_table(path)
-        values, heading = _without_margins(table.values, shape), table.heading
+        values, heading = _without_margins(table.values, shape, bool(table.header)), table.heading
     else:
         values, *others = itertools.islice(read_frames(path, ReadOptions(kind="image", note=notes.append)), 2)
         heading = ""
@@ -97,14 +97,17 @@ def _read_map(path: Path, shape: tuple[int, int], notes: list[str]) -> tuple[Arr
     return values, heading
 
 
-def _without_margins(values: Array, shape: tuple[int, int]) -> Array:
+def _without_margins(values: Array, shape: tuple[int, int], has_header: bool) -> Array:
     """Leave out of a table that is larger than `shape` its empty rows and columns, and a first one of positions."""
     for size in shape:  # The rows, and then the columns.
-        if len(values) > size and (filled := ~np.isnan(values).all(axis=1)).sum() >= size:
+        filled = ~np.isnan(values).all(axis=1)
+        # Under a header, a first column that counts is an index, even if a column without values follows.
+        is_indexed = has_header and len(values) > 1 and even_step(values[0]) == 1
+        if len(values) > size and filled.sum() >= size + is_indexed:
             values = values[filled]
         step = even_step(values[0, 1:]) if len(values) > 1 else None
         if (step and len(values) == size + 1) or (step == 1 and len(values) not in shape):
-            values = values[1:]
+            values, has_header = values[1:], True
         if len(values) == size + 1 and np.isnan(values[-1]).all():  # Each line ends in a delimiter.
             values = values[:-1]
         values = values.T

@@ -44,6 +44,7 @@ def named_unit(label: str) -> PhaseUnit | None:
     >>> named_unit("phase / 2pi").name, named_unit("phase (pi rad)").name, named_unit("phase 0 to 2pi")
     ('waves', 'units of π', None)
     """
+    label = re.sub(r"[-−±] ?pi\b(?:.{1,6}pi\b)?", "", label)  # A range, such as -pi to pi.
     return next((unit for unit in _UNITS if re.search(unit.pattern, label)), None)
 
 

@@ -82,6 +82,12 @@ def _two_columns(
 ) -> tuple[int, int | None]:
     whole = [i for i in (0, 1) if is_whole(columns[i])]
     narrow = [i for i in (0, 1) if np.ptp(columns[i]) <= _MAX_RADIANS and i not in whole]
+    for i in narrow:
+        if i in levels or (phases == [1 - i] and len(narrow) == 2):
+            raise Unreadable(
+                f"has fractions from {columns[i].min():.4g} to {columns[i].max():.4g} in place of grey levels; "
+                "scale them to the panel's, such as 0 to 255"
+            )
     if len(narrow) == 1:
         return 1 - narrow[0], narrow[0]
     if len(phases) == 1:

@@ -38,6 +38,8 @@ def read(tmp_path):
         text(LEVELS),
         text(LEVELS, header="Phase LUT for 1064 nm"),
         text(LEVELS, form=".18e"),
+        text(LEVELS, header='Levels\n""'),
+        text(LEVELS).replace("\n", ",\n"),
         ",".join(map(str, LEVELS)),
         text(GREY, LEVELS, delimiter=" "),
         text(GREY + 1, LEVELS, delimiter="\t"),
@@ -77,6 +79,7 @@ def test_levels_that_could_be_degrees_need_a_header_or_the_lut_ending(read):
         ("Phase shift [pi]", 2),
         ("phase (π rad)", 2),
         ("phase 0 to 2pi", 2 * np.pi),
+        ("phase in rad (-pi to pi)", 2 * np.pi),
         ("", 2 * np.pi),
         ("", 360),
     ],
@@ -123,6 +126,7 @@ CURVE = text(GREY, PHASES, header=HEADER, delimiter=";")
     [
         (CURVE.replace("\n", "\r\n"), "utf-8-sig"),
         (CURVE.replace(";", "\t").replace(".", ","), "utf-16"),
+        (CURVE.replace(";", ",\t"), "utf-8"),
         (CURVE.replace(";", "  ").replace(".", ","), "utf-8"),
         (f"Température;21.5\n1064 nm\n\n# by fringes\n{CURVE}\n;\nEnd of table\n", "cp1252"),
         (CURVE.replace("\n100;", f"\n\n;\n# again\n{HEADER}\n100;").replace("\n", ";\n"), "utf-8"),
@@ -133,7 +137,7 @@ CURVE = text(GREY, PHASES, header=HEADER, delimiter=";")
         (text(np.where(GREY == 9, np.nan, PHASES), header="phase (pi)"), "utf-8"),
         ("date;" + CURVE.strip().replace("\n", "\n2026-01-02;"), "utf-8"),
     ],
-    ids=range(11),
+    ids=range(12),
 )
 def test_a_curve_is_read_however_it_was_saved(read, content, encoding):
     assert np.abs(read(content, encoding=encoding) - INVERSE).max() < 0.6
@@ -157,6 +161,11 @@ def test_arrays_are_read_as_tables(tmp_path, arrange):
         ("0\n-3\n9\n", "line 2: the grey level is -3"),
         ("0,0\n1,\n2,9\n3,12\n", "more than one way"),
         ("0\nnan\n9\n12\n", "line 2: the grey level is missing"),
+        ("nan\n4\n9\n12\n", "line 1: the grey level is missing"),
+        ("grey,phase\n0,\n9,\n19,\n", "no numbers in its column of phases"),
+        ("0,0 rad\n9,3 rad\n19,7 rad\n", "line 3: '7 rad' is not a number"),
+        (text(GREY / 255, PHASES, header="grey,phase (pi)"), "from 0 to 1 in place of grey levels"),
+        (text(GREY, GREY / 255, header="input,output"), "from 0 to 1 in place of grey levels"),
         ("0,0\n1,4x\n2,9\n", "line 2: '4x' in column 2 is not a finite number"),
         ("0,x\n1,4\n2,9\n", "line 1: 'x' in column 2"),
         ("0,0\n1,4\n2,9\n3", "line 4: there are 1 cells"),

@@ -76,6 +76,12 @@ def test_a_ramp_is_not_taken_for_an_index(tmp_path, ramp, corner):
     assert np.array_equal(read_flatness(save(tmp_path, text(ramp, corner), "map.csv"), SHAPE, 64), ramp / 64)
 
 
+@pytest.mark.parametrize("corner", ["", "Y/X"])
+def test_an_index_does_not_take_the_place_of_an_unmeasured_column(tmp_path, corner):
+    path = save(tmp_path, text(np.where(X < 31, TURNS, np.nan), corner), "map.csv")
+    assert np.allclose(read_flatness(path, SHAPE, 1), TURNS * (X < 31))
+
+
 def test_santecs_table_is_a_turn_in_1024(tmp_path):
     levels = np.floor(1024 * (TURNS % 1))
     assert np.array_equal(read_flatness(save(tmp_path, text(levels, "Y/X"), "map.csv"), SHAPE, None), levels / 1024)

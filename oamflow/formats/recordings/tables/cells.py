@@ -183,9 +183,12 @@ def find_plain_dialect(lines: Sequence[str]) -> Dialect:
     """Work out the dialect of a whole table that may have only one or two columns, or columns of unlike quantities."""
     lines = [line for line in lines if line.strip() and not is_comment([line])]
     sample = lines[:: -1 - len(lines) // 32]
-    delimiter = max(
-        _DELIMITERS, key=lambda each: sum(sum(map(is_number, Dialect(each).split(line))) for line in sample)
-    )
+
+    def count_numbers(delimiter: str | None) -> int:
+        cells = itertools.chain.from_iterable(map(Dialect(delimiter).split, sample))
+        return sum(is_number(cell) and not cell.endswith(",") for cell in cells)
+
+    delimiter = max(_DELIMITERS, key=count_numbers)
     table = [row for row in map(Dialect(delimiter).split, reversed(lines)) if share_of_numbers(row) > 0.5]
     if decimal := _unambiguous_decimal_mark(itertools.chain.from_iterable(table)):
         return Dialect(delimiter, decimal)

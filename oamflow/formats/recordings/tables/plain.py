@@ -3,6 +3,7 @@
 Unlike a recording's table, no row or column is taken for a time or an index, so a steady ramp keeps all its values.
 """
 
+import re
 import statistics
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -24,6 +25,8 @@ from oamflow.formats.recordings.tables.cells import (
 )
 from oamflow.formats.recordings.tables.header import find_header
 
+_NUMBER_AND_TEXT = re.compile(r"\s*[-+]?[\d.,]*\d[ ,;]?[^\d\s:/.,-]")
+
 
 @dataclass(frozen=True)
 class PlainTable:
@@ -42,7 +45,7 @@ def read_plain_table(path: Path) -> PlainTable:
     """
     lines = list(read_lines(path))
     dialect = find_plain_dialect(lines)
-    rows = {number: _all_cells(line, dialect) for number, line in enumerate(lines, 1) if line.strip()}
+    rows = {number: _all_cells(line, dialect) for number, line in enumerate(lines, 1) if line.strip().strip('"')}
     numbers = _data_lines({number: row for number, row in rows.items() if row and not is_comment(row)})
     above = {number: row for number in rows if number < numbers[0] and (row := dialect.split(lines[number - 1]))}
     titles = [rows[number] for number in above]
@@ -91,6 +94,10 @@ def _parse_rows(rows: Mapping[int, list[str]], dialect: Dialect) -> Array:
     width = statistics.mode(len(row) for row in rows.values() if any(map(str.strip, row)))
     values = np.stack([dialect.parse_or_nan([*row, *[""] * width][:width]) for row in rows.values()])
     has_numbers, needed = ~np.isnan(values).all(axis=0), _filled_width(values)
+    line, last = max(rows.items(), key=lambda item: (any(map(str.strip, item[1])), item[0]))
+    for cell in last[needed:width]:  # A column of such cells must not pass for remarks.
+        if _NUMBER_AND_TEXT.match(cell):
+            raise Unreadable(f"line {line}: {brief(cell)} is not a number; a unit belongs in the header")
     for (line, row), parsed in zip(rows.items(), values, strict=True):
         if not any(map(str.strip, row)):
             continue
