@@ -1,7 +1,8 @@
 """Streaming flowgraphs for optical links over orbital-angular-momentum pair modes.
 
-For arrays and recordings, start with `read`, `demux` and `simulate`. For flowgraphs, start with `load`, `run`, `stream`
-and `sweep`. The names in `__all__` and `oamflow.testing.run_block` are the public API. Every other module is private.
+For arrays and recordings, start with `read`, `demux`, `spectrum` and `simulate`. For flowgraphs, start with `load`,
+`run`, `stream` and `sweep`. The names in `__all__` and `oamflow.testing.run_block` are the public API. Every other
+module is private.
 """
 
 import importlib
@@ -11,6 +12,8 @@ TYPE_CHECKING = False  # Type checkers treat this as `typing.TYPE_CHECKING`, and
 if TYPE_CHECKING:
     from oamflow.api import *  # noqa: F403
     from oamflow.api import __version__ as __version__
+    from oamflow.library.oam_spectra import OamSpectra as OamSpectra
+    from oamflow.library.oam_spectra import spectrum as spectrum
     from oamflow.library.recording import Recording as Recording
     from oamflow.library.recording import read as read
     from oamflow.library.simulation import simulate as simulate
@@ -28,6 +31,8 @@ else:
         "simulate": "simulation",
         "Spectra": "spectra",
         "demux": "spectra",
+        "OamSpectra": "oam_spectra",
+        "spectrum": "oam_spectra",
         "Stream": "streams",
         "stream": "streams",
         "SweepResult": "sweeps",

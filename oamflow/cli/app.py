@@ -22,6 +22,7 @@ from oamflow.cli import (
     paper,
     plan,
     run,
+    spectrum,
     sweep,
 )
 from oamflow.cli.common import BAD_INPUT, FAILED, print_stderr
@@ -32,6 +33,7 @@ app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_
 for command in (
     run.run,
     demux.demux,
+    spectrum.spectrum,
     calibrate.calibrate,
     bench.bench,
     sweep.sweep,

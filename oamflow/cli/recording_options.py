@@ -1,4 +1,4 @@
-"""The flags that `demux` and `calibrate` share, and how they map to and from the parameters of blocks."""
+"""The flags that `demux`, `spectrum` and `calibrate` share, and how they map to and from the parameters of blocks."""
 
 import functools
 import re
@@ -13,13 +13,18 @@ from oamflow.core.file_uses import FileUse
 from oamflow.core.files import check_writable
 from oamflow.formats.recordings.frames import USER_OPTIONS, ReadOptions
 from oamflow.graph.block_files import refuse_clashes
-from oamflow.studies.spectra.options import CALIBRATION_OPTIONS, split_options
+from oamflow.studies.spectra.options import CALIBRATION_OPTIONS, RETRIEVAL_OPTIONS, split_options
 
 
 def _option(metavar: str, text: str) -> Any:
     return typer.Option(metavar=metavar, help=text, show_default=False)
 
 
+Files: TypeAlias = Annotated[
+    list[str], typer.Argument(metavar="FILE", help="Recordings: each a file, a folder or a quoted pattern.")
+]
+Csv: TypeAlias = Annotated[Path | None, _option("FILE", "Write a row for each frame.")]
+Plot: TypeAlias = Annotated[Path | None, _option("FILE", "Draw each recording: PNG, PDF or SVG.")]
 Beam: TypeAlias = Annotated[str | None, _option("pv|lg", "Perfect vortex or Laguerre-Gauss; by default as it looks.")]
 Waist: TypeAlias = Annotated[float | None, _option("PIXELS", "A Laguerre-Gauss beam's waist; by default fitted.")]
 Center: TypeAlias = Annotated[str, _option("auto|X,Y", "Found in each frame, or fixed here.")]
@@ -39,16 +44,17 @@ Skip: TypeAlias = Annotated[int | None, _option("BYTES", "Before a raw file's fi
 Overwrite: TypeAlias = Annotated[bool, typer.Option("--overwrite", help="Replace files that exist.")]
 Json: TypeAlias = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 
-_FLAGS = {name: f"--{name.replace('_', '-')}" for name in (*USER_OPTIONS, *CALIBRATION_OPTIONS, "overwrite")}
+_PARAMETERS = (*USER_OPTIONS, *CALIBRATION_OPTIONS, *RETRIEVAL_OPTIONS, "overwrite")
+_FLAGS = {name: f"--{name.replace('_', '-')}" for name in _PARAMETERS}
 _FLAGS["order"] = "--pam"
 
 
 def block_parameters(flags: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
-    """Return the parameters of `recording_source` and those of `calibration`, from the values of a command's flags."""
+    """Return the parameters of `recording_source` and of the block behind it, from the values of a command's flags."""
     try:
         return split_options(flags)
     except FlowgraphError as error:
-        raise FlowgraphError(_with_flags(str(error))) from None
+        raise FlowgraphError(with_flags(str(error))) from None
 
 
 def check_outputs(
@@ -73,7 +79,7 @@ def check_outputs(
         try:
             check_writable(path, overwrite)
         except ValueError as error:
-            raise FlowgraphError(_with_flags(str(error)), flag) from None
+            raise FlowgraphError(with_flags(str(error)), flag) from None
 
 
 def reword(message: str, file: str) -> str:
@@ -84,9 +90,10 @@ def reword(message: str, file: str) -> str:
     """
     from oamflow.studies.spectra.receiver import without_block_names
 
-    message = _with_flags(without_block_names(message))
+    message = with_flags(without_block_names(message))
     return message if str(Path(file)) in message or message.startswith("--") else f"{file}: {message}"
 
 
-def _with_flags(message: str) -> str:
+def with_flags(message: str) -> str:
+    """Put the commands' flags in place of the blocks' parameters in a message."""
     return re.sub(r"`(\w+)`", lambda match: _FLAGS.get(match[1], match[0]), message)

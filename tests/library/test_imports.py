@@ -8,6 +8,7 @@ from pathlib import Path
 import oamflow
 
 NAMES = {"read", "demux", "simulate", "sweep", "stream", "Recording", "Spectra", "Stream", "SweepResult"}
+NAMES |= {"spectrum", "OamSpectra"}
 SCRIPT = """
 import sys
 HEAVY = {"matplotlib", "PIL", "tifffile", "imagecodecs", "h5py", "av", "astropy", "scipy.io", "IPython", "ray"}

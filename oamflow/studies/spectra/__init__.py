@@ -1,1 +1,1 @@
-"""The pair-mode spectra and the data of recorded frames: the work that `oamflow.demux` and its command share."""
+"""The spectra of recorded frames: the work that `oamflow.demux` and `oamflow.spectrum` share with their commands."""

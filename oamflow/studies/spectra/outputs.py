@@ -26,12 +26,10 @@ class JsonWriter:
         for row, file in enumerate(batch.files):
             frame = {
                 "file": file,
-                "index": int(batch.pairs.seq[row]),
+                "index": int(batch.output.seq[row]),
                 "center": batch.center(row),
-                "amplitudes": short_floats(batch.amplitudes[row]),
-                "phases": short_floats(batch.phases[row]),
-                "strongest": int(batch.strongest[row]) or None,
-                "visibility": round(float(batch.visibility[row]), 5),
+                **batch.json_fields(row),
+                **batch.figures(row),
                 "warnings": batch.warnings(row),
             }
             self._stream.write(self._separator + to_json(frame))
@@ -66,13 +64,12 @@ class CsvWriter(_LazyFile):
         """Add these frames' rows, after the header if they are the first."""
         rows: list[list[Any]] = []
         if not self.file:
-            numbered = [f"{name}_{p}" for name in ("amplitude", "phase") for p in batch.modes]
-            rows.append(["file", "index", "x", "y", "strongest", "visibility", "warnings", *numbered])
+            numbered = [f"{name}_{mode}" for name in (batch.SIZE_NAME, "phase") for mode in batch.modes]
+            rows.append(["file", "index", "x", "y", *batch.figures(0), "warnings", *numbered])
         for row, file in enumerate(batch.files):
-            place = [csv_cell(file), batch.pairs.seq[row], *(batch.center(row) or (None, None))]
-            peak = [int(batch.strongest[row]) or None, round(float(batch.visibility[row]), 5)]
-            spectrum = [*short_floats(batch.amplitudes[row]), *short_floats(batch.phases[row])]
-            rows.append([*place, *peak, "; ".join(batch.warning_names(row)), *spectrum])
+            place = [csv_cell(file), batch.output.seq[row], *(batch.center(row) or (None, None))]
+            spectrum = [*short_floats(batch.sizes[row]), *short_floats(batch.phases[row])]
+            rows.append([*place, *batch.figures(row).values(), "; ".join(batch.warning_names(row)), *spectrum])
         self._append(csv_lines(rows))
 
 

@@ -1,4 +1,4 @@
-"""Run `oamflow demux` over its files, and print or write the results. Only that command imports this module."""
+"""Run `oamflow demux` or `oamflow spectrum` over its files, and print or write the results. Only they import this."""
 
 import contextlib
 import functools
@@ -24,13 +24,13 @@ from oamflow.cli.progress import showing_run_progress
 from oamflow.core.errors import explain
 from oamflow.core.outputs import Outputs
 from oamflow.graph.plan import make_plan
-from oamflow.graph.registry import block_class
 from oamflow.runtime.launch import execute
 from oamflow.runtime.options import Options
 from oamflow.studies.spectra.outputs import CsvWriter, JsonWriter, PayloadWriter
-from oamflow.studies.spectra.overview import FRAME_HEADINGS, SpectraOverview
-from oamflow.studies.spectra.receiver import add_calibration, add_decoder, add_receiver, recording_graph
+from oamflow.studies.spectra.overview import SpectraOverview
+from oamflow.studies.spectra.receiver import Analysis, add_decoder, recording_graph
 
+_PLOT_SUFFIXES = (".png", ".pdf", ".svg", ".jpg")
 _MOST_PLOTTED = 8  # Recordings.
 _MOST_REPEATS = 3  # Of one warning, from file to file.
 _BAR_CHARACTERS = 24
@@ -41,25 +41,38 @@ _STATUSES = {0: "ok", FAILED: "failed", BAD_INPUT: "invalid", INTERRUPTED: "inte
 class OutputOptions:
     """The flags that say which files to write."""
 
-    pam: int | None
-    output: Path | None
     csv: Path | None
     plot: Path | None
     overwrite: bool
+    pam: int | None = None
+    output: Path | None = None
+
+    def check(self, files: list[str], source: dict[str, Any], settings: dict[str, Any]) -> None:
+        """Refuse a file that cannot be written, or that is one of the inputs which these arguments name."""
+        if self.plot and self.plot.suffix.lower() not in _PLOT_SUFFIXES:
+            raise FlowgraphError(f"{self.plot.name} should end in {', '.join(_PLOT_SUFFIXES)}", "--plot")
+        paths = {"--output": self.output, "--csv": self.csv, "--plot": self.plot}
+        given = {flag: path for flag, path in paths.items() if path}
+        shared.check_outputs(given, self.overwrite, files, source, settings)
 
 
-def demux_files(
-    files: list[str], source: dict[str, Any], settings: dict[str, Any], options: OutputOptions, as_json: bool
+def analyse_files(
+    analysis: Analysis,
+    files: list[str],
+    source: dict[str, Any],
+    settings: dict[str, Any],
+    options: OutputOptions,
+    as_json: bool,
 ) -> int:
-    """Demultiplex each file, with these parameters of `recording_source` and `calibration`. Return the exit status."""
+    """Analyse each file, with these parameters of `recording_source` and of the analysis. Return the exit status."""
     runner, outputs = _Runner(live=not as_json), Outputs()
     printer = JsonWriter(sys.stdout) if as_json else None
     rows = CsvWriter(outputs, options.csv, options.overwrite) if options.csv else None
     data = PayloadWriter(outputs, options.output, options.overwrite) if options.output else None
     with contextlib.closing(outputs):
         for file in files:
-            graph, overview = add_calibration(recording_graph(file, source), settings), SpectraOverview()
-            add_receiver(graph, [overview.add, *(writer.write for writer in (printer, rows) if writer)])
+            graph, overview = recording_graph(file, source), SpectraOverview()
+            analysis(graph, settings, [overview.add, *(writer.write for writer in (printer, rows) if writer)])
             if options.pam is not None and data:
                 data.deframer.restart()
                 add_decoder(graph, options.pam, data.write)
@@ -108,9 +121,7 @@ class _Runner:
 
     live: bool
     status: int = 0
-    done: list[tuple[str, SpectraOverview, dict[str, Any]]] = field(
-        default_factory=list
-    )  # With what calibration found.
+    done: list[tuple[str, SpectraOverview, dict[str, Any]]] = field(default_factory=list)  # With the blocks' results.
     errors: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     _times_warned: Counter[str] = field(default_factory=Counter)
@@ -132,7 +143,7 @@ class _Runner:
         if len(self.done) >= _MOST_PLOTTED:
             overview.example = None
         if overview.frames:
-            self.done.append((file, overview, report.results.get("calibration", {})))
+            self.done.append((file, overview, report.results))
 
     def _warn(self, file: str, message: str) -> str:
         """Keep a warning, and return the text to print, or "" if it has been printed for enough files."""
@@ -152,16 +163,16 @@ class _Runner:
 
 
 def _format_results(done: list[tuple[str, SpectraOverview, dict[str, Any]]]) -> str:
-    """Return the table of frames and, for a single recording, what calibration found and the table of modes."""
-    frame_rows = [FRAME_HEADINGS]
+    """Return the table of frames and, for a single recording, its summary and the table of modes."""
+    frame_rows = [done[0][1].headings]
     for _, overview, _ in done:
         frame_rows += overview.frame_rows()
         frame_rows += [[f"and {overview.frames_left_out:,} more", *[""] * 6]] if overview.frames_left_out else []
     frames = format_table(frame_rows)
     if len(done) > 1:
         return frames
-    file, overview, found = done[0]
-    parts = [f"{file}: {count(overview.frames, 'frame')}, {block_class('calibration').summary(found)}", frames]
+    file, overview, results = done[0]
+    parts = [f"{file}: {count(overview.frames, 'frame')}, {overview.summary(results)}", frames]
     if rows := overview.mode_rows(lambda fraction: "#" * round(_BAR_CHARACTERS * fraction)):
         weaker = f"\nand {count(overview.modes_left_out, 'weaker mode')}; --csv and --json give all"
         parts.append(format_table(rows) + weaker * (overview.modes_left_out > 0))
