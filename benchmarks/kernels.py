@@ -17,14 +17,11 @@ import scipy.sparse
 from pyFAI.detectors import Detector
 from pyFAI.integrator.azimuthal import AzimuthalIntegrator
 from threadpoolctl import threadpool_limits
-from timing import figure, heading, on_this_machine, row, take_turns, timer, verdict
+from timing import figure, heading, on_this_machine, opened, row, take_turns, timer, verdict
 
 from oamflow import Array, Batch, Spec
 from oamflow.core.stream import blank_batch, freeze
-from oamflow.graph.declarations import Recipe
-from oamflow.graph.registry import block_class
 from oamflow.numerics.ellipse import Ellipse
-from oamflow.runtime.scheduling.block_caller import BlockCaller
 from oamflow.testing import Outcome, run_block
 
 SIZE, MIDDLE, MODES, NOISE, ROUNDS = 1200, 599.5, np.arange(1, 129), 0.02, 41
@@ -43,14 +40,6 @@ class Peer(NamedTuple):
 def light(beam: str) -> Outcome:
     spec = Spec("amplitudes", SENT.dtype, SENT.shape[1:], {"levels": [0.5, 1.5]})
     return run_block("synthesizer", (spec, SENT), parameters={"beam": beam})
-
-
-def opened(kind: str, spec: Spec | None, **parameters: Any) -> tuple[Any, Spec]:
-    assert spec
-    driver = BlockCaller(Recipe(kind, kind, block_class(kind), parameters, None, "").build(0, {"out"}))
-    driver.configure({"in": spec})
-    driver.open()
-    return driver.block, driver.specs["out"]
 
 
 class Receiver:

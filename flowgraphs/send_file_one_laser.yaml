@@ -8,7 +8,7 @@ params:
   seed: 1
 
 blocks:
-  packets:   {type: packet_source, file: $input, text: "Byte for byte, from one laser.\n", modes: 192, order: 16}
+  packets:   {type: packet_source, file: $input, text: "Byte for byte, from one laser.\n", modes: 160, order: 16}
   mapper:    {type: qam_mapper, order: 16}
   trainer:   {type: trainer, pilots: 8, frames: 32, every: 1024}
   synth:     {type: synthesizer, beam: pv, phases: quadratic}

@@ -102,7 +102,8 @@ class SimulatedBench(CameraElectronics):
         if binary:
             response = np.minimum(levels, 1.0)
         else:
-            step = 2 ** max(0, max(8, (math.ceil(two_pi) - 1).bit_length()) - self.panel_bits)
+            bits = 8 if spec.dtype == "uint8" else int(nominal.get("top_level", math.ceil(two_pi) - 1)).bit_length()
+            step = 2 ** max(0, bits - self.panel_bits)
             sign = 1 if (self.sign or nominal.get("sign", "delay")) == "delay" else -1
             response = sign * ((levels // step * step + (step - 1) / 2) / two_pi) ** self.gamma
         x, y = (each / pitch for each in self.illumination_offset)

@@ -21,6 +21,13 @@ LINKS = {
     "calibrated ring": [*RING, ("calibration", {}), *DEMUX, ("slicer", {})],
     "matched ring": [*RING, ("matched_filter", {}), ("slicer", {})],
     "equalized ring": [("qam_mapper", {"order": 4}), ("trainer", {"pilots": 2}), *RING[1:], *DEMUX, ("equalizer", {})],
+    "precoded camera": [*PAM, ("precoder", {}), CAMERA[-1], ("matched_filter", {})],
+    "bench": [
+        *PAM,
+        ("precoder", {}),
+        ("hologram_encoder", {"size": [200, 200]}),
+        ("simulated_bench", {"size": [200, 200]}),
+    ],
     "timed ring": [*PAM, ("shutter", {}), RING[-1], *DEMUX, ("timing", {})],
 }
 # Runs one link in a fresh process, and prints each kernel that is first needed once frames flow.

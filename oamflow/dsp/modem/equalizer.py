@@ -100,14 +100,23 @@ class AdaptiveEqualizer:
         """Start afresh from a burst, unless it fits about as well as the last one did."""
         values, factors, symbols, _ = self._demodulate(received, roles)
         if not np.median(_misfits(values, factors, symbols)) < min(_OUTLIER * self._burst_misfit, 0.5):
-            self._reset()
-            self.carrier = Carrier(float(received.std(axis=0).mean() / symbols.std(axis=0).mean()) + 1e-30, 0.0, 0.0)
-            for _ in range(_TRAINING_ROUNDS):
-                self._learn(received, *self._demodulate(received, roles)[:3], share=1.0)
-                self.carrier = self._demodulate(received[:1], roles[:1])[-1]
-            values, factors, symbols, _ = self._demodulate(received, roles)
+            gain = float(received.std(axis=0).mean() / symbols.std(axis=0).mean()) + 1e-30
+            values, factors, symbols = self._start_from(received, roles, gain, 1.0)
+            # Responses that are far from any rotation can mislead the search for it in each frame.
+            steady, misfit = _steady_response(received / np.float32(gain), symbols)
+            if np.median(_misfits(values, factors, symbols)) > _OUTLIER * misfit:
+                values, factors, symbols = self._start_from(received, roles, gain, steady)
         self._burst_misfit = float(np.median(_misfits(values, factors, symbols)))
         self._learned_gain = float(np.abs(factors).mean())
+
+    def _start_from(self, received: Array, roles: Array, gain: float, response: Array | float) -> tuple[Array, ...]:
+        """Forget the channel and learn it from a burst, with a first guess. Returns the arrays of `_demodulate`."""
+        self._reset()
+        self.response[:], self.carrier = response, Carrier(gain, 0.0, 0.0)
+        for _ in range(_TRAINING_ROUNDS):
+            self._learn(received, *self._demodulate(received, roles)[:3], share=1.0)
+            self.carrier = self._demodulate(received[:1], roles[:1])[-1]
+        return self._demodulate(received, roles)[:3]
 
     def _learn(self, received: Array, values: Array, factors: Array, symbols: Array, share: float) -> None:
         sent = factors * symbols
@@ -142,6 +151,17 @@ def _misfits(values: Array, factors: Array, symbols: Array) -> Array:
     """Each frame's error power over its signal's."""
     sent = factors * symbols
     return np.asarray((np.abs(values - sent) ** 2).sum(axis=1) / ((np.abs(sent) ** 2).sum(axis=1) + 1e-30))
+
+
+def _steady_response(received: Array, sent: Array) -> tuple[Array, float]:
+    """Each mode's response if nothing changed during these frames, and the misfit that then remains.
+
+    Only the changes from frame to frame are compared, so that a standing leak plays no part.
+    """
+    changes, causes = received - received.mean(axis=0), sent - sent.mean(axis=0)
+    response = (changes * causes.conj()).sum(axis=0) / ((np.abs(causes) ** 2).sum(axis=0) + 1e-30)
+    response[~(np.abs(response) > 1e-6)] = 1
+    return response, float((np.abs(changes / response - causes) ** 2).sum() / ((np.abs(sent) ** 2).sum() + 1e-30))
 
 
 def _response_change(errors: Array, sent: Array) -> Array:

@@ -10,7 +10,6 @@ from dataclasses import dataclass
 
 import numpy as np
 import scipy.fft
-from scipy.special import ndtr
 
 from oamflow.core.stream import Array
 from oamflow.numerics.kernel import inline, kernel
@@ -70,11 +69,14 @@ class PlaneWaves:
 
 
 def _blur_taps(spread: float) -> Array:
-    """[cell, neighbour]: the share of each nearby pixel's value in the mean over one cell, along one axis."""
-    reach = math.ceil(3 * spread)
-    points = centered_axis(64 * CELLS)[:, None] / (64 * CELLS) - np.arange(-reach, reach + 1)
-    shares = ndtr((points + 0.5) / max(spread, 1e-9)) - ndtr((points - 0.5) / max(spread, 1e-9))
-    taps = shares.reshape(CELLS, 64, -1).mean(axis=1)
+    """[cell, neighbour]: the share of each nearby pixel's value in one cell's, along one axis.
+
+    The cells then have the blurred pixels' spectrum, at all the frequencies that they can hold.
+    """
+    reach, frequencies = math.ceil(3 * spread) + (spread > 0), centered_axis(256) * CELLS / 256
+    distances = centered_axis(CELLS)[:, None] / CELLS - np.arange(-reach, reach + 1)
+    spectrum = np.sinc(frequencies) / np.sinc(frequencies / CELLS) * np.exp(-2 * (np.pi * spread * frequencies) ** 2)
+    taps = np.cos(2 * np.pi * distances[..., None] * frequencies) @ spectrum
     return np.asarray(taps / taps.sum(axis=1, keepdims=True), f32)
 
 

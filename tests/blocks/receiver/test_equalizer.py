@@ -153,3 +153,24 @@ def test_bits_are_compared_only_where_the_numbers_are_restored():
     check(loss=("frame_loss", {"loss": 0.1}), equalizer="equalizer")
     with pytest.raises(oamflow.FlowgraphError, match="number their frames differently"):
         check(loss=("frame_loss", {"loss": 0.1, "silent": True}), equalizer="equalizer")
+
+
+@pytest.mark.parametrize("crosstalk", [False, True])
+@pytest.mark.parametrize(("kind", "order"), [("qam", 16), ("pam", 4)])
+def test_training_finds_a_mirror_and_notices_when_it_goes(kind, order, crosstalk):
+    sent, framed = trained(kind, order, frames=200, frames_in_burst=32, every=96)
+    phases, efficiency = np.pi * P**2 / 72, np.linspace(1, 0.5, 72) * np.exp(-2j * P * 0.3)
+    values = noisy(framed.data, 0.03) * np.exp(1j * phases).astype(np.complex64)
+    for mirrored_until, mirrored in ((len(values), True), (128, False), (0, False)):
+        seen = efficiency * np.concatenate([values[:mirrored_until].conj(), values[mirrored_until:]])
+        found = through("equalizer", received(framed, seen, phases=phases), crosstalk=crosstalk)
+        assert found.result["mirrored"] == mirrored and len(found.data) == 200 and error(found, sent) < 0.036
+
+
+@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("modes", [2, 3, 5])
+def test_a_few_modes_with_any_responses_are_learned(modes, seed):
+    _, sent = mapped("pam", 2, modes, frames=20, seed=seed)
+    framed, responses = through("trainer", sent, pilots=0, frames=32), np.roll(RANDOM, 5 * seed)[:modes]
+    found = through("equalizer", received(framed, noisy(framed.data, 0.02, seed) * responses), crosstalk=True)
+    assert np.abs(found.data - sent.data).max() < 0.4  # A decision is wrong from 0.5.

@@ -3,12 +3,12 @@
 import csv
 import json
 
-import hcipy
 import numpy as np
 import pytest
 from PIL import Image
 
 import oamflow
+import relay
 from helpers import UM, chain, laguerre, vortex
 
 SENT = np.array([[0.5, 1.5, 1.0], [1.25, 0, 0.5]])
@@ -27,22 +27,12 @@ def export(folder, synth, sent=SENT, **parameters):
 
 def imaged(folder, about, pair, sign):
     """The field behind a 4f relay with its iris on the first order, and each pixel's r and φ in the beam's own size."""
-    grey, pitch, carrier = np.array(Image.open(folder / pair["file"])), about["panel"]["pitch"], about["carrier"]
+    grey, pitch = np.array(Image.open(folder / pair["file"])), about["panel"]["pitch"]
     assert list(grey.shape[::-1]) == about["panel"]["size"] and grey.max() <= about["panel"]["two_pi"]
     y, x = (np.indices(grey.shape) - np.array(about["center"][::-1])[:, None, None]) * pitch
     light = np.sqrt(pair["light_per_amplitude"]) * np.exp(-(x**2 + y**2) / (about["illumination"] or np.inf) ** 2)
-    field = light * np.exp(sign * 2j * np.pi * grey / about["panel"]["two_pi"])
-    panel = hcipy.make_uniform_grid(grey.shape[::-1], np.array(grey.shape[::-1]) * pitch)
-    direction = np.sin(carrier["deflection"]) * np.array([np.cos(carrier["angle"]), np.sin(carrier["angle"])])
-    step = about["wavelength"] / (grey.shape[1] * pitch)
-    size = 2 * int(carrier["iris"] / step) + 4
-    focus = hcipy.make_uniform_grid([size, size], [size * step] * 2, direction)
-    lens = hcipy.FraunhoferPropagator(panel, focus, focal_length=1)
-    spectrum = lens(hcipy.Wavefront(hcipy.Field(field.ravel(), panel), about["wavelength"]))
-    spectrum.electric_field *= hcipy.make_circular_aperture(2 * np.sin(carrier["iris"]), direction)(focus)
-    tilt = np.exp(2j * np.pi * (direction[0] * x + direction[1] * y) / about["wavelength"])
-    field = np.array(lens.backward(spectrum).electric_field).reshape(grey.shape) / tilt
-    return field, np.hypot(x, y) / about["magnification"], np.arctan2(y, x)
+    field, x, y = relay.imaged(light * np.exp(sign * 2j * np.pi * grey / about["panel"]["two_pi"]), about)
+    return field, np.hypot(x, y), np.arctan2(y, x)
 
 
 @pytest.mark.parametrize(
