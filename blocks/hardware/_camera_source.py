@@ -1,46 +1,28 @@
-"""The base class of the camera sources."""
+"""The base class of the sources for GenICam cameras."""
 
 import contextlib
 import time
 from typing import Any
 
 import numpy as np
-from pydantic import NonNegativeInt
 
-from oamflow import (
-    Array,
-    Attenuation,
-    Batch,
-    Device,
-    Duration,
-    Field,
-    Frequency,
-    Length,
-    Port,
-    Spec,
-    format_quantity,
-    freeze,
-    hook,
-)
+from oamflow import Array, Attenuation, Duration, Field, Frequency, Spec, hook
 from oamflow.devices.cameras import settings
 from oamflow.devices.cameras.driver import CameraDriver, GrabResult, explain_driver_errors, set_feature
-from oamflow.formats.digitiser.counters import CameraFrameNumbers
+
+from ._image_source import ImageSource
 
 _RETRIGGER_SECONDS = 1.0  # A camera that was not ready ignores a software trigger.
 
 
-class CameraSource(Device, starts_on_read=True, numbers_from_zero=True):
+class CameraSource(ImageSource):
     """A source of images from a GenICam camera. A subclass supplies the driver, in `_connect`."""
 
-    outputs = (Port("out", "image"),)
     live = ("exposure", "gain")
 
     device: str | None = Field(None, description="The camera's serial number, name or model, if there are several.")
     exposure: Duration | None = Field(None, gt=0, description="The exposure time.")
     gain: Attenuation | None = Field(None, description="The camera's gain: 6 dB doubles the counts.")
-    roi: tuple[NonNegativeInt, NonNegativeInt, NonNegativeInt, NonNegativeInt] | None = Field(
-        None, description="[x0, y0, x1, y1]: the region of the sensor to read. It excludes x1 and y1."
-    )
     pixel_format: str | None = Field(
         None, description="Such as `Mono12`, `Mono10p` or `BayerRG8`. Packed pixels are unpacked; a mosaic stays one."
     )
@@ -51,38 +33,25 @@ class CameraSource(Device, starts_on_read=True, numbers_from_zero=True):
     features: dict[str, bool | int | float | str] = Field(
         {}, description="Other GenICam features by name, set in order before those above. A command is executed."
     )
-    pitch: Length | None = Field(None, gt=0, description="The side of a pixel, for receivers that use lengths.")
-    meta: dict[str, Any] = Field({}, description="Other nominal values, such as `black_level` or `beam`.")
-
-    _spec: Spec | None = None
 
     def _connect(self) -> CameraDriver:
         raise NotImplementedError
 
     def configure(self) -> Spec | None:
-        if self.roi and (self.roi[2] <= self.roi[0] or self.roi[3] <= self.roi[1]):
-            raise ValueError("`roi` is x0, y0, x1, y1, and x1 and y1 must be the greater")
         if self.pixel_format:
             settings.check_pixel_format(self.pixel_format)
-        return self._spec
+        return super().configure()
 
     def open(self) -> None:
         self._camera = camera = self._connect()
         try:
             with explain_driver_errors(camera.errors, f"{camera.info} cannot be set up"):
-                self._spec = self._set_up(camera)
+                self._set_up(camera)
         except BaseException:
             camera.close()
             raise
-        self._ids = CameraFrameNumbers()
         self._failed, self._problem, self._started, self._triggered = 0, "", False, -np.inf
         self._unanswered_triggers, self._single_frames = 0, False
-
-    def read(self, count: int) -> Array | Batch:
-        if not (grab := self._grab()):
-            return np.empty(0)
-        number = self._ids.number(grab.frame_id)
-        return np.empty(0) if grab.image is None else Batch(freeze(grab.image[None]), np.array([number]))
 
     @hook
     def fresh_frame(self) -> Array:
@@ -104,9 +73,8 @@ class CameraSource(Device, starts_on_read=True, numbers_from_zero=True):
                 self._started, self._unanswered_triggers = False, 0
             if grab and grab.image is not None:
                 return grab.image
-            if overdue and self.timeout:
-                limit = format_quantity(self.timeout, Duration)
-                raise ValueError(f"no frame came within the `timeout` of {limit}: {self.explain_silence()}")
+            if overdue:
+                raise ValueError(self._timed_out(self.explain_silence()))
 
     def _grab(self) -> GrabResult | None:
         """Start and trigger the camera as needed, and wait briefly for a frame. A failed one is counted."""
@@ -148,7 +116,7 @@ class CameraSource(Device, starts_on_read=True, numbers_from_zero=True):
     def result(self) -> dict[str, Any]:
         return super().result() | {"failed_frames": self._failed, "device": self._camera.info.id}
 
-    def _set_up(self, camera: CameraDriver) -> Spec:
+    def _set_up(self, camera: CameraDriver) -> None:
         for note in camera.notes:
             self.context.warn(note)
         settings.set_continuous_uncompressed(camera)
@@ -169,10 +137,9 @@ class CameraSource(Device, starts_on_read=True, numbers_from_zero=True):
         self._trigger = settings.active_trigger(camera)
         bits = int("".join(filter(str.isdigit, self._format)))
         # Mono16 may hold fewer bits, at either end, so it does not tell the saturation level.
-        meta = {"saturation": 2**bits - 1 if bits < 16 else None, "pitch": self.pitch}
+        saturation = 2**bits - 1 if bits < 16 else None
         shape = int(camera.get("Height")), int(camera.get("Width"))
-        known = {key: value for key, value in meta.items() if value}
-        return Spec("image", np.uint8 if bits == 8 else np.uint16, shape, known | self.meta)
+        self._describe(np.uint8 if bits == 8 else np.uint16, shape, saturation)
 
     @hook
     def explain_silence(self) -> str:

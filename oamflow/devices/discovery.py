@@ -9,6 +9,7 @@ from typing import Any
 from serial.tools.list_ports import comports
 
 from oamflow.core.errors import explain
+from oamflow.devices.cameras import micromanager_files
 from oamflow.devices.cameras.driver import require_driver
 
 
@@ -29,6 +30,8 @@ def find_devices(network: bool, producers: Sequence[Path], note: Callable[[str],
     searches: dict[str, Callable[[], Iterator[FoundDevice]]] = {
         "Basler cameras": partial(_basler_cameras, network, note),
         "GenICam cameras": partial(_genicam_cameras, network, producers, note),
+        "Micro-Manager cameras": partial(_micromanager_cameras, note),
+        "webcams": partial(_webcams, note),
         "serial ports": _serial_ports,
     }
     for what, search in searches.items():
@@ -68,6 +71,33 @@ def _genicam_cameras(network: bool, requested: Sequence[Path], note: Callable[[s
                 yield FoundDevice(f"{camera.model} {camera.name}".strip(), block)
         except ValueError as error:
             note(str(error))
+
+
+def _micromanager_cameras(note: Callable[[str], None]) -> Iterator[FoundDevice]:
+    """Yield the cameras that .cfg files name. Asking the adapters instead would let each of them probe for hardware."""
+    require_driver("micromanager", "pymmcore")
+    places = list(dict.fromkeys([Path.cwd(), *micromanager_files.find_folders()]))
+    for path in (path for place in places for path in sorted(place.glob("*.cfg"))):
+        try:
+            configuration = micromanager_files.read_configuration(path)
+        except OSError as error:
+            note(explain(error))
+            continue
+        for label in configuration.cameras:
+            block = {"type": "micromanager_source", "config": str(path), "device": label}
+            yield FoundDevice(" ".join(configuration.devices[label]), block)
+    note(f"Micro-Manager cameras are those named, attached or not, by the .cfg files in {', '.join(map(str, places))}")
+
+
+def _webcams(note: Callable[[str], None]) -> Iterator[FoundDevice]:
+    require_driver("video", "av")
+    from oamflow.devices.cameras import webcam
+
+    cameras = webcam.find_cameras(note)
+    for camera in cameras:
+        # A name outlasts a replugging, which a number may not.
+        unique = camera.model and [other.model for other in cameras].count(camera.model) == 1
+        yield FoundDevice(camera.model, {"type": "webcam_source", "device": camera.model if unique else camera.id})
 
 
 def _serial_ports() -> Iterator[FoundDevice]:

@@ -238,7 +238,7 @@ def test_producers_are_found_or_named_as_missing(viky, monkeypatch, tmp_path):
 @gentl
 def test_each_listed_camera_can_be_pasted_into_a_flowgraph(shell, viky):
     shell.env |= {"PYLON_CAMEMU": "2", "GENICAM_GENTL64_PATH": str(viky["producer"].parent)}
-    blocks = [line[line.index("{") :] for line in shell("devices").stdout.splitlines() if "serial://" not in line]
+    blocks = re.findall(r"\{type: (?:basler|genicam)_source.*", shell("devices").stdout)
     assert len(blocks) == 5
     lines = [f"c{i}: {block[:-1]}, frames: 2}}" for i, block in enumerate([blocks[1], blocks[4]])]
     name = shell.write([*lines, "a: {type: null_sink}", "b: {type: null_sink}"], "c0 -> a", "c1 -> b")
@@ -247,13 +247,15 @@ def test_each_listed_camera_can_be_pasted_into_a_flowgraph(shell, viky):
 
 
 def test_a_missing_driver_names_its_extra(monkeypatch):
+    for module in ("pymmcore", "av"):
+        monkeypatch.setitem(sys.modules, module, None)
     for kind, module in (("basler", "pypylon"), ("genicam", "harvesters")):
         monkeypatch.setitem(sys.modules, module, None)
         with pytest.raises(oamflow.FlowgraphError, match=rf"\[{kind}\] extra.*pip install {module}"):
             oamflow.check(chain(source=f"{kind}_source", sink="null_sink"))
     notes = []
     assert all(each.block["type"] == "digitiser_source" for each in find_devices(False, [], notes.append))
-    assert "pypylon" in notes[0] and "harvesters" in notes[1]
+    assert [note.split()[-1] for note in notes] == ["pypylon", "harvesters", "pymmcore", "av"]
 
 
 def preset(monkeypatch, *settings):

@@ -1,6 +1,7 @@
 """Reduce colour or multichannel images to one count per pixel, with no perceptual weighting and no rescaling."""
 
 import contextlib
+import math
 from collections.abc import Callable
 from functools import partial
 from typing import TypeVar
@@ -19,6 +20,7 @@ from oamflow.formats.recordings.images.false_colour import (
 _T = TypeVar("_T")
 _UNKNOWN = -1  # In place of the channel that was chosen for earlier frames, if those have not been decoded.
 _COLOURS = ("red", "green", "blue")
+_CONTRAST_SAMPLES = 2**18  # Enough to choose a colour by, and few enough to keep up with a camera.
 MOSAIC_NOTE = "the Bayer mosaic is read as it is, so each pixel keeps the count behind its own colour filter"
 FALSE_COLOUR_NOTE = (
     "the picture looks like false colour, in a map that cannot be undone, so its amplitudes may be wrong; "
@@ -60,6 +62,17 @@ class MonochromeConverter:
         )
         return image[..., best]
 
+    def from_camera(self, image: Array) -> Array:
+        """Convert a live camera's [y, x, colour] to [y, x], or pass on its [y, x]. It is never false colour."""
+        if image.ndim == 2:
+            if self._options.colour:
+                self._options.note("the camera gives one count a pixel, so `colour` has no effect")
+            return image
+        if self._options.colour:
+            return self._requested_channel(image)
+        stride = 1 + math.isqrt(image.size // _CONTRAST_SAMPLES)
+        return image[..., self._best_colour(image[::stride, ::stride])]
+
     def _from_colours(self, image: Array) -> Array:
         if self._options.colour:
             return self._requested_channel(image)
@@ -71,9 +84,12 @@ class MonochromeConverter:
                 return invert_colour_map(image, colour_maps()[name])
             if looks_like_false_colour(image):
                 self._options.note(FALSE_COLOUR_NOTE)
+        return image[..., self._best_colour(image)]
+
+    def _best_colour(self, image: Array) -> int:
         best = self._best_channel(image)
         self._options.note(f"of the colours, {_COLOURS[best]} is read; `colour` chooses another")
-        return image[..., best]
+        return best
 
     def _requested_channel(self, image: Array) -> Array:
         if self._options.colour == "mean":

@@ -16,10 +16,11 @@ from oamflow.formats.recordings.frames import (
     import_extra,
     truncation_error,
 )
-from oamflow.formats.recordings.images.colour import FALSE_COLOUR_NOTE, apply_palette
+from oamflow.formats.recordings.images.colour import FALSE_COLOUR_NOTE, MOSAIC_NOTE, apply_palette
 from oamflow.formats.recordings.images.false_colour import looks_like_false_colour
 
 _FULL_RANGE = 2
+_PACKED_YUV = ("yuyv422", "uyvy422", "yvyu422")
 # Uncompressed, with 16 bits per pixel. FFmpeg cannot decode them.
 _RAW_GREY_CODECS = (b"Y10 ", b"Y12 ", b"Y14 ", b"Y16 ")
 
@@ -58,6 +59,23 @@ def read(path: Path, options: ReadOptions) -> Iterator[Frames]:
                 raise truncation_error(done, stream.frames)
         if _ends_early(container, stream, packets, last_time, period):
             raise truncation_error(done, stream.frames)
+
+
+def camera_pixels(frame: Any, options: ReadOptions) -> tuple[Array, int | None]:
+    """Return a live camera's frame as [y, x] or [y, x, colour], and the count at which it clips if that is known.
+
+    Packed YUV, which most webcams send, gives its luma as planar YUV does. A Bayer frame stays a mosaic.
+    """
+    name, bits = frame.format.name, frame.format.components[0].bits
+    if name.startswith("bayer"):
+        options.note(MOSAIC_NOTE)
+        mosaic = np.asarray(frame.to_ndarray())
+        return mosaic, 255 if mosaic.itemsize == 1 else None
+    if name in _PACKED_YUV and not options.colour:
+        frame = frame.reformat(format="yuv422p", threads=1)
+    unscaled = bits < 16 and (name.startswith(("gray", "gbrp")) or _uses_luma_plane(frame, options))
+    # Sixteen bits may hold fewer, at either end, so they do not tell the saturation level.
+    return _pixels(frame, options), 255 if bits <= 8 else 2**bits - 1 if unscaled else None
 
 
 def _read_raw_grey(path: Path, container: Any, stream: Any) -> Iterator[Frames]:
