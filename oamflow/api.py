@@ -9,7 +9,9 @@ from oamflow.core.device import Device
 from oamflow.core.errors import FlowgraphError
 from oamflow.core.hooks import hook
 from oamflow.core.outputs import OutputFile
+from oamflow.core.panel import Panel
 from oamflow.core.parameters import Proportion, format_quantity
+from oamflow.core.parts import Part
 from oamflow.core.stream import Array, Batch, Spec, freeze
 from oamflow.core.units import Angle, Attenuation, Deviation, Duration, Frequency, Length, Size
 from oamflow.core.windows import Windows
@@ -38,6 +40,8 @@ __all__ = [
     "Interrupted",
     "Length",
     "OutputFile",
+    "Panel",
+    "Part",
     "Port",
     "Proportion",
     "Report",

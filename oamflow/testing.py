@@ -76,9 +76,9 @@ def _run(caller: BlockCaller, streams: dict[str, tuple[Spec, Batch]], port: str 
     def keep(emitted: Emitted) -> None:
         batches.extend(batch.with_data(batch.data.copy()) for _, batch in emitted)
 
-    caller.configure({name: spec for name, (spec, _) in streams.items()})
-    caller.open()
     try:
+        caller.configure({name: spec for name, (spec, _) in streams.items()})
+        caller.open()
         size = min(size, caller.block.max_batch or size)
         seq = next((batch.seq for _, batch in streams.values()), None)
         while seq is None and not context._finished:

@@ -34,7 +34,8 @@ class Block:
 
     The class keyword `writes` names the path parameters whose files the block writes; it is taken to read any other.
     `undoes` is for a block that gives frames back the numbers that they had before another block renumbered them. It
-    names that block's class, and then any classes that may renumber in between. `hook` lists the optional methods.
+    names that block's class, and then any classes that may renumber in between. With `spec_after_open`, `configure`
+    may return None, and is called again after `open`. `hook` lists the optional methods.
 
     >>> from oamflow import Field
     >>> class Gain(Block):
@@ -61,10 +62,15 @@ class Block:
     context: Context
 
     def __init_subclass__(
-        cls, *, writes: str | tuple[str, ...] | None = None, undoes: str | tuple[str, ...] | None = None, **others: Any
+        cls,
+        *,
+        writes: str | tuple[str, ...] | None = None,
+        undoes: str | tuple[str, ...] | None = None,
+        spec_after_open: bool | None = None,
+        **others: Any,
     ) -> None:
         super().__init_subclass__(**others)
-        declare_traits(cls, writes=writes, undoes=undoes)
+        declare_traits(cls, writes=writes, undoes=undoes, spec_after_open=spec_after_open)
 
     def __init__(self, /, **parameters: Any) -> None:
         vars(self).update(validate(type(self), parameters))

@@ -68,7 +68,10 @@ class Context:
         self._finished, self._failure = True, message
 
     def check_cancelled(self) -> None:
-        """Leave `open`, by an exception that the runtime catches, if the run was stopped. Call it while waiting."""
+        """Call this while waiting. It leaves the wait, by an exception that the runtime catches, if that is useless.
+
+        So it is in `open` once the run is stopped, and in `process` once the run is cut short and will not drain.
+        """
         if self._cancelled():
             raise Cancelled
 

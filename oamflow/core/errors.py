@@ -1,9 +1,10 @@
 """Exceptions, and the wording of messages that say where a mistake is, what it is, and what to do."""
 
+import contextlib
 import difflib
 import re
 import traceback
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 
 # Similarities of two spellings, from 0 to 1. Unrelated words such as "width" and "pitch" reach 0.6.
@@ -19,7 +20,7 @@ class FlowgraphError(ValueError):
 
 
 class Cancelled(BaseException):
-    """The run was stopped while a block waited to open."""
+    """The run was stopped while a block waited to open, or was cut short while it waited in `process`."""
 
 
 def unknown(what: str, name: str, known: Iterable[str], descriptions: Mapping[str, str] | None = None) -> str:
@@ -65,6 +66,15 @@ def brief(value: object) -> str:
     """Return a value's repr on one line of at most 60 characters, for a message to quote."""
     text = " ".join(repr(value).split())
     return text if len(text) <= 60 else text[:57] + "..."
+
+
+@contextlib.contextmanager
+def blaming(culprit: str) -> Iterator[None]:
+    """Turn any error in a `with` block into a ValueError whose message starts with `culprit`."""
+    try:
+        yield
+    except Exception as error:
+        raise ValueError(f"{culprit}: {explain(error)}") from error
 
 
 def explain(error: BaseException) -> str:

@@ -12,7 +12,7 @@ from oamflow.core.errors import unknown
 
 Method = TypeVar("Method", bound=Callable[..., Any])
 
-HOOKS = ("warm_up", "preview", "files", "reads_part", "explain_silence", "fresh_frame")
+HOOKS = ("warm_up", "preview", "files", "reads_part", "explain_silence", "fresh_frame", "make_safe")
 _HOOK_MARK = "__oamflow_hook__"
 _TRAITS = "__oamflow_traits__"
 
@@ -26,6 +26,7 @@ def hook(method: Method) -> Method:
     - `reads_part()` says whether the block reads only the part of each frame that holds the signal.
     - `explain_silence()` says why a device gives no frames.
     - `fresh_frame()` returns one image from an open camera source, whose exposure began after the call.
+    - `make_safe()` puts the block's hardware in a safe state, from another thread, when the run is cut short.
     """
     if method.__name__ not in HOOKS:
         raise ValueError(unknown("hook", method.__name__, HOOKS))
@@ -44,6 +45,7 @@ class Traits:
 
     writes: tuple[str, ...] = ()
     undoes: tuple[str, ...] = ()
+    spec_after_open: bool = False
     replaces_sensor: bool = False
     starts_on_read: bool = False
     numbers_from_zero: bool = False

@@ -22,8 +22,12 @@ def refuse_clashes(uses: Sequence[FileUse]) -> None:
 
 def all_files(recipe: Recipe) -> list[FileUse]:
     """The files that a block uses: those that its parameters name, its code, and the flowgraphs that declare it."""
-    code = FileUse(f"the code of {recipe.name}", Path(), expand=lambda _: code_files(recipe.kind, recipe.folders))
-    return [*named_files(recipe), code, *(FileUse("the flowgraph", file) for file in recipe.files)]
+    uses = [use for each in recipe.with_parts() for use in (*named_files(each), _code_of(each))]
+    return [*uses, *(FileUse("the flowgraph", file) for file in recipe.files)]
+
+
+def _code_of(recipe: Recipe) -> FileUse:
+    return FileUse(f"the code of {recipe.name}", Path(), expand=lambda _: code_files(recipe.kind, recipe.folders))
 
 
 def named_files(recipe: Recipe) -> Iterator[FileUse]:

@@ -8,11 +8,12 @@ from typing import Any
 from oamflow.core.block import Block
 from oamflow.core.context import Context
 from oamflow.core.errors import FlowgraphError, brief, explain
-from oamflow.core.hooks import has_hook
+from oamflow.core.hooks import has_hook, traits_of
 from oamflow.core.parameters import RESERVED, ParameterError, parameters, proportion_warnings, validate
+from oamflow.core.parts import Part, parts_of
 from oamflow.graph.flowgraph import Declaration
-from oamflow.graph.registry import BlockType, block_class
-from oamflow.graph.values import Resolver, comma_advice
+from oamflow.graph.registry import BlockType, block_class, part_class
+from oamflow.graph.values import Resolver, Setting, comma_advice, items_of
 
 MAX_REPLICAS = 64
 
@@ -47,8 +48,29 @@ class Recipe:
     @property
     def has_files_elsewhere(self) -> bool:
         """Whether the block names a file on its `host`, and so can only be configured there."""
-        declared = parameters(self.cls)
-        return bool(self.host) and any(Path in declared[key].parts and value for key, value in self.arguments.items())
+        return bool(self.host) and any(
+            Path in parameters(each.cls)[key].parts and value
+            for each in self.with_parts()
+            for key, value in each.arguments.items()
+        )
+
+    @property
+    def drives_hardware(self) -> bool:
+        """Whether the block has hardware to make safe when a run is cut short."""
+        return has_hook(self.cls, "make_safe")
+
+    def parts(self) -> "dict[str, Recipe]":
+        """The recipe of each parameter that is a `Part`, by its name."""
+        found = {}
+        for key, part in parts_of(self.cls).items():
+            arguments = dict(self.arguments[key])
+            cls = part_class(kind := arguments.pop("type"), part, self.folders)
+            found[key] = replace(self, name=f"{self.name}.{key}", kind=kind, cls=cls, arguments=arguments)
+        return found
+
+    def with_parts(self) -> "list[Recipe]":
+        """This recipe, and then those of its parts."""
+        return [self, *self.parts().values()]
 
     def __getstate__(self) -> dict[str, Any]:
         """A spawned worker finds the class anew, since one from a file or a function has no importable name."""
@@ -79,6 +101,10 @@ class Recipe:
         block.context._nominal, block.context.read_in_part = self.nominal, self.read_in_part
         for warning in proportion_warnings(self.cls, self.arguments):
             block.context.warn(warning)
+        for key, recipe in self.parts().items():
+            setattr(block, key, part := recipe.build(seed, outputs))
+            block.context._warnings += [f"`{key}`: {warning}" for warning in part.context._warnings]
+            part.context = block.context
         return block
 
 
@@ -115,10 +141,39 @@ def read_block(name: str, declaration: Declaration) -> Recipe:
         raise mistake("type", explain(error)) from cause_to_show(error)
 
     own = Declaration({key: settings[key] for key in settings if key not in RESERVED}, declaration.where)
+    for key, part in parts_of(cls).items():
+        changes = {each: own.settings.pop(each) for each in list(own.settings) if each.startswith(f"{key}.")}
+        if key in own.settings:
+            given = _read_part(own.settings[key], changes, part, declaration.folders(), f"{name}: `{key}`: ")
+            own.settings[key] = Setting(given, own.settings[key].where)
     arguments = read_arguments(cls, own, f"{name}: ")
     process, host, folders = reserved.get("process"), reserved.get("host") or None, declaration.folders()
     placed = Recipe(name, kind, cls, arguments, process, declaration.where, folders, replicas=int(replicas), host=host)
     return replace(placed, files=declaration.files)
+
+
+def _read_part(setting: Setting, changes: dict[str, Setting], part: Part, folders: list[Path], prefix: str) -> Any:
+    """A part's mapping with its `$names` resolved, known to be valid for its `type`. Errors start with `prefix`.
+
+    `changes` are the settings such as "camera.exposure", which replace those of the mapping. A value of the wrong form
+    is returned as it is, for the block's own check to refuse. An input path that the working folder lacks is looked
+    for in `folders`.
+    """
+    if (settings := items_of(setting)) is None:
+        return setting.value
+    settings |= {key.partition(".")[2]: each for key, each in changes.items()}
+    given = settings.pop("type", Setting(None))
+    if not isinstance(kind := Resolver().resolve(given.value, True), str | type):
+        return setting.value
+    try:
+        parameters(cls := part_class(kind, part, folders))
+    except Exception as error:
+        raise FlowgraphError(f"{prefix}{explain(error)}", given.where) from cause_to_show(error)
+    arguments = read_arguments(cls, Declaration(settings, setting.where), prefix)
+    for key, value in validate(cls, arguments).items():
+        if isinstance(value, Path) and key not in traits_of(cls).writes and not value.exists():
+            arguments[key] = str(next((folder / value for folder in folders if (folder / value).exists()), value))
+    return {"type": kind, **arguments}
 
 
 def read_arguments(cls: type, declaration: Declaration, prefix: str = "") -> dict[str, Any]:

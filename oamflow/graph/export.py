@@ -3,6 +3,7 @@
 from typing import Any
 
 from oamflow.core.parameters import Parameter, parameters, validate
+from oamflow.graph.declarations import Recipe
 from oamflow.graph.loader import FORMAT_VERSION
 from oamflow.graph.plan import Plan
 
@@ -13,12 +14,7 @@ def export(plan: Plan, *, defaults: bool) -> dict[str, Any]:
     Without `defaults` it has only the parameters that the user set, and so stays the same when a later version of a
     block gains a parameter.
     """
-    blocks = {}
-    for name, recipe in plan.blocks.items():
-        declared = parameters(recipe.cls)
-        values = validate(recipe.cls, recipe.arguments)
-        wanted = [key for key in values if defaults or key in recipe.arguments]
-        blocks[name] = {"type": recipe.type_name} | {key: _as_plain_data(values[key], declared[key]) for key in wanted}
+    blocks = {name: _declaration(recipe, defaults) for name, recipe in plan.blocks.items()}
     connections = [
         {
             "path": f"{edge.source}.{edge.output} -> {edge.target}.{edge.input}",
@@ -28,6 +24,15 @@ def export(plan: Plan, *, defaults: bool) -> dict[str, Any]:
         for edge in plan.edges
     ]
     return {"version": FORMAT_VERSION, "params": {"seed": plan.seed}, "blocks": blocks, "connections": connections}
+
+
+def _declaration(recipe: Recipe, defaults: bool) -> dict[str, Any]:
+    declared, values, parts = parameters(recipe.cls), validate(recipe.cls, recipe.arguments), recipe.parts()
+    return {"type": recipe.type_name} | {
+        key: _declaration(parts[key], defaults) if key in parts else _as_plain_data(value, declared[key])
+        for key, value in values.items()
+        if defaults or key in recipe.arguments
+    }
 
 
 def _as_plain_data(value: Any, parameter: Parameter) -> Any:

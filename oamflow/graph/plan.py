@@ -61,6 +61,11 @@ class Plan:
         """The warnings that the blocks gave while they were checked, each as "block: message"."""
         return [f"{name}: {warning}" for name, recipe in self.blocks.items() for warning in recipe.warnings]
 
+    @property
+    def drives_hardware(self) -> bool:
+        """Whether any block has hardware to make safe when a run is cut short."""
+        return any(recipe.drives_hardware for recipe in self.blocks.values())
+
     def on_one_host(self) -> "Plan":
         """This plan with every block's `host` ignored."""
         return replace(self, blocks={name: replace(each, host=None) for name, each in self.blocks.items()})
@@ -121,7 +126,7 @@ def make_plan(graph: Flowgraph) -> Plan:
 
 def complete(plan: Plan) -> Plan:
     """Finish a plan from `outline`: check its files, configure each block, and fill in the specs."""
-    if any(traits_of(recipe.cls).writes for recipe in plan.blocks.values()):
+    if any(traits_of(each.cls).writes for recipe in plan.blocks.values() for each in recipe.with_parts()):
         refuse_clashes(plan.files())
     numberings: dict[str, _Numbering] = {}
     for name, recipe in plan.blocks.items():
@@ -138,6 +143,11 @@ def complete(plan: Plan) -> Plan:
             if len(inputs) == len(feeds) and not recipe.has_files_elsewhere:
                 plan.specs.update({(name, port): spec for port, spec in (configure(block, inputs) or {}).items()})
                 check_replicas(recipe, block)
+            elif recipe.drives_hardware:  # Or each replica would open the hardware before it is refused.
+                check_replicas(recipe, block)
+            if len(inputs) < len(feeds) and block.ratio == 1:
+                # Its `configure` sets its ratio, and must wait for a device. It is taken to undo what it can.
+                numbering = _restored(numbering, traits_of(recipe.cls).undoes) or numbering
             numberings[name] = _renumber(numbering, block)
             plan.blocks[name] = replace(plan.blocks[name], warnings=tuple(block.context._warnings))
         except Exception as error:

@@ -10,6 +10,7 @@ from typing import Annotated, Any, Literal
 
 from oamflow.core.block import Block, Port
 from oamflow.core.parameters import Parameter, parameters
+from oamflow.core.parts import Part
 from oamflow.core.units import Dimension
 
 _WORDS = {
@@ -77,6 +78,8 @@ def _port(side: str, port: Port) -> str:
 
 def _type(hint: Any) -> str:
     origin, args = typing.get_origin(hint), typing.get_args(hint)
+    if origin is Annotated and any(isinstance(arg, Part) for arg in args):
+        return "mapping"
     if origin is Annotated:
         return next((arg.name for arg in args if isinstance(arg, Dimension)), None) or _type(args[0])
     if origin is Literal:

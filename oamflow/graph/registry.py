@@ -4,10 +4,11 @@ A built-in type is a file `<folder>/<type>.py` of the package `oamflow_blocks`; 
 shared code. A plug-in registers its types as entry points. Only the type that is asked for is imported.
 """
 
+import contextlib
 import functools
 import importlib
 import pkgutil
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -15,8 +16,9 @@ from typing import Any, TypeAlias
 from oamflow.core.block import Block
 from oamflow.core.errors import brief, explain, unknown
 from oamflow.core.functions import as_block
+from oamflow.core.parts import Part
 from oamflow.graph.shipped import shipped
-from oamflow.graph.user_code import load_block
+from oamflow.graph.user_code import load_block, load_class
 
 PACKAGE = "oamflow_blocks"
 GROUP = "oamflow.blocks"
@@ -65,6 +67,29 @@ def block_class(kind: BlockType, folders: Sequence[Path] = ()) -> type[Block]:
     if kind.endswith(".py"):
         raise ValueError(f"say which block of the file, as in {kind}:MyBlock")
     return load_block(kind, folders or [Path.cwd()]) if ":" in kind else _installed(kind)
+
+
+def part_class(kind: str | type, part: Part, folders: Sequence[Path] = ()) -> type[Block]:
+    """The class for the `type` of a part: one of the part's own names, an installed name, `file.py:Name` or a class."""
+    if not isinstance(kind, str):
+        return part.adapt(kind)
+    if kind in part.types:
+        return part.types[kind]
+    if kind.endswith(".py"):
+        raise ValueError(f"say which class of the file, as in {kind}:MyClass")
+    if ":" in kind:
+        return part.adapt(load_class(kind, folders or [Path.cwd()]))
+    if kind not in block_types():
+        raise ValueError(unknown("type", kind, [*part.types, *_installed_parts(part)]))
+    return part.adapt(_installed(kind))
+
+
+def _installed_parts(part: Part) -> Iterator[str]:
+    """The installed types that may serve as this part. It imports them all, and so is only for messages."""
+    for name in block_types():
+        with contextlib.suppress(ValueError):
+            part.adapt(_installed(name))
+            yield name
 
 
 def _installed(name: str) -> type[Block]:

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from oamflow.core.block import Block
 from oamflow.core.errors import FlowgraphError
+from oamflow.core.hooks import has_hook
 from oamflow.graph.declarations import Recipe
 
 
@@ -31,6 +32,8 @@ def why_not_replicable(block: Block) -> str | None:
     """The reason that a configured block cannot have replicas, or None if it can."""
     if not (block.inputs and block.context.outputs):
         return f"it is a {'sink' if block.inputs else 'source'}"
+    if has_hook(type(block), "make_safe"):
+        return "it drives hardware, which only one process can have"
     if block.ratio != 1:
         return "it numbers its own output"
     if not block.stateless and type(block).__module__.startswith("oamflow_blocks."):

@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from oamflow.core.block import Block, Port
+from oamflow.core.hooks import traits_of
 from oamflow.core.stream import Spec
 from oamflow.graph.nominal_values import carry_over, with_defaults
 
@@ -22,14 +23,14 @@ def call_with_inputs(method: Callable[..., Any], block: Block, inputs: Mapping[s
 
 
 def configure(block: Block, inputs: Mapping[str, Spec]) -> dict[str, Spec] | None:
-    """Configure a block for its input specs. Return each output's spec, or None for a source that must open first."""
+    """Configure a block for its input specs. Return each output's spec, or None for one that must open first."""
     for port in block.inputs:
         if port.name in inputs:
             check_kind(port, inputs[port.name].kind)
     answer = call_with_inputs(block.configure, block, inputs)
     if not block.outputs:
         return {}
-    if answer is None and not block.inputs:
+    if answer is None and (not block.inputs or traits_of(type(block)).spec_after_open):
         return None
     specs = dict(answer) if isinstance(answer, Mapping) else {block.outputs[0].name: answer}
     for name in block.context.outputs | specs.keys():

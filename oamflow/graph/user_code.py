@@ -9,6 +9,7 @@ import sysconfig
 import types
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from oamflow.core.block import Block
 from oamflow.core.errors import explain, unknown
@@ -20,6 +21,26 @@ _loaded: dict[Path, tuple[bytes, types.ModuleType]] = {}
 
 def load_block(text: str, folders: Sequence[Path]) -> type[Block]:
     """The block class that `file.py:Name` or `module:Name` stands for, looked for in `folders`."""
+    thing = _load_object(text, folders)
+    if not (cls := as_block(thing)):
+        raise ValueError(f"{text} is not a subclass of oamflow.Block, a function or a generator")
+    # Or a flowgraph could call any function of any library, with arguments of its choice.
+    if cls is not thing and is_installed(Path(inspect.getfile(inspect.unwrap(thing)))):
+        raise ValueError(f"{text} is a library's function; call it from a function in a file of your own")
+    return cls
+
+
+def load_class(text: str, folders: Sequence[Path]) -> type:
+    """The class that `file.py:Name` or `module:Name` stands for. It is a block, or else is in a file of the user's."""
+    if not isinstance(cls := _load_object(text, folders), type):
+        raise ValueError(f"{text} is not a class")
+    file = getattr(sys.modules.get(cls.__module__), "__file__", None)
+    if not issubclass(cls, Block) and (not file or is_installed(Path(file))):
+        raise ValueError(f"{text} is a library's class; make a subclass of it in a file of your own")
+    return cls
+
+
+def _load_object(text: str, folders: Sequence[Path]) -> Any:
     place, _, name = text.rpartition(":")
     if not (place and name.isidentifier()):
         raise ValueError(f"cannot read the type {text!r}; write it like my_file.py:MyBlock")
@@ -27,13 +48,7 @@ def load_block(text: str, folders: Sequence[Path]) -> type[Block]:
     if not hasattr(module, name):
         own = [key for key, each in vars(module).items() if getattr(each, "__module__", "") == module.__name__]
         raise ValueError(f"{place}: {unknown('block', name, own)}")
-    thing = getattr(module, name)
-    if not (cls := as_block(thing)):
-        raise ValueError(f"{text} is not a subclass of oamflow.Block, a function or a generator")
-    # Or a flowgraph could call any function of any library, with arguments of its choice.
-    if cls is not thing and is_installed(Path(inspect.getfile(inspect.unwrap(thing)))):
-        raise ValueError(f"{text} is a library's function; call it from a function in a file of your own")
-    return cls
+    return getattr(module, name)
 
 
 def _imported(name: str, folders: Sequence[Path]) -> types.ModuleType:

@@ -47,6 +47,31 @@ def comma_advice(setting: Setting) -> str:
     return value.comma_advice if isinstance(value, document.Scalar) else ""
 
 
+def items_of(setting: Setting) -> dict[str, Setting] | None:
+    """Return the entries of a setting that is a mapping, or a `$name` for one, or else None.
+
+    Each entry keeps its spelling, its place and its `params`, so that it can be resolved as its own parameter needs.
+    """
+    Resolver().resolve(setting.value, False)  # This refuses an unknown param, and one that refers to itself.
+    value, where = setting.value, setting.where
+    params: Mapping[str, Setting] = {}
+    while True:
+        match value:
+            case Scoped():
+                value, params = value.value, value.params
+            case document.Scalar(text) if (whole := _REFERENCE.fullmatch(text)) and not whole["dollar"]:
+                param = params[whole["bare"] or whole["braced"]]
+                value, where = param.value, param.where or where
+            case document.Mapping(items):
+                return {key: Setting(Scoped(item, params), value.places[key]) for key, item in items.items()}
+            case Typed(text) if text.lstrip().startswith("{"):
+                value, params = document.parse(text, "--set"), {}
+            case Mapping():
+                return {str(key): Setting(item, where) for key, item in value.items()}
+            case _:
+                return None
+
+
 class Resolver:
     """Turns the value of one setting into a Python value, following its `$name` references."""
 

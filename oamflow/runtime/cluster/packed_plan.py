@@ -34,13 +34,16 @@ class PackedPlan:
         folders, recipes = [], {}
         for name, recipe in plan.blocks.items():
             kind, files = read_code_files(recipe.kind, recipe.folders)
-            if files and files not in folders:
-                folders.append(files)
-            recipes[name] = vars(recipe) | {
-                "kind": kind,
-                "cls": None,
-                "folders": folders.index(files) if files else None,
-            }
+            arguments, own = dict(recipe.arguments), [files]
+            for key, part in recipe.parts().items():
+                part_kind, files = read_code_files(part.kind, part.folders)
+                arguments[key] = arguments[key] | {"type": part_kind}
+                own.append(files)
+            for files in own:
+                if files and files not in folders:
+                    folders.append(files)
+            indices = [folders.index(files) for files in own if files]
+            recipes[name] = vars(recipe) | {"kind": kind, "cls": None, "arguments": arguments, "folders": indices}
         return PackedPlan(plan.only([]), cloudpickle.dumps(recipes), folders, str(Path.cwd()))
 
     def unpack(self) -> Plan:
@@ -56,8 +59,7 @@ class PackedPlan:
         recipes = {name: replace(placeholder) for name, placeholder in self.plan.blocks.items()}
         state: dict[str, Any]
         for name, state in cloudpickle.loads(self.recipes).items():
-            index = state["folders"]
-            recipes[name].__setstate__(state | {"folders": [] if index is None else [folders[index]]})
+            recipes[name].__setstate__(state | {"folders": [folders[index] for index in state["folders"]]})
         return replace(self.plan, blocks=recipes)
 
 

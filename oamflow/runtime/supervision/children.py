@@ -121,10 +121,10 @@ def start_method() -> str:
 def check_importable(plan: Plan, alternative: str = "") -> None:
     """Raise FlowgraphError if children are spawned and could not import a block. `alternative` ends the message."""
     if start_method() == "spawn":
-        for name, recipe in plan.blocks.items():
+        for recipe in (each for block in plan.blocks.values() for each in block.with_parts()):
             if not (recipe.host or isinstance(recipe.kind, str) or _is_importable(recipe.kind)):
                 raise FlowgraphError(
-                    f"{name}: a new process cannot import {recipe.type_name}; define it at the top level "
+                    f"{recipe.name}: a new process cannot import {recipe.type_name}; define it at the top level "
                     f"of a module{alternative}"
                 )
 

@@ -51,7 +51,8 @@ class InputDigests:
     def _find(self, settings: Mapping[str, str], seed: int) -> dict[str, _Input]:
         found = {}
         try:
-            for recipe in trial_outline(self._sweep.graph_at({}), settings, seed).blocks.values():
+            blocks = trial_outline(self._sweep.graph_at({}), settings, seed).blocks.values()
+            for recipe in (each for block in blocks for each in block.with_parts()):
                 for name, text in read_code_files(recipe.kind, recipe.folders)[1].items():
                     found[f"{name} in the code of {recipe.name}"] = _Input(hashlib.sha256(text).hexdigest()[:24])
                 for use in named_files(recipe):
