@@ -1,21 +1,32 @@
 """Run every block in the calling thread, with no socket and no replicas."""
 
+import contextlib
 import os
 import threading
 
+from oamflow.core.errors import Cancelled
 from oamflow.graph.plan import Plan
 from oamflow.runtime.options import Options
 from oamflow.runtime.report import Failure
 from oamflow.runtime.scheduling.scheduler import Scheduler
 from oamflow.runtime.supervision.monitor import HEARTBEAT_SECONDS, Monitor
+from oamflow.runtime.supervision.termination import safe_on_termination
 from oamflow.runtime.transport.partitions import Assignment
 
 
 def run_in_this_process(plan: Plan, monitor: Monitor, options: Options) -> None:
     """Run a plan to its end and leave the results with the monitor. Raise `Failure` if the run fails."""
-    pid = os.getpid()
-    monitor.add_worker(pid, list(plan.blocks))
+    monitor.add_worker(os.getpid(), list(plan.blocks))
     scheduler = Scheduler(plan, Assignment(list(plan.blocks)), options)
+    with safe_on_termination(scheduler.cut_short) if plan.drives_hardware else contextlib.nullcontext():
+        try:
+            _run(scheduler, monitor)
+        except Cancelled:  # A block gave up its wait at a second Ctrl-C.
+            raise KeyboardInterrupt from None
+
+
+def _run(scheduler: Scheduler, monitor: Monitor) -> None:
+    pid = os.getpid()
     over, wake = threading.Event(), threading.Event()
 
     def watch() -> None:

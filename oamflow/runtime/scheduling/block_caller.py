@@ -11,7 +11,7 @@ import numpy as np
 from oamflow.core.block import Block, Output, Source
 from oamflow.core.device import Device
 from oamflow.core.errors import unknown
-from oamflow.core.hooks import traits_of
+from oamflow.core.hooks import has_hook, traits_of
 from oamflow.core.plain import plain
 from oamflow.core.stream import Array, Batch, DefaultTimes, Spec, runs
 from oamflow.graph.specs import call_with_inputs, configure
@@ -39,7 +39,7 @@ class BlockCaller:
         self._streams: dict[str, _OutputStream] = {}
         self._next_input = 0  # The number of the next input frame, if none is lost.
         self._latest_time = 0
-        self.opened = self._closed = False
+        self.opened = self._closed = self._released = False
 
     @property
     def frames_out(self) -> int:
@@ -57,7 +57,7 @@ class BlockCaller:
         return self._next_input if self.block.inputs else max(stream.next for stream in self._streams.values())
 
     def configure(self, inputs: Mapping[str, Spec]) -> None:
-        """Configure the block for its input specs. A source that learns its spec by opening is opened here."""
+        """Configure the block for its input specs. One that learns its spec by opening is opened here."""
         specs = configure(self.block, inputs)
         if specs is None:
             self.open()
@@ -136,8 +136,15 @@ class BlockCaller:
             try:
                 self.block.close()
             finally:
+                self._released = True
                 self.block.context._files.close()
             self._collect_result()
+
+    def make_safe(self) -> None:
+        """Call the block's `make_safe` hook, if it has one and is not closed. This may run on any thread."""
+        block: Any = self.block
+        if has_hook(type(block), "make_safe") and not self._released:
+            block.make_safe()
 
     def commit(self, if_empty: bool) -> bool:
         """Let the block's files replace old ones, since the whole run has ended well. Return whether it has any."""

@@ -37,6 +37,7 @@ class Scheduler:
         self.incoming: dict[str, FrameQueue] = {}
         self.outgoing: dict[str, FrameQueue] = {}
         self._plan, self._assignment, self._round_started = plan, assignment, 0.0
+        self._cut_short = False
         self._kernels_before = compiling.kernel_count
         self._queues: list[tuple[int, FrameQueue]] = []  # With their edges' indices.
         self._mergers: list[ReplicaSwitch] = []
@@ -105,15 +106,19 @@ class Scheduler:
         A block that is slow to open calls `cancelled` to learn whether to give up. A device's thread calls `wake` when
         it has frames.
         """
-        for name, each in self._run_order:
-            _call_for_block(name, each.configure)
-        for name, task in self._tasks.items():
-            if task.configured and not cancelled():
-                # After a device, the specs were not known when the flowgraph was checked.
-                _call_for_block(name, check_replicas, self._plan.blocks[name], task.caller.block)
-                task.caller.block.context._cancelled = cancelled
-                with contextlib.suppress(Cancelled):
+        contexts = [task.caller.block.context for task in self._tasks.values()]
+        for context in contexts:
+            context._cancelled = cancelled
+        with contextlib.suppress(Cancelled):
+            for name, each in self._run_order:
+                _call_for_block(name, each.configure)
+            for name, task in self._tasks.items():
+                if task.configured and not cancelled():
+                    # After a device, the specs were not known when the flowgraph was checked.
+                    _call_for_block(name, check_replicas, self._plan.blocks[name], task.caller.block)
                     _call_for_block(name, task.open, wake)
+        for context in contexts:
+            context._cancelled = lambda: self._cut_short  # Once the stream has started, a stop lets it drain.
         return all(task.configured for task in self._tasks.values()) and not cancelled()
 
     def propagate_completion(self) -> None:
@@ -125,6 +130,7 @@ class Scheduler:
         """Give each block one turn, and return whether any had work.
 
         While the rounds are quick and the blocks before it have work, a block may skip turns to get a larger batch.
+        After `cut_short`, a block that waits may raise `Cancelled`.
         """
         worked, started = False, perf_counter()
         quick, self._round_started = started - self._round_started < _QUICK_ROUND_SECONDS, started
@@ -148,11 +154,21 @@ class Scheduler:
         """Pass a `RunControl`'s request to the block `name`. Safe to call from another thread."""
         self._tasks[name].requests.submit(*details)
 
+    def cut_short(self) -> None:
+        """Tell the blocks to give up their waits, and have them make their hardware safe. Any thread may call this."""
+        self._cut_short = True
+        self._finally(lambda task: task.caller.make_safe())
+
     def close(self) -> None:
-        """Close the blocks that an early end left open."""
+        """Close the blocks that an early end left open. Their hardware comes first, in case one is slow to close."""
+        self.cut_short()
+        self._finally(BlockTask.close)
+
+    def _finally(self, action: Callable[[BlockTask], None]) -> None:
+        """Do something for every block as the run ends. An error becomes a warning."""
         for task in self._tasks.values():
             try:
-                task.close()
+                action(task)
             except (Exception, SystemExit) as error:
                 task.caller.block.context.warn(f"while closing: {explain(error)}")
 

@@ -11,6 +11,7 @@ every worker has sent the reply before it.
     supervisor  "commit"     let the blocks' files replace old ones
     worker      "committed"  with the results that this changed
     supervisor  "exit"       also sent at any earlier point, if the run fails
+    worker      "safe"       its blocks have made their hardware safe
 
 At any time, a worker may send "status", "connection_lost" or "failed", and the supervisor a "request" for a block.
 """
@@ -31,6 +32,7 @@ from oamflow.runtime.supervision.children import ChildProcess, check_importable
 from oamflow.runtime.supervision.control_pipe import CLOSED, wait_for_any
 from oamflow.runtime.supervision.interrupts import Interrupts, ctrl_c_deferred
 from oamflow.runtime.supervision.monitor import HEARTBEAT_SECONDS, Monitor, WorkerKey
+from oamflow.runtime.supervision.termination import GRACE_SECONDS
 from oamflow.runtime.transport.partitions import assign_workers
 from oamflow.runtime.transport.worker_sockets import make_socket_folder, remove_socket_folder
 
@@ -182,8 +184,8 @@ class Supervisor:
     def _shut_down(self) -> None:
         try:
             self._broadcast("exit")
-            deadline = time.monotonic() + (worker.GRACE_SECONDS if self._interrupts.count < 2 else 0.2)
-            while any(CLOSED not in each.received for each in self._workers) and time.monotonic() < deadline:
+            started = time.monotonic()
+            while any(time.monotonic() - started < self._grace(each) for each in self._workers):
                 self._receive(0.02)
         finally:
             with ctrl_c_deferred():
@@ -192,6 +194,13 @@ class Supervisor:
                 for each in self._workers:
                     each.process.reap()
                 remove_socket_folder(self._socket_folder)
+
+    def _grace(self, handle: _WorkerHandle) -> float:
+        """The seconds that a worker gets to exit. After a second Ctrl-C, only its hardware is worth a wait."""
+        if CLOSED in handle.received:
+            return 0
+        unsafe = "safe" not in handle.received and self._plan.only(handle.block_names).drives_hardware
+        return GRACE_SECONDS if self._interrupts.count < 2 or unsafe else 0.2
 
 
 def _start_local_worker(job: worker.Job) -> _WorkerHandle:

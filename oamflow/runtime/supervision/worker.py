@@ -3,6 +3,7 @@
 `supervisor.py` lists the messages that the two exchange.
 """
 
+import contextlib
 import os
 import queue
 import sys
@@ -13,7 +14,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from oamflow.core.errors import explain
+from oamflow.core.errors import Cancelled, explain
 from oamflow.graph.plan import Plan
 from oamflow.runtime.options import Options
 from oamflow.runtime.report import Failure
@@ -21,11 +22,10 @@ from oamflow.runtime.scheduling.scheduler import Scheduler
 from oamflow.runtime.supervision.children import TICK, messages_from_parent
 from oamflow.runtime.supervision.control_pipe import ControlPipe
 from oamflow.runtime.supervision.monitor import HEARTBEAT_SECONDS
+from oamflow.runtime.supervision.termination import GRACE_SECONDS, safe_on_termination
 from oamflow.runtime.transport.partitions import Assignment
 from oamflow.runtime.transport.remote_links import RemoteEdges
 from oamflow.runtime.transport.worker_sockets import WorkerSockets, remove_socket_folder
-
-GRACE_SECONDS = 2.0  # How long blocks have to close when a run is cut short.
 
 
 @dataclass(frozen=True)
@@ -50,17 +50,22 @@ def main(pipe: ControlPipe, job: Job) -> None:
 
 def run_job(pipe: ControlPipe, job: Job) -> None:
     """Run a job for the supervisor at the other end of `pipe`. An error is sent there, and not raised."""
-    loop = None
+    loop, signals = None, contextlib.ExitStack()
     try:
         loop = _WorkerLoop(job, pipe)
+        if job.plan.drives_hardware:
+            signals.enter_context(safe_on_termination(loop.cut_short))
         loop.run()
+    except Cancelled:  # A block gave up its wait, since the run was cut short.
+        pass
     except Failure as error:
         pipe.send("failed", [str(error), error.details])
     except BaseException as error:
         pipe.send("failed", [f"{', '.join(job.assignment.names)}: {explain(error)}", traceback.format_exc()])
     finally:
-        if loop:
-            loop.finish()
+        with signals:
+            if loop:
+                loop.finish()
         sys.stdout.flush()
         sys.stderr.flush()
 
@@ -107,6 +112,11 @@ class _WorkerLoop:
             self._send_status()
             self._pipe.send("done", self._scheduler.results())
 
+    def cut_short(self) -> None:
+        """Have the blocks give up their waits and make their hardware safe, and tell the supervisor when they have."""
+        self._scheduler.cut_short()
+        self._pipe.send("safe")
+
     def _stream(self) -> None:
         scheduler, sockets = self._scheduler, self._sockets
         while True:
@@ -149,18 +159,25 @@ class _WorkerLoop:
             if name == TICK:
                 self._send_status()
                 continue
-            self._exiting |= name == "exit"
+            if name == "exit":
+                self._begin_exit()
             if name == "request":
                 self._scheduler.submit_request(*value)
             else:
                 self._commands.put((name, value))
             self._sockets.wake()
         # The supervisor was killed or is out of reach, so nobody else will clean up.
-        self._exiting = True
+        self._begin_exit()
         self._sockets.wake()
         remove_socket_folder(self._job.socket_folder)
         time.sleep(GRACE_SECONDS)
         os._exit(1)
+
+    def _begin_exit(self) -> None:
+        """Tell the main thread to exit. It may be stuck in a block, so another thread sees to the hardware."""
+        if not self._exiting:
+            self._exiting = True
+            threading.Thread(target=self.cut_short, daemon=True).start()
 
     def _send_status(self) -> None:
         with self._pipe.lock:  # So that an older status cannot overtake the last one.
