@@ -1,6 +1,7 @@
 """Communication with hardware and with other programs, for the hardware blocks.
 
-- `cameras`: the drivers for Basler and GenTL cameras, and their settings.
+- `bench`: the panel and the camera of a real bench.
+- `cameras`: the drivers for Basler, GenTL and Micro-Manager cameras and for webcams, and their settings.
 - `digitiser_links`: TCP, UDP, serial and pipe connections to a digitiser.
 - `zeromq`: ZeroMQ sockets to GNU Radio.
 - `address`: parses the addresses of those connections.
