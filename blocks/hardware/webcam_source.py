@@ -2,22 +2,20 @@ from typing import Any
 
 from pydantic import PositiveInt
 
-from oamflow import Array, Duration, Field, Frequency, Spec, hook
-from oamflow.devices.cameras.driver import GrabResult, require_driver
+from oamflow import Duration, Field, Frequency, Spec
+from oamflow.devices.cameras.driver import require_driver
 from oamflow.formats.recordings.frames import Colour, ReadOptions
 
-from ._image_source import ImageSource
+from ._driver_source import Driver, DriverSource
 
 
-class WebcamSource(ImageSource):
+class WebcamSource(DriverSource):
     """Images from a webcam, through PyAV. It needs the `video` extra, and was tested only with simulated cameras.
 
     Gamma, compression and automatic exposure keep a webcam's counts from being in proportion to the light.
     Its result has `frames`, the `lost_frames` that its time stamps show, the `failed_frames` that came damaged, and
     the `device`.
     """
-
-    live = ("exposure",)
 
     device: str | None = Field(
         None, description="The camera's name or path, if there are several. `test` is a moving test pattern."
@@ -43,42 +41,14 @@ class WebcamSource(ImageSource):
             check_pixel_format(self.pixel_format)
         return super().configure()
 
-    def open(self) -> None:
+    def _connect(self, options: ReadOptions) -> Driver:
         from oamflow.devices.cameras.webcam import Setup, WebcamDriver
 
-        setup = Setup(self.device, self.size, self.rate, self.pixel_format, self.roi)
-        options = ReadOptions(colour=self.colour, note=self.context.warn)
-        self._camera = camera = WebcamDriver(setup, options, self.timeout, self.context.check_cancelled)
-        try:
-            self.retune()
-        except BaseException:
-            camera.close()
-            raise
-        if camera.exposes_automatically():
+        setup = Setup(self.device, self.size, self.rate, self.pixel_format, self.roi, self.stale_frames)
+        self._webcam = WebcamDriver(setup, options, self.timeout, self.context.check_cancelled)
+        if not self.exposure and self._webcam.exposes_automatically():
             self.context.warn("automatic exposure is on, so the counts of two frames do not compare; set `exposure`")
-        self._describe(camera.dtype, camera.shape, camera.saturation)
-
-    def _grab(self) -> GrabResult | None:
-        return self._camera.grab()
-
-    @hook
-    def fresh_frame(self) -> Array:
-        """Discard the frames that have come and `stale_frames` more, and return the next [y, x] image."""
-        try:
-            return self._camera.fresh_frame(self.stale_frames, self.timeout, self.context.check_cancelled)
-        except TimeoutError:
-            raise ValueError(self._timed_out(self.explain_silence())) from None
-
-    def retune(self) -> None:
-        if self.exposure:
-            self._camera.set_exposure(self.exposure)
-
-    def close(self) -> None:
-        self._camera.close()
+        return self._webcam
 
     def result(self) -> dict[str, Any]:
-        return super().result() | {"failed_frames": self._camera.failed_frames, "device": self._camera.info.id}
-
-    @hook
-    def explain_silence(self) -> str:
-        return self._camera.explain_silence()
+        return super().result() | {"failed_frames": self._webcam.failed_frames}

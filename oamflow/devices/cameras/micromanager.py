@@ -96,6 +96,10 @@ class MicroManagerDriver:
         """Start one exposure and return its image, or raise TimeoutError."""
         return self._thread.call(self._snap, timeout, check_cancelled)
 
+    def explain_silence(self) -> str:
+        """Say why no frame may be coming."""
+        return f"{self.info} is silent; check its cable, its `exposure`, and whether it waits for a trigger"
+
     def close(self) -> None:
         """Stop acquiring, and release the camera and every other device of its configuration."""
         self._thread.close(self._release)
@@ -114,7 +118,7 @@ class MicroManagerDriver:
         with _explained(f"{self.info} cannot be set up"):
             core.waitForDevice(self.info.id)
             channels, components = core.getNumberOfCameraChannels(), core.getNumberOfComponents()
-            self.shape: tuple[int, int] = core.getImageHeight(), core.getImageWidth()
+            self.shape: tuple[int, ...] = core.getImageHeight(), core.getImageWidth()
             size, bits = core.getBytesPerPixel(), core.getImageBitDepth()
             needed = math.ceil(BUFFERS * math.prod(self.shape) * size / 2**20)
             core.setCircularBufferMemoryFootprint(max(needed, _LEAST_BUFFER_MIB))

@@ -44,6 +44,7 @@ class Setup:
     rate: float | None
     pixel_format: str | None
     roi: Sequence[int] | None
+    stale_frames: int
 
 
 def find_cameras(note: Callable[[str], None]) -> list[CameraInfo]:
@@ -142,9 +143,9 @@ class WebcamDriver:
         done, self._next = self._next, None
         return done.result()
 
-    def fresh_frame(self, stale: int, timeout: float | None, check_cancelled: Callable[[], None]) -> Array:
-        """Discard the frames that have come and `stale` more. Return the next image, or raise TimeoutError."""
-        return self._thread.call(lambda: self._fresh_image(stale), timeout, check_cancelled)
+    def fresh_frame(self, timeout: float | None, check_cancelled: Callable[[], None]) -> Array:
+        """Discard the frames that have come and `stale_frames` more. Return the next image, or raise TimeoutError."""
+        return self._thread.call(self._fresh_image, timeout, check_cancelled)
 
     def close(self) -> None:
         """Release the camera."""
@@ -167,6 +168,8 @@ class WebcamDriver:
         self._stream = stream = self._container.streams.video[0]
         if stream.codec_context is None:
             raise ValueError(f"FFmpeg cannot decode the frames of {self.info}; set another `pixel_format`")
+        if self._setup.roi:
+            check_region(self._setup.roi, stream.codec_context.width, stream.codec_context.height)
         stream.codec_context.thread_count = 1  # More threads would hold frames back.
         stream.codec_context.options = {"err_detect": "explode"}  # Or a damaged JPEG would be patched up.
         stated = stream.guessed_rate if self.info.via == "lavfi" else stream.average_rate
@@ -191,8 +194,6 @@ class WebcamDriver:
                 f"{self.info} refuses that {' and '.join(names)}; "
                 f"it offers {width} × {height} in {self._format}, at {self._rate:.4g} frames a second"
             )
-        if setup.roi:
-            check_region(setup.roi, width, height)
 
     def _grab(self) -> GrabResult:
         if not self._streaming:
@@ -204,9 +205,9 @@ class WebcamDriver:
             self._options.note(f"a frame failed: {self._problem}")
         return GrabResult(self._numbers.number(seconds), image, self._problem)
 
-    def _fresh_image(self, stale: int) -> Array:
+    def _fresh_image(self) -> Array:
         self._empty_queue()
-        for _ in range(stale):
+        for _ in range(self._setup.stale_frames):
             self._skip(wait=True)
         return self._good_image()
 

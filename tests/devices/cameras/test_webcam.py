@@ -168,7 +168,7 @@ def test_a_driver_that_never_returns_holds_up_neither_a_timeout_nor_a_stop(monke
         ("frames: 1", 1, "no camera was found"),
         ("device: /no/video0", 1, "cannot be opened: No such file or directory; `oamflow devices` lists"),
         ("device: test, roi: [0, 0, 641, 9]", 1, "the camera has 640 × 480 pixels"),
-        ("device: test, roi: [700, 0, 701, 9], colour: red", 1, "the camera has 640 × 480 pixels"),
+        ("device: test, roi: [700, 0, 701, 9], pixel_format: rgb24", 1, "the camera has 640 × 480 pixels"),
         ("device: test, pixel_format: mjpeg", 1, "refuses that `pixel_format`; it offers 640 × 480 in yuyv422"),
         ("device: test, exposure: 1 ms", 1, "`exposure` can be set only for a camera on Linux"),
         ("pixel_format: Mono8", 2, "FFmpeg has no 'Mono8'"),
