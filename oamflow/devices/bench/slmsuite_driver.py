@@ -11,7 +11,6 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import Any, ClassVar, TypeVar
 
 from oamflow.core.block import Block
-from oamflow.core.errors import explain
 from oamflow.core.parameters import parameters
 from oamflow.devices.cameras.driver import require_driver
 
@@ -41,12 +40,10 @@ class SlmsuiteDriver(Block):
         arguments = {name: value for name, value in (given | self._more_arguments()).items() if value is not None}
         with contextlib.ExitStack() as stack:
             stack.enter_context(_log_to(self.context.warn))
-            try:
-                self._device = self._driver_class()(**arguments)
-            except Exception as error:
-                name = self._driver.rpartition(":")[2] if isinstance(self._driver, str) else self._driver.__name__
-                cause = " ".join((str(error) if isinstance(self._driver, str) else explain(error)).split())
-                raise ValueError(f"slmsuite cannot open its {name}: {cause}") from error
+            if isinstance(self._driver, str):
+                self._device = self._open_built_in(self._driver, arguments)
+            else:
+                self._device = self._driver(**arguments)
             stack.callback(self._close_device)
             self._set_up()
             self._opened = stack.pop_all()
@@ -58,12 +55,21 @@ class SlmsuiteDriver(Block):
         close, self._device.close = self._device.close, lambda: None  # Its finalizer might close it after a later run.
         close()
 
-    def _driver_class(self) -> Any:
-        if not isinstance(self._driver, str):
-            return self._driver
-        module, _, name = self._driver.partition(":")
-        with warnings.catch_warnings(action="ignore"):  # Of a missing vendor's library, which the constructor names.
-            return getattr(importlib.import_module(f"slmsuite.hardware.{module}"), name)
+    def _open_built_in(self, driver: str, arguments: dict[str, Any]) -> Any:
+        module, _, name = driver.partition(":")
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            cls = getattr(imported := importlib.import_module(f"slmsuite.hardware.{module}"), name)
+        try:
+            return cls(**arguments)
+        except Exception as error:
+            # slmsuite tells of a missing vendor's library when it is imported, and may then fail obscurely.
+            missing = [str(each.message) for each in caught if each.filename == imported.__file__]
+            cause = " ".join((missing[0] if missing else self._cause(error)).split())
+            raise ValueError(f"slmsuite cannot open its {name}: {cause}") from error
+
+    def _cause(self, error: Exception) -> str:
+        """The reason that the constructor raised `error`."""
+        return str(error)
 
 
 def is_slmsuite(cls: type, name: str) -> bool:
@@ -100,7 +106,8 @@ class _Forwarder(logging.Handler):
         self._warn = warn
 
     def emit(self, record: logging.LogRecord) -> None:
-        self._warn(f"slmsuite: {record.getMessage()}")
+        if "window icon" not in (message := record.getMessage()):  # Its package lacks that file.
+            self._warn(f"slmsuite: {message}")
 
 
 @contextlib.contextmanager

@@ -1,5 +1,6 @@
 """slmsuite's panels, with their settings."""
 
+import importlib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, ClassVar
@@ -43,6 +44,11 @@ class SlmsuitePanel(SlmsuiteDriver, Panel):
 
 
 class _BuiltInPanel(SlmsuitePanel):
+    def show(self, levels: Array) -> None:
+        """Write as `set_phase` does, without working out each pixel's phase, which takes longer than a video frame."""
+        device = self._device
+        device._set_phase_hw(device._gray2display(device.xp.asarray(levels)))
+
     def _more_arguments(self) -> dict[str, Any]:
         wavelength = getattr(self, "wavelength", None) or self._nominal.get("wavelength")
         return {"wav_um": wavelength and round(wavelength * 1e6, 9)}
@@ -59,6 +65,13 @@ class Screen(_BuiltInPanel):
     def _check_installed(self) -> None:
         super()._check_installed()
         require_driver("slm", "pyglet")
+
+    def _cause(self, error: Exception) -> str:
+        try:
+            importlib.import_module("pyglet.window")  # Whatever goes wrong here, slmsuite says that pyglet is missing.
+        except Exception as cause:
+            return f"it needs a desktop with OpenGL, and pyglet says: {cause}"
+        return str(error)
 
 
 class Hamamatsu(_BuiltInPanel):

@@ -10,6 +10,7 @@ from PIL import Image
 
 import oamflow
 from bench import needs_module
+from cameras import needs_demo_camera, only_demo_adapters
 from helpers import chain
 from oamflow import Batch, Device, FlowgraphError, Panel, RunError, Spec, hook
 from oamflow.graph.export import export
@@ -297,3 +298,17 @@ def test_baslers_emulator_as_the_camera(monkeypatch):
     outcome = run_block("bench", holograms, parameters=bench() | {"camera": camera})
     assert outcome.spec == Spec("image", "uint8", (48, 64), {"saturation": 255, "pitch": 3e-6, "black_level": 2})
     assert np.diff(outcome.data[:, 0, 0]).tolist() == [1, 1, 1] and SHOWN[-1][1][0, 0] == BLANK
+
+
+@pytest.mark.parametrize(
+    "camera",
+    [
+        pytest.param({"type": "webcam_source", "device": "test"}, marks=needs_module("av", "video")),
+        pytest.param({"type": "micromanager_source", "adapter": "DemoCamera"}, marks=needs_demo_camera),
+    ],
+    ids=["webcam", "Micro-Manager"],
+)
+def test_the_other_camera_sources(monkeypatch, camera):
+    only_demo_adapters(monkeypatch)
+    report = oamflow.run(link(2, camera=camera | {"roi": [0, 0, 64, 48]}), single_process=True)
+    assert report.results["sink"]["data"].shape == (2, 48, 64) and SHOWN[-1][1][0, 0] == BLANK

@@ -4,6 +4,7 @@ import importlib.util
 import os
 import shutil
 import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -84,7 +85,7 @@ def run(shell, sent, *options, number=0):
 def test_every_pixel_has_its_grey_level_between_two_blanks(shell, display, options):
     sent = np.random.default_rng(0).integers(0, 256, (4, 120, 160), np.uint8)
     done = run(shell, sent, *options)
-    assert done.returncode == 0, done.stderr
+    assert done.returncode == 0 and done.stderr == "warning: bench: slmsuite: display_number=0 is the main display.\n"
     first, seen, last = (np.load(shell.cwd / f"{name}.npy") for name in ("first", "seen", "last"))
     assert np.array_equal(seen, sent) and (first == 77).all() and (last == 77).all()
     assert not np.array(ImageGrab.grab(xdisplay=display)).any()  # The window has gone, and this is the desktop.
@@ -97,3 +98,10 @@ def test_every_pixel_has_its_grey_level_between_two_blanks(shell, display, optio
 def test_the_wrong_screen_is_named(shell, display, width, number, message):
     done = run(shell, np.ones((1, 120, width), np.uint8), number=number)
     assert done.returncode == 1 and message in done.stderr
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only there does a variable name the desktop")
+def test_a_missing_desktop_is_named(shell):
+    shell.env.pop("DISPLAY", None)
+    done = run(shell, np.ones((1, 120, 160), np.uint8))
+    assert done.returncode == 1 and "it needs a desktop with OpenGL, and pyglet says: Cannot connect" in done.stderr

@@ -245,3 +245,12 @@ def test_slmsuites_log_becomes_warnings_and_leaves_the_json_alone(shell):
     blocks = ["holograms: {type: toy_bench:Holograms, frames: 1}", bench, "sink: {type: null_sink}"]
     report = json.loads(shell("run", shell.write(blocks, "holograms -> bench -> sink"), "--json").stdout)
     assert report["warnings"] == ["bench: slmsuite: Resolution of (8, 6) is unusual. Was this a typo?"]
+
+
+@pytest.mark.long
+@pytest.mark.skipif(sys.platform == "win32", reason="the vendor's library may be installed")
+def test_a_missing_vendors_library_is_named(shell):
+    bench = "bench: {type: bench, panel: {type: hamamatsu}, camera: {type: toy_bench:Snapshot}}"
+    blocks = ["holograms: {type: toy_bench:Holograms}", bench, "sink: {type: null_sink}"]
+    done = shell("run", shell.write(blocks, "holograms -> bench -> sink"))
+    assert done.returncode == 1 and "slmsuite cannot open its Hamamatsu: Hamamatsu DLLs not installed" in done.stderr
