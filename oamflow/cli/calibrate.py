@@ -12,6 +12,7 @@ from oamflow.cli.progress import showing_run_progress
 from oamflow.core.json_text import to_json
 
 
+@shared.with_reading_flags
 def calibrate(
     context: typer.Context,
     file: Annotated[str, typer.Argument(metavar="FILE", help="A recording of the beam: a file, folder or pattern.")],
@@ -25,16 +26,6 @@ def calibrate(
     roi: shared.Roi = None,
     as_json: shared.Json = False,
     overwrite: shared.Overwrite = False,
-    kind: shared.Kind = None,
-    dataset: shared.Dataset = None,
-    frame_axis: shared.FrameAxis = None,
-    colour: shared.Colour = None,
-    decimal: shared.Decimal = None,
-    columns: shared.Columns = None,
-    raw: shared.Raw = None,
-    size: shared.Size = None,
-    detectors: shared.Detectors = None,
-    skip: shared.Skip = None,
 ) -> None:
     """Measure a sensor and its beam, and save that for `oamflow demux` and for flowgraphs."""
     from oamflow.graph.registry import block_class

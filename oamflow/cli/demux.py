@@ -10,6 +10,7 @@ from oamflow.cli import recording_options as shared
 from oamflow.cli.common import json_on_error
 
 
+@shared.with_reading_flags
 def demux(
     context: typer.Context,
     files: shared.Files,
@@ -27,16 +28,6 @@ def demux(
     calibration: Annotated[Path | None, typer.Option(metavar="FILE", help="One that `calibrate` saved.")] = None,
     dark: shared.Dark = None,
     flat: shared.Flat = None,
-    kind: shared.Kind = None,
-    dataset: shared.Dataset = None,
-    frame_axis: shared.FrameAxis = None,
-    colour: shared.Colour = None,
-    decimal: shared.Decimal = None,
-    columns: shared.Columns = None,
-    raw: shared.Raw = None,
-    size: shared.Size = None,
-    detectors: shared.Detectors = None,
-    skip: shared.Skip = None,
 ) -> None:
     """Find the pair-mode spectrum of recordings, and their data. Each FILE is calibrated by itself."""
     from oamflow.cli.spectra_batch import OutputOptions, analyse_files

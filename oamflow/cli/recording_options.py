@@ -1,8 +1,9 @@
 """The flags that `demux`, `spectrum` and `calibrate` share, and how they map to and from the parameters of blocks."""
 
 import functools
+import inspect
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Annotated, Any, TypeAlias
 
@@ -31,22 +32,38 @@ Center: TypeAlias = Annotated[str, _option("auto|X,Y", "Found in each frame, or 
 Roi: TypeAlias = Annotated[str | None, _option("X0,Y0,X1,Y1", "Look only here. X1 and Y1 are excluded.")]
 Dark: TypeAlias = Annotated[Path | None, _option("FILE", "A recording with no light.")]
 Flat: TypeAlias = Annotated[Path | None, _option("FILE", "A recording with even light.")]
-Kind: TypeAlias = Annotated[str | None, _option("image|ring", "A matrix is one image, or a ring frame in each row.")]
-Dataset: TypeAlias = Annotated[str | None, _option("NAME", "Which array of a file that holds several.")]
-FrameAxis: TypeAlias = Annotated[str | None, _option("first|last", "The axis of an array that counts its frames.")]
-Colour: TypeAlias = Annotated[str | None, _option("CHANNEL", "red, green, blue or mean; by default the clearest.")]
-Decimal: TypeAlias = Annotated[str | None, _option("point|comma", "A CSV file's decimal mark.")]
-Columns: TypeAlias = Annotated[str | None, _option("LIST", "The detectors, by name or number: 2-17 or CH1-CH8,CH10.")]
-Raw: TypeAlias = Annotated[str | None, _option("TYPE", "The samples of a file with no header: int16, Mono12p...")]
-Size: TypeAlias = Annotated[str | None, _option("WIDTHxHEIGHT", "Of raw images, or of an array of flat ones.")]
-Detectors: TypeAlias = Annotated[int | None, _option("N", "The channels of raw ring frames.")]
-Skip: TypeAlias = Annotated[int | None, _option("BYTES", "Before a raw file's first frame.")]
 Overwrite: TypeAlias = Annotated[bool, typer.Option("--overwrite", help="Replace files that exist.")]
 Json: TypeAlias = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 
+_READING_FLAGS = {
+    "kind": Annotated[str | None, _option("image|ring", "A matrix is one image, or a ring frame in each row.")],
+    "dataset": Annotated[str | None, _option("NAME", "Which array of a file that holds several.")],
+    "frame_axis": Annotated[str | None, _option("first|last", "The axis of an array that counts its frames.")],
+    "colour": Annotated[str | None, _option("CHANNEL", "red, green, blue or mean; by default the clearest.")],
+    "decimal": Annotated[str | None, _option("point|comma", "A CSV file's decimal mark.")],
+    "columns": Annotated[str | None, _option("LIST", "The detectors, by name or number: 2-17 or CH1-CH8,CH10.")],
+    "raw": Annotated[str | None, _option("TYPE", "The samples of a file with no header: int16, Mono12p...")],
+    "size": Annotated[str | None, _option("WIDTHxHEIGHT", "Of raw images, or of an array of flat ones.")],
+    "detectors": Annotated[int | None, _option("N", "The channels of raw ring frames.")],
+    "skip": Annotated[int | None, _option("BYTES", "Before a raw file's first frame.")],
+}
 _PARAMETERS = (*USER_OPTIONS, *CALIBRATION_OPTIONS, *RETRIEVAL_OPTIONS, "overwrite")
 _FLAGS = {name: f"--{name.replace('_', '-')}" for name in _PARAMETERS}
 _FLAGS["order"] = "--pam"
+
+
+def with_reading_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the flags that say how to read a recording, after its own. It finds them in `context.params`."""
+
+    @functools.wraps(command)
+    def call(**flags: Any) -> None:
+        command(**{name: value for name, value in flags.items() if name not in _READING_FLAGS})
+
+    own, keyword = inspect.signature(command).parameters.values(), inspect.Parameter.KEYWORD_ONLY
+    added = [inspect.Parameter(name, keyword, default=None, annotation=hint) for name, hint in _READING_FLAGS.items()]
+    vars(call)["__signature__"] = inspect.Signature([*own, *added])
+    call.__annotations__ = command.__annotations__ | _READING_FLAGS
+    return call
 
 
 def block_parameters(flags: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:

@@ -8,6 +8,7 @@ from oamflow.cli import recording_options as shared
 from oamflow.cli.common import json_on_error
 
 
+@shared.with_reading_flags
 def spectrum(
     context: typer.Context,
     files: shared.Files,
@@ -21,16 +22,6 @@ def spectrum(
     overwrite: shared.Overwrite = False,
     dark: shared.Dark = None,
     flat: shared.Flat = None,
-    kind: shared.Kind = None,
-    dataset: shared.Dataset = None,
-    frame_axis: shared.FrameAxis = None,
-    colour: shared.Colour = None,
-    decimal: shared.Decimal = None,
-    columns: shared.Columns = None,
-    raw: shared.Raw = None,
-    size: shared.Size = None,
-    detectors: shared.Detectors = None,
-    skip: shared.Skip = None,
 ) -> None:
     """Find a coherent beam's OAM spectrum, from its interference with a reference that outshines it at every radius."""
     from oamflow.cli.spectra_batch import OutputOptions, analyse_files

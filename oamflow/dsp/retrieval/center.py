@@ -47,10 +47,13 @@ def fit_ellipse(image: Array, noise: float, start: complex, radii: Array, highes
     # does put all the light within it.
     leak = _energy_beyond(circles, highest)
     if not fixed and (leak or not circles.is_ring):
-        tries = [fit.descend(each, shift=True, trust_range=True) for each in (ellipse, Ellipse(start))]
-        within = min(tries, key=fit.cost_within_range)
-        if _energy_beyond(fit.circles(within), highest) <= leak / 20:
-            return within
+        # A shift can cancel a spot's first harmonic, and so make a false minimum. Other starts lie round that.
+        around = ellipse.center + 0.2 * circles.median_radius * 1j ** np.arange(4)
+        for starts in [ellipse.center, start], [] if circles.is_ring else around:
+            tries = [fit.descend(Ellipse(each), shift=True, trust_range=True) for each in starts]
+            within = min(tries, key=fit.cost_within_range, default=None)
+            if within and _energy_beyond(fit.circles(within), highest) <= leak / 20:
+                return within
     return ellipse
 
 

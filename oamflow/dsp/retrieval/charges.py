@@ -18,8 +18,8 @@ def parse_range(value: Any) -> tuple[int, int]:
     >>> parse_range("-3:4"), parse_range([-3, 4]), parse_range(range(-3, 5))
     ((-3, 4), (-3, 4), (-3, 4))
     """
-    if isinstance(value, range) and value.step == 1:
-        ends = [value.start, value.stop - 1]
+    if isinstance(value, range):
+        ends = [value[0], value[-1]] if value and value.step == 1 else []
     elif isinstance(value, str):
         match = re.fullmatch(r"\s*([+-]?\d{1,9})\s*:\s*([+-]?\d{1,9})\s*", value.replace("−", "-"))
         ends = [int(each) for each in match.groups()] if match else []

@@ -42,9 +42,19 @@ class Circles:
         return bool(self.mean[0] < 0.1 * self.mean.max())
 
     @property
+    def median_radius(self) -> float:
+        """The radius within which half of the light lies."""
+        flux = np.cumsum(self.areas * np.maximum(self.mean, 0))
+        return float(self.radii[np.searchsorted(flux, flux[-1] / 2)])
+
+    @property
     def frequencies(self) -> Array:
         """Each harmonic's cycles a pixel along its circle, as [circle, k]."""
         return np.asarray(np.arange(self.harmonics.shape[1]) / self.areas[:, None])
+
+    def as_points(self) -> "Circles":
+        """The harmonics if pixels sample the light at their centres, and so have no roll-off to divide out."""
+        return replace(self, harmonics=self.harmonics * np.sinc(np.minimum(self.frequencies, 0.5)))
 
 
 def sample_circles(image: Array, ellipse: Ellipse, radii: Array, noise: float, highest: int | None = None) -> Circles:

@@ -9,6 +9,7 @@ from functools import cached_property
 
 import numpy as np
 import scipy.fft
+from scipy import ndimage
 
 from oamflow.core.stream import Array
 from oamflow.dsp.retrieval.charges import Charges
@@ -18,6 +19,8 @@ from oamflow.numerics.minimum_phase import minimum_phase_field
 
 _SAMPLES_PER_FRINGE = 16  # The logarithm has far more harmonics than the intensity.
 _DARKEST = 1e-3  # Of a circle's mean: the floor that keeps the logarithm finite.
+_DIM = 0.1  # Of the brightest circle's mean.
+_POOLED_CIRCLES = 9
 _LIT_SIGMAS = 2.0  # A circle is lit if its mean is so many times the noise that is left on it.
 
 
@@ -30,6 +33,7 @@ class Fields:
     amplitudes: Array  # Complex [circle, k], in √counts, of the charge k steps from the reference, which is real.
     variances: Array  # [circle, k]: about how much noise adds to their squared magnitudes.
     beam_peak: Array  # The beam's greatest amplitude round the circle, over the reference's.
+    noise: float  # The standard deviation of a pixel or a detector, in counts.
 
     @cached_property
     def powers(self) -> Array:
@@ -40,6 +44,11 @@ class Fields:
     def light(self) -> Array:
         """The counts in each circle, of the reference and the beam together."""
         return np.asarray(self.powers.sum(axis=1))
+
+    @cached_property
+    def mean(self) -> Array:
+        """The mean intensity on each circle, in counts."""
+        return np.asarray(self.light / self.areas)
 
     @cached_property
     def beam(self) -> Array:
@@ -60,7 +69,7 @@ def retrieve_fields(circles: Circles, highest: int) -> Fields:
     reference = amplitudes[:, :1].real
     beam_peak = np.abs(field / reference - 1).max(axis=1)
     amplitudes, variances = np.pad(amplitudes, unmeasured), np.pad(variance[lit] / reference**2, unmeasured)
-    return Fields(circles.radii[lit], circles.areas[lit], amplitudes, variances, beam_peak)
+    return Fields(circles.radii[lit], circles.areas[lit], amplitudes, variances, beam_peak, circles.noise)
 
 
 def charge_amplitudes(fields: Fields, charges: Charges) -> Array:
@@ -68,6 +77,10 @@ def charge_amplitudes(fields: Fields, charges: Charges) -> Array:
 
     A phase is relative to the reference on the same circle. It is the mean over the circles, by that charge's power.
     """
-    amplitudes, power = fields.amplitudes[:, charges.fringes], fields.powers[:, charges.fringes].sum(axis=0)
+    amplitudes, noise = fields.amplitudes[:, charges.fringes], fields.noise**2 / fields.light[:, None]
+    # A dim reference magnifies the noise, and a broad one has many dim circles. There a charge must stand out to count.
+    stands_out = ndimage.uniform_filter1d(np.abs(amplitudes) ** 2 - 3 * noise, _POOLED_CIRCLES, axis=0) > 0
+    amplitudes = amplitudes * (stands_out | (fields.mean > _DIM * fields.mean.max())[:, None])
+    power = fields.areas @ np.abs(amplitudes) ** 2
     phases = np.angle(fields.areas @ (np.abs(amplitudes) * amplitudes)) * (-1 if charges.reference_is_above else 1)
     return np.asarray(np.sqrt(power / (power.sum() or 1)) * np.exp(1j * phases))

@@ -16,7 +16,10 @@ from oamflow.dsp.retrieval.circles import Circles, noise_in_light, sample_circle
 from oamflow.dsp.retrieval.fields import Fields, charge_amplitudes, retrieve_fields
 from oamflow.dsp.retrieval.light import Light
 from oamflow.dsp.retrieval.rough_center import lit_radii, room_around, rough_center
+from oamflow.dsp.retrieval.weak_reference import OUTSHONE, separate_ring, weak_reference
 from oamflow.numerics.ellipse import Ellipse
+
+_LEAST_WHOLE = 0.1  # If whole circles hold less of the light than this, the cut ones are read too.
 
 
 @dataclass(frozen=True)
@@ -34,14 +37,14 @@ def retrieve_image(light: Light, charges: Charges, center: complex | None = None
     start = None if center is None else center - light.origin
     if not (view := _find_circles(light, charges.most_fringes, start)):
         return Retrieval(np.zeros(len(charges.modes), complex), [*light.warnings, faults.NO_BEAM])
-    ellipse, circles, uncut = view
-    fields = retrieve_fields(circles, charges.most_fringes)
+    ellipse, circles, brightest_cut = view
+    fields = _fields_on_pixels(circles, charges)
     amplitudes, warnings = _spectrum(circles, fields, charges)
     if start is None:
         warnings += checks.uncertain_center(circles, fields) if amplitudes.any() else []
     elif circles.is_ring and (found := _find_circles(light, charges.most_fringes, None)):
         warnings += checks.off_center(start, found.ellipse.center)
-    warnings += checks.unresolved(circles, charges) + checks.cut_ring(fields, uncut)
+    warnings += checks.unresolved(circles, charges) + checks.cut_ring(fields, brightest_cut)
     warnings += [checks.NO_DARK_BORDER] * light.zero_is_unknown
     in_frame, radii = ellipse._replace(center=ellipse.center + light.origin), circles.radii[[0, -1]].tolist()
     return Retrieval(amplitudes, light.warnings + warnings, in_frame, radii)
@@ -59,19 +62,31 @@ def retrieve_ring(light: Array, charges: Charges, fill: float) -> Retrieval:
     return Retrieval(*_spectrum(circles, retrieve_fields(circles, charges.most_fringes), charges))
 
 
+def _fields_on_pixels(circles: Circles, charges: Charges) -> Fields:
+    """The fields if pixels average the light over their area, unless only pixels that are points explain the frame.
+
+    Dividing out a roll-off that was never there deepens fine fringes, until the reference seems too weak.
+    """
+    fields = retrieve_fields(circles, charges.most_fringes)
+    if weak_reference(circles, fields, charges) != [OUTSHONE]:
+        return fields
+    other = retrieve_fields(circles.as_points(), charges.most_fringes)
+    return fields if weak_reference(circles, other, charges) else other
+
+
 def _spectrum(circles: Circles, fields: Fields, charges: Charges) -> tuple[Array, list[str]]:
     beyond = checks.beyond_range(circles, charges.most_fringes)
     if not (len(fields.radii) and checks.has_fringes(circles, charges.most_fringes)):
-        return np.zeros(len(charges.modes), complex), [*checks.separate_ring(fields), checks.NO_FRINGES, *beyond]
-    return charge_amplitudes(fields, charges), checks.weak_reference(fields, charges) + beyond
+        return np.zeros(len(charges.modes), complex), [*separate_ring(circles, fields), checks.NO_FRINGES, *beyond]
+    return charge_amplitudes(fields, charges), weak_reference(circles, fields, charges) + beyond
 
 
 class _View(NamedTuple):
-    """Where the light is, what was measured there, and the share of it that lies on whole circles."""
+    """Where the light is, what was measured there, and the greatest mean of a circle that leaves the frame."""
 
     ellipse: Ellipse
     circles: Circles
-    uncut: float
+    brightest_cut: float
 
 
 def _find_circles(light: Light, highest: int, center: complex | None) -> _View | None:
@@ -85,9 +100,10 @@ def _find_circles(light: Light, highest: int, center: complex | None) -> _View |
             return None
         circles = sample_circles(image, Ellipse(start), radii, light.noise)
         flux, whole = radii * np.maximum(circles.mean, 0), radii < room_around(start, image.shape) - 1
-        uncut, noise = float(flux[whole].sum() / (flux.sum() or 1)), noise_in_light(circles)
-        radii = radii[whole] if uncut > checks.LEAST_UNCUT and whole.sum() > 3 else radii
+        brightest_cut, noise = float(circles.mean[~whole].max(initial=0)), noise_in_light(circles)
+        if whole.sum() > 3 and flux[whole].sum() > _LEAST_WHOLE * flux.sum():
+            radii = radii[whole]
         ellipse = fit_ellipse(image, noise, start, radii, highest, fixed=center is not None)
         if abs(ellipse.center - start) < 1:
             break
-    return _View(ellipse, sample_circles(image, ellipse, radii, noise), uncut)
+    return _View(ellipse, sample_circles(image, ellipse, radii, noise), brightest_cut)

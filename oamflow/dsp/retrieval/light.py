@@ -16,7 +16,9 @@ from oamflow.dsp.calibration.pixels.saturation import SaturationCheck
 from oamflow.dsp.calibration.pixels.sensor import CameraSensor
 from oamflow.numerics.ellipse import Ellipse
 
-_MOST_BELOW_BORDER = 0.01  # Of the peak. If the frame is darker than its border by more, that border is lit.
+# Shares of the peak by which parts of a frame may be darker than its border. A lit border gives more than the first,
+# and an uneven background gives up to the second.
+_SLIGHTLY_DARKER, _MUCH_DARKER = 0.01, 0.05
 
 
 @dataclass(frozen=True)
@@ -41,14 +43,14 @@ def find_light(counts: Array, sensor: CameraSensor, black_level: float | None) -
     left, top, right, bottom = found.correction.picture
     whole = found.correction.sign * whole + background_surface(found.correction.background, whole.shape)
     image, corner = np.ascontiguousarray(whole[top:bottom, left:right], np.float32), complex(left, top)
-    background, zero_is_unknown = _background(image, found.count_step, black_level)
+    background, zero_is_unknown = _background(image, found.count_step, found.noise, black_level)
     image -= background
     noise = max(found.noise, 1e-4 * float(image.max()))
     guess = found.center - corner if found.rings else None
     return Light(image, corner + complex(*sensor.corner), noise, guess, zero_is_unknown, warnings)
 
 
-def _background(image: Array, count_step: float, black_level: float | None) -> tuple[Array | float, bool]:
+def _background(image: Array, count_step: float, noise: float, black_level: float | None) -> tuple[Array | float, bool]:
     """The counts to subtract from an image, and whether they are only a guess.
 
     They are the surface through the frame's border, unless parts of the frame are darker still, which shows that a
@@ -56,15 +58,18 @@ def _background(image: Array, count_step: float, black_level: float | None) -> t
     """
     cells = BinnedImage(image, 0j, count_step, False)
     peak, below = float(cells.light.max()), -float(cells.light.min())
-    if below < max(DETECTION_SIGMAS * cells.noise, _MOST_BELOW_BORDER * peak):
+    slightly = max(DETECTION_SIGMAS * noise / cells.step, _SLIGHTLY_DARKER * peak)
+    much = below > max(slightly, min(DETECTION_SIGMAS * cells.noise, _MUCH_DARKER * peak))
+    if not (much or (below > slightly and np.median(cells.light) > slightly)):
         return background_surface(cells.fit, image.shape), False
     if black_level is not None:
         return black_level, False
-    smooth = ndimage.uniform_filter(image, max(cells.step, 3))
+    smooth = ndimage.uniform_filter(image, 2 * cells.step + 1)
     y, x = np.unravel_index(smooth.argmin(), smooth.shape)
     # A reference that fades is darkest at the edge. Under an even one, the darkest place is a fringe, which is no zero.
-    at_edge = min(x, y, image.shape[1] - 1 - x, image.shape[0] - 1 - y) < min(image.shape) / 8
-    return float(smooth[y, x]) if at_edge else min(0.0, float(smooth[y, x])), True
+    if min(x, y, image.shape[1] - 1 - x, image.shape[0] - 1 - y) < min(image.shape) / 8:
+        return float(smooth[y, x]), much
+    return min(0.0, float(smooth[y, x])), True
 
 
 def _is_saturated(counts: Array, sensor: CameraSensor, found: SearchResult) -> bool:
