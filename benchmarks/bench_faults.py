@@ -1,8 +1,9 @@
-"""How many of 200 modes survive each fault of the simulated bench, alone and together. It takes some minutes.
+"""The most modes that survive each fault of the simulated bench, alone and together. It takes ten minutes or so.
 
-The link is `one_laser`, with 2% noise and 64 frames of random data. A mode survives if its SNR gives a BER under 1e-3.
+The link is `one_laser` with 2% noise and random 2-PAM. Fewer and fewer modes are sent, until the BER is within 1e-3.
 """
 
+import logging
 from typing import Any
 
 import numpy as np
@@ -10,8 +11,7 @@ from timing import heading, row
 
 import oamflow
 
-MODES, FRAMES = 200, 64
-NEEDED_DB = {"2-PAM": 9.8, "4-PAM": 16.5}
+MODES, FRAMES, BER = (200, 160, 128, 96, 64, 48, 32, 16), 96, 1e-3
 FAULTS: dict[str, dict[str, Any]] = {
     "None": {},
     "6 bits": {"panel_bits": 6},
@@ -36,10 +36,13 @@ FAULTS: dict[str, dict[str, Any]] = {
 
 
 def measure(name: str, graph: oamflow.Flowgraph) -> None:
-    graph.remove("text").replace("bits", "bit_source", modes=MODES, frames=FRAMES)
-    graph.add("snr", "snr_sink").connect("equalizer -> snr").connect("mapper -> snr.reference")
-    snr = np.array(oamflow.run(graph).results["snr"]["snr_db_by_mode"])
-    row(name, *(str((snr > least).sum()) for least in NEEDED_DB.values()), f"{np.median(snr):.0f}")
+    graph.remove("text").add("snr", "snr_sink").connect("equalizer -> snr").connect("mapper -> snr.reference")
+    for modes in MODES:
+        results = oamflow.run(graph.replace("bits", "bit_source", modes=modes, frames=FRAMES)).results
+        if results["ber"]["ber"] <= BER:
+            row(name, str(modes), f"{np.median(results['snr']['snr_db_by_mode']):.0f}")
+            return
+    row(name, f"Under {MODES[-1]}", "")
 
 
 def link(**faults: Any) -> oamflow.Flowgraph:
@@ -48,7 +51,8 @@ def link(**faults: Any) -> oamflow.Flowgraph:
 
 
 if __name__ == "__main__":
-    heading("Fault", *(f"Modes for {name}" for name in NEEDED_DB), "Median SNR, dB")
+    logging.getLogger("oamflow").setLevel(logging.ERROR)  # The links that fail say so at length.
+    heading("Fault", "Most modes", "Their median SNR, dB")
     for name, faults in FAULTS.items():
         measure(name, link(**faults))
     measure("Those of `one_laser`, together", oamflow.load("one_laser"))

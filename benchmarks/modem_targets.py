@@ -6,15 +6,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from timing import heading, on_this_machine, row
+from timing import heading, on_this_machine, row, span
 
 import oamflow
 
 SEEDS = range(1, 1 + (int(sys.argv[1]) if len(sys.argv) > 1 else 3))
-
-
-def span(values: list[float], form: str) -> str:
-    return " to ".join(dict.fromkeys(format(each, form) for each in (min(values), max(values))))
 
 
 def dense(name: str) -> None:

@@ -59,6 +59,11 @@ def figure(value: float) -> str:
     return f"{float(f'{value:.3g}'):,.10g}"
 
 
+def span(values: list[float], form: str) -> str:
+    """The least and the greatest of some values, or just one if they print alike."""
+    return " to ".join(dict.fromkeys(format(each, form) for each in (min(values), max(values))))
+
+
 def verdict(ratio: float, *, least: float = 0.0, most: float = 0.0) -> str:
     """A ratio beside its target."""
     met = ratio <= most if most else ratio >= least

@@ -7,6 +7,7 @@ from pydantic import AfterValidator
 
 from oamflow import Array, Block, Spec
 from oamflow.dsp.sampling.mode_numbers import check_modes, describe_modes, mode_numbers
+from oamflow.optics.beams.ring_layout import RingLayout
 
 Modes: TypeAlias = Annotated[int | list[int], AfterValidator(check_modes)]
 
@@ -16,6 +17,10 @@ def modes_to_receive(block: Block, modes: int | list[int] | None, spec: Spec) ->
 
     The block warns if `modes` includes any that were not sent. Of `assumed_modes`, only the number is sure.
     """
+    if layout := RingLayout.from_meta(spec.meta):
+        if modes not in (None, count := sum(layout.counts)):
+            raise ValueError(f"the {count:,} modes of odd harmonics or rings are read together; leave `modes` unset")
+        return np.arange(1, count + 1)
     sent, assumed = spec.meta.get("modes"), spec.meta.get("assumed_modes")
     if not (wanted := modes or sent or assumed):
         raise ValueError("this stream has no nominal modes; give `modes`")

@@ -46,7 +46,8 @@ class PanelParameters:
         scale = self.pitch / self.magnification if self.magnification else outer / reach
         if outer / scale > reach * (1 + 1e-9):
             raise ValueError(f"the beam overfills the panel; `magnification` can be {reach * self.pitch / outer:.3g}")
-        if (longest := IRIS_RATIO * math.tau / (design.beam.bandwidth(design.orders) * scale)) < self.period:
+        bandwidth = max(beam.bandwidth(orders) for beam, orders in design.rings)
+        if (longest := IRIS_RATIO * math.tau / (bandwidth * scale)) < self.period:
             advice = f"a `period` of at most {math.floor(longest * 10) / 10}" if longest >= 3 else "a larger panel"
             raise ValueError(
                 f"the beam is too fine for this grating to part from the other orders; use {advice}, "

@@ -73,7 +73,7 @@ class Speckle(Block):
         return self._current_mask
 
     def _sampled(self, light: Array) -> Array:
-        frames = list(self._design.unpack(light).frames())
+        frames = list(self._design.frames(light))
         if any(map(self._raster.cuts_beam, frames)):
             self.context.warn(BEAM_OFF_GRID)
         return np.stack([self._raster.draw(frame) for frame in frames])

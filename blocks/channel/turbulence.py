@@ -61,6 +61,8 @@ class Turbulence(Block):
             raise ValueError(
                 "a sampled intensity has no fields to disturb; put this block before what samples the light"
             )
+        if len(design.rings) > 1:
+            raise ValueError("it propagates the light of one ring, and this has several")
 
         radius = annulus(design.beam, design.modes, LIT_MARGIN)[1]
         spectrum = VonKarmanSpectrum(self.r0 or radius, self.outer_scale or math.inf, self.inner_scale)
@@ -90,7 +92,7 @@ class Turbulence(Block):
         if self._disabled:
             return {"out": batch.data, "screen": np.zeros((len(batch), 1, 1))}
         images, screens = [], []
-        for number, frame in zip(batch.seq.tolist(), self._design.unpack(batch.data).frames(), strict=True):
+        for number, frame in zip(batch.seq.tolist(), self._design.frames(batch.data), strict=True):
             images.append(self._raster.draw(frame, self._behind_screen(number, complex(*frame.offsets))))
             screens += [self._phase] * ("screen" in self.context.outputs)
             if self._raster.cuts_beam(frame):

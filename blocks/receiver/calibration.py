@@ -18,6 +18,7 @@ from oamflow.formats.recordings.file_list import files_read
 from oamflow.formats.recordings.frames import ReadOptions
 from oamflow.formats.saved import calibration_file
 from oamflow.numerics.rounding import short_floats
+from oamflow.optics.beams.ring_layout import RingLayout
 
 from .._frame_checks import row_length
 from .._modes import Modes, modes_to_receive
@@ -200,6 +201,7 @@ class Calibration(Block, writes="save"):
             track=self.track and not self.center,
             frames=self._frames_to_learn,
             saved=None if self.waist or (saved and self.beam not in (None, saved.beam)) else saved,
+            layout=RingLayout.from_meta(meta),
         )
         return CameraCalibrator(
             CameraSensor(sensor_maps.bad, self._roi, sensor_maps.dark, sensor_maps.gains, meta.get("saturation")), setup
@@ -214,6 +216,8 @@ class Calibration(Block, writes="save"):
         full = math.isclose(meta.get("arc", math.tau), math.tau, rel_tol=1e-5) and "angles" not in meta
         if count % 2 and self._modes is not None and count <= 4 * self._modes[-1]:
             full = False  # The light opposite a detector is not sampled twice.
+        if (layout := RingLayout.from_meta(meta)) and layout.step == 1:
+            full = False  # The light opposite a detector is not the same.
         return RingCalibrator(
             findings, full, sensor_maps.dark is not None or "black_level" in meta, meta.get("saturation")
         )

@@ -12,6 +12,7 @@ from oamflow.dsp.modem.training import DATA, BurstFinder, Training
 from oamflow.dsp.modem.training_monitor import NO_TRAINING_VALUES, TrainingMonitor
 from oamflow.dsp.sampling.geometry import COUNTS_KEY
 from oamflow.numerics.rounding import short_floats
+from oamflow.optics.beams.ring_layout import LAYOUT_KEY, RingLayout
 
 from .._frame_checks import row_length
 from ._amplitudes import check_symbol_timed, phase_corrections
@@ -44,10 +45,13 @@ class Equalizer(Block, undoes="Trainer"):
         self._modes = np.array(spec.meta.get("modes", range(1, row_length(spec) + 1)))
         if self.crosstalk and not self._training.frames:
             raise ValueError("`crosstalk` is learned from training frames; give the transmitter a `trainer` with some")
-        if self.crosstalk and row_length(spec) > _MAX_CROSSTALK_MODES:
-            raise ValueError(f"`crosstalk` takes at most {_MAX_CROSSTALK_MODES:,} modes")
+        self._layout = layout = RingLayout.from_meta(spec.meta)
+        if layout and sum(layout.counts) != row_length(spec):
+            raise ValueError(f"the nominal `layout` has {sum(layout.counts)} modes, and a frame {row_length(spec)}")
+        if self.crosstalk and (max(layout.counts) if layout else row_length(spec)) > _MAX_CROSSTALK_MODES:
+            raise ValueError(f"`crosstalk` takes at most {_MAX_CROSSTALK_MODES:,} modes on a ring")
         self.ratio = None if self._training.frames else 1
-        used_up = ("training", "phases", *[COUNTS_KEY] * self.learn)
+        used_up = ("training", "phases", "offset", LAYOUT_KEY, *[COUNTS_KEY] * self.learn)
         meta = {key: value for key, value in spec.meta.items() if key not in used_up}
         data = self._modes[~self._training.pilot_mask(row_length(spec))]
         return Spec("amplitudes", np.complex64, data.shape, meta | {"modes": data})
@@ -55,8 +59,15 @@ class Equalizer(Block, undoes="Trainer"):
     def open(self) -> None:
         training, unit_gain = self._training, COUNTS_KEY not in self._spec.meta
         self._windows, self._corrections = Windows(self.window, training.frames), phase_corrections(self._spec)
+        numbers = self._layout.numbers if self._layout else self._modes
         self._equalizer = AdaptiveEqualizer(
-            self._constellation, training, self._modes, self.crosstalk, unit_gain, self._corrections
+            self._constellation,
+            training,
+            numbers,
+            self.crosstalk,
+            unit_gain,
+            self._corrections,
+            "offset" in self._spec.meta,
         )
         self._finder = BurstFinder(training, self._equalizer.burst) if training.frames else None
         self._threads, self._monitor = ThreadpoolController(), TrainingMonitor(self._constellation, training)
@@ -81,9 +92,10 @@ class Equalizer(Block, undoes="Trainer"):
             return None
         carrier, response = self._equalizer.carrier, self._equalizer.response
         scale = float(np.median(np.abs(response)))
+        turns = 2 / self._layout.step if self._layout else 1  # The carrier's angle is that of pair modes.
         return {
             "gain": carrier.gain * scale,
-            "rotation": math.remainder(carrier.angle, math.pi),
+            "rotation": turns * math.remainder(carrier.angle, math.pi),
             "bursts": self._finder.bursts if self._finder else 0,
             "mirrored": self._equalizer.mirrored,
             "modes": self._modes.tolist(),

@@ -4,28 +4,29 @@ from typing import Any
 import numpy as np
 from pydantic import NonNegativeInt
 
-from oamflow import Angle, Array, Batch, Block, Field, Length, Port, Spec, freeze, hook
+from oamflow import Angle, Array, Batch, Block, Field, Length, Port, Spec, format_quantity, freeze, hook
 from oamflow.dsp.calibration.beam.search import SearchResult
 from oamflow.dsp.calibration.beam.tracker import BeamTracker
 from oamflow.dsp.calibration.pixels.sensor import CameraSensor
 from oamflow.dsp.sampling.aperture import Aperture, check_pixel_limit
 from oamflow.dsp.sampling.geometry import COUNTS_KEY, Geometry, StreamGeometry
-from oamflow.dsp.sampling.matched_filter_camera import CameraMatchedFilter
+from oamflow.dsp.sampling.matched_filter_camera import CameraMatchedFilter, LayoutMatchedFilter, resolved_modes
 from oamflow.dsp.sampling.matched_filter_ring import RingMatchedFilter
 from oamflow.formats.saved import calibration_file
 from oamflow.numerics.polar import edge_distance
 from oamflow.optics.beams import beam_types
+from oamflow.optics.beams.ring_layout import RingLayout
 
 from .._frame_checks import check_counts, row_length
 from .._list_parameters import detector_mask, listed_values
 from .._modes import Modes, modes_to_receive
-from ._amplitudes import amplitudes_spec
+from ._amplitudes import amplitudes_spec, known_phases
 from ._ring_preview import ring_preview
 from ._sensor_maps import check_saved, load_sensor_maps
 from ._unresolved_modes import with_unresolved_warnings
 from ._warm_up import sample_small_image, track_small_beam
 
-_ONLY_FOR = {"image": ("center", "pitch"), "ring": ("dead", "angles", "calibration")}
+_ONLY_FOR = {"image": ("center", "pitch"), "ring": ("dead", "angles", "calibration", "known_phases")}
 
 
 class MatchedFilter(Block):
@@ -35,7 +36,8 @@ class MatchedFilter(Block):
     ring array it solves by least squares, so detectors may be dead or unevenly placed. The nominal gain and
     the roll-off are divided out.
 
-    The beam is the nominal one, or that which a `calibration` block before it found. A is then in counts.
+    It also reads the odd harmonics and the concentric rings that a stream declares. The beam is the nominal one, or
+    that which a `calibration` block before it found. A is then in counts.
     """
 
     inputs = (Port("in", "image|ring"),)
@@ -50,6 +52,9 @@ class MatchedFilter(Block):
     dead: list[NonNegativeInt] = Field([], description="Rings: the detectors to leave out, counted from 0.")
     angles: list[Angle] | None = Field(None, description="Rings: the detectors' azimuths. By default nominal.")
     calibration: Path | None = Field(None, description="Rings: a saved calibration's gains, offsets and dead ones.")
+    known_phases: bool = Field(
+        False, description="Rings: fit only a real amplitude at each nominal phase, which needs half the detectors."
+    )
 
     def configure(self, spec: Spec) -> Spec:
         check_counts(spec)
@@ -58,6 +63,7 @@ class MatchedFilter(Block):
             raise ValueError(f"`{given[0]}` is for {other} frames, and these are {spec.kind} frames")
         self._spec, self._modes = spec, modes_to_receive(self, self.modes, spec)
         self._beam = beam_types.from_meta(spec.meta["beam"]) if "beam" in spec.meta else None
+        self._layout = RingLayout.from_meta(spec.meta)
         if not self.center:
             self.live = ()
         (self._configure_ring if spec.kind == "ring" else self._configure_camera)(spec)
@@ -125,9 +131,13 @@ class MatchedFilter(Block):
         listed = self.angles or spec.meta.get("angles")
         angles = listed_values("angles", listed, len(alive), "detectors") if listed else None
         beam, sent = self._beam if aperture.outer else None, np.array(spec.meta.get("modes", self._modes))
-        self._ring_filter = RingMatchedFilter(aperture, beam, self._modes, sent, alive, angles)
+        if self._layout and len(self._layout.counts) > 1:
+            raise ValueError("one ring of detectors cannot read several rings of light")
+        modes, sent = (self._layout.harmonics / 2,) * 2 if self._layout else (self._modes, sent)
+        phases = known_phases(spec, self._modes) if self.known_phases else None
+        self._ring_filter = RingMatchedFilter(aperture, beam, modes, sent, alive, angles, phases)
         if COUNTS_KEY in spec.meta:
-            self._gain = aperture.response_per_count(beam, self._modes) / aperture.response(beam, self._modes)
+            self._gain = aperture.response_per_count(beam, modes) / aperture.response(beam, modes)
 
     def _filter_ring(self, counts: Array) -> Array:
         if self._gains is not None:
@@ -144,7 +154,13 @@ class MatchedFilter(Block):
             return
         if not self._beam:
             raise ValueError("these images have no nominal beam; put a `calibration` block before this one")
-        check_pixel_limit(self._beam.ring_radius(np.arange(1, self._modes[-1] + 1)), self._modes, pitch)
+        if not self._layout:
+            check_pixel_limit(self._beam.ring_radius(np.arange(1, self._modes[-1] + 1)), self._modes, pitch)
+        elif not (resolved := resolved_modes(_vortex(nominal), self._layout)).all():
+            raise ValueError(
+                f"pixels of {format_quantity(pitch, Length)} resolve only {resolved.sum():,} of these "
+                f"{len(resolved):,} modes; use smaller pixels, a larger beam or fewer modes"
+            )
         if _distance_to_edge(spec, nominal) < self._beam.ring_radius(self._modes)[-1] / pitch:
             raise ValueError("the beam's ring does not fit in the frame; use a larger sensor or a smaller beam")
 
@@ -168,12 +184,25 @@ class MatchedFilter(Block):
 
     def _set_geometry(self, geometry: Geometry) -> None:
         if not geometry.same_shape(self._geometry):
-            self._pixel_filter = self.context.reuse(
-                CameraMatchedFilter, geometry.beam, self._modes, geometry.outer, geometry.stretch
-            )
-            gains = geometry.gains(self._modes)
+            self._pixel_filter: CameraMatchedFilter | LayoutMatchedFilter
+            if layout := self._layout:
+                self._pixel_filter = self.context.reuse(
+                    LayoutMatchedFilter, _vortex(geometry), layout, geometry.stretch
+                )
+                gains = np.where(resolved_modes(_vortex(geometry), layout), geometry.gains(self._modes[:1]), np.inf)
+            else:
+                self._pixel_filter = self.context.reuse(
+                    CameraMatchedFilter, geometry.beam, self._modes, geometry.outer, geometry.stretch
+                )
+                gains = geometry.gains(self._modes)
             self._scale, self._unresolved = (1 / gains).astype(np.float32), self._modes[np.isinf(gains)]
         self._geometry = geometry
+
+
+def _vortex(geometry: Geometry) -> beam_types.PerfectVortex:
+    if not isinstance(geometry.beam, beam_types.PerfectVortex):
+        raise ValueError("odd harmonics and rings lie on perfect vortices, and this beam is not one")
+    return geometry.beam
 
 
 def _distance_to_edge(spec: Spec, geometry: Geometry) -> float:

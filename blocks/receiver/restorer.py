@@ -13,6 +13,7 @@ from oamflow.dsp.sampling.radial_integration import RadialIntegrator
 from oamflow.dsp.sampling.restoration import OffsetMethod, restore
 from oamflow.dsp.sampling.restored_image import restored_image
 from oamflow.numerics.polar import edge_distance
+from oamflow.optics.beams.ring_layout import LAYOUT_KEY
 
 from .._frame_checks import check_counts, row_length
 from ._ring_preview import ring_preview
@@ -64,6 +65,8 @@ class Restorer(Block):
 
     def configure(self, spec: Spec) -> dict[str, Spec]:
         check_counts(spec)
+        if LAYOUT_KEY in spec.meta:
+            raise ValueError("this light has odd harmonics or several rings, which only a `matched_filter` reads")
         self._spec, self._black = spec, spec.meta.get("black_level", 0.0)
         self._modes = np.array(spec.meta["modes"]) if "modes" in spec.meta else None
         self._aperture = aperture = self._ring_aperture(spec) if spec.kind == "ring" else self._image_aperture(spec)

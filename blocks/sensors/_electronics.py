@@ -4,6 +4,7 @@ from typing import Any
 
 from oamflow import Spec
 from oamflow.optics.beams import beam_types
+from oamflow.optics.beams.field_light import PEAK_KEY
 from oamflow.optics.beams.light import TransmitterDesign, sampled_meta
 from oamflow.optics.sensors.readout import Readout
 
@@ -24,7 +25,7 @@ def count_range(bits: int, black_level: float | None, saturation: int | None = N
 def nominal_values(light: Spec, design: TransmitterDesign, readout: Readout) -> dict[str, Any]:
     """A sensor's nominal values: what a bench knows of its transmitter and sensor, but not its channel."""
     return {
-        **{key: value for key, value in sampled_meta(light).items() if key != "pitch"},
+        **{key: value for key, value in sampled_meta(light).items() if key not in ("pitch", PEAK_KEY)},
         "beam": beam_types.to_meta(design.beam),
         "gain": readout.gain,
         "black_level": readout.black,

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from oamflow import Array, Batch, Field, Length, Port, Spec, hook
-from oamflow.optics.beams.beam_types import DARK_MARGIN, annulus
+from oamflow.optics.beams.beam_types import DARK_MARGIN
 from oamflow.optics.beams.light import TransmitterDesign, is_compact, unpack
 from oamflow.optics.sensors.grid_sampling import GridToPixels
 from oamflow.optics.sensors.pixel_renderer import PixelRenderer, check_resolved
@@ -70,9 +70,9 @@ class Camera(CameraElectronics):
                 needed, "averaging the light's grid over such pixels", "use a finer `pitch` or a coarser grid"
             )
         elif self._design.coherent:
-            needed = Rasterizer.memory(*self._coherent_grid(), *annulus(beam, modes, DARK_MARGIN))
+            needed = Rasterizer.memory(*self._coherent_grid(), *self._design.annulus(DARK_MARGIN))
             self.context.check_memory(
-                needed, "drawing coherent pairs over this sensor", "use a smaller `size` or `pitch`"
+                needed, "drawing coherent light over this sensor", "use a smaller `size` or `pitch`"
             )
         else:
             needed = PixelRenderer.memory(beam, modes, self.pitch)
@@ -86,6 +86,6 @@ class Camera(CameraElectronics):
             for frame in unpack(light).frames():
                 yield *self._renderer.render(frame), float(frame.backgrounds) * self._peak
             return
-        grids = map(self._raster.draw, self._design.unpack(light).frames()) if is_compact(self._light) else light
+        grids = map(self._raster.draw, self._design.frames(light)) if is_compact(self._light) else light
         for clean in map(self._resample, grids):
             yield clean, float(clean.max()), 0.0

@@ -79,7 +79,7 @@ class RingArray(Block):
         if not is_compact(light):
             self._resample = self.context.reuse(GridToRing, light.shape, light.meta["pitch"], self._ring)
         elif self._by_points:
-            self._sampler = PointSampler(self._ring, design.beam, design.orders, design.coherent)
+            self._sampler = PointSampler(self._ring, design)
         else:
             self._sampler = RingSampler(self._ring, design.beam, design.modes)
 
@@ -112,6 +112,8 @@ class RingArray(Block):
         if self.radius:
             reach = self.radius + (self.radius if self.length is None else self.length / 2)
         design = TransmitterDesign.from_spec(spec, reach)
+        if len(design.rings) > 1:
+            raise ValueError("one ring of detectors cannot read several rings of light; use a `camera`")
         inner, outer = annulus(design.beam, design.modes, LIT_MARGIN)
         radius = self.radius or (inner + outer) / 2
         length = min(outer - inner, 2 * radius) if self.length is None else self.length

@@ -3,7 +3,9 @@ import math
 import numpy as np
 
 from oamflow import Array, Batch, Block, Deviation, Field, Port, Spec
+from oamflow.optics.beams.field_light import FIELD_KEY
 from oamflow.optics.beams.light import TransmitterDesign, blend_frames, is_compact
+from oamflow.optics.beams.ring_layout import LAYOUT_KEY
 
 
 class Shutter(Block):
@@ -27,9 +29,9 @@ class Shutter(Block):
     def configure(self, spec: Spec) -> Spec:
         if "sampling" in spec.meta:
             raise ValueError("this light has been through a shutter already")
-        if is_compact(spec) and TransmitterDesign.from_spec(spec).layout:
+        if FIELD_KEY in spec.meta:
             raise ValueError("an exposure over two symbols holds no single field; put this block before the `precoder`")
-        if is_compact(spec) and TransmitterDesign.from_spec(spec).coherent:
+        if is_compact(spec) and LAYOUT_KEY not in spec.meta and TransmitterDesign.from_spec(spec).coherent:
             raise ValueError("coherent pairs have to be sampled first; take the synthesizer's `intensity`")
         self._compact, self._rate = is_compact(spec), self.samples_per_symbol * (1 + 1e-6 * self.clock_error)
         self._start = self.context.rng().random() if self.start is None else self.start

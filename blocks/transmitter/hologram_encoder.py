@@ -7,8 +7,7 @@ import numpy as np
 from oamflow import Array, Batch, Block, Field, Port, Spec, freeze, hook
 from oamflow.formats.panels.lookup_table import read_lookup_table
 from oamflow.formats.panels.panel_maps import read_flatness, read_illumination
-from oamflow.optics.beams.beam_types import PerfectVortex
-from oamflow.optics.beams.field_light import FieldLight
+from oamflow.optics.beams.field_light import FIELD_KEY, PEAK_KEY, FieldLight
 from oamflow.optics.beams.light import TransmitterDesign, sampled_meta
 from oamflow.optics.holograms.fields import PanelField
 from oamflow.optics.holograms.gratings import MIRROR_ON, PHASE_STEPS, BinaryGrating, PhaseGrating
@@ -41,7 +40,7 @@ class HologramEncoder(Block, PanelParameters):
 
     def configure(self, spec: Spec) -> Spec:
         self._design = design = TransmitterDesign.from_spec(spec)
-        if not design.layout:
+        if FIELD_KEY not in spec.meta:
             raise ValueError("one hologram makes one coherent field; put a `precoder` just before this block")
         self._check_choices()
         self._panel = self._fit_panel(design)
@@ -53,16 +52,14 @@ class HologramEncoder(Block, PanelParameters):
         top, blank = (MIRROR_ON, 0) if levels is None else (int(levels.max()), int(levels[PHASE_STEPS // 2]))
         panel = optics.pop("panel") | optics | {"binary": self.binary, "top_level": top}
         panel |= {"blank": blank, "two_pi": None if self.lookup_table else self.two_pi}
-        meta = {key: value for key, value in sampled_meta(spec).items() if key != "beam"}  # The optics will size it.
+        # The optics will decide the beam's size.
+        meta = {key: value for key, value in sampled_meta(spec).items() if key not in ("beam", PEAK_KEY)}
         return Spec("hologram", np.uint8 if top < 256 else np.uint16, shape, meta | {"panel": panel})
 
     def open(self) -> None:
         design, correction = self._design, self._correction
-        assert design.layout and isinstance(design.beam, PerfectVortex)
         correction = -correction if correction is not None and self.sign == "advance" else correction
-        self._field = field = PanelField(
-            design.beam, design.layout, design.peak_intensity(), self._panel, correction, self._light
-        )
+        self._field = field = PanelField(design, self._panel, correction, self._light)
         self._grating = (
             BinaryGrating(self._panel, field.pixels, field.limits)
             if self._levels is None

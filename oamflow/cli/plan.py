@@ -23,6 +23,14 @@ class SensorType(StrEnum):
     ring_array = "ring_array"
 
 
+class Light(StrEnum):
+    """The kinds of light that a link can be planned for."""
+
+    pairs = "pairs"
+    laser = "laser"
+    rings = "rings"
+
+
 def plan(
     sensor: Annotated[SensorType, typer.Argument(help="The block whose parameters --set changes.")] = SensorType.camera,
     noise: Annotated[str, typer.Option(metavar="SHARE", help="On each pixel or detector, of the peak.")] = "2%",
@@ -31,7 +39,11 @@ def plan(
         list[str] | None,
         typer.Option("--set", metavar="NAME=VALUE", help="Such as sensor.size=600 or synth.beam=lg. Repeatable."),
     ] = None,
-    frames: Annotated[int, typer.Option(min=0, metavar="N", help="To simulate; 0 for none.")] = 1000,
+    light: Annotated[Light, typer.Option(help="Pair modes, or one laser on one ring or on several.")] = Light.pairs,
+    frames: Annotated[
+        int | None,
+        typer.Option(min=0, metavar="N", help="To simulate; 0 for none. By default 1,000, or 100 from a laser."),
+    ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
 ) -> None:
     """Find the modes and the order that a sensor can carry, predict the BER, and check that by simulation."""
@@ -42,9 +54,10 @@ def plan(
             raise FlowgraphError("should be above 0 and below 0.1", "--ber")
         kind = {} if sensor == SensorType.camera else {"sensor.type": sensor.value}
         try:
-            planner = LinkPlanner({**kind, "noise": noise, **assignments(settings)}, ber)
+            planner = LinkPlanner({**kind, "noise": noise, **assignments(settings)}, ber, light.value)
         except FlowgraphError as error:
             raise FlowgraphError(str(error).replace("--set noise", "--noise")) from None
+        frames = (1000 if light == Light.pairs else 100) if frames is None else frames
         choices = planner.choices()
         ranked = sorted(choices, key=lambda choice: (choice.bits_per_frame, -choice.predicted_ber))
         best = {choice.modulation: choice for choice in ranked}

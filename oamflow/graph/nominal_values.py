@@ -16,7 +16,7 @@ from oamflow.core.stream import Spec
 
 _LIGHT = Port("light", "light", optional=True)
 _MODEM_KEYS = ("levels", "labels", "modulation", "bits_per_mode", "training", "sampling")
-_OPTICAL_KEYS = ("beam", "modes", "phases")
+_OPTICAL_KEYS = ("beam", "modes", "phases", "layout", "offset")
 
 
 def input_ports(cls: type[Block]) -> Sequence[Port]:

@@ -11,7 +11,14 @@ from oamflow.graph.plan import make_plan
 ORDERS = {"pam": (2, 4, 8, 16), "qam": (4, 8, 16, 32, 64, 128, 256)}
 MARGIN_DB = 0.5  # The extra noise that a link must stand.
 SENSORS = ("camera", "ring_array")
-_MAX_MODES = 4080
+# For each kind of light, the shipped flowgraph that runs each modulation, and the most modes that are tried.
+FLOWGRAPHS = {
+    "pairs": {"pam": "dense_pam", "qam": "dense_qam"},
+    "laser": {"qam": "dense_laser"},
+    "rings": {"qam": "dense_rings"},
+}
+_MAX_MODES = {"pairs": 4080, "laser": 8176, "rings": 65_000}
+_FEWEST_ON_RINGS = 256  # Fewer could leave a ring empty.
 _CHOSEN_PARAMS = ("modes", "order", "plan", "frames")
 
 
@@ -31,22 +38,24 @@ class LinkChoice:
 
 
 class LinkPlanner:
-    """Chooses links that keep within `ber`. `settings` change `dense_pam` and `dense_qam`, as `--set` would."""
+    """Chooses links that keep within `ber`. `settings` change the `FLOWGRAPHS` of this `light`, as `--set` would."""
 
-    def __init__(self, settings: Mapping[str, str], ber: float) -> None:
+    def __init__(self, settings: Mapping[str, str], ber: float, light: str = "pairs") -> None:
         if chosen := [name for name in settings if name in _CHOSEN_PARAMS]:
             raise FlowgraphError(f"`{chosen[0]}` is what the plan chooses", f"--set {chosen[0]}")
         self._settings, self._ber = dict(settings), ber
-        self._graphs = {modulation: load(f"dense_{modulation}") for modulation in ORDERS}
+        self._names, self._limit = FLOWGRAPHS[light], _MAX_MODES[light]
+        self._graphs = {modulation: load(name) for modulation, name in self._names.items()}
+        self._least = _FEWEST_ON_RINGS if light == "rings" else 1
         # A mistake in the settings is raised here, so any later error means that there are too many modes.
-        self._budget(self._choice("qam", 4, 1))
+        self._budget(self._choice("qam", 4, self._least))
 
     def choices(self) -> list[LinkChoice]:
         """For each usable order, the link with the most modes that keeps within the BER with `MARGIN_DB` to spare."""
         found = []
-        for modulation, orders in ORDERS.items():
-            most = _MAX_MODES
-            for order in orders:
+        for modulation in self._names:
+            most = self._limit
+            for order in ORDERS[modulation]:
                 if not (most := self._most_modes(modulation, order, most)):
                     break
                 choice = self._choice(modulation, order, most)
@@ -65,14 +74,17 @@ class LinkPlanner:
             except FlowgraphError:
                 return True
 
-        return bisect.bisect(range(1, limit + 1), False, key=too_many)
+        if not too_many(limit):
+            return limit
+        fitting = bisect.bisect(range(self._least, limit + 1), False, key=too_many)
+        return fitting and self._least - 1 + fitting
 
     def _choice(self, modulation: str, order: int, modes: int) -> LinkChoice:
         pilots = min(16, modes // 16) if modes >= 64 else 0
         settings = {"modes": str(modes), "order": str(order), "trainer.pilots": str(pilots), **self._settings}
         pilots = int(settings["trainer.pilots"]) if settings["trainer.pilots"].strip().isdecimal() else pilots
         bits = modes * (order.bit_length() - 1)
-        return LinkChoice(modulation, order, modes, pilots, bits, 0.0, f"dense_{modulation}", settings)
+        return LinkChoice(modulation, order, modes, pilots, bits, 0.0, self._names[modulation], settings)
 
     def _graph(self, choice: LinkChoice) -> Flowgraph:
         return self._graphs[choice.modulation]._with_text_values(choice.settings, "--set")

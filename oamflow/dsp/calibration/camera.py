@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from oamflow.core.stream import Array
+from oamflow.dsp.calibration import faults
 from oamflow.dsp.calibration.beam.search import SearchResult
 from oamflow.dsp.calibration.beam.shape import BeamShape
 from oamflow.dsp.calibration.beam.shape_fit import BeamType, fit_shape
@@ -17,6 +18,7 @@ from oamflow.dsp.calibration.findings import CameraFindings
 from oamflow.dsp.calibration.pixels.sensor import CameraSensor
 from oamflow.dsp.sampling.geometry import Geometry
 from oamflow.optics.beams.beam_types import PerfectVortex
+from oamflow.optics.beams.ring_layout import RingLayout
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,7 @@ class CalibrationSettings:
     track: bool = True  # False keeps the first centre.
     frames: int = 1  # How many frames to learn the shape from.
     saved: CameraFindings | None = None  # A saved calibration, whose shape is then not learned.
+    layout: RingLayout | None = None  # The odd harmonics or the rings that the light is declared to have.
 
 
 class CameraCalibrator:
@@ -62,6 +65,8 @@ class CameraCalibrator:
         Unless `whole` is set, only the beam's annulus in `image` is sure to be written.
         """
         geometry, total, warnings = self._tracker(counts, image, whole, force_search=self._learning)
+        if self._settings.layout:
+            warnings = [each for each in warnings if each != faults.NOT_PAIRS]
         return {"center": None, "counts": total, "warnings": warnings} | (
             geometry.to_tag(self._origin) if geometry else {}
         )
@@ -106,6 +111,7 @@ class CameraCalibrator:
             beam_type=settings.beam,
             waist=settings.waist,
             fixed=found.fixed,
+            radii=settings.layout.radii if settings.layout else None,
         )
         if changed:
             self._fits, self._spikes = [], Counter()

@@ -11,6 +11,10 @@ from oamflow.numerics.kernel import kernel
 
 _MISFIT_MARGIN = 25  # Variances of excess error on known symbols that overrule the last frame's estimate.
 _DECISIONS = 128  # That one estimate rests on. With fewer modes, several frames are averaged.
+_SEARCHED_MODES = 768  # The first so many fix the rotation well enough, and the search costs their square.
+# A few pilots among many modes fit some wrong rotations to within 3% of their power. So up to this many are searched
+# sooner, and on a finer grid.
+_FEW_MODES = 64
 
 
 class Carrier(NamedTuple):
@@ -122,8 +126,9 @@ def _acquire(y: Array, x: Array, modes: Array, gain: float, angle: float, varian
         return gain, angle
     power = _squared_error(y, x, np.zeros_like(y))
     best = _fit(y, x, modes, gain, angle)
-    if best[2] > max(tolerance, 0.05 * power):
-        searched = _fit(y, x, modes, gain, angle + _search_rotation(y * (factors * x).conjugate(), modes))
+    if best[2] > max(tolerance, (0.01 if len(y) <= _FEW_MODES else 0.05) * power):
+        matches = (y * (factors * x).conjugate())[:_SEARCHED_MODES]
+        searched = _fit(y, x, modes, gain, angle + _search_rotation(matches, modes[:_SEARCHED_MODES]))
         best = searched if searched[2] < best[2] / 2 else best
     return (best[0], best[1]) if best[2] < power / 2 else (gain, angle)
 
@@ -131,7 +136,7 @@ def _acquire(y: Array, x: Array, modes: Array, gain: float, angle: float, varian
 @kernel
 def _search_rotation(matches: Array, modes: Array) -> float:
     """The rotation that best aligns the phases of `matches`, within ±π/2: the light repeats every half turn."""
-    sums = np.zeros(6 * modes[-1])
+    sums = np.zeros((32 if len(modes) <= _FEW_MODES else 6) * modes.max())
     for k in range(len(modes)):
         term, step = complex(matches[k]), cmath.exp(2j * math.pi * modes[k] / len(sums))
         for i in range(len(sums)):

@@ -4,7 +4,11 @@ A pair of symbol s has a fringe Re(s · G(φ) · exp(2ipφ)) and an offset |s| �
 air. So mode q receives G's harmonic q − p times s, that of −q − p times s*, and O's harmonic q times |s|. Those
 three matrices are far too large to learn entry by entry. But neighbouring pairs meet nearly the same G and O, so
 each harmonic is a few terms of a cosine series in p, and only the terms that stand above the noise are kept.
+
+A precoder can give the light an offset that does not depend on the symbols. Its leak then goes with the gain alone.
 """
+
+import itertools
 
 import numpy as np
 import scipy.fft
@@ -16,15 +20,19 @@ _REGULARISATION = 1e-3  # Bounds the gain of the inverse where the pattern leave
 
 
 class CrosstalkModel:
-    """An adaptive estimate of the leaks between `modes`, which starts at none. All frames are complex [frame, mode]."""
+    """An adaptive estimate of the leaks between `modes`, which starts at none. All frames are complex [frame, mode].
 
-    def __init__(self, modes: Array) -> None:
+    `gains` [frame, 1] counts only with a `fixed_offset`.
+    """
+
+    def __init__(self, modes: Array, fixed_offset: bool) -> None:
         q, p = np.broadcast_arrays(modes[:, None], modes)
-        self._fringes, self._mirrored, self._offsets = _LeakMatrix(q - p), _LeakMatrix(q + p), _LeakMatrix(q)
+        self._fringes, self._mirrored = _LeakMatrix(q - p), _LeakMatrix(q + p)
+        self._offsets = None if fixed_offset else _LeakMatrix(q)
         self._standing = np.zeros(len(modes), np.complex64)  # What all the offsets leak alike.
         self._inverse: Array | None = None
 
-    def undo(self, received: Array, guess: Array) -> Array:
+    def undo(self, received: Array, guess: Array, gains: Array) -> Array:
         """Estimate the frames as they were before the crosstalk.
 
         The leaks of the offsets and the mirror images have no linear inverse, so they are worked out from `guess`.
@@ -33,28 +41,49 @@ class CrosstalkModel:
             mixing = (unit := np.eye(received.shape[1], dtype=np.complex64)) + self._fringes.matrix
             self._inverse = np.linalg.solve(mixing.conj().T @ mixing + _REGULARISATION * unit, mixing.conj().T)
             self._inverse *= 1 + _REGULARISATION
-        return np.asarray(guess + (received - self._apply(guess)) @ self._inverse.T)
+        return np.asarray(guess + (received - self._apply(guess, gains)) @ self._inverse.T)
 
-    def learn(self, received: Array, sent: Array, data: Array, share: float) -> None:
+    def learn(self, received: Array, sent: Array, data: Array, gains: Array, share: float) -> None:
         """Update the estimate, giving these frames the weight `share`. `data` is `sent` without its mean symbol."""
-        self._learn_standing_leak(received, sent)
-        errors = received - self._apply(sent)
+        self._learn_standing_leak(received, sent, gains)
+        errors = received - self._apply(sent, gains)
         errors -= errors.mean(axis=0)
         self._fringes.learn_from_symbols(errors, data, share)
         self._mirrored.learn_from_symbols(errors, data.conj(), share)
-        self._offsets.learn_from_powers(errors, np.abs(sent) - np.abs(sent).mean(axis=0), share)
-        self._learn_standing_leak(received, sent)
+        if self._offsets:
+            self._offsets.learn_from_powers(errors, np.abs(sent) - np.abs(sent).mean(axis=0), share)
+        self._learn_standing_leak(received, sent, gains)
         self._inverse = None
 
-    def _learn_standing_leak(self, received: Array, sent: Array) -> None:
+    def _learn_standing_leak(self, received: Array, sent: Array, gains: Array) -> None:
         """Put the error that all the frames share down to the sum of the offsets, which is most of the light."""
-        errors = received - self._apply(sent)
+        errors = received - self._apply(sent, gains)
         standing = shrink(errors.sum(axis=0), len(errors) * errors.var(axis=0, ddof=1))
-        self._standing += standing / (np.abs(sent).sum() + 1e-30)
+        self._standing += standing / ((np.abs(sent) if self._offsets else gains).sum() + 1e-30)
 
-    def _apply(self, sent: Array) -> Array:
+    def _apply(self, sent: Array, gains: Array) -> Array:
         leaks = sent @ self._fringes.matrix.T + sent.conj() @ self._mirrored.matrix.T
+        if not self._offsets:
+            return np.asarray(sent + leaks + gains * self._standing)
         return np.asarray(sent + leaks + np.abs(sent) @ (self._offsets.matrix + self._standing[:, None]).T)
+
+
+class RingwiseCrosstalk:
+    """A `CrosstalkModel` for each ring. `modes` rise within a ring, and start again from the lowest on the next."""
+
+    def __init__(self, modes: Array, fixed_offset: bool) -> None:
+        borders = [0, *(np.flatnonzero(np.diff(modes) <= 0) + 1).tolist(), len(modes)]
+        parts = itertools.starmap(slice, itertools.pairwise(borders))
+        self._rings = [(CrosstalkModel(modes[part], fixed_offset), part) for part in parts]
+
+    def undo(self, received: Array, guess: Array, gains: Array) -> Array:
+        """As `CrosstalkModel.undo`."""
+        return np.hstack([ring.undo(received[:, part], guess[:, part], gains) for ring, part in self._rings])
+
+    def learn(self, received: Array, sent: Array, data: Array, gains: Array, share: float) -> None:
+        """As `CrosstalkModel.learn`."""
+        for ring, part in self._rings:
+            ring.learn(received[:, part], sent[:, part], data[:, part], gains, share)
 
 
 class _LeakMatrix:

@@ -5,7 +5,7 @@ import numpy as np
 from oamflow.core.stream import Array
 from oamflow.dsp.modem.carrier import Carrier, DecisionGrid, track_carrier
 from oamflow.dsp.modem.constellation import Constellation, split_axes
-from oamflow.dsp.modem.crosstalk import CrosstalkModel
+from oamflow.dsp.modem.crosstalk import RingwiseCrosstalk
 from oamflow.dsp.modem.mirror import is_mirrored
 from oamflow.dsp.modem.shrinkage import shrink
 from oamflow.dsp.modem.training import UNSURE, Training
@@ -33,15 +33,18 @@ class AdaptiveEqualizer:
         crosstalk: bool,
         unit_gain: bool,
         corrections: Array | float = 1.0,
+        fixed_offset: bool = False,
     ) -> None:
         """`modes` includes the pilots. Without `unit_gain`, the starting gain is taken from the first lit window.
 
         `corrections` [mode] are the factors with which the transmitter's phases have been taken out of the frames.
+        With a `fixed_offset`, the light's offset does not depend on the symbols.
         """
         self.mirrored, self._mirror_corrections = False, np.square(corrections).astype(np.complex64)
         self.burst, self.is_data = training.burst(constellation), ~training.pilot_mask(len(modes))
         self.carrier = Carrier(1.0, 0.0, 0.0)
         self._modes, self._models_crosstalk, self._has_gain = modes, crosstalk, unit_gain
+        self._fixed_offset = fixed_offset
         lowest = training.with_pilots(constellation.lowest_levels.view(np.complex64)[None], constellation)
         steps, tops = np.ones((len(modes), 2), np.float32), np.zeros((len(modes), 2), np.float32)
         steps[self.is_data] = constellation.steps.reshape(-1, 2)
@@ -74,7 +77,7 @@ class AdaptiveEqualizer:
     def _reset(self) -> None:
         self.response: Array = np.ones(len(self._modes), np.complex64)
         self._frames_learned: int = 0  # Since this reset.
-        self._crosstalk = CrosstalkModel(self._modes) if self._models_crosstalk else None
+        self._crosstalk = RingwiseCrosstalk(self._modes, self._fixed_offset) if self._models_crosstalk else None
 
     def _training_frames(self, received: Array, roles: Array) -> tuple[Array, Array]:
         """The window's training frames and their roles, after those of a burst that the last window cut."""
@@ -122,10 +125,10 @@ class AdaptiveEqualizer:
         sent = factors * symbols
         if self._crosstalk:
             # A standing leak looks like a change in the symbols' mean, so only the data can tell the response.
-            data = factors * (symbols - symbols.mean(axis=0))
-            errors = self._crosstalk.undo(received, self.response * sent) / self.response - sent
+            data, gains = factors * (symbols - symbols.mean(axis=0)), np.abs(factors[:, :1])
+            errors = self._crosstalk.undo(received, self.response * sent, gains) / self.response - sent
             self.response *= 1 + _response_change(errors - errors.mean(axis=0), data)
-            self._crosstalk.learn(received, self.response * sent, self.response * data, share)
+            self._crosstalk.learn(received, self.response * sent, self.response * data, gains, share)
         else:
             self.response *= 1 + _response_change(values - sent, sent)
         self.response[~(np.abs(self.response) > 1e-6 * np.abs(self.response).max())] = 1  # Start such a mode afresh.
@@ -136,10 +139,10 @@ class AdaptiveEqualizer:
             return self._track(received, roles)
         sent = np.full_like(received, self._mean_magnitude * self.carrier.gain) * self.response
         for _ in range(3):
-            sent = self._crosstalk.undo(received, sent)
+            sent = self._crosstalk.undo(received, sent, np.full((1, 1), self.carrier.gain, np.float32))
         for _ in range(2):
             _, factors, symbols, _ = self._track(sent, roles)
-            sent = self._crosstalk.undo(received, self.response * factors * symbols)
+            sent = self._crosstalk.undo(received, self.response * factors * symbols, np.abs(factors[:, :1]))
         return self._track(sent, roles)
 
     def _track(self, sent: Array, roles: Array) -> tuple[Array, Array, Array, Carrier]:

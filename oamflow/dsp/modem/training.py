@@ -20,6 +20,7 @@ _KEY = np.uint64(int.from_bytes(b"training"))
 _PILOT_LEVEL = 1.5  # In QAM, whose mean magnitude is 1.
 # The correlation that shows a burst, in standard deviations of chance.
 _THRESHOLD_WHEN_DUE, _THRESHOLD_ELSEWHERE = 3.0, 6.5
+_MOST_COUNTED = 512  # Modes. With more, the step out of a burst would pass for its last one, by their shared frame.
 
 
 @dataclass(frozen=True)
@@ -143,7 +144,12 @@ class BurstFinder:
         frames, period = self._training.frames, self._training.period
         starts, which = np.unique(seq[:, None] - np.arange(1, frames), return_inverse=True)
         steps = np.bincount(which.ravel())
-        evidence = np.bincount(which.ravel(), correlations[:-1, 1:-1].ravel()) * np.sqrt(modes / steps)
+        # Successive steps share a frame, so each is a little like its neighbours. Over many modes that is more than
+        # chance, so a step that clearly matches one training step counts for no other.
+        matches = correlations[:-1, 1:-1]
+        best = matches.max(axis=1, keepdims=True)
+        matches = np.where((best * math.sqrt(modes) > _THRESHOLD_ELSEWHERE) & (matches < best / 2), 0, matches)
+        evidence = np.bincount(which.ravel(), matches.ravel()) * np.sqrt(min(modes, _MOST_COUNTED) / steps)
         due = (starts - self._burst_start) % period == 0
         return list(starts[evidence > np.where(due, _THRESHOLD_WHEN_DUE, _THRESHOLD_ELSEWHERE)].tolist())
 

@@ -106,7 +106,7 @@ class Aperture:
         """Raise ValueError if the detectors average away a mode's fringes, or the aperture misses its light."""
         if len(flat := modes[np.abs(self._contrast(modes)) < _MIN_CONTRAST]):
             raise ValueError(
-                f"detectors that fill {self.fill:.0%} of their pitch average away the fringes of mode {flat[0]}; "
+                f"detectors that fill {self.fill:.0%} of their pitch average away the fringes of {_name(flat[0])}; "
                 "lower their `fill`, or use more of them"
             )
         if beam and len(dark := modes[self.unlit_modes(beam, modes)]):
@@ -204,6 +204,11 @@ def check_pixel_limit(radii: Array, modes: Array, pitch: float) -> None:
             f"pixels of {LENGTH.format(pitch)} cannot separate {_describe_modes(modes)} at a radius of "
             f"{LENGTH.format(radii[-1])}; use smaller pixels or a larger beam, or lower `modes` to {limit}"
         )
+
+
+def _name(mode: float) -> str:
+    """A mode for a message. With odd harmonics, the modes are floats that may end in a half."""
+    return f"harmonic {2 * mode:g}" if isinstance(mode, float) else f"mode {mode}"
 
 
 def _describe_modes(modes: Array) -> str:

@@ -10,6 +10,7 @@ from oamflow.dsp.sampling.zones import AnnulusZones
 from oamflow.numerics.ellipse import Ellipse
 from oamflow.numerics.polar import edge_distance
 from oamflow.optics.beams import beam_types
+from oamflow.optics.beams.ring_layout import RingLayout
 
 # A stream whose gain is unknown has this key in its `meta`. For calibrated images it holds their `origin` on the
 # sensor, and the sensor's `pitch`.
@@ -126,6 +127,8 @@ class StreamGeometry:
             0.0,
             edge_distance((rows, columns), (center.real, center.imag)),
         )
+        if isinstance(beam, beam_types.PerfectVortex) and (layout := RingLayout.from_meta(spec.meta)):
+            radii = max(0.0, layout.beams(beam)[-1].radius - beam_types.LIT_MARGIN * beam.width), radii[1]
         return Geometry(center, 0j, beam, *radii, spec.meta.get("gain", 1.0))
 
 

@@ -13,6 +13,7 @@ from oamflow.dsp.sampling.aperture import pixel_fringe_heights, pixel_roll_off
 from oamflow.dsp.sampling.polar_sampler import PolarSampler, zones_at
 from oamflow.numerics.ellipse import Ellipse
 from oamflow.optics.beams.beam_types import LIT_MARGIN, Beam, PerfectVortex, annulus
+from oamflow.optics.beams.ring_layout import RingLayout
 
 _VORTEX_ZONE_HALF_WIDTH = 1.25  # In beam widths. A single zone of this size best matches a perfect vortex.
 _ZONE_SPACING = 0.5  # In beam widths, for a Laguerre-Gauss beam.
@@ -22,7 +23,8 @@ _MIN_ZONE_SPACING = 1.5  # In pixels. Narrower zones would pick up the pixel gri
 class CameraMatchedFilter:
     """Estimates A_p · exp(iΔφ_p) from pixels that each read the mean intensity over their area.
 
-    A Laguerre-Gauss beam is read only out to the radius `outer`. `stretch` is that of the ellipses that will be given.
+    Odd harmonics are `modes` that end in a half. A Laguerre-Gauss beam is read only out to the radius `outer`.
+    `stretch` is that of the ellipses that will be given.
     """
 
     def __init__(self, beam: Beam, modes: Array, outer: float = math.inf, stretch: complex = 0j) -> None:
@@ -49,3 +51,23 @@ class CameraMatchedFilter:
     def __call__(self, image: Array, ellipse: Ellipse) -> Array:
         """Convert one image [y, x] to complex64 amplitudes [mode], about the centre of `ellipse`."""
         return self._sampler(image, ellipse)
+
+
+class LayoutMatchedFilter:
+    """Estimates the modes of a `layout`, with a `CameraMatchedFilter` for each of its rings."""
+
+    def __init__(self, outermost: PerfectVortex, layout: RingLayout, stretch: complex = 0j) -> None:
+        self.rings = [
+            CameraMatchedFilter(beam, layout.harmonics[part] / 2, stretch=stretch)
+            for beam, part in zip(layout.beams(outermost), layout.parts, strict=True)
+        ]
+        self._scale = np.repeat(1 / layout.weights, layout.counts).astype(np.float32)
+
+    def __call__(self, image: Array, ellipse: Ellipse) -> Array:
+        """Convert one image [y, x] to complex64 amplitudes [mode], about the rings' common centre."""
+        return np.asarray(np.concatenate([ring(image, ellipse) for ring in self.rings]) * self._scale)
+
+
+def resolved_modes(outermost: PerfectVortex, layout: RingLayout) -> Array:
+    """A mask [mode] of those whose fringes span at least two pixels, at the radius of their ring."""
+    return np.asarray(layout.harmonics <= np.pi * outermost.radius * np.repeat(layout.radii, layout.counts))

@@ -1,7 +1,8 @@
-"""The frames of precoded light: one coherent field on a perfect vortex, E(r, φ) = √u(r) Σ c_l exp(ilφ).
+"""The frames of precoded light: one coherent field on perfect vortices, each √u(r) Σ c_l exp(ilφ).
 
-A frame holds the c_l as complex [sign, order], for the charges l = +order and then l = −order. Charge 0 is counted as
-positive. The beam's x and y and the background follow, as in the compact light of pairs.
+A frame holds the c_l as complex [sign, order], for the charges l = +order and then l = −order. The orders are those of
+a `RingLayout`, ring after ring, and charge 0 is counted as positive. The beam's x and y and the background follow,
+as in the compact light of pairs.
 """
 
 from collections.abc import Iterator
@@ -11,8 +12,9 @@ import numpy as np
 
 from oamflow.core.stream import Array
 
-# A key of `meta` that marks precoded light, and holds the fields of its `FieldLayout`. No sensor passes it on.
+# A key of `meta` that marks precoded light, and holds its `RingLayout`. No sensor passes it on.
 FIELD_KEY = "_field"
+PEAK_KEY = "_peak"  # If the offset was chosen, the highest intensity that any one ring can have.
 
 
 class FieldLight(NamedTuple):
@@ -30,28 +32,3 @@ class FieldLight(NamedTuple):
     def frames(self) -> Iterator["FieldLight"]:
         """Iterate over the frames. Each has the same fields, without the frame axis."""
         return map(FieldLight._make, zip(*self, strict=True))
-
-
-class FieldLayout(NamedTuple):
-    """The charges of a precoded field: every second one from −`highest` to `highest`.
-
-    >>> FieldLayout(3).charges, FieldLayout(3).orders
-    (array([-3, -1,  1,  3]), array([1, 3]))
-    """
-
-    highest: int
-
-    @property
-    def charges(self) -> Array:
-        """The charges, from the lowest up."""
-        return np.arange(-self.highest, self.highest + 1, 2)
-
-    @property
-    def orders(self) -> Array:
-        """The magnitudes of the charges, each once, from the lowest up."""
-        return np.unique(np.abs(self.charges))
-
-    @property
-    def places(self) -> tuple[Array, Array]:
-        """The indices of each of `charges` in a frame's coefficients [sign, order]."""
-        return (self.charges < 0).astype(int), np.searchsorted(self.orders, np.abs(self.charges))

@@ -8,6 +8,7 @@ In clear air both envelopes g₊ and g₋ are √u_p(r). Behind a phase screen t
 Fourier series holds each. Precoded light is treated as coherent pairs, whose two charges have any strengths.
 """
 
+import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -16,9 +17,9 @@ import scipy.fft
 
 from oamflow.core.stream import Array
 from oamflow.numerics.kernel import kernel
-from oamflow.optics.beams.beam_types import DARK_MARGIN, Beam, annulus
+from oamflow.optics.beams.beam_types import DARK_MARGIN, annulus
 from oamflow.optics.beams.circles import Circles
-from oamflow.optics.beams.light import AnyCompactLight, CompactLight
+from oamflow.optics.beams.light import AnyCompactLight, CompactLight, TransmitterDesign
 
 
 class Envelopes(NamedTuple):
@@ -42,11 +43,17 @@ class IntensityPattern:
         self._highest = max(int(self._shifts[:, pairs].max()) + each.shape[2] // 2 for pairs, _, each in self._terms)
 
     @classmethod
-    def in_clear_air(cls, beam: Beam, modes: Array, coherent: bool) -> "IntensityPattern":
-        """The pattern of a beam that has met no phase screen."""
-        circles = Circles.between(*annulus(beam, modes, DARK_MARGIN), beam.width / 10)
-        series = np.tile(beam.field(modes, circles.radii).T[:, None].astype(np.complex64), (2, 1, 1, 1))
-        return cls(modes, circles, [Envelopes(slice(None), circles, np.ascontiguousarray(series))], coherent)
+    def in_clear_air(cls, design: TransmitterDesign) -> "IntensityPattern":
+        """The pattern of a transmitter's light that has met no phase screen."""
+        step, envelopes, start = design.beam.width / 10, [], 0
+        whole = Circles.between(*design.annulus(DARK_MARGIN), step)
+        for beam, orders in design.rings:  # A ring's field reaches further than its intensity, and beats with others.
+            circles = Circles.between(*annulus(beam, orders, math.sqrt(2) * DARK_MARGIN), step) & whole
+            series = np.tile(beam.field(orders, circles.radii).T[:, None].astype(np.complex64), (2, 1, 1, 1))
+            envelopes.append(
+                Envelopes(slice(start, start := start + len(orders)), circles, np.ascontiguousarray(series))
+            )
+        return cls(design.orders, whole, envelopes, design.coherent)
 
     def series(self, frame: AnyCompactLight) -> Array:
         """The intensity of one frame of compact light, as complex [harmonic from 0, circle]."""

@@ -15,7 +15,8 @@ import scipy.fft
 
 from oamflow.core.stream import Array, Spec
 from oamflow.optics.beams import beam_types
-from oamflow.optics.beams.field_light import FIELD_KEY, FieldLayout, FieldLight
+from oamflow.optics.beams.field_light import FIELD_KEY, PEAK_KEY, FieldLight
+from oamflow.optics.beams.ring_layout import LAYOUT_KEY, RingLayout
 
 REFERENCE_HALF_WIDTH = 600e-6  # Half the side of the reference camera, in metres.
 # A key of `meta`, with the value "fixed" or "moving", for a beam that is off the optical axis. A sensor chooses its
@@ -118,7 +119,8 @@ class TransmitterDesign:
     wavelength: float  # In metres.
     coherent: bool  # Whether the charges' fields all add, as they do in coherent pairs and in precoded light.
     data_in_phases: bool  # True for QAM.
-    layout: FieldLayout | None = None  # Only for precoded light.
+    layout: RingLayout | None = None  # For precoded light, and for light that was sampled from it.
+    ring_peak: float | None = None  # The highest intensity of one ring, if the offset was chosen.
 
     @classmethod
     def from_spec(cls, spec: Spec, radius: float = REFERENCE_HALF_WIDTH) -> "TransmitterDesign":
@@ -126,22 +128,40 @@ class TransmitterDesign:
         meta = spec.meta
         modes, beam = np.array(meta.get("modes", [])), dict(meta.get("beam", {}))
         sampled = len(spec.shape) == 2 and "pitch" in meta
-        layout = FieldLayout(**meta[FIELD_KEY]) if FIELD_KEY in meta else None
-        if not (
-            len(modes) and beam and (sampled or spec.shape == compact_shape(len(layout.orders if layout else modes)))
-        ):
+        if LAYOUT_KEY in meta and PEAK_KEY not in meta:
+            raise ValueError("odd harmonics and several rings need one field; put a `precoder` before this block")
+        layout = RingLayout.from_meta(meta, FIELD_KEY) or RingLayout.from_meta(meta)
+        count = sum(map(len, layout.orders)) if layout else len(modes)
+        if not (len(modes) and beam and (sampled or spec.shape == compact_shape(count))):
             raise ValueError("light is a 2-D intensity with a nominal `beam`, `modes` and `pitch`, or a synthesizer's")
         if beam["type"] == "lg" and not beam.get("waist"):
             beam["waist"] = beam_types.fitting_waist(modes.max(), radius)
         phases = np.array(meta.get("phases", np.zeros(len(modes))))
         top, wavelength = max(meta.get("levels", [_DEFAULT_TOP_LEVEL])), meta.get("wavelength", 633e-9)
-        coherent, qam = bool(layout) or meta.get("coherent", False), meta.get("modulation") == "qam"
-        return cls(beam_types.from_meta(beam), modes, phases, top, wavelength, coherent, qam, layout)
+        coherent, qam = FIELD_KEY in meta or meta.get("coherent", False), meta.get("modulation") == "qam"
+        return cls(
+            beam_types.from_meta(beam), modes, phases, top, wavelength, coherent, qam, layout, meta.get(PEAK_KEY)
+        )
 
     @property
     def orders(self) -> Array:
         """The magnitudes of the light's charges: the pair numbers, or those of a precoded field."""
-        return self.layout.orders if self.layout else self.modes
+        return np.concatenate(self.layout.orders) if self.layout else self.modes
+
+    @property
+    def rings(self) -> list[tuple[beam_types.Beam, Array]]:
+        """The beam and the `orders` of each concentric ring, from the outermost inwards. Pairs count as one ring."""
+        if self.layout and isinstance(self.beam, beam_types.PerfectVortex):
+            return list(zip(self.layout.beams(self.beam), self.layout.orders, strict=True))
+        return [(self.beam, self.modes)]
+
+    def annulus(self, margin: float) -> tuple[float, float]:
+        """The radii between which all the rings lie, with `margin` beam widths to spare on each side."""
+        return beam_types.annulus(*self.rings[-1], margin)[0], beam_types.annulus(*self.rings[0], margin)[1]
+
+    def frames(self, light: Array) -> Iterator[AnyCompactLight]:
+        """Iterate over the frames of a batch of this transmitter's compact light."""
+        return self.unpack(light).frames()
 
     def unpack(self, light: Array) -> AnyCompactLight:
         """Split a batch of this transmitter's compact light [frame, value] into views of its parts."""
@@ -153,6 +173,11 @@ class TransmitterDesign:
         Every pair is taken at its top level, and with matched phases if the data set the phases. To get a detector's
         highest reading, give as `weights` [mode] the mean of each u_p(r) over that detector.
         """
+        if self.ring_peak and weights is not None:
+            return self.ring_peak * float(weights.max())
+        if self.ring_peak:  # The fields of neighbouring rings may add.
+            r = np.linspace(*self.annulus(0), 16 * len(self.rings) - 15)
+            return self.ring_peak * float(np.max(sum(np.sqrt(beam.envelope(r)) for beam, _ in self.rings)) ** 2)
         if weights is None:
             rings = self.beam.ring_radius(self.modes)
             weights = self.beam.intensity(self.modes, np.unique(rings[np.linspace(0, len(rings) - 1, 48, dtype=int)]))

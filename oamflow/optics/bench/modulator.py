@@ -56,13 +56,14 @@ class PlaneWaves:
     def __call__(self, levels: Array) -> Array:
         """The complex amplitude of each wave, as [row, column], for the grey `levels` [y, x]."""
         panel, reach = self._panel, self._taps.shape[1] // 2
+        down, across = self._light
         values = np.pad(self._response.take(levels), reach, mode="edge")
         shares = f32(math.sqrt(1 - panel.unmodulated)), f32(math.sqrt(panel.unmodulated))
         cells = np.empty((CELLS * _ROWS_AT_ONCE, CELLS * self._window[1]), np.complex64)
         waves = np.zeros((CELLS * self._window[0], len(self._columns)), np.complex64)
         for top in range(0, panel.shape[0], _ROWS_AT_ONCE):
             part = cells[: CELLS * (panel.shape[0] - top)]
-            _fill_cells(values, top, self._taps, panel.binary, shares, *self._light, part.view(f32))
+            _fill_cells(values, top, self._taps, panel.binary, shares, down, across, part.view(f32))
             transformed = scipy.fft.fft(part, norm="forward", overwrite_x=True)
             waves[CELLS * top :][: len(part)] = transformed[:, self._columns]
         return np.asarray(scipy.fft.fft(waves, axis=0, norm="forward", overwrite_x=True)[self._rows] * self._weights)

@@ -4,6 +4,7 @@ Lengths are in metres, and angles in radians.
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,7 +14,7 @@ from oamflow.numerics.matrix_product import product
 from oamflow.optics.beams.beam_types import DARK_MARGIN, Beam, annulus
 from oamflow.optics.beams.circles import PointsOnCircles, evaluate, locate
 from oamflow.optics.beams.intensity_pattern import IntensityPattern
-from oamflow.optics.beams.light import AnyCompactLight, CompactLight, intensity_on_circle
+from oamflow.optics.beams.light import AnyCompactLight, CompactLight, TransmitterDesign, intensity_on_circle
 from oamflow.optics.sensors.quadrature import gauss_legendre, pair_means
 
 
@@ -134,15 +135,16 @@ class PointSampler:
     Each frame's intensity is evaluated at quadrature points on every detector.
     """
 
-    def __init__(self, ring: DetectorRing, beam: Beam, modes: Array, coherent: bool) -> None:
-        self._ring, self._beam, self._modes = ring, beam, modes
-        self._pattern = IntensityPattern.in_clear_air(beam, modes, coherent)
+    def __init__(self, ring: DetectorRing, design: TransmitterDesign) -> None:
+        self._ring, self._beam, self._modes = ring, design.beam, design.orders
+        self._pattern = IntensityPattern.in_clear_air(design)
         self._locate_points(0)
 
     def sample(self, light: AnyCompactLight) -> Array:
         """The mean intensities as float32 [frame, detector], without the background."""
         out = np.empty((len(light.offsets), self._ring.count), np.float32)
-        for means, frame in zip(out, light.frames(), strict=True):
+        frames: Iterator[AnyCompactLight] = light.frames()
+        for means, frame in zip(out, frames, strict=True):
             if (offset := complex(*frame.offsets)) != self._offset:
                 self._locate_points(offset)
             values = np.zeros((len(means), len(self._shares)), np.float32)

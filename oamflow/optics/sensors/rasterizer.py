@@ -19,7 +19,7 @@ _GRID_OVER_BEAM = 1.15  # The default grid's side over the beam's diameter, whic
 
 def required_pitch(design: TransmitterDesign, extra_band: float = 0.0) -> float:
     """A grid pitch that resolves the beam's fringes, and `extra_band` radians per metre more from an impairment."""
-    band = design.beam.intensity_bandwidth(design.orders)
+    band = max(beam.intensity_bandwidth(orders) for beam, orders in design.rings)
     return math.pi / max(1.35 * band, band + extra_band)
 
 
@@ -74,7 +74,7 @@ class Rasterizer:
 
     @functools.cached_property
     def _clear_air(self) -> IntensityPattern:
-        return IntensityPattern.in_clear_air(self._design.beam, self._design.orders, self._design.coherent)
+        return IntensityPattern.in_clear_air(self._design)
 
     def draw(self, frame: AnyCompactLight, pattern: IntensityPattern | None = None) -> Array:
         """One frame's intensity as float32 [y, x]: in clear air, unless the `pattern` behind a screen is given."""

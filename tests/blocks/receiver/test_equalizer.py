@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import oamflow
-from helpers import chain, through
+from helpers import chain, long, through
 from modem import mapped, noisy, received
 from oamflow import Batch
 
@@ -174,3 +174,12 @@ def test_a_few_modes_with_any_responses_are_learned(modes, seed):
     framed, responses = through("trainer", sent, pilots=0, frames=32), np.roll(RANDOM, 5 * seed)[:modes]
     found = through("equalizer", received(framed, noisy(framed.data, 0.02, seed) * responses), crosstalk=True)
     assert np.abs(found.data - sent.data).max() < 0.4  # A decision is wrong from 0.5.
+
+
+@pytest.mark.parametrize(("modes", "pilots"), [(1440, 16), long(640, 16), long(2000, 8)])
+def test_a_few_pilots_among_many_modes_find_every_rotation(modes, pilots):
+    _, sent = mapped(modes=modes, frames=1)
+    framed, numbers = through("trainer", sent, pilots=pilots, frames=0), np.arange(1, modes + pilots + 1)
+    for angle in np.random.default_rng(modes).uniform(-1.5, 1.5, 40):
+        found = through("equalizer", received(framed, noisy(framed.data, 0.02) * np.exp(-2j * numbers * angle)))
+        assert found.result["rotation"] == pytest.approx(angle, abs=1e-4)

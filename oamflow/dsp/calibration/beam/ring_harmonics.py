@@ -1,8 +1,9 @@
 """A beam's centre and ellipticity, from the lowest azimuthal harmonics of each ring of pixels.
 
-Pair modes make only even harmonics. So about the true centre the odd harmonics vanish, whatever the data. Both pair 1
-and ellipticity make a second harmonic, and they are told apart by its radial profile: pair 1 gives the profile of its
-own light, and ellipticity gives r times the slope of the mean profile. Lengths are in pixels.
+Pair modes make only even harmonics. So about the true centre the odd harmonics vanish, whatever the data. A shift gives
+harmonic 1 the profile's slope, so data on that harmonic, which has the profile itself, hardly moves the centre. Both
+pair 1 and ellipticity make a second harmonic, and they are told apart by its radial profile: pair 1 gives the profile
+of its own light, and ellipticity gives r times the slope of the mean profile. Lengths are in pixels.
 """
 
 import math
@@ -26,7 +27,7 @@ class RingHarmonics:
 
     `area` [ring] is the number of pixels, `counts` their sum, and `mean` their mean. The sums of counts · exp(ikφ) for
     k = 1 to 3 are kept too. `scale` is a length for smoothing: half the standard deviation of a Gaussian ring as wide
-    as the light.
+    as the light, or as one of its rings.
     """
 
     def __init__(self, image: Array, ellipse: Ellipse, inner: float, outer: float) -> None:
@@ -177,8 +178,20 @@ def _mean_profile(sums: Array) -> tuple[Array, float]:
     for ring in range(len(mean)):
         mean[ring] = sums[1, ring] / max(sums[0, ring], 0.5)
         total, energy = total + max(mean[ring], 0.0), energy + max(mean[ring], 0.0) ** 2
-    scale = total**2 / energy / (4 * math.sqrt(math.pi))
+    scale = total**2 / energy / (4 * math.sqrt(math.pi)) / _separate_rings(mean)
     return mean, scale if scale > 0.7 else 0.7
+
+
+@kernel
+def _separate_rings(mean: Array) -> float:
+    """The number of rings with darkness between them in a radial profile. A faint one counts as less than one."""
+    level, light, total, squares = 0.15 * mean.max(), 0.0, 0.0, 0.0
+    for ring in range(len(mean) + 1):
+        if ring < len(mean) and mean[ring] > level:
+            light += mean[ring]
+        else:
+            light, total, squares = 0.0, total + light, squares + light**2
+    return total**2 / squares if squares > 0 else 1.0
 
 
 @kernel

@@ -28,18 +28,23 @@ def fit_shape(
     beam_type: BeamType | None,
     waist: float | None,
     fixed: bool,
+    radii: Array | None = None,
 ) -> tuple[BeamShape, complex]:
     """Fit the beam whose light lies within the `band` of radii about `center`. Returns its shape and its centre.
 
     The centre is refined unless it is `fixed`. `noise` is a pixel's standard deviation. `beam_type` and a
-    Laguerre-Gauss `waist` are fitted if they are None.
+    Laguerre-Gauss `waist` are fitted if they are None. For concentric perfect vortices, `radii` has each one's radius
+    over the outermost's, which is the beam that is returned.
     """
 
     def measure(ellipse: Ellipse) -> tuple[Ellipse, RingHarmonics]:
         return (ellipse, RingHarmonics(image, ellipse, *band)) if fixed else refine_center(image, ellipse, *band)[:2]
 
+    def fit_beam() -> Beam:
+        return _fit_beam(image, ellipse, rings, beam_type, waist) if radii is None else _fit_vortex(rings, radii)
+
     ellipse, rings = circle = measure(Ellipse(center))
-    beam = _fit_beam(image, ellipse, rings, beam_type, waist)
+    beam = fit_beam()
     for _ in range(30):
         step, error = rings.stretch_step(_pair_one_profiles(beam, rings))
         ellipse, rings = measure(Ellipse(ellipse.center, ellipse.stretch + step))
@@ -49,7 +54,7 @@ def fit_shape(
     if math.isinf(error) or not 3 * error * noise < abs(ellipse.stretch) <= _MAX_STRETCH:
         ellipse, rings = circle
     else:
-        beam = _fit_beam(image, ellipse, rings, beam_type, waist)
+        beam = fit_beam()
     return BeamShape(beam, ellipse.stretch, rings.light_radii()), ellipse.center
 
 
@@ -67,7 +72,7 @@ def _fit_beam(
     """The perfect vortex or the Laguerre-Gauss beam that better explains the harmonics, unless a type is given."""
     if waist:
         return laguerre_gauss(waist)
-    vortex = _fit_vortex(rings)
+    vortex = _fit_vortex(rings, np.ones(1))
     if beam_type == "pv":
         return vortex
     light = rings.light_radii()
@@ -80,15 +85,18 @@ def _fit_beam(
     return beam if beam_type or -found.fun > max(pairs.explained(vortex), pairs.min_explained) else vortex
 
 
-def _fit_vortex(rings: RingHarmonics) -> PerfectVortex:
-    """Fit a Gaussian ring to the mean radial profile, by least squares."""
+def _fit_vortex(rings: RingHarmonics, radii: Array) -> PerfectVortex:
+    """Fit Gaussian rings at these relative `radii` to the mean radial profile, and return the outermost."""
     r, root = rings.r, np.sqrt(rings.area)
     smooth = ndimage.gaussian_filter1d(rings.mean, rings.scale, mode="mirror")
     peak = int(np.argmax(smooth * np.sqrt(r + 1)))
+    if len(radii) > 1:
+        peak = int(np.flatnonzero((smooth > 0.3 * smooth.max()) & (np.gradient(smooth) > 0)).max(initial=0))
     height = max(float(np.abs(rings.mean).max()), 1e-30)
 
     def misfit(values: Array) -> Array:
-        return np.asarray(root * (values[0] * PerfectVortex(*values[1:]).envelope(r) - rings.mean / height))
+        model = sum(PerfectVortex(values[1] * share, values[2]).envelope(r) for share in radii)
+        return np.asarray(root * (values[0] * model - rings.mean / height))
 
     start = [1, min(peak + 0.5, len(r) - 1), np.clip(4 * rings.scale, 0.6, len(r) - 1)]
     _, radius, width = optimize.least_squares(misfit, start, bounds=([0, 0, 0.5], [np.inf, len(r), len(r)])).x
