@@ -62,6 +62,7 @@ def test_the_flowgraph_example(tmp_path):
         "docs/own-blocks.md",
         long("README.md"),
         *(long(f"docs/{name}.md") for name in ("flowgraphs", "sweeps", "channel", "performance", "modem", "packets")),
+        *(long(f"docs/{name}.md") for name in ("one-laser", "dense-links")),
     ],
 )
 def test_the_commands(shell, page):
