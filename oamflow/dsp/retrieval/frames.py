@@ -38,7 +38,7 @@ def retrieve_image(light: Light, charges: Charges, center: complex | None = None
     if not (view := _find_circles(light, charges.most_fringes, start)):
         return Retrieval(np.zeros(len(charges.modes), complex), [*light.warnings, faults.NO_BEAM])
     ellipse, circles, brightest_cut = view
-    fields = _fields_on_pixels(circles, charges)
+    fields = _fields_on_pixels(circles, charges, light.clipped_at_zero)
     amplitudes, warnings = _spectrum(circles, fields, charges)
     if start is None:
         warnings += checks.uncertain_center(circles, fields) if amplitudes.any() else []
@@ -62,15 +62,15 @@ def retrieve_ring(light: Array, charges: Charges, fill: float) -> Retrieval:
     return Retrieval(*_spectrum(circles, retrieve_fields(circles, charges.most_fringes), charges))
 
 
-def _fields_on_pixels(circles: Circles, charges: Charges) -> Fields:
+def _fields_on_pixels(circles: Circles, charges: Charges, clipped_at_zero: bool) -> Fields:
     """The fields if pixels average the light over their area, unless only pixels that are points explain the frame.
 
     Dividing out a roll-off that was never there deepens fine fringes, until the reference seems too weak.
     """
-    fields = retrieve_fields(circles, charges.most_fringes)
+    fields = retrieve_fields(circles, charges.most_fringes, clipped_at_zero)
     if weak_reference(circles, fields, charges) != [OUTSHONE]:
         return fields
-    other = retrieve_fields(circles.as_points(), charges.most_fringes)
+    other = retrieve_fields(circles.as_points(), charges.most_fringes, clipped_at_zero)
     return fields if weak_reference(circles, other, charges) else other
 
 

@@ -19,6 +19,7 @@ from oamflow.numerics.ellipse import Ellipse
 # Shares of the peak by which parts of a frame may be darker than its border. A lit border gives more than the first,
 # and an uneven background gives up to the second.
 _SLIGHTLY_DARKER, _MUCH_DARKER = 0.01, 0.05
+_MOST_AT_LOWEST = 0.02  # The share of the pixels that may have the lowest count, unless the noise is clipped.
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,7 @@ class Light:
     noise: float  # The standard deviation of a pixel, in counts.
     guess: complex | None  # The centre that pair modes would have in `image`, or None if there is no light.
     zero_is_unknown: bool  # The light covers the border, and no dark level was given.
+    clipped_at_zero: bool  # Much of the frame has the lowest count, as with no pedestal.
     warnings: list[str]
 
 
@@ -47,7 +49,9 @@ def find_light(counts: Array, sensor: CameraSensor, black_level: float | None) -
     image -= background
     noise = max(found.noise, 1e-4 * float(image.max()))
     guess = found.center - corner if found.rings else None
-    return Light(image, corner + complex(*sensor.corner), noise, guess, zero_is_unknown, warnings)
+    some = sensor.crop(counts)[top:bottom:3, left:right:3]
+    clipped = bool(np.mean(some == some.min()) > _MOST_AT_LOWEST)
+    return Light(image, corner + complex(*sensor.corner), noise, guess, zero_is_unknown, clipped, warnings)
 
 
 def _background(image: Array, count_step: float, noise: float, black_level: float | None) -> tuple[Array | float, bool]:

@@ -29,8 +29,6 @@ BETWEEN = (
 _MOST_BEAM_PEAK = 0.95  # Of the reference's amplitude.
 _CUSP, _AFTER_CUSP = 0.9, 0.75  # Likewise: the least top of a cusp, and what the beam must fall to beyond it.
 _SMALL_ERROR = 0.03  # Of the reference's amplitude. A circle with more noise than this is dim.
-_ZERO_ERROR = 0.4  # Of a pixel's noise: the mean of noise that is clipped at zero.
-_LEAST_ZERO_ERROR = 1e-3  # Of the brightest circle's mean: what sampling may leave on a dim one, even with no noise.
 _AXIS = 3.0  # In pixels. Smaller circles are too coarsely sampled to test.
 
 
@@ -84,12 +82,11 @@ def _in_doubt(fields: Fields) -> Array:
     left, middle, right = peak[:-2], peak[1:-1], peak[2:]
     middle += np.abs(left - right) / 2 * (middle >= np.maximum(left, right))  # A cusp's top lies between two circles.
     # A dim circle must pass the limit clearly. Its zero level may be off too, as when noise is clipped at 0 counts.
-    zero_error = max(_ZERO_ERROR * fields.noise, _LEAST_ZERO_ERROR * fields.mean.max())
-    doubt = np.hypot(error, zero_error / fields.amplitudes[:, 0].real ** 2)
-    reliable = (doubt < _SMALL_ERROR) | (fields.light > fields.light.max() / 2)
-    reached = np.where(reliable, peak, peak - 4 * doubt) > _MOST_BEAM_PEAK
+    bright = fields.light > fields.light.max() / 2
+    reached = np.where(bright, peak, fields.least_beam_peak - 4 * error) > _MOST_BEAM_PEAK
     testable, brightest, in_doubt = _is_resolved(fields), int(fields.light.argmax()), np.zeros(len(peak), bool)
-    ceiling = np.where(testable, peak + 2 * error, np.inf)
+    # Noise that is clipped or rounded flattens the fringes of the faintest light, which is no fall of the beam.
+    ceiling = np.where(testable & (fields.mean > 1.5 * fields.noise), peak + 2 * error, np.inf)
     for away in slice(brightest, None), slice(brightest, None, -1):
         # A wrong zero level makes no cusp, so one counts even where the light is dim.
         falls = np.minimum.accumulate(ceiling[away][::-1])[::-1] < _AFTER_CUSP

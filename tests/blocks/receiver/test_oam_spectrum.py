@@ -177,6 +177,15 @@ def test_a_reference_that_just_suffices_is_not():
         assert read.fidelity > 0.998 and not read.warnings
 
 
+def test_a_narrow_reference_is_told_from_noise_that_is_clipped_at_zero():
+    """Both make the fringes on the ring's dim flanks reach zero."""
+    for side in ("below", "above") * 3:
+        narrow = shared_ring(CAMERA, *charges(side, 1, 8), width=12, reference_width=6)
+        shared = shared_ring(Camera((330, 340), (170.2, 164.6)), *charges(side, 1, 2), 100, 26, margin=1.3)
+        assert "weak reference" in Read(narrow).warnings
+        assert not Read(shared, exposed(shared.intensity, RNG, pedestal=0)).warnings
+
+
 def test_concentric_rings_that_each_have_the_reference_are_not():
     inner = shared_ring(CAMERA, 0, 1, EIGHT, radius=25, width=5)
     read = Read(RING, exposed(RING.intensity + 0.5 * inner.intensity, RNG))
