@@ -4,7 +4,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from pydantic import NonNegativeInt
 
 from oamflow import Batch, Block, Field, Port, Spec, Windows, freeze, hook
 from oamflow.dsp.calibration import faults
@@ -22,11 +21,11 @@ from oamflow.optics.beams.ring_layout import RingLayout
 
 from .._frame_checks import row_length
 from .._modes import Modes, modes_to_receive
+from ._region import Region, checked_region
 from ._ring_preview import ring_preview
 from ._sensor_maps import SensorMaps, check_saved, load_sensor_maps, read_options_for
 from ._warm_up import track_small_beam
 
-_SMALLEST_SIDE = 8
 _REPLACED = ("gain", "saturation", "pitch")  # Nominal values that no longer hold behind this block.
 
 
@@ -56,9 +55,7 @@ class Calibration(Block, writes="save"):
     )
     center: tuple[float, float] | None = Field(None, description="[x, y] in the whole frame, in place of tracking.")
     track: bool = Field(True, description="Find the centre in each frame, and not just once.")
-    roi: tuple[NonNegativeInt, NonNegativeInt, NonNegativeInt, NonNegativeInt] | None = Field(
-        None, description="[x0, y0, x1, y1]: look only here. It excludes x1 and y1."
-    )
+    roi: Region | None = Field(None, description="[x0, y0, x1, y1]: look only here. It excludes x1 and y1.")
     frames: int | None = Field(
         None, ge=1, le=4096, description="Frames to learn from. By default 1 image, or 32 ring frames, held back."
     )
@@ -83,7 +80,10 @@ class Calibration(Block, writes="save"):
             if given := [name for name in ("waist", "center", "roi") if getattr(self, name)]:
                 raise ValueError(f"`{given[0]}` is for images, and these are ring frames")
             return Spec("ring", np.float32, (row_length(spec),), meta | {"black_level": 0, COUNTS_KEY: {}})
-        left, top, right, bottom = self._region(spec)
+        if self.waist and self.beam == "pv":
+            raise ValueError("a perfect vortex has no `waist`; set `beam` to lg")
+        self._roi = self.roi or getattr(self._saved and self._saved.findings, "roi", None)
+        left, top, right, bottom = checked_region(spec, self._roi, self.center)
         meta.pop("beam", None)
         sensor = {"origin": [left, top]} | ({"pitch": spec.meta["pitch"]} if "pitch" in spec.meta else {})
         meta |= {"black_level": 0, COUNTS_KEY: sensor}
@@ -169,25 +169,6 @@ class Calibration(Block, writes="save"):
                 tag = tag | {"warnings": [*given, *(each for each in tag["warnings"] if each not in given)]}
             tags[number] = {**earlier, **tag}
         return Batch(freeze(data), batch.seq, batch.time, tags)
-
-    def _region(self, spec: Spec) -> tuple[int, int, int, int]:
-        if len(spec.shape) != 2:
-            raise ValueError(f"an image has two axes, not {spec}")
-        if self.waist and self.beam == "pv":
-            raise ValueError("a perfect vortex has no `waist`; set `beam` to lg")
-        rows, columns = spec.shape
-        self._roi = self.roi or getattr(self._saved and self._saved.findings, "roi", None)
-        left, top, right, bottom = self._roi or (0, 0, columns, rows)
-        if right > columns or bottom > rows:
-            raise ValueError(f"`roi` reaches to ({right}, {bottom}), beyond a frame of {columns} × {rows} pixels")
-        if min(right - left, bottom - top) < _SMALLEST_SIDE:
-            what = "`roi` is x0, y0, x1, y1, and" if self._roi else "an image"
-            raise ValueError(
-                f"{what} must be at least {_SMALLEST_SIDE} pixels each way, not {right - left} × {bottom - top}"
-            )
-        if self.center and not (left <= self.center[0] <= right - 1 and top <= self.center[1] <= bottom - 1):
-            raise ValueError(f"`center` lies outside the pixels from ({left}, {top}) to ({right - 1}, {bottom - 1})")
-        return left, top, right, bottom
 
     def _camera_calibrator(self, sensor_maps: SensorMaps) -> CameraCalibrator:
         meta, saved = self._spec.meta, self._saved.findings if self._saved else None
