@@ -27,7 +27,7 @@ cameras: .venv/.basler .venv/.genicam .venv/.micromanager-demo
 extras: cameras .venv/.slm .venv/.formats .venv/.ray .venv/.browser
 
 docs: .venv/.run
-	$(BIN)/oamflow blocks --markdown > docs/blocks.md
+	$(BIN)/oamflow blocks --markdown > docs/reference/blocks.md
 
 clean:
 	rm -rf .venv build dist *.egg-info

@@ -1,4 +1,5 @@
-# The most bits a frame through the simulated bench of one_laser, with its faults on. See docs/dense-links.md.
+# The most bits a frame through the simulated bench of one_laser, with its faults on.
+# See docs/background/dense-links.md.
 version: 1
 
 params:

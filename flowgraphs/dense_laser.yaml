@@ -1,4 +1,5 @@
-# The most bits a frame from one laser on the reference ring: a low offset and every harmonic. See docs/dense-links.md.
+# The most bits a frame from one laser on the reference ring: a low offset and every harmonic.
+# See docs/background/dense-links.md.
 version: 1
 
 params:

@@ -1,4 +1,5 @@
-# The most bits a frame by amplitude alone: 4-PAM on 640 modes, beside 16 pilots. docs/modem.md has the method.
+# The most bits a frame by amplitude alone: 4-PAM on 640 modes, beside 16 pilots.
+# docs/background/modem.md has the method.
 version: 1
 
 params:

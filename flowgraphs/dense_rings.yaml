@@ -1,4 +1,4 @@
-# The most bits a frame from one laser on the reference camera: concentric rings. See docs/dense-links.md.
+# The most bits a frame from one laser on the reference camera: concentric rings. See docs/background/dense-links.md.
 version: 1
 
 params:

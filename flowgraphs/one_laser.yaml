@@ -1,4 +1,4 @@
-# A text from one laser: a hologram a frame, through a simulated bench with its faults on. See docs/one-laser.md.
+# A text from one laser: a hologram a frame, through a simulated bench with its faults on. See docs/tasks/one-laser.md.
 version: 1
 
 params:

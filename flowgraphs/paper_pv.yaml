@@ -1,4 +1,4 @@
-# The paper's perfect vortex and circular scan, under its published conditions. docs/paper.md has the method.
+# The paper's perfect vortex and circular scan, under its published conditions. docs/background/paper.md has the method.
 version: 1
 
 params:

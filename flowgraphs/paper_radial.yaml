@@ -1,4 +1,5 @@
-# The paper's Laguerre-Gauss beam and radial integration, under its published conditions. docs/paper.md has the method.
+# The paper's Laguerre-Gauss beam and radial integration, under its published conditions.
+# docs/background/paper.md has the method.
 version: 1
 
 params:

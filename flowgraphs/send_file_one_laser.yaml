@@ -1,4 +1,4 @@
-# A file from one laser, through the simulated bench of one_laser, as packets of 16-QAM. See docs/one-laser.md.
+# A file from one laser, through the simulated bench of one_laser, as packets of 16-QAM. See docs/tasks/one-laser.md.
 version: 1
 
 params:

@@ -1,4 +1,4 @@
-# A file as 2-PAM, written as one hologram a frame for a phase-only modulator. See docs/one-laser.md.
+# A file as 2-PAM, written as one hologram a frame for a phase-only modulator. See docs/tasks/one-laser.md.
 version: 1
 
 params:

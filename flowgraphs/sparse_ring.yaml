@@ -1,4 +1,5 @@
-# 128 bits a frame on a small ring of photodetectors, from one laser with a low offset. See docs/dense-links.md.
+# 128 bits a frame on a small ring of photodetectors, from one laser with a low offset.
+# See docs/background/dense-links.md.
 version: 1
 
 params:

@@ -42,7 +42,7 @@ def describe(name: str, cls: type[Block]) -> BlockReference:
         inspect.cleandoc(cls.__doc__ or ""),
         [*(_port("input", port) for port in cls.inputs), *(_port("output", port) for port in cls.outputs)],
         [
-            (key, ", ".join([_type(each.hint), *_bounds(each)]), _default(each), _meaning(cls, key, each))
+            (key, type_text(each), default_text(each), _meaning(cls, key, each))
             for key, each in sorted(parameters(cls).items(), key=lambda item: not item[1].field.is_required())
         ],
     )
@@ -54,7 +54,7 @@ def to_markdown(pages: Sequence[BlockReference]) -> str:
         "# Blocks",
         "",
         "Written by `oamflow blocks --markdown`. `oamflow blocks TYPE` shows one in the terminal.",
-        "A parameter marked Live can [change while it runs](live.md#changing-parameters).",
+        "A parameter marked Live can [change while it runs](../tasks/live.md#changing-parameters).",
         "",
     ]
     lines += [" · ".join(f"[{page.name}](#{page.name})" for page in pages)]
@@ -74,6 +74,11 @@ def _meaning(cls: type[Block], name: str, parameter: Parameter) -> str:
 def _port(side: str, port: Port) -> str:
     line = f"{'optional ' * port.optional}{side} `{port.name}`: {port.kind.replace('|', ' or ') or 'any stream'}"
     return f"{line} ({port.description})" if port.description else line
+
+
+def type_text(parameter: Parameter) -> str:
+    """A parameter's type and bounds as they are shown to users, such as "length, > 0"."""
+    return ", ".join([_type(parameter.hint), *_bounds(parameter)])
 
 
 def _type(hint: Any) -> str:
@@ -100,7 +105,8 @@ def _bounds(parameter: Parameter) -> list[str]:
     ]
 
 
-def _default(parameter: Parameter) -> str:
+def default_text(parameter: Parameter) -> str:
+    """A parameter's default as it is shown to users, or "required"."""
     if parameter.field.is_required():
         return "required"
     return value_text(parameter.field.get_default(call_default_factory=True), parameter)

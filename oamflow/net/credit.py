@@ -1,6 +1,7 @@
 """Credit-based flow control: a sender may be only so many frames ahead of its receiver's acknowledgements.
 
-Edges between processes and links between flowgraphs both use it. docs/wire.md gives the rule under "Back-pressure".
+Edges between processes and links between flowgraphs both use it. docs/reference/wire.md gives the rule under
+"Back-pressure".
 """
 
 import math

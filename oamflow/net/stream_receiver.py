@@ -1,4 +1,4 @@
-"""Receive one stream from another flowgraph, or from any peer that follows docs/wire.md."""
+"""Receive one stream from another flowgraph, or from any peer that follows docs/reference/wire.md."""
 
 import contextlib
 from collections.abc import Iterator

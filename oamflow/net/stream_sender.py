@@ -1,4 +1,4 @@
-"""Send one stream to another flowgraph, or to any peer that follows docs/wire.md."""
+"""Send one stream to another flowgraph, or to any peer that follows docs/reference/wire.md."""
 
 import time
 

@@ -1,4 +1,4 @@
-"""Encode and decode the messages of a stream. docs/wire.md is the specification.
+"""Encode and decode the messages of a stream. docs/reference/wire.md is the specification.
 
 Each message is one ZeroMQ part: the header's length, a msgpack header, padding, and any arrays. The names of the
 classes and fields below are those on the wire, so they cannot change.

@@ -1,4 +1,4 @@
-"""The simulated optical link, as functions of arrays. Equation numbers are the paper's; see docs/physics.md.
+"""The simulated optical link, as functions of arrays. Equation numbers are the paper's; see docs/background/physics.md.
 
 beams/      the intensity of pair modes, I(r, φ) = Σ A_p · u_p(r) · cos²(pφ + Δφ_p/2)
 channel/    turbulence and speckle

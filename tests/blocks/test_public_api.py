@@ -102,7 +102,7 @@ def test_the_check_finds_each_way_round_it(source):
 
 
 def test_the_manual_names_all_that_a_block_may_use():
-    page = (Path(__file__).parents[2] / "docs/own-blocks.md").read_text("utf-8")
+    page = (Path(__file__).parents[2] / "docs/tasks/own-blocks.md").read_text("utf-8")
     for_blocks = [
         name for name in oamflow.__all__ if defined_in(getattr(oamflow, name)).startswith(("oamflow.core", "typing"))
     ]

@@ -32,12 +32,12 @@ def examples(page, language):
 def test_the_block_reference_is_current():
     ours = {name: block_class(name) for name in block_types()}
     pages = [describe(name, cls) for name, cls in ours.items() if cls.__module__.startswith("oamflow_blocks.")]
-    assert (ROOT / "docs/blocks.md").read_text("utf-8") == to_markdown(pages) + "\n", "run `make docs`"
+    assert (ROOT / "docs/reference/blocks.md").read_text("utf-8") == to_markdown(pages) + "\n", "run `make docs`"
     assert all(meaning for page in pages for *_, meaning in page.parameters)
 
 
 def test_the_python_examples(capsys):
-    for page in ("README.md", "docs/python.md", "docs/own-blocks.md", "docs/live.md"):
+    for page in ("README.md", "docs/reference/python.md", "docs/tasks/own-blocks.md", "docs/tasks/live.md"):
         exec(examples(page, "python"), {})
     amplitudes, text, *_ = capsys.readouterr().out.splitlines()
     assert [round(float(each), 1) for each in re.findall(r"[\d.]+", amplitudes)] == [0.5, 1.5, 1.5, 0.5, 599.5, 599.5]
@@ -46,12 +46,12 @@ def test_the_python_examples(capsys):
 
 def test_the_library_examples(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    exec(examples("docs/library.md", "python"), {})
+    exec(examples("docs/reference/library.md", "python"), {})
     pyplot.close("all")
 
 
 def test_the_flowgraph_example(tmp_path):
-    (path := tmp_path / "link.yaml").write_text(examples("docs/flowgraphs.md", "yaml"))
+    (path := tmp_path / "link.yaml").write_text(examples("docs/reference/flowgraphs.md", "yaml"))
     result = oamflow.run(oamflow.load(path)).results["ber"]
     assert (result["bits"], result["errors"]) == (12_800, 0)
 
@@ -59,10 +59,11 @@ def test_the_flowgraph_example(tmp_path):
 @pytest.mark.parametrize(
     "page",
     [
-        "docs/own-blocks.md",
+        "docs/tasks/own-blocks.md",
         long("README.md"),
-        *(long(f"docs/{name}.md") for name in ("flowgraphs", "sweeps", "channel", "performance", "modem", "packets")),
-        *(long(f"docs/{name}.md") for name in ("one-laser", "dense-links")),
+        long("docs/reference/flowgraphs.md"),
+        *(long(f"docs/tasks/{name}.md") for name in ("sweeps", "packets", "one-laser")),
+        *(long(f"docs/background/{name}.md") for name in ("channel", "performance", "modem", "dense-links")),
     ],
 )
 def test_the_commands(shell, page):
@@ -76,10 +77,10 @@ def test_the_commands(shell, page):
 
 @pytest.mark.long
 def test_the_recording_and_calibration_examples(shell):
-    for page in ("docs/recordings.md", "docs/calibration.md"):
+    for page in ("docs/tasks/recordings.md", "docs/tasks/calibration.md"):
         for line in re.findall(r"^oamflow (.*)", examples(page, "sh"), re.MULTILINE):
             assert shell(*shlex.split(line, comments=True)).returncode == 0, line
-    (shell.cwd / "receive.yaml").write_text(examples("docs/calibration.md", "yaml"))
+    (shell.cwd / "receive.yaml").write_text(examples("docs/tasks/calibration.md", "yaml"))
     assert "Real frames are never centred" in shell("run", "receive.yaml").stdout
 
 
@@ -101,9 +102,13 @@ class open:
 
 
 def test_the_guide_from_a_vendors_read_to_a_running_source(shell):
-    text, code = "Thirty-two letters from a vendor", examples("docs/own-blocks.md", 'python title="card.py"')
+    text, code = "Thirty-two letters from a vendor", examples("docs/tasks/own-blocks.md", 'python title="card.py"')
     np.save(shell.cwd / "slot2.npy", ring_of(text.encode(), 8, 64).astype(np.int16))
-    for name, content in {"acme.py": VENDOR, "card.py": code, "a.yaml": examples("docs/own-blocks.md", "yaml")}.items():
+    for name, content in {
+        "acme.py": VENDOR,
+        "card.py": code,
+        "a.yaml": examples("docs/tasks/own-blocks.md", "yaml"),
+    }.items():
         (shell.cwd / name).write_text(content)
     assert text in shell("run", "a.yaml").stdout and (shell.cwd / "closed").exists()
     assert len([line for line in code.splitlines() if line]) <= 15
@@ -111,7 +116,7 @@ def test_the_guide_from_a_vendors_read_to_a_running_source(shell):
 
 def test_the_hardware_examples(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    simulated, digitiser, emulator, holograms = snippets("docs/hardware.md", "yaml")
+    simulated, digitiser, emulator, holograms = snippets("docs/tasks/hardware.md", "yaml")
 
     def load(text):
         Path("link.yaml").write_text(text)
@@ -120,7 +125,9 @@ def test_the_hardware_examples(tmp_path, monkeypatch):
     assert oamflow.run(load(simulated), single_process=True).results["text"]["text"] == "Hello from the bench"
     assert oamflow.run(load(holograms), single_process=True).results["slm"]["frames"] == 5
     assert [Image.open(path).size for path in Path("holograms").glob("*.png")] == [(1272, 1024)] * 8
-    blocks = re.findall(r"`(\{type: (?:digitiser|gnuradio).*?\})`", (ROOT / "docs/hardware.md").read_text("utf-8"))
+    blocks = re.findall(
+        r"`(\{type: (?:digitiser|gnuradio).*?\})`", (ROOT / "docs/tasks/hardware.md").read_text("utf-8")
+    )
     blocks += ["\n    " + each.replace("\n", "\n    ") for each in (digitiser, emulator)]
     for block in blocks if importlib.util.find_spec("pypylon") else blocks[:-1]:  # Checked, and not run.
         oamflow.check(load(f"version: 1\nblocks:\n  a: {block}\n  b: {{type: null_sink}}\nconnections: [a -> b]"))

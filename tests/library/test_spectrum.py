@@ -84,7 +84,7 @@ def test_mistakes(options, message):
 
 
 def test_the_examples_in_the_docs(command):
-    page = (Path(__file__).parents[2] / "docs/spectrum.md").read_text("utf-8")
+    page = (Path(__file__).parents[2] / "docs/tasks/spectrum.md").read_text("utf-8")
     python, shell, flowgraph = (re.search(rf"```{each}\n(.*?)```", page, re.S)[1] for each in ("python", "sh", "yaml"))
     exec(python, names := {})
     for line in shell.splitlines():

@@ -1,4 +1,4 @@
-"""The sender's credit, against the rule in docs/wire.md."""
+"""The sender's credit, against the rule in docs/reference/wire.md."""
 
 import pytest
 from hypothesis import given

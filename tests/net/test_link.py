@@ -123,7 +123,7 @@ def test_a_stream_arrives_as_it_would_within_one_flowgraph(link):
 @pytest.mark.long
 @pytest.mark.parametrize("first", ["send.yaml", "receive.yaml"])
 def test_the_documented_pair_starts_in_either_order(shell, first):
-    page = (Path(__file__).parents[2] / "docs/hosts.md").read_text("utf-8")
+    page = (Path(__file__).parents[2] / "docs/tasks/hosts.md").read_text("utf-8")
     files = dict(re.findall(r'```yaml title="(\w+.yaml)"\n(.*?)```', page, re.DOTALL))
     for name, text in files.items():
         (shell.cwd / name).write_text(text)
@@ -187,7 +187,7 @@ def test_an_end_that_is_killed_or_frozen_fails_the_other(shell, link, victim, bl
 
 
 def documented(shell, name):
-    page = (Path(__file__).parents[2] / "docs/wire.md").read_text("utf-8")
+    page = (Path(__file__).parents[2] / "docs/reference/wire.md").read_text("utf-8")
     (code,) = re.findall(rf'```python title="{name}"\n(.*?)```', page, re.DOTALL)
     assert len([line for line in code.splitlines() if line]) <= 20 and "oamflow" not in code
     (shell.cwd / name).write_text(code)

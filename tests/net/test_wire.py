@@ -16,7 +16,7 @@ SPEC = Spec("ring", np.int16, (3,), {"gain": 2.5})
 
 
 def by_the_book(header, body=b""):
-    """A message as docs/wire.md describes it."""
+    """A message as docs/reference/wire.md describes it."""
     packed = msgpack.packb({"v": 1, **header})
     return struct.pack("<I", len(packed)) + packed + bytes(-(4 + len(packed)) % 16) + body
 

@@ -2,7 +2,7 @@
 
     counts ─> restoration ─> angular profile ─> Fourier transform ─> A_p · exp(iΔφ_p)
 
-Equation numbers are the paper's; see docs/physics.md.
+Equation numbers are the paper's; see docs/background/physics.md.
 
     mode_numbers            the list of pair modes that a count stands for
     geometry                where the beam is on each image

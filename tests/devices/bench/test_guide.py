@@ -1,4 +1,4 @@
-"""The examples of docs/bench-devices.md."""
+"""The examples of docs/tasks/bench-devices.md."""
 
 import re
 import sys
@@ -11,7 +11,7 @@ import pytest
 import oamflow
 from bench import needs_module
 
-PAGE = (Path(__file__).parents[3] / "docs/bench-devices.md").read_text("utf-8")
+PAGE = (Path(__file__).parents[3] / "docs/tasks/bench-devices.md").read_text("utf-8")
 BUILT_IN, OWN = re.findall(r"```yaml\n(.*?)```", PAGE, re.DOTALL)
 
 

@@ -1,4 +1,4 @@
-"""The Micro-Manager and webcam blocks in docs/hardware.md. Those that need no real camera are run."""
+"""The Micro-Manager and webcam blocks in docs/tasks/hardware.md. Those that need no real camera are run."""
 
 import re
 from pathlib import Path
@@ -6,7 +6,7 @@ from pathlib import Path
 import oamflow
 from cameras import TWO_CAMERAS, needs_av, needs_demo_camera, only_demo_adapters
 
-PAGE = Path(__file__).parents[3] / "docs/hardware.md"
+PAGE = Path(__file__).parents[3] / "docs/tasks/hardware.md"
 
 
 @needs_av

@@ -185,7 +185,7 @@ def test_after_a_late_start_losses_count_and_a_short_stream_fails():
 
 
 def test_the_documented_way_to_count_from_zero(monkeypatch):
-    page = (Path(__file__).parents[3] / "docs/own-blocks.md").read_text("utf-8")
+    page = (Path(__file__).parents[3] / "docs/tasks/own-blocks.md").read_text("utf-8")
     files = dict(re.findall(r'```python title="(\w+).py"\n(.*?)```', page, re.DOTALL))
     numbers = iter(np.array([[1000, 1001], [1003, 1004]]))
     card = SimpleNamespace(read_numbered=lambda _: (np.ones((2, 64), np.int16), next(numbers)), close=lambda: None)
