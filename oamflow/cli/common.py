@@ -74,7 +74,7 @@ def json_on_error(as_json: bool) -> Iterator[None]:
         yield
         return
     try:
-        with _stdout_to_stderr():
+        with stdout_to_stderr():
             yield
     except (FlowgraphError, RunError, OSError) as error:
         status = "invalid" if isinstance(error, FlowgraphError) else "failed"
@@ -86,7 +86,7 @@ def json_on_error(as_json: bool) -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def _stdout_to_stderr() -> Iterator[None]:
+def stdout_to_stderr() -> Iterator[None]:
     """Keep what blocks and their drivers print out of the JSON."""
     saved = os.dup(1)
     os.dup2(2, 1)

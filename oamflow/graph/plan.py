@@ -98,10 +98,10 @@ class _Numbering:
         return f"{self.ratio} for each frame of {self.origin or 'the source'}"
 
 
-class _Run:
+class RunOptions:
     """The parameters of a run as a whole, declared so that they are validated like a block's."""
 
-    seed: int = Field(ge=0)
+    seed: int = Field(0, ge=0, description="Seeds every random number of the run.")
 
 
 def check(graph: Flowgraph) -> dict[str, Spec]:
@@ -113,7 +113,7 @@ def outline(graph: Flowgraph) -> Plan:
     """Check a flowgraph's declarations and wiring, and return a plan with no specs yet. `complete` adds them."""
     flat = flatten(graph)
     given = Scoped.setting(graph._params["seed"], graph._params)
-    seed = validate(_Run, read_arguments(_Run, Declaration({"seed": given})))["seed"]
+    seed = validate(RunOptions, read_arguments(RunOptions, Declaration({"seed": given})))["seed"]
     blocks = share_placement({name: read_block(name, declaration) for name, declaration in flat.blocks.items()})
     edges = read_edges(flat, blocks, bool(graph._inputs))
     return Plan(seed, {name: blocks[name] for name in flow_order(list(blocks), edges)}, edges, {})

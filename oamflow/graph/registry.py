@@ -80,12 +80,12 @@ def part_class(kind: str | type, part: Part, folders: Sequence[Path] = ()) -> ty
     if ":" in kind:
         return part.adapt(load_class(kind, folders or [Path.cwd()]))
     if kind not in block_types():
-        raise ValueError(unknown("type", kind, [*part.types, *_installed_parts(part)]))
+        raise ValueError(unknown("type", kind, [*part.types, *installed_parts(part)]))
     return part.adapt(_installed(kind))
 
 
-def _installed_parts(part: Part) -> Iterator[str]:
-    """The installed types that may serve as this part. It imports them all, and so is only for messages."""
+def installed_parts(part: Part) -> Iterator[str]:
+    """The installed types that may serve as this part. It imports them all, and so is slow."""
     for name in block_types():
         with contextlib.suppress(ValueError):
             part.adapt(_installed(name))

@@ -18,12 +18,16 @@ from oamflow.graph.nominal_values import input_ports
 from oamflow.graph.values import Setting
 
 
-class _Connection:
+class ConnectionOptions:
     """The parameters of one entry under `connections`."""
 
-    path: str
-    when_full: Literal["wait", "drop"] = "wait"
-    buffer: Size | None = Field(None, ge=1)
+    path: str = Field(description="The blocks in the order of the flow, such as `a -> b -> c.port`.")
+    when_full: Literal["wait", "drop"] = Field(
+        "wait", description="`wait` holds the sender back and loses nothing. `drop` discards the oldest waiting frames."
+    )
+    buffer: Size | None = Field(
+        None, ge=1, description="How much may wait: by default 8 MiB, or 64 MiB into a block with several inputs."
+    )
 
 
 @dataclass(frozen=True)
@@ -53,7 +57,7 @@ def read_edges(flat: Flat, blocks: Mapping[str, Recipe], has_inputs: bool) -> li
     ports = _Ports(blocks, flat.nests)
     edges: dict[End, Edge] = {}
     for prefix, connection in flat.connections:
-        options = validate(_Connection, read_arguments(_Connection, connection, "connection: "))
+        options = validate(ConnectionOptions, read_arguments(ConnectionOptions, connection, "connection: "))
         drops, where = options["when_full"] == "drop", connection.where
         try:
             hops = ports.hops(options["path"], prefix)
