@@ -53,6 +53,11 @@ class Parameter:
         return self.parts <= {str, Path, type(None)}
 
     @property
+    def is_proportion(self) -> bool:
+        """Whether the parameter is a `Proportion`."""
+        return _ProportionMark in self.parts
+
+    @property
     def dimension(self) -> Dimension | None:
         """The kind of quantity that the parameter is, such as a length, or None if it takes no unit."""
         return next((part for part in self.parts if isinstance(part, Dimension)), None)
@@ -131,7 +136,7 @@ def validate(cls: type, values: Mapping[str, Any]) -> dict[str, Any]:
 def proportion_warnings(cls: type, values: Mapping[str, Any]) -> Iterator[str]:
     """A warning for each `Proportion` in `values` that is a bare number of 1 or more, and so likely a slip."""
     for name, value in values.items():
-        if _ProportionMark in parameters(cls)[name].parts and (number := _bare_number(value)) >= 1:
+        if parameters(cls)[name].is_proportion and (number := _bare_number(value)) >= 1:
             meant, taken = f"{number:g}%", f"{100 * number:g}%"
             yield f"`{name}: {number:g}` means {taken}; did you mean {meant}? To keep {taken}, write that"
 
@@ -166,7 +171,9 @@ def _message(name: str, problems: list[Any], values: Mapping[str, Any], default:
     for problem in problems:
         if problem["type"] == "value_error":
             error = problem["ctx"]["error"]
-            return f"`{name}`: {error.advice(default) if isinstance(error, MissingUnitError) else error}"
+            words = [each["ctx"]["expected"] for each in problems if each["type"] == "literal_error"]
+            other = f". It may also be {words[0]}" if words and isinstance(values[name], str) else ""
+            return f"`{name}`: {error.advice(default) if isinstance(error, MissingUnitError) else error}{other}"
     wanted = [problem["msg"].removeprefix("Input should be ").split(", unable")[0] for problem in problems]
     wanted = [text.split(", got ")[0].replace("a valid tuple", "a valid list") for text in wanted]
     if not all(problem["msg"].startswith("Input should be ") for problem in problems):

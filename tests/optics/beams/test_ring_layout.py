@@ -108,6 +108,7 @@ def test_a_hologram_gives_that_light_too():
         ({"rings": 9}, [], "there is room for 8 of these `rings`"),
         ({"rings": 2, "modes": [1, 5]}, [], "leave `modes` out"),
         ({"rings": 200, "width": "0.5 um"}, [], "leave some of the 200 `rings` empty"),
+        ({"phases": "quadratc"}, [], "It may also be 'matched', 'quadratic' or 'random'"),
         ({"spacing": "1 um"}, [], "`spacing` needs several `rings`"),
         ({"rings": 2}, ["precoder", "ring_array"], "cannot read several rings"),
         ({"rings": 2}, ["precoder", ("turbulence", {"strehl": 0.9})], "the light of one ring"),
