@@ -4,7 +4,7 @@ import contextlib
 import gc
 import math
 from collections.abc import Iterator
-from typing import Annotated
+from typing import Annotated, TypeAlias
 
 import typer
 
@@ -31,6 +31,10 @@ from oamflow.net.silence import SILENCE_SECONDS
 from oamflow.runtime.launch import execute, prepare
 from oamflow.runtime.supervision.run_control import RunControl
 
+PortOption: TypeAlias = Annotated[
+    int | None, typer.Option(min=1, max=65535, metavar="N", help="The live view's port. By default any free one.")
+]
+
 
 def run(
     flowgraph: FlowgraphArgument,
@@ -44,9 +48,7 @@ def run(
         int | None, typer.Option(min=1, metavar="N", help="Give a block at most N frames at once.")
     ] = None,
     monitor: Annotated[bool, typer.Option("--monitor", help="Serve a live view, and print its address.")] = False,
-    port: Annotated[
-        int | None, typer.Option(min=1, max=65535, metavar="N", help="The live view's port. By default any free one.")
-    ] = None,
+    port: PortOption = None,
     stall: Annotated[
         str | None, typer.Option(metavar="DURATION", help="Fail if no frame moves for so long, such as 60s.")
     ] = None,
@@ -79,7 +81,7 @@ def run(
     if as_json:
         print(to_json(vars(report)))
     elif any(block["frames"] for block in report.blocks.values()) or report.status == "ok":
-        print(_table(plan, report), flush=True)
+        print(results_table(plan, report), flush=True)
     if report.status != "ok":
         print_stderr(report.error or "interrupted")
         raise typer.Exit(FAILED if report.error else INTERRUPTED)
@@ -96,7 +98,8 @@ def _without_garbage_collection() -> Iterator[None]:
         gc.enable()
 
 
-def _table(plan: Plan, report: Report) -> str:
+def results_table(plan: Plan, report: Report) -> str:
+    """Return a line for each block's result, for each change of a parameter, and for the rate."""
     rows = [(name, plan.blocks[name].cls.summary(result)) for name, result in report.results.items()]
     rows += [
         (name, f"{count(block['dropped'], 'frame')} dropped")

@@ -47,9 +47,10 @@ class Block:
     0.5
     """
 
-    #: The first port of each is the default. `configure` and `process` get the first input by
-    #: position and the other connected ones by name.
+    #: The input ports. The first is the default. `configure` and `process` get it by position, and the other
+    #: connected ones by name.
     inputs: ClassVar[tuple[Port, ...]] = (Port("in"),)
+    #: The output ports. The first is the default.
     outputs: ClassVar[tuple[Port, ...]] = (Port("out"),)
     #: Frames out for each frame in, or None if that varies. Unless it is 1, the output is numbered anew.
     ratio: int | Fraction | None = 1

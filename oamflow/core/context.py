@@ -2,6 +2,7 @@
 
 import copy
 import hashlib
+import time
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any, TypeVar
@@ -42,6 +43,7 @@ class Context:
         self._finished = False
         self._failure: str | None = None
         self._warnings: list[str] = []
+        self._last_warned: dict[str, float] = {}  # The latest warnings, each with the `perf_counter` of its last call.
         self._files = Outputs()  # The runtime closes these, and commits them if the run ends well.
         self._first_output: Spec | None = None
         self._shared: Callable[[int], Array | None] = lambda count: None  # Allocates in the edge's shared memory.
@@ -52,7 +54,13 @@ class Context:
         return np.random.default_rng([self.key, 0 if frame is None else int(frame) + 1])
 
     def warn(self, message: str) -> None:
-        """Show the user a warning, once. A block's first 20 warnings are kept."""
+        """Show the user a warning, once. A block's first 20 warnings are kept.
+
+        The live view shows it as present for as long as the block goes on giving it.
+        """
+        if message not in self._last_warned and len(self._last_warned) >= _MOST_WARNINGS:
+            self._last_warned = dict(sorted(self._last_warned.copy().items(), key=lambda each: each[1])[1:])
+        self._last_warned[message] = time.perf_counter()
         if message not in self._warnings and len(self._warnings) < _MOST_WARNINGS:
             self._warnings.append(message)
 
@@ -111,5 +119,5 @@ class Context:
         """A context for a warm-up: nothing that is done through it reaches the run."""
         scratch = copy.copy(self)
         scratch._warnings, scratch._files, scratch._recycler = [], Outputs(), Recycler()
-        scratch._shared = lambda count: None
+        scratch._shared, scratch._last_warned = lambda count: None, {}
         return scratch

@@ -2,14 +2,20 @@
 
 import time
 from collections import deque
+from pathlib import Path
 from typing import Any
 
 from oamflow.core.hooks import has_hook
 from oamflow.core.parameters import Parameter, parameters, validate
 from oamflow.graph.reference import value_text
 from oamflow.graph.values import Resolver, Typed
+from oamflow.live.capture import Capture
+from oamflow.live.readouts import Meter
 from oamflow.live.refresh import FAST_REFRESH_SECONDS, RefreshInterval
+from oamflow.live.sliders import sliders
 from oamflow.live.traffic import measure_traffic
+from oamflow.live.viewer import Viewer
+from oamflow.live.warning_log import WarningLog
 from oamflow.runtime.supervision.run_control import RunControl, RunSnapshot
 
 _WATCHED_SECONDS = 1.0  # Previews stop this long after the page's last request.
@@ -20,9 +26,15 @@ _PANEL_KINDS = {"sensor": ("image", "ring"), "profile": ("profile",), "symbols":
 
 
 class PageState:
-    """The data behind the live view. The run's thread updates it, and the server's threads read it."""
+    """The data behind the live view. The run's thread updates it, and the server's threads read it.
 
-    def __init__(self, control: RunControl, title: str, single_process: bool) -> None:
+    Its `viewer` has the sensor's frames, and its `capture` saves them into `folder`.
+    """
+
+    def __init__(self, control: RunControl, title: str, single_process: bool, meter: Meter, folder: Path) -> None:
+        self.viewer = Viewer(control, meter)
+        self.capture = Capture(control, self.viewer, folder)
+        self._log = WarningLog()
         self._control, self._title, self._plan = control, title, control.plan
         self._groups = [[*self._plan.blocks]] if single_process else self._plan.groups()
         self._snapshots: deque[RunSnapshot] = deque()
@@ -63,6 +75,10 @@ class PageState:
             "controls": self._controls(now),
             "changes": [self._with_value_text(change) for change in self._control.changes[-50:]],
             "warnings": now.warnings,
+            "log": self._log.entries,
+            "sensor": self.viewer.sensor,
+            "ended": now.ended,
+            **self.capture.status(),
         }
 
     def set(self, name: str, text: str) -> None:
@@ -77,8 +93,13 @@ class PageState:
         self._snapshots.append(snapshot)
         while len(self._snapshots) > 2 and snapshot.seconds - self._snapshots[1].seconds > _RATE_WINDOW_SECONDS:
             self._snapshots.popleft()
+        self.viewer.sensor = next(reversed([*snapshot.taps]), None)
+        self.capture.update(snapshot)
+        self._update_log(snapshot)
         self._rate_window = self._snapshots[0], snapshot
-        if snapshot.seconds - self._last_preview_at < FAST_REFRESH_SECONDS or not snapshot.seconds:
+        if snapshot.ended:
+            self._history_spacing = 0  # So that the curve ends on the totals.
+        elif snapshot.seconds - self._last_preview_at < FAST_REFRESH_SECONDS or not snapshot.seconds:
             return
         self._last_preview_at, wanted = (
             snapshot.seconds,
@@ -93,6 +114,12 @@ class PageState:
             wanted.update(self._blocks_receiving(snapshot, _PANEL_KINDS["sensor"])[:1])
         for name in wanted:
             self._control.request_preview(name)
+
+    def _update_log(self, snapshot: RunSnapshot) -> None:
+        """Log the blocks' warnings, and those of the readouts that no block gives too."""
+        present = snapshot.present_warnings
+        own = [text for text in self.viewer.warnings() if not any(each.endswith(text) for each in present)]
+        self._log.update(snapshot.seconds, [*present, *own], snapshot.warnings)
 
     def _blocks_receiving(self, snapshot: RunSnapshot, kinds: tuple[str, ...]) -> list[str]:
         """Name the blocks whose input is of one of these kinds, in flow order.
@@ -123,21 +150,32 @@ class PageState:
                 history, self._history_spacing = history[::2], 2 * preview["seconds"] / _MAX_HISTORY_POINTS
             self._error_history[name] = history
 
-    def _controls(self, snapshot: RunSnapshot) -> list[dict[str, str]]:
-        """Describe each live parameter for the page: its name, its current value as text, and its help."""
+    def _controls(self, snapshot: RunSnapshot) -> list[dict[str, Any]]:
+        """Describe each live parameter for the page: its name, its current value as text, its help and its sliders."""
         changed = {(change["block"], change["parameter"]): change["value"] for change in [*self._control.changes]}
         controls = []
         for block, names in snapshot.live.items():
             declared = parameters(self._plan.blocks[block].cls)
             for name in names:
-                value = changed.get((block, name), self._settings[block][name])
-                text = "" if value is None else value_text(value, declared[name])
-                controls.append({"name": f"{block}.{name}", "text": text, "about": _help_text(declared[name])})
+                parameter, first = declared[name], self._settings[block][name]
+                value = changed.get((block, name), first)
+                controls.append(
+                    {
+                        "name": f"{block}.{name}",
+                        "text": "" if value is None else _control_text(value, parameter),
+                        "about": _help_text(parameter),
+                        "sliders": sliders(parameter, first, value),
+                    }
+                )
         return controls
 
     def _with_value_text(self, change: dict[str, Any]) -> dict[str, Any]:
         declared = parameters(self._plan.blocks[change["block"]].cls)[change["parameter"]]
-        return change | {"text": value_text(change["value"], declared)}
+        return change | {"text": _control_text(change["value"], declared)}
+
+
+def _control_text(value: Any, parameter: Parameter) -> str:
+    return f"{100 * value:g}%" if parameter.is_proportion and isinstance(value, float) else value_text(value, parameter)
 
 
 def _help_text(parameter: Parameter) -> str:

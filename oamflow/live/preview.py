@@ -24,7 +24,16 @@ def preview(block: Any, spec: Spec, batch: Batch) -> dict[str, Any]:
     shown = dict(block.preview(batch)) if has_hook(type(block), "preview") else {}
     draw = _PICTURES.get((spec.kind, len(spec.shape)))
     frames = shown.pop("frames", batch.data)
+    if spec.kind == "image" and frames is not batch.data:
+        shown["own"] = True  # The large picture is the sensor's, so this one gets a panel.
     return {"kind": spec.kind, "frame": int(batch.seq[-1]), **plain(shown), **(draw(frames, spec) if draw else {})}
+
+
+def is_sensor(block: Any, takes: Spec | None, gives: Spec) -> bool:
+    """Whether a block's output is a sensor's own frames, and not frames that it has made from those."""
+    if (gives.kind, len(gives.shape)) not in (("image", 2), ("ring", 1)):
+        return False
+    return not takes or takes.kind not in ("image", "ring") or "hologram" in block.inputs[0].kind
 
 
 def _image(frames: Array, spec: Spec) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""Choose how often the live view redraws, so that neither the browser nor the server takes CPU time from the run."""
+"""Choose how often the live view redraws its small panels, so that they take no CPU time that the run needs."""
 
 import time
 
@@ -12,7 +12,7 @@ _MEASURING_SECONDS = 1.0
 
 
 class RefreshInterval:
-    """The time between redraws of the page, in `seconds`. It is short only while the machine has CPU time to spare."""
+    """The time between redraws, in `seconds`. It is short only while the machine has CPU time to spare."""
 
     def __init__(self) -> None:
         self.seconds = FAST_REFRESH_SECONDS

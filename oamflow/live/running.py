@@ -4,11 +4,12 @@ import contextlib
 import threading
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from pathlib import Path
 from typing import Any, Self
 
 from oamflow.core import compiling
 from oamflow.graph.flowgraph import Flowgraph
-from oamflow.live.preview import preview
+from oamflow.live.preview import is_sensor, preview
 from oamflow.runtime.launch import execute, prepare
 from oamflow.runtime.options import Options
 from oamflow.runtime.report import Report
@@ -34,17 +35,23 @@ def start(graph: Flowgraph, *, monitor: bool = False, port: int = 0, **options: 
 
 @contextlib.contextmanager
 def serving_live_view(
-    graph: Flowgraph, control: RunControl, options: Options, port: int | None
+    graph: Flowgraph, control: RunControl, options: Options, port: int | None, folder: Path | None = None
 ) -> Iterator[tuple[Options, str | None]]:
-    """Serve the live view, unless `port` is None. Yield the options to run with, and the page's address."""
+    """Serve the live view, unless `port` is None. Yield the options to run with, and the page's address.
+
+    What the page saves goes into `folder`, by default the working directory.
+    """
     if port is None:
         yield options, None
         return
     from oamflow.live.page_state import PageState  # Only a run that is watched pays for these.
+    from oamflow.live.readouts import Meter
     from oamflow.live.server import LiveViewServer
 
-    with contextlib.closing(LiveViewServer(PageState(control, graph._label, options.single_process), port)) as server:
-        yield replace(options, preview=preview), server.url
+    with contextlib.closing(Meter(options.single_process)) as meter:  # First, so that its process inherits no socket.
+        state = PageState(control, graph._label, options.single_process, meter, folder or Path())
+        with contextlib.closing(LiveViewServer(state, port)) as server:
+            yield replace(options, preview=preview, tapped=is_sensor), server.url
 
 
 class Running:

@@ -11,14 +11,21 @@ from http.server import BaseHTTPRequestHandler
 from importlib.resources import files
 from socketserver import ThreadingTCPServer
 from typing import Any
+from urllib.parse import parse_qsl
 
 import numpy as np
 
 from oamflow.core.errors import FlowgraphError
 from oamflow.core.json_text import to_json
 from oamflow.live.page_state import PageState
+from oamflow.live.picture import Region
 
 _MAX_BODY_BYTES = 2**14
+_COMMANDS = {
+    "set": "a change has a `name` and a `text`",
+    "save": "give only the number of a `frame`",
+    "record": "give only `on`, as true or false",
+}
 _CONTENT_TYPES = {"html": "text/html", "css": "text/css", "js": "text/javascript", "svg": "image/svg+xml"}
 _HEADERS = {
     "Cache-Control": "no-store",
@@ -29,7 +36,7 @@ _HEADERS = {
 
 
 class LiveViewServer(ThreadingTCPServer):
-    """Serves the page, its data and its parameter changes on a background thread, at `url`.
+    """Serves the page, its data and its commands on a background thread, at `url`.
 
     Port 0 takes any free port. Each connection has its own thread, so a client that stops reading blocks no other.
     """
@@ -54,10 +61,11 @@ class LiveViewServer(ThreadingTCPServer):
 
 
 class _RequestHandler(BaseHTTPRequestHandler):
-    """Answers GET for the page's files and for `state`, and POST to `set`."""
+    """Answers GET for the page's files and for `state` and `frame`, and POST to `set`, `save` and `record`."""
 
     server: LiveViewServer
     timeout = 10
+    disable_nagle_algorithm = True
 
     def handle(self) -> None:
         with contextlib.suppress(OSError):  # The page was closed.
@@ -68,6 +76,8 @@ class _RequestHandler(BaseHTTPRequestHandler):
             return
         if name == "state":
             self._reply(HTTPStatus.OK, "application/octet-stream", _encode_state(self.server.state.current()))
+        elif name == "frame":
+            self._reply_frame()
         elif (name := name or "index.html") in self.server.page_files:
             self._reply(HTTPStatus.OK, _CONTENT_TYPES[name.rpartition(".")[2]], self.server.page_files[name])
         else:
@@ -77,19 +87,41 @@ class _RequestHandler(BaseHTTPRequestHandler):
         if (name := self._authorized_path()) is None:
             return
         try:
-            if name != "set" or not 0 < (length := int(self.headers.get("Content-Length", 0))) <= _MAX_BODY_BYTES:
-                raise ValueError("post a short change to `set`")
-            match json.loads(self.rfile.read(length)):
-                case {"name": str(parameter), "text": str(text)}:
-                    self.server.state.set(parameter, text)
-                    self._reply_json(HTTPStatus.OK, {})
-                case _:
-                    raise ValueError("a change has a `name` and a `text`")
+            if (
+                name not in _COMMANDS
+                or not 0 < (length := int(self.headers.get("Content-Length", 0))) <= _MAX_BODY_BYTES
+            ):
+                raise ValueError("post a short command to `set`, `save` or `record`")
+            self._reply_json(HTTPStatus.OK, self._carry_out(name, json.loads(self.rfile.read(length))))
         except (ValueError, RecursionError) as error:
             self._reply_json(HTTPStatus.BAD_REQUEST, {"error": str(error)})
 
     def log_message(self, format: str, *args: Any) -> None:
         pass
+
+    def _carry_out(self, command: str, body: Any) -> dict[str, Any]:
+        state = self.server.state
+        match command, body:
+            case "set", {"name": str(parameter), "text": str(text)}:
+                state.set(parameter, text)
+            case "save", {"frame": int(number), **others} if not others:
+                return {"path": state.capture.save(number)}
+            case "record", {"on": bool(on), **others} if not others:
+                state.capture.record(on)
+            case _:
+                raise ValueError(_COMMANDS[command])
+        return {}
+
+    def _reply_frame(self) -> None:
+        """Answer with `Viewer.view`, for a query whose values are all whole numbers."""
+        try:
+            query = {key: int(text) for key, text in parse_qsl(self.path.partition("?")[2])}
+        except ValueError:
+            return self._reply_json(HTTPStatus.BAD_REQUEST, {"error": "a frame is asked for with whole numbers"})
+        region = Region(**{key: query[key] for key in Region._fields if key in query})
+        pixel = (query["x"], query["y"]) if {"x", "y"} <= query.keys() else None
+        view = self.server.state.viewer.view(region, pixel, query.get("shown"), query.get("paused"))
+        self._reply(HTTPStatus.OK, "application/octet-stream", _encode_state(view))
 
     def _authorized_path(self) -> str | None:
         """Return the path after the token, or None after answering with a refusal or a redirect.

@@ -11,11 +11,13 @@ from oamflow.net.silence import SILENCE_SECONDS
 TransportName: TypeAlias = Literal["shm", "ipc", "tcp"]
 # From a block, and the spec and a batch of its input, to the data of a small picture for the live view.
 PreviewFunction: TypeAlias = Callable[[Block, Spec, Batch], dict[str, Any]]
+# From a block, the spec of its first input if it has one, and that of its first output, to whether that is watched.
+TapTest: TypeAlias = Callable[[Block, Spec | None, Spec], bool]
 
 
 @dataclass(frozen=True)
 class Options:
-    """The options of `oamflow.run`, and three more that benchmarks and the live view set."""
+    """The options of `oamflow.run`, and those that benchmarks and the live view set."""
 
     single_process: bool = False
     transport: TransportName = "shm"
@@ -26,3 +28,5 @@ class Options:
     metered: bool = False  # Report where each block's time goes, and how late frames reach the sinks.
     one_by_one: bool = False  # A source gives a frame only when the one before has reached the sinks.
     preview: PreviewFunction | None = None
+    tapped: TapTest | None = None  # Chooses the outputs whose newest frame can be asked for, and that can be recorded.
+    drop_at_stop: bool = False  # At a stop, a device that may drop frames drops those in its buffer.

@@ -14,15 +14,24 @@ _MOST_CHARACTERS = 400  # Of one result in a notebook's table.
 class Report:
     """How a run went. `results` holds what each sink found, and `blocks` each block's counters."""
 
-    status: str  # "ok", "failed" or "interrupted".
+    #: "ok", "failed" or "interrupted".
+    status: str
+    #: Why the run failed, or None.
     error: str | None
+    #: The run's time, with starting and stopping.
     seconds: float
-    stream_seconds: float  # The part of `seconds` in which frames flowed.
+    #: The part of `seconds` in which frames flowed.
+    stream_seconds: float
+    #: How many processes ran blocks.
     processes: int
+    #: Each block's type, place and counts of frames, by its name.
     blocks: dict[str, dict[str, Any]]
+    #: What each sink found, by its name.
     results: dict[str, dict[str, Any]]
+    #: The warnings, as they were printed.
     warnings: list[str]
-    changes: list[dict[str, Any]]  # The changes of live parameters.
+    #: The changes of live parameters.
+    changes: list[dict[str, Any]]
 
     def __repr__(self) -> str:
         parts = [f"{self.status} in {self.seconds:.3g} s", (self.error or "").partition("\n")[0]]

@@ -17,7 +17,7 @@ from oamflow.runtime.transport.partitions import Assignment
 def run_in_this_process(plan: Plan, monitor: Monitor, options: Options) -> None:
     """Run a plan to its end and leave the results with the monitor. Raise `Failure` if the run fails."""
     monitor.add_worker(os.getpid(), list(plan.blocks))
-    scheduler = Scheduler(plan, Assignment(list(plan.blocks)), options)
+    scheduler = Scheduler(plan, Assignment(list(plan.blocks)), options, monitor.receive_frame)
     with safe_on_termination(scheduler.cut_short) if plan.drives_hardware else contextlib.nullcontext():
         try:
             _run(scheduler, monitor)
@@ -43,7 +43,8 @@ def _run(scheduler: Scheduler, monitor: Monitor) -> None:
         if not scheduler.prepare(lambda: monitor.stopping, wake.set):
             return
         monitor.start()
-        finished = _stream(scheduler, monitor, wake)
+        with monitor.delivering(scheduler.submit_request):
+            finished = _stream(scheduler, monitor, wake)
     finally:
         monitor.end()
         over.set()

@@ -9,11 +9,13 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from oamflow.core.block import Block, Output, Source
+from oamflow.core.context import Context
 from oamflow.core.device import Device
 from oamflow.core.errors import unknown
 from oamflow.core.hooks import has_hook, traits_of
 from oamflow.core.plain import plain
 from oamflow.core.stream import Array, Batch, DefaultTimes, Spec, runs
+from oamflow.graph.registry import block_class
 from oamflow.graph.specs import call_with_inputs, configure
 from oamflow.runtime.scheduling.warm_up import warm_up
 
@@ -40,6 +42,16 @@ class BlockCaller:
         self._next_input = 0  # The number of the next input frame, if none is lost.
         self._latest_time = 0
         self.opened = self._closed = self._released = False
+
+    @classmethod
+    def alone(cls, kind: str, spec: Spec | None, /, **parameters: Any) -> "BlockCaller":
+        """Configure and open an installed type of block outside any flowgraph. `spec` is that of its one input."""
+        block = block_class(kind)(**parameters)
+        block.context = Context(kind, 0, [port.name for port in block.outputs[:1]])
+        caller = cls(block)
+        caller.configure({block.inputs[0].name: spec} if spec else {})
+        caller.open()
+        return caller
 
     @property
     def frames_out(self) -> int:
@@ -200,9 +212,11 @@ class BlockCaller:
     def _count_losses(self) -> None:
         """Count a device's lost frames, which are the gaps in the numbers that it gives."""
         context = self.block.context
-        context._frames_read = self.frames_out
+        context._frames_read, lost_before = self.frames_out, context.lost
         context.lost = unexplained = max(stream.next - stream.frames for stream in self._streams.values())
-        if context.lost and (first := max(stream.first or 0 for stream in self._streams.values())) > _LONGEST_START_GAP:
+        if context.lost == lost_before:
+            return
+        if (first := max(stream.first or 0 for stream in self._streams.values())) > _LONGEST_START_GAP:
             context.warn(
                 f"its first frame has the number {first:,}, and that gap at the start counts as {first:,} lost frames; "
                 "if none was lost, count from zero: subtract the first number where the frames are numbered"

@@ -1,5 +1,6 @@
 """Schedule one block between its queues: decide when it may run, and on how many frames."""
 
+import math
 import sys
 import time
 from collections.abc import Callable
@@ -21,19 +22,22 @@ from oamflow.runtime.scheduling.device_reader import WATCH_SECONDS, DeviceReader
 from oamflow.runtime.scheduling.frame_queue import FrameQueue
 from oamflow.runtime.scheduling.in_flight_limit import InFlightLimit
 from oamflow.runtime.scheduling.meter import Meter
+from oamflow.runtime.scheduling.output_tap import FrameReceiver, OutputTap
 from oamflow.runtime.transport.partitions import Partition
 
 # Waiting batches are merged up to this much work. More would bunch the frames and idle the next block.
 _MERGE_SECONDS = 0.01
 # A call costs as much for one small frame as for several, so a block may let some turns go by to gather them.
 _GATHERED_FRAMES, _GATHERED_BYTES = 16, 2**15
+# A warning is present if it was last given no longer than this before the block began on its latest frames.
+_PRESENT_SECONDS = 0.5
 
 
 class BlockTask:
     """A block with its input queues by port, and the queues that its outputs feed.
 
     `arguments` are the block's parameters as given. `most_replicas` is the most replicas that any block of the run has;
-    a source keeps enough frames in flight for all of them.
+    a source keeps enough frames in flight for all of them. `send_frame` takes the frames that are asked of its tap.
     """
 
     def __init__(
@@ -44,6 +48,7 @@ class BlockTask:
         arguments: dict[str, Any],
         options: Options,
         most_replicas: int,
+        send_frame: FrameReceiver,
     ) -> None:
         self.caller = BlockCaller(block)
         self.requests = ControlRequests(self.caller, arguments, options.preview)
@@ -51,6 +56,7 @@ class BlockTask:
         self.outputs = outputs
         self.configured = self.done = self.stopping = False
         self.poll_interval: float | None = None  # Seconds until a source that had nothing is asked again.
+        self._options, self._send_frame = options, send_frame
         self._output_queues = [queue for _, queue in outputs]
         self._partition = next((queue.partition for queue in inputs.values()), Partition())
         self._limit = options.batch or sys.maxsize
@@ -60,6 +66,7 @@ class BlockTask:
         self._meter = Meter() if options.metered else None
         self._merge_frames, self._turns_passed, self._has_small_frames = 1, 0, False
         self._busy_seconds = 0.0
+        self._latest_work = -math.inf  # When the block began on its latest frames, by `perf_counter`.
         self._working = False
         # Nothing upstream holds back a source, or a block behind an edge that drops.
         paced = all(queue.drops for queue in inputs.values())
@@ -82,26 +89,36 @@ class BlockTask:
         self._has_small_frames = bool(specs) and all(spec.frame_bytes <= _GATHERED_BYTES for spec in specs.values())
         if self._meter:
             self._meter.set_inputs(specs.values())
+        if (tapped := self._options.tapped) and self.outputs and (port := block.outputs[0].name) in dict(self.outputs):
+            spec = self.caller.specs[port]
+            if tapped(block, self._input_spec(), spec):
+                self.requests.tap = OutputTap(block.context.name, port, spec, self._send_frame)
         self.configured = True
 
     def open(self, wake: Callable[[], None]) -> None:
         """Open the block. A device gets a reader thread, which calls `wake` when it has frames."""
         self.caller.open()
         if isinstance(device := self.caller.block, Device) and not self._device_reader:
-            self._device_reader = DeviceReader(self.caller, device, self.requests, wake)
+            self._device_reader = DeviceReader(self.caller, device, self.requests, wake, self.requests.note_output)
             if not traits_of(type(device)).starts_on_read:
                 self._device_reader.start()
 
     def close(self) -> None:
-        """Stop any reader thread, and close the block."""
+        """Stop any reader thread, and close the block and any tap."""
         if self._device_reader:
             self._device_reader.stop()
-        self.caller.close()
+        try:
+            self.caller.close()
+        finally:
+            if self.requests.tap:
+                self.requests.tap.close()
 
     def stop(self) -> None:
         """Begin an orderly stop: a source ends its stream, while other blocks and a device's buffer drain."""
         if self._device_reader:
             self._device_reader.stop()
+            if self._options.drop_at_stop:
+                self._device_reader.keep_newest_only()
         self.stopping = not (self.inputs or self._device_reader)
 
     def propagate_completion(self) -> None:
@@ -189,8 +206,8 @@ class BlockTask:
                 _check_numbers(emitted, first.seq)
             if meter and count and not self._output_queues:
                 meter.record_latencies(first.time)
-            if self.requests.preview_wanted and count and (spec := self._input_spec()):
-                self.requests.make_preview(spec, batches[caller.block.inputs[0].name])
+            if self._options.preview and count and (spec := self._input_spec()):
+                self.requests.note_input(spec, batches[caller.block.inputs[0].name])
         else:
             emitted = self._device_reader.take(limit) if self._device_reader else caller.read(limit)
             count = max([len(batch.seq) for _, batch in emitted]) if emitted else 0
@@ -201,6 +218,8 @@ class BlockTask:
             meter.enter("sending")
         self._put_outputs(emitted)
         self._busy_seconds += elapsed
+        if count:
+            self._latest_work = started
         self._merge_frames = int(count * _MERGE_SECONDS / (elapsed + 1e-7))
         if self._device_reader.drained if self._device_reader else caller.block.context._finished:
             return self._finish(None)
@@ -221,6 +240,8 @@ class BlockTask:
         return sum(queue.discard() for queue in self.inputs.values()) > 0
 
     def _put_outputs(self, emitted: Emitted) -> None:
+        if not self._device_reader:  # A device's frames are shown as they are read.
+            self.requests.note_output(emitted)
         for port, batch in emitted:
             for name, queue in self.outputs:
                 if name == port:
@@ -231,7 +252,8 @@ class BlockTask:
         if self._device_reader:
             self._device_reader.stop()
         self._put_outputs(self.caller.flush(end))
-        self.caller.close()
+        self.requests.make_preview()  # So that the live view ends on the last frame.
+        self.close()
         for port, queue in self.outputs:
             queue.finish(self.caller.end(port))
         for queue in self.inputs.values():
@@ -245,6 +267,7 @@ class BlockTask:
         """Counters and state, as plain data. Safe to call from another thread."""
         caller, context = self.caller, self.caller.block.context
         frames, lost = caller.frames_in, context.lost  # To a replica's block, the others' frames look lost too.
+        present_from = self._latest_work - _PRESENT_SECONDS
         return {
             "frames": frames if self.inputs else caller.frames_out,
             "frames_out": caller.frames_out,
@@ -253,11 +276,13 @@ class BlockTask:
             "busy_seconds": self._busy_seconds,
             "state": self._state(),
             "warnings": list(context._warnings),
+            "present": [text for text, when in context._last_warned.copy().items() if when >= present_from],
             "failure": context._failure,
             "partials": context._files.partials(),
             "meter": self._meter and self._meter.snapshot(),
             "takes": (spec := self._input_spec()) and spec.kind,
             "live": caller.block.live,
+            "tap": self.requests.tap and self.requests.tap.status(),
             "answers": self.requests.answers(),
         }
 

@@ -7,38 +7,62 @@ from oamflow.core.errors import explain
 from oamflow.core.parameters import proportion_warnings, validate
 from oamflow.core.stream import Batch, Spec
 from oamflow.runtime.options import PreviewFunction
-from oamflow.runtime.scheduling.block_caller import BlockCaller
+from oamflow.runtime.scheduling.block_caller import BlockCaller, Emitted
+from oamflow.runtime.scheduling.output_tap import OutputTap
 
 
 class ControlRequests:
-    """One block's requests for parameter changes and previews.
+    """One block's requests for parameter changes, previews and, if it has a `tap`, its frames.
 
     They are submitted on one thread, carried out on the block's, and their answers are collected on a third.
     """
 
     def __init__(self, caller: BlockCaller, arguments: dict[str, Any], preview: PreviewFunction | None) -> None:
         self.changes: deque[list[Any]] = deque()
-        self.preview_wanted = False
+        self.tap: OutputTap | None = None
+        self._preview_wanted = False
+        self._last_input: tuple[Spec, Batch] | None = None  # Unless it has been previewed.
         self._caller, self._arguments, self._preview = caller, arguments, preview
         self._answers: deque[list[Any]] = deque()
 
     def submit(self, verb: str, *details: Any) -> None:
-        """Queue a request: "look" for a preview, or "set" with a ticket, a parameter's name and its new value."""
-        if verb == "look":
-            self.preview_wanted = True
-        else:
+        """Take a request.
+
+        It is "set" with a ticket, a parameter's name and its new value; "look" for a preview; "frame" for the newest
+        output frame; or "record" with the path of a new recording, or with None to stop.
+        """
+        if verb == "set":
             self.changes.append([*details])
+        elif verb == "look":
+            self._preview_wanted = True
+        elif verb == "frame" and self.tap:
+            self.tap.request_frame()
+        elif verb == "record" and self.tap:
+            self.tap.record(*details)
 
     def answers(self) -> list[list[Any]]:
         """Remove and return the answers that are ready, each a list that starts with its request's verb."""
         return [self._answers.popleft() for _ in range(len(self._answers))]
 
-    def make_preview(self, spec: Spec, batch: Batch) -> None:
-        """Answer the request for a preview, from the input batch that the block has just processed."""
-        self.preview_wanted = False
-        if self._preview:
+    def note_input(self, spec: Spec, batch: Batch) -> None:
+        """Take the input batch that the block has just processed, and answer any request for a preview from it."""
+        self._last_input = spec, batch
+        if self._preview_wanted:
+            self.make_preview()
+
+    def note_output(self, emitted: Emitted) -> None:
+        """Show the tap, if there is one, what the block has just given."""
+        if self.tap:
+            for port, batch in emitted:
+                if port == self.tap.port:
+                    self.tap.offer(batch)
+
+    def make_preview(self) -> None:
+        """Answer with a preview of the latest input, unless that has had one."""
+        latest, self._last_input, self._preview_wanted = self._last_input, None, False
+        if self._preview and latest:
             try:
-                self._answers.append(["look", self._preview(self._caller.block, spec, batch)])
+                self._answers.append(["look", self._preview(self._caller.block, *latest)])
             except Exception as error:  # No picture is worth the run.
                 self._caller.block.context.warn(f"the live view cannot show its frames: {explain(error)}")
 

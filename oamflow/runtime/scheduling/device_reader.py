@@ -25,13 +25,19 @@ _BACKLOG_BYTES, _BYTES_A_SECOND = 2**20, 1.25e9
 class DeviceReader:
     """A device's buffer, filled by a reader thread and emptied by the block's task.
 
-    The thread calls `wake` when frames reach an empty buffer, and when it ends.
+    The thread calls `on_read` with what it has read, and `wake` when frames reach an empty buffer and when it ends.
     """
 
     def __init__(
-        self, caller: BlockCaller, device: Device, requests: ControlRequests, wake: Callable[[], None]
+        self,
+        caller: BlockCaller,
+        device: Device,
+        requests: ControlRequests,
+        wake: Callable[[], None],
+        on_read: Callable[[Emitted], None],
     ) -> None:
         self._caller, self._device, self._requests, self._wake = caller, device, requests, wake
+        self._on_read = on_read
         self._sender_waits = traits_of(type(device)).sender_waits
         self._queues = {
             port: FrameQueue(port, device.buffer, device.when_full == "drop") for port in device.context.outputs
@@ -78,6 +84,12 @@ class DeviceReader:
         with self._changed:
             self._ended = True
 
+    def keep_newest_only(self) -> None:
+        """If the buffer may drop frames, drop and count all but its newest."""
+        with self._changed:
+            for queue in self._queues.values():
+                queue.keep_newest_only()
+
     def take(self, limit: int) -> Emitted:
         """Take up to `limit` frames of each output from the buffer, and report a timeout or a failed read."""
         self.start()
@@ -119,6 +131,7 @@ class DeviceReader:
                 self._requests.apply()
                 read_began = time.monotonic()
                 if emitted := self._caller.read(count):
+                    self._on_read(emitted)
                     self._buffer(emitted)
                     self._yield_to_backlog(emitted, read_began)
                     backoff.reset()
@@ -140,9 +153,10 @@ class DeviceReader:
                 return
             if not any(queue.queued for queue in self._queues.values()):
                 self._wake()
+            dropped_before = self.dropped
             for port, batch in emitted:
                 self._queues[port].put(batch)
-            if self.dropped:
+            if self.dropped > dropped_before:
                 device.context.warn(f"overrun: the blocks behind are too slow, and the `buffer` of {size} drops frames")
             while not self._stopping and any(queue.full for queue in self._queues.values()):
                 if not self._sender_waits:

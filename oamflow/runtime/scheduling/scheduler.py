@@ -17,6 +17,7 @@ from oamflow.runtime.options import Options
 from oamflow.runtime.report import Failure
 from oamflow.runtime.scheduling.block_task import BlockTask
 from oamflow.runtime.scheduling.frame_queue import EDGE_BYTES, JOIN_BYTES, FrameQueue
+from oamflow.runtime.scheduling.output_tap import FrameReceiver
 from oamflow.runtime.scheduling.replica_switch import ReplicaSwitch
 from oamflow.runtime.transport.partitions import Assignment, Partition, substreams
 
@@ -29,9 +30,10 @@ class Scheduler:
 
     `incoming` and `outgoing` are the queues of the substreams from and to other processes, by key. Where an edge has
     several substreams, a `ReplicaSwitch` merges or splits them. A block's exception is raised as a `Failure`.
+    `send_frame` takes the frames that are asked of the blocks' taps, and is called on other threads.
     """
 
-    def __init__(self, plan: Plan, assignment: Assignment, options: Options) -> None:
+    def __init__(self, plan: Plan, assignment: Assignment, options: Options, send_frame: FrameReceiver) -> None:
         # Freeing one large allocation makes glibc keep smaller ones, and not fault in new pages for each batch.
         np.empty(30 * 2**20, np.uint8)
         self.incoming: dict[str, FrameQueue] = {}
@@ -55,6 +57,7 @@ class Scheduler:
                 plan.blocks[name].arguments,
                 options,
                 max(plan.replicas.values()),
+                send_frame,
             )
             for name in assignment.names
         }

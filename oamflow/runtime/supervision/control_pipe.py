@@ -1,4 +1,4 @@
-"""Messages between a parent process and its child, as msgpack over a pipe. A stream's frames do not travel here."""
+"""Messages between a parent process and its child, as msgpack over a pipe. A stream does not travel here."""
 
 import multiprocessing.connection
 import threading
@@ -8,6 +8,8 @@ from typing import Any
 
 import msgpack
 import numpy as np
+
+from oamflow.core.stream import Batch, Spec
 
 CLOSED = "closed"  # The name that `receive` returns once the other end has gone.
 _ARRAY = 1  # The msgpack extension type of a NumPy array.
@@ -50,6 +52,17 @@ def wait_for_any(pipes: Sequence[ControlPipe], seconds: float) -> list[ControlPi
     """Wait up to `seconds` for a message on any of the pipes, and return those that have one or have closed."""
     ready = multiprocessing.connection.wait([pipe.connection for pipe in pipes], seconds)
     return [pipe for pipe in pipes if pipe.connection in ready]
+
+
+def pack_frames(spec: Spec, batch: Batch) -> list[Any]:
+    """Return a few frames and their spec as a value that a `ControlPipe` can send."""
+    return [spec.kind, spec.meta, batch.data, batch.seq, np.asarray(batch.time), list(batch.tags.items())]
+
+
+def unpack_frames(packed: list[Any]) -> tuple[Spec, Batch]:
+    """Return the spec and the batch that `pack_frames` was given."""
+    kind, meta, data, seq, times, tags = packed
+    return Spec(kind, data.dtype, data.shape[1:], meta), Batch(data, seq, times, dict(tags))
 
 
 def _pack_array(array: np.ndarray) -> msgpack.ExtType:

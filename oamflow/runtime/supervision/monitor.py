@@ -35,6 +35,7 @@ class Monitor:
         self._interrupts = interrupts
         self._progress = progress
         self._control = control
+        self.delivering, self.receive_frame = control.delivering, control.receive_frame
         self._worker_statuses: dict[WorkerKey, dict[str, Any]] = {}
         self._replica_keys: dict[str, list[WorkerKey]] = {name: [] for name in plan.blocks}
         self._idle_heartbeats: dict[WorkerKey, int] = {}  # For each worker, since any message last moved.
@@ -42,7 +43,7 @@ class Monitor:
         self._created = self._last_movement = self._last_tick = time.monotonic()
         self._started: float | None = None
         self._ended: float | None = None
-        self._frames = 0
+        self._frames, self._quiet_warning = 0, ""
         self._stall_seconds: float | None = None
         self._warned_of_quiet = self._announced_drain = self._stop_requested = False
 
@@ -107,7 +108,8 @@ class Monitor:
             self._frames, self._last_movement, self._warned_of_quiet = frames, now, False
         elif now - self._last_movement > quiet_seconds and not self._warned_of_quiet:
             self._warned_of_quiet = True
-            self._warn(f"no frame has moved for {quiet_seconds:g} s: {self._describe_waits()}")
+            self._quiet_warning = f"no frame has moved for {quiet_seconds:g} s: {self._describe_waits()}"
+            self._warn(self._quiet_warning)
         if self._progress and self._progress(blocks, self._stream_seconds()):
             self._stop_requested = True
         if self._control.on_snapshot:
@@ -143,6 +145,8 @@ class Monitor:
     def report(self, status: str, error: str | None = None) -> Report:
         """End the run, and return its report with this status and error."""
         self.end()
+        if self._control.on_snapshot:
+            self._control.on_snapshot(self._snapshot(self._block_counters()))
         return Report(
             status=status,
             error=self._with_partial_files(error),
@@ -175,7 +179,11 @@ class Monitor:
                 edges[index].update(produced=produced)
         statuses = dict(self._block_statuses())
         input_kinds, live = ({name: status[key] for name, status in statuses.items()} for key in ("takes", "live"))
-        return RunSnapshot(self._stream_seconds(), blocks, edges, input_kinds, live, list(self._warnings))
+        present = [f"{name}: {warning}" for name, status in self._block_statuses() for warning in status["present"]]
+        present += [self._quiet_warning] * self._warned_of_quiet
+        taps = {name: status["tap"] for name, status in statuses.items() if status["tap"]}
+        seconds, warnings = self._stream_seconds(), list(self._warnings)
+        return RunSnapshot(seconds, blocks, edges, input_kinds, live, warnings, present, taps, self.ended)
 
     def _stream_seconds(self) -> float:
         return (self._ended or time.monotonic()) - self._started if self._started else 0.0

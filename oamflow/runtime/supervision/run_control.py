@@ -1,15 +1,17 @@
 """Watch a run, change its parameters and stop it, from other threads."""
 
+import contextlib
 import itertools
 import threading
 from collections import deque
-from collections.abc import Callable, Mapping, MutableSet
+from collections.abc import Callable, Iterator, Mapping, MutableSet
 from dataclasses import dataclass, field
 from typing import Any
 
 from oamflow.core.errors import FlowgraphError, unknown
 from oamflow.core.parameters import validate
 from oamflow.core.plain import plain
+from oamflow.core.stream import Batch, Spec
 from oamflow.graph.plan import Plan
 
 
@@ -22,7 +24,10 @@ class RunSnapshot:
     edges: Mapping[int, Mapping[str, int]]
     input_kinds: Mapping[str, str]  # The kind of each block's first input.
     live: Mapping[str, list[str]]  # The parameters of each block that can be changed now.
-    warnings: list[str]
+    warnings: list[str]  # All that have been given.
+    present_warnings: list[str]  # Those that hold for the blocks' latest frames.
+    taps: Mapping[str, Mapping[str, Any]]  # The status of each block's `OutputTap`, in flow order.
+    ended: bool
 
 
 @dataclass
@@ -36,8 +41,8 @@ class _PendingChange:
 class RunControl:
     """Passes requests from other threads to a run's blocks, and keeps their replies.
 
-    Setting `stopping` ends the sources. The run calls `on_snapshot` a few times a second. `changes` records each change
-    of a parameter that has been made.
+    Setting `stopping` ends the sources. The run calls `on_snapshot` a few times a second, and `on_frame` with each
+    frame that a tap sends. `changes` records each change of a parameter that has been made.
     """
 
     def __init__(self, plan: Plan) -> None:
@@ -47,6 +52,9 @@ class RunControl:
         self.previews: dict[str, dict[str, Any]] = {}  # The latest of each block, by its name.
         self.stopping = False
         self.on_snapshot: Callable[[RunSnapshot], None] | None = None
+        self.on_frame: Callable[[str, Spec, Batch], None] | None = None
+        self._deliver: Callable[..., None] | None = None
+        self._delivery_lock = threading.Lock()
         self._pending_changes: dict[int, _PendingChange] = {}
         self._previews_requested: MutableSet[str] = set()
         self._change_ids = itertools.count()
@@ -90,8 +98,33 @@ class RunControl:
             self._previews_requested.add(block)
             self._requests.append([block, "look"])
 
+    def request_frame(self, block: str) -> None:
+        """Ask a block's tap for its newest frame, at once and not at the next heartbeat, if the stream is running."""
+        with self._delivery_lock:
+            if self._deliver:
+                self._deliver(block, "frame")
+
+    def request_recording(self, block: str, path: str | None) -> None:
+        """Ask a block's tap to start a recording at `path` or, with None, to stop."""
+        self._requests.append([block, "record", path])
+
+    @contextlib.contextmanager
+    def delivering(self, deliver: Callable[..., None]) -> Iterator[None]:
+        """Within the `with` block, any thread may pass a request that cannot wait straight to `deliver`."""
+        self._deliver = deliver
+        try:
+            yield
+        finally:
+            with self._delivery_lock:
+                self._deliver = None
+
+    def receive_frame(self, block: str, spec: Spec, batch: Batch) -> None:
+        """Pass on a frame that a block's tap has sent."""
+        if self.on_frame:
+            self.on_frame(block, spec, batch)
+
     def take_requests(self) -> list[list[Any]]:
-        """Remove and return the waiting requests. Each is a block's name, "set" or "look", and any details."""
+        """Remove and return the waiting requests. Each is a block's name, a verb, and any details."""
         return [self._requests.popleft() for _ in range(len(self._requests))]
 
     def record_reply(self, block: str, seconds: float, kind: str, *details: Any) -> None:

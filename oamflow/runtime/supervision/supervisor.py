@@ -13,7 +13,8 @@ every worker has sent the reply before it.
     supervisor  "exit"       also sent at any earlier point, if the run fails
     worker      "safe"       its blocks have made their hardware safe
 
-At any time, a worker may send "status", "connection_lost" or "failed", and the supervisor a "request" for a block.
+At any time, a worker may send "status", "connection_lost", "failed" or a "frame" for the live view, and the
+supervisor a "request" for a block.
 """
 
 import contextlib
@@ -29,7 +30,7 @@ from oamflow.runtime.options import Options
 from oamflow.runtime.report import Failure
 from oamflow.runtime.supervision import worker
 from oamflow.runtime.supervision.children import ChildProcess, check_importable
-from oamflow.runtime.supervision.control_pipe import CLOSED, wait_for_any
+from oamflow.runtime.supervision.control_pipe import CLOSED, unpack_frames, wait_for_any
 from oamflow.runtime.supervision.interrupts import Interrupts, ctrl_c_deferred
 from oamflow.runtime.supervision.monitor import HEARTBEAT_SECONDS, Monitor, WorkerKey
 from oamflow.runtime.supervision.termination import GRACE_SECONDS
@@ -112,9 +113,10 @@ class Supervisor:
             remove_socket_folder(self._socket_folder)  # Every edge is connected, so now even a kill leaves no file.
             self._monitor.start(options.stall)
             self._broadcast("go")
-            if not self._wait_for_all("done"):
-                self._broadcast("stop")
-                self._wait_for_all("done", interruptible=False)
+            with self._monitor.delivering(self._send_request):
+                if not self._wait_for_all("done"):
+                    self._broadcast("stop")
+                    self._wait_for_all("done", interruptible=False)
             if not self._monitor.failure():
                 self._broadcast("commit", not self._monitor.stopping)
                 self._wait_for_all("committed", interruptible=False)
@@ -132,10 +134,13 @@ class Supervisor:
             self._raise_if_failed()
             self._monitor.tick()
             for request in self._monitor.take_requests():
-                for each in self._workers:
-                    if request[0] in each.block_names:
-                        each.process.pipe.send("request", request)
+                self._send_request(*request)
         return False
+
+    def _send_request(self, block: str, *details: Any) -> None:
+        for each in self._workers:
+            if block in each.block_names:
+                each.process.pipe.send("request", [block, *details])
 
     def _raise_if_failed(self) -> None:
         if self._failure:
@@ -170,6 +175,8 @@ class Supervisor:
         self._heard_since_check.add(sender)
         if name == "status":
             self._monitor.update(sender.key, value)
+        elif name == "frame":
+            self._monitor.receive_frame(value[0], *unpack_frames(value[1]))
         elif name == "bound":
             self._addresses.append(value)
         elif name in ("done", "committed"):

@@ -15,12 +15,13 @@ from functools import partial
 from typing import Any
 
 from oamflow.core.errors import Cancelled, explain
+from oamflow.core.stream import Batch, Spec
 from oamflow.graph.plan import Plan
 from oamflow.runtime.options import Options
 from oamflow.runtime.report import Failure
 from oamflow.runtime.scheduling.scheduler import Scheduler
 from oamflow.runtime.supervision.children import TICK, messages_from_parent
-from oamflow.runtime.supervision.control_pipe import ControlPipe
+from oamflow.runtime.supervision.control_pipe import ControlPipe, pack_frames
 from oamflow.runtime.supervision.monitor import HEARTBEAT_SECONDS
 from oamflow.runtime.supervision.termination import GRACE_SECONDS, safe_on_termination
 from oamflow.runtime.transport.partitions import Assignment
@@ -76,7 +77,7 @@ class _WorkerLoop:
     def __init__(self, job: Job, pipe: ControlPipe) -> None:
         self._job = job
         self._pipe = pipe
-        self._scheduler = Scheduler(job.plan, job.assignment, job.options)
+        self._scheduler = Scheduler(job.plan, job.assignment, job.options, self._send_frame)
         self._sockets = WorkerSockets(
             self._scheduler.incoming,
             self._scheduler.outgoing,
@@ -178,6 +179,9 @@ class _WorkerLoop:
         if not self._exiting:
             self._exiting = True
             threading.Thread(target=self.cut_short, daemon=True).start()
+
+    def _send_frame(self, block: str, spec: Spec, batch: Batch) -> None:
+        self._pipe.send("frame", [block, pack_frames(spec, batch)])
 
     def _send_status(self) -> None:
         with self._pipe.lock:  # So that an older status cannot overtake the last one.
