@@ -20,7 +20,6 @@ def measure(title: str, name: str, frames: int, settings: dict[str, Any]) -> Non
             graph.set(key, value)
         reports.append(oamflow.run(graph, single_process=True))
     bits, sent = reports[0].results["ber"]["bits"], reports[0].blocks["precoder"]["frames"]
-    distortions = [report.results["precoder"]["distortion_db"] for report in reports]
     seconds = max(
         sum(each.blocks[block]["busy_seconds"] for block in RECEIVER if block in each.blocks) for each in reports
     )
@@ -29,17 +28,16 @@ def measure(title: str, name: str, frames: int, settings: dict[str, Any]) -> Non
         f"{bits // frames:,}",
         span([report.results["ber"]["ber"] for report in reports], ".1e"),
         f"{bits:,}",
-        span(distortions, ".0f") if all(distortions) else "Under one frame",
         figure(sent / seconds),
     )
 
 
 if __name__ == "__main__":
     with on_this_machine(), threadpool_limits(1):
-        heading("Link", "Bits a data frame", "BER", "Bits on each seed", "Clipping, dB", "Receiver, frames a second")
+        heading("Link", "Bits a data frame", "BER", "Bits on each seed", "Receiver, frames a second")
         measure("`dense_bench`", "dense_bench", 256, {})
         measure("`dense_laser`", "dense_laser", 300, {})
         measure("`dense_rings`", "dense_rings", 100, {})
         measure("`sparse_ring`: 257 detectors", "sparse_ring", 8000, {})
-        measure("129 detectors, with known phases", "sparse_ring", 8000, KNOWN_PHASES)
+        measure("129 detectors, with known phases and a `fill` of 0.3", "sparse_ring", 8000, KNOWN_PHASES)
         measure("The same, with a `fill` of 0.7", "sparse_ring", 8000, KNOWN_PHASES | {"sensor.fill": 0.7})
