@@ -25,6 +25,7 @@ from oamflow.cli import (
     schema,
     spectrum,
     sweep,
+    view,
 )
 from oamflow.cli.common import BAD_INPUT, FAILED, print_stderr
 from oamflow.core.errors import explain
@@ -33,6 +34,7 @@ from oamflow.core.terminal import make_warnings_printable
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 for command in (
     run.run,
+    view.view,
     demux.demux,
     spectrum.spectrum,
     calibrate.calibrate,
