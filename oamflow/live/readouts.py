@@ -14,6 +14,7 @@ import numpy as np
 from oamflow.core.errors import FlowgraphError, explain
 from oamflow.core.plain import plain
 from oamflow.core.stream import Batch, Spec
+from oamflow.live.playback import POSITION_TAG
 from oamflow.runtime.scheduling.block_caller import BlockCaller
 from oamflow.runtime.supervision.children import TICK, ChildProcess, messages_from_parent
 from oamflow.runtime.supervision.control_pipe import CLOSED, ControlPipe, pack_frames, unpack_frames
@@ -38,6 +39,11 @@ class Frame:
     def number(self) -> int:
         """The frame's number in its stream."""
         return int(self.batch.seq[0])
+
+    @property
+    def position(self) -> int | None:
+        """The frame's number in the recording that is being played, if one is."""
+        return self.batch.tags.get(self.number, {}).get(POSITION_TAG)
 
 
 def measure(spec: Spec, batch: Batch) -> dict[str, Any]:
@@ -92,7 +98,7 @@ class Meter:
             if frame.readouts is not None:
                 continue
             began = time.monotonic()
-            frame.readouts = self._measure(frame)
+            frame.readouts = self._measure(frame) | {"position": frame.position}
             if not self.latest or frame.number > self.latest.number:
                 self.latest = frame
             took = time.monotonic() - began

@@ -11,7 +11,6 @@ from typing import Any
 
 from oamflow.core.stream import Batch, Spec
 from oamflow.live.picture import Region, levels, picture
-from oamflow.live.playback import POSITION_TAG
 from oamflow.live.readouts import Frame, Meter
 from oamflow.runtime.supervision.run_control import RunControl
 
@@ -54,7 +53,7 @@ class Viewer:
         return {
             "block": self.sensor,
             "frame": frame.number,
-            "position": frame.batch.tags.get(frame.number, {}).get(POSITION_TAG),
+            "position": frame.position,
             "time": int(frame.batch.time[0]) / 1e9,
             "size": spec.shape[::-1],
             "pitch": spec.meta.get("pitch"),

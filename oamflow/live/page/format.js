@@ -5,7 +5,20 @@ export function createElement(tag, text = "", properties = {}) {
   return Object.assign(document.createElement(tag), { textContent: text }, properties);
 }
 
+export const byId = (id) => document.getElementById(id);
+
 export const formatInteger = (value) => Math.round(value).toLocaleString("en");
+
+export const plural = (count, noun) => `${formatInteger(count)} ${noun}${count === 1 ? "" : "s"}`;
+
+// Name a frame by its `position` in the recording that is being played, or else by its number in the stream.
+export const frameName = ({ frame, position }) => `frame ${formatInteger(position ?? frame)}`;
+
+// Format a sensor's count: a whole number in full, and another to so many significant digits.
+export function formatCount(value, digits = 4) {
+  if (value === null) return "not a number";
+  return `${Number.isInteger(value) && Math.abs(value) < 1e10 ? value : Number(value.toPrecision(digits))}`;
+}
 
 // Format a number to three significant digits, with a suffix of k, M or G.
 export function formatShort(value) {

@@ -3,6 +3,9 @@
 import { formatShort } from "./format.js";
 
 export const COLOURS = {
+  page: "#101317",
+  line: "#39424d",
+  target: "#6fcf97",
   grid: "#2b333c",
   dim: "#97a3b0",
   data: "#5cb8e6",
@@ -10,10 +13,8 @@ export const COLOURS = {
   otherData: ["#6fcf97", "#bb86fc"],
 };
 
-// Clear a panel's canvas, and return its 2D context and its size. All are in CSS pixels.
-export function clearCanvas(section) {
-  const canvas = section.querySelector("canvas");
-  const [width, height] = [canvas.clientWidth, canvas.clientHeight];
+// Clear a canvas, and return its 2D context and its size. All are in CSS pixels.
+export function clearCanvas(canvas, [width, height] = [canvas.clientWidth, canvas.clientHeight]) {
   const size = [width, height].map((side) => Math.round(side * devicePixelRatio));
   if (canvas.width !== size[0] || canvas.height !== size[1]) [canvas.width, canvas.height] = size;
   const ctx = canvas.getContext("2d");
@@ -36,7 +37,7 @@ export function evenTicks(low, high) {
 // Each axis has a `range`, and may have `ticks` and a `format`. The x axis also has a `title`.
 export class Plot {
   constructor(section, xAxis, yAxis) {
-    const { ctx, width, height } = clearCanvas(section);
+    const { ctx, width, height } = clearCanvas(section.querySelector("canvas"));
     Object.assign(this, { ctx, xAxis, yAxis, left: 38, right: width - 12, top: 10, bottom: height - 38 });
     ctx.fillStyle = COLOURS.dim;
     [ctx.textAlign, ctx.textBaseline] = ["center", "top"];

@@ -1,18 +1,20 @@
 // The panels of the profile, the mode spectrum, the symbols and the bit error ratio.
 // Each exported `draw` function draws one panel and returns its caption.
 
-import { formatClock, finiteMax, formatShort, formatInteger } from "./format.js";
+import { formatClock, finiteMax, formatShort, formatInteger, frameName } from "./format.js";
 import { COLOURS, Plot } from "./plot.js";
 
 const DASH = [5, 4];
 const BINS = 80;
 const KEPT_SYMBOLS = 6000;
 const KEPT_REDRAWS = 10;
+const RECENT_SECONDS = 2;
 const TIME_STEPS = [1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600];
 
 let recentPictures = []; // The last few previews of the symbols, which are plotted together.
 
-export function drawProfile(section, { block, frame, lows, highs, arc }) {
+function plotProfile(section, title, lows, highs, arc) {
+  section.querySelector("h2").textContent = title;
   const degrees = (180 * arc) / Math.PI,
     top = finiteMax(highs, 1e-9),
     bottom = -finiteMax(
@@ -37,7 +39,24 @@ export function drawProfile(section, { block, frame, lows, highs, arc }) {
     const [low, high] = [Math.min(...lows.subarray(from, to + 1)), Math.max(...highs.subarray(from, to + 1))];
     plot.stem(((column + 0.5) * degrees) / columns, low, high, COLOURS.data);
   }
+}
+
+export function drawProfile(section, { block, frame, lows, highs, arc }) {
+  plotProfile(section, "Restored profile", lows, highs, arc);
   return `into ${block}: frame ${formatInteger(frame)}, in counts`;
+}
+
+export function drawMeasuredProfile(section, readouts) {
+  plotProfile(section, "Profile", readouts.profile, readouts.profile, 2 * Math.PI);
+  return `${frameName(readouts)}: the light round the beam, over its mean`;
+}
+
+export function drawVisibilities(section, readouts) {
+  const { visibilities } = readouts;
+  const xAxis = { range: [0, visibilities.length + 1], title: "pair mode" };
+  const plot = new Plot(section, xAxis, { range: [0, 1.1 * finiteMax(visibilities, 1e-3)] });
+  visibilities.forEach((value, k) => plot.bar(k + 0.65, k + 1.35, value, COLOURS.data));
+  return `${frameName(readouts)}: each pair's visibility`;
 }
 
 // Return an axis range that holds the levels and nearly all the amplitudes, so that outliers do not move it.
@@ -110,11 +129,11 @@ export function drawSymbols(section, picture) {
 function errorRatios(history) {
   return history.slice(1).flatMap(([seconds, bits, errors], k) => {
     const [count, wrong] = [bits - history[k][1], errors - history[k][2]];
-    return count ? [{ seconds, wrong, ratio: wrong / count, height: Math.log10(Math.max(wrong, 1) / count) }] : [];
+    return count ? [{ seconds, wrong, height: Math.log10(Math.max(wrong, 1) / count) }] : [];
   });
 }
 
-export function drawErrors(section, { seconds, errors, changes }) {
+export function drawErrors(section, { seconds, errors, changes, ended }) {
   const curves = Object.entries(errors).map(([name, history]) => [name, errorRatios(history)]);
   const lowest = Math.floor(Math.min(-3, ...curves.flatMap(([, points]) => points.map((point) => point.height))));
   const end = Math.max(seconds, 10),
@@ -136,9 +155,18 @@ export function drawErrors(section, { seconds, errors, changes }) {
     plot.ctx.fillStyle = colour;
     if (curves.length > 1) plot.ctx.fillText(name, plot.right - 4, plot.top + 8 + 14 * k);
   });
-  const latest = (point) => (!point ? "no bits yet" : point.wrong ? point.ratio.toExponential(1) : "no errors");
-  const overall = ([, bits, wrong]) => `${formatShort(wrong)} in ${formatShort(bits)} bits so far`;
-  return curves
-    .map(([name, points]) => `${name}: ${latest(points.at(-1))}; ${overall(errors[name].at(-1))}`)
+  return Object.entries(errors)
+    .map(([name, history]) => `${name}: ${describeErrors(history, ended)}`)
     .join(". ");
+}
+
+// Word a history's totals, and those of its last stretch. Each count is given with the time that it covers.
+function describeErrors(history, ended) {
+  const [seconds, bits, errors] = history.at(-1);
+  if (!bits) return "no bits yet";
+  const counts = (wrong, all) => `${formatShort(wrong)} of ${formatShort(all)} bits wrong`;
+  const whole = `whole run, ${counts(errors, bits)}`;
+  const before = history.findLast((point) => seconds - point[0] >= RECENT_SECONDS);
+  if (ended || !before) return whole;
+  return `last ${Math.round(seconds - before[0])} s, ${counts(errors - before[2], bits - before[1])}; ${whole}`;
 }
