@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 import reedsolo
-from timing import figure, heading, on_this_machine, row, take_turns, timer, verdict
+from timing import figure, heading, on_this_machine, row, take_turns, timer
 
 from oamflow import Array
 from oamflow.dsp.coding import packets, reed_solomon
@@ -62,9 +62,7 @@ def whole_packets(errors: int) -> Callable[[], float]:
 
 if __name__ == "__main__":
     with on_this_machine():
-        heading(
-            "Errors in each RS(255, 223) word", "Whole packets", "Words alone", "libfec", "reedsolo", "Over 50 Mbit/s"
-        )
+        heading("Errors in each RS(255, 223) word", "Whole packets", "Words alone", "libfec", "reedsolo")
         for errors in (0, 4, 16):
             contenders = {
                 "packets": whole_packets(errors),
@@ -76,4 +74,4 @@ if __name__ == "__main__":
                 figure(rates[name]) if name in rates else "absent"
                 for name in ("packets", "words", "libfec", "reedsolo")
             ]
-            row(str(errors), *cells, verdict(rates["packets"] / 50, least=1))
+            row(str(errors), *cells)

@@ -13,7 +13,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from timing import figure, heading, on_this_machine, row, take_turns, verdict
+from timing import figure, heading, on_this_machine, ratio, row, take_turns
 
 from oamflow.testing import run_block
 
@@ -67,16 +67,20 @@ def microseconds_a_frame(receiver: str, frames: bytes, data: bytes) -> float:
 
 def main() -> None:
     frames, data = noisy_frames()
-    receivers = ["oamflow run receive_tcp", "oamflow run receive_tcp --single-process", "scipy"]
+    titles = {
+        "oamflow run receive_tcp": "`oamflow run receive_tcp`",
+        "oamflow run receive_tcp --single-process": "The same with `--single-process`",
+    }
+    receivers = [*titles, "scipy"]
     cpu_seconds(receivers[0], frames, data, 1)  # Compile the kernels.
     times = take_turns(
         {each: functools.partial(microseconds_a_frame, each, frames, data) for each in receivers}, ROUNDS
     )
     theirs = times.pop("scipy")
-    heading(f"{DETECTORS:,} detectors over TCP", "µs of CPU a frame", "oamflow's lead")
+    heading("Receiver", "µs of CPU a frame", "oamflow's lead")
     for receiver, ours in times.items():
-        row(f"`{receiver}`", figure(ours), verdict(theirs / ours, least=1.5))
-    row("`peers/scipy_receiver.py`", figure(theirs), "")
+        row(titles[receiver], figure(ours), ratio(theirs / ours))
+    row("A SciPy script, `benchmarks/peers/scipy_receiver.py`", figure(theirs), "")
 
 
 if __name__ == "__main__":

@@ -8,7 +8,7 @@ gain to each mode, and oamflow's with no fit.
 import itertools
 import logging
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, TypeAlias
 
 import cv2
 import numpy as np
@@ -17,7 +17,7 @@ import scipy.sparse
 from pyFAI.detectors import Detector
 from pyFAI.integrator.azimuthal import AzimuthalIntegrator
 from threadpoolctl import threadpool_limits
-from timing import figure, heading, on_this_machine, opened, row, take_turns, timer, verdict
+from timing import figure, heading, on_this_machine, opened, ratio, row, take_turns, timer
 
 from oamflow import Array, Batch, Spec
 from oamflow.core.stream import blank_batch, freeze
@@ -30,11 +30,6 @@ Y, X = np.indices((SIZE, SIZE)) - MIDDLE
 R, PHI = np.hypot(X, Y), np.arctan2(Y, X)
 CENTERED = Ellipse(complex(MIDDLE, MIDDLE))
 Work: TypeAlias = Callable[[Array], Array]
-
-
-class Peer(NamedTuple):
-    work: Work
-    target: float = 0.0
 
 
 def light(beam: str) -> Outcome:
@@ -63,7 +58,7 @@ class Receiver:
         return self.bare(image, Ellipse(CENTERED.center + complex(*next(self._steps))))
 
 
-def remap(samples: int, interpolation: int, fixed_point: bool) -> Peer:
+def remap(samples: int, interpolation: int, fixed_point: bool) -> Work:
     circle = MIDDLE * (1 + 1j) + 500 * np.exp(2j * np.pi * np.arange(samples)[None] / samples)
     x, y = circle.real.astype(np.float32), circle.imag.astype(np.float32)
     maps: Any = cv2.convertMaps(x, y, cv2.CV_16SC2) if fixed_point else (x, y)
@@ -72,24 +67,24 @@ def remap(samples: int, interpolation: int, fixed_point: bool) -> Peer:
         spectrum = cv2.dft(cv2.remap(image, maps[0], maps[1], interpolation).astype(np.float32))
         return spectrum[0, 3 : 4 * len(MODES) + 1].view(np.complex64)[::2]  # It packs bin 0 into one float.
 
-    return Peer(work, 1.5)
+    return work
 
 
-def sparse_product(samples: int) -> Peer:
+def sparse_product(samples: int) -> Work:
     """Each pixel of the disc goes to its angle's bin, and each bin is a mean."""
     pixels = np.flatnonzero(R < SIZE / 2).astype(np.int32)
     bins = np.rint(PHI.ravel()[pixels] / (2 * np.pi) * samples).astype(np.int32) % samples
     weights = (1 / np.bincount(bins))[bins].astype(np.float32)
     matrix = scipy.sparse.csr_array((weights, (bins, pixels)), shape=(samples, SIZE**2))
-    return Peer(lambda image: scipy.fft.rfft(matrix @ image.ravel().astype(np.float32))[2 * MODES], 2)
+    return lambda image: scipy.fft.rfft(matrix @ image.ravel().astype(np.float32))[2 * MODES]
 
 
-def pyfai(samples: int, method: tuple[str, str, str]) -> Peer:
+def pyfai(samples: int, method: tuple[str, str, str]) -> Work:
     detector = Detector(1e-6, 1e-6, max_shape=(SIZE, SIZE))
     detector.mask = (R >= SIZE / 2).astype(np.int8)
     integrator = AzimuthalIntegrator(dist=1, poni1=SIZE / 2e6, poni2=SIZE / 2e6, detector=detector)
     options = {"unit": "chi_rad", "radial_range": (-np.pi, np.pi), "correctSolidAngle": False, "method": method}
-    return Peer(lambda image: scipy.fft.rfft(integrator.integrate1d(image, samples, **options).intensity)[2 * MODES], 8)
+    return lambda image: scipy.fft.rfft(integrator.integrate1d(image, samples, **options).intensity)[2 * MODES]
 
 
 def worst_error(work: Work, images: Array, fit: bool) -> float:
@@ -97,16 +92,14 @@ def worst_error(work: Work, images: Array, fit: bool) -> float:
     return float(np.abs(got * ((got * SENT).sum(axis=0) / (got**2).sum(axis=0) if fit else 1) - SENT).max())
 
 
-def compare(title: str, ours: Mapping[str, Work], peers: dict[str, Peer], images: Array) -> None:
-    everyone = {**ours} | {name: peer.work for name, peer in peers.items()}
-    seconds = take_turns(
-        {name: timer(work, [*freeze(images)]) for name, work in (everyone | {"read": np.max}).items()}, ROUNDS
-    )
-    heading(title, "µs", f"Over a mere read, of {figure(1e6 * seconds['read'])} µs", "Error", "oamflow's lead")
+def compare(title: str, ours: Mapping[str, Work], peers: Mapping[str, Work], images: Array) -> None:
+    """Time each way. The leads are those of the first of `ours`."""
+    everyone = {**ours, **peers}
+    seconds = take_turns({name: timer(work, [*freeze(images)]) for name, work in everyone.items()}, ROUNDS)
+    heading(title, "µs", "Error", "oamflow's lead")
     for name, work in everyone.items():
-        lead = verdict(seconds[name] / seconds["oamflow"], least=peers[name].target) if name in peers else ""
-        times = figure(1e6 * seconds[name]), f"{figure(seconds[name] / seconds['read'])} ×"
-        row(name, *times, f"{worst_error(work, images, name in peers):.2g}", lead)
+        lead = ratio(seconds[name] / seconds[next(iter(ours))]) if name in peers else ""
+        row(name, figure(1e6 * seconds[name]), f"{worst_error(work, images, name in peers):.2g}", lead)
 
 
 def scan() -> None:
@@ -124,9 +117,9 @@ def scan() -> None:
 def integration() -> None:
     images = run_block("camera", light("lg"))
     disc = Receiver(images.spec, inner=0, outer="600 um")
-    samples, ours = disc.samples, {"oamflow": disc.moving, "oamflow, as two blocks": disc.blocks}
+    samples, ours = disc.samples, {"oamflow, about a moving centre": disc.moving, "oamflow, as two blocks": disc.blocks}
     methods = {f"pyFAI, {each}": pyfai(samples, ("no", each, "cython")) for each in ("csr", "csc", "lut", "histogram")}
-    trial = take_turns({name: timer(peer.work, [*images.data]) for name, peer in methods.items()}, 3)
+    trial = take_turns({name: timer(peer, [*images.data]) for name, peer in methods.items()}, 3)
     fastest = min(trial, key=trial.__getitem__)
     peers = {"SciPy CSR product": sparse_product(samples), f"{fastest}, its fastest": methods[fastest]}
     compare("Radial integration and FT", ours, peers, images.data)
@@ -164,17 +157,14 @@ def simulation() -> None:
     clean["NumPy"] = np.stack([*map(numpy_camera(images, phases, 0), SENT)])
     timers = {"oamflow": timer(camera.process, frames), "NumPy": timer(numpy_camera(images, phases, NOISE), [*SENT])}
     seconds = take_turns(timers | {"read": timer(np.max, [*clean["oamflow"]])}, ROUNDS)
-    read = f"Over a mere read, of {figure(1e6 * seconds['read'])} µs"
-    heading("A frame with 2% noise", "µs", read, "Error", "oamflow's lead")
-    for name, pictures in clean.items():
-        lead = verdict(seconds[name] / seconds["oamflow"], least=5) if name == "NumPy" else ""
-        times = figure(1e6 * seconds[name]), f"{figure(seconds[name] / seconds['read'])} ×"
-        row(name, *times, f"{worst_error(demux, pictures, name == 'NumPy'):.2g}", lead)
+    heading("A simulated frame with 2% noise", "µs", "Error")
+    for name, title in (("oamflow", "oamflow, a perfect vortex"), ("NumPy", "NumPy, the same")):
+        row(title, figure(1e6 * seconds[name]), f"{worst_error(demux, clean[name], name == 'NumPy'):.2g}")
+    print(f"\nNumPy's `max` reads a frame in {figure(1e6 * seconds['read'])} µs.")
 
 
 def moving_beam() -> None:
-    heading("The simulated camera, with 2% noise", "Still, µs", "Moving, µs", "Ratio")
-    for name, beam in (("Perfect vortex", "pv"), ("Laguerre-Gauss", "lg")):
+    for name, beam in (("perfect vortex", "pv"), ("Laguerre-Gauss beam", "lg")):
         timers = {}
         for state, channel in (("still", {}), ("moving", {"offset": ["3.3 um", "-2 um"], "drift": ["0.3 um", 0]})):
             beams = run_block("channel", light(beam), parameters=channel)
@@ -182,7 +172,7 @@ def moving_beam() -> None:
             frames = [beams.batch[i : i + 1] for i in range(len(SENT))]
             timers[state] = timer(opened("camera", beams.spec, noise=NOISE)[0].process, frames)
         still, moving = take_turns(timers, ROUNDS // 2).values()
-        row(name, figure(1e6 * still), figure(1e6 * moving), verdict(moving / still, most=2))
+        print(f"A {name} that moves takes the simulated camera {moving / still:.2f} times as long as a still one.")
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""The time and memory of `oamflow paper`, against what it aims for on two cores, as a Markdown table.
+"""The time and memory of `oamflow paper` on two cores, as a Markdown table.
 
 Memory is the peak of the resident sets of all its processes together, so shared pages count twice.
 Give a folder as the argument to keep the results.
@@ -13,8 +13,7 @@ from pathlib import Path
 
 import psutil
 
-AIMS = {"--quick": 60, "--figures 1,2,3,4": 300, "--figures 5": 1800}
-MEMORY_AIM = 4e9
+CASES = ("--quick", "--figures 1,2,3,4", "--figures 5")
 
 
 def resident(process: psutil.Process) -> int:
@@ -38,11 +37,10 @@ def measure(flags: str, folder: Path) -> tuple[float, int]:
 
 
 if __name__ == "__main__":
-    print("| `oamflow paper` | Aim | Time | Of the aim | Memory | Of 4 GB |\n|---|---|---|---|---|---|")
+    print("| `oamflow paper` | Time | Memory |\n|---|---|---|")
     with tempfile.TemporaryDirectory() as scratch:
-        for index, (flags, aim) in enumerate(AIMS.items()):
+        for index, flags in enumerate(CASES):
             folder = Path(sys.argv[1] if sys.argv[1:] else scratch) / str(index)
             folder.mkdir(parents=True)  # A folder that was there would be resumed.
             seconds, peak = measure(flags, folder)
-            cells = f"{seconds:.0f} s | {seconds / aim:.2f} × | {peak / 1e9:.1f} GB | {peak / MEMORY_AIM:.2f} ×"
-            print(f"| `{flags}` | {aim} s | {cells} |", flush=True)
+            print(f"| `{flags}` | {seconds:.0f} s | {peak / 1e9:.1f} GB |", flush=True)

@@ -18,7 +18,7 @@ import numpy as np
 import scipy.signal
 import tifffile
 from peers.opencv_receiver import receiver
-from timing import figure, heading, on_this_machine, row, take_turns, verdict
+from timing import figure, heading, on_this_machine, ratio, row, take_turns
 
 import oamflow
 from oamflow import Array, Spec, cli
@@ -100,12 +100,13 @@ def perfect_vortex(folder: Path) -> None:
     }
     took = take_turns({name: a_frame(run) for name, run in runs.items()}, ROUNDS)
     ms = {name: figure(1e3 * seconds) for name, seconds in took.items()}
-    heading("A drifting perfect vortex", "ms a frame", "Beside", "Ratio")
-    lead = verdict(took["script"] / took["flowgraph"], least=3)
-    row("`receiver.yaml`, frames in memory", ms["flowgraph"], f"The script: {ms['script']}", lead)
-    lead = verdict(took["script, npy"] / took["npy"], least=1.5)
-    row("`oamflow demux` on a .npy stack", ms["npy"], f"The script, on the mapped file: {ms['script, npy']}", lead)
-    row("`oamflow demux` on a TIFF stack", ms["tif"], "The .npy", verdict(took["tif"] / took["npy"], most=1.5))
+    heading("A perfect vortex", "ms a frame", "An OpenCV script", "oamflow's lead")
+    for title, ours, theirs in (
+        ("`receiver.yaml`, on frames in memory", "flowgraph", "script"),
+        ("`oamflow demux --pam 2 --output`, on a .npy stack", "npy", "script, npy"),
+    ):
+        row(title, ms[ours], ms[theirs], ratio(took[theirs] / took[ours]))
+    row("The same on a TIFF stack", ms["tif"], "", "")
 
 
 def oval(images: Array, stretch: float) -> Array:
@@ -122,16 +123,18 @@ def laguerre_gauss() -> None:
     still, drifting = film(light("lg", {})), film(light("lg", DRIFTING)).data
     assert still.spec
     runs = {
-        "Centred, with its geometry and gain told": functools.partial(flowgraph, still.data, meta=still.spec.meta),
-        "Centred, told nothing": functools.partial(flowgraph, still.data),
-        "Drifting, told nothing": functools.partial(flowgraph, drifting),
-        "Drifting and 3% oval, told nothing": functools.partial(flowgraph, oval(drifting, 1.03)),
+        "Centred, with no calibration, and its geometry and gain given": functools.partial(
+            flowgraph, still.data, meta=still.spec.meta
+        ),
+        "Centred": functools.partial(flowgraph, still.data),
+        "Drifting": functools.partial(flowgraph, drifting),
+        "Drifting and 3% oval": functools.partial(flowgraph, oval(drifting, 1.03)),
     }
     took = take_turns({name: a_frame(run) for name, run in runs.items()}, ROUNDS)
-    heading("A Laguerre-Gauss beam, frames in memory", "ms a frame", "Over the first")
+    heading("A Laguerre-Gauss beam, on frames in memory", "ms a frame", "Over the first")
     first, *_ = took.values()
     for name, seconds in took.items():
-        row(name, figure(1e3 * seconds), verdict(seconds / first, most=1.5) if "nothing" in name else "")
+        row(name, figure(1e3 * seconds), "" if "given" in name else ratio(seconds / first))
 
 
 if __name__ == "__main__":

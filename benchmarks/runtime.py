@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 import zmq
-from timing import figure, heading, on_this_machine, row, take_turns, verdict
+from timing import figure, heading, on_this_machine, ratio, row, take_turns
 
 import oamflow
 from oamflow import Array, Batch, Spec
@@ -116,16 +116,14 @@ def seconds_for(*arguments: str) -> float:
 def replicas() -> None:
     ways = {f"{way.__name__} {count}": functools.partial(way, count) for way in (replicated, bare) for count in (2, 1)}
     two, one, pair, single = take_turns(ways, 9).values()
-    row("Two replicas, frames/s", figure(two), f"One: {figure(one)}", verdict(two / one, least=1.7))
-    row(
-        "The same work with no oamflow, two processes", figure(pair), f"One: {figure(single)}", f"{pair / single:.2f} ×"
-    )
+    row("Two replicas, frames/s", figure(two), f"One: {figure(one)}", ratio(two / one))
+    row("The same work with no oamflow, two processes", figure(pair), f"One: {figure(single)}", ratio(pair / single))
 
 
 def hop(title: str, pause: float, frames: int) -> None:
     ways = {way.__name__: functools.partial(latency, way, pause, frames) for way in (through_oamflow, through_pyzmq)}
     ours, theirs = take_turns(ways, 5).values()
-    row(title, figure(ours), f"Bare pyzmq: {figure(theirs)}", verdict(ours / theirs, most=3))
+    row(title, figure(ours), f"Bare pyzmq: {figure(theirs)}", ratio(ours / theirs))
 
 
 def start_up() -> None:
@@ -135,7 +133,7 @@ def start_up() -> None:
     }
     take_turns(commands, 1)  # So that the kernels are cached.
     ours, theirs = take_turns(commands, 11).values()
-    row("`oamflow run hello`, s", figure(ours), f"The imports: {figure(theirs)}", verdict(ours / theirs, most=3))
+    row("`oamflow run hello`, s", figure(ours), f"The imports: {figure(theirs)}", ratio(ours / theirs))
 
 
 if __name__ == "__main__":

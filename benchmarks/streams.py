@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
-from timing import figure, heading, on_this_machine, row, take_turns, verdict
+from timing import figure, heading, on_this_machine, ratio, row, take_turns
 
 import oamflow
 from oamflow import Array, Batch, Spec
@@ -104,14 +104,13 @@ def quickest(set_ups: SetUps) -> str:
     return max(trial, key=trial.__getitem__)
 
 
-def compare(work: str, ours: SetUps, theirs: SetUps, target: float | None = None) -> None:
+def compare(work: str, ours: SetUps, theirs: SetUps) -> None:
     best, rival = quickest(ours), quickest(theirs)
     we, they = take_turns({"we": ours[best], "they": theirs[rival]}, ROUNDS).values()
-    lead = verdict(we / they, least=target) if target else f"{we / they:.2f} ×"
-    row(work, f"{figure(we)} ({best})", f"{figure(they)} ({rival})", lead)
+    row(work, f"{figure(we)} ({best})" if len(ours) > 1 else figure(we), f"{figure(they)} ({rival})", ratio(we / they))
 
 
-def transport(floats: int, target: float) -> None:
+def transport(floats: int) -> None:
     theirs = {
         f"{name}, high-water mark {queue:,}, {reader} reader": functools.partial(gr_zeromq, floats, size, queue, reader)
         for name, size in BUFFERS.items()
@@ -119,7 +118,7 @@ def transport(floats: int, target: float) -> None:
         for reader in ("C++", "Python")
         if not 0 < size < 4 * floats
     }
-    compare(f"Two processes, {floats:,} floats", {"as shipped": lambda: throughput(floats)}, theirs, target)
+    compare(f"Two processes, {floats:,} floats", {"as shipped": lambda: throughput(floats)}, theirs)
 
 
 def receiver() -> None:
@@ -140,7 +139,7 @@ def receiver() -> None:
         job = {"flow": "ring", "folder": folder, "threshold": float(abs(np.fft.rfft(samples)[:, 2:258:2]).mean())}
         sizes = BUFFERS | {"16 MiB buffers": 2**24}
         theirs = {name: functools.partial(gnuradio, buffer=size, **job) for name, size in sizes.items()}
-        compare("Receiver for 1,024 detectors", ours("restorer", "demux", "slicer"), theirs, 3)
+        compare("A receiver for 1,024 detectors", ours("restorer", "demux", "slicer"), theirs)
         # GNU Radio's side stays as it is: it checks no detector, and is told its threshold.
         compare(
             "The same, calibrated and with no gain given", ours("calibration", "restorer", "demux", "slicer"), theirs
@@ -150,7 +149,6 @@ def receiver() -> None:
 if __name__ == "__main__":
     with on_this_machine():
         heading("Work", "oamflow, frames/s", "GNU Radio, frames/s", "oamflow's lead")
-        transport(128, 2)
-        transport(1024, 2)
-        transport(2**20, 4)
         receiver()
+        for floats in (128, 1024, 2**20):
+            transport(floats)

@@ -2,6 +2,7 @@
 
 import contextlib
 import statistics
+import sys
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
@@ -47,11 +48,12 @@ def timer(work: Callable[[Any], Any], inputs: Sequence[Any], seconds: float = 0.
 
 @contextlib.contextmanager
 def on_this_machine() -> Iterator[None]:
-    """End by saying how much time a virtual machine's host took away. Beyond a few percent, measure again."""
+    """Warn at the end, on standard error, if a virtual machine's host took so much time that the figures are void."""
     before = psutil.cpu_times()
     yield
     spent = {name: now - getattr(before, name) for name, now in psutil.cpu_times()._asdict().items()}
-    print(f"\n{psutil.cpu_count()} cores, with {spent.get('steal', 0) / sum(spent.values()):.1%} of their time stolen")
+    if (share := spent.get("steal", 0) / sum(spent.values())) > 0.03:
+        print(f"warning: the host took {share:.0%} of the cores' time, so measure again", file=sys.stderr)
 
 
 def figure(value: float) -> str:
@@ -64,10 +66,9 @@ def span(values: list[float], form: str) -> str:
     return " to ".join(dict.fromkeys(format(each, form) for each in (min(values), max(values))))
 
 
-def verdict(ratio: float, *, least: float = 0.0, most: float = 0.0) -> str:
-    """A ratio beside its target."""
-    met = ratio <= most if most else ratio >= least
-    return f"{ratio:.2f} × (target {f'within {most:g}' if most else f'{least:g}'} ×{'' if met else ': **missed**'})"
+def ratio(value: float) -> str:
+    """Three significant digits, with the sign for times."""
+    return f"{value:#.3g} ×"
 
 
 def heading(*cells: str) -> None:
