@@ -1,9 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PYTEST := $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal
-EXTRAS := test lint basler genicam micromanager-demo slm formats ray browser
+EXTRAS := test lint basler genicam micromanager-demo slm formats ray browser docs
 
-.PHONY: run test test-long test-all lint cameras extras docs clean
+.PHONY: run test test-long test-all lint cameras extras reference docs figures clean
 
 run: .venv/.run
 	@$(BIN)/oamflow run hello
@@ -24,10 +24,19 @@ lint: .venv/.lint
 
 cameras: .venv/.basler .venv/.genicam .venv/.micromanager-demo
 
-extras: cameras .venv/.slm .venv/.formats .venv/.ray .venv/.browser
+extras: cameras .venv/.slm .venv/.formats .venv/.ray .venv/.browser .venv/.docs
 
-docs: .venv/.run
+reference: .venv/.run
 	$(BIN)/oamflow blocks --markdown > docs/reference/blocks.md
+	$(BIN)/python docs/tools/python_reference.py > docs/reference/api.md
+
+docs: reference .venv/.docs
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build
+	@echo "Open build/site/index.html"
+
+figures: .venv/.test
+	$(BIN)/python docs/tools/figures.py
+	$(BIN)/python docs/tools/notebook_outputs.py
 
 clean:
 	rm -rf .venv build dist *.egg-info

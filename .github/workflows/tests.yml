@@ -10,7 +10,7 @@ permissions:
 
 jobs:
   quick:
-    # The README's commands for a machine without make. Tests of peers that are absent skip.
+    # The commands of docs/tasks/install.md for a machine without make. Tests of peers that are absent skip.
     strategy:
       fail-fast: false
       matrix:
@@ -30,7 +30,7 @@ jobs:
       - run: python -m pytest --numprocesses auto --dist worksteal
 
   full:
-    # Lint and every test. GNU Radio and Chromium come from Debian, and the tests of several hosts make namespaces.
+    # Lint, every test and the manual's site. GNU Radio and Chromium come from Debian, and the tests of several hosts make namespaces.
     runs-on: ubuntu-latest
     container:
       image: python:3.11-bookworm

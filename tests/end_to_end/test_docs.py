@@ -1,7 +1,8 @@
-"""The docs' examples run, and the block reference is current."""
+"""The docs' examples run, and the generated references are current."""
 
 import importlib.util
 import re
+import runpy
 import shlex
 from pathlib import Path
 
@@ -13,6 +14,7 @@ from PIL import Image
 import oamflow
 from bench import ring_of
 from helpers import long
+from oamflow import testing
 from oamflow.graph.reference import describe, to_markdown
 from oamflow.graph.registry import block_class, block_types
 
@@ -36,6 +38,46 @@ def test_the_block_reference_is_current():
     assert all(meaning for page in pages for *_, meaning in page.parameters)
 
 
+def test_the_python_reference_is_current():
+    page = runpy.run_path(ROOT / "docs/tools/python_reference.py")["reference"]()
+    assert (ROOT / "docs/reference/api.md").read_text("utf-8") == page, "run `make docs`"
+    for name in (*oamflow.__all__, *testing.__all__):
+        assert re.search(rf"^(### (class )?{name}$|\| `{name}` \|)", page, re.MULTILINE), name
+
+
+def test_the_index_lists_every_page():
+    pages = {path for path in (ROOT / "docs").glob("*/*") if path.suffix in (".md", ".ipynb")}
+    listed = re.findall(r"\]\(([^)#]+)", (ROOT / "docs/index.md").read_text("utf-8"))
+    assert pages and not pages - {ROOT / "docs" / each for each in listed}
+
+
+def test_the_table_of_commands_is_complete(command):
+    names = re.findall(r"^  (\S+)", command("--help")[1].partition("Commands:")[2], re.MULTILINE)
+    listed = re.findall(
+        r"^\| `oamflow (\w[\w-]*)", (ROOT / "docs/reference/commands.md").read_text("utf-8"), re.MULTILINE
+    )
+    assert sorted(listed) == sorted(names)
+
+
+def test_the_readmes_links():
+    """The site checks those of the other pages."""
+    links = re.findall(r"\]\(([^)#]+)#?([^)]*)\)", (ROOT / "README.md").read_text("utf-8"))
+    assert links
+    for path, anchor in links:
+        assert (ROOT / path).is_file(), path
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", (ROOT / path).read_text("utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings], anchor
+
+
+def test_the_pages_that_the_code_names_exist():
+    files = [path for folder in ("oamflow", "blocks", "flowgraphs") for path in (ROOT / folder).rglob("*")]
+    texts = [path.read_text("utf-8") for path in files if path.suffix in (".py", ".yaml", ".txt")]
+    named = {page for text in texts for page in re.findall(r"\bdocs/[\w/-]+\.md", text)}
+    assert named and not [page for page in named if not (ROOT / page).is_file()]
+
+
+@pytest.mark.long
 def test_the_python_examples(capsys):
     for page in ("README.md", "docs/reference/python.md", "docs/tasks/own-blocks.md", "docs/tasks/live.md"):
         exec(examples(page, "python"), {})
@@ -44,6 +86,7 @@ def test_the_python_examples(capsys):
     assert text.startswith("Junsu Kim Stream [")
 
 
+@pytest.mark.long
 def test_the_library_examples(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     exec(examples("docs/reference/library.md", "python"), {})
@@ -61,9 +104,9 @@ def test_the_flowgraph_example(tmp_path):
     [
         "docs/tasks/own-blocks.md",
         long("README.md"),
-        long("docs/reference/flowgraphs.md"),
-        *(long(f"docs/tasks/{name}.md") for name in ("sweeps", "packets", "one-laser")),
-        *(long(f"docs/background/{name}.md") for name in ("channel", "performance", "modem", "dense-links")),
+        *(long(f"docs/reference/{name}.md") for name in ("flowgraphs", "commands")),
+        *(long(f"docs/tasks/{name}.md") for name in ("sweeps", "packets", "one-laser", "measuring")),
+        *(long(f"docs/background/{name}.md") for name in ("channel", "modem", "dense-links")),
     ],
 )
 def test_the_commands(shell, page):
@@ -101,6 +144,7 @@ class open:
 """
 
 
+@pytest.mark.long
 def test_the_guide_from_a_vendors_read_to_a_running_source(shell):
     text, code = "Thirty-two letters from a vendor", examples("docs/tasks/own-blocks.md", 'python title="card.py"')
     np.save(shell.cwd / "slot2.npy", ring_of(text.encode(), 8, 64).astype(np.int16))

@@ -1,4 +1,4 @@
-"""The results of a benchmark as plain data. docs/background/performance.md describes the fields."""
+"""The results of a benchmark as plain data. docs/tasks/measuring.md describes the fields."""
 
 import platform
 from typing import Any
