@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import scipy.fft
 
-from oamflow import Array, Batch, Port, Sink, Spec, hook
+from oamflow import Batch, Port, Sink, Spec, hook
 from oamflow.dsp.calibration.alignment import Alignment, measure_image, measure_ring
 from oamflow.optics.beams.ring_layout import RingLayout
 
@@ -69,8 +69,8 @@ class AlignmentSink(Sink):
         assert self._found
         if not len(self._found.visibilities):
             return self.result()
-        powers = self._found.powers
-        finest = int(np.flatnonzero(powers >= 1e-2 * powers[1:].max()).max() if powers[1:].any() else 0)
-        harmonics: Array = self._found.harmonics[: 2 * max(_FEWEST_MODES_SHOWN, math.ceil(0.6 * finest)) + 1]
+        pairs = self._found.powers[2::2]
+        finest = int(np.flatnonzero(pairs > 0.01 * pairs.max()).max(initial=0)) + 1
+        harmonics = self._found.harmonics[: 2 * max(_FEWEST_MODES_SHOWN, math.ceil(1.2 * finest)) + 1]
         profile = scipy.fft.irfft(harmonics, max(512, 4 * len(harmonics)), norm="forward")
         return self.result() | {"visibilities": self._found.visibilities[: len(harmonics) // 2], "profile": profile}

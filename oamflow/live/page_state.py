@@ -116,9 +116,13 @@ class PageState:
             self._control.request_preview(name)
 
     def _update_log(self, snapshot: RunSnapshot) -> None:
-        """Log the blocks' warnings, and those of the readouts that no block gives too."""
+        """Log the blocks' warnings, and those about the picture unless a block gives one of the same name."""
         present = snapshot.present_warnings
-        own = [text for text in self.viewer.warnings() if not any(each.endswith(text) for each in present)]
+        own = [
+            text
+            for text in self.viewer.warnings()
+            if not any(f": {text.partition(':')[0]}:" in each for each in present)
+        ]
         self._log.update(snapshot.seconds, [*present, *own], snapshot.warnings)
 
     def _blocks_receiving(self, snapshot: RunSnapshot, kinds: tuple[str, ...]) -> list[str]:

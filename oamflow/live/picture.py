@@ -65,36 +65,48 @@ def picture(frame: Array, spec: Spec, region: Region) -> dict[str, Any]:
 def levels(frame: Array, spec: Spec) -> dict[str, Any]:
     """Describe the counts of a whole frame.
 
-    It gives their `peak`; the count at `saturation`, if that is known or the peak is a camera's full scale, and how
-    many are `saturated`; the `contrast` as [black, white]; and a `histogram` of a sample, over the `range`.
+    It gives their `peak`; the count at `saturation`, if that is known, and how many are `saturated`;
+    the `contrast` as [black, white]; and a `histogram` of a sample, over the `range`.
     """
     if frame.dtype.kind == "f" and not (finite := np.isfinite(frame)).all():
         usable = np.where(finite, frame, frame[finite].min() if finite.any() else 0)
     else:
         usable = frame
     peak = float(usable.max())
-    saturation = spec.meta.get("saturation") or (peak if peak in _FULL_SCALES else None)
-    saturated = (
-        int(np.count_nonzero(frame >= saturation)) if saturation and (peak >= saturation or usable is not frame) else 0
-    )
+    saturation = _saturation(usable, peak, spec.meta.get("saturation"))
+    may_be_clipped = saturation and (peak >= saturation or usable is not frame)
     stride = math.ceil((usable.size / _HISTOGRAM_SAMPLES) ** (1 / usable.ndim))
     sample = np.sort(usable[(slice(None, None, stride),) * usable.ndim].astype(np.float64), axis=None)
     if spec.kind == "ring":
-        black, white = min(float(spec.meta.get("black_level", 0)), sample[0]), peak
-    else:  # A hot pixel has no bright neighbour, so it does not set the white.
-        black = sample[len(sample) // 20]
+        black, white = sample[0] - 0.2 * (peak - sample[0]), peak  # So that the dimmest detector can still be seen.
+    else:
+        # A hot pixel has no bright neighbour, so it does not set the white. The median is the background, unless light
+        # fills the frame.
         white = float(np.minimum(usable[:-1], usable[1:]).max()) if len(usable) > 1 else peak
+        dark = sample[len(sample) // 20]
+        black = min(sample[len(sample) // 2], dark + 0.12 * (white - dark))
     low, high = min(0.0, sample[0]), max(saturation or _round_up(peak, frame.dtype), peak)
     high = high if high > low else low + 1
     edges = np.searchsorted(sample, np.linspace(low, high, _HISTOGRAM_BINS + 1)[1:-1])
     return {
         "peak": peak,
         "saturation": saturation,
-        "saturated": saturated,
-        "contrast": [float(black), float(white if white > black else high)],
+        "saturated": int(np.count_nonzero(frame >= saturation)) if may_be_clipped else 0,
+        "contrast": [float(black), float(white if white > black else black + high - low)],
         "range": [float(low), float(high)],
         "histogram": np.diff(edges, prepend=0, append=len(sample)).astype(np.float32),
     }
+
+
+def _saturation(frame: Array, peak: float, nominal: float | None) -> float | None:
+    """The count at which a frame clips: a camera's full scale if several pixels share it as their peak, or the nominal.
+
+    A file may give 65,535 as the nominal value for 12 bits that stop at 65,520.
+    """
+    possible = peak in _FULL_SCALES and (not nominal or 0.99 * nominal < peak < nominal)
+    if possible and (peak == 2 ** (8 * frame.itemsize) - 1 or np.count_nonzero(frame == peak) >= 3):
+        return peak
+    return nominal or None
 
 
 def _round_up(peak: float, dtype: np.dtype[Any]) -> float:

@@ -4,6 +4,7 @@ A frame is fetched only when a page asks, straight from the block that makes it.
 and a slow page or a slow receiver sees fewer frames and never older ones.
 """
 
+import math
 import threading
 import time
 from collections import defaultdict, deque
@@ -20,6 +21,7 @@ _FRESH_SECONDS = 0.03  # A frame that came so recently is given without asking f
 _LONG_WAIT, _SHORT_WAIT = 0.25, 0.1
 _REMOTE_PERIOD = 0.2  # Whole frames from another host would take the network from the stream.
 _CURRENT_SECONDS = 2.0  # Readouts are shown with frames up to this much newer than their own.
+_SATURATED = "saturation: the counts that are marked in cyan are clipped; lower the exposure"
 
 
 class Viewer:
@@ -30,7 +32,7 @@ class Viewer:
         self._control, self._meter = control, meter
         self._recent: defaultdict[str | None, deque[Frame]] = defaultdict(lambda: deque(maxlen=_RECENT_FRAMES))
         self._paused: deque[Frame] = deque(maxlen=_PAUSED_FRAMES)
-        self._last_shown = -_CURRENT_SECONDS
+        self._warnings: tuple[list[str], float] = [], 0.0  # Of the frame last shown, and until when they hold.
         self._changed = threading.Condition()
         control.on_frame = self._on_frame
 
@@ -45,10 +47,11 @@ class Viewer:
         if not (frame := (paused is not None and self.kept(paused)) or self._newest(shown)):
             return {}
         self._meter.request(frame, paused is not None)
-        if paused is None:
-            self._last_shown = time.monotonic()
         spec, counts = frame.spec, frame.batch.data[0].real
         frame.levels = frame.levels or levels(counts, spec)
+        readouts = frame.readouts or (self._readouts_near(frame) if paused is None else None)
+        warnings = [*(readouts["warnings"] if readouts else ()), *[_SATURATED] * bool(frame.levels["saturated"])]
+        self._warnings = warnings, time.monotonic() + _CURRENT_SECONDS if paused is None else math.inf
         inside = pixel and spec.kind == "image" and 0 <= pixel[0] < spec.shape[1] and 0 <= pixel[1] < spec.shape[0]
         return {
             "block": self.sensor,
@@ -58,7 +61,7 @@ class Viewer:
             "size": spec.shape[::-1],
             "pitch": spec.meta.get("pitch"),
             "pixel": [*pixel, counts[pixel[::-1]].item()] if pixel and inside else None,
-            "readouts": frame.readouts or (None if paused is not None else self._readouts_near(frame)),
+            "readouts": readouts,
             **frame.levels,
             **picture(counts, spec, region),
         }
@@ -74,10 +77,9 @@ class Viewer:
             return frame
 
     def warnings(self) -> list[str]:
-        """Return the warnings of the readouts that a page is showing now, unless it is paused."""
-        watched = time.monotonic() - self._last_shown < _CURRENT_SECONDS
-        readouts = self._readouts_near(frame) if watched and (frame := self._last()) else None
-        return readouts["warnings"] if readouts else []
+        """Return the warnings about the frame that a page is showing, if one is."""
+        warnings, until = self._warnings
+        return warnings if time.monotonic() < until else []
 
     def _readouts_near(self, frame: Frame) -> dict[str, Any] | None:
         latest = self._meter.latest

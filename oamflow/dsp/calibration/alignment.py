@@ -164,4 +164,6 @@ def _azimuthal_harmonics(
         return np.ones(1, complex), 0.0
     shares = (k <= annulus.highest[:, None]).astype(np.float32)
     sums = PolarSampler(annulus.zones, k, shares, len(k), ellipse.stretch)(image, ellipse)
+    if not np.abs(sums).max() < 1.05 * total:  # No light can give that, so the background is wrong.
+        return np.ones(1, complex), 0.0
     return np.concatenate([[1], sums / total]), annulus.window.area * float(pixel_noise / total) ** 2

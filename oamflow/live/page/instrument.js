@@ -37,7 +37,7 @@ export class Instrument {
   #touched = false; // Whether the user has changed anything since the last drawing.
   #drawn = { readouts: null, detailsAt: 0 };
 
-  // `onChange` is called when it is paused or resumed, and when it has new readouts.
+  // `onChange` is called when it is paused or resumed.
   constructor(onChange) {
     this.onChange = onChange;
     const viewport = this.#viewport;
@@ -70,19 +70,22 @@ export class Instrument {
       if (document.hidden) await nextPaint();
       const started = performance.now(),
         wanted = this.#wanted();
-      if (this.paused && this.frame?.readouts?.frame === this.frame?.frame && this.frame && wanted === this.#asked) {
+      const shown = this.frame,
+        paused = this.paused && Boolean(shown),
+        current = wanted === this.#asked;
+      if (paused && current && shown.readouts) {
         await sleep(IDLE_MS);
         continue;
       }
-      const paused = this.paused && this.frame;
-      const which = paused ? `&paused=${this.frame.frame}` : this.frame && wanted === this.#asked ? `&shown=${this.frame.frame}` : "";
+      const which = paused ? `&paused=${shown.frame}` : current ? `&shown=${shown.frame}` : "";
       const frame = await get(`frame?${wanted}${which}`);
-      if (!frame?.counts) await sleep(RETRY_MS);
-      else if (paused || !this.paused || !this.frame) {
-        this.#asked = paused || !this.paused ? wanted : "";
+      if (shown && paused !== this.paused) continue; // The button was pressed meanwhile.
+      if (frame?.counts) {
+        this.#asked = wanted;
         this.#show(frame);
-        await sleep(started + (paused && !frame.readouts ? 3 : 1) * SHORTEST_PERIOD_MS - performance.now());
       }
+      const waiting = !frame?.counts || (paused && current); // For a first frame, or for a paused one's readouts.
+      await sleep(started + (waiting ? RETRY_MS : SHORTEST_PERIOD_MS) - performance.now());
     }
   }
 
@@ -96,14 +99,12 @@ export class Instrument {
   }
 
   #show(frame) {
-    const measured = frame.readouts?.frame !== this.frame?.readouts?.frame;
     this.frame = frame;
     this.#viewport.size = frame.angles ? RING_SIZE : frame.size;
     document.body.classList.toggle("detectors", Boolean(frame.angles));
     byId("save").disabled = false;
     this.#readouts.follow(frame);
     this.#draw();
-    if (measured) this.onChange();
   }
 
   #redraw() {

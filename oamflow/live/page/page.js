@@ -8,8 +8,8 @@ import { byId, formatClock } from "./format.js";
 import { showGraph } from "./graph.js";
 import { Instrument } from "./instrument.js";
 import { drawOwnPicture } from "./picture.js";
-import { drawErrors, drawMeasuredProfile, drawProfile, drawSpectrum, drawSymbols } from "./signals.js";
-import { drawVisibilities, rememberSymbols } from "./signals.js";
+import {
+  drawErrors, drawMeasuredProfile, drawProfile, drawSpectrum, drawSymbols, drawVisibilities, rememberSymbols } from "./signals.js";
 import { showWarnings } from "./warnings.js";
 
 const STATE_MS = 200; // The time between requests for the state, which holds the warnings and the parameters.
@@ -54,7 +54,7 @@ function showPlots({ sensor, profile, symbols }) {
   if (measured) {
     updatePanel("profile", true, drawMeasuredProfile, measured.readouts);
     updatePanel("spectrum", true, drawVisibilities, measured.readouts);
-  } else if (!instrument.paused) {
+  } else if (!instrument.paused || !(profile || symbols)) {
     updatePanel("profile", profile?.highs, drawProfile, profile);
     updatePanel("spectrum", symbols?.spectrum, drawSpectrum, symbols);
   }

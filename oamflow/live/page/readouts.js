@@ -24,6 +24,8 @@ function setReadout(id, figure, unit, detail) {
   byId(id).querySelector("p").textContent = detail;
 }
 
+const whyNoBeam = (warnings) => (warnings.at(-1)?.startsWith("no beam") ? "no beam to measure" : "nothing is measured");
+
 export class Readouts {
   trail = []; // The latest centres, oldest first.
   #chosenTarget = JSON.parse(sessionStorage.getItem(`target ${location.pathname}`));
@@ -59,14 +61,14 @@ export class Readouts {
       const figure = percent(ellipticity);
       setReadout("ellipticity", figure, "%", Number(figure) ? `along ${Math.round(orientation)}°` : "round");
     }
-    if (visibility == null) unknown("visibility", "beam too small");
+    if (visibility == null) unknown("visibility", "not measurable");
     else setReadout("visibility", visibility.toFixed(visibility < 0.0995 ? 3 : 2), "", `of pair ${strongest}`);
     const cut = warnings.some((warning) => warning.startsWith("ring cut"));
-    if (odd == null) unknown("odd", cut ? "the ring is cut" : "no fringes");
+    if (odd == null) unknown("odd", cut ? "the ring is cut" : visibility == null ? "not measurable" : "no fringes");
     else setReadout("odd", percent(odd), "%", "of fringe power");
     const note = byId("readouts").querySelector(".note");
     note.classList.toggle("alarm", Boolean(frame.readouts) && !hasBeam);
-    note.textContent = !frame.readouts ? "measuring…" : hasBeam ? `measured in ${frameName(found)}` : warnings.at(-1);
+    note.textContent = !frame.readouts ? "measuring…" : hasBeam ? `measured in ${frameName(found)}` : whyNoBeam(warnings);
   }
 
   #drawOffset({ size, pitch }, center) {

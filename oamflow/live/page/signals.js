@@ -48,7 +48,7 @@ export function drawProfile(section, { block, frame, lows, highs, arc }) {
 
 export function drawMeasuredProfile(section, readouts) {
   plotProfile(section, "Profile", readouts.profile, readouts.profile, 2 * Math.PI);
-  return `${frameName(readouts)}: the light round the beam, over its mean`;
+  return `${frameName(readouts)}: the light, over its mean`;
 }
 
 export function drawVisibilities(section, readouts) {

@@ -267,7 +267,9 @@ class BlockTask:
         """Counters and state, as plain data. Safe to call from another thread."""
         caller, context = self.caller, self.caller.block.context
         frames, lost = caller.frames_in, context.lost  # To a replica's block, the others' frames look lost too.
-        present_from = self._latest_work - _PRESENT_SECONDS
+        present_from = (
+            self._device_reader.latest_read if self._device_reader else self._latest_work
+        ) - _PRESENT_SECONDS
         return {
             "frames": frames if self.inputs else caller.frames_out,
             "frames_out": caller.frames_out,
