@@ -10,7 +10,7 @@ from oamflow.optics.beams import beam_types
 from oamflow.optics.beams.clipping import limit_fringes
 from oamflow.optics.beams.field_light import FIELD_KEY, PEAK_KEY, FieldLight
 from oamflow.optics.beams.light import TransmitterDesign, compact_shape, is_compact, unpack
-from oamflow.optics.beams.precoding import spectral_factor
+from oamflow.optics.beams.precoding import spectral_factor, standing_beats
 from oamflow.optics.beams.ring_layout import LAYOUT_KEY, RingLayout
 
 _USUAL_OFFSET = 3.5
@@ -57,6 +57,7 @@ class Precoder(Block):
         self._offsets: Array | None = None
         if offset := self.offset or (declared and _USUAL_OFFSET):
             self._offsets = offset * signal_deviations(spec.meta, self._layout)
+            self._beats = standing_beats(self._layout, design.beam, self._offsets)
             added |= {"offset": offset, PEAK_KEY: 2 * float(self._offsets.max())}
         self._frames = self._clipped_frames = 0
         self._power = self._distortion = 0.0
@@ -86,10 +87,11 @@ class Precoder(Block):
         return f"{result['clipped_frames']:,} of {result['frames']:,} frames clipped{cost}"
 
     def _with_offsets(self, rings: list[Array], offsets: Array) -> list[Array]:
-        """Clip each ring's fringes to its offset, count the cost, and add the offset."""
-        limited = list(map(limit_fringes, rings, offsets))
-        wanted = np.concatenate(rings, axis=1)
-        powers, changes = ((np.abs(each) ** 2).sum(axis=1) for each in (wanted, np.hstack(limited) - wanted))
+        """Cancel each ring's standing beats, clip its fringes to its offset, count the cost, and add the offset."""
+        wanted = [series - beats for series, beats in zip(rings, self._beats, strict=True)]
+        limited = list(map(limit_fringes, wanted, offsets))
+        parts = np.hstack(rings), np.hstack(limited) - np.hstack(wanted)
+        powers, changes = ((np.abs(each) ** 2).sum(axis=1) for each in parts)
         for power, change in zip(powers.tolist(), changes.tolist(), strict=True):  # In order, whatever the batch.
             self._power, self._distortion = self._power + power, self._distortion + change
             self._frames, self._clipped_frames = self._frames + 1, self._clipped_frames + (change > 0)

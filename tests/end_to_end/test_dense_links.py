@@ -51,6 +51,12 @@ def test_128_bits_on_a_sparse_ring(settings, frames):
     assert result["bits"] == 128 * frames and result["ber_interval"][1] < (1e-5 if frames == 3000 else 1e-3)
 
 
+def test_neighbouring_rings_leave_no_error_without_noise():
+    graph = changed("dense_rings", SMALL | {"synth.rings": 3, "modes": 600, "frames": 10, "order": 256, "noise": 0})
+    results = oamflow.run(graph.set("precoder.offset", 5), single_process=True).results
+    assert results["ber"]["errors"] == 0 and min(results["snr"]["snr_db_by_mode"]) > 24
+
+
 def test_rings_give_the_same_result_wherever_they_run():
     graph = changed("dense_rings", SMALL | {"synth.rings": 3, "modes": 500, "frames": 10, "order": 256})
     many, one = oamflow.run(graph).results, oamflow.run(graph, single_process=True, batch=3).results

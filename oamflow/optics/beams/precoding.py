@@ -11,6 +11,8 @@ import scipy.fft
 
 from oamflow.core.stream import Array
 from oamflow.numerics.minimum_phase import minimum_phase_field
+from oamflow.optics.beams.beam_types import PerfectVortex
+from oamflow.optics.beams.ring_layout import RingLayout
 
 # The least intensity, as a share of the mean. The logarithm of a true zero would need endless samples.
 FLOOR = 1e-4
@@ -38,6 +40,23 @@ def spectral_factor(series: Array) -> Array:
         pending = np.concatenate(unsettled) if oversampling < _LAST_OVERSAMPLING else pending[:0]
         oversampling *= 4
     return field
+
+
+def standing_beats(layout: RingLayout, outermost: PerfectVortex, offsets: Array) -> list[Array]:
+    """For each ring, the fringes [k from 0] that its neighbours add to every frame, as terms of its own series.
+
+    A field of minimum phase has nearly all of its `offset` in its lowest charge. So two neighbours beat at the
+    difference of those charges, on a ring of the same width midway between them, which overlaps both.
+    """
+    beats, lowest = [np.zeros(count + 1) for count in layout.counts], [charges[0] for charges in layout.charges]
+    gap = (layout.spacing * outermost.radius / outermost.width) ** 2
+    for outer in range(len(beats) - 1):
+        term, rest = divmod(int(lowest[outer + 1] - lowest[outer]), layout.step)
+        height = math.sqrt(offsets[outer] * offsets[outer + 1]) * math.exp(-gap / 2)
+        for ring in beats[outer : outer + 2]:
+            if not rest and 0 < term < len(ring):
+                ring[term] += height * math.exp(-gap / 4)
+    return beats
 
 
 def _factor(series: Array, samples: int) -> tuple[Array, Array]:

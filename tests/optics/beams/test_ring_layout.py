@@ -70,7 +70,7 @@ def test_clipping_keeps_the_light_in_range_and_its_cost_is_counted(offset):
 
 def test_no_data_saturates_a_sensor_and_heavy_clipping_is_warned_of():
     light = through(
-        "synthesizer", mapped("pam", 2, 60, 2)[1], **RINGS | {"spacing": 14 * UM}
+        "synthesizer", mapped("pam", 2, 180, 2)[1], **RINGS | {"spacing": 14 * UM}
     )  # All phases are matched.
     light = through("precoder", light)
     assert "`phases: quadratic`" in light.warnings[0]
