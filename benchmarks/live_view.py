@@ -63,7 +63,7 @@ class Camera(oamflow.Device):
         return oamflow.Spec("image", np.uint16, self.size[::-1], {"saturation": 4095})
 
     def open(self) -> None:
-        y, x = np.indices(self.size[::-1], np.float32) - np.float32(self.size[::-1])[:, None, None] / 2
+        y, x = np.indices(self.size[::-1], np.float32) - np.array(self.size[::-1])[:, None, None] / 2
         ring = np.exp(-2 * ((np.hypot(x, y) - 0.4 * self.size[1]) / 20) ** 2) * (1 + np.cos(32 * np.arctan2(y, x)))
         frames = np.random.default_rng(0).normal(256 + 1500 * ring, 40, (4, *ring.shape))
         self._frames, self._number, self._due = oamflow.freeze(frames.astype(np.uint16)), 0, 0.0

@@ -43,7 +43,7 @@ class Context:
         self._finished = False
         self._failure: str | None = None
         self._warnings: list[str] = []
-        self._last_warned: dict[str, float] = {}  # The latest warnings, each with the `perf_counter` of its last call.
+        self._last_warned: dict[str, float] = {}  # The latest warnings, each with its last `time.monotonic`.
         self._files = Outputs()  # The runtime closes these, and commits them if the run ends well.
         self._first_output: Spec | None = None
         self._shared: Callable[[int], Array | None] = lambda count: None  # Allocates in the edge's shared memory.
@@ -60,7 +60,7 @@ class Context:
         """
         if message not in self._last_warned and len(self._last_warned) >= _MOST_WARNINGS:
             self._last_warned = dict(sorted(self._last_warned.copy().items(), key=lambda each: each[1])[1:])
-        self._last_warned[message] = time.perf_counter()
+        self._last_warned[message] = time.monotonic()
         if message not in self._warnings and len(self._warnings) < _MOST_WARNINGS:
             self._warnings.append(message)
 

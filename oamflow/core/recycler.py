@@ -13,6 +13,11 @@ _BUFFERS_KEPT = 16
 _ALIGNMENT = 64
 
 
+def keep_freed_memory() -> None:
+    """Free one large allocation. That makes glibc keep smaller ones, and not fault in new pages for each frame."""
+    np.empty(30 * 2**20, np.uint8)
+
+
 class Recycler:
     """Allocates arrays, in the memory of earlier ones once no view of those is left."""
 

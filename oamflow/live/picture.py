@@ -52,6 +52,7 @@ def picture(frame: Array, spec: Spec, region: Region) -> dict[str, Any]:
 
     They are uint8 or uint16 if the frame is, and otherwise float32.
     """
+    place: dict[str, Any]
     if spec.kind == "ring":
         even = np.arange(len(frame)) * spec.meta.get("arc", math.tau) / len(frame)
         counts, place = frame, {"angles": np.asarray(spec.meta.get("angles", even), np.float32)}

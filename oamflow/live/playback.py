@@ -33,7 +33,8 @@ class Playback(Source):
         return spec
 
     def open(self) -> None:
-        self._source, self._only_frame = self._start_pass(), None
+        self._source = self._start_pass()
+        self._only_frame: Batch | None = None
         self._number, self._last_at = 0, -np.inf
 
     def read(self, count: int) -> Batch | np.ndarray:

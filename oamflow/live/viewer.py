@@ -10,6 +10,7 @@ import time
 from collections import defaultdict, deque
 from typing import Any
 
+from oamflow.core.recycler import keep_freed_memory
 from oamflow.core.stream import Batch, Spec
 from oamflow.live.picture import Region, levels, picture
 from oamflow.live.readouts import Frame, Meter
@@ -35,6 +36,7 @@ class Viewer:
         self._warnings: tuple[list[str], float] = [], 0.0  # Of the frame last shown, and until when they hold.
         self._changed = threading.Condition()
         control.on_frame = self._on_frame
+        keep_freed_memory()
 
     def view(
         self, region: Region, pixel: tuple[int, int] | None, shown: int | None, paused: int | None

@@ -65,7 +65,9 @@ export class Contrast {
     const [low, high] = range;
     this.#sliders.forEach((slider, k) => {
       Object.assign(slider, { min: low, max: high, value: this.limits[k] });
-      slider.nextElementSibling.textContent = formatCount(high - low > 100 ? Math.round(this.limits[k]) : this.limits[k]);
+      slider.nextElementSibling.textContent = formatCount(
+        high - low > 100 ? Math.round(this.limits[k]) : this.limits[k],
+      );
     });
     const { ctx, width, height } = clearCanvas(byId("histogram"));
     const [left, right] = this.limits.map((limit) => (width * (limit - low)) / (high - low));

@@ -31,7 +31,13 @@ class Control {
   constructor(section, { name, about }) {
     this.name = name;
     const id = `control-${controls.size}`;
-    this.input = createElement("input", "", { id, type: "text", spellcheck: false, autocomplete: "off", placeholder: "unset" });
+    this.input = createElement("input", "", {
+      id,
+      type: "text",
+      spellcheck: false,
+      autocomplete: "off",
+      placeholder: "unset",
+    });
     this.problem = createElement("p", "", { className: "problem", role: "alert" });
     this.holder = createElement("div", "", { className: "sliders" });
     const row = createElement("div", "", { className: "control", title: about });

@@ -58,7 +58,8 @@ export class Instrument {
     document.addEventListener("keydown", (event) => {
       const id = KEYS[event.key.toLowerCase()];
       const taken = event.target.matches(event.key === " " ? "input, button" : "input[type=text]");
-      if (!id || taken || event.ctrlKey || event.metaKey || event.altKey || (event.repeat && !id.startsWith("zoom"))) return;
+      if (!id || taken || event.ctrlKey || event.metaKey || event.altKey || (event.repeat && !id.startsWith("zoom")))
+        return;
       event.preventDefault();
       byId(id).click();
     });
@@ -85,7 +86,8 @@ export class Instrument {
         this.#show(frame);
       }
       const waiting = !frame?.counts || (paused && current); // For a first frame, or for a paused one's readouts.
-      await sleep(started + (waiting ? RETRY_MS : SHORTEST_PERIOD_MS) - performance.now());
+      const rest = started + (waiting ? RETRY_MS : SHORTEST_PERIOD_MS) - performance.now();
+      if (rest > 0) await sleep(rest); // Otherwise the next frame is fetched while this one is drawn.
     }
   }
 
@@ -104,16 +106,20 @@ export class Instrument {
     document.body.classList.toggle("detectors", Boolean(frame.angles));
     byId("save").disabled = false;
     this.#readouts.follow(frame);
-    this.#draw();
+    this.#drawSoon();
   }
 
   #redraw() {
     this.#touched = true;
+    this.#drawSoon();
+  }
+
+  #drawSoon() {
     if (this.#drawing) return;
     this.#drawing = true;
     requestAnimationFrame(() => {
       this.#drawing = false;
-      if (this.frame && this.#touched) this.#draw();
+      if (this.frame) this.#draw();
     });
   }
 
@@ -142,6 +148,7 @@ export class Instrument {
     [this.paused, this.#asked] = [paused, ""]; // Asking for the frame again makes the server keep it.
     byId("pause").setAttribute("aria-pressed", paused);
     byId("pause").textContent = paused ? "Resume" : "Pause";
+    if (this.frame) this.#draw();
     this.onChange();
   }
 

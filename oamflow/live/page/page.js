@@ -9,7 +9,14 @@ import { showGraph } from "./graph.js";
 import { Instrument } from "./instrument.js";
 import { drawOwnPicture } from "./picture.js";
 import {
-  drawErrors, drawMeasuredProfile, drawProfile, drawSpectrum, drawSymbols, drawVisibilities, rememberSymbols } from "./signals.js";
+  drawErrors,
+  drawMeasuredProfile,
+  drawProfile,
+  drawSpectrum,
+  drawSymbols,
+  drawVisibilities,
+  rememberSymbols,
+} from "./signals.js";
 import { showWarnings } from "./warnings.js";
 
 const STATE_MS = 200; // The time between requests for the state, which holds the warnings and the parameters.

@@ -27,7 +27,7 @@ function drawPixels(ctx, viewport, { counts, region: [left, top, step], size }, 
   const [rows, columns] = counts.shape,
     side = step * viewport.scale;
   const [x, y] = viewport.toCanvas([left - 0.5, top - 0.5]);
-  ctx.imageSmoothingEnabled = viewport.scale < 2;
+  ctx.imageSmoothingEnabled = side * devicePixelRatio < 2;
   drawImageData(ctx, colourImage(counts, ...colouring), x, y, columns * side, rows * side);
   ctx.strokeStyle = COLOURS.line;
   ctx.strokeRect(...viewport.toCanvas([-0.5, -0.5]), ...size.map((length) => length * viewport.scale));

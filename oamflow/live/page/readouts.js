@@ -68,7 +68,11 @@ export class Readouts {
     else setReadout("odd", percent(odd), "%", "of fringe power");
     const note = byId("readouts").querySelector(".note");
     note.classList.toggle("alarm", Boolean(frame.readouts) && !hasBeam);
-    note.textContent = !frame.readouts ? "measuring…" : hasBeam ? `measured in ${frameName(found)}` : whyNoBeam(warnings);
+    note.textContent = !frame.readouts
+      ? "measuring…"
+      : hasBeam
+        ? `measured in ${frameName(found)}`
+        : whyNoBeam(warnings);
   }
 
   #drawOffset({ size, pitch }, center) {

@@ -66,7 +66,7 @@ class BlockTask:
         self._meter = Meter() if options.metered else None
         self._merge_frames, self._turns_passed, self._has_small_frames = 1, 0, False
         self._busy_seconds = 0.0
-        self._latest_work = -math.inf  # When the block began on its latest frames, by `perf_counter`.
+        self._latest_work = -math.inf  # When the block began on its latest frames, by `time.monotonic`.
         self._working = False
         # Nothing upstream holds back a source, or a block behind an edge that drops.
         paced = all(queue.drops for queue in inputs.values())
@@ -219,7 +219,7 @@ class BlockTask:
         self._put_outputs(emitted)
         self._busy_seconds += elapsed
         if count:
-            self._latest_work = started
+            self._latest_work = time.monotonic() - elapsed
         self._merge_frames = int(count * _MERGE_SECONDS / (elapsed + 1e-7))
         if self._device_reader.drained if self._device_reader else caller.block.context._finished:
             return self._finish(None)

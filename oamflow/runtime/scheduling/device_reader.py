@@ -39,7 +39,7 @@ class DeviceReader:
     ) -> None:
         self._caller, self._device, self._requests, self._wake = caller, device, requests, wake
         self._on_read = on_read
-        self.latest_read = -math.inf  # When the latest `read` that gave frames began, by `perf_counter`.
+        self.latest_read = -math.inf  # When the latest `read` that gave frames began, by `time.monotonic`.
         self._sender_waits = traits_of(type(device)).sender_waits
         self._queues = {
             port: FrameQueue(port, device.buffer, device.when_full == "drop") for port in device.context.outputs
@@ -131,11 +131,11 @@ class DeviceReader:
         try:
             while not (self._stopping or device.context._finished):
                 self._requests.apply()
-                read_began, counter = time.monotonic(), time.perf_counter()
+                read_began = time.monotonic()
                 if emitted := self._caller.read(count):
                     self._on_read(emitted)
                     self._buffer(emitted)
-                    self.latest_read = counter
+                    self.latest_read = read_began
                     self._yield_to_backlog(emitted, read_began)
                     backoff.reset()
                 else:  # A `read` that has waited for the hardware need not wait again here.

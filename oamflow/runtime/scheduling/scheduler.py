@@ -7,10 +7,9 @@ from collections.abc import Callable
 from time import perf_counter
 from typing import Any, TypeVar
 
-import numpy as np
-
 from oamflow.core import compiling
 from oamflow.core.errors import Cancelled, explain
+from oamflow.core.recycler import keep_freed_memory
 from oamflow.graph.plan import Plan
 from oamflow.graph.replicas import check_replicas
 from oamflow.runtime.options import Options
@@ -34,8 +33,7 @@ class Scheduler:
     """
 
     def __init__(self, plan: Plan, assignment: Assignment, options: Options, send_frame: FrameReceiver) -> None:
-        # Freeing one large allocation makes glibc keep smaller ones, and not fault in new pages for each batch.
-        np.empty(30 * 2**20, np.uint8)
+        keep_freed_memory()
         self.incoming: dict[str, FrameQueue] = {}
         self.outgoing: dict[str, FrameQueue] = {}
         self._plan, self._assignment, self._round_started = plan, assignment, 0.0
