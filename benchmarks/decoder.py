@@ -74,4 +74,4 @@ if __name__ == "__main__":
                 figure(rates[name]) if name in rates else "absent"
                 for name in ("packets", "words", "libfec", "reedsolo")
             ]
-            row(str(errors), *cells)
+            row(f"{errors}, the most" if errors == 16 else str(errors), *cells)
