@@ -24,7 +24,7 @@ def preview(block: Any, spec: Spec, batch: Batch) -> dict[str, Any]:
     shown = dict(block.preview(batch)) if has_hook(type(block), "preview") else {}
     draw = _PICTURES.get((spec.kind, len(spec.shape)))
     frames = shown.pop("frames", batch.data)
-    if spec.kind == "image" and frames is not batch.data:
+    if draw in (_image, _ring) and frames is not batch.data:
         shown["own"] = True  # The large picture is the sensor's, so this one gets a panel.
     return {"kind": spec.kind, "frame": int(batch.seq[-1]), **plain(shown), **(draw(frames, spec) if draw else {})}
 

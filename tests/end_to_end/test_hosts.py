@@ -186,6 +186,26 @@ def test_a_worker_has_a_password_on_loopback_and_keys_between_hosts(lab):
     assert (status, report["blocks"]["sink"]["frames"]) == (0, 200)
 
 
+WATCHER = """
+import sys
+from live_page import frame_once, post
+first = frame_once(sys.argv[1])
+frame = frame_once(sys.argv[1], lambda each: each["frame"] > first["frame"] and each["readouts"])
+print(frame["size"], post(sys.argv[1], "record", on=True)["error"])
+"""
+
+
+@pytest.mark.long
+def test_the_live_view_shows_a_sensor_on_another_host(lab):
+    settings = "--set=bits.frames=endless", "--set=bits.pattern=random", "--set=sensor.host=bench"
+    process = lab.desk.oamflow("run", "hello_ring", "--monitor", "--json", *settings)
+    url = line_with(process, r"^live view: (\S+)")[1]
+    out, err = lab.desk.popen(sys.executable, "-c", WATCHER, url).communicate(timeout=PATIENCE)
+    process.children()[0].send_signal(signal.SIGINT)
+    assert out.startswith("[8192] sensor is on another host"), err
+    assert finish(process)[0] == 130
+
+
 STRANGER = """
 import os, sys, zmq
 context, inside, kept = zmq.Context(), [], []

@@ -236,7 +236,7 @@ def test_pause_save_and_record(watch, shell):
     page.get_by_text("paused; the run goes on").wait_for()
     held = page.locator("#sensor .note").inner_text()
     page.get_by_role("button", name="Record").click()
-    page.locator("#files", has_text=re.compile(r"Recording recording-.*: \d\d frames, 0 lost")).wait_for()
+    page.locator("#files", has_text=re.compile(r"Recording: \d\d frames, 0 lost, in recording-")).wait_for()
     page.get_by_role("button", name="Stop").click()
     count = re.search(r"(\d+) frames", page.locator("#files", has_text="Recorded").inner_text())[1]
     assert len(oamflow.read(next(shell.cwd.glob("recording-*.tif")))) == int(count)

@@ -102,6 +102,7 @@ class Control {
 export function showControls(section, state) {
   section.hidden = !(state.seconds && state.controls.length);
   if (section.hidden) return;
+  section.querySelector(".note").hidden = state.ended;
   for (const described of state.controls) {
     if (!controls.has(described.name)) controls.set(described.name, new Control(section, described));
     controls.get(described.name).update(described, state.ended);

@@ -28,7 +28,7 @@ function describeRecording({ path, frames, lost, done, error }) {
   const counts = `${plural(frames, "frame")}, ${formatInteger(lost)} lost`;
   if (error) return `${fileName(path)} ended after ${counts}: ${error}`;
   if (done && !frames) return "No frame came, so nothing was recorded";
-  return `${done ? "Recorded" : "Recording"} ${fileName(path)}: ${counts}`;
+  return `${done ? "Recorded" : "Recording"}: ${counts}, in ${fileName(path)}`;
 }
 
 export function showRecording(state) {

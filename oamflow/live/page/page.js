@@ -11,6 +11,7 @@ import { drawOwnPicture } from "./picture.js";
 import {
   drawErrors,
   drawMeasuredProfile,
+  drawOwnCounts,
   drawProfile,
   drawSpectrum,
   drawSymbols,
@@ -47,7 +48,7 @@ function describeRun() {
   if (!state?.seconds) return "starting";
   const time = formatClock(state.seconds);
   if (state.ended) return `the run ended at ${time}`;
-  return instrument.paused ? `paused; the run goes on, at ${time}` : `running for ${time}`;
+  return instrument.paused ? "paused; the run goes on" : `running for ${time}`;
 }
 
 function showStatus() {
@@ -65,7 +66,7 @@ function showPlots({ sensor, profile, symbols }) {
     updatePanel("profile", profile?.highs, drawProfile, profile);
     updatePanel("spectrum", symbols?.spectrum, drawSpectrum, symbols);
   }
-  if (!instrument.paused) updatePanel("own", sensor?.own && sensor.pixels, drawOwnPicture, sensor);
+  if (!instrument.paused) updatePanel("own", sensor?.own, sensor?.pixels ? drawOwnPicture : drawOwnCounts, sensor);
 }
 
 function showState() {

@@ -51,6 +51,12 @@ export function drawMeasuredProfile(section, readouts) {
   return `${frameName(readouts)}: the light, over its mean`;
 }
 
+// Draw the counts that a block's `preview` gives in place of a ring's.
+export function drawOwnCounts(section, { block, frame, counts }) {
+  plotProfile(section, "A block's own picture", counts, counts, 2 * Math.PI);
+  return `${block}: ${frameName({ frame })}`;
+}
+
 export function drawVisibilities(section, readouts) {
   const { visibilities } = readouts;
   const xAxis = { range: [0, visibilities.length + 1], title: "pair mode" };
@@ -127,8 +133,9 @@ export function drawSymbols(section, picture) {
 // Convert a history of [seconds, total bits, total errors] to the error ratio in each interval.
 // An interval with no errors gets the height that one error would have.
 function errorRatios(history) {
-  return history.slice(1).flatMap(([seconds, bits, errors], k) => {
-    const [count, wrong] = [bits - history[k][1], errors - history[k][2]];
+  return history.flatMap(([seconds, bits, errors], k) => {
+    const [, bitsBefore, errorsBefore] = history[k - 1] ?? [0, 0, 0];
+    const [count, wrong] = [bits - bitsBefore, errors - errorsBefore];
     return count ? [{ seconds, wrong, height: Math.log10(Math.max(wrong, 1) / count) }] : [];
   });
 }
@@ -155,6 +162,9 @@ export function drawErrors(section, { seconds, errors, changes, ended }) {
     plot.ctx.fillStyle = colour;
     if (curves.length > 1) plot.ctx.fillText(name, plot.right - 4, plot.top + 8 + 14 * k);
   });
+  [plot.ctx.fillStyle, plot.ctx.textAlign] = [COLOURS.dim, "left"];
+  if (curves.some(([, points]) => points.some((point) => !point.wrong)))
+    plot.ctx.fillText("grey: no errors, drawn at one", plot.left + 6, plot.top + 8);
   return Object.entries(errors)
     .map(([name, history]) => `${name}: ${describeErrors(history, ended)}`)
     .join(". ");
