@@ -43,6 +43,8 @@ Written by `make docs` from the docstrings. Import every name from `oamflow`, ex
 are in `oamflow.testing`, and `Context`, which a block has as `self.context`. Other modules are private.
 [The library](library.md), [Flowgraphs in Python](python.md) and [Your own blocks](../tasks/own-blocks.md)
 show them in use.
+
+<!-- fmt:off -->
 """
 WIDTH = 88
 

@@ -59,6 +59,12 @@ def test_the_table_of_commands_is_complete(command):
     assert sorted(listed) == sorted(names)
 
 
+def test_the_table_of_shipped_flowgraphs_is_complete():
+    section = (ROOT / "docs/reference/flowgraphs.md").read_text("utf-8").split("## Shipped")[1].split("\n## ")[0]
+    listed = re.findall(r"\w+", " ".join(re.findall(r"^\| (`.*?) \|", section, re.MULTILINE)))
+    assert sorted(listed) == sorted(path.stem for path in (ROOT / "flowgraphs").glob("*.yaml"))
+
+
 def test_the_readmes_links():
     """The site checks those of the other pages."""
     links = re.findall(r"\]\(([^)#]+)#?([^)]*)\)", (ROOT / "README.md").read_text("utf-8"))

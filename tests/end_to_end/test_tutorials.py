@@ -135,7 +135,7 @@ def test_the_notebook_on_one_picture_of_the_readers(notebook, tmp_path):
     place = x - 141.5 + 1j * (y - 92.25)
     petals = np.exp(-(((abs(place) - 50) / 12) ** 2)) * np.cos(3 * np.angle(place)) ** 2
     Image.fromarray(np.random.default_rng(0).poisson(10 + 150 * petals).astype(np.uint8)).save(tmp_path / "beam.png")
-    (settings,) = [cell for cell in notebook.cells if cell.source.startswith("FRAMES = None")]
+    (settings,) = [cell for cell in notebook.cells if "FRAMES = None" in cell.source]
     settings.source = settings.source.replace("FRAMES = None", 'FRAMES = "beam.png"')
     execute(notebook, tmp_path)
     _, x, y, *amplitudes = np.loadtxt(tmp_path / "spectrum.csv", delimiter=",", skiprows=1)
