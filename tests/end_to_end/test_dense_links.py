@@ -57,6 +57,7 @@ def test_neighbouring_rings_leave_no_error_without_noise():
     assert results["ber"]["errors"] == 0 and min(results["snr"]["snr_db_by_mode"]) > 24
 
 
+@pytest.mark.long
 def test_rings_give_the_same_result_wherever_they_run():
     graph = changed("dense_rings", SMALL | {"synth.rings": 3, "modes": 500, "frames": 10, "order": 256})
     many, one = oamflow.run(graph).results, oamflow.run(graph, single_process=True, batch=3).results

@@ -5,7 +5,7 @@ import pytest
 
 import oamflow
 import relay
-from helpers import UM, binned, chain, pixels, signal, through, vortex
+from helpers import UM, binned, chain, long, pixels, signal, through, vortex
 from modem import mapped
 from oamflow.optics.beams.field_light import FieldLight
 
@@ -52,7 +52,7 @@ def test_rings_share_the_modes_by_radius_and_are_equally_bright():
     assert np.ptp([np.mean(np.abs(field) ** 2) for field in fields(light, 0, PHI)]) < 1e-4
 
 
-@pytest.mark.parametrize("offset", [2.0, 2.5, 3.0])
+@pytest.mark.parametrize("offset", [long(2.0), long(2.5), 3.0])
 def test_clipping_keeps_the_light_in_range_and_its_cost_is_counted(offset):
     sent, light = precoded(200, 60, offset, harmonics="all")
     rings = np.abs([next(fields(light, frame, PHI)) for frame in range(60)]) ** 2
