@@ -68,7 +68,11 @@ class PlainNumpy:
 if __name__ == "__main__":
     assert LIGHT.batch
     frames = [LIGHT.batch[i : i + 1] for i in range(len(SENT))]
-    contenders: dict[str, Callable[[Batch], Array]] = {"oamflow": ours(), "oamflow, `binary`": ours(binary=True), "Plain NumPy": PlainNumpy()}
+    contenders: dict[str, Callable[[Batch], Array]] = {
+        "oamflow": ours(),
+        "oamflow, `binary`": ours(binary=True),
+        "Plain NumPy": PlainNumpy(),
+    }
     assert np.abs(contenders["oamflow"](frames[0]).astype(int) - contenders["Plain NumPy"](frames[0])).max() <= 1
     with on_this_machine(), threadpool_limits(1):
         seconds = take_turns({name: timer(work, frames) for name, work in contenders.items()}, ROUNDS)
