@@ -164,7 +164,7 @@ export function drawErrors(section, { seconds, errors, changes, ended }) {
   });
   [plot.ctx.fillStyle, plot.ctx.textAlign] = [COLOURS.dim, "left"];
   if (curves.some(([, points]) => points.some((point) => !point.wrong)))
-    plot.ctx.fillText("grey: no errors, drawn at one", plot.left + 6, plot.top + 8);
+    plot.ctx.fillText("grey points: no errors", plot.left + 6, plot.top + 8);
   return Object.entries(errors)
     .map(([name, history]) => `${name}: ${describeErrors(history, ended)}`)
     .join(". ");
