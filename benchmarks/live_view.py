@@ -95,15 +95,13 @@ class Arrivals(oamflow.Sink):
 
 
 def read(url: str) -> None:
-    """Ask for what a page does: up to 30 pictures a second at half size, and the state five times a second."""
-    until, state_due = time.monotonic() + SECONDS, 0.0
+    """Ask for what a page does, as often as the server tells it to: pictures at half size, and the state."""
+    until, due = time.monotonic() + SECONDS, {"frame?step=2": 0.0, "state": 0.0}
     while (now := time.monotonic()) < until:
-        routes = ["frame?step=2"]
-        if now >= state_due:
-            routes, state_due = [*routes, "state"], now + 0.2
-        for route in routes:
+        for route in [route for route, when in due.items() if now >= when]:
             with urllib.request.urlopen(url + route) as reply:
-                reply.read()
+                answer = json.loads(reply.read().partition(b"\n")[0])
+            due[route] = now + answer.get("period", answer.get("pause", 0))
         time.sleep(max(0, now + 1 / 30 - time.monotonic()))
 
 

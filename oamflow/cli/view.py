@@ -69,7 +69,8 @@ def view(
             raise FlowgraphError(reword(str(error))) from error.__cause__
         # Frames that wait in a camera's buffer are worth the wait only if they are bound for a file.
         options = replace(options, drop_at_stop=not any(use.written for use in plan.files()))
-        with serving_live_view(graph, control := RunControl(plan), options, port or 0, folder) as (options, url):
+        control = RunControl(plan)
+        with serving_live_view(graph, control, options, port or 0, folder, watched=True) as (options, url):
             assert url
             print_stderr(f"live view: {url}")
             opener = _BrowserOpener(url, wanted=not no_browser)

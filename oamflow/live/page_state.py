@@ -11,7 +11,7 @@ from oamflow.graph.reference import value_text
 from oamflow.graph.values import Resolver, Typed
 from oamflow.live.capture import Capture
 from oamflow.live.readouts import Meter
-from oamflow.live.refresh import FAST_REFRESH_SECONDS, RefreshInterval
+from oamflow.live.refresh import FAST_REFRESH_SECONDS, RefreshInterval, runs_flat_out
 from oamflow.live.sliders import sliders
 from oamflow.live.traffic import measure_traffic
 from oamflow.live.viewer import Viewer
@@ -28,10 +28,14 @@ _PANEL_KINDS = {"sensor": ("image", "ring"), "profile": ("profile",), "symbols":
 class PageState:
     """The data behind the live view. The run's thread updates it, and the server's threads read it.
 
-    Its `viewer` has the sensor's frames, and its `capture` saves them into `folder`.
+    Its `viewer` has the sensor's frames, and its `capture` saves them into `folder`. Unless the run is only there to
+    be `watched`, a stream that could use the time comes before the picture.
     """
 
-    def __init__(self, control: RunControl, title: str, single_process: bool, meter: Meter, folder: Path) -> None:
+    def __init__(
+        self, control: RunControl, title: str, single_process: bool, meter: Meter, folder: Path, watched: bool
+    ) -> None:
+        self._stream_comes_first = not watched and runs_flat_out(control.plan)
         self.viewer = Viewer(control, meter)
         self.capture = Capture(control, self.viewer, folder)
         self._log = WarningLog()
@@ -90,6 +94,8 @@ class PageState:
     def _on_snapshot(self, snapshot: RunSnapshot) -> None:
         """Store a snapshot of the run's counters and, at most once per redraw, ask the blocks for new previews."""
         self._refresh.update(snapshot.seconds)
+        busy = self._stream_comes_first and self._refresh.seconds > FAST_REFRESH_SECONDS and not snapshot.ended
+        self.viewer.period = self._refresh.seconds if busy else 0.0
         self._snapshots.append(snapshot)
         while len(self._snapshots) > 2 and snapshot.seconds - self._snapshots[1].seconds > _RATE_WINDOW_SECONDS:
             self._snapshots.popleft()

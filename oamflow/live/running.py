@@ -35,11 +35,17 @@ def start(graph: Flowgraph, *, monitor: bool = False, port: int = 0, **options: 
 
 @contextlib.contextmanager
 def serving_live_view(
-    graph: Flowgraph, control: RunControl, options: Options, port: int | None, folder: Path | None = None
+    graph: Flowgraph,
+    control: RunControl,
+    options: Options,
+    port: int | None,
+    folder: Path | None = None,
+    watched: bool = False,
 ) -> Iterator[tuple[Options, str | None]]:
     """Serve the live view, unless `port` is None. Yield the options to run with, and the page's address.
 
-    What the page saves goes into `folder`, by default the working directory.
+    What the page saves goes into `folder`, by default the working directory. If the run is only there to be
+    `watched`, the picture is never slowed for the stream's sake.
     """
     if port is None:
         yield options, None
@@ -49,7 +55,7 @@ def serving_live_view(
     from oamflow.live.server import LiveViewServer
 
     with contextlib.closing(Meter(options.single_process)) as meter:  # First, so that its process inherits no socket.
-        state = PageState(control, graph._label, options.single_process, meter, folder or Path())
+        state = PageState(control, graph._label, options.single_process, meter, folder or Path(), watched)
         with contextlib.closing(LiveViewServer(state, port)) as server:
             yield replace(options, preview=preview, tapped=is_sensor), server.url
 

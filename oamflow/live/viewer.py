@@ -26,10 +26,14 @@ _SATURATED = "saturation: the counts that are marked in cyan are clipped; lower 
 
 
 class Viewer:
-    """The frames of the block `sensor`, which is None until the run has said which that is."""
+    """The frames of the block `sensor`, which is None until the run has said which that is.
+
+    A page is told to let at least `period` seconds pass between pictures.
+    """
 
     def __init__(self, control: RunControl, meter: Meter) -> None:
         self.sensor: str | None = None
+        self.period = 0.0
         self._control, self._meter = control, meter
         self._recent: defaultdict[str | None, deque[Frame]] = defaultdict(lambda: deque(maxlen=_RECENT_FRAMES))
         self._paused: deque[Frame] = deque(maxlen=_PAUSED_FRAMES)
@@ -58,6 +62,7 @@ class Viewer:
         return {
             "block": self.sensor,
             "frame": frame.number,
+            "period": self.period,
             "position": frame.position,
             "time": int(frame.batch.time[0]) / 1e9,
             "size": spec.shape[::-1],

@@ -13,6 +13,7 @@ import oamflow
 from helpers import chain, link, long
 from live_page import ask, frame_once, post, state_once
 from oamflow import Batch, Device, Sink, Spec
+from oamflow.live.refresh import RefreshInterval
 from oamflow.live.running import Running
 from oamflow.runtime.launch import prepare
 from oamflow.runtime.scheduling import side_recording
@@ -226,3 +227,13 @@ def test_a_stop_can_leave_out_what_waits_in_a_cameras_buffer(drop, tmp_path):
     blocks = running.wait().blocks
     assert blocks["stuck"]["frames"] + blocks["camera"]["dropped"] == 500
     assert blocks["stuck"]["frames"] <= 3 if drop else blocks["stuck"]["frames"] == 500
+
+
+def test_only_a_stream_that_runs_flat_out_on_a_busy_machine_slows_the_picture(monkeypatch):
+    monkeypatch.setattr(RefreshInterval, "update", lambda self, seconds: setattr(self, "seconds", 1.0))
+    simulated = link(BITS, synth=SMALL, sensor=("camera", {"size": 128}))
+    with oamflow.start(simulated, monitor=True, single_process=True) as running:
+        assert frame_once(running.url, lambda frame: frame["period"])["period"] == 1
+    with watched() as running:
+        state_once(running.url, lambda state: state["pause"] == 1 and state["seconds"])
+        assert advance(running, 2)["period"] == 0

@@ -88,6 +88,9 @@ export class Instrument {
       const waiting = !frame?.counts || (paused && current); // For a first frame, or for a paused one's readouts.
       const rest = started + (waiting ? RETRY_MS : SHORTEST_PERIOD_MS) - performance.now();
       if (rest > 0) await sleep(rest); // Otherwise the next frame is fetched while this one is drawn.
+      // A stream that needs the processor asks for fewer pictures. A zoom, the pointer or a pause is answered at once.
+      const due = started + 1000 * (frame?.period ?? 0);
+      while (performance.now() < due && !this.paused && this.#wanted() === wanted) await sleep(IDLE_MS);
     }
   }
 
