@@ -6,6 +6,7 @@ It is JSON Schema draft 7, the last that older releases of yaml-language-server 
 import hashlib
 import json
 
+from oamflow.core.json_text import to_json
 from oamflow.core.parameters import parameters
 from oamflow.graph.loader import FORMAT_VERSION
 from oamflow.graph.nesting import MAX_BLOCKS
@@ -83,7 +84,7 @@ def _ports(meaning: str, limits: Schema) -> Schema:
 
 def schema_text(warn: Warn) -> str:
     """The schema as the text of a file. It is ASCII, so that a shell's encoding cannot spoil it."""
-    return json.dumps(flowgraph_schema(warn), indent=1) + "\n"
+    return to_json(flowgraph_schema(warn), indent=1) + "\n"
 
 
 def is_unedited(content: bytes) -> bool:
@@ -96,5 +97,5 @@ def is_unedited(content: bytes) -> bool:
 
 
 def _stamp(schema: Schema) -> str:
-    digest = hashlib.sha256(json.dumps(schema, sort_keys=True).encode()).hexdigest()
+    digest = hashlib.sha256(to_json(schema).encode()).hexdigest()
     return f"Written by `oamflow schema`, with the digest {digest[:16]}."
