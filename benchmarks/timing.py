@@ -10,17 +10,13 @@ from typing import Any
 import psutil
 
 from oamflow import Spec
-from oamflow.graph.declarations import Recipe
-from oamflow.graph.registry import block_class
 from oamflow.runtime.scheduling.block_caller import BlockCaller
 
 
 def opened(kind: str, spec: Spec | None, **parameters: Any) -> tuple[Any, Spec]:
     """A block that is ready to `process` frames of this `spec`, and the spec of its output."""
     assert spec
-    driver = BlockCaller(Recipe(kind, kind, block_class(kind), parameters, None, "").build(0, {"out"}))
-    driver.configure({"in": spec})
-    driver.open()
+    driver = BlockCaller.alone(kind, spec, **parameters)
     return driver.block, driver.specs["out"]
 
 

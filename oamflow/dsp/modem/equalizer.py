@@ -62,10 +62,11 @@ class AdaptiveEqualizer:
             self._has_gain = True
         training, places = self._training_frames(received, roles)
         if len(training) >= _MIN_FRAMES:
-            mirrored = is_mirrored(training, self._mirror(training), self.burst[places], self._modes)
+            flipped = self._mirror(training)
+            mirrored = is_mirrored(training, flipped, self.burst[places], self._modes)
             if mirrored is not None and mirrored != self.mirrored:
                 self.mirrored, self._burst_misfit = mirrored, 0.0  # So that training starts afresh.
-            self._train(self._mirror(training) if self.mirrored else training, places)
+            self._train(flipped if self.mirrored else training, places)
         received = self._mirror(received) if self.mirrored else received
         self._adapt(received, roles)
         values, factors, _, self.carrier = self._demodulate(received, roles)
@@ -138,8 +139,9 @@ class AdaptiveEqualizer:
         if not self._crosstalk:
             return self._track(received, roles)
         sent = np.full_like(received, self._mean_magnitude * self.carrier.gain) * self.response
+        last_gain = np.full((1, 1), self.carrier.gain, np.float32)
         for _ in range(3):
-            sent = self._crosstalk.undo(received, sent, np.full((1, 1), self.carrier.gain, np.float32))
+            sent = self._crosstalk.undo(received, sent, last_gain)
         for _ in range(2):
             _, factors, symbols, _ = self._track(sent, roles)
             sent = self._crosstalk.undo(received, self.response * factors * symbols, np.abs(factors[:, :1]))
