@@ -28,6 +28,12 @@ ALLOWED = {
 FORBIDDEN = {folder: PACKAGES - {Path(folder).name, *allowed.split()} for folder, allowed in ALLOWED.items()}
 # A receiver never sees what was sent, or what the channel drew.
 FORBIDDEN["blocks/receiver"] = {"optics.beams.light", "optics.channel", "optics.sensors", "numerics.random"}
+FORBIDDEN["blocks/receiver"] |= {
+    "optics.beams.field_light",
+    "optics.beams.precoding",
+    "optics.holograms",
+    "optics.bench",
+}
 
 
 def test_every_package_has_its_place():
