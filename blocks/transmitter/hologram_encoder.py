@@ -29,7 +29,7 @@ class HologramEncoder(Block, PanelParameters):
     stateless = True
 
     binary: bool = Field(False, description="For a micromirror device: each pixel is 0 for off, or 255 for on.")
-    lookup_table: Path | None = Field(None, description="A file with the grey level for each phase, for `two_pi`.")
+    lookup_table: Path | None = Field(None, description="A file of each phase's grey level, in place of `two_pi`.")
     flatness: Path | None = Field(None, description="A map of the phase to add, in the direction of `sign`.")
     flatness_two_pi: float | None = Field(
         None, gt=0, description="That map's value for 2π. By default 256 for an 8-bit image, or else radians."
